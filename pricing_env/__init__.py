@@ -1,0 +1,31 @@
+"""What happens: the pricing problem and its Gymnasium environments.
+
+The names in `__all__` are the public interface. Submodules are internal.
+"""
+
+import gymnasium
+
+from pricing_env.env import MarkdownPricingEnv
+from pricing_env.errors import InputError, UnsupportedError
+from pricing_env.problem import Problem
+from pricing_env.state import State
+from pricing_env.tasks import TASKS, gymnasium_id
+from pricing_env.vector import MarkdownPricingVectorEnv
+
+__all__ = [
+    "TASKS",
+    "InputError",
+    "MarkdownPricingEnv",
+    "MarkdownPricingVectorEnv",
+    "Problem",
+    "State",
+    "UnsupportedError",
+]
+
+for _id, _task in {"MarkdownPricing-v0": None, **{gymnasium_id(task): task for task in TASKS}}.items():
+    gymnasium.register(
+        _id,
+        entry_point="pricing_env:MarkdownPricingEnv",
+        vector_entry_point="pricing_env:MarkdownPricingVectorEnv",
+        kwargs={"problem": _task} if _task else {},
+    )

@@ -1,0 +1,27 @@
+"""The errors that a user can put right, and help in wording them."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from numbers import Integral
+
+
+class InputError(ValueError):
+    """Bad input. The message names the cause and, where there is one, the fix."""
+
+
+class UnsupportedError(InputError):
+    """A valid problem that one agent or solver declines: too large, or of a kind it cannot do."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A sentence that points from a wrong word to the nearest right one, or lists them all."""
+    known = list(choices)
+    nearest = get_close_matches(word.lower(), known, n=1)
+    return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {', '.join(known)}."
+
+
+def check_count(name: str, value: object, least: int, most: int) -> int:
+    """`value` as an int, provided that it is a whole number within the limits."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        raise InputError(f"{name} must be a whole number from {least:,} to {most:,}, not {value!r}.")
+    return int(value)

@@ -1,0 +1,93 @@
+"""Reading text as people save it, and writing files whole or not at all."""
+
+import codecs
+import os
+import tempfile
+import uuid
+from pathlib import Path
+
+from pricing_env.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: PathLike, limit: int) -> bytes:
+    """A file's content, refused at once if it is over `limit` bytes."""
+    try:
+        with open(path, "rb") as file:
+            data = None if os.fstat(file.fileno()).st_size > limit else file.read(limit + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    if data is None or len(data) > limit:
+        raise InputError(f"{path} is over the limit of {limit / 1e6:g} MB for this kind of file.")
+    return data
+
+
+def unicode_encoding(data: bytes) -> str:
+    """The encoding that a byte-order mark or UTF-16's zero bytes show; otherwise UTF-8."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[:4096:2].count(0), data[1:4096:2].count(0)
+    if max(even, odd) > len(data[:4096]) / 8:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8"
+
+
+def check_format(found: object, newest: int, source: object) -> None:
+    """Refuse a stored file whose format number this release does not know."""
+    if isinstance(found, bool) or not isinstance(found, int) or found < 1:
+        raise InputError(f"{source} has no valid format number (found {found!r}).")
+    if found > newest:
+        raise InputError(
+            f"{source} has format {found}, and this release reads up to {newest}. Upgrade markdown-pricing."
+        )
+
+
+def check_writable(path: PathLike, *, folder: bool = False) -> None:
+    """Refuse an output that could not be written, without creating it."""
+    target = Path(path)
+    try:
+        if target.exists() and target.is_dir() != folder:
+            raise InputError(f"Cannot write to {path}: it is {'a file' if folder else 'a folder'}.")
+        if not folder and _is_stream(target):
+            return
+        homes = [target, *target.absolute().parents] if folder else target.absolute().parents
+        with tempfile.TemporaryFile(dir=next(home for home in homes if home.exists())):
+            pass
+    except OSError as error:
+        raise InputError(f"Cannot write to {path}: {error.strerror}. Choose another place.") from None
+
+
+def _is_stream(path: Path) -> bool:
+    return path.is_char_device() or path.is_fifo()
+
+
+def write_file(path: PathLike, content: str | bytes) -> None:
+    """Replace `path` in one step, so that an interruption leaves the old file or the new one."""
+    data = content.encode() if isinstance(content, str) else content
+    if _is_stream(Path(path)):  # such as /dev/stdout, which must not be replaced
+        Path(path).write_bytes(data)
+        return
+    target = Path(path).resolve()
+    draft = target.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        try:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            with open(draft, "xb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            os.replace(draft, target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot write to {path}: {error.strerror}.") from None

@@ -1,0 +1,50 @@
+"""Scenario files: TOML in, TOML out. Reading one runs no code."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from pricing_env.errors import InputError, suggest
+from pricing_env.files import PathLike, check_format, read_bytes, unicode_encoding, write_file
+from pricing_env.schema import spelling
+from pricing_env.tasks import TASKS, task_file
+
+FORMAT = 1
+MAX_BYTES = 5_000_000
+
+
+def read(source: PathLike) -> dict[str, Any]:
+    """The keys of a scenario file, or of the task of that name."""
+    path = (task_file(source) if isinstance(source, str) else None) or Path(source)
+    if not path.suffix and len(path.parts) == 1 and len(path.name) < 200 and not path.exists():
+        raise InputError(f"'{source}' is neither a task nor a file. {suggest(str(source), TASKS)}")
+    data = read_bytes(path, MAX_BYTES)
+    try:
+        text = data.decode(unicode_encoding(data))
+    except UnicodeDecodeError:  # only names and comments can hold such letters
+        text = data.decode("cp1252", errors="replace")
+    keys = _parse(re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a\0"), source)
+    for key in [key for key in keys if spelling(key) == "format"]:
+        check_format(keys.pop(key), FORMAT, source)
+    if not any(spelling(key) == "name" for key in keys):
+        keys["name"] = path.stem[:200]
+    return keys
+
+
+def _parse(text: str, source: PathLike) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        fault = error
+    # Text that passed through a word processor has curly quotes and no-break spaces.
+    try:
+        return tomllib.loads(text.translate(str.maketrans("“”‘’\xa0−", "\"\"'' -")))
+    except (ValueError, RecursionError):
+        raise InputError(f"{source} is not valid TOML: {fault}.") from None
+
+
+def write(path: PathLike, keys: dict[str, Any]) -> None:
+    write_file(path, tomli_w.dumps({"format": FORMAT, **keys}))

@@ -1,0 +1,83 @@
+"""What every table of a scenario shares: number types, key spelling and readable errors."""
+
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from pricing_env.errors import suggest
+
+LARGEST = 10**15
+
+
+def _plain_number(value: Any) -> Any:
+    if isinstance(value, bool | str):
+        raise ValueError(f"must be a number, not {value!r}.")
+    if isinstance(value, float) and not abs(value) <= LARGEST:
+        raise ValueError(f"must be a finite number no larger than {LARGEST:.0e}, not {value}.")
+    return value
+
+
+Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST), BeforeValidator(_plain_number)]
+NonNegative = Annotated[float, Field(ge=0, le=LARGEST), BeforeValidator(_plain_number)]
+Positive = Annotated[float, Field(gt=0, le=LARGEST), BeforeValidator(_plain_number)]
+Whole = Annotated[int, BeforeValidator(_plain_number)]
+Name = Annotated[str, Field(min_length=1, max_length=200)]
+
+
+def spelling(word: object) -> str:
+    """A key or kind as the format spells it: `Negative Binomial` is `negative_binomial`."""
+    return re.sub(r"[\s-]+", "_", str(word).strip().lower())
+
+
+class Table(BaseModel):
+    """An immutable table of a scenario."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if not isinstance(data, Mapping):
+            return data
+        clean = {}
+        for written, value in data.items():
+            key = spelling(written)
+            if key not in cls.model_fields:
+                raise ValueError(f"unknown key {written!r}. {suggest(key, cls.model_fields)}")
+            if key in clean:
+                raise ValueError(f"the key '{key}' is given twice.")
+            clean[key] = spelling(value) if key == "kind" else value
+        return clean
+
+
+def of_kind(kinds: Mapping[str, type[Table]], data: Any) -> Table:
+    """The table that `data` describes, of the class that its `kind` names."""
+    if not isinstance(data, Mapping):
+        raise ValueError(f"must be a table with a kind: {', '.join(kinds)}.")
+    kind = next((spelling(value) for key, value in data.items() if spelling(key) == "kind"), None)
+    if kind is None:
+        known = dict.fromkeys(key for table in kinds.values() for key in table.model_fields)
+        for key in data:
+            if spelling(key) not in known:
+                raise ValueError(f"unknown key {key!r}. {suggest(spelling(key), known)}")
+        raise ValueError(f"'kind' is missing. Choose from: {', '.join(kinds)}.")
+    if kind not in kinds:
+        raise ValueError(f"unknown kind {kind!r}. {suggest(kind, kinds)}")
+    return kinds[kind].model_validate(data)
+
+
+def explain(error: ValidationError) -> str:
+    """The first fault of a scenario, as one line that starts with the key at fault."""
+    fault = error.errors()[0]
+    where = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in fault["loc"])
+    if fault["type"] == "missing":
+        return f"'{where[1:]}' is missing."
+    if fault["type"] == "value_error":
+        text = str(fault["ctx"]["error"])
+    else:
+        wanted = fault["msg"].replace("Input should", "must").replace("a valid tuple", "a list")
+        wanted = re.sub(r"a valid dictionary.*", "a table", wanted)
+        text = f"{wanted}; found {str(fault['input'])[:60]}."
+    return f"{where[1:]}: {text}" if where else text

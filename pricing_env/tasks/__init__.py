@@ -1,0 +1,21 @@
+"""The named tasks: scenario files that never change once released."""
+
+from pathlib import Path
+
+TASKS = ("paper-v0",)
+"""From easy to open. A name without a version means `-v0`, in every release."""
+
+
+def task_name(name: str) -> str | None:
+    return next((task for task in TASKS if task in (name.lower(), f"{name.lower()}-v0")), None)
+
+
+def task_file(name: str) -> Path | None:
+    task = task_name(name)
+    return Path(__file__).with_name(f"{task}.toml") if task else None
+
+
+def gymnasium_id(task: str) -> str:
+    """`long-season-v0` is `MarkdownPricing-LongSeason-v0`."""
+    *words, version = task.split("-")
+    return f"MarkdownPricing-{''.join(word.title() for word in words)}-{version}"
