@@ -1,0 +1,44 @@
+"""Simple rules to compare against."""
+
+import numpy as np
+
+from agents.protocol import Controller
+from agents.solvers.fixed import best_fixed_price
+from pricing_env.arrays import Array
+from pricing_env.problem import Problem
+from pricing_env.state import State
+
+
+class FixedPriceAgent(Controller):
+    """Holds the one price with the best expected profit, after the opening price if there is one."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self._price = best_fixed_price(self._market)
+
+    def price(self, state: State) -> Array:
+        return self._market.allowed(state.period, state.last_price, np.full(state.stock.shape, self._price))
+
+
+class RandomAgent(Controller):
+    """Draws each price evenly from those allowed. The evaluator reseeds it."""
+
+    def __init__(self, problem: Problem, *, seed: int = 0) -> None:
+        super().__init__(problem)
+        self.reseed(seed)
+
+    def reseed(self, seed: int) -> None:
+        self._generator = np.random.default_rng(seed)
+
+    def price(self, state: State) -> Array:
+        market = self._market
+        price = self._generator.random(state.stock.shape)
+        columns = price.reshape(len(price), -1).T
+        for share, last, rules in zip(columns, state.last_price.reshape(len(price), -1).T, market.rules):
+            cap = last if rules.markdown_only else rules.highest
+            if rules.ladder:
+                rungs = np.sort(rules.ladder)
+                share[:] = rungs[(share * rungs.searchsorted(cap, side="right")).astype(int)]
+            else:
+                share[:] = rules.lowest + share * (cap - rules.lowest)
+        return market.allowed(state.period, state.last_price, price)

@@ -1,0 +1,154 @@
+"""Users' own agents, from a file or a module, in a form that can travel to another machine."""
+
+import ast
+import hashlib
+import importlib
+import inspect
+import sys
+import tempfile
+from dataclasses import dataclass
+from functools import cache
+from importlib.machinery import PathFinder
+from importlib.util import find_spec, module_from_spec, spec_from_file_location
+from pathlib import Path
+from types import ModuleType
+from typing import Any, Self
+
+from agents.rl.agent import load_policy
+from pricing_env.errors import InputError, suggest
+from pricing_env.files import read_bytes, write_file
+from pricing_env.problem import Problem
+
+MAX_BYTES = 200_000_000
+POLICY_SUFFIXES = (".zip", ".npz")
+_OURS = ("agents", "evaluation", "pricing_env")
+
+
+@dataclass(frozen=True)
+class Plugin:
+    """`entry` is a file under `root`, or a module's name. `files` holds it and its local imports."""
+
+    root: Path
+    entry: str
+    attribute: str
+    files: dict[str, bytes]
+
+    @classmethod
+    def find(cls, text: str) -> Self:
+        """From `file.py:Name`, `module:name` or a saved policy. Runs none of the user's code."""
+        if text.lower().endswith(POLICY_SUFFIXES):
+            path = Path(text).absolute()
+            statistics = [p for p in (path.with_suffix(".pkl"), path.with_name("vecnormalize.pkl")) if p.is_file()]
+            return cls(path.parent, path.name, "", {p.name: read_bytes(p, MAX_BYTES) for p in (path, *statistics)})
+        source, _, attribute = text.rpartition(":")
+        if not source or not attribute.isidentifier():
+            raise InputError(f"Name the agent in '{text}' as file.py:Name or module:name.")
+        if source.endswith(".py"):
+            path = Path(source).absolute()
+            return cls(path.parent, path.name, attribute, _with_imports(path.parent, [path]))
+        top = source.partition(".")[0]
+        spec = (PathFinder.find_spec(top, [str(Path.cwd())]) or find_spec(top)) if top.isidentifier() else None
+        if spec is None:
+            raise InputError(f"There is no module '{top}' for the agent '{text}'. For a file, write {top}.py.")
+        root = Path(next(iter(spec.submodule_search_locations or [spec.origin or "."]))).parent
+        return cls(root, source, attribute, _with_imports(root, _module_files(root, source)))
+
+    @property
+    def digest(self) -> str:
+        content = [(name, hashlib.sha256(data).hexdigest()) for name, data in sorted(self.files.items())]
+        return hashlib.sha256(repr((self.entry, self.attribute, content)).encode()).hexdigest()
+
+    def build(self, problem: Problem) -> Any:
+        root = self._home()
+        if not self.attribute:
+            return load_policy(root / self.entry, problem)
+        module = self._import(root)
+        if not hasattr(module, self.attribute):
+            names = [name for name, item in vars(module).items() if callable(item) and name[0] != "_"]
+            raise InputError(f"{self.entry} has no '{self.attribute}'. {suggest(self.attribute, names)}")
+        maker = getattr(module, self.attribute)
+        if not isinstance(maker, type) and (hasattr(maker, "price") or hasattr(maker, "predict") or not callable(maker)):
+            return maker
+        parameters = list(inspect.signature(maker).parameters)
+        if parameters[:1] == ["state"]:
+            return maker
+        return maker(problem) if parameters else maker()
+
+    def _home(self) -> Path:
+        """The files' own folder if they are there unchanged; otherwise a copy of them."""
+        if all((self.root / n).is_file() and (self.root / n).read_bytes() == d for n, d in self.files.items()):
+            return self.root
+        copy = Path(_scratch().name) / self.digest
+        for name, data in self.files.items():
+            write_file(copy / name, data)
+        return copy
+
+    def _import(self, root: Path) -> ModuleType:
+        """Afresh, since a long-lived worker may hold an older version of the same files."""
+        for name in self.files:
+            parts = Path(name).with_suffix("").parts
+            for depth in range(len(parts)):
+                module = ".".join(parts[: depth + 1])
+                if name != self.entry and _imported.setdefault(module, self.digest) != self.digest:
+                    sys.modules.pop(module, None)
+                    _imported[module] = self.digest
+        # The user's folder goes last, so that it shadows no library, and replaces an older copy.
+        sys.path[:] = [entry for entry in sys.path if entry not in _added]
+        if str(root) not in sys.path:
+            _added.add(str(root))
+            sys.path.append(str(root))
+        importlib.invalidate_caches()
+        writing, sys.dont_write_bytecode = sys.dont_write_bytecode, True  # it goes stale within a second
+        try:
+            if not self.entry.endswith(".py"):
+                return importlib.import_module(self.entry)
+            spec = spec_from_file_location(f"_agent_{self.digest[:16]}", root / self.entry)
+            assert spec is not None
+            fresh = sys.modules[spec.name] = module_from_spec(spec)
+            exec(compile(self.files[self.entry], root / self.entry, "exec"), vars(fresh))
+            return fresh
+        finally:
+            sys.dont_write_bytecode = writing
+
+
+_imported: dict[str, str] = {}
+_added: set[str] = set()
+
+
+@cache
+def _scratch() -> "tempfile.TemporaryDirectory[str]":
+    return tempfile.TemporaryDirectory(prefix="markdown-pricing-")
+
+
+def _module_files(root: Path, module: str) -> list[Path]:
+    """The files under `root` that importing `module` would run."""
+    parts = [part for part in module.split(".") if part]
+    if not parts or (parts[0] in _OURS and root == Path(__file__).parents[1]):
+        return []
+    stems = [root.joinpath(*parts[: depth + 1]) for depth in range(len(parts))]
+    return [path for stem in stems for path in (stem / "__init__.py", stem.with_suffix(".py")) if path.is_file()]
+
+
+def _with_imports(root: Path, pending: list[Path]) -> dict[str, bytes]:
+    """These files, and those under `root` that they import. Other installed packages stay behind."""
+    files: dict[str, bytes] = {}
+    own = {path.relative_to(root).parts[0] for path in pending}
+    installed = root.name in ("site-packages", "dist-packages")
+    while pending:
+        path = pending.pop()
+        relative = path.relative_to(root)
+        if relative.as_posix() in files or (installed and relative.parts[0] not in own):
+            continue
+        source = files[relative.as_posix()] = read_bytes(path, MAX_BYTES)
+        try:
+            tree = ast.parse(source, str(path))
+        except (SyntaxError, ValueError) as error:
+            raise InputError(f"{path} is not valid Python: {error}.") from None
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                prefix = []
+                if isinstance(node, ast.ImportFrom):
+                    prefix = [*(relative.parts[: -node.level] if node.level else ()), node.module or ""]
+                for alias in node.names:
+                    pending += _module_files(root, ".".join([*prefix, alias.name]))
+    return files

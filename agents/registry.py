@@ -1,0 +1,86 @@
+"""Agents by the names that commands use."""
+
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from agents.baselines import FixedPriceAgent, RandomAgent
+from agents.bellman import BellmanAgent
+from agents.cec import CECAgent
+from agents.olfc import OLFCAgent
+from agents.plugins import POLICY_SUFFIXES, Plugin
+from agents.randomness import global_generators
+from agents.rl import cache, training
+from agents.rl.agent import PolicyAgent
+from pricing_env.errors import InputError, suggest
+from pricing_env.problem import Problem
+
+MAX_AGENTS = 50
+
+_CLASSES: dict[str, Any] = {
+    "bellman": BellmanAgent,
+    "cec": CECAgent,
+    "olfc": OLFCAgent,
+    "fixed": FixedPriceAgent,
+    "random": RandomAgent,
+}
+_SETTINGS = {"bellman": "samples", "olfc": "samples"} | dict.fromkeys(training.DEFAULT_STEPS, "steps")
+NAMES = (*_CLASSES, *training.DEFAULT_STEPS)
+
+
+@dataclass(frozen=True)
+class AgentSpec:
+    """How to make one agent for any problem. `name` is the text that asked for it."""
+
+    name: str
+    kind: str = ""
+    settings: dict[str, float] = field(default_factory=dict)
+    plugin: Plugin | None = None
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        kind, colon, rest = text.partition(":")
+        kind = kind.lower()
+        if kind in NAMES and not rest.isidentifier():
+            return cls(text, kind, _setting(kind, rest) if colon else {})
+        if colon or text.lower().endswith((*POLICY_SUFFIXES, ".py")):
+            return cls(text, plugin=Plugin.find(text))
+        raise InputError(f"Unknown agent '{text}'. {suggest(text, NAMES)} Your own goes in as file.py:Name.")
+
+    @property
+    def seeded(self) -> bool:
+        """Whether another seed might make another agent."""
+        return bool(self.plugin) or self.kind in training.DEFAULT_STEPS or "samples" in self.settings
+
+    def build(self, problem: Problem, seed: int, progress: training.Progress | None = None) -> Any:
+        if self.plugin:
+            with global_generators(seed):
+                return self.plugin.build(problem)
+        if self.kind in training.DEFAULT_STEPS:
+            steps: Any = self.settings.get("steps")
+            return PolicyAgent(problem, cache.trained(problem, self.kind, seed, steps, progress))
+        return _CLASSES[self.kind](problem, **self.settings, **({"seed": seed} if self.seeded else {}))
+
+
+def _setting(kind: str, text: str) -> dict[str, float]:
+    if kind not in _SETTINGS:
+        raise InputError(f"The agent '{kind}' has no settings.")
+    key, (given, _, value) = _SETTINGS[kind], text.rpartition("=")
+    try:
+        number = float(value)
+    except ValueError:
+        number = -1.0
+    counted = key != "aversion"
+    if given not in ("", key) or not counted <= number < 1e18 or (counted and number % 1):
+        wanted = "a whole number from 1" if counted else "a number from 0"
+        raise InputError(f"Write the setting of '{kind}' as {kind}:{key}=N, with {wanted}; found '{text}'.")
+    return {key: int(number) if counted else number}
+
+
+def parse_agents(text: str) -> list[AgentSpec]:
+    """From a list with commas."""
+    names = [name.strip() for name in text.split(",") if name.strip()]
+    if not 1 <= len(names) <= MAX_AGENTS:
+        raise InputError(f"Give from 1 to {MAX_AGENTS} agents, such as --agents bellman,cec.")
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"The agent '{repeated[0]}' is listed twice.")
+    return [AgentSpec.parse(name) for name in names]

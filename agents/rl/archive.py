@@ -1,0 +1,36 @@
+"""Opening a model that Stable-Baselines3 saved. That unpickles, so it can run code."""
+
+import json
+import pickle
+import zipfile
+from pathlib import Path
+from typing import Any
+
+from agents.randomness import global_generators
+from agents.rl.extra import stable_baselines
+from pricing_env.errors import InputError
+
+
+def load_model(path: Path) -> Any:
+    """The model, with its observation statistics if it was trained under `VecNormalize`."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            data = json.loads(archive.read("data"))
+        family = data["policy_class"]["__module__"]
+    except (OSError, KeyError, ValueError, zipfile.BadZipFile) as error:
+        raise InputError(f"{path} is not a model saved by Stable-Baselines3 ({error}).") from None
+    library = stable_baselines()
+    name = next((name for name in ("sac", "td3", "dqn") if f".{name}." in family), None)
+    kind = getattr(library, (name or ("ppo" if "clip_range" in data else "a2c")).upper())
+    with global_generators(0):
+        model = kind.load(path, device="cpu")
+    if data.get("_last_original_obs") is not None:
+        places = [path.with_suffix(".pkl"), path.with_name("vecnormalize.pkl")]
+        found = next((place for place in places if place.is_file()), None)
+        if found is None:
+            raise InputError(
+                f"{path} was trained under VecNormalize, and is wrong without its statistics. "
+                f"Save them beside it: env.save({str(places[0])!r})."
+            )
+        model._vec_normalize_env = pickle.loads(found.read_bytes())
+    return model

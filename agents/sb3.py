@@ -1,0 +1,64 @@
+"""The batched environment in the form that Stable-Baselines3 trains on. Needs the `rl` extra."""
+
+from typing import Any
+
+import numpy as np
+
+from agents.rl.extra import stable_baselines
+from pricing_env import MarkdownPricingVectorEnv, Problem
+from pricing_env.arrays import Array
+from pricing_env.files import PathLike
+
+stable_baselines()
+
+from stable_baselines3.common.vec_env import VecEnv  # noqa: E402
+
+__all__ = ["PricingVecEnv"]
+
+
+class PricingVecEnv(VecEnv):
+    """`num_envs` seasons in step. They restart in the step that ends them, as a `VecEnv` must."""
+
+    def __init__(
+        self, num_envs: int = 1, problem: Problem | PathLike | None = None, render_mode: str | None = None
+    ) -> None:
+        self._env = env = MarkdownPricingVectorEnv(num_envs, problem, render_mode)
+        super().__init__(num_envs, env.single_observation_space, env.single_action_space)
+
+    def reset(self) -> Array:
+        observation, _ = self._env.reset(seed=self._seeds[0])
+        self._reset_seeds()
+        return observation
+
+    def step_async(self, actions: Array) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
+        observation, reward, ended, _, info = self._env.step(self._actions)
+        columns = (info[key] if info[key].ndim > 1 else info[key].tolist() for key in ("price", "sales", "stock"))
+        infos = [{"price": price, "sales": sales, "stock": stock} for price, sales, stock in zip(*columns)]
+        if ended[0]:
+            for lane, last in zip(infos, observation):
+                lane["terminal_observation"], lane["TimeLimit.truncated"] = last, False
+            observation, _ = self._env.reset()
+        return observation, reward.astype(np.float32), ended, infos
+
+    def close(self) -> None:
+        self._env.close()
+
+    def get_images(self) -> list[Any]:
+        return list(self._env.render())
+
+    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+        return [getattr(self._env, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+        """The lanes are one object, so this sets the attribute for all of them."""
+        setattr(self._env, attr_name, value)
+
+    def env_method(self, method_name: str, *method_args: Any, indices: Any = None, **method_kwargs: Any) -> list[Any]:
+        result = getattr(self._env, method_name)(*method_args, **method_kwargs)
+        return [result for _ in self._get_indices(indices)]
+
+    def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]

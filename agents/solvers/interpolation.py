@@ -1,0 +1,64 @@
+"""Polynomial interpolation in tables of any dimension.
+
+A stencil describes one axis: the first node that each query uses, and a weight for that node and
+for each that follows.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pricing_env.arrays import Array, Values
+
+
+class Stencil(NamedTuple):
+    first: Values
+    weights: Sequence[Values]
+
+
+def at(index: Values) -> Stencil:
+    """No interpolation: exactly this node."""
+    return Stencil(index, (1.0,))
+
+
+def linear(place: Array, count: int) -> Stencil:
+    """For `count` even nodes, and a `place` measured in steps from the first."""
+    place = np.minimum(np.maximum(place, 0.0), count - 1)
+    first = np.minimum(place.astype(np.intp), count - 2)
+    part = place - first
+    return Stencil(first, (1 - part, part))
+
+
+def polynomial(nodes: Array, x: Values, points: int = 4) -> Stencil:
+    """Lagrange weights on the `points` nodes nearest to `x`. The nodes rise, at any spacing."""
+    points = min(points, len(nodes))
+    x = np.minimum(np.maximum(x, nodes[0]), nodes[-1])
+    first = np.minimum(np.maximum(nodes.searchsorted(x) - points // 2, 0), len(nodes) - points)
+    near = [nodes.take(first + k) for k in range(points)]
+    offsets = [x - node for node in near]
+    weights = []
+    for k in range(points):
+        above = below = 1.0
+        for j in range(points):
+            if j != k:
+                above, below = above * offsets[j], below * (near[k] - near[j])
+        weights.append(above / below)
+    return Stencil(first, weights)
+
+
+def lookup(table: Array, *stencils: Stencil) -> Array:
+    """The table's value at each query, given one stencil for each axis."""
+    flat = table.reshape(-1)
+    strides = np.cumprod((1, *table.shape[:0:-1]))[::-1].tolist()
+    corner = sum(stencil.first * stride for stencil, stride in zip(stencils, strides))
+
+    def total(axis: int, offset: int) -> Values:
+        if axis == len(stencils):
+            return flat[offset:].take(corner)
+        weights = stencils[axis].weights
+        if len(weights) == 1:
+            return total(axis + 1, offset)
+        return sum(weight * total(axis + 1, offset + k * strides[axis]) for k, weight in enumerate(weights))
+
+    return np.asarray(total(0, 0), float)
