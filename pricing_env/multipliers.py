@@ -1,6 +1,6 @@
 """Noise that multiplies mean demand by a random number with mean 1."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -30,8 +30,7 @@ class Multiplier(Noise):
 
     @cached_property
     def _quantiles(self) -> QuantileTable:
-        certain = self.std < NO_NOISE
-        return QuantileTable(np.ones_like(SCORES) if certain else self._quantile(SCORES, self.std))
+        return _quantile_table(self)
 
     @cached_property
     def _ends(self) -> Array:
@@ -74,6 +73,11 @@ class Multiplier(Noise):
 
     def variance_terms(self) -> tuple[float, float]:
         return 0.0, self.std**2 * (self.std >= NO_NOISE)
+
+
+@lru_cache(maxsize=16)  # a sweep meets the same noise thousands of times
+def _quantile_table(noise: Multiplier) -> QuantileTable:
+    return QuantileTable(np.ones_like(SCORES) if noise.std < NO_NOISE else noise._quantile(SCORES, noise.std))
 
 
 def _not_zero(mean: Values) -> Values:

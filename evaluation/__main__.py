@@ -1,0 +1,24 @@
+"""The `markdown-pricing` command, which hands over to one module for each job."""
+
+import argparse
+import sys
+from importlib import import_module
+
+COMMANDS = {
+    "compare": "compare agents on one scenario",
+    "paper": "recompute the figures and tables of Riseth, Dewynne and Farmer",
+    "sweep": "compare agents over a grid of one or two parameters",
+}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="markdown-pricing", description="Price a finite stock over a season.")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        commands.add_parser(name, help=summary, add_help=False)
+    command = parser.parse_args(sys.argv[1:2] or ["--help"]).command
+    return import_module(f"evaluation.{command}").main(sys.argv[2:])
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,62 @@
+"""Compare pricing agents on the same simulated seasons.
+
+Built-in agents: bellman, cec, olfc, fixed, random, sell-through, risk-averse,
+posterior-mean, thompson, independent, ppo, a2c, sac, td3, dqn.
+A setting follows a colon: risk-averse:aversion=20, olfc:samples=100, ppo:steps=200000.
+"""
+
+import sys
+from argparse import Namespace
+from collections.abc import Sequence
+
+from evaluation.command import FAILED, Parser
+
+_FLAGS = {"q1": float, "q2": float, "gamma": float, "leftover_cost": float, "horizon": int}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = Parser("compare", __doc__)
+    parser.add_scenario()
+    parser.add_argument("--actual", metavar="NAME|FILE", help="what demand really follows, if the scenario is wrong")
+    meanings = "demand at price 0", "sensitivity to price", "std of the noise", "cost of each unsold unit", "periods"
+    for (name, kind), meaning in zip(_FLAGS.items(), meanings):
+        parser.add_argument(f"--{name.replace('_', '-')}", type=kind, metavar="X", help=meaning)
+    parser.add_agents("bellman,cec,olfc,fixed,ppo")
+    parser.add_episodes(10_000)
+    parser.add_argument("--json", metavar="FILE", help="write the figures here")
+    parser.add_argument("--out", metavar="DIR", help="write the figures, each season's profit and a report here")
+    return parser.run(_compare, argv)
+
+
+def _compare(arguments: Namespace) -> int:
+    from agents.registry import parse_agents
+    from evaluation import output, parameters, summary, terminal
+    from evaluation.evaluator import Evaluation
+    from pricing_env import InputError, Problem
+    from pricing_env.files import check_writable
+
+    changes = {name: getattr(arguments, name) for name in _FLAGS if getattr(arguments, name) is not None}
+    problem = parameters.changed(Problem.load(arguments.scenario), changes)
+    actual = Problem.load(arguments.actual) if arguments.actual else None
+    specs = parse_agents(arguments.agents)
+    if arguments.json:
+        check_writable(arguments.json)
+    if arguments.out:
+        check_writable(arguments.out, folder=True)
+    evaluation = Evaluation(problem, arguments.episodes, arguments.seed, actual)
+    with terminal.progress() as report:
+        evaluation.build_and_add(specs, report)
+        result = evaluation.result()
+        if not result.agents and not result.failures:
+            raise InputError(" ".join(f"{name}: {reason}" for name, reason in result.declined.items()))
+        if arguments.json:
+            output.write_json(arguments.json, result.to_dict())
+        if arguments.out:
+            report(f"Writing to {arguments.out}", 0.0)
+            result.save(arguments.out)
+    terminal.show(*summary.everything(result))
+    return FAILED if result.failures else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

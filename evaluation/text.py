@@ -1,0 +1,39 @@
+"""Showing numbers, and keeping users' text as text."""
+
+import math
+import unicodedata
+
+NOT_APPLICABLE = "n/a"
+
+
+def printable(text: str) -> str:
+    """Text with control characters spelt out, so that it cannot drive a terminal."""
+    return "".join(
+        ascii(letter)[1:-1] if unicodedata.category(letter) in ("Cc", "Cs") or "\u202a" <= letter <= "\u202e" else letter
+        for letter in text
+    )
+
+
+def cell(text: str) -> str:
+    """Text for a CSV cell. A leading apostrophe stops a spreadsheet from running it as a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) or text[:1] in ("\t", "\r") else text
+
+
+def amount(value: float | None, size: float | None = None, digits: int = 5) -> str:
+    """`value` to as many decimals as show `digits` significant digits of a figure of this `size`."""
+    if value is None:
+        return NOT_APPLICABLE
+    size = abs(value if size is None else size)
+    decimals = max(digits - 1 - math.floor(math.log10(size)), 0) if size else 0
+    if decimals > 9 or size >= 1e12:
+        return f"{value:.{min(digits, 4)}g}"
+    return f"{round(value, decimals) + 0.0:,.{decimals}f}"
+
+
+def percent(share: float | None, decimals: int = 1) -> str:
+    return NOT_APPLICABLE if share is None else f"{round(100 * share, decimals) + 0.0:,.{decimals}f}%"
+
+
+def duration(seconds: float) -> str:
+    unit, size = next(((u, s) for u, s in (("s", 1), ("ms", 1e-3), ("µs", 1e-6)) if seconds >= s), ("ns", 1e-9))
+    return f"{amount(seconds / size, digits=2)} {unit}"
