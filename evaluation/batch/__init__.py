@@ -1,0 +1,1 @@
+"""Many evaluations at once: on local cores or a cluster, and resumable."""

@@ -1,0 +1,98 @@
+"""The report on one comparison."""
+
+from pathlib import Path
+
+import numpy as np
+
+from evaluation import summary
+from evaluation.report import page, plots
+from evaluation.report.style import colours
+from evaluation.result import Result
+from evaluation.terminal import Table
+from evaluation.text import amount
+from pricing_env.files import write_file
+from pricing_env.problem import market_of
+
+_PICTURES = {
+    "profits": ("How much a season earns", "Demand is random, so the same policy earns more in some seasons."),
+    "differences": (
+        "Season by season",
+        "Every agent faced the same seasons. Left of zero, the agent earned more than the reference.",
+    ),
+    "risk": (
+        "Profit against risk",
+        "Higher earns more on average; further right earns more in a bad season. A grey curve shows what "
+        "the risk-averse agent gets as its aversion rises.",
+    ),
+    "prices": ("Prices through the season", "The line is the median. The band holds nine seasons in ten."),
+    "stock": ("Stock through the season", "Units left at the start of each period: the median, and nine in ten."),
+    "policy": (
+        "Each policy beside the optimal one",
+        "For a few periods t: the agent's price and the optimal price, averaged over the states that it met.",
+    ),
+    "losses": (
+        "Where the money is lost",
+        "Each decision's expected cost against the best one, by period and stock. The cells sum to the regret.",
+    ),
+}
+_AGENTS = {
+    "bellman": "the policy with the best expected profit for the forecast",
+    "cec": "plans again each period as if demand were certain",
+    "olfc": "plans again each period, allowing for noise but not for later changes",
+    "fixed": "the best single price",
+    "random": "any allowed price",
+    "sell-through": "marks down when sales lag the calendar",
+    "risk-averse": "gives up some mean profit for better bad seasons",
+    "ppo": "learnt by trial and error",
+}
+_TERMS = (
+    "Money and units are the scenario's own, and periods count from 0. ±95% is the uncertainty of an average. "
+    "Under Profit, nine seasons in ten fall between the 5% and 95% columns, and CVaR is the mean of the worst 5%. "
+    "Regret is the expected profit lost against the optimum. Season by season, the percentages are quantiles of "
+    "the share by which the agent falls short, and L² is the typical size of the difference."
+)
+
+
+def sections(result: Result) -> list[page.Section]:
+    known = [f"{name}: {_AGENTS[kind]}." for name in result.agents if (kind := name.split(":")[0]) in _AGENTS]
+    words = [*summary.heading(result), _outlook(result), *summary.findings(result), *summary.warnings(result)]
+    found = [
+        page.Section("Findings", words),
+        page.Section("Figures", [" ".join(known), *summary.tables(result), _TERMS]),
+    ]
+    for kind, (title, explanation) in _PICTURES.items():
+        if images := [page.image(plots.draw([drawing]), text) for text, drawing in plots.panels(result, kind)]:
+            found.append(page.Section(title, [explanation], images))
+    return [*found, page.Section("The scenario", [_scenario(result)])]
+
+
+def _outlook(result: Result) -> str:
+    name = min(result.agents, key=lambda name: result[name].regret)
+    agent, units = result[name], float(np.sum(market_of(result.actual).stock))
+    mean, low, high = (amount(x, agent.mean, 4) for x in (agent.mean, agent.quantiles["q05"], agent.quantiles["q95"]))
+    opening = f"opens at {agent.first_price:,.4g}, " if isinstance(agent.first_price, float) else ""
+    return (
+        f"The best agent here, {name}, {opening}sells {amount(agent.sell_through * units, units, 3)} of {units:,.10g} "
+        f"units and earns {mean} on average. Nine seasons in ten earn between {low} and {high}."
+    )
+
+
+def _scenario(result: Result) -> Table:
+    def text(value: object) -> str:
+        if isinstance(value, dict):
+            return "; ".join(f"{key} {text(item)}" for key, item in value.items())
+        if isinstance(value, list):
+            return (" | " if value and isinstance(value[0], dict | list) else ", ").join(map(text, value))
+        return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+    scenarios = {"forecast": result.problem.to_dict()}
+    if result.actual is not result.problem:
+        scenarios["actual"] = result.actual.to_dict()
+    keys = dict.fromkeys(key for scenario in scenarios.values() for key in scenario)
+    rows = [[key, *(text(scenario.get(key, "")) for scenario in scenarios.values())] for key in keys]
+    return Table("Settings", ["key", *scenarios], rows)
+
+
+def save(result: Result, folder: Path) -> None:
+    write_file(folder / "profits.png", plots.plot(result, "profits", "differences").encoded("png"))
+    page.save(folder / "report.html", f"Pricing {result.problem.name}", sections(result), colours(result.agents))

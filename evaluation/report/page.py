@@ -1,0 +1,49 @@
+"""Self-contained HTML pages. Jinja escapes every piece of text."""
+
+import base64
+from collections.abc import Sequence
+from functools import cache
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from evaluation.terminal import Table
+from evaluation.text import printable
+from pricing_env.files import PathLike, write_file
+
+if TYPE_CHECKING:
+    from evaluation.report.style import Picture
+
+
+class Image(NamedTuple):
+    source: str
+    description: str
+
+
+class Section(NamedTuple):
+    title: str
+    parts: Sequence[str | Table] = ()
+    images: Sequence[Image] = ()
+
+
+def image(picture: "Picture", description: str) -> Image:
+    return Image("data:image/svg+xml;base64," + base64.b64encode(picture.encoded("svg")).decode(), description)
+
+
+@cache
+def _templates() -> Environment:
+    loader = PackageLoader("evaluation.report")
+    return Environment(loader=loader, autoescape=True, undefined=StrictUndefined, finalize=_visible, trim_blocks=True)
+
+
+def _visible(value: Any) -> Any:
+    return printable(value) if type(value) is str and not value.startswith("data:") else value
+
+
+def fragment(parts: Sequence[str | Table]) -> str:
+    return _templates().get_template("parts.html").render(parts=parts, colours={})
+
+
+def save(path: PathLike, title: str, sections: Sequence[Section], colours: dict[str, str] | None = None) -> None:
+    """`colours` marks the table rows that start with an agent's name."""
+    write_file(path, _templates().get_template("page.html").render(title=title, sections=sections, colours=colours or {}))

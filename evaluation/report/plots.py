@@ -1,0 +1,177 @@
+"""The pictures of one result. Each function draws one panel."""
+
+from collections.abc import Callable
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap, PowerNorm
+from matplotlib.ticker import PercentFormatter
+
+from evaluation.frontier import risk_frontier
+from evaluation.report.style import GREY, Picture, colours, label, legend, plain_numbers, styled, whole_numbers
+from evaluation.result import Result
+from evaluation.text import amount, percent
+from pricing_env.arrays import Array
+from pricing_env.errors import InputError, suggest
+from pricing_env.problem import market_of
+
+_MOST_PATHS = 2000
+
+
+def _edges(samples: list[Array], bins: int) -> Array:
+    """Over all but the farthest 0.2% on each side."""
+    ends = np.array([np.quantile(sample[:200_000], [0.002, 0.998]) for sample in samples])
+    low, high = ends.min(), ends.max()
+    margin = 0.02 * (high - low) if high - low > 1e-9 * abs(high) else 0.01 * abs(high) or 0.01
+    return np.linspace(low - margin, high + margin, bins + 1)
+
+
+def _shares(values: Array, edges: Array) -> Array:
+    return np.histogram(values, edges)[0] / len(values)
+
+
+def _paths(values: Array, combine: Callable[..., Array]) -> Array:
+    values = values[:_MOST_PATHS]
+    return combine(values, axis=2) if values.ndim == 3 else values
+
+
+def profits(axes: Axes, result: Result) -> None:
+    """One histogram above another, each scaled to its own peak."""
+    edges, count = _edges([agent.profits for agent in result.agents.values()], 70), len(result.agents)
+    for row, (name, colour) in zip(reversed(range(count)), colours(result.agents).items()):
+        shares = _shares(result[name].profits, edges)
+        axes.stairs(row + 0.85 * shares / max(shares.max(), 1e-12), edges, baseline=row, color=colour, fill=True)
+    axes.set_yticks(np.arange(count)[::-1] + 0.3, [label(name) for name in result.agents])
+    axes.tick_params(axis="y", length=0)
+    axes.set(title="Profit in a season", xlabel="profit")
+    plain_numbers(axes.xaxis)
+
+
+def ranges(axes: Axes, result: Result) -> None:
+    for row, (name, colour) in enumerate(colours(result.agents).items()):
+        agent = result[name]
+        for low, high, width in (("q05", "q95", 1.5), ("q25", "q75", 8)):
+            axes.hlines(row, agent.quantiles[low], agent.quantiles[high], color=colour, linewidth=width)
+        axes.plot(agent.mean, row, "o", color="white", markeredgecolor="black", markersize=5)
+    axes.set_yticks(range(len(result.agents)), [label(name) for name in result.agents])
+    axes.set(title="Mean, middle half, 5% to 95%", xlabel="profit", ylim=(len(result.agents) - 0.5, -0.5))
+    plain_numbers(axes.xaxis)
+
+
+def differences(axes: Axes, result: Result, name: str) -> None:
+    reference = result.reference or name
+    difference, colour = result[reference].profits - result[name].profits, colours(result.agents)[name]
+    edges = _edges([difference, np.zeros(1)], 40)
+    axes.stairs(_shares(difference, edges), edges, color=colour, fill=True)
+    axes.axvline(0, color="black", linewidth=0.8)
+    axes.axvline(difference.mean(), color=GREY, linewidth=1, linestyle="--")
+    axes.set_title(f"{label(name)} wins {percent(result[name].versus_reference['win_rate'])} of seasons")
+    axes.set(xlabel=f"{label(reference)}'s profit minus this one's (dashed: mean)", ylabel="share of seasons")
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    plain_numbers(axes.xaxis)
+
+
+def prices(axes: Axes, result: Result, name: str) -> None:
+    bands = {n: np.quantile(_paths(a.prices, np.mean), [0.05, 0.5, 0.95], axis=0) for n, a in result.agents.items()}
+    (low, middle, high), colour = bands[name], colours(result.agents)[name]
+    edges = np.arange(len(middle) + 1) - 0.5
+    axes.stairs(high, edges, baseline=low, fill=True, color=colour, alpha=0.22, linewidth=0)
+    axes.stairs(middle, edges, baseline=None, color=colour, linewidth=2)
+    least, most = np.min(list(bands.values())), np.max(list(bands.values()))
+    margin = 0.06 * (most - least) + 0.005 * most + 1e-12
+    word = "mean price" if result.problem.products else "price"
+    axes.set(title=label(name), xlabel="period", ylabel=word, ylim=(least - margin, most + margin))
+    whole_numbers(axes.xaxis)
+    plain_numbers(axes.yaxis)
+
+
+def stock(axes: Axes, result: Result, name: str) -> None:
+    low, middle, high = np.quantile(_paths(result[name].stock, np.sum), [0.05, 0.5, 0.95], axis=0)
+    colour = colours(result.agents)[name]
+    axes.fill_between(range(len(middle)), low, high, color=colour, alpha=0.22, linewidth=0)
+    axes.plot(middle, color=colour, linewidth=2)
+    axes.set(title=label(name), xlabel="period", ylabel="units left", ylim=(0, 1.04 * middle[0]))
+    whole_numbers(axes.xaxis)
+    plain_numbers(axes.yaxis)
+
+
+def policy(axes: Axes, result: Result, name: str) -> None:
+    """Mean prices among the states that the agent met, so that it works for agents with memory."""
+    agent, colour = result[name], colours(result.agents)[name]
+    best = _paths(agent._run.best_prices, np.mean)
+    own, left = _paths(agent.prices, np.mean)[: len(best)], _paths(agent.stock, np.sum)[: len(best)]
+    handles = {}
+    for period in np.unique(np.linspace(0, best.shape[1] - 1, 4).round().astype(int)):
+        live = np.flatnonzero(left[:, period] > 0)
+        if not len(live):
+            continue
+        units = left[live, period]
+        _, group = np.unique(np.digitize(units, np.quantile(units, np.linspace(0.02, 0.98, 15))), return_inverse=True)
+        x, mine, ideal = (np.bincount(group, v) / np.bincount(group) for v in (units, own[live, period], best[live, period]))
+        (handles["this agent"],) = axes.plot(x, mine, "o-", color=colour, linewidth=2, markersize=3.5)
+        (handles["optimal"],) = axes.plot(x, ideal, "x--", color="black", linewidth=0.9, markersize=3.5)
+        top = x[-1], max(mine[-1], ideal[-1])
+        axes.annotate(f"t={period}", top, xytext=(3, 5), textcoords="offset points", fontsize=8, color=GREY)
+    axes.margins(0.1)
+    axes.set(title=label(name), xlabel="units left", ylabel="mean price")
+    plain_numbers(axes.xaxis, axes.yaxis)
+    legend(axes, handles)
+
+
+def losses(axes: Axes, result: Result, name: str) -> None:
+    lost, market = result[name].regret_map, market_of(result.actual)
+    ramp = LinearSegmentedColormap.from_list("loss", ["#f7f7f7", colours(result.agents)[name], "#111111"])
+    extent = (-0.5, market.horizon - 0.5, 0, float(np.sum(market.stock)))
+    norm = PowerNorm(0.6, 0, max(lost.max(), 1e-9 * market.scale))
+    shown = axes.imshow(lost.T, ramp, norm, origin="lower", aspect="auto", extent=extent, interpolation="nearest")
+    axes.figure.colorbar(shown, ax=axes, label="expected loss", format=lambda x, _: f"{x:,.3g}" if x < 100 else f"{x:,.0f}")
+    axes.set(title=f"{label(name)} loses {amount(result[name].regret, digits=3)}", xlabel="period", ylabel="units left")
+    whole_numbers(axes.xaxis)
+    plain_numbers(axes.yaxis)
+
+
+def risk(axes: Axes, result: Result) -> None:
+    handles = {}
+    for (name, colour), marker in zip(colours(result.agents).items(), "osD^vP*X<>" * len(result.agents)):
+        (handles[name],) = axes.plot(result[name].cvar, result[name].mean, marker, color=colour, markersize=7, zorder=3)
+    if frontier := risk_frontier(result):
+        aversions, cvars, means = zip(*frontier)
+        (handles[f"aversion 0–{aversions[-1]:g}"],) = axes.plot(cvars, means, ".-", color=GREY, linewidth=1)
+    axes.margins(0.08)
+    axes.set(title="Mean against bad seasons", xlabel="mean of the worst 5% (CVaR)", ylabel="mean profit")
+    plain_numbers(axes.xaxis, axes.yaxis)
+    axes.locator_params(axis="x", nbins=3)
+    legend(axes, handles, loc="upper left", bbox_to_anchor=(1, 1), handlelength=1, handletextpad=0.4)
+
+
+OVERALL = {"profits": [profits, ranges], "risk": [risk]}
+BY_AGENT = {"differences": differences, "prices": prices, "stock": stock, "policy": policy, "losses": losses}
+
+
+def panels(result: Result, kind: str) -> list[tuple[str, Callable[[Axes], None]]]:
+    """A description and a drawing function for each panel of this kind that the result can fill."""
+    if kind in OVERALL:
+        return [(f"{kind} of all agents", lambda axes, f=f: f(axes, result)) for f in OVERALL[kind] if result.agents]  # type: ignore[misc]
+    if kind not in BY_AGENT:
+        raise InputError(f"Unknown plot '{kind}'. {suggest(kind, [*OVERALL, *BY_AGENT])}")
+    names = [name for name in result.agents if kind != "differences" or name != result.reference]
+    if kind in ("policy", "losses") and result.optimum is None:
+        names = []
+    if kind == "losses":
+        names = [name for name in names if result[name].regret > 0] or names
+    return [(f"{kind} of {name}", lambda axes, n=name: BY_AGENT[kind](axes, result, n)) for name in names]  # type: ignore[misc]
+
+
+def draw(drawings: list[Callable[[Axes], None]]) -> Picture:
+    with styled():
+        picture, axes = Picture.panels(len(drawings), 2 if len(drawings) == 4 else 3)
+        for panel, drawing in zip(axes, drawings):
+            drawing(panel)
+    return picture
+
+
+def plot(result: Result, *kinds: str) -> Picture:
+    drawings = [drawing for kind in kinds for _, drawing in panels(result, kind)]
+    if not drawings:
+        raise InputError(f"This result has no '{kinds[0]}' plot: that needs the optimum, or another agent.")
+    return draw(drawings)

@@ -1,0 +1,1 @@
+"""The figures and tables of Riseth, Dewynne and Farmer."""
