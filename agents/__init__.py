@@ -3,11 +3,12 @@
 The names in `__all__` are the public interface. Submodules are internal.
 """
 
-from agents.baselines import FixedPriceAgent, RandomAgent
+from agents.baselines import FixedPriceAgent, RandomAgent, SellThroughAgent
 from agents.bellman import BellmanAgent
 from agents.cec import CECAgent
 from agents.olfc import OLFCAgent
 from agents.protocol import Agent
+from agents.risk_averse import RiskAverseAgent
 from agents.rl.agent import PPOAgent, load_policy
 
-__all__ = ["Agent", "BellmanAgent", "CECAgent", "FixedPriceAgent", "OLFCAgent", "PPOAgent", "RandomAgent", "load_policy"]
+__all__ = ["Agent", "BellmanAgent", "CECAgent", "FixedPriceAgent", "OLFCAgent", "PPOAgent", "RandomAgent", "RiskAverseAgent", "SellThroughAgent", "load_policy"]

@@ -20,6 +20,25 @@ class FixedPriceAgent(Controller):
         return self._market.allowed(state.period, state.last_price, np.full(state.stock.shape, self._price))
 
 
+class SellThroughAgent(Controller):
+    """The shops' rule of thumb: mark down when sell-through lags the calendar.
+
+    It starts at the top. It goes one step down for each quarter, or part of one, by which the share
+    of stock left exceeds the share of time left. A step is a rung, or a tenth of the price range.
+    """
+
+    def price(self, state: State) -> Array:
+        market = self._market
+        lag = state.stock / market.stock / (1 - state.period / market.horizon) - 1
+        price = np.ceil(np.maximum(lag - 1e-6, 0) / 0.25)
+        for steps, rules in zip(price.reshape(len(price), -1).T, market.rules):
+            rungs = np.sort(rules.ladder or np.linspace(rules.lowest, rules.highest, 11))[::-1]
+            if rules.opening is not None:
+                rungs = np.append(rules.opening, rungs[rungs < rules.opening])
+            steps[:] = rungs[np.minimum(steps, len(rungs) - 1).astype(int)]
+        return market.allowed(state.period, state.last_price, price)
+
+
 class RandomAgent(Controller):
     """Draws each price evenly from those allowed. The evaluator reseeds it."""
 

@@ -3,12 +3,13 @@
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-from agents.baselines import FixedPriceAgent, RandomAgent
+from agents.baselines import FixedPriceAgent, RandomAgent, SellThroughAgent
 from agents.bellman import BellmanAgent
 from agents.cec import CECAgent
 from agents.olfc import OLFCAgent
 from agents.plugins import POLICY_SUFFIXES, Plugin
 from agents.randomness import global_generators
+from agents.risk_averse import RiskAverseAgent
 from agents.rl import cache, training
 from agents.rl.agent import PolicyAgent
 from pricing_env.errors import InputError, suggest
@@ -22,8 +23,11 @@ _CLASSES: dict[str, Any] = {
     "olfc": OLFCAgent,
     "fixed": FixedPriceAgent,
     "random": RandomAgent,
+    "sell-through": SellThroughAgent,
+    "risk-averse": RiskAverseAgent,
 }
-_SETTINGS = {"bellman": "samples", "olfc": "samples"} | dict.fromkeys(training.DEFAULT_STEPS, "steps")
+_SETTINGS = {"bellman": "samples", "olfc": "samples", "risk-averse": "aversion"}
+_SETTINGS |= dict.fromkeys(training.DEFAULT_STEPS, "steps")
 NAMES = (*_CLASSES, *training.DEFAULT_STEPS)
 
 

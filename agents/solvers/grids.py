@@ -34,11 +34,11 @@ def steady_price(market: Market, prices: Array, stock: Values, start: int = 0) -
 class Grids:
     """`prices` rise; `stock` runs in even steps from 0 to the opening stock.
 
-    `fineness` multiplies the number of stock levels where stock is continuous, and `coarseness`
-    the gaps between the prices of a range.
+    `fineness` multiplies the number of stock levels where stock is continuous, up to `most`.
+    `coarseness` multiplies the gaps between the prices of a range.
     """
 
-    def __init__(self, market: Market, fineness: float = 1.0, coarseness: float = 1.0) -> None:
+    def __init__(self, market: Market, fineness: float = 1.0, coarseness: float = 1.0, most: int = 32_768) -> None:
         self.market = market
         ladder = market.rules[0].ladder
         top = min(market.highest, market.demand.choke_price())  # higher prices are all alike
@@ -54,7 +54,7 @@ class Grids:
         self.prices = probe if ladder else self._price_grid(probe, demand / market.horizon, coarseness)
         self.rounds = max(2, math.ceil(math.log(1.2 / self.noise, ZOOM)))
         """Of `best_price`, to resolve the noise."""
-        cells = self._stock_cells(fineness)
+        cells = self._stock_cells(fineness, most)
         self.stock = np.linspace(0.0, market.stock, cells + 1)
         self.step = market.stock / cells
 
@@ -93,7 +93,7 @@ class Grids:
             probe = np.linspace(probe[max(best - 1, 0)], probe[min(best + 1, len(probe) - 1)], 65)
         return float(probe[32])
 
-    def _stock_cells(self, fineness: float) -> int:
+    def _stock_cells(self, fineness: float, most: int) -> int:
         market, horizon = self.market, self.market.horizon
         rows, band, rebuilds = horizon * len(self.prices), 0.0, 1
         if market.state_dependent:  # the share of all (stock, stock) pairs that one period links
@@ -105,7 +105,7 @@ class Grids:
             cells = market.stock
         else:
             # A ladder's value has a corner wherever the best rung changes, so it needs more levels.
-            per_deviation, least, most = (12, 1024, 32_768) if market.on_ladder else (2, 120, 8192)
+            per_deviation, least, most = (12, 1024, most) if market.on_ladder else (2, 120, min(most, 8192))
             wanted = max(per_deviation * market.stock / (min(self.noise, 0.05) * self.typical), least) * fineness
             afforded = min(_EASY_CELLS / rows, most)
             if band:

@@ -21,7 +21,7 @@ _FEWEST_PLANS = 32
 
 def best_plans(market: Market, luck: Array | None = None) -> WorthTable:
     """The table of each first price's worth when the best fixed plan follows it."""
-    grids = Grids(market, fineness=0.25 if market.on_ladder else 1.0, coarseness=2.0)
+    grids = Grids(market, fineness=0.25 if market.on_ladder else 1.0, coarseness=2.0, most=2048)
     levels, weights = level_nodes(market, 13)
     prices, count = grids.prices, len(grids.stock)
     size = len(prices) * len(levels) * count * (1 if luck is None else luck.shape[1])
