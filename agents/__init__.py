@@ -6,9 +6,11 @@ The names in `__all__` are the public interface. Submodules are internal.
 from agents.baselines import FixedPriceAgent, RandomAgent, SellThroughAgent
 from agents.bellman import BellmanAgent
 from agents.cec import CECAgent
+from agents.independent import IndependentAgent
+from agents.learning import PosteriorMeanAgent, ThompsonAgent
 from agents.olfc import OLFCAgent
 from agents.protocol import Agent
 from agents.risk_averse import RiskAverseAgent
 from agents.rl.agent import PPOAgent, load_policy
 
-__all__ = ["Agent", "BellmanAgent", "CECAgent", "FixedPriceAgent", "OLFCAgent", "PPOAgent", "RandomAgent", "RiskAverseAgent", "SellThroughAgent", "load_policy"]
+__all__ = ["Agent", "BellmanAgent", "CECAgent", "FixedPriceAgent", "IndependentAgent", "OLFCAgent", "PPOAgent", "PosteriorMeanAgent", "RandomAgent", "RiskAverseAgent", "SellThroughAgent", "ThompsonAgent", "load_policy"]

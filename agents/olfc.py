@@ -6,6 +6,7 @@ from agents.cec import CECAgent
 from agents.protocol import Controller
 from agents.sampling import sampled_luck
 from agents.solvers.plans import best_plans
+from agents.solvers.products import olfc_prices
 from pricing_env.arrays import Array
 from pricing_env.problem import Problem
 from pricing_env.state import State
@@ -24,7 +25,7 @@ class OLFCAgent(Controller):
         luck = sampled_luck(market, samples, seed)
         self._cec = CECAgent(problem) if market.certain else None
         self._planner: Any
-        if market.certain:
+        if market.certain or market.several:
             return
         if market.on_ladder or market.state_dependent:
             self._planner = best_plans(market, luck)
@@ -36,4 +37,6 @@ class OLFCAgent(Controller):
     def price(self, state: State) -> Array:
         if self._cec:
             return self._cec.price(state)
+        if self._market.several:
+            return olfc_prices(self._market, state)
         return self._planner.price(state.period, state.stock, state.last_price)

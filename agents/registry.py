@@ -6,6 +6,8 @@ from typing import Any, Self
 from agents.baselines import FixedPriceAgent, RandomAgent, SellThroughAgent
 from agents.bellman import BellmanAgent
 from agents.cec import CECAgent
+from agents.independent import IndependentAgent
+from agents.learning import PosteriorMeanAgent, ThompsonAgent
 from agents.olfc import OLFCAgent
 from agents.plugins import POLICY_SUFFIXES, Plugin
 from agents.randomness import global_generators
@@ -25,6 +27,9 @@ _CLASSES: dict[str, Any] = {
     "random": RandomAgent,
     "sell-through": SellThroughAgent,
     "risk-averse": RiskAverseAgent,
+    "posterior-mean": PosteriorMeanAgent,
+    "thompson": ThompsonAgent,
+    "independent": IndependentAgent,
 }
 _SETTINGS = {"bellman": "samples", "olfc": "samples", "risk-averse": "aversion"}
 _SETTINGS |= dict.fromkeys(training.DEFAULT_STEPS, "steps")

@@ -35,13 +35,17 @@ class PricingVecEnv(VecEnv):
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
         observation, reward, ended, _, info = self._env.step(self._actions)
-        columns = (info[key] if info[key].ndim > 1 else info[key].tolist() for key in ("price", "sales", "stock"))
-        infos = [{"price": price, "sales": sales, "stock": stock} for price, sales, stock in zip(*columns)]
+        infos = self._infos(info, observation if ended[0] else None)
         if ended[0]:
-            for lane, last in zip(infos, observation):
-                lane["terminal_observation"], lane["TimeLimit.truncated"] = last, False
             observation, _ = self._env.reset()
         return observation, reward.astype(np.float32), ended, infos
+
+    def _infos(self, info: dict[str, Array], last: Array | None) -> list[dict[str, Any]]:
+        columns = (info[key] if info[key].ndim > 1 else info[key].tolist() for key in ("price", "sales", "stock"))
+        infos = [{"price": price, "sales": sales, "stock": stock} for price, sales, stock in zip(*columns)]
+        for lane, observation in zip(infos, () if last is None else last):
+            lane["terminal_observation"], lane["TimeLimit.truncated"] = observation, False
+        return infos
 
     def close(self) -> None:
         self._env.close()
@@ -62,3 +66,10 @@ class PricingVecEnv(VecEnv):
 
     def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
+
+
+class _TrainingVecEnv(PricingVecEnv):
+    """Without the `info` of each lane, which no learner needs and which doubles the cost of training."""
+
+    def _infos(self, info: dict[str, Array], last: Array | None) -> list[dict[str, Any]]:
+        return [{}] * self.num_envs

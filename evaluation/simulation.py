@@ -104,7 +104,8 @@ def _run_batch(
     start: int,
 ) -> None:
     market, count = seasons.market, seasons.shape[0]
-    seasons.start(generator.standard_normal(count) if market.level else None)
+    level_luck = generator.standard_normal(count) if market.level else None
+    seasons.start(level_luck)
     believed = Seasons(forecast, count).belief  # the agent reads its sales by its own forecast
     prices, sales = (np.zeros((market.horizon, *seasons.shape)).swapaxes(0, 1) for _ in range(2))
     profit, regret = np.zeros(count), np.zeros(count)
@@ -130,6 +131,8 @@ def _run_batch(
             _keep(run.best_prices[:, period], start, best)
             left = (stock.sum(axis=1) if market.several else stock) * (STOCK_BINS / np.sum(market.stock))
             run.loss_map[period] += np.bincount(np.minimum(left, STOCK_BINS - 1).astype(np.intp), loss, STOCK_BINS)
+    if yardstick and not yardstick.solution:
+        regret = yardstick.ceiling(level_luck) - profit
     run.profits[start : start + count] = profit
     run.regret_sums += regret.sum(), np.square(regret).sum()
     run.units_sold += float(sales.sum())

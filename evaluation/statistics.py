@@ -37,9 +37,9 @@ def versus(profits: Array, reference: Array, scale: float) -> dict[str, float | 
     The quantiles of `1 - profit / reference` are `None` unless the reference is clearly above zero
     in 99% of seasons; the rest are left out. `l2` is `None` if the reference is always about zero.
     """
-    tie, count = 1e-9 * scale, len(profits)
-    difference = reference - profits
+    count, difference = len(profits), reference - profits
     size = np.sqrt(np.einsum("i,i", reference, reference) / count)
+    tie = 1e-7 * max(size, 0.01 * scale)  # what a float32 action can resolve
     figures: dict[str, float | None] = {
         "mean_difference": float(difference.mean()),
         "win_rate": np.count_nonzero(difference < -tie) / count,

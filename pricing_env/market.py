@@ -85,6 +85,20 @@ class Market:
             last = np.asarray(last)[..., None]
         return self.holding_cost + last * self.leftover_cost
 
+    def saved_costs(self, period: int) -> Array:
+        """For each period from `period` on, the carrying costs that selling a unit in it avoids."""
+        return np.cumsum(self.carrying_cost(np.arange(period, self.horizon))[::-1], axis=0)[::-1]
+
+    def price_limits(self, period: int, last_price: Array) -> tuple[Array, Array]:
+        """The least and the most that each price could be, in each period from `period` on.
+
+        The shapes are (periods, products) and (periods, episodes, products).
+        """
+        periods = np.arange(period, self.horizon)[:, None]
+        shape = (len(periods), *last_price.shape)
+        low, high = (self.allowed(periods, last_price, np.full(shape, end)) for end in (self.lowest, self.highest))
+        return low[:, 0], self.allowed(periods, high[0], high)
+
     def transition(
         self, period: Values, stock: Values, price: Values, luck: Values, level: Values = None
     ) -> tuple[Values, Values, Values]:

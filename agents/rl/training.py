@@ -63,11 +63,11 @@ def train(
     from stable_baselines3.common.noise import NormalActionNoise
     from stable_baselines3.common.vec_env import VecNormalize
 
-    from agents.sb3 import PricingVecEnv
+    from agents.sb3 import _TrainingVecEnv
 
     steps, rate = chosen.pop("steps"), chosen.pop("learning_rate")
     # Small money would drown in the epsilon that guards the normaliser's division.
-    env = VecNormalize(PricingVecEnv(chosen.pop("lanes"), problem), gamma=1.0)
+    env = VecNormalize(_TrainingVecEnv(chosen.pop("lanes"), problem), gamma=1.0)
     env.ret_rms.var = np.asarray(market_of(problem).scale ** 2)
     env.epsilon = 1e-8 * min(market_of(problem).scale ** 2, 1.0)
     if algorithm == "td3":

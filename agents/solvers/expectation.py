@@ -14,6 +14,7 @@ from agents.solvers.grids import Grids
 from agents.solvers.interpolation import linear
 from pricing_env.arrays import Array, Values
 from pricing_env.market import Market
+from pricing_env.noise import Noise
 
 
 class Period:
@@ -24,10 +25,7 @@ class Period:
     def __init__(self, market: Market, grids: Grids, prices: Array, mean: Array, tails: bool) -> None:
         self.market, self.stock, self.step = market, grids.stock, grids.step
         self.prices, self.mean, self.tails = prices[:, None], mean, tails
-        # Sharing between levels adds variance: a sixth of a squared step, unless noise is narrower.
-        part, width = mean / self.step % 1, market.noise.deviation(mean) / self.step
-        added = 1 / 6 - (1 / 6 - part * (1 - part)) * np.exp(-2 * (np.pi * np.minimum(width, 3)) ** 2)
-        self._excess = None if market.noise.whole else added / 2
+        self._excess = None if market.noise.whole else added_variance(market.noise, mean, self.step) / 2
 
     def _weigh(self, values: Array) -> Array:
         """The sum over levels of chance times value. Selling out counts as 0 beyond level 0."""
@@ -42,7 +40,7 @@ class Period:
         slope = later[..., 1:2] / self.step
         rest = later - slope * self.stock  # has no corner at selling out, which `unsold` has exactly
         if self._excess is not None:
-            rest = rest - self._excess * _second_difference(rest)
+            rest = rest - self._excess * second_difference(rest)
         earned = self._weigh(rest) + (slope - self.prices) * self.unsold
         earned += self.prices * self.stock
         return earned
@@ -51,7 +49,7 @@ class Period:
         """Like `earned`, but -log E[exp(-aversion * (...))] / aversion."""
         exponent = aversion * (self.prices * self.stock - later)
         if self._excess is not None:
-            bend = _second_difference(exponent) + np.gradient(exponent, axis=-1) ** 2
+            bend = second_difference(exponent) + np.gradient(exponent, axis=-1) ** 2
             exponent[..., 1:] -= (self._excess * np.clip(bend, -1, 1))[..., 1:]
         total = self._weigh(np.exp(exponent)) + self._sold_out()
         return self.prices * self.stock - np.log(total) / aversion
@@ -72,7 +70,13 @@ class Period:
         return np.where(chance > 1 - 1e-10, 1.0, np.maximum(chance, 0.0)) if self.tails else chance
 
 
-def _second_difference(values: Array) -> Array:
+def added_variance(noise: Noise, mean: Array, step: float) -> Array:
+    """By sharing between levels, in squared steps: a sixth, unless the noise is narrower than a step."""
+    part, width = mean / step % 1, noise.deviation(mean) / step
+    return 1 / 6 - (1 / 6 - part * (1 - part)) * np.exp(-2 * (np.pi * np.minimum(width, 3)) ** 2)
+
+
+def second_difference(values: Array) -> Array:
     difference = np.zeros_like(values)
     difference[..., 1:-1] = values[..., 2:] + values[..., :-2] - 2 * values[..., 1:-1]
     difference[..., -1] = difference[..., -2]

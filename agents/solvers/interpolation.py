@@ -47,6 +47,11 @@ def polynomial(nodes: Array, x: Values, points: int = 4) -> Stencil:
     return Stencil(first, weights)
 
 
+def on_prices(prices: Array, price: Array, ladder: bool, points: int = 4) -> Stencil:
+    """For allowed prices: a rung itself, or a polynomial within a range."""
+    return at(prices.searchsorted(price)) if ladder else polynomial(prices, price, points)
+
+
 def lookup(table: Array, *stencils: Stencil) -> Array:
     """The table's value at each query, given one stencil for each axis."""
     flat = table.reshape(-1)

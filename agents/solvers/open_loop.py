@@ -21,7 +21,6 @@ from pricing_env.market import Market
 from pricing_env.multipliers import Gamma
 
 MAX_WORK = 1e8  # periods² × paths
-_NODE_RATIO = 1.06  # between neighbouring stock levels at which a plan is made
 
 
 def even_scores(count: int, dimensions: int) -> Array:
@@ -53,9 +52,11 @@ class OpenLoopPlanner:
             self._count = 1
         if market.horizon**2 * max(self._count, 100) > MAX_WORK:
             raise UnsupportedError("too long to plan open loop. Use fewer periods or samples.")
-        self._grid = Grids(market).prices
+        grids = Grids(market)
+        self._grid = grids.prices
+        ratio = 1 + np.clip(grids.noise / 2, 0.06, 0.2)  # between stock levels; noise smooths the policy
         offset = market.stock / (8 * market.horizon)
-        count = math.ceil(math.log(1 + market.stock / offset, _NODE_RATIO))
+        count = math.ceil(math.log(1 + market.stock / offset, ratio))
         nodes = np.geomspace(offset, market.stock + offset, count + 1)[1:] - offset
         self._nodes = np.unique(np.maximum(nodes.round(), 1)) if noise.whole else nodes
         self._first_prices = np.full((market.horizon, len(self._nodes)), np.nan)
@@ -90,7 +91,7 @@ class OpenLoopPlanner:
     def _plan(self, period: int, stock: float, levels: Array, multipliers: Array) -> Array:
         market, low, span = self.market, self._grid[0], self._grid[-1] - self._grid[0]
         periods = np.arange(period, market.horizon)
-        saved = np.cumsum(market.carrying_cost(periods)[::-1])[::-1]
+        saved = market.saved_costs(period)
         node = steady_price(market, self._grid, stock, period)
         unit = np.gradient(self._grid)[node] / span * 3  # a natural step, however steep demand is
         money = stock * span * unit
@@ -111,7 +112,7 @@ class OpenLoopPlanner:
         start = np.full(len(periods), max((self._grid[node] - low) / span, unit / 10))
         if market.markdown_only:
             start[1:] = 1.0
-        options = {"ftol": 1e-10, "gtol": 1e-6 / len(periods), "maxiter": 100, "maxcor": 20}
+        options = {"ftol": 1e-9, "gtol": 1e-5 / len(periods), "maxiter": 100, "maxcor": 20}
         bounds = optimize.Bounds(0, 1 / unit)
         best = optimize.minimize(loss, start / unit, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
         return low + span * paths.heights(best.x * unit, market.markdown_only)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.solvers.grids import Grids
-from agents.solvers.interpolation import at, linear, lookup, polynomial
+from agents.solvers.interpolation import at, linear, lookup, on_prices, polynomial
 from agents.solvers.search import best_price, highest_of_best
 from pricing_env.arrays import Array
 from pricing_env.market import Market
@@ -67,7 +67,7 @@ class WorthTable:
     def worth(self, period: int, stock: Array, price: Array, *, precise: bool = False) -> Array:
         """The expected profit from here on, at allowed prices."""
         market, grids, sheet = self.market, self.grids, self._sheets[period]
-        by_price = at(grids.prices.searchsorted(price)) if market.on_ladder else polynomial(grids.prices, price)
+        by_price = on_prices(grids.prices, price, market.on_ladder)
         by_stock = polynomial(grids.stock, stock) if precise else linear(stock / grids.step, len(grids.stock))
         worth = lookup(sheet.smooth, by_price, by_stock)
         if sheet.kept is not None:

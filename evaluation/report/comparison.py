@@ -43,12 +43,15 @@ _AGENTS = {
     "random": "any allowed price",
     "sell-through": "marks down when sales lag the calendar",
     "risk-averse": "gives up some mean profit for better bad seasons",
+    "posterior-mean": "learns the level of demand from its sales, and plans on its best estimate",
+    "thompson": "learns the level of demand, and plans on a random draw from its belief",
+    "independent": "prices each product alone",
     "ppo": "learnt by trial and error",
 }
 _TERMS = (
     "Money and units are the scenario's own, and periods count from 0. ±95% is the uncertainty of an average. "
     "Under Profit, nine seasons in ten fall between the 5% and 95% columns, and CVaR is the mean of the worst 5%. "
-    "Regret is the expected profit lost against the optimum. Season by season, the percentages are quantiles of "
+    "Regret is the expected profit lost against the optimum; a gap to a bound is at least as large. Season by season, the percentages are quantiles of "
     "the share by which the agent falls short, and L² is the typical size of the difference."
 )
 

@@ -40,12 +40,12 @@ def _table(found: Findings, number: int, name: str, folder: Path) -> Table:
         ours = [result["agents"][name]["versus_reference"][key] for key in (*published.STATISTICS, "win_rate")]
         data.append([*setting, *ours, *(round(value * unit, 6) for value in printed)])
         pairs = (f"{mine / unit:.2f} ({theirs:.1f})" for mine, theirs in zip(ours, printed))
-        rows.append([*(f"{x:.3g}" for x in setting), *pairs, percent(ours[-1])])
+        rows.append([*(f"{x:.3g}" for x in setting), *pairs])
     names = ["C", "gamma", "q1", "q2"]
     header = [*names, *published.STATISTICS, "win_rate", *(f"published_{key}" for key in published.STATISTICS)]
     output.write_csv(folder / f"table{number}_{name}.csv", header, data)
     title = f"Table {number}: {name.upper()} against Bellman, in units of {unit:g}: ours (published)"
-    return Table(title, [*names, "5%", "median", "95%", "L²", "wins"], rows)
+    return Table(title, [*names, "5%", "median", "95%", "L²"], rows)
 
 
 def _differences(found: Findings) -> list[str]:

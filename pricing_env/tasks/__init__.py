@@ -2,7 +2,18 @@
 
 from pathlib import Path
 
-TASKS = ("paper-v0",)
+TASKS = (
+    "paper-v0",
+    "long-season-v0",
+    "seasonal-v0",
+    "coats-v0",
+    "whole-units-v0",
+    "broken-sizes-v0",
+    "unknown-demand-v0",
+    "unknown-fashion-v0",
+    "two-products-v0",
+    "twenty-products-v0",
+)
 """From easy to open. A name without a version means `-v0`, in every release."""
 
 
