@@ -8,6 +8,8 @@ COMMANDS = {
     "compare": "compare agents on one scenario",
     "paper": "recompute the figures and tables of Riseth, Dewynne and Farmer",
     "sweep": "compare agents over a grid of one or two parameters",
+    "train": "train a reinforcement-learning policy",
+    "suite": "score agents on the benchmark tasks",
 }
 
 

@@ -1,7 +1,7 @@
 """A trained policy as plain arrays: it runs without torch, and its file loads without unpickling.
 
 The file is a NumPy `.npz`. `about` is JSON text; `mean` and `std` normalise observations; and
-`weight0`, `bias0`, `weight1`, ... are the layers.
+`weight0`, `bias0`, `weight1`, ... are the layers, with ReLU between them.
 """
 
 import io
@@ -24,7 +24,7 @@ MAX_BYTES = 100_000_000
 @dataclass(frozen=True)
 class Policy:
     about: dict[str, Any]
-    """`activation`, `squash`, `clip` and `rungs` define the network. The rest is provenance."""
+    """`squash`, `clip` and `rungs` define the network. The rest is provenance."""
     mean: Array
     std: Array
     layers: list[tuple[Array, Array]]
@@ -44,7 +44,6 @@ class Policy:
         linears = [layer for part in parts for layer in part.modules() if isinstance(layer, torch.nn.Linear)]
         actions = model.action_space
         about = {
-            "activation": policy.activation_fn.__name__.lower(),
             "squash": hasattr(policy, "actor"),
             "clip": normaliser.clip_obs,
             "rungs": np.asarray(getattr(actions, "nvec", getattr(actions, "n", []))).tolist(),
@@ -68,8 +67,7 @@ class Policy:
         about = self.about
         signal = np.clip((observations - self.mean) / self.std, -about["clip"], about["clip"]).astype(np.float32)
         for weight, bias in self.layers[:-1]:
-            signal = signal @ weight.T + bias
-            signal = np.tanh(signal) if about["activation"] == "tanh" else np.maximum(signal, 0)
+            signal = np.maximum(signal @ weight.T + bias, 0)
         signal = signal @ self.layers[-1][0].T + self.layers[-1][1]
         if about["rungs"]:
             scores = np.split(signal, np.cumsum(about["rungs"])[:-1], axis=1)

@@ -13,7 +13,7 @@ from pricing_env.errors import InputError, UnsupportedError, check_count, sugges
 from pricing_env.market import Market
 from pricing_env.problem import Problem, market_of
 
-DEFAULT_STEPS = {"ppo": 2_000_000, "a2c": 2_000_000, "sac": 100_000, "td3": 150_000, "dqn": 300_000}
+DEFAULT_STEPS = {"ppo": 1_800_000, "a2c": 4_000_000, "sac": 100_000, "td3": 150_000, "dqn": 300_000}
 """Each takes about a minute on one core."""
 MAX_STEPS = 1_000_000_000
 
@@ -70,6 +70,9 @@ def train(
     env = VecNormalize(_TrainingVecEnv(chosen.pop("lanes"), problem), gamma=1.0)
     env.ret_rms.var = np.asarray(market_of(problem).scale ** 2)
     env.epsilon = 1e-8 * min(market_of(problem).scale ** 2, 1.0)
+    chosen["policy_kwargs"] |= {"activation_fn": torch.nn.ReLU}  # tanh alone took a quarter of the time
+    if algorithm == "ppo":
+        chosen["policy_kwargs"] |= {"optimizer_kwargs": {"eps": 1e-5, "fused": True}}
     if algorithm == "td3":
         size = len(market_of(problem).rules)
         chosen["action_noise"] = NormalActionNoise(np.zeros(size), np.full(size, 0.15))

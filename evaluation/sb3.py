@@ -1,0 +1,53 @@
+"""A learning curve of regret for Stable-Baselines3 training loops. Needs the `rl` extra."""
+
+from agents.rl.extra import stable_baselines
+from evaluation.evaluator import Evaluation
+from pricing_env.errors import check_count
+from pricing_env.problem import Problem
+
+stable_baselines()
+
+from stable_baselines3.common.callbacks import BaseCallback  # noqa: E402
+
+__all__ = ["RegretCallback"]
+
+
+class RegretCallback(BaseCallback):
+    """Measures the deterministic policy at the start, about `every` so many steps, and at the end.
+
+    Each measurement uses the same `episodes` seasons, none of which training sees. `curve` gains a
+    dict of `steps`, `regret`, `regret_low`, `regret_high` and `mean`, and the model's logger gets
+    `eval/regret`. Where `optimum` is `None`, regret is the gap to `upper_bound`.
+    """
+
+    def __init__(self, problem: Problem, every: int = 50_000, episodes: int = 2000, seed: int = 0) -> None:
+        super().__init__()
+        self._every = check_count("every", every, 1, 10**12)
+        self._evaluation = Evaluation(problem, check_count("episodes", episodes, 2, 10**7), seed)
+        self.optimum = self._evaluation.yardstick.optimum
+        self.upper_bound = self._evaluation.yardstick.upper_bound
+        self.curve: list[dict[str, float]] = []
+
+    def _measure(self) -> None:
+        steps = self.model.num_timesteps
+        if self.curve and self.curve[-1]["steps"] == steps:  # the policy has been updated since
+            self.curve.pop()
+        self._evaluation.add("policy", self.model)
+        result = self._evaluation.result()
+        if result.failures:
+            raise RuntimeError(f"After {steps:,} steps the policy failed {result.failures['policy']}")
+        policy = result["policy"]
+        low, high = policy.regret_ci or (policy.regret, policy.regret)
+        self.curve.append({"steps": steps, "regret": policy.regret, "regret_low": low, "regret_high": high, "mean": policy.mean})
+        self.logger.record("eval/regret", policy.regret)
+
+    def _on_training_start(self) -> None:
+        self._measure()
+
+    def _on_step(self) -> bool:
+        if self.num_timesteps // self._every > self.curve[-1]["steps"] // self._every:
+            self._measure()
+        return True
+
+    def _on_training_end(self) -> None:
+        self._measure()

@@ -1,0 +1,1 @@
+"""The benchmark suite: scores, their aggregates, and the report."""

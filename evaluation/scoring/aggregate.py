@@ -1,0 +1,37 @@
+"""Aggregates over runs and tasks, after Agarwal and others, "Deep reinforcement learning at the edge
+of the statistical precipice" (2021). Scores are (runs, tasks).
+"""
+
+from typing import Any
+
+import numpy as np
+
+from pricing_env.arrays import Array
+
+THRESHOLDS = np.linspace(-1, 1, 101).round(2)
+_RESAMPLES = 5000
+
+
+def interquartile_mean(scores: Array) -> Array:
+    """The mean of the middle half over the last two axes."""
+    ordered = np.sort(scores.reshape(*scores.shape[:-2], -1))
+    cut = ordered.shape[-1] // 4
+    return ordered[..., cut : ordered.shape[-1] - cut].mean(axis=-1)
+
+
+def aggregate(scores: Array, seed: int) -> dict[str, Any]:
+    """With 95% percentile intervals from resampling the runs within each task."""
+    runs, tasks = scores.shape
+    resampled = scores[np.random.default_rng(seed).integers(runs, size=(_RESAMPLES, runs, tasks)), np.arange(tasks)]
+    above = np.array([(resampled > threshold).mean(axis=(1, 2)) for threshold in THRESHOLDS])
+    low, high = np.quantile(above, [0.025, 0.975], axis=1)
+    return {
+        "iqm": float(interquartile_mean(scores)),
+        "iqm_ci": np.quantile(interquartile_mean(resampled), [0.025, 0.975]).tolist(),
+        "profile": {
+            "thresholds": THRESHOLDS.tolist(),
+            "share_above": [float((scores > threshold).mean()) for threshold in THRESHOLDS],
+            "low": low.tolist(),
+            "high": high.tolist(),
+        },
+    }

@@ -1,0 +1,87 @@
+"""The suite's results as tables and a page."""
+
+from typing import Any
+
+import numpy as np
+
+from evaluation.terminal import Table
+from evaluation.text import amount
+from pricing_env.files import PathLike
+from pricing_env.tasks import TASKS, gymnasium_id, task_file
+
+_PER_TABLE = 5  # agents that fit in 80 columns
+
+
+def task_list() -> list[str]:
+    lines = []
+    for task in TASKS:
+        file = task_file(task)
+        assert file is not None
+        lines += [f"{task:<20}{gymnasium_id(task)}", f"    {file.read_text().splitlines()[0].removeprefix('# ')}"]
+    return lines
+
+
+def _ranked(suite: dict[str, Any]) -> dict[str, Any]:
+    return dict(sorted(suite["agents"].items(), key=lambda item: (-item[1]["tasks_scored"], -(item[1]["iqm"] or 0))))
+
+
+def _score(value: float | None) -> str:
+    return "-" if value is None else amount(value, 1, 4)
+
+
+def summary(suite: dict[str, Any], per_table: int = _PER_TABLE) -> list[str | Table]:
+    agents, tasks = _ranked(suite), suite["tasks"]
+    overall = Table("Interquartile mean of scores (0: best fixed price, 1: optimum or bound)", ["agent", "IQM", "95% interval", "tasks"], [])
+    for name, agent in agents.items():
+        interval = " to ".join(map(_score, agent["iqm_ci"] or [None]))
+        overall.rows.append([name, _score(agent["iqm"]), interval, f"{agent['tasks_scored']} of {len(tasks)}"])
+    parts: list[str | Table] = [overall]
+    for start in range(0, len(agents), per_table):
+        names = list(agents)[start : start + per_table]
+        table = Table("Mean score by task", ["task", *(n if len(n) <= 14 else f"…{n[-13:]}" for n in names)], [])
+        for task, about in tasks.items():
+            scores = (agents[name]["tasks"][task]["scores"] for name in names)
+            marked = task + " *" * (about["optimum"] is None and about["upper_bound"] is not None)
+            table.rows.append([marked, *(_score(None if None in runs else float(np.mean(runs))) for runs in scores)])
+        parts.append(table)
+    if any(about["optimum"] is None for about in tasks.values()):
+        parts.append("* Scored by the gap to an upper bound, not by regret: 1 may be out of reach.")
+    if any(agent["tasks_scored"] < len(tasks) for agent in agents.values()):
+        parts.append("A dash is a run that was skipped or failed, or a task where the fixed price is optimal. An IQM over fewer tasks is not comparable.")
+    for key, verb in (("declined", "skipped"), ("failures", "failed on")):
+        notes = {(entry["agent"], entry["task"]): entry["reason"] for entry in suite[key]}
+        parts += [f"{agent} {verb} {task}: {reason}" for (agent, task), reason in notes.items()]
+    return parts
+
+
+def save_page(suite: dict[str, Any], path: PathLike) -> None:
+    from evaluation.report import page
+    from evaluation.report.style import Picture, colours, label, legend, styled
+
+    palette = colours(suite["agents"])
+    scored = {name: agent for name, agent in _ranked(suite).items() if agent["tasks_scored"]}
+    with styled():
+        (means, (left,)), (profiles, (right,)), handles = Picture.panels(), Picture.panels(), {}
+        for row, (name, agent) in enumerate(scored.items()):
+            left.hlines(row, *agent["iqm_ci"], color=palette[name], linewidth=3)
+            left.plot(agent["iqm"], row, "o", color=palette[name])
+            x, share, low, high = agent["profile"].values()
+            right.fill_between(x, low, high, color=palette[name], alpha=0.2, linewidth=0)
+            (handles[name],) = right.plot(x, share, color=palette[name])
+        left.set_yticks(range(len(scored)), [label(name) for name in scored])
+        left.invert_yaxis()
+        left.set(title="Interquartile mean", xlabel="score")
+        right.set(title="Performance profile", xlabel="score", ylabel="share of runs above it")
+        legend(right, handles, loc="upper left", bbox_to_anchor=(1, 1), handlelength=1)
+    settings = suite["settings"]
+    method = (
+        f"{settings['episodes']:,} simulated seasons a task, seed {settings['seed']}, and {settings['seeds']} training "
+        "seed(s) for agents that take one. Intervals are from a bootstrap over training seeds within each task."
+    )
+    installed = Table("Versions", ["package", "version"], [[k, v] for k, v in suite["versions"].items() if v])
+    sections = [
+        page.Section("Leaderboard", summary(suite, len(palette))),
+        page.Section("Across tasks", images=[page.image(means, "interquartile means"), page.image(profiles, "performance profiles")]),
+        page.Section("Method", [method, installed]),
+    ]
+    page.save(path, "The markdown-pricing suite", sections, palette)

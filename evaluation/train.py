@@ -1,0 +1,56 @@
+"""Train a Stable-Baselines3 policy on a scenario. Needs the rl extra.
+
+ppo and a2c suit every scenario, sac and td3 need a price range, and dqn one product with a ladder.
+Use the result as: markdown-pricing compare --agents bellman,DIR/policy.npz
+"""
+
+import sys
+from argparse import Namespace
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+from evaluation.command import Parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = Parser("train", __doc__)
+    parser.add_scenario()
+    parser.add_argument("--algorithm", default="ppo", type=str.lower, metavar="NAME", help="ppo, a2c, sac, td3 or dqn (ppo)")
+    parser.add_argument("--steps", type=int, metavar="N", help="environment steps (about a minute's worth)")
+    parser.add_episodes(2000)
+    parser.add_argument("--out", required=True, metavar="DIR", help="write policy.npz, curve.csv and curve.png here")
+    return parser.run(_train, argv)
+
+
+def _train(arguments: Namespace) -> int:
+    from agents.rl import training
+    from evaluation import output, terminal
+    from evaluation.report.learning import learning_curve
+    from evaluation.text import amount
+    from pricing_env.files import check_writable, write_file
+    from pricing_env.problem import Problem, market_of
+
+    problem, algorithm, out = Problem.load(arguments.scenario), arguments.algorithm, Path(arguments.out)
+    steps = training.settings(algorithm, market_of(problem), arguments.steps)["steps"]
+    check_writable(out, folder=True)
+
+    from evaluation.sb3 import RegretCallback
+
+    callback = RegretCallback(problem, max(steps // 25, 1), arguments.episodes, arguments.seed)
+    with terminal.progress() as report:
+        policy = training.train(problem, algorithm, arguments.seed, steps, partial(report, f"Training {algorithm}"), callback)
+    policy.save(out / "policy.npz")
+    curve, exact = callback.curve, callback.optimum is not None
+    output.write_csv(out / "curve.csv", list(curve[0]), (list(point.values()) for point in curve))
+    write_file(out / "curve.png", learning_curve(curve, algorithm, problem.name, exact).encoded("png"))
+    loss, best = amount(curve[-1]["regret"], digits=3), amount(callback.upper_bound, digits=6)
+    terminal.show(
+        f"After {curve[-1]['steps']:,} steps, {algorithm} expects {loss} less than the {'optimum' if exact else 'upper bound'} of {best}.",
+        f"Wrote {out / 'policy.npz'}, curve.csv and curve.png.",
+    )
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
