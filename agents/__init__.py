@@ -13,4 +13,18 @@ from agents.protocol import Agent
 from agents.risk_averse import RiskAverseAgent
 from agents.rl.agent import PPOAgent, load_policy
 
-__all__ = ["Agent", "BellmanAgent", "CECAgent", "FixedPriceAgent", "IndependentAgent", "OLFCAgent", "PPOAgent", "PosteriorMeanAgent", "RandomAgent", "RiskAverseAgent", "SellThroughAgent", "ThompsonAgent", "load_policy"]
+__all__ = [
+    "Agent",
+    "BellmanAgent",
+    "CECAgent",
+    "FixedPriceAgent",
+    "IndependentAgent",
+    "OLFCAgent",
+    "PPOAgent",
+    "PosteriorMeanAgent",
+    "RandomAgent",
+    "RiskAverseAgent",
+    "SellThroughAgent",
+    "ThompsonAgent",
+    "load_policy",
+]

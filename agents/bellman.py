@@ -24,12 +24,16 @@ class BellmanAgent(Controller):
         luck = sampled_luck(self._market, samples, seed)
         if luck is not None and self._market.level:
             raise UnsupportedError("the samples setting is for known demand, not a hidden level.")
-        self._solution = optimal.solve(self._market) if luck is None else SingleSolution(self._market, luck=luck)
+        self._solution = (
+            optimal.solve(self._market) if luck is None else SingleSolution(self._market, luck=luck)
+        )
 
     def price(self, state: State) -> Array:
         return self._solution.price(state)
 
-    def value(self, period: int, stock: Values, *, last_price: Values = None, evidence: Values = 0.0) -> Values:
+    def value(
+        self, period: int, stock: Values, *, last_price: Values = None, evidence: Values = 0.0
+    ) -> Values:
         """The best expected profit from the start of `period` on, for one stock or an array of them.
 
         `last_price` matters where prices may only go down, and `evidence` with a hidden level.

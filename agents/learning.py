@@ -45,7 +45,9 @@ class _Replanner(Controller):
         price = np.zeros(len(place))
         for step in np.unique([np.floor(place), np.ceil(place)]):
             lanes = np.abs(place - step) < 1
-            part = State(state.period, *(x[lanes] for x in (state.stock, state.last_price, state.prices, state.sales)))
+            part = State(
+                state.period, *(x[lanes] for x in (state.stock, state.last_price, state.prices, state.sales))
+            )
             price[lanes] += (1 - np.abs(place[lanes] - step)) * self._solution(int(step)).price(part)
         return self._market.allowed(state.period, state.last_price, price)
 

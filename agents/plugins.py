@@ -38,8 +38,12 @@ class Plugin:
         """From `file.py:Name`, `module:name` or a saved policy. Runs none of the user's code."""
         if text.lower().endswith(POLICY_SUFFIXES):
             path = Path(text).absolute()
-            statistics = [p for p in (path.with_suffix(".pkl"), path.with_name("vecnormalize.pkl")) if p.is_file()]
-            return cls(path.parent, path.name, "", {p.name: read_bytes(p, MAX_BYTES) for p in (path, *statistics)})
+            statistics = [
+                p for p in (path.with_suffix(".pkl"), path.with_name("vecnormalize.pkl")) if p.is_file()
+            ]
+            return cls(
+                path.parent, path.name, "", {p.name: read_bytes(p, MAX_BYTES) for p in (path, *statistics)}
+            )
         source, _, attribute = text.rpartition(":")
         if not source or not attribute.isidentifier():
             raise InputError(f"Name the agent in '{text}' as file.py:Name or module:name.")
@@ -47,9 +51,13 @@ class Plugin:
             path = Path(source).absolute()
             return cls(path.parent, path.name, attribute, _with_imports(path.parent, [path]))
         top = source.partition(".")[0]
-        spec = (PathFinder.find_spec(top, [str(Path.cwd())]) or find_spec(top)) if top.isidentifier() else None
+        spec = (
+            (PathFinder.find_spec(top, [str(Path.cwd())]) or find_spec(top)) if top.isidentifier() else None
+        )
         if spec is None:
-            raise InputError(f"There is no module '{top}' for the agent '{text}'. For a file, write {top}.py.")
+            raise InputError(
+                f"There is no module '{top}' for the agent '{text}'. For a file, write {top}.py."
+            )
         root = Path(next(iter(spec.submodule_search_locations or [spec.origin or "."]))).parent
         return cls(root, source, attribute, _with_imports(root, _module_files(root, source)))
 
@@ -67,7 +75,9 @@ class Plugin:
             names = [name for name, item in vars(module).items() if callable(item) and name[0] != "_"]
             raise InputError(f"{self.entry} has no '{self.attribute}'. {suggest(self.attribute, names)}")
         maker = getattr(module, self.attribute)
-        if not isinstance(maker, type) and (hasattr(maker, "price") or hasattr(maker, "predict") or not callable(maker)):
+        if not isinstance(maker, type) and (
+            hasattr(maker, "price") or hasattr(maker, "predict") or not callable(maker)
+        ):
             return maker
         parameters = list(inspect.signature(maker).parameters)
         if parameters[:1] == ["state"]:
@@ -76,7 +86,9 @@ class Plugin:
 
     def _home(self) -> Path:
         """The files' own folder if they are there unchanged; otherwise a copy of them."""
-        if all((self.root / n).is_file() and (self.root / n).read_bytes() == d for n, d in self.files.items()):
+        if all(
+            (self.root / n).is_file() and (self.root / n).read_bytes() == d for n, d in self.files.items()
+        ):
             return self.root
         copy = Path(_scratch().name) / self.digest
         for name, data in self.files.items():
@@ -126,7 +138,9 @@ def _module_files(root: Path, module: str) -> list[Path]:
     if not parts or (parts[0] in _OURS and root == Path(__file__).parents[1]):
         return []
     stems = [root.joinpath(*parts[: depth + 1]) for depth in range(len(parts))]
-    return [path for stem in stems for path in (stem / "__init__.py", stem.with_suffix(".py")) if path.is_file()]
+    return [
+        path for stem in stems for path in (stem / "__init__.py", stem.with_suffix(".py")) if path.is_file()
+    ]
 
 
 def _with_imports(root: Path, pending: list[Path]) -> dict[str, bytes]:

@@ -83,7 +83,9 @@ class _Predictor:
             check_spaces(spaces, model.observation_space, model.action_space)
         parameters = inspect.signature(model.predict).parameters
         open_ended = any(p.kind is p.VAR_KEYWORD for p in parameters.values())
-        self._takes = {key for key in ("state", "episode_start", "deterministic") if open_ended or key in parameters}
+        self._takes = {
+            key for key in ("state", "episode_start", "deterministic") if open_ended or key in parameters
+        }
         self._normaliser = getattr(model, "get_vec_normalize_env", lambda: None)()
 
     def __call__(self, state: State) -> Values:

@@ -30,7 +30,9 @@ class RiskAverseAgent(Controller):
         costs = abs(market.leftover_cost) + market.holding_cost * market.horizon
         limit = _LARGEST_EXPONENT / (1 + costs / market.highest)
         if aversion > limit:
-            raise UnsupportedError(f"aversion can be at most {limit:.4g} with these costs; found {aversion:g}.")
+            raise UnsupportedError(
+                f"aversion can be at most {limit:.4g} with these costs; found {aversion:g}."
+            )
         if aversion < 1e-6 or market.certain:  # the logarithm would hold nothing but rounding
             self._solution = SingleSolution(market)
         else:

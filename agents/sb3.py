@@ -41,7 +41,9 @@ class PricingVecEnv(VecEnv):
         return observation, reward.astype(np.float32), ended, infos
 
     def _infos(self, info: dict[str, Array], last: Array | None) -> list[dict[str, Any]]:
-        columns = (info[key] if info[key].ndim > 1 else info[key].tolist() for key in ("price", "sales", "stock"))
+        columns = (
+            info[key] if info[key].ndim > 1 else info[key].tolist() for key in ("price", "sales", "stock")
+        )
         infos = [{"price": price, "sales": sales, "stock": stock} for price, sales, stock in zip(*columns)]
         for lane, observation in zip(infos, () if last is None else last):
             lane["terminal_observation"], lane["TimeLimit.truncated"] = observation, False
@@ -60,7 +62,9 @@ class PricingVecEnv(VecEnv):
         """The lanes are one object, so this sets the attribute for all of them."""
         setattr(self._env, attr_name, value)
 
-    def env_method(self, method_name: str, *method_args: Any, indices: Any = None, **method_kwargs: Any) -> list[Any]:
+    def env_method(
+        self, method_name: str, *method_args: Any, indices: Any = None, **method_kwargs: Any
+    ) -> list[Any]:
         result = getattr(self._env, method_name)(*method_args, **method_kwargs)
         return [result for _ in self._get_indices(indices)]
 

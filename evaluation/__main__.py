@@ -10,11 +10,15 @@ COMMANDS = {
     "sweep": "compare agents over a grid of one or two parameters",
     "train": "train a reinforcement-learning policy",
     "suite": "score agents on the benchmark tasks",
+    "fit": "fit demand from a sales file",
+    "recommend": "price a stock list with a fitted model",
 }
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(prog="markdown-pricing", description="Price a finite stock over a season.")
+    parser = argparse.ArgumentParser(
+        prog="markdown-pricing", description="Price a finite stock over a season."
+    )
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
         commands.add_parser(name, help=summary, add_help=False)

@@ -25,7 +25,9 @@ class Parser(argparse.ArgumentParser):
         self.exit(BAD_INPUT, f"error: {printable(message)}. See --help.\n")
 
     def add_scenario(self) -> None:
-        self.add_argument("--scenario", default="paper", metavar="NAME|FILE", help="a task or a TOML file (paper)")
+        self.add_argument(
+            "--scenario", default="paper", metavar="NAME|FILE", help="a task or a TOML file (paper)"
+        )
 
     def add_agents(self, default: str) -> None:
         self.add_argument(
@@ -36,11 +38,15 @@ class Parser(argparse.ArgumentParser):
         )
 
     def add_episodes(self, default: int) -> None:
-        self.add_argument("--episodes", type=int, default=default, metavar="N", help=f"seasons to simulate ({default})")
+        self.add_argument(
+            "--episodes", type=int, default=default, metavar="N", help=f"seasons to simulate ({default})"
+        )
         self.add_seed()
 
     def add_seed(self) -> None:
-        self.add_argument("--seed", type=int, default=0, metavar="N", help="the same seed gives the same figures (0)")
+        self.add_argument(
+            "--seed", type=int, default=0, metavar="N", help="the same seed gives the same figures (0)"
+        )
 
     def add_workers(self) -> None:
         self.add_argument("--workers", type=int, metavar="N", help="local processes (one for each core)")
@@ -52,6 +58,16 @@ class Parser(argparse.ArgumentParser):
     def add_resuming(self) -> None:
         self.add_scheduler()
         self.add_argument("--fresh", action="store_true", help="recompute what an earlier run has saved")
+
+    def add_reading(self, columns: dict[str, str]) -> None:
+        group = self.add_argument_group(
+            "reading the file, where the usual names and spellings do not settle it"
+        )
+        for name, meaning in columns.items():
+            group.add_argument(f"--{name}", metavar="COL", help=meaning)
+        group.add_argument("--sheet", metavar="NAME", help="of a workbook")
+        group.add_argument("--encoding", metavar="NAME", help="such as cp1252")
+        group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
 
     def run(self, job: Callable[[argparse.Namespace], int], argv: Sequence[str] | None) -> int:
         """Parse, do the job, and turn what a user can put right into one line and an exit code."""

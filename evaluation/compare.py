@@ -17,14 +17,24 @@ _FLAGS = {"q1": float, "q2": float, "gamma": float, "leftover_cost": float, "hor
 def main(argv: Sequence[str] | None = None) -> int:
     parser = Parser("compare", __doc__)
     parser.add_scenario()
-    parser.add_argument("--actual", metavar="NAME|FILE", help="what demand really follows, if the scenario is wrong")
-    meanings = "demand at price 0", "sensitivity to price", "std of the noise", "cost of each unsold unit", "periods"
+    parser.add_argument(
+        "--actual", metavar="NAME|FILE", help="what demand really follows, if the scenario is wrong"
+    )
+    meanings = (
+        "demand at price 0",
+        "sensitivity to price",
+        "std of the noise",
+        "cost of each unsold unit",
+        "periods",
+    )
     for (name, kind), meaning in zip(_FLAGS.items(), meanings):
         parser.add_argument(f"--{name.replace('_', '-')}", type=kind, metavar="X", help=meaning)
     parser.add_agents("bellman,cec,olfc,fixed,ppo")
     parser.add_episodes(10_000)
     parser.add_argument("--json", metavar="FILE", help="write the figures here")
-    parser.add_argument("--out", metavar="DIR", help="write the figures, each season's profit and a report here")
+    parser.add_argument(
+        "--out", metavar="DIR", help="write the figures, each season's profit and a report here"
+    )
     return parser.run(_compare, argv)
 
 
@@ -40,7 +50,7 @@ def _compare(arguments: Namespace) -> int:
     actual = Problem.load(arguments.actual) if arguments.actual else None
     specs = parse_agents(arguments.agents)
     if arguments.json:
-        check_writable(arguments.json)
+        check_writable(arguments.json, inputs=[arguments.scenario, arguments.actual or arguments.scenario])
     if arguments.out:
         check_writable(arguments.out, folder=True)
     evaluation = Evaluation(problem, arguments.episodes, arguments.seed, actual)

@@ -60,7 +60,9 @@ def check_size(problem: Problem, episodes: int, seed: int) -> int:
     check_count("seed", seed, 0, MAX_SEED)
     decisions = check_count("episodes", episodes, 1, MAX_EPISODES) * market.horizon * len(market.rules)
     if decisions > MAX_DECISIONS:
-        raise InputError(f"episodes × periods × products is over the limit of {MAX_DECISIONS:,}. Use fewer episodes.")
+        raise InputError(
+            f"episodes × periods × products is over the limit of {MAX_DECISIONS:,}. Use fewer episodes."
+        )
     return decisions
 
 
@@ -78,7 +80,9 @@ class Evaluation:
     ) -> None:
         decisions = check_size(problem, episodes, seed)
         if trajectories and decisions > MAX_KEPT:
-            raise InputError(f"Trajectories can be kept for up to {MAX_KEPT:,} decisions. Use fewer episodes.")
+            raise InputError(
+                f"Trajectories can be kept for up to {MAX_KEPT:,} decisions. Use fewer episodes."
+            )
         self.problem, self.actual = problem, problem if actual is None else actual
         self.episodes, self.seed = int(episodes), int(seed)
         self._keep = decisions <= KEPT_BY_DEFAULT if trajectories is None else trajectories
@@ -95,7 +99,13 @@ class Evaluation:
         except AgentError as error:
             self._failures[name] = str(error)
 
-    def build_and_add(self, specs: Sequence[AgentSpec], report: Report | None = None, seed: int | None = None, strict: bool = True) -> None:
+    def build_and_add(
+        self,
+        specs: Sequence[AgentSpec],
+        report: Report | None = None,
+        seed: int | None = None,
+        strict: bool = True,
+    ) -> None:
         """`seed` is for training, and defaults to the evaluation's. If `strict`, bad input stops the run."""
         report, built = report or (lambda stage, done: None), {}
         for spec in sorted(specs, key=lambda spec: not spec.plugin):  # a mistyped plug-in shows at once
@@ -120,7 +130,9 @@ class Evaluation:
             reference = "bellman" if "bellman" in runs else best
         agents = {name: self._summarise(run) for name, run in runs.items()}
         for name, agent in agents.items():
-            paired = statistics.versus(agent.profits, runs[reference or name].profits, market_of(self.actual).scale)
+            paired = statistics.versus(
+                agent.profits, runs[reference or name].profits, market_of(self.actual).scale
+            )
             agents[name] = replace(agent, versus_reference=paired)
         bounds = yardstick.optimum, yardstick.upper_bound
         setting = self.problem, self.actual, self.seed, self.episodes
@@ -136,7 +148,9 @@ class Evaluation:
             mean=mean,
             mean_ci=statistics.interval(mean, std, count),
             std=std,
-            quantiles=dict(zip(statistics.QUANTILES, statistics.quantiles(ordered, [*statistics.QUANTILES.values()]))),
+            quantiles=dict(
+                zip(statistics.QUANTILES, statistics.quantiles(ordered, [*statistics.QUANTILES.values()]))
+            ),
             cvar=statistics.cvar(ordered),
             regret=regret,
             regret_ci=statistics.interval(regret, regret_std, count),
@@ -159,10 +173,14 @@ def _check_same_offer(problem: Problem, actual: Problem) -> None:
             "horizon": market.horizon,
             "products": market.shape,
             "stock": np.ravel(market.stock).tolist(),
-            "prices": [(r.min, r.max, sorted(r.ladder or ()), r.markdown_only, r.opening) for r in market.rules],
+            "prices": [
+                (r.min, r.max, sorted(r.ladder or ()), r.markdown_only, r.opening) for r in market.rules
+            ],
         }
         for market in (planned, real)
     ]
     for key in offers[0]:
         if offers[0][key] != offers[1][key]:
-            raise InputError(f"The scenario and the actual one differ in '{key}'. Only demand and costs may differ.")
+            raise InputError(
+                f"The scenario and the actual one differ in '{key}'. Only demand and costs may differ."
+            )

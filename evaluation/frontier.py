@@ -24,9 +24,13 @@ def risk_frontier(result: Result) -> list[tuple[float, float, float]]:
         return []
     try:
         grids, asked = Grids(market), any(name.startswith("risk-averse") for name in result.agents)
-        for aversion in AVERSIONS if asked or market.horizon * grids.prices.size * grids.stock.size < _QUICK_CELLS else ():
+        for aversion in (
+            AVERSIONS if asked or market.horizon * grids.prices.size * grids.stock.size < _QUICK_CELLS else ()
+        ):
             agent = RiskAverseAgent(result.problem, aversion=aversion)
-            run = simulate(agent, result.problem, result.actual, None, min(result.episodes, _MOST_EPISODES), result.seed)
+            run = simulate(
+                agent, result.problem, result.actual, None, min(result.episodes, _MOST_EPISODES), result.seed
+            )
             points.append((float(aversion), cvar(np.sort(run.profits)), float(run.profits.mean())))
     except UnsupportedError:
         pass  # the curve ends at the greatest aversion that can be computed

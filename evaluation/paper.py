@@ -12,7 +12,9 @@ from evaluation.command import Parser
 
 def main(argv: Sequence[str] | None = None) -> int:
     parser = Parser("paper", __doc__)
-    parser.add_argument("--out", required=True, metavar="DIR", help="write report.html, pictures and CSV files here")
+    parser.add_argument(
+        "--out", required=True, metavar="DIR", help="write report.html, pictures and CSV files here"
+    )
     parser.add_argument("--quick", action="store_true", help="coarse maps and few seasons")
     parser.add_seed()
     parser.add_workers()

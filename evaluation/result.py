@@ -105,7 +105,9 @@ class Result:
             "format": FORMAT,
             "scenario": self.problem.to_dict(),
             "actual": None if self.actual is self.problem else self.actual.to_dict(),
-            **{key: getattr(self, key) for key in ("seed", "episodes", "optimum", "upper_bound", "reference")},
+            **{
+                key: getattr(self, key) for key in ("seed", "episodes", "optimum", "upper_bound", "reference")
+            },
             "agents": {name: agent._figures() for name, agent in self.agents.items()},
             "failures": self.failures,
             "declined": self.declined,

@@ -38,7 +38,15 @@ class RegretCallback(BaseCallback):
             raise RuntimeError(f"After {steps:,} steps the policy failed {result.failures['policy']}")
         policy = result["policy"]
         low, high = policy.regret_ci or (policy.regret, policy.regret)
-        self.curve.append({"steps": steps, "regret": policy.regret, "regret_low": low, "regret_high": high, "mean": policy.mean})
+        self.curve.append(
+            {
+                "steps": steps,
+                "regret": policy.regret,
+                "regret_low": low,
+                "regret_high": high,
+                "mean": policy.mean,
+            }
+        )
         self.logger.record("eval/regret", policy.regret)
 
     def _on_training_start(self) -> None:

@@ -36,7 +36,9 @@ def describe(error: BaseException) -> str:
         return str(error)
     ours = tuple(str(Path(__file__).parents[1] / name) for name in ("agents/", "evaluation/", "pricing_env/"))
     frames = traceback.extract_tb(error.__traceback__)
-    theirs = [f for f in frames if not f.filename.startswith((*ours, "<")) and "site-packages" not in f.filename]
+    theirs = [
+        f for f in frames if not f.filename.startswith((*ours, "<")) and "site-packages" not in f.filename
+    ]
     where = f" ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})" if theirs else ""
     return f"{type(error).__name__}: {error}{where}"
 
@@ -86,7 +88,9 @@ def simulate(
         raise AgentError(f"before period 0: {describe(error)}") from error
     with global_generators(agent_seed):
         for number, start in enumerate(range(0, episodes, batch)):
-            generator = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_DEMAND_STREAM, number)))
+            generator = np.random.default_rng(
+                np.random.SeedSequence(seed, spawn_key=(_DEMAND_STREAM, number))
+            )
             seasons = Seasons(market, min(batch, episodes - start))
             _run_batch(ask, market_of(problem), seasons, yardstick, generator, run, start)
             if progress:
@@ -130,7 +134,9 @@ def _run_batch(
             regret += loss
             _keep(run.best_prices[:, period], start, best)
             left = (stock.sum(axis=1) if market.several else stock) * (STOCK_BINS / np.sum(market.stock))
-            run.loss_map[period] += np.bincount(np.minimum(left, STOCK_BINS - 1).astype(np.intp), loss, STOCK_BINS)
+            run.loss_map[period] += np.bincount(
+                np.minimum(left, STOCK_BINS - 1).astype(np.intp), loss, STOCK_BINS
+            )
     if yardstick and not yardstick.solution:
         regret = yardstick.ceiling(level_luck) - profit
     run.profits[start : start + count] = profit

@@ -17,7 +17,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("--list", action="store_true", help="show the tasks and stop")
     parser.add_agents("bellman,cec,olfc,fixed,sell-through")
     parser.add_argument("--tasks", metavar="A,B", help="task names or scenario files (all tasks)")
-    parser.add_argument("--seeds", type=int, default=3, metavar="N", help="runs of each trained or plugged-in agent (3)")
+    parser.add_argument(
+        "--seeds", type=int, default=3, metavar="N", help="runs of each trained or plugged-in agent (3)"
+    )
     parser.add_episodes(2000)
     parser.add_argument("--json", metavar="FILE", help="write the results here")
     parser.add_argument("--out", metavar="DIR", help="write suite.json and report.html here")

@@ -27,7 +27,10 @@ def heading(result: Result) -> list[str]:
         lines.append(f"Agents plan on {result.problem.name}, but demand follows {result.actual.name}.")
     best = amount(result.upper_bound, digits=6)
     if result.optimum is None:
-        return [*lines, f"Upper bound on expected profit: {best}. The optimum is unknown: gaps are not regret."]
+        return [
+            *lines,
+            f"Upper bound on expected profit: {best}. The optimum is unknown: gaps are not regret.",
+        ]
     return [*lines, f"Optimal expected profit: {best}"]
 
 
@@ -52,7 +55,14 @@ def tables(result: Result) -> list[Table]:
         [],
     )
     for name, agent in result.agents.items():
-        money = agent.mean, _half(agent.mean_ci), agent.std, agent.quantiles["q05"], agent.quantiles["q95"], agent.cvar
+        money = (
+            agent.mean,
+            _half(agent.mean_ci),
+            agent.std,
+            agent.quantiles["q05"],
+            agent.quantiles["q95"],
+            agent.cvar,
+        )
         profit.rows.append([name, *(amount(x, size, 4) for x in money), percent(agent.sell_through)])
         first = np.ravel(agent.first_price)
         regret.rows.append(
@@ -103,7 +113,9 @@ def findings(result: Result) -> list[str]:
     target = "the upper bound" if result.optimum is None else "the optimum"
     lead = "Of the others, " if candidates is others and len(others) > 1 else ""
     closest = " comes closest: it" if len(candidates) > 1 else ""
-    sentences.append(f"{lead}{name}{closest} expects {_loss(result[name], size)} less a season than {target}.")
+    sentences.append(
+        f"{lead}{name}{closest} expects {_loss(result[name], size)} less a season than {target}."
+    )
     return sentences
 
 
@@ -116,6 +128,8 @@ def warnings(result: Result) -> list[str]:
         if agent.prices_moved
     ]
     if any(NOT_APPLICABLE in row for table in tables(result) for row in table.rows):
-        notes.append(f"{NOT_APPLICABLE}: a ratio to a profit near or below zero, or an interval from one season.")
+        notes.append(
+            f"{NOT_APPLICABLE}: a ratio to a profit near or below zero, or an interval from one season."
+        )
     notes += [f"{name} was skipped: {reason}" for name, reason in result.declined.items()]
     return notes + [f"{name} failed {reason}" for name, reason in result.failures.items()]

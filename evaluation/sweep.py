@@ -18,7 +18,9 @@ from evaluation.command import FAILED, Parser
 def main(argv: Sequence[str] | None = None) -> int:
     parser = Parser("sweep", __doc__)
     parser.add_scenario()
-    parser.add_argument("--vary", action="append", required=True, metavar="NAME=VALUES", help="LOW:HIGH:COUNT or A,B,C")
+    parser.add_argument(
+        "--vary", action="append", required=True, metavar="NAME=VALUES", help="LOW:HIGH:COUNT or A,B,C"
+    )
     parser.add_agents("bellman,cec")
     parser.add_episodes(1000)
     parser.add_argument("--metric", default="regret", metavar="COLUMN", help="the figure to plot (regret)")
@@ -45,7 +47,9 @@ def _sweep(arguments: Namespace) -> int:
     axes, agents = [Axis.parse(text) for text in arguments.vary], parse_agents(arguments.agents)
     cells = grid_cells(Problem.load(arguments.scenario), axes, agents, arguments.episodes, arguments.seed)
     with terminal.progress() as report:
-        results = run_cells(cells, workers, partial(report, f"Sweeping {len(cells):,} points"), fresh=arguments.fresh)
+        results = run_cells(
+            cells, workers, partial(report, f"Sweeping {len(cells):,} points"), fresh=arguments.fresh
+        )
     grid = Grid(axes, [agent.name for agent in agents], results)
     grid.write_csv(out / "sweep.csv")
     write_file(out / "sweep.png", sweep_picture(grid, arguments.metric).encoded("png"))
@@ -53,7 +57,9 @@ def _sweep(arguments: Namespace) -> int:
     for name in grid.agents:
         for key, verb in (("declined", "was skipped"), ("failures", "failed")):
             if reasons := [result[key][name] for result in results if name in result[key]]:
-                terminal.show(f"{name} {verb} at {len(reasons):,} of {len(results):,} points. The first: {reasons[0]}")
+                terminal.show(
+                    f"{name} {verb} at {len(reasons):,} of {len(results):,} points. The first: {reasons[0]}"
+                )
     return FAILED if any(result["failures"] for result in results) else 0
 
 

@@ -9,7 +9,9 @@ NOT_APPLICABLE = "n/a"
 def printable(text: str) -> str:
     """Text with control characters spelt out, so that it cannot drive a terminal."""
     return "".join(
-        ascii(letter)[1:-1] if unicodedata.category(letter) in ("Cc", "Cs") or "\u202a" <= letter <= "\u202e" else letter
+        ascii(letter)[1:-1]
+        if unicodedata.category(letter) in ("Cc", "Cs") or "\u202a" <= letter <= "\u202e"
+        else letter
         for letter in text
     )
 
@@ -35,5 +37,7 @@ def percent(share: float | None, decimals: int = 1) -> str:
 
 
 def duration(seconds: float) -> str:
-    unit, size = next(((u, s) for u, s in (("s", 1), ("ms", 1e-3), ("µs", 1e-6)) if seconds >= s), ("ns", 1e-9))
+    unit, size = next(
+        ((u, s) for u, s in (("s", 1), ("ms", 1e-3), ("µs", 1e-6)) if seconds >= s), ("ns", 1e-9)
+    )
     return f"{amount(seconds / size, digits=2)} {unit}"

@@ -16,10 +16,14 @@ from evaluation.command import Parser
 def main(argv: Sequence[str] | None = None) -> int:
     parser = Parser("train", __doc__)
     parser.add_scenario()
-    parser.add_argument("--algorithm", default="ppo", type=str.lower, metavar="NAME", help="ppo, a2c, sac, td3 or dqn (ppo)")
+    parser.add_argument(
+        "--algorithm", default="ppo", type=str.lower, metavar="NAME", help="ppo, a2c, sac, td3 or dqn (ppo)"
+    )
     parser.add_argument("--steps", type=int, metavar="N", help="environment steps (about a minute's worth)")
     parser.add_episodes(2000)
-    parser.add_argument("--out", required=True, metavar="DIR", help="write policy.npz, curve.csv and curve.png here")
+    parser.add_argument(
+        "--out", required=True, metavar="DIR", help="write policy.npz, curve.csv and curve.png here"
+    )
     return parser.run(_train, argv)
 
 
@@ -39,7 +43,9 @@ def _train(arguments: Namespace) -> int:
 
     callback = RegretCallback(problem, max(steps // 25, 1), arguments.episodes, arguments.seed)
     with terminal.progress() as report:
-        policy = training.train(problem, algorithm, arguments.seed, steps, partial(report, f"Training {algorithm}"), callback)
+        policy = training.train(
+            problem, algorithm, arguments.seed, steps, partial(report, f"Training {algorithm}"), callback
+        )
     policy.save(out / "policy.npz")
     curve, exact = callback.curve, callback.optimum is not None
     output.write_csv(out / "curve.csv", list(curve[0]), (list(point.values()) for point in curve))

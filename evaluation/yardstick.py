@@ -26,9 +26,13 @@ class Yardstick:
             self.optimum = self.upper_bound = optimal.opening_value(self.solution)
         except UnsupportedError:
             if market.several:
-                self.upper_bound = float(Fluid(market, 0, market.stock[None], market.highest[None]).bound()[0])
+                self.upper_bound = float(
+                    Fluid(market, 0, market.stock[None], market.highest[None]).bound()[0]
+                )
             elif market.level:  # the expected optimum of a seller who is told the level
-                told = (market_of(at_level(problem, level)) for level in market.level.draw(1.0, _LEVEL_SCORES))
+                told = (
+                    market_of(at_level(problem, level)) for level in market.level.draw(1.0, _LEVEL_SCORES)
+                )
                 self._told = np.array([optimal.opening_value(optimal.solve(each)) for each in told])
                 self.upper_bound = float(np.average(self.ceiling(SCORES), weights=np.exp(-(SCORES**2) / 2)))
             else:

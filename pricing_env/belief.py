@@ -27,7 +27,9 @@ def prior_weight(market: "Market") -> float:
     return market.level.std**-2
 
 
-def updated(market: "Market", belief: Belief, period: Values, stock: Values, price: Values, sales: Values) -> Belief:
+def updated(
+    market: "Market", belief: Belief, period: Values, stock: Values, price: Values, sales: Values
+) -> Belief:
     """The belief after one more period. Once stock is gone it no longer matters, and stands still."""
     prior = prior_weight(market)
     forecast = market.mean(period, price, stock)

@@ -4,6 +4,7 @@ import codecs
 import os
 import tempfile
 import uuid
+from collections.abc import Sequence
 from pathlib import Path
 
 from pricing_env.errors import InputError
@@ -52,12 +53,14 @@ def check_format(found: object, newest: int, source: object) -> None:
         )
 
 
-def check_writable(path: PathLike, *, folder: bool = False) -> None:
-    """Refuse an output that could not be written, without creating it."""
+def check_writable(path: PathLike, *, folder: bool = False, inputs: Sequence[PathLike] = ()) -> None:
+    """Refuse an output that could not be written or would replace one of `inputs`, without creating it."""
     target = Path(path)
     try:
         if target.exists() and target.is_dir() != folder:
             raise InputError(f"Cannot write to {path}: it is {'a file' if folder else 'a folder'}.")
+        if any(target.resolve() == Path(source).resolve() for source in inputs):
+            raise InputError(f"Cannot write to {path}: that would replace an input. Choose another place.")
         if not folder and _is_stream(target):
             return
         homes = [target, *target.absolute().parents] if folder else target.absolute().parents

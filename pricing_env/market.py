@@ -58,7 +58,9 @@ class Market:
         """The nearest prices that keep the rules."""
         if not self.several:
             return self.rules[0].allowed(period, last_price, price)
-        kept = [rules.allowed(period, last_price[..., i], price[..., i]) for i, rules in enumerate(self.rules)]
+        kept = [
+            rules.allowed(period, last_price[..., i], price[..., i]) for i, rules in enumerate(self.rules)
+        ]
         return np.stack(kept, axis=-1)
 
     def mean(self, period: Values, price: Values, stock: Values) -> Values:
@@ -96,7 +98,9 @@ class Market:
         """
         periods = np.arange(period, self.horizon)[:, None]
         shape = (len(periods), *last_price.shape)
-        low, high = (self.allowed(periods, last_price, np.full(shape, end)) for end in (self.lowest, self.highest))
+        low, high = (
+            self.allowed(periods, last_price, np.full(shape, end)) for end in (self.lowest, self.highest)
+        )
         return low[:, 0], self.allowed(periods, high[0], high)
 
     def transition(

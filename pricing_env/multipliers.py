@@ -34,7 +34,9 @@ class Multiplier(Noise):
 
     @cached_property
     def _ends(self) -> Array:
-        return np.ones(2) if self.std < NO_NOISE else self._quantile(np.array([-7, 7]), self.std * self.widest)
+        return (
+            np.ones(2) if self.std < NO_NOISE else self._quantile(np.array([-7, 7]), self.std * self.widest)
+        )
 
     @cached_property
     def _shortfalls(self) -> ShortfallTable | None:

@@ -182,5 +182,7 @@ class Problem(Table):
 def market_of(problem: Problem) -> Market:
     """The problem's rules in the form that environments and solvers compute with."""
     if not isinstance(problem, Problem):
-        raise InputError(f"Expected a Problem, such as Problem.paper() or Problem.load(...), not {problem!r}.")
+        raise InputError(
+            f"Expected a Problem, such as Problem.paper() or Problem.load(...), not {problem!r}."
+        )
     return problem._market

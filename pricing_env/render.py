@@ -15,7 +15,9 @@ def render(mode: str, seasons: Seasons, lane: int | None = None) -> str | Array:
     """One line of text, or three bars: time gone, stock left and the last price."""
     market = seasons.market
     period = seasons.period if isinstance(seasons.period, int) else int(seasons.period[lane])
-    stock, price = (np.atleast_1d(x if lane is None else x[lane]) for x in (seasons.stock, seasons.last_price))
+    stock, price = (
+        np.atleast_1d(x if lane is None else x[lane]) for x in (seasons.stock, seasons.last_price)
+    )
     if mode == "ansi":
         units, prices = (" ".join(f"{x:.6g}" for x in values) for values in (stock, price))
         return f"period {period}/{market.horizon}  stock {units}  price {prices if period else '-'}"

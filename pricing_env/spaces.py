@@ -94,7 +94,9 @@ class Spaces:
         """One observation or several, as (episodes, entries)."""
         batch = np.atleast_2d(np.asarray(observation, float))
         if batch.shape[1:] != (self._size,) or not np.isfinite(batch).all():
-            raise InputError(f"This problem's observations are {self._size} finite numbers; got {observation!r}.")
+            raise InputError(
+                f"This problem's observations are {self._size} finite numbers; got {observation!r}."
+            )
         return batch
 
     def periods(self, observations: Array) -> Array:

@@ -38,12 +38,18 @@ def state_at(
     market: "Market", period: int, stock: Values, last_price: Values = None, evidence: Values = 0.0
 ) -> State:
     """A state with no history. `evidence` sets a hidden level's estimate as Poisson sales would."""
-    last_price = market.highest if last_price is None else market.allowed(1, market.highest, np.asarray(last_price))
+    last_price = (
+        market.highest if last_price is None else market.allowed(1, market.highest, np.asarray(last_price))
+    )
     stock = np.asarray(stock, float)
     last_price = np.broadcast_to(last_price, stock.shape).reshape(-1, *market.shape)
     history = np.empty((len(last_price), 0, *market.shape))
     if not market.level:
         return State(period, stock.reshape(last_price.shape), last_price, history, history)
-    stock, evidence, prior = stock.ravel(), np.broadcast_to(evidence, stock.shape).ravel(), prior_weight(market)
+    stock, evidence, prior = (
+        stock.ravel(),
+        np.broadcast_to(evidence, stock.shape).ravel(),
+        prior_weight(market),
+    )
     estimate = (prior + market.stock - stock) / (prior + evidence)
     return State(period, stock, last_price, history, history, estimate, evidence)

@@ -48,7 +48,9 @@ class Policy:
             "clip": normaliser.clip_obs,
             "rungs": np.asarray(getattr(actions, "nvec", getattr(actions, "n", []))).tolist(),
         }
-        layers = [(layer.weight.detach().numpy().copy(), layer.bias.detach().numpy().copy()) for layer in linears]
+        layers = [
+            (layer.weight.detach().numpy().copy(), layer.bias.detach().numpy().copy()) for layer in linears
+        ]
         std = np.sqrt(normaliser.obs_rms.var + normaliser.epsilon)
         return cls(about | provenance, normaliser.obs_rms.mean.copy(), std, layers)
 
@@ -61,11 +63,17 @@ class Policy:
         rungs = self.about["rungs"]
         if isinstance(rungs, int):
             return spaces.Discrete(rungs)
-        return spaces.MultiDiscrete(rungs) if rungs else spaces.Box(-1.0, 1.0, self.layers[-1][1].shape, np.float32)
+        return (
+            spaces.MultiDiscrete(rungs)
+            if rungs
+            else spaces.Box(-1.0, 1.0, self.layers[-1][1].shape, np.float32)
+        )
 
     def actions(self, observations: Array) -> Array:
         about = self.about
-        signal = np.clip((observations - self.mean) / self.std, -about["clip"], about["clip"]).astype(np.float32)
+        signal = np.clip((observations - self.mean) / self.std, -about["clip"], about["clip"]).astype(
+            np.float32
+        )
         for weight, bias in self.layers[:-1]:
             signal = np.maximum(signal @ weight.T + bias, 0)
         signal = signal @ self.layers[-1][0].T + self.layers[-1][1]

@@ -25,7 +25,9 @@ def settings(algorithm: str, market: Market, steps: int | None) -> dict[str, Any
     if algorithm not in DEFAULT_STEPS:
         raise InputError(f"Unknown algorithm '{algorithm}'. {suggest(algorithm, DEFAULT_STEPS)}")
     if algorithm in ("sac", "td3") and market.on_ladder:
-        raise UnsupportedError(f"{algorithm} needs a price range, and this problem has a ladder. Use ppo or a2c.")
+        raise UnsupportedError(
+            f"{algorithm} needs a price range, and this problem has a ladder. Use ppo or a2c."
+        )
     if algorithm == "dqn" and (not market.on_ladder or market.several):
         raise UnsupportedError("dqn needs a single product with a ladder. Use ppo or a2c.")
     steps = DEFAULT_STEPS[algorithm] if steps is None else check_count("steps", steps, 1, MAX_STEPS)
@@ -34,17 +36,25 @@ def settings(algorithm: str, market: Market, steps: int | None) -> dict[str, Any
         # Lanes move in step, so a rollout spans whole seasons to see every period alike.
         rollout = market.horizon * -(-6 // market.horizon)
         lanes = max((6144 if algorithm == "ppo" else 1536) // rollout, 4)
-        chosen |= {"lanes": lanes, "n_steps": rollout, "gae_lambda": 0.9, "policy_kwargs": {"log_std_init": -1.5}}
+        chosen |= {
+            "lanes": lanes,
+            "n_steps": rollout,
+            "gae_lambda": 0.9,
+            "policy_kwargs": {"log_std_init": -1.5},
+        }
         if algorithm == "ppo":
             return chosen | {"batch_size": -(-lanes * rollout // 6), "n_epochs": 5}
         return chosen | {"normalize_advantage": True}
     chosen |= {"lanes": 16, "learning_starts": min(2000, steps // 4), "batch_size": 256, "train_freq": 1}
     chosen |= {"buffer_size": min(steps + 16, 1_000_000), "policy_kwargs": {"net_arch": [64, 64]}}
-    return chosen | {
-        "sac": {"ent_coef": "auto_0.1", "tau": 0.02},
-        "td3": {"target_policy_noise": 0.02, "tau": 0.02},
-        "dqn": {"target_update_interval": 1000, "exploration_fraction": 0.3},
-    }[algorithm]
+    return (
+        chosen
+        | {
+            "sac": {"ent_coef": "auto_0.1", "tau": 0.02},
+            "td3": {"target_policy_noise": 0.02, "tau": 0.02},
+            "dqn": {"target_update_interval": 1000, "exploration_fraction": 0.3},
+        }[algorithm]
+    )
 
 
 def train(
@@ -92,5 +102,10 @@ def train(
             model.learn(steps, callback=callback)
     finally:
         torch.set_num_threads(threads)
-    provenance = {"algorithm": algorithm, "seed": seed, "steps": model.num_timesteps, "scenario": problem.to_dict()}
+    provenance = {
+        "algorithm": algorithm,
+        "seed": seed,
+        "steps": model.num_timesteps,
+        "scenario": problem.to_dict(),
+    }
     return Policy.of(model, provenance | {"stable_baselines3": version("stable_baselines3")})

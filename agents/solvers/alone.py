@@ -18,7 +18,9 @@ class AloneSolution:
         self.market = market
         attraction = market.demand.attraction(market.appeal, prices)
         rivals = [np.delete(attraction, i).sum() for i in range(len(prices))]
-        self._solutions = [SingleSolution(market_of(_own_problem(market, i, r))) for i, r in enumerate(rivals)]
+        self._solutions = [
+            SingleSolution(market_of(_own_problem(market, i, r))) for i, r in enumerate(rivals)
+        ]
 
     def _each(self, state: State) -> list[tuple[SingleSolution, State]]:
         return [
@@ -30,7 +32,9 @@ class AloneSolution:
         return np.stack([solution.price(own) for solution, own in self._each(state)], axis=-1)
 
     def worth(self, state: State, price: Array, *, precise: bool = False) -> Array:
-        return np.sum([s.worth(own, p, precise=precise) for (s, own), p in zip(self._each(state), price.T)], axis=0)
+        return np.sum(
+            [s.worth(own, p, precise=precise) for (s, own), p in zip(self._each(state), price.T)], axis=0
+        )
 
 
 def _own_problem(market: Market, i: int, rivals: float) -> Problem:

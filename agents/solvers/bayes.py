@@ -35,7 +35,9 @@ class BayesSolution:
             raise UnsupportedError(
                 f"too large for the Bayes-optimal policy: periods × prices × stock² / 2 is over {MAX_WORK:,}."
             )
-        count = int(np.clip(min(2 * _EASY_WORK / len(stock), _EASY_CELLS) / cells, _FEWEST_NODES, _MOST_NODES))
+        count = int(
+            np.clip(min(2 * _EASY_WORK / len(stock), _EASY_CELLS) / cells, _FEWEST_NODES, _MOST_NODES)
+        )
         means = np.array([market.mean(t, self._prices, market.stock) for t in range(market.horizon)])
         most = np.append(0.0, np.cumsum(means.max(axis=1)))
         self._nodes = [np.linspace(0, self._place(m), count) if m else np.zeros(1) for m in most]
@@ -70,7 +72,11 @@ class BayesSolution:
 
     def _value(self, worth: Array) -> Array:
         flat, prices = worth.reshape(len(worth), -1), self._prices
-        best, peak = (np.inf, flat.max(axis=0)) if self.market.on_ladder else best_price(prices, flat.argmax(axis=0), flat, 2)
+        best, peak = (
+            (np.inf, flat.max(axis=0))
+            if self.market.on_ladder
+            else best_price(prices, flat.argmax(axis=0), flat, 2)
+        )
         if self.market.markdown_only:
             peak = np.where(prices[:, None] < best, np.maximum.accumulate(flat), peak)
         return peak.reshape(-1, *worth.shape[1:])

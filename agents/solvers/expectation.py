@@ -60,7 +60,9 @@ class Period:
         low, high = noise.reach(mean)
         shortfall = np.maximum(x - mean, 0.0)
         inside = (x > (0 * low if self.tails else low)) & (x < high)
-        mean, x, spread = (v if v is None else np.broadcast_to(v, inside.shape)[inside] for v in (mean, x, spread))
+        mean, x, spread = (
+            v if v is None else np.broadcast_to(v, inside.shape)[inside] for v in (mean, x, spread)
+        )
         shortfall[inside] = noise.unsold(mean, x, spread, tails=self.tails)
         return shortfall
 
@@ -158,7 +160,9 @@ class Sampled(Period):
         for i, (price, mean) in enumerate(zip(self.prices[:, 0], self.mean)):
             value = later[..., i, :]
             for luck in np.array_split(self._luck[:, None], 1 + len(self._luck) * value.size // 200_000):
-                sales = np.minimum(market.noise.draw(mean, luck, market.spread(price, self.stock)), self.stock)
+                sales = np.minimum(
+                    market.noise.draw(mean, luck, market.spread(price, self.stock)), self.stock
+                )
                 level, (below, above) = linear((self.stock - sales) / self.step, count)
                 outcome = price * sales + below * value[..., level] + above * value[..., level + 1]
                 earned[..., i, :] += outcome.sum(axis=-2)

@@ -21,7 +21,10 @@ def best_fixed_price(market: Market) -> float:
         best = int(highest_of_best(worth, 1e-13 * market.scale))
         if market.on_ladder or len(prices) == 1:
             return float(prices[best])
-        tried, prices = prices, np.linspace(prices[max(best - 1, 0)], prices[min(best + 1, len(prices) - 1)], 13)
+        tried, prices = (
+            prices,
+            np.linspace(prices[max(best - 1, 0)], prices[min(best + 1, len(prices) - 1)], 13),
+        )
     return float(best_price(tried, np.array([best]), worth[:, None], 2)[0][0])
 
 

@@ -43,9 +43,14 @@ class Fluid:
         self._idle_cost = stock @ saved[0]
         # F is a sum of hinges: as the cost falls past each corner, attraction rises by a step.
         longest = max(len(rules.ladder or ()) for rules in market.rules)
-        rungs = [np.pad(np.sort(r.ladder)[::-1], (0, longest - len(r.ladder))) if r.ladder else [np.inf] for r in market.rules]
+        rungs = [
+            np.pad(np.sort(r.ladder)[::-1], (0, longest - len(r.ladder))) if r.ladder else [np.inf]
+            for r in market.rules
+        ]
         self._rungs = np.clip(np.array(rungs), self._low[..., None], self._high[..., None])
-        attraction = market.demand.attraction(market.appeal[:, None], self._rungs) * (stock > 0)[:, None, :, None]
+        attraction = (
+            market.demand.attraction(market.appeal[:, None], self._rungs) * (stock > 0)[:, None, :, None]
+        )
         self._steps = np.diff(attraction, prepend=0.0)
         gaps = np.clip(-np.diff(self._rungs) / self._unit, 1e-12, 700)
         self._corners = self._rungs.copy()
@@ -61,14 +66,17 @@ class Fluid:
         """How far past each corner the cost is, from 0 to 1, and the rounded distance to it."""
         past = self._corners - cost[..., None]
         distance = np.sqrt(past * past + blur**2)
-        small = blur**2 / (distance * (distance + np.abs(past)))  # 1 - |past| / distance, without cancellation
+        small = blur**2 / (
+            distance * (distance + np.abs(past))
+        )  # 1 - |past| / distance, without cancellation
         return np.where(past > 0, 1 - small / 2, small / 2), distance
 
     def _offer(self, cost: Array, blur: float) -> tuple[Array, Array, Array]:
         """F, -F' (the attraction on offer) and F''."""
         share, distance = self._hinges(cost, blur)
         gain, attraction, bend = (
-            np.einsum("...r,...r", self._steps, part) for part in (share * distance, share, blur**2 / 2 / distance**3)
+            np.einsum("...r,...r", self._steps, part)
+            for part in (share * distance, share, blur**2 / 2 / distance**3)
         )
         if not self.market.on_ladder:
             price, top = np.clip(cost + self._unit, self._low, self._high), self._steps[..., 0]
@@ -94,7 +102,9 @@ class Fluid:
         size, groups = self._size, len(self._size)
         gradient = self.stock - np.einsum("k,bkn->bn", size, point.shares)
         free = ((point.shadow > 0) | (gradient < 0)) & (self.stock > 0)
-        diagonal = np.einsum("k,bkn->bn", size, point.bend) + (np.abs(gradient) + 1e-9 * self.market.stock) / radius
+        diagonal = (
+            np.einsum("k,bkn->bn", size, point.bend) + (np.abs(gradient) + 1e-9 * self.market.stock) / radius
+        )
         inverse, basis = free / diagonal, np.concatenate([point.shares, point.bend], axis=1)
         core = np.zeros((len(basis), 2 * groups, 2 * groups))
         k = np.arange(groups)

@@ -38,7 +38,9 @@ class Grids:
     `coarseness` multiplies the gaps between the prices of a range.
     """
 
-    def __init__(self, market: Market, fineness: float = 1.0, coarseness: float = 1.0, most: int = 32_768) -> None:
+    def __init__(
+        self, market: Market, fineness: float = 1.0, coarseness: float = 1.0, most: int = 32_768
+    ) -> None:
         self.market = market
         ladder = market.rules[0].ladder
         top = min(market.highest, market.demand.choke_price())  # higher prices are all alike
@@ -67,7 +69,10 @@ class Grids:
         # The next period's value has corners as narrow as the noise. They count at the demands
         # that a good policy aims for, in proportion to the units at stake.
         aimed = (demand[1:] + demand[:-1]) / 2 + 1e-12 * market.stock
-        step = np.clip(self.noise / 2, 0.02 if market.markdown_only else 0.004, 0.025) + 1e-4 * market.stock / aimed
+        step = (
+            np.clip(self.noise / 2, 0.02 if market.markdown_only else 0.004, 0.025)
+            + 1e-4 * market.stock / aimed
+        )
         gap = unit * np.minimum(step * (1 + (aimed / self.typical / 2) ** 2), 0.1) * coarseness
         if market.markdown_only:
             # A price once chosen tends to stay, so the value has a ridge as narrow as the whole
@@ -77,7 +82,9 @@ class Grids:
             closer = centre + np.outer([-1, 1], np.geomspace(ridge / 8, probe[-1] - probe[0], 120)).ravel()
             probe = np.unique(np.clip(np.append(probe, closer), probe[0], probe[-1]))
             coarse, widths, middles = middles, np.diff(probe), (probe[1:] + probe[:-1]) / 2
-            gap = np.minimum(np.interp(middles, coarse, gap) / 2, _GROWTH * (ridge + np.abs(middles - centre)))
+            gap = np.minimum(
+                np.interp(middles, coarse, gap) / 2, _GROWTH * (ridge + np.abs(middles - centre))
+            )
         slope = _GROWTH * middles
         gap = np.minimum.accumulate(gap - slope) + slope
         gap = np.minimum.accumulate((gap + slope)[::-1])[::-1] - slope
@@ -106,7 +113,9 @@ class Grids:
         else:
             # A ladder's value has a corner wherever the best rung changes, so it needs more levels.
             per_deviation, least, most = (12, 1024, most) if market.on_ladder else (2, 120, min(most, 8192))
-            wanted = max(per_deviation * market.stock / (min(self.noise, 0.05) * self.typical), least) * fineness
+            wanted = (
+                max(per_deviation * market.stock / (min(self.noise, 0.05) * self.typical), least) * fineness
+            )
             afforded = min(_EASY_CELLS / rows, most)
             if band:
                 afforded = min(afforded, math.sqrt(_EASY_BAND / max(1, rebuilds / 10) / band))

@@ -27,16 +27,31 @@ _EASY_CELLS = 15_000_000
 def _grids(market: Market) -> tuple[list[Array], list[StockAxis]]:
     """Fine ones if they are cheap, and otherwise coarser ones that still resolve the noise."""
     if len(market.rules) > MAX_PRODUCTS:
-        raise UnsupportedError(f"the exact solver takes up to {MAX_PRODUCTS} products, not {len(market.rules)}.")
+        raise UnsupportedError(
+            f"the exact solver takes up to {MAX_PRODUCTS} products, not {len(market.rules)}."
+        )
     if market.markdown_only and not market.on_ladder:
-        raise UnsupportedError("for several products, the exact solver takes markdown_only only with ladders.")
+        raise UnsupportedError(
+            "for several products, the exact solver takes markdown_only only with ladders."
+        )
     most = market.mean(0, market.lowest, market.stock) / market.season[0].clip(1e-300) * market.season.mean()
     typical = np.clip(most, market.stock / market.horizon / 4, market.stock / market.horizon)
     deviation = np.maximum(market.noise.deviation(typical), 1e-9 * typical)
     for coarse in np.geomspace(0.125, 1.5, 12):
-        gaps = np.minimum(deviation / typical * 1.5, 0.2) * np.clip(coarse, 0.35, 1.25) / market.demand.sensitivity
-        counts = [len(r.ladder or ()) or max(math.ceil((r.highest - r.lowest) / g), 8) + 1 for r, g in zip(market.rules, gaps)]
-        cells = market.stock if market.noise.whole else np.ceil(market.stock / np.minimum(deviation, typical / 4) / coarse)
+        gaps = (
+            np.minimum(deviation / typical * 1.5, 0.2)
+            * np.clip(coarse, 0.35, 1.25)
+            / market.demand.sensitivity
+        )
+        counts = [
+            len(r.ladder or ()) or max(math.ceil((r.highest - r.lowest) / g), 8) + 1
+            for r, g in zip(market.rules, gaps)
+        ]
+        cells = (
+            market.stock
+            if market.noise.whole
+            else np.ceil(market.stock / np.minimum(deviation, typical / 4) / coarse)
+        )
         size = math.prod(counts) * max(np.prod(cells + 2), np.max(cells + 2) ** 2)
         if size * market.horizon <= _EASY_CELLS:
             break
@@ -47,7 +62,10 @@ def _grids(market: Market) -> tuple[list[Array], list[StockAxis]]:
             f"too large for the exact solver: {size:,.0f} combinations of prices and stocks in each of "
             f"{market.horizon} periods (the limits are {MAX_PERIOD_CELLS:,}, and {MAX_CELLS:,} in all)."
         )
-    prices = [np.sort(r.ladder) if r.ladder else np.linspace(r.lowest, r.highest, n) for r, n in zip(market.rules, counts)]
+    prices = [
+        np.sort(r.ladder) if r.ladder else np.linspace(r.lowest, r.highest, n)
+        for r, n in zip(market.rules, counts)
+    ]
     return prices, [StockAxis(market.noise, stock, int(n)) for stock, n in zip(market.stock, cells)]
 
 
@@ -67,14 +85,19 @@ class JointSolution:
 
     def _prices(self, period: int) -> list[Array]:
         opening = [rules.opening if period == 0 else None for rules in self.market.rules]
-        return [prices if fixed is None else np.array([fixed]) for prices, fixed in zip(self._all_prices, opening)]
+        return [
+            prices if fixed is None else np.array([fixed]) for prices, fixed in zip(self._all_prices, opening)
+        ]
 
     def _backup(self, period: int, value: Array) -> Array:
         market, count, prices = self.market, self._count, self._prices(period)
         actions = np.array(list(itertools.product(*prices)))
         later = value - self._stock @ market.carrying_cost(period)
         if market.markdown_only:  # each action leaves its own caps behind
-            caps = (grid.searchsorted(own) % size for grid, own, size in zip(self._all_prices, actions.T, value.shape))
+            caps = (
+                grid.searchsorted(own) % size
+                for grid, own, size in zip(self._all_prices, actions.T, value.shape)
+            )
             later = later[tuple(caps)]
         later = later.reshape(-1, *self._stock.shape[:-1])
         worth = np.zeros((len(actions), *later.shape[1:]))
@@ -86,14 +109,18 @@ class JointSolution:
                 moved = np.moveaxis(block, i + 1, 1)
                 block = chances @ moved.reshape(*moved.shape[:2], -1)
                 block = np.moveaxis(block.reshape(*block.shape[:2], *moved.shape[2:]), 1, i + 1)
-                takings = takings + np.expand_dims(actions[:, i, None] * sales, [k + 1 for k in range(count) if k != i])
+                takings = takings + np.expand_dims(
+                    actions[:, i, None] * sales, [k + 1 for k in range(count) if k != i]
+                )
             worth[(..., *(slice(1, None) if some else slice(1) for some in in_stock))] = block + takings
         return worth.reshape(*map(len, prices), *worth.shape[1:])
 
     def _value(self, period: int, worth: Array) -> Array:
         if self.market.on_ladder:
             for i, rules in enumerate(self.market.rules):
-                worth = np.maximum.accumulate(worth, i) if rules.markdown_only else worth.max(i, keepdims=True)
+                worth = (
+                    np.maximum.accumulate(worth, i) if rules.markdown_only else worth.max(i, keepdims=True)
+                )
             return worth
         prices, states = self._prices(period), self._stock.shape[:-1]
         table, each = worth.reshape(*worth.shape[: self._count], -1), np.arange(math.prod(states))

@@ -23,7 +23,9 @@ class StockAxis:
             return at(np.ceil(stock).astype(np.intp))
         first, weights = polynomial(self._levels, stock)
         some = stock > 0
-        return Stencil((first + 1) * some, [np.where(some, weight, k == 0) for k, weight in enumerate(weights)])
+        return Stencil(
+            (first + 1) * some, [np.where(some, weight, k == 0) for k, weight in enumerate(weights)]
+        )
 
     def transition(self, mean: Array) -> tuple[Array, Array]:
         """For each mean demand and each level in stock: the chances of the next level, and expected sales."""

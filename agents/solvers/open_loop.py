@@ -114,10 +114,14 @@ class OpenLoopPlanner:
             start[1:] = 1.0
         options = {"ftol": 1e-9, "gtol": 1e-5 / len(periods), "maxiter": 100, "maxcor": 20}
         bounds = optimize.Bounds(0, 1 / unit)
-        best = optimize.minimize(loss, start / unit, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        best = optimize.minimize(
+            loss, start / unit, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+        )
         return low + span * paths.heights(best.x * unit, market.markdown_only)
 
-    def _sold(self, stock: float, mean: Array, drop: Array, levels: Array, multipliers: Array) -> tuple[Array, Array]:
+    def _sold(
+        self, stock: float, mean: Array, drop: Array, levels: Array, multipliers: Array
+    ) -> tuple[Array, Array]:
         """M, and the gradient of `drop @ M` in the mean demands."""
         noise, demand = self.market.noise, mean * multipliers
         total = demand.cumsum(axis=1)
@@ -130,7 +134,9 @@ class OpenLoopPlanner:
         else:
             room = np.maximum(stock - (total - demand), 0.0)
             unsold, open_ = noise.unsold(mean * levels, room), noise.chance(mean * levels, room) * (room > 0)
-            own = np.where(mean > 1e-9 * stock, (room * open_ - unsold) / np.maximum(mean, 1e-100), open_ * levels)
+            own = np.where(
+                mean > 1e-9 * stock, (room * open_ - unsold) / np.maximum(mean, 1e-100), open_ * levels
+            )
         weighted = open_ * drop
         afterwards = weighted.sum(axis=1, keepdims=True) - weighted.cumsum(axis=1)
         return stock - unsold.mean(axis=0), (own * drop + afterwards * multipliers).mean(axis=0)

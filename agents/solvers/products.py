@@ -14,10 +14,14 @@ _BATCH_CELLS = 400_000
 _FEW_PRODUCTS = 3
 
 
-def _by_distinct_state(market: Market, state: State, width: int, solve: Callable[[Array, Array], Array]) -> Array:
+def _by_distinct_state(
+    market: Market, state: State, width: int, solve: Callable[[Array, Array], Array]
+) -> Array:
     caps = np.where([rules.markdown_only for rules in market.rules], state.last_price, market.highest)
     distinct, place = np.unique(np.stack([state.stock, caps], axis=1), axis=0, return_inverse=True)
-    batches = np.array_split(distinct, min(1 + len(distinct) * len(market.rules) * width // _BATCH_CELLS, len(distinct)))
+    batches = np.array_split(
+        distinct, min(1 + len(distinct) * len(market.rules) * width // _BATCH_CELLS, len(distinct))
+    )
     price = np.concatenate([solve(batch[:, 0], batch[:, 1]) for batch in batches])
     return market.allowed(state.period, state.last_price, price[place.ravel()])
 

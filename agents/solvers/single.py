@@ -1,7 +1,7 @@
 """The Bellman equation for one product with known demand.
 
-    Q(t, s, p) = E[p * sales - carrying cost * left + V(t + 1, left, p)]
-    V(t, s, last price) = the greatest Q(t, s, p) over the allowed p
+Q(t, s, p) = E[p * sales - carrying cost * left + V(t + 1, left, p)]
+V(t, s, last price) = the greatest Q(t, s, p) over the allowed p
 """
 
 import numpy as np

@@ -32,7 +32,9 @@ class WorthTable:
         self._sheets: dict[int, _Sheet] = {}
         self._large = market.horizon * grids.prices.size * grids.stock.size > _SINGLE_PRECISION_FROM
 
-    def record(self, period: int, worth: Array, kept: float | None = None, sales: Array | None = None) -> Array:
+    def record(
+        self, period: int, worth: Array, kept: float | None = None, sales: Array | None = None
+    ) -> Array:
         """Store a period's worth, and return the value: (last price or 1, stock levels).
 
         `kept` is what the first unit carried over is worth. Taking `(price - kept) * sales` out of
@@ -87,5 +89,7 @@ class WorthTable:
         if sheet.runner_up is not None:
             cap = grids.prices.searchsorted(last_price, side="right") - 1
             other = market.allowed(period, last_price, grids.prices[sheet.runner_up[cap, by_stock.first + 1]])
-            price = np.where(self.worth(period, stock, other) > self.worth(period, stock, price), other, price)
+            price = np.where(
+                self.worth(period, stock, other) > self.worth(period, stock, price), other, price
+            )
         return price

@@ -29,7 +29,12 @@ class Cell:
 
     @classmethod
     def of(
-        cls, problem: Problem, agents: Sequence[AgentSpec], episodes: int, seed: int, training_seed: int | None = None
+        cls,
+        problem: Problem,
+        agents: Sequence[AgentSpec],
+        episodes: int,
+        seed: int,
+        training_seed: int | None = None,
     ) -> "Cell":
         check_size(problem, episodes, seed)
         training_seed = seed if training_seed is None else training_seed
@@ -39,7 +44,15 @@ class Cell:
     def key(self) -> str:
         """Changes with anything that could change the result."""
         agents = [(spec.name, spec.plugin and spec.plugin.digest) for spec in self.agents]
-        parts = self.scenario, agents, self.episodes, self.seed, self.training_seed, versions(), source_digest()
+        parts = (
+            self.scenario,
+            agents,
+            self.episodes,
+            self.seed,
+            self.training_seed,
+            versions(),
+            source_digest(),
+        )
         return hashlib.sha256(repr(parts).encode()).hexdigest()
 
     def failed(self, reason: str) -> dict[str, Any]:
@@ -59,11 +72,18 @@ def run_cell(cell: Cell) -> dict[str, Any]:
     evaluation = Evaluation(problem, cell.episodes, cell.seed, yardstick=yardstick)
     evaluation.build_and_add(cell.agents, seed=cell.training_seed, strict=False)
     result = evaluation.result().to_dict()
-    return {key: result[key] for key in ("optimum", "upper_bound", "reference", "agents", "declined", "failures")}
+    return {
+        key: result[key] for key in ("optimum", "upper_bound", "reference", "agents", "declined", "failures")
+    }
 
 
 def run_cells(
-    cells: Sequence[Cell], workers: Workers, progress: Callable[[float], None], *, fresh: bool = False, save: bool = True
+    cells: Sequence[Cell],
+    workers: Workers,
+    progress: Callable[[float], None],
+    *,
+    fresh: bool = False,
+    save: bool = True,
 ) -> list[dict[str, Any]]:
     """Results in the cells' order. A cell with a failure is not saved, so the next run tries it again."""
     results: dict[int, dict[str, Any]] = {}
@@ -71,10 +91,14 @@ def run_cells(
         if save and not fresh:
             results = {i: found for i, cell in enumerate(cells) if (found := store.get(cell.key))}
         if results:
-            note(f"{len(results):,} of {len(cells):,} cells come from an earlier run (--fresh recomputes them).")
+            note(
+                f"{len(results):,} of {len(cells):,} cells come from an earlier run (--fresh recomputes them)."
+            )
         progress(len(results) / len(cells))
         for i, result in workers.map(run_cell, {i: cell for i, cell in enumerate(cells) if i not in results}):
-            results[i] = cells[i].failed(f"as a whole: {result.reason}") if isinstance(result, Failure) else result
+            results[i] = (
+                cells[i].failed(f"as a whole: {result.reason}") if isinstance(result, Failure) else result
+            )
             if save and not results[i]["failures"]:
                 store.put(cells[i].key, result)
             progress(len(results) / len(cells))

@@ -46,7 +46,9 @@ class Axis(NamedTuple):
         return cls(name.strip(), sorted({float(f"{value:.12g}") for value in values}))
 
 
-def grid_cells(problem: Problem, axes: Sequence[Axis], agents: Sequence[AgentSpec], episodes: int, seed: int) -> list[Cell]:
+def grid_cells(
+    problem: Problem, axes: Sequence[Axis], agents: Sequence[AgentSpec], episodes: int, seed: int
+) -> list[Cell]:
     """One cell for each point, the last axis varying fastest. All points share the seed."""
     names = [axis.name for axis in axes]
     if len(axes) > 2 or len({parameters.check_name(problem, name) for name in names}) < len(axes):
@@ -54,7 +56,10 @@ def grid_cells(problem: Problem, axes: Sequence[Axis], agents: Sequence[AgentSpe
     if math.prod(len(axis.values) for axis in axes) > MAX_CELLS:
         raise InputError(f"The grid has more than the limit of {MAX_CELLS:,} points.")
     points = itertools.product(*(axis.values for axis in axes))
-    return [Cell.of(parameters.changed(problem, dict(zip(names, point))), agents, episodes, seed) for point in points]
+    return [
+        Cell.of(parameters.changed(problem, dict(zip(names, point))), agents, episodes, seed)
+        for point in points
+    ]
 
 
 @dataclass(frozen=True)
@@ -83,7 +88,9 @@ class Grid:
             for point, result in zip(points, self.results)
             for agent in self.agents
         )
-        output.write_csv(path, [*(axis.name for axis in self.axes), "agent", *shared, *METRICS, "error"], rows)
+        output.write_csv(
+            path, [*(axis.name for axis in self.axes), "agent", *shared, *METRICS, "error"], rows
+        )
 
 
 def _figures(result: dict[str, Any], agent: str) -> dict[str, Any]:

@@ -45,14 +45,18 @@ class Store:
 
     def get(self, key: str) -> Any:
         with suppress(sqlite3.Error, ValueError):
-            if self._database and (row := self._database.execute("SELECT result FROM cells WHERE key = ?", (key,)).fetchone()):
+            if self._database and (
+                row := self._database.execute("SELECT result FROM cells WHERE key = ?", (key,)).fetchone()
+            ):
                 return json.loads(row[0])
         return None
 
     def put(self, key: str, result: Any) -> None:
         try:
             if self._database:
-                self._database.execute("REPLACE INTO cells VALUES (?, ?, ?)", (key, time.time(), json.dumps(result)))
+                self._database.execute(
+                    "REPLACE INTO cells VALUES (?, ?, ?)", (key, time.time(), json.dumps(result))
+                )
         except sqlite3.Error as error:
             self._give_up(error)
 

@@ -40,7 +40,9 @@ def versions() -> dict[str, str | None]:
 def source_digest() -> str:
     """Of this project's code, which can change under one version number."""
     root = Path(__file__).parents[2]
-    files = sorted(path for name in ("agents", "evaluation", "pricing_env") for path in (root / name).rglob("*.py"))
+    files = sorted(
+        path for name in ("agents", "evaluation", "pricing_env") for path in (root / name).rglob("*.py")
+    )
     return hashlib.sha256(b"".join(path.read_bytes().replace(b"\r", b"") for path in files)).hexdigest()
 
 
@@ -102,11 +104,15 @@ class Workers:
                     yield keys[0], Failure("its process crashed, or was killed for lack of memory.")
                 alone, batch = 0 if len(keys) == 1 else count, 1
 
-    def _on_cluster(self, function: Callable[[Any], Any], jobs: Mapping[int, Any]) -> Iterator[tuple[int, Any]]:
+    def _on_cluster(
+        self, function: Callable[[Any], Any], jobs: Mapping[int, Any]
+    ) -> Iterator[tuple[int, Any]]:
         try:
             from distributed import Client, as_completed
         except ImportError:
-            raise InputError("--scheduler needs Dask. Add the cluster extra: pip install '.[cluster]'") from None
+            raise InputError(
+                "--scheduler needs Dask. Add the cluster extra: pip install '.[cluster]'"
+            ) from None
         try:
             client = Client(self.scheduler, timeout=10, set_as_default=False)
         except (OSError, ValueError) as error:
@@ -114,7 +120,10 @@ class Workers:
         with client:
             if not client.nthreads():
                 note("The cluster has no workers yet. Waiting for one.")
-            calls = {client.submit(_guarded, function, k, j, source_digest(), pure=False): k for k, j in jobs.items()}
+            calls = {
+                client.submit(_guarded, function, k, j, source_digest(), pure=False): k
+                for k, j in jobs.items()
+            }
             for call in as_completed(calls, loop=client.loop):
                 try:
                     outcome = call.result()

@@ -6,7 +6,7 @@ import numpy as np
 
 from evaluation import summary
 from evaluation.report import page, plots
-from evaluation.report.style import colours
+from evaluation.report.style import colours, draw
 from evaluation.result import Result
 from evaluation.terminal import Table
 from evaluation.text import amount
@@ -14,7 +14,10 @@ from pricing_env.files import write_file
 from pricing_env.problem import market_of
 
 _PICTURES = {
-    "profits": ("How much a season earns", "Demand is random, so the same policy earns more in some seasons."),
+    "profits": (
+        "How much a season earns",
+        "Demand is random, so the same policy earns more in some seasons.",
+    ),
     "differences": (
         "Season by season",
         "Every agent faced the same seasons. Left of zero, the agent earned more than the reference.",
@@ -25,7 +28,10 @@ _PICTURES = {
         "the risk-averse agent gets as its aversion rises.",
     ),
     "prices": ("Prices through the season", "The line is the median. The band holds nine seasons in ten."),
-    "stock": ("Stock through the season", "Units left at the start of each period: the median, and nine in ten."),
+    "stock": (
+        "Stock through the season",
+        "Units left at the start of each period: the median, and nine in ten.",
+    ),
     "policy": (
         "Each policy beside the optimal one",
         "For a few periods t: the agent's price and the optimal price, averaged over the states that it met.",
@@ -64,7 +70,7 @@ def sections(result: Result) -> list[page.Section]:
         page.Section("Figures", [" ".join(known), *summary.tables(result), _TERMS]),
     ]
     for kind, (title, explanation) in _PICTURES.items():
-        if images := [page.image(plots.draw([drawing]), text) for text, drawing in plots.panels(result, kind)]:
+        if images := [page.image(draw([drawing]), text) for text, drawing in plots.panels(result, kind)]:
             found.append(page.Section(title, [explanation], images))
     return [*found, page.Section("The scenario", [_scenario(result)])]
 
@@ -72,7 +78,9 @@ def sections(result: Result) -> list[page.Section]:
 def _outlook(result: Result) -> str:
     name = min(result.agents, key=lambda name: result[name].regret)
     agent, units = result[name], float(np.sum(market_of(result.actual).stock))
-    mean, low, high = (amount(x, agent.mean, 4) for x in (agent.mean, agent.quantiles["q05"], agent.quantiles["q95"]))
+    mean, low, high = (
+        amount(x, agent.mean, 4) for x in (agent.mean, agent.quantiles["q05"], agent.quantiles["q95"])
+    )
     opening = f"opens at {agent.first_price:,.4g}, " if isinstance(agent.first_price, float) else ""
     return (
         f"The best agent here, {name}, {opening}sells {amount(agent.sell_through * units, units, 3)} of {units:,.10g} "
@@ -98,4 +106,6 @@ def _scenario(result: Result) -> Table:
 
 def save(result: Result, folder: Path) -> None:
     write_file(folder / "profits.png", plots.plot(result, "profits", "differences").encoded("png"))
-    page.save(folder / "report.html", f"Pricing {result.problem.name}", sections(result), colours(result.agents))
+    page.save(
+        folder / "report.html", f"Pricing {result.problem.name}", sections(result), colours(result.agents)
+    )

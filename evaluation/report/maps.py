@@ -10,14 +10,18 @@ from evaluation.report.style import Picture, colours, label, legend, styled
 def heat_map(axes: Axes, grid: Grid, agent: str, metric: str, words: str | None = None) -> None:
     across, up = grid.axes
     values = np.ma.masked_invalid(grid.metric(agent, metric)).T
-    shown = axes.pcolormesh(across.values, up.values, values, shading="nearest", cmap="inferno", rasterized=True)
+    shown = axes.pcolormesh(
+        across.values, up.values, values, shading="nearest", cmap="inferno", rasterized=True
+    )
     axes.figure.colorbar(shown, ax=axes, label=words or metric)
     axes.set(title=label(agent), xlabel=across.name, ylabel=up.name)
 
 
 def sweep_picture(grid: Grid, metric: str) -> Picture:
     """A line for each agent over one parameter, or a map for each agent over two."""
-    names = [name for name in grid.agents if np.nan_to_num(grid.metric(name, metric)).any()] or list(grid.agents)
+    names = [name for name in grid.agents if np.nan_to_num(grid.metric(name, metric)).any()] or list(
+        grid.agents
+    )
     bounded = "regret" in metric and any(result["optimum"] is None for result in grid.results)
     words = metric.replace("_", " ").replace("regret", "gap to bound" if bounded else "regret")
     with styled():

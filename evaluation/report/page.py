@@ -27,13 +27,17 @@ class Section(NamedTuple):
 
 
 def image(picture: "Picture", description: str) -> Image:
-    return Image("data:image/svg+xml;base64," + base64.b64encode(picture.encoded("svg")).decode(), description)
+    return Image(
+        "data:image/svg+xml;base64," + base64.b64encode(picture.encoded("svg")).decode(), description
+    )
 
 
 @cache
 def _templates() -> Environment:
     loader = PackageLoader("evaluation.report")
-    return Environment(loader=loader, autoescape=True, undefined=StrictUndefined, finalize=_visible, trim_blocks=True)
+    return Environment(
+        loader=loader, autoescape=True, undefined=StrictUndefined, finalize=_visible, trim_blocks=True
+    )
 
 
 def _visible(value: Any) -> Any:
@@ -44,6 +48,11 @@ def fragment(parts: Sequence[str | Table]) -> str:
     return _templates().get_template("parts.html").render(parts=parts, colours={})
 
 
-def save(path: PathLike, title: str, sections: Sequence[Section], colours: dict[str, str] | None = None) -> None:
+def save(
+    path: PathLike, title: str, sections: Sequence[Section], colours: dict[str, str] | None = None
+) -> None:
     """`colours` marks the table rows that start with an agent's name."""
-    write_file(path, _templates().get_template("page.html").render(title=title, sections=sections, colours=colours or {}))
+    write_file(
+        path,
+        _templates().get_template("page.html").render(title=title, sections=sections, colours=colours or {}),
+    )

@@ -8,7 +8,7 @@ from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.ticker import PercentFormatter
 
 from evaluation.frontier import risk_frontier
-from evaluation.report.style import GREY, Picture, colours, label, legend, plain_numbers, styled, whole_numbers
+from evaluation.report.style import GREY, Picture, colours, draw, label, legend, plain_numbers, whole_numbers
 from evaluation.result import Result
 from evaluation.text import amount, percent
 from pricing_env.arrays import Array
@@ -40,7 +40,9 @@ def profits(axes: Axes, result: Result) -> None:
     edges, count = _edges([agent.profits for agent in result.agents.values()], 70), len(result.agents)
     for row, (name, colour) in zip(reversed(range(count)), colours(result.agents).items()):
         shares = _shares(result[name].profits, edges)
-        axes.stairs(row + 0.85 * shares / max(shares.max(), 1e-12), edges, baseline=row, color=colour, fill=True)
+        axes.stairs(
+            row + 0.85 * shares / max(shares.max(), 1e-12), edges, baseline=row, color=colour, fill=True
+        )
     axes.set_yticks(np.arange(count)[::-1] + 0.3, [label(name) for name in result.agents])
     axes.tick_params(axis="y", length=0)
     axes.set(title="Profit in a season", xlabel="profit")
@@ -72,7 +74,9 @@ def differences(axes: Axes, result: Result, name: str) -> None:
 
 
 def prices(axes: Axes, result: Result, name: str) -> None:
-    bands = {n: np.quantile(_paths(a.prices, np.mean), [0.05, 0.5, 0.95], axis=0) for n, a in result.agents.items()}
+    bands = {
+        n: np.quantile(_paths(a.prices, np.mean), [0.05, 0.5, 0.95], axis=0) for n, a in result.agents.items()
+    }
     (low, middle, high), colour = bands[name], colours(result.agents)[name]
     edges = np.arange(len(middle) + 1) - 0.5
     axes.stairs(high, edges, baseline=low, fill=True, color=colour, alpha=0.22, linewidth=0)
@@ -106,8 +110,12 @@ def policy(axes: Axes, result: Result, name: str) -> None:
         if not len(live):
             continue
         units = left[live, period]
-        _, group = np.unique(np.digitize(units, np.quantile(units, np.linspace(0.02, 0.98, 15))), return_inverse=True)
-        x, mine, ideal = (np.bincount(group, v) / np.bincount(group) for v in (units, own[live, period], best[live, period]))
+        _, group = np.unique(
+            np.digitize(units, np.quantile(units, np.linspace(0.02, 0.98, 15))), return_inverse=True
+        )
+        x, mine, ideal = (
+            np.bincount(group, v) / np.bincount(group) for v in (units, own[live, period], best[live, period])
+        )
         (handles["this agent"],) = axes.plot(x, mine, "o-", color=colour, linewidth=2, markersize=3.5)
         (handles["optimal"],) = axes.plot(x, ideal, "x--", color="black", linewidth=0.9, markersize=3.5)
         top = x[-1], max(mine[-1], ideal[-1])
@@ -123,9 +131,17 @@ def losses(axes: Axes, result: Result, name: str) -> None:
     ramp = LinearSegmentedColormap.from_list("loss", ["#f7f7f7", colours(result.agents)[name], "#111111"])
     extent = (-0.5, market.horizon - 0.5, 0, float(np.sum(market.stock)))
     norm = PowerNorm(0.6, 0, max(lost.max(), 1e-9 * market.scale))
-    shown = axes.imshow(lost.T, ramp, norm, origin="lower", aspect="auto", extent=extent, interpolation="nearest")
-    axes.figure.colorbar(shown, ax=axes, label="expected loss", format=lambda x, _: f"{x:,.3g}" if x < 100 else f"{x:,.0f}")
-    axes.set(title=f"{label(name)} loses {amount(result[name].regret, digits=3)}", xlabel="period", ylabel="units left")
+    shown = axes.imshow(
+        lost.T, ramp, norm, origin="lower", aspect="auto", extent=extent, interpolation="nearest"
+    )
+    axes.figure.colorbar(
+        shown, ax=axes, label="expected loss", format=lambda x, _: f"{x:,.3g}" if x < 100 else f"{x:,.0f}"
+    )
+    axes.set(
+        title=f"{label(name)} loses {amount(result[name].regret, digits=3)}",
+        xlabel="period",
+        ylabel="units left",
+    )
     whole_numbers(axes.xaxis)
     plain_numbers(axes.yaxis)
 
@@ -133,7 +149,9 @@ def losses(axes: Axes, result: Result, name: str) -> None:
 def risk(axes: Axes, result: Result) -> None:
     handles = {}
     for (name, colour), marker in zip(colours(result.agents).items(), "osD^vP*X<>" * len(result.agents)):
-        (handles[name],) = axes.plot(result[name].cvar, result[name].mean, marker, color=colour, markersize=7, zorder=3)
+        (handles[name],) = axes.plot(
+            result[name].cvar, result[name].mean, marker, color=colour, markersize=7, zorder=3
+        )
     if frontier := risk_frontier(result):
         aversions, cvars, means = zip(*frontier)
         (handles[f"aversion 0–{aversions[-1]:g}"],) = axes.plot(cvars, means, ".-", color=GREY, linewidth=1)
@@ -151,7 +169,11 @@ BY_AGENT = {"differences": differences, "prices": prices, "stock": stock, "polic
 def panels(result: Result, kind: str) -> list[tuple[str, Callable[[Axes], None]]]:
     """A description and a drawing function for each panel of this kind that the result can fill."""
     if kind in OVERALL:
-        return [(f"{kind} of all agents", lambda axes, f=f: f(axes, result)) for f in OVERALL[kind] if result.agents]  # type: ignore[misc]
+        return [
+            (f"{kind} of all agents", lambda axes, f=f: f(axes, result))
+            for f in OVERALL[kind]
+            if result.agents
+        ]  # type: ignore[misc]
     if kind not in BY_AGENT:
         raise InputError(f"Unknown plot '{kind}'. {suggest(kind, [*OVERALL, *BY_AGENT])}")
     names = [name for name in result.agents if kind != "differences" or name != result.reference]
@@ -160,14 +182,6 @@ def panels(result: Result, kind: str) -> list[tuple[str, Callable[[Axes], None]]
     if kind == "losses":
         names = [name for name in names if result[name].regret > 0] or names
     return [(f"{kind} of {name}", lambda axes, n=name: BY_AGENT[kind](axes, result, n)) for name in names]  # type: ignore[misc]
-
-
-def draw(drawings: list[Callable[[Axes], None]]) -> Picture:
-    with styled():
-        picture, axes = Picture.panels(len(drawings), 2 if len(drawings) == 4 else 3)
-        for panel, drawing in zip(axes, drawings):
-            drawing(panel)
-    return picture
 
 
 def plot(result: Result, *kinds: str) -> Picture:

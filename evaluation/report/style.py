@@ -3,7 +3,7 @@
 import io
 import itertools
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -65,7 +65,9 @@ class Picture(Figure):
     """A figure that needs no pyplot, and still shows in a notebook."""
 
     @classmethod
-    def panels(cls, count: int = 1, columns: int = 3, size: tuple[float, float] = PANEL) -> tuple["Picture", list[Axes]]:
+    def panels(
+        cls, count: int = 1, columns: int = 3, size: tuple[float, float] = PANEL
+    ) -> tuple["Picture", list[Axes]]:
         columns = min(columns, count)
         rows = -(-count // columns)
         picture = cls(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
@@ -94,3 +96,11 @@ def whole_numbers(axis: Any) -> None:
 
 def legend(axes: Axes, handles: dict[str, Any], **options: Any) -> None:
     axes.legend(list(handles.values()), [label(name) for name in handles], **options)
+
+
+def draw(drawings: Sequence[Callable[[Axes], None]]) -> Picture:
+    with styled():
+        picture, axes = Picture.panels(len(drawings), 2 if len(drawings) == 4 else 3)
+        for panel, drawing in zip(axes, drawings):
+            drawing(panel)
+    return picture

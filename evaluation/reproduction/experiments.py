@@ -47,7 +47,9 @@ def run(quick: bool, seed: int, workers: Workers, report: Report) -> Findings:
     axes, maps = [Axis.parse(f"q1=0.8:3:{side}"), Axis.parse(f"q2=1.5:5:{side}")], []
     for C, gamma in published.MAPS:
         cells = grid_cells(Problem.paper(C, gamma), axes, three[:2], 1000, seed)
-        results = run_cells(cells, workers, partial(report, f"The map for C = {C:g}, gamma = {gamma:g}"), save=False)
+        results = run_cells(
+            cells, workers, partial(report, f"The map for C = {C:g}, gamma = {gamma:g}"), save=False
+        )
         maps.append(Grid(axes, ["cec"], _checked(results)))
     return Findings(example, _functions(problem, agents), rows, row_episodes, maps, sampling)
 
@@ -60,19 +62,28 @@ def _checked(results: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 def _functions(problem: Problem, agents: dict[str, Any]) -> dict[str, Array]:
     stock = np.linspace(0, 1, 301)
-    columns = {"stock": stock} | {f"value_t{t}": agents["bellman"].value(t, stock) for t in range(problem.horizon + 1)}
+    columns = {"stock": stock} | {
+        f"value_t{t}": agents["bellman"].value(t, stock) for t in range(problem.horizon + 1)
+    }
     for name in ("bellman", "cec"):
         for t in range(problem.horizon):
             columns[f"{name}_t{t}"] = agents[name].price(state_at(market_of(problem), t, stock))
     return columns
 
 
-def _sampling(problem: Problem, counts: tuple[int, ...], seed: int) -> list[tuple[str, int | None, float, float]]:
+def _sampling(
+    problem: Problem, counts: tuple[int, ...], seed: int
+) -> list[tuple[str, int | None, float, float]]:
     """Regret is the mean over three sets of samples, since each set gives another policy."""
     rows = []
     for name, kind in (("bellman", BellmanAgent), ("olfc", OLFCAgent)):
         for samples in (*counts, None):
             began, fresh = time.perf_counter(), [problem.replace() for _ in range(3)]
-            runs = [evaluate(p, {name: kind(p, samples=samples, seed=seed + i)}, 2000, seed) for i, p in enumerate(fresh)]
-            rows.append((name, samples, (time.perf_counter() - began) / 3, sum(run[name].regret for run in runs) / 3))
+            runs = [
+                evaluate(p, {name: kind(p, samples=samples, seed=seed + i)}, 2000, seed)
+                for i, p in enumerate(fresh)
+            ]
+            rows.append(
+                (name, samples, (time.perf_counter() - began) / 3, sum(run[name].regret for run in runs) / 3)
+            )
     return rows

@@ -32,16 +32,25 @@ def figures(found: Findings) -> list[PaperFigure]:
         return {key: column for key, column in functions.items() if key.startswith(("stock", *prefixes))}
 
     def paired(name: str) -> dict[str, Any]:
-        return {"bellman": bellman.profits, name: example[name].profits, "difference": bellman.profits - example[name].profits}
+        return {
+            "bellman": bellman.profits,
+            name: example[name].profits,
+            "difference": bellman.profits - example[name].profits,
+        }
 
-    q1, q2 = (points.ravel() for points in np.meshgrid(*(axis.values for axis in found.maps[0].axes), indexing="ij"))
+    q1, q2 = (
+        points.ravel() for points in np.meshgrid(*(axis.values for axis in found.maps[0].axes), indexing="ij")
+    )
     C, gamma = np.repeat(published.MAPS, len(q1), axis=0).T
     l2 = np.ravel([grid.metric("cec", "l2") for grid in found.maps])
     return [
         PaperFigure(
             "figure1_value_and_policy",
             "Figure 1: the value function and the optimal policy",
-            [partial(_by_period, found, "value", "value"), partial(_by_period, found, "bellman", "optimal price")],
+            [
+                partial(_by_period, found, "value", "value"),
+                partial(_by_period, found, "bellman", "optimal price"),
+            ],
             columns("value", "bellman"),
         ),
         PaperFigure(
@@ -50,11 +59,20 @@ def figures(found: Findings) -> list[PaperFigure]:
             [partial(_boxes, found), partial(_histogram, found, "bellman")],
             {f"price_t{t}": bellman.prices[:, t] for t in _PERIODS} | {"profit": bellman.profits},
         ),
-        PaperFigure("figure3_policies", "Figure 3: the Bellman and CEC policies", [partial(_policies, found)], columns("bellman", "cec")),
+        PaperFigure(
+            "figure3_policies",
+            "Figure 3: the Bellman and CEC policies",
+            [partial(_policies, found)],
+            columns("bellman", "cec"),
+        ),
         PaperFigure(
             "figure4_bellman_and_cec",
             "Figure 4: both profit distributions, and their difference",
-            [partial(_histogram, found, "bellman"), partial(_histogram, found, "cec"), partial(plots.differences, result=example, name="cec")],
+            [
+                partial(_histogram, found, "bellman"),
+                partial(_histogram, found, "cec"),
+                partial(plots.differences, result=example, name="cec"),
+            ],
             paired("cec"),
         ),
         PaperFigure(
@@ -74,14 +92,27 @@ def figures(found: Findings) -> list[PaperFigure]:
 
 def _by_period(found: Findings, prefix: str, words: str, axes: Axes) -> None:
     for t, colour in zip(_PERIODS, shades(3)):
-        axes.plot(found.functions["stock"], found.functions[f"{prefix}_t{t}"], _DASHES[t], color=colour, label=f"t = {t}")
+        axes.plot(
+            found.functions["stock"],
+            found.functions[f"{prefix}_t{t}"],
+            _DASHES[t],
+            color=colour,
+            label=f"t = {t}",
+        )
     axes.set(title=words.capitalize(), xlabel="stock", ylabel=words)
     axes.legend()
 
 
 def _boxes(found: Findings, axes: Axes) -> None:
     line = {"color": _COLOURS["bellman"]}
-    axes.boxplot(found.example["bellman"].prices, whis=(0, 100), boxprops=line, medianprops=line, whiskerprops=line, capprops=line)
+    axes.boxplot(
+        found.example["bellman"].prices,
+        whis=(0, 100),
+        boxprops=line,
+        medianprops=line,
+        whiskerprops=line,
+        capprops=line,
+    )
     axes.set_xticks([1, 2, 3], [f"t = {t}" for t in _PERIODS])
     axes.set(title="Simulated prices: quartiles and extremes", ylabel="price")
 
@@ -109,7 +140,15 @@ def _map(found: Findings, index: int, axes: Axes) -> None:
     maps.heat_map(axes, found.maps[index], "cec", "l2", "relative L²")
     axes.set_title(f"C = {C:g}, gamma = {gamma:g}")
     dots = [(*row, "#999999") for row in published.ROWS]
-    dots.append((example["leftover_cost"], example["noise"]["std"], example["demand"]["scale"], example["demand"]["sensitivity"], "white"))
+    dots.append(
+        (
+            example["leftover_cost"],
+            example["noise"]["std"],
+            example["demand"]["scale"],
+            example["demand"]["sensitivity"],
+            "white",
+        )
+    )
     for *setting, q1, q2, colour in dots:
         if setting == [C, gamma]:
             axes.plot(q1, q2, "o", color=colour, markeredgecolor="black")

@@ -1,6 +1,8 @@
 """The settings and printed figures of Riseth, Dewynne and Farmer. They are shown, never computed with."""
 
-CITATION = "Riseth, Dewynne and Farmer, “A comparison of control strategies applied to a pricing problem in retail”"
+CITATION = (
+    "Riseth, Dewynne and Farmer, “A comparison of control strategies applied to a pricing problem in retail”"
+)
 
 MAPS = ((0.5, 0.05), (0.5, 0.1), (1.0, 0.05), (1.0, 0.1))
 """C and gamma."""

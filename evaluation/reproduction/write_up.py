@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from evaluation import output
-from evaluation.report import comparison, page, plots
-from evaluation.report.style import colours
+from evaluation.report import comparison, page
+from evaluation.report.style import colours, draw
 from evaluation.reproduction import published
 from evaluation.reproduction.experiments import Findings
 from evaluation.reproduction.figures import figures
@@ -18,18 +18,38 @@ def save(found: Findings, folder: Path) -> list[Table]:
     tables = [_table(found, number, name, folder) for number, name in enumerate(published.TABLES, 1)]
     sections = [
         page.Section("Findings", [f"A recomputation of {published.CITATION}.", *_differences(found)]),
-        page.Section("The tables", [f"Statistics of 1 − profit / Bellman profit, over {found.row_episodes:,} simulated seasons.", *tables]),
+        page.Section(
+            "The tables",
+            [
+                f"Statistics of 1 − profit / Bellman profit, over {found.row_episodes:,} simulated seasons.",
+                *tables,
+            ],
+        ),
     ]
     for figure in figures(found):
-        write_file(folder / f"{figure.file}.png", plots.draw(figure.panels).encoded("png"))
-        output.write_csv(folder / f"{figure.file}.csv", list(figure.data), zip(*(c.tolist() for c in figure.data.values())))
-        sections.append(page.Section(figure.title, images=[page.image(plots.draw([p]), figure.title) for p in figure.panels]))
+        write_file(folder / f"{figure.file}.png", draw(figure.panels).encoded("png"))
+        output.write_csv(
+            folder / f"{figure.file}.csv", list(figure.data), zip(*(c.tolist() for c in figure.data.values()))
+        )
+        sections.append(
+            page.Section(figure.title, images=[page.image(draw([p]), figure.title) for p in figure.panels])
+        )
     header = ["agent", "samples", "seconds", "regret"]
     output.write_csv(folder / "sampling.csv", header, found.sampling)
-    rows = [[name, str(samples or "exact"), duration(seconds), f"{regret:.1e}"] for name, samples, seconds, regret in found.sampling]
-    sampling = Table("To build an agent and run 2,000 seasons; mean of three", ["agent", "samples", "time", "regret"], rows)
-    sections.append(page.Section("Cost against optimality, with the paper's Monte Carlo expectations", [sampling]))
-    sections += [s._replace(title=f"The example: {s.title[0].lower()}{s.title[1:]}") for s in comparison.sections(found.example)]
+    rows = [
+        [name, str(samples or "exact"), duration(seconds), f"{regret:.1e}"]
+        for name, samples, seconds, regret in found.sampling
+    ]
+    sampling = Table(
+        "To build an agent and run 2,000 seasons; mean of three", ["agent", "samples", "time", "regret"], rows
+    )
+    sections.append(
+        page.Section("Cost against optimality, with the paper's Monte Carlo expectations", [sampling])
+    )
+    sections += [
+        s._replace(title=f"The example: {s.title[0].lower()}{s.title[1:]}")
+        for s in comparison.sections(found.example)
+    ]
     page.save(folder / "report.html", "The paper, recomputed", sections, colours(found.example.agents))
     return tables
 
@@ -37,12 +57,19 @@ def save(found: Findings, folder: Path) -> list[Table]:
 def _table(found: Findings, number: int, name: str, folder: Path) -> Table:
     unit, data, rows = published.UNITS[name], [], []
     for setting, printed, result in zip(published.ROWS, published.TABLES[name], found.rows):
-        ours = [result["agents"][name]["versus_reference"][key] for key in (*published.STATISTICS, "win_rate")]
+        ours = [
+            result["agents"][name]["versus_reference"][key] for key in (*published.STATISTICS, "win_rate")
+        ]
         data.append([*setting, *ours, *(round(value * unit, 6) for value in printed)])
         pairs = (f"{mine / unit:.2f} ({theirs:.1f})" for mine, theirs in zip(ours, printed))
         rows.append([*(f"{x:.3g}" for x in setting), *pairs])
     names = ["C", "gamma", "q1", "q2"]
-    header = [*names, *published.STATISTICS, "win_rate", *(f"published_{key}" for key in published.STATISTICS)]
+    header = [
+        *names,
+        *published.STATISTICS,
+        "win_rate",
+        *(f"published_{key}" for key in published.STATISTICS),
+    ]
     output.write_csv(folder / f"table{number}_{name}.csv", header, data)
     title = f"Table {number}: {name.upper()} against Bellman, in units of {unit:g}: ours (published)"
     return Table(title, [*names, "5%", "median", "95%", "L²"], rows)

@@ -22,7 +22,9 @@ def interquartile_mean(scores: Array) -> Array:
 def aggregate(scores: Array, seed: int) -> dict[str, Any]:
     """With 95% percentile intervals from resampling the runs within each task."""
     runs, tasks = scores.shape
-    resampled = scores[np.random.default_rng(seed).integers(runs, size=(_RESAMPLES, runs, tasks)), np.arange(tasks)]
+    resampled = scores[
+        np.random.default_rng(seed).integers(runs, size=(_RESAMPLES, runs, tasks)), np.arange(tasks)
+    ]
     above = np.array([(resampled > threshold).mean(axis=(1, 2)) for threshold in THRESHOLDS])
     low, high = np.quantile(above, [0.025, 0.975], axis=1)
     return {

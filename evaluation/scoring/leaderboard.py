@@ -17,12 +17,17 @@ def task_list() -> list[str]:
     for task in TASKS:
         file = task_file(task)
         assert file is not None
-        lines += [f"{task:<20}{gymnasium_id(task)}", f"    {file.read_text().splitlines()[0].removeprefix('# ')}"]
+        lines += [
+            f"{task:<20}{gymnasium_id(task)}",
+            f"    {file.read_text().splitlines()[0].removeprefix('# ')}",
+        ]
     return lines
 
 
 def _ranked(suite: dict[str, Any]) -> dict[str, Any]:
-    return dict(sorted(suite["agents"].items(), key=lambda item: (-item[1]["tasks_scored"], -(item[1]["iqm"] or 0))))
+    return dict(
+        sorted(suite["agents"].items(), key=lambda item: (-item[1]["tasks_scored"], -(item[1]["iqm"] or 0)))
+    )
 
 
 def _score(value: float | None) -> str:
@@ -31,23 +36,35 @@ def _score(value: float | None) -> str:
 
 def summary(suite: dict[str, Any], per_table: int = _PER_TABLE) -> list[str | Table]:
     agents, tasks = _ranked(suite), suite["tasks"]
-    overall = Table("Interquartile mean of scores (0: best fixed price, 1: optimum or bound)", ["agent", "IQM", "95% interval", "tasks"], [])
+    overall = Table(
+        "Interquartile mean of scores (0: best fixed price, 1: optimum or bound)",
+        ["agent", "IQM", "95% interval", "tasks"],
+        [],
+    )
     for name, agent in agents.items():
         interval = " to ".join(map(_score, agent["iqm_ci"] or [None]))
-        overall.rows.append([name, _score(agent["iqm"]), interval, f"{agent['tasks_scored']} of {len(tasks)}"])
+        overall.rows.append(
+            [name, _score(agent["iqm"]), interval, f"{agent['tasks_scored']} of {len(tasks)}"]
+        )
     parts: list[str | Table] = [overall]
     for start in range(0, len(agents), per_table):
         names = list(agents)[start : start + per_table]
-        table = Table("Mean score by task", ["task", *(n if len(n) <= 14 else f"…{n[-13:]}" for n in names)], [])
+        table = Table(
+            "Mean score by task", ["task", *(n if len(n) <= 14 else f"…{n[-13:]}" for n in names)], []
+        )
         for task, about in tasks.items():
             scores = (agents[name]["tasks"][task]["scores"] for name in names)
             marked = task + " *" * (about["optimum"] is None and about["upper_bound"] is not None)
-            table.rows.append([marked, *(_score(None if None in runs else float(np.mean(runs))) for runs in scores)])
+            table.rows.append(
+                [marked, *(_score(None if None in runs else float(np.mean(runs))) for runs in scores)]
+            )
         parts.append(table)
     if any(about["optimum"] is None for about in tasks.values()):
         parts.append("* Scored by the gap to an upper bound, not by regret: 1 may be out of reach.")
     if any(agent["tasks_scored"] < len(tasks) for agent in agents.values()):
-        parts.append("A dash is a run that was skipped or failed, or a task where the fixed price is optimal. An IQM over fewer tasks is not comparable.")
+        parts.append(
+            "A dash is a run that was skipped or failed, or a task where the fixed price is optimal. An IQM over fewer tasks is not comparable."
+        )
     for key, verb in (("declined", "skipped"), ("failures", "failed on")):
         notes = {(entry["agent"], entry["task"]): entry["reason"] for entry in suite[key]}
         parts += [f"{agent} {verb} {task}: {reason}" for (agent, task), reason in notes.items()]
@@ -81,7 +98,10 @@ def save_page(suite: dict[str, Any], path: PathLike) -> None:
     installed = Table("Versions", ["package", "version"], [[k, v] for k, v in suite["versions"].items() if v])
     sections = [
         page.Section("Leaderboard", summary(suite, len(palette))),
-        page.Section("Across tasks", images=[page.image(means, "interquartile means"), page.image(profiles, "performance profiles")]),
+        page.Section(
+            "Across tasks",
+            images=[page.image(means, "interquartile means"), page.image(profiles, "performance profiles")],
+        ),
         page.Section("Method", [method, installed]),
     ]
     page.save(path, "The markdown-pricing suite", sections, palette)

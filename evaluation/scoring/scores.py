@@ -49,7 +49,12 @@ def score(
     suite: dict[str, Any] = {
         "format": FORMAT,
         "versions": {"python": platform.python_version(), **versions()},
-        "settings": {"seed": seed, "seeds": seeds, "episodes": episodes, "agents": [spec.name for spec in agents]},
+        "settings": {
+            "seed": seed,
+            "seeds": seeds,
+            "episodes": episodes,
+            "agents": [spec.name for spec in agents],
+        },
         "tasks": {},
         "agents": {spec.name: {"iqm": None, "iqm_ci": None, "profile": None, "tasks": {}} for spec in agents},
         "failures": [],
@@ -58,7 +63,9 @@ def score(
     for (task, name, i), result in results.items():
         for key in ("failures", "declined"):
             if name in result[key]:
-                suite[key].append({"task": task, "agent": name, "seed": seed + i, "reason": result[key][name]})
+                suite[key].append(
+                    {"task": task, "agent": name, "seed": seed + i, "reason": result[key][name]}
+                )
     for task, problem in tasks.items():
         baseline = results[task, _BASELINE.name, 0]
         gap = baseline["agents"].get(_BASELINE.name, {}).get("regret")
@@ -66,7 +73,10 @@ def score(
         suite["tasks"][task] = bounds | {"fixed_price_regret": gap, "scenario": problem.to_dict()}
         scorable = gap is not None and gap > 1e-6 * abs(bounds["upper_bound"])
         for spec in agents:
-            runs = [results[task, spec.name, i]["agents"].get(spec.name, {}) for i in range(seeds if spec.seeded else 1)]
+            runs = [
+                results[task, spec.name, i]["agents"].get(spec.name, {})
+                for i in range(seeds if spec.seeded else 1)
+            ]
             suite["agents"][spec.name]["tasks"][task] = {
                 "scores": [1 - each["regret"] / gap if each and scorable else None for each in runs],
                 **{key: [each.get(key) for each in runs] for key in ("regret", "mean", "cvar")},

@@ -1,0 +1,115 @@
+"""Fit demand and noise to a sales file (CSV, TSV or xlsx) with a row for each product and period.
+
+Only price and units are required. A column's flag also takes the word none.
+"""
+
+import sys
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from evaluation.command import Parser
+
+if TYPE_CHECKING:
+    from pricing_env.problem import Problem
+    from pricing_env.sales.model import DemandModel
+
+_COLUMNS = {
+    "product": "the product's code or name",
+    "store": "the store",
+    "period": "a date, or a week's number",
+    "price": "the price of one unit",
+    "units": "units sold",
+    "stock": "units in stock",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = Parser("fit", __doc__)
+    parser.add_argument("sales", metavar="SALES")
+    parser.add_argument("--json", metavar="FILE", help="write the model here")
+    parser.add_argument("--out", metavar="DIR", help="write model.json, fit.png and report.html here")
+    parser.add_argument(
+        "--controls",
+        default="",
+        metavar="A,B",
+        help="other columns that move demand, such as a promotion flag",
+    )
+    parser.add_argument("--stock-at", choices=["start", "end"], help="when in each period stock is counted")
+    parser.add_argument("--date-order", choices=["dmy", "mdy", "ymd"], help="for dates such as 01/02/2024")
+    parser.add_reading(_COLUMNS)
+    group = parser.add_argument_group("one product as a scenario, for compare and the environment")
+    group.add_argument("--scenario", metavar="FILE", help="write it here")
+    group.add_argument("--scenario-product", metavar="NAME", help="needed if there are several")
+    group.add_argument("--scenario-horizon", type=int, default=12, metavar="N", help="periods (12)")
+    group.add_argument(
+        "--scenario-stock", type=float, metavar="N", help="units (a season's demand at its usual price)"
+    )
+    return parser.run(_fit, argv)
+
+
+def _fit(arguments: Namespace) -> int:
+    from evaluation import output, terminal
+    from evaluation.retail import fit_summary
+    from pricing_env.errors import InputError
+    from pricing_env.files import check_writable
+    from pricing_env.sales.fitting import fit
+    from pricing_env.sales.sales_file import read_sales
+    from pricing_env.sales.sheet import ReadOptions
+
+    files = [path for path in (arguments.json, arguments.out and Path(arguments.out, "model.json")) if path]
+    for path in filter(None, (*files, arguments.scenario)):
+        check_writable(path, inputs=[arguments.sales])
+    if not arguments.scenario and (arguments.scenario_product or arguments.scenario_stock is not None):
+        raise InputError("Add --scenario FILE to say where the scenario goes.")
+    given = {name: getattr(arguments, name) for name in _COLUMNS}
+    controls = [name.strip() for name in arguments.controls.split(",") if name.strip()]
+    options = ReadOptions(arguments.encoding, arguments.sheet, arguments.decimal, arguments.date_order)
+    with terminal.progress() as report:
+        report("Reading", 0.0)
+        history, reading = read_sales(arguments.sales, given, controls, arguments.stock_at, options)
+        report("Fitting", 0.0)
+        model, curves = fit(history, reading)
+        if arguments.scenario:
+            _scenario(model, arguments).save(arguments.scenario)
+        for path in files:
+            output.write_json(path, model.model_dump(mode="json"))
+        if arguments.out:
+            from evaluation.retail import fit_report
+
+            fit_report.save(model, history, curves, Path(arguments.out))
+    saved = (
+        f"The model is in {files[0]}." if files else "Add --out DIR to save the model and see its pictures."
+    )
+    terminal.show(fit_summary.product_table(model, 15), *fit_summary.findings(model), saved)
+    return 0
+
+
+def _scenario(model: "DemandModel", arguments: Namespace) -> "Problem":
+    """Prices range over those in the history, or a fifth either side of one that never moved."""
+    from pricing_env.errors import InputError
+    from pricing_env.sales.model import problem_of
+
+    if arguments.scenario_product is None and len(model.products) > 1:
+        raise InputError("The file has several products. Choose one with --scenario-product NAME.")
+    name = arguments.scenario_product or next(iter(model.products))
+    fit, horizon, stock = model.product(name), arguments.scenario_horizon, arguments.scenario_stock
+    low, high = fit.price_range if fit.price_moved else (0.8 * fit.reference_price, 1.2 * fit.reference_price)
+    stock = max(round(fit.demand * horizon), 1) if stock is None else stock
+    try:
+        return problem_of(
+            fit,
+            model.whole_units,
+            name,
+            stock,
+            fit.reference_price,
+            horizon=horizon,
+            prices={"min": low, "max": high},
+        )
+    except InputError as error:
+        raise InputError(f"No scenario for '{name}': {error}") from None
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,1 @@
+"""What analysts get from their own files: the fit, and prices."""

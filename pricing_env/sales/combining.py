@@ -1,0 +1,68 @@
+"""From a file's usable rows to one observation for each product, store and period."""
+
+import numpy as np
+
+from pricing_env.arrays import Array
+from pricing_env.sales.history import History, Reading
+from pricing_env.sales.stockouts import opening_stock, sold_out
+
+Names = tuple[list[str], Array]
+"""The distinct names, and each row's place among them."""
+
+
+def combined(
+    rows: Array,
+    product: Names,
+    store: Names,
+    number: dict[str, Array],
+    stock_at: str | None,
+    reading: Reading,
+) -> History:
+    """Within a period, units are summed, and prices and controls are averaged by units."""
+    pairs, series = np.unique(product[1][rows] * len(store[0]) + store[1][rows], return_inverse=True)
+    order = np.lexsort((number["period"][rows], series))
+    series, number = series[order], {role: column[rows[order]] for role, column in number.items()}
+    new = (np.diff(series, prepend=-1) != 0) | (np.diff(number["period"], prepend=np.nan) != 0)
+    starts = np.flatnonzero(new)
+    series, sizes = series[starts], np.diff(starts, append=len(rows))
+    units = np.add.reduceat(number["units"], starts)
+    if shared := sizes[sizes > 1].sum():
+        reading.notes.append(f"{shared:,} rows share a period with another, and were combined.")
+    weight = np.where(np.repeat(units, sizes) > 0, number["units"], 1.0)
+
+    def averaged(column: Array) -> Array:
+        first = column[starts]  # as the origin, so that equal values stay exactly equal
+        offsets = np.add.reduceat((column - np.repeat(first, sizes)) * weight, starts)
+        return first + offsets / np.add.reduceat(weight, starts)
+
+    roles = [role for role in number if role.startswith("control")]
+    controls = np.empty((len(starts), len(roles)))
+    for k, role in enumerate(roles):
+        baseline = 0.0 if np.isin(number[role], (0, 1)).all() else float(number[role].mean())
+        reading.baselines[reading.columns[role]], controls[:, k] = baseline, averaged(number[role]) - baseline
+    available = np.full(len(starts), np.inf)
+    if "stock" in number:
+        most, least = np.fmax.reduceat(number["stock"], starts), np.fmin.reduceat(number["stock"], starts)
+        available = opening_stock(
+            series, units, most, least, stock_at, reading.columns["stock"], reading.notes
+        )
+    if "period" in reading.columns:
+        _note_gaps(number["period"][starts], series, reading)
+    used, product_of = np.unique(pairs // len(store[0]), return_inverse=True)
+    names = [product[0][i] for i in used], [store[0][i] for i in pairs % len(store[0])]
+    sales = averaged(number["price"]), units, sold_out(units, available), available
+    return History(*names, product_of, series, *sales, controls, sizes)
+
+
+def _note_gaps(period: Array, series: Array, reading: Reading) -> None:
+    same = np.diff(series) == 0
+    if reading.period_days and same.any():  # products may keep different calendars
+        reading.period_days = float(np.quantile(np.diff(period)[same], 0.1, method="lower"))
+        skipped = np.rint(np.diff(period)[same] / reading.period_days) - 1
+        reading.notes.append(f"A period is about {reading.period_days:g} day(s).")
+    else:
+        skipped = np.diff(np.unique(period, return_inverse=True)[1])[same] - 1
+    if missing := int(skipped.clip(0).sum()):
+        reading.notes.append(
+            f"{missing:,} periods between a product's rows have no usable row. They are unknown, not zero sales."
+        )

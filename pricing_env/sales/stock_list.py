@@ -1,0 +1,97 @@
+"""Reading the list of what is in stock. A fault in one row stays in that row."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pricing_env.errors import InputError
+from pricing_env.files import PathLike
+from pricing_env.sales import headers, values
+from pricing_env.sales.headers import Finder
+from pricing_env.sales.sheet import ReadOptions, Sheet
+from pricing_env.sales.vocabulary import SPANS, STOCK_LIST
+
+MAX_ITEMS, MAX_STEPS = 200_000, 30
+_NUMBERS = ("units", "periods", "price", "floor", "salvage")
+
+
+@dataclass(frozen=True)
+class Item:
+    """Numbers that are blank or faulty are `None`."""
+
+    product: str
+    store: str
+    units: float | None
+    periods: float | None
+    price: float | None
+    floor: float | None
+    salvage: float | None
+    steps: tuple[float, ...] | None
+    fault: str | None
+
+
+@dataclass(frozen=True)
+class StockList:
+    items: list[Item]
+    columns: dict[str, str]
+    notes: list[str]
+    period_days: float | None
+    """If the heading of the periods left says what they are."""
+
+
+def discounts(cell: Any) -> tuple[float, ...]:
+    """Shares off the current price, from `10;20;30`, `10% 20%` or `0.1|0.2`."""
+    text = str(cell).strip(" []()")
+    if re.search(r"[;|/]|[\d%] +\d", text) or re.fullmatch(
+        r"0,\d+%?|\d+,\d%?", text
+    ):  # commas are decimal marks
+        text = re.sub(r"(?<=\d),(?=\d)", ".", text)
+    try:
+        steps = [abs(float(part)) for part in re.split(r"[\s;|/,%]+", text) if part]
+    except ValueError:
+        steps = []
+    if "%" in text or any(step >= 1 for step in steps):
+        steps = [step / 100 for step in steps]
+    if not 0 < len(steps) <= MAX_STEPS or not all(step < 1 for step in steps):
+        raise InputError(
+            f"Discount steps are up to {MAX_STEPS} percentages below 100, such as 10;20;30, not {text[:40]!r}."
+        )
+    return tuple(sorted(set(steps)))
+
+
+def read_stock_list(path: PathLike, given: Mapping[str, str | None], options: ReadOptions) -> StockList:
+    finder = Finder(STOCK_LIST, given)
+    sheet = Sheet(path, options, finder.likeness)
+    columns = sheet.columns(finder.find(sheet))
+    count = len(columns["product"].codes)
+    if count > MAX_ITEMS:
+        raise InputError(f"{path} has more than the limit of {MAX_ITEMS:,} products.")
+    parsed = values.numbers(
+        {r: c for r, c in columns.items() if r in _NUMBERS}, options.decimal, sheet.delimiter, sheet.source
+    )
+    items = []
+    for row in range(count):
+        cell = {role: column.cells[column.codes[row]] for role, column in columns.items()}
+        number: dict[str, Any] = dict.fromkeys(_NUMBERS)
+        faults, steps = [], None
+        for role, read in parsed.items():
+            if fault := read.faults.get(columns[role].codes[row]):
+                faults.append(f"'{columns[role].name}' {fault}: {str(cell[role])[:40]!r}.")
+            elif not math.isnan(read.values[row]):
+                number[role] = float(read.values[row])
+            elif STOCK_LIST[role].required:
+                faults.append(f"'{columns[role].name}' is blank.")
+        try:
+            steps = None if values.is_blank(cell.get("steps", "")) else discounts(cell["steps"])
+        except InputError as error:
+            faults.append(str(error))
+        names = values.name_of(cell["product"]), values.name_of(cell.get("store", ""))
+        items.append(Item(*names, **number, steps=steps, fault=" ".join(faults) or None))
+    span = next((SPANS[word] for word in headers.words(columns["periods"].name) if word in SPANS), None)
+    if unused := [
+        name for name in sheet.header if name and name not in {column.name for column in columns.values()}
+    ]:
+        sheet.notes.append(f"Columns not used: {', '.join(unused[:40])}.")
+    return StockList(items, {role: column.name for role, column in columns.items()}, sheet.notes, span)
