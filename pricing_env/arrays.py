@@ -23,7 +23,7 @@ def lesser(a: Values, b: Values) -> Values:
 def clip(x: Values, low: Values, high: Values) -> Values:
     if isinstance(x, float) and isinstance(high, float):
         return low if x < low else high if x > high else x
-    return np.minimum(np.maximum(x, low), high)
+    return np.asarray(x).clip(low, high)
 
 
 def read_only(array: Array) -> Array:

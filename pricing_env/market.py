@@ -114,7 +114,7 @@ class Market:
         left = stock - sales
         reward = price * sales
         if self._holds or not isinstance(period, int) or period == self.horizon - 1:
-            reward = reward - self.carrying_cost(period) * left
+            reward -= self.carrying_cost(period) * left
         return sales, left, reward.sum(axis=-1) if self.several else reward
 
     def expected_sales(self, period: int, price: Values, stock: Values) -> Array:

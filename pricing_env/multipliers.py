@@ -43,7 +43,7 @@ class Multiplier(Noise):
         if self.std > _WIDEST_TABLE:
             return None
         low, high = self._ends
-        cells = max(int(16 * (high - low) / self.std), 200)
+        cells = max(int(10 * (high - low) / self.std), 120)
         return ShortfallTable(lambda x: self._exact(x, self.std), low, high, cells)
 
     def _std(self, spread: Values) -> Values:

@@ -28,7 +28,7 @@ Name = Annotated[str, Field(min_length=1, max_length=200)]
 
 def spelling(word: object) -> str:
     """A key or kind as the format spells it: `Negative Binomial` is `negative_binomial`."""
-    return re.sub(r"[\s-]+", "_", str(word).strip().lower())
+    return "_".join(str(word).lower().replace("-", " ").split())
 
 
 class Table(BaseModel):
@@ -41,11 +41,11 @@ class Table(BaseModel):
     def _known_keys(cls, data: Any) -> Any:
         if not isinstance(data, Mapping):
             return data
-        clean = {}
+        clean, known = {}, cls.model_fields
         for written, value in data.items():
             key = spelling(written)
-            if key not in cls.model_fields:
-                raise ValueError(f"unknown key {written!r}. {suggest(key, cls.model_fields)}")
+            if key not in known:
+                raise ValueError(f"unknown key {written!r}. {suggest(key, known)}")
             if key in clean:
                 raise ValueError(f"the key '{key}' is given twice.")
             clean[key] = spelling(value) if key == "kind" else value

@@ -23,6 +23,8 @@ class Spaces:
         self._products = count = len(market.rules)
         self._size = count + 1 + count * market.markdown_only + 2 * bool(market.level)
         self._half_span = (market.highest - market.lowest) / 2
+        self._middle = market.lowest + self._half_span
+        self._per_unit = 1 / market.stock
         self._rungs = np.array([len(rules.ladder or ()) for rules in market.rules])
         self._ladders = np.array([np.resize(rules.ladder or (), self._rungs.max()) for rules in market.rules])
         if market.level:  # the evidence that an observation shows as one half
@@ -43,19 +45,20 @@ class Spaces:
         try:
             action = np.asarray(action)
             if not shape and not market.on_ladder and math.isfinite(single := action.item()):
-                return market.lowest + (single + 1.0) * self._half_span
-            action = action.reshape(shape).astype(float)
+                return single * self._half_span + self._middle
+            action = action.reshape(shape)
+            finite = np.isfinite(action).all()
         except (TypeError, ValueError):
             raise InputError(
                 f"Expected {math.prod(shape)} number(s) as the action for {self.action_space()}: {action!r}."
             ) from None
-        if not np.isfinite(action).all():
+        if not finite:
             raise InputError("The action holds NaN or infinity. Check the policy's output.")
         if not market.on_ladder:
-            action += 1.0
-            action *= self._half_span
-            action += market.lowest
-            return action
+            price = action.astype(float)
+            price *= self._half_span
+            price += self._middle
+            return price
         if ((action < 0) | (action >= self._rungs) | (action % 1 != 0)).any():
             raise InputError(f"An action must be the place of a rung, in {self.action_space()}: {action}.")
         return self._ladders[np.arange(self._products) if market.several else 0, action.astype(np.intp)]
@@ -69,12 +72,12 @@ class Spaces:
             return np.stack([rules.rung(price[..., i]) for i, rules in enumerate(market.rules)], axis=-1)
         if market.on_ladder:
             return market.rules[0].rung(price)
-        action = np.clip((price - market.lowest) / self._half_span - 1, -1, 1).astype(np.float32)
+        action = np.clip((price - self._middle) / self._half_span, -1, 1).astype(np.float32)
         return action if market.several else action[..., None]
 
     def observe(self, period: Values, stock: Values, last_price: Values, belief: Belief | None) -> Array:
         market = self.market
-        parts = [stock / market.stock, 1 - period / market.horizon]
+        parts = [stock * self._per_unit, 1 - period / market.horizon]
         if market.markdown_only:
             parts.append((last_price - market.lowest) / market.price_span)
         if belief:

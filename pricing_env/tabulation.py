@@ -18,21 +18,21 @@ class QuantileTable:
     """A multiplier's quantile at a normal score. Even steps in the score keep the tails right."""
 
     def __init__(self, quantiles: Array) -> None:
-        slopes = np.append(np.diff(quantiles), 0.0)
-        self._slopes = slopes
-        self._intercepts = quantiles - slopes * np.arange(_CELLS + 1)
-        self._lines = list(zip(self._intercepts.tolist(), slopes.tolist()))
+        slopes = np.concatenate([[0.0], np.diff(quantiles)[1:], [0.0]])  # flat beyond both ends
+        intercepts = quantiles - slopes * np.arange(_CELLS + 1)
+        self._packed = intercepts + 1j * slopes  # so that one look-up fetches both
+        self._lines = list(zip(intercepts.tolist(), slopes.tolist()))
 
     def __call__(self, luck: Values) -> Values:
-        place = (luck + REACH) * _PER_SCORE
+        place = luck * _PER_SCORE
+        place += _CELLS / 2
         if isinstance(place, float):
             place = 0.0 if place < 0 else _CELLS if place > _CELLS else place
             intercept, slope = self._lines[int(place)]
             return intercept + slope * place
-        np.clip(place, 0, _CELLS, out=place)
-        cell = place.astype(np.intp)
-        place *= self._slopes.take(cell, mode="clip")
-        place += self._intercepts.take(cell, mode="clip")
+        line = self._packed.take(place.astype(np.intp), mode="clip")
+        place *= line.imag
+        place += line.real
         return place
 
 

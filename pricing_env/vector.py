@@ -66,11 +66,12 @@ class MarkdownPricingVectorEnv(PricingMixin, VectorEnv):
         if self._ended is None:
             raise ResetNeeded("No season is running. Call reset() first.")
         seasons, ended, horizon = self._seasons, self._ended, self._market.horizon
-        live, info = ~ended, {}
-        restarting = np.count_nonzero(ended)
+        in_step, info = isinstance(seasons.period, int), {}
+        restarting = np.count_nonzero(ended) if not in_step or seasons.period == horizon else 0
         if restarting == self.num_envs:
             reward = np.zeros(self.num_envs)
         else:
+            live = ~ended
             prices = self._spaces.prices(actions, (self.num_envs,))
             if restarting:  # these lanes are stepped with the rest, and the outcome is dropped
                 seasons.period = np.minimum(seasons.period, horizon - 1)
@@ -80,7 +81,8 @@ class MarkdownPricingVectorEnv(PricingMixin, VectorEnv):
             self._restart(ended)
             if info:
                 reward[ended] = info["price"][ended] = info["sales"][ended] = 0.0
-        self._ended = np.full(self.num_envs, seasons.period == horizon)
+        self._ended = np.zeros(self.num_envs, bool)
+        self._ended[:] = seasons.period == horizon
         info |= {"stock": seasons.stock.copy(), "_stock": self._all.copy()}
         return self._observe(), reward, self._ended.copy(), np.zeros(self.num_envs, bool), info
 

@@ -25,6 +25,7 @@ class Period:
     def __init__(self, market: Market, grids: Grids, prices: Array, mean: Array, tails: bool) -> None:
         self.market, self.stock, self.step = market, grids.stock, grids.step
         self.prices, self.mean, self.tails = prices[:, None], mean, tails
+        self._takings = self.prices * self.stock
         self._excess = None if market.noise.whole else added_variance(market.noise, mean, self.step) / 2
 
     def _weigh(self, values: Array) -> Array:
@@ -39,31 +40,39 @@ class Period:
         """E[price * sales + later(stock left)], where `later` is 0 at no stock."""
         slope = later[..., 1:2] / self.step
         rest = later - slope * self.stock  # has no corner at selling out, which `unsold` has exactly
-        if self._excess is not None:
-            rest = rest - self._excess * second_difference(rest)
-        earned = self._weigh(rest) + (slope - self.prices) * self.unsold
-        earned += self.prices * self.stock
+        earned = (slope - self.prices) * self.unsold
+        earned += self._takings
+        if np.abs(rest).max() > 1e-15 * self.market.scale:  # in the last period nothing is left of it
+            earned += self._weigh_smooth(rest)
         return earned
+
+    def _weigh_smooth(self, values: Array) -> Array:
+        """`_weigh`, rid of the variance that sharing between levels adds. The first two values are 0."""
+        return self._weigh(
+            values if self._excess is None else values - self._excess * second_difference(values)
+        )
 
     def certainty_equivalent(self, later: Array, aversion: float) -> Array:
         """Like `earned`, but -log E[exp(-aversion * (...))] / aversion."""
-        exponent = aversion * (self.prices * self.stock - later)
+        exponent = aversion * (self._takings - later)
         if self._excess is not None:
             bend = second_difference(exponent) + np.gradient(exponent, axis=-1) ** 2
             exponent[..., 1:] -= (self._excess * np.clip(bend, -1, 1))[..., 1:]
         total = self._weigh(np.exp(exponent)) + self._sold_out()
-        return self.prices * self.stock - np.log(total) / aversion
+        return self._takings - np.log(total) / aversion
 
     def _shortfall(self, mean: Values, x: Array, spread: Values = None) -> Array:
         """G(x), computed only where demand can fall on either side of x."""
         noise = self.market.noise
         low, high = noise.reach(mean)
-        shortfall = np.maximum(x - mean, 0.0)
         inside = (x > (0 * low if self.tails else low)) & (x < high)
-        mean, x, spread = (
-            v if v is None else np.broadcast_to(v, inside.shape)[inside] for v in (mean, x, spread)
+        shortfall = x - mean
+        np.maximum(shortfall, 0.0, out=shortfall)
+        blank = np.zeros(inside.shape)
+        spread = None if spread is None else (spread + blank)[inside]
+        shortfall[inside] = noise.unsold(
+            (mean + blank)[inside], (x + blank)[inside], spread, tails=self.tails
         )
-        shortfall[inside] = noise.unsold(mean, x, spread, tails=self.tails)
         return shortfall
 
     def _cumulative(self, rise: Array) -> Array:
@@ -97,14 +106,21 @@ class Convolved(Period):
         band = int(min(market.noise.reach(mean.max())[1] / self.step + 3, count))
         self._kernel = self._within[:, :band].copy()
         self._kernel[:, 1:] -= self._within[:, : band - 1]
-        self._length = fft.next_fast_len(count + band, real=True)
+        self._length = fft.next_fast_len(count + band + 1, real=True)
         self._spectrum = fft.rfft(self._kernel, self._length)
+        if self._excess is not None:  # the second difference, as a filter
+            turns = np.arange(self._spectrum.shape[1]) * (2 * np.pi / self._length)
+            self._spectrum *= 1 + self._excess * (2 - 2 * np.cos(turns))
 
     def _weigh(self, values: Array) -> Array:
-        count = len(self.stock)
-        if self.tails:  # the transform's rounding would swamp small terms
-            return np.array([np.convolve(v, np.maximum(k, 0))[:count] for v, k in zip(values, self._kernel)])
-        return fft.irfft(fft.rfft(values, self._length) * self._spectrum, self._length)[..., :count]
+        """Term by term, since the transform's rounding would swamp small ones."""
+        kernels = np.maximum(self._kernel, 0)
+        return np.array([np.convolve(row, kernel)[: len(row)] for row, kernel in zip(values, kernels)])
+
+    def _weigh_smooth(self, values: Array) -> Array:
+        beyond = 3 * (values[..., -1:] - values[..., -2:-1]) + values[..., -3:][..., :1]  # one level more
+        spectrum = fft.rfft(np.concatenate([values, beyond], axis=-1), self._length) * self._spectrum
+        return fft.irfft(spectrum, self._length, overwrite_x=True)[..., : len(self.stock)]
 
     def _sold_out(self) -> Array:
         return 1 - self._within

@@ -16,7 +16,7 @@ def best_fixed_price(market: Market) -> float:
     prices = grids.prices
     if market.markdown_only and opening is not None:
         prices = np.append(prices[prices < opening], opening)
-    for _ in range(1 if market.on_ladder else grids.rounds):
+    for _ in range(1 if market.on_ladder else grids.rounds + 1):
         worth = held_worth(market, grids, prices)
         best = int(highest_of_best(worth, 1e-13 * market.scale))
         if market.on_ladder or len(prices) == 1:

@@ -15,7 +15,7 @@ MAX_BAND = 40_000_000
 """Transition chances held for one period, when demand depends on stock or its spread on price."""
 
 _EASY_CELLS, _EASY_BAND = 20_000_000, 8_000_000  # what continuous stock is content with
-_PROBE = np.unique(np.append(np.linspace(0, 1, 161), np.geomspace(1e-8, 1, 161)))
+_PROBE = np.unique(np.append(np.linspace(0, 1, 129), np.geomspace(1e-8, 1, 129)))
 _GROWTH = 0.12  # of the gap between prices, from one gap to the next
 
 
@@ -54,7 +54,7 @@ class Grids:
         self.noise = max(float(market.noise.deviation(self.typical)) / self.typical * narrowest, 1e-6)
         """Their standard deviation, as a share."""
         self.prices = probe if ladder else self._price_grid(probe, demand / market.horizon, coarseness)
-        self.rounds = max(2, math.ceil(math.log(1.2 / self.noise, ZOOM)))
+        self.rounds = max(1, math.ceil(math.log(0.29 / self.noise, ZOOM)))
         """Of `best_price`, to resolve the noise."""
         cells = self._stock_cells(fineness, most)
         self.stock = np.linspace(0.0, market.stock, cells + 1)
@@ -112,14 +112,14 @@ class Grids:
             cells = market.stock
         else:
             # A ladder's value has a corner wherever the best rung changes, so it needs more levels.
-            per_deviation, least, most = (12, 1024, most) if market.on_ladder else (2, 120, min(most, 8192))
+            per_deviation, least, most = (12, 1024, most) if market.on_ladder else (1.6, 96, min(most, 8192))
             wanted = (
                 max(per_deviation * market.stock / (min(self.noise, 0.05) * self.typical), least) * fineness
             )
             afforded = min(_EASY_CELLS / rows, most)
             if band:
                 afforded = min(afforded, math.sqrt(_EASY_BAND / max(1, rebuilds / 10) / band))
-            cells = min(wanted, max(afforded, 12 * horizon, 120))
+            cells = min(wanted, max(afforded, 12 * horizon, 96))
         if rows * cells > MAX_CELLS or band * cells**2 * max(1, rebuilds / 10) > MAX_BAND:
             units = "gamma noise in place of whole units, " * market.noise.whole
             raise UnsupportedError(

@@ -4,7 +4,9 @@ A stencil describes one axis: the first node that each query uses, and a weight 
 for each that follows.
 """
 
+import math
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -35,16 +37,21 @@ def polynomial(nodes: Array, x: Values, points: int = 4) -> Stencil:
     points = min(points, len(nodes))
     x = np.minimum(np.maximum(x, nodes[0]), nodes[-1])
     first = np.minimum(np.maximum(nodes.searchsorted(x) - points // 2, 0), len(nodes) - points)
-    near = [nodes.take(first + k) for k in range(points)]
-    offsets = [x - node for node in near]
-    weights = []
-    for k in range(points):
-        above = below = 1.0
-        for j in range(points):
-            if j != k:
-                above, below = above * offsets[j], below * (near[k] - near[j])
-        weights.append(above / below)
-    return Stencil(first, weights)
+    others, windows = (
+        _others(points),
+        nodes[np.add.outer(np.arange(points), np.arange(len(nodes) - points + 1))],
+    )
+    weights = (1 / (windows[:, None] - windows[others]).prod(axis=1)).take(first, axis=1)
+    offsets = x - windows.take(first, axis=1)
+    for column in others.T:
+        weights *= offsets[column]
+    return Stencil(first, list(weights))
+
+
+@cache
+def _others(points: int) -> Array:
+    """Row k lists a stencil's nodes without the k-th."""
+    return np.array([[j for j in range(points) if j != k] for k in range(points)], np.intp)
 
 
 def on_prices(prices: Array, price: Array, ladder: bool, points: int = 4) -> Stencil:
@@ -55,7 +62,7 @@ def on_prices(prices: Array, price: Array, ladder: bool, points: int = 4) -> Ste
 def lookup(table: Array, *stencils: Stencil) -> Array:
     """The table's value at each query, given one stencil for each axis."""
     flat = table.reshape(-1)
-    strides = np.cumprod((1, *table.shape[:0:-1]))[::-1].tolist()
+    strides = [math.prod(table.shape[axis + 1 :]) for axis in range(table.ndim)]
     corner = sum(stencil.first * stride for stencil, stride in zip(stencils, strides))
 
     def total(axis: int, offset: int) -> Values:

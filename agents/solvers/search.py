@@ -6,7 +6,7 @@ import numpy as np
 
 from pricing_env.arrays import Array
 
-_STEPS = np.linspace(0.0, 1.0, 11)[:, None]
+_STEPS = np.linspace(0.0, 1.0, 13)[:, None]
 ZOOM = (len(_STEPS) - 1) / 2
 """How many times narrower each round makes the search."""
 
@@ -27,9 +27,10 @@ def best_price(
     low, high = prices[np.maximum(best - 1, 0)], prices[np.minimum(best + 1, len(prices) - 1)]
     for _ in range(rounds):
         trial = low + (high - low) * _STEPS
-        value = newton[4]
-        for k in (3, 2, 1, 0):
-            value = value * (trial - nodes[k]) + newton[k]
+        value = newton[4] * (trial - nodes[3]) + newton[3]
+        for k in (2, 1, 0):
+            value *= trial - nodes[k]
+            value += newton[k]
         if exact:
             value += exact(trial)
         middle = np.minimum(np.maximum(value.argmax(axis=0), 1), len(_STEPS) - 2)

@@ -70,7 +70,12 @@ class WorthTable:
         """The expected profit from here on, at allowed prices."""
         market, grids, sheet = self.market, self.grids, self._sheets[period]
         by_price = on_prices(grids.prices, price, market.on_ladder)
-        by_stock = polynomial(grids.stock, stock) if precise else linear(stock / grids.step, len(grids.stock))
+        place = stock / grids.step
+        by_stock = (
+            polynomial(grids.stock, stock)
+            if precise and np.any(place % 1)
+            else linear(place, len(grids.stock))
+        )
         worth = lookup(sheet.smooth, by_price, by_stock)
         if sheet.kept is not None:
             worth += (price - sheet.kept) * market.expected_sales(period, price, stock)
