@@ -18,7 +18,8 @@ class CECAgent(Controller):
     """Each period, finds the plan that is best if demand equals its mean, and uses its first price.
 
     Exponential demand on a range has the paper's closed form. Elsewhere the noise-free problem is
-    solved by dynamic programming, or for several products as a fluid problem. A hidden level is taken to be 1, its prior mean.
+    solved by dynamic programming, or for several products as a fluid problem. A hidden level is
+    taken to be 1, its prior mean.
     """
 
     def __init__(self, problem: Problem) -> None:

@@ -59,12 +59,13 @@ class Plugin:
                 f"There is no module '{top}' for the agent '{text}'. For a file, write {top}.py."
             )
         root = Path(next(iter(spec.submodule_search_locations or [spec.origin or "."]))).parent
-        return cls(root, source, attribute, _with_imports(root, _module_files(root, source)))
+        files = _with_imports(root, _module_files(root, source), None if root == Path.cwd() else top)
+        return cls(root, source, attribute, files)
 
     @property
     def digest(self) -> str:
         content = [(name, hashlib.sha256(data).hexdigest()) for name, data in sorted(self.files.items())]
-        return hashlib.sha256(repr((self.entry, self.attribute, content)).encode()).hexdigest()
+        return hashlib.sha256(repr(content).encode()).hexdigest()
 
     def build(self, problem: Problem) -> Any:
         root = self._home()
@@ -143,15 +144,13 @@ def _module_files(root: Path, module: str) -> list[Path]:
     ]
 
 
-def _with_imports(root: Path, pending: list[Path]) -> dict[str, bytes]:
-    """These files, and those under `root` that they import. Other installed packages stay behind."""
+def _with_imports(root: Path, pending: list[Path], only: str | None = None) -> dict[str, bytes]:
+    """These files, and those under `root` that they import, keeping to the package `only` if given."""
     files: dict[str, bytes] = {}
-    own = {path.relative_to(root).parts[0] for path in pending}
-    installed = root.name in ("site-packages", "dist-packages")
     while pending:
         path = pending.pop()
         relative = path.relative_to(root)
-        if relative.as_posix() in files or (installed and relative.parts[0] not in own):
+        if relative.as_posix() in files or (only and relative.parts[0].removesuffix(".py") != only):
             continue
         source = files[relative.as_posix()] = read_bytes(path, MAX_BYTES)
         try:

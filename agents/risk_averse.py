@@ -34,10 +34,11 @@ class RiskAverseAgent(Controller):
                 f"aversion can be at most {limit:.4g} with these costs; found {aversion:g}."
             )
         if aversion < 1e-6 or market.certain:  # the logarithm would hold nothing but rounding
-            self._solution = SingleSolution(market)
-        else:
-            grids = Grids(market, fineness=1.0 if market.on_ladder else 3.0, most=4096)
-            self._solution = SingleSolution(market, grids, aversion=float(aversion) / market.scale)
+            aversion = 0.0
+        grids = Grids(market, fineness=1.0 if market.on_ladder else 3.0, most=4096) if aversion else None
+        self._solution: SingleSolution = SingleSolution(
+            market, grids, aversion=float(aversion) / market.scale
+        )
 
     def price(self, state: State) -> Array:
         return self._solution.price(state)

@@ -112,7 +112,7 @@ def _name_clash() -> str | None:
     if origin and b"agents.bellman" in origin.read_bytes():
         return None
     return (
-        f"the name 'agents' leads to {origin}, which is not markdown-pricing's package. If that file is yours, "
-        "rename it. If openai-agents is installed, it uses the same name: give markdown-pricing its own "
-        "virtual environment."
+        f"the name 'agents' leads to {origin}, which is not markdown-pricing's package. If that file is "
+        "yours, rename it. If openai-agents is installed, it uses the same name: give markdown-pricing its "
+        "own virtual environment."
     )

@@ -126,7 +126,7 @@ def _run_batch(
         price = prices[:, period] = seasons.last_price
         sales[:, period] = sold
         profit += reward
-        run.moved += np.count_nonzero(np.abs(price - asked) > 1e-6 * market.highest)
+        run.moved += int(np.count_nonzero(np.abs(price - asked) > 1e-6 * market.highest))
         if believed:
             believed = belief.updated(forecast, believed, period, stock, price, sold)
         if yardstick and yardstick.solution:

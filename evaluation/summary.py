@@ -105,8 +105,8 @@ def findings(result: Result) -> list[str]:
     if lucky:
         name = "cec" if "cec" in lucky else lucky[0]
         sentences.append(
-            f"{name} beats {result.reference} in {percent(result[name].versus_reference['win_rate'])} of seasons, "
-            "yet loses on average: its wins are small and its losses larger."
+            f"{name} beats {result.reference} in {percent(result[name].versus_reference['win_rate'])} of "
+            "seasons, yet loses on average: its wins are small and its losses larger."
         )
     candidates = others if others and reference.regret <= 1e-9 * size else result.agents
     name = min(candidates, key=lambda name: candidates[name].regret)
@@ -123,7 +123,8 @@ def warnings(result: Result) -> list[str]:
     market = market_of(result.actual)
     prices = result.episodes * market.horizon * len(market.rules)
     notes = [
-        f"{name}: {agent.prices_moved:,} of {prices:,} prices broke the rules and were moved to the nearest allowed."
+        f"{name}: {agent.prices_moved:,} of {prices:,} prices broke the rules and were moved to the nearest "
+        "allowed."
         for name, agent in result.agents.items()
         if agent.prices_moved
     ]

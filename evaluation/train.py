@@ -52,7 +52,8 @@ def _train(arguments: Namespace) -> int:
     write_file(out / "curve.png", learning_curve(curve, algorithm, problem.name, exact).encoded("png"))
     loss, best = amount(curve[-1]["regret"], digits=3), amount(callback.upper_bound, digits=6)
     terminal.show(
-        f"After {curve[-1]['steps']:,} steps, {algorithm} expects {loss} less than the {'optimum' if exact else 'upper bound'} of {best}.",
+        f"After {curve[-1]['steps']:,} steps, {algorithm} expects {loss} less than the "
+        f"{'optimum' if exact else 'upper bound'} of {best}.",
         f"Wrote {out / 'policy.npz'}, curve.csv and curve.png.",
     )
     return 0

@@ -1,7 +1,6 @@
 """The pricing problem: what is sold, under which rules, to what demand."""
 
 import math
-from collections.abc import Mapping
 from functools import cached_property
 from typing import Annotated, Any, Self
 
@@ -121,10 +120,7 @@ class Problem(Table):
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some top-level keys changed, validated afresh."""
-        return type(self)(**{key: getattr(self, key) for key in type(self).model_fields} | changes)
-
-    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
-        return self.replace(**(update or {}))  # pydantic's own copy would keep the stale `_market`
+        return self.model_copy(update=changes)
 
     def mean_demand(self, period: Values, price: Values, stock: Values = None) -> Values:
         """Mean demand in a period, at a hidden level of 1. `stock` defaults to the opening stock."""
@@ -144,8 +140,8 @@ class Problem(Table):
             self._check_products()
         else:
             self._check_single()
-        for stock in [product.stock for product in self.products] or [self.stock]:
-            if self.noise.whole and stock is not None and stock != round(stock):
+        for stock in [product.stock for product in self.products] or [self.stock or 0.0]:
+            if self.noise.whole and stock != round(stock):
                 raise ValueError(f"stock must be a whole number with {self.noise.kind} noise, not {stock:g}.")
         if self.level and (self.demand.low_stock or self.noise.varies):
             raise ValueError("a hidden level with demand.low_stock or a varying spread is not supported.")

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
@@ -50,6 +50,23 @@ class Table(BaseModel):
                 raise ValueError(f"the key '{key}' is given twice.")
             clean[key] = spelling(value) if key == "kind" else value
         return clean
+
+    # Tables cache arrays beside their keys. Pydantic would compare, copy and pickle those too.
+
+    def _keys(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in type(self).model_fields}
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and self._keys() == other._keys()  # type: ignore[attr-defined]
+
+    def __hash__(self) -> int:
+        return hash(tuple(self._keys().values()))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"__dict__": self._keys()}
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        return type(self)(**self._keys() | dict(update or {}))
 
 
 def of_kind(kinds: Mapping[str, type[Table]], data: Any) -> Table:

@@ -1,5 +1,6 @@
 """Training on the environment's own observations and rewards, and nothing else."""
 
+import math
 from collections.abc import Callable
 from importlib.metadata import version
 from typing import Any
@@ -35,7 +36,8 @@ def settings(algorithm: str, market: Market, steps: int | None) -> dict[str, Any
     if algorithm in ("ppo", "a2c"):
         # Lanes move in step, so a rollout spans whole seasons to see every period alike.
         rollout = market.horizon * -(-6 // market.horizon)
-        lanes = max((6144 if algorithm == "ppo" else 1536) // rollout, 4)
+        lanes = max((6144 if algorithm == "ppo" else 1536) // rollout, 6)
+        lanes -= lanes % (6 // math.gcd(rollout, 6))  # six equal minibatches
         chosen |= {
             "lanes": lanes,
             "n_steps": rollout,
@@ -43,18 +45,16 @@ def settings(algorithm: str, market: Market, steps: int | None) -> dict[str, Any
             "policy_kwargs": {"log_std_init": -1.5},
         }
         if algorithm == "ppo":
-            return chosen | {"batch_size": -(-lanes * rollout // 6), "n_epochs": 5}
+            return chosen | {"batch_size": lanes * rollout // 6, "n_epochs": 5}
         return chosen | {"normalize_advantage": True}
     chosen |= {"lanes": 16, "learning_starts": min(2000, steps // 4), "batch_size": 256, "train_freq": 1}
     chosen |= {"buffer_size": min(steps + 16, 1_000_000), "policy_kwargs": {"net_arch": [64, 64]}}
-    return (
-        chosen
-        | {
-            "sac": {"ent_coef": "auto_0.1", "tau": 0.02},
-            "td3": {"target_policy_noise": 0.02, "tau": 0.02},
-            "dqn": {"target_update_interval": 1000, "exploration_fraction": 0.3},
-        }[algorithm]
-    )
+    own: dict[str, dict[str, Any]] = {
+        "sac": {"ent_coef": "auto_0.1", "tau": 0.02},
+        "td3": {"target_policy_noise": 0.02, "tau": 0.02},
+        "dqn": {"target_update_interval": 1000, "exploration_fraction": 0.3},
+    }
+    return chosen | own[algorithm]
 
 
 def train(

@@ -107,7 +107,7 @@ class Grids:
             mean = season_demand(market, self.prices) / horizon
             low, high = (np.minimum(end / market.stock, 1.0) for end in market.noise.reach(mean))
             band = float(np.sum((high - low) * (1 - (high + low) / 2) + 0.001))
-            rebuilds = 1 + np.count_nonzero(np.diff(market.season))
+            rebuilds = 1 + int(np.count_nonzero(np.diff(market.season)))
         if market.noise.whole:
             cells = market.stock
         else:
@@ -123,8 +123,8 @@ class Grids:
         if rows * cells > MAX_CELLS or band * cells**2 * max(1, rebuilds / 10) > MAX_BAND:
             units = "gamma noise in place of whole units, " * market.noise.whole
             raise UnsupportedError(
-                f"too large to solve: {horizon:,} periods × {len(self.prices):,} prices × {cells:,.0f} stock "
-                f"levels (the limit is {MAX_CELLS:,}, and less if demand or its spread depends on the state). "
-                f"Use {units}fewer and longer periods, or a shorter ladder."
+                f"too large to solve: {horizon:,} periods × {len(self.prices):,} prices × {cells:,.0f} "
+                f"stock levels (the limit is {MAX_CELLS:,}, and less if demand or its spread depends on the "
+                f"state). Use {units}fewer and longer periods, or a shorter ladder."
             )
         return math.ceil(cells - 1e-6)

@@ -22,5 +22,4 @@ def level_nodes(market: Market, count: int) -> tuple[Array, Array]:
 def at_level(problem: Problem, level: float) -> Problem:
     """The problem of a seller who is told the level."""
     season = [level * factor for factor in problem.demand.season or [1.0] * problem.horizon]
-    keys = {key: getattr(problem.demand, key) for key in type(problem.demand).model_fields}
-    return problem.replace(level=None, demand=keys | {"season": season})
+    return problem.replace(level=None, demand=problem.demand.model_copy(update={"season": season}))

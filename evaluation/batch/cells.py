@@ -92,7 +92,8 @@ def run_cells(
             results = {i: found for i, cell in enumerate(cells) if (found := store.get(cell.key))}
         if results:
             note(
-                f"{len(results):,} of {len(cells):,} cells come from an earlier run (--fresh recomputes them)."
+                f"{len(results):,} of {len(cells):,} cells come from an earlier run (--fresh recomputes "
+                "them)."
             )
         progress(len(results) / len(cells))
         for i, result in workers.map(run_cell, {i: cell for i, cell in enumerate(cells) if i not in results}):

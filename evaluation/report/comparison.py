@@ -38,7 +38,8 @@ _PICTURES = {
     ),
     "losses": (
         "Where the money is lost",
-        "Each decision's expected cost against the best one, by period and stock. The cells sum to the regret.",
+        "Each decision's expected cost against the best one, by period and stock. The cells sum to the "
+        "regret.",
     ),
 }
 _AGENTS = {
@@ -55,10 +56,11 @@ _AGENTS = {
     "ppo": "learnt by trial and error",
 }
 _TERMS = (
-    "Money and units are the scenario's own, and periods count from 0. ±95% is the uncertainty of an average. "
-    "Under Profit, nine seasons in ten fall between the 5% and 95% columns, and CVaR is the mean of the worst 5%. "
-    "Regret is the expected profit lost against the optimum; a gap to a bound is at least as large. Season by season, the percentages are quantiles of "
-    "the share by which the agent falls short, and L² is the typical size of the difference."
+    "Money and units are the scenario's own, and periods count from 0. ±95% is the uncertainty of an "
+    "average. Under Profit, nine seasons in ten fall between the 5% and 95% columns, and CVaR is the mean "
+    "of the worst 5%. Regret is the expected profit lost against the optimum; a gap to a bound is at least "
+    "as large. Season by season, the percentages are quantiles of the share by which the agent falls "
+    "short, and L² is the typical size of the difference."
 )
 
 
@@ -83,8 +85,9 @@ def _outlook(result: Result) -> str:
     )
     opening = f"opens at {agent.first_price:,.4g}, " if isinstance(agent.first_price, float) else ""
     return (
-        f"The best agent here, {name}, {opening}sells {amount(agent.sell_through * units, units, 3)} of {units:,.10g} "
-        f"units and earns {mean} on average. Nine seasons in ten earn between {low} and {high}."
+        f"The best agent here, {name}, {opening}sells {amount(agent.sell_through * units, units, 3)} of "
+        f"{units:,.10g} units and earns {mean} on average. Nine seasons in ten earn between {low} and "
+        f"{high}."
     )
 
 

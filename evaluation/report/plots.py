@@ -1,6 +1,7 @@
 """The pictures of one result. Each function draws one panel."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -169,11 +170,7 @@ BY_AGENT = {"differences": differences, "prices": prices, "stock": stock, "polic
 def panels(result: Result, kind: str) -> list[tuple[str, Callable[[Axes], None]]]:
     """A description and a drawing function for each panel of this kind that the result can fill."""
     if kind in OVERALL:
-        return [
-            (f"{kind} of all agents", lambda axes, f=f: f(axes, result))
-            for f in OVERALL[kind]
-            if result.agents
-        ]  # type: ignore[misc]
+        return [(f"{kind} of all agents", partial(f, result=result)) for f in OVERALL[kind] if result.agents]
     if kind not in BY_AGENT:
         raise InputError(f"Unknown plot '{kind}'. {suggest(kind, [*OVERALL, *BY_AGENT])}")
     names = [name for name in result.agents if kind != "differences" or name != result.reference]
@@ -181,7 +178,7 @@ def panels(result: Result, kind: str) -> list[tuple[str, Callable[[Axes], None]]
         names = []
     if kind == "losses":
         names = [name for name in names if result[name].regret > 0] or names
-    return [(f"{kind} of {name}", lambda axes, n=name: BY_AGENT[kind](axes, result, n)) for name in names]  # type: ignore[misc]
+    return [(f"{kind} of {name}", partial(BY_AGENT[kind], result=result, name=name)) for name in names]
 
 
 def plot(result: Result, *kinds: str) -> Picture:

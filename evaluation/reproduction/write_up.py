@@ -86,10 +86,11 @@ def _differences(found: Findings) -> list[str]:
         for key, value in zip(published.STATISTICS, printed)
     )
     return [
-        f"In the example, CEC beats the optimal policy in {percent(cec.versus_reference['win_rate'])} of seasons, and "
-        f"expects {cec.regret:.5f} less. The paper prints {published.MEAN_CEC_DIFFERENCE} for that mean difference.",
-        "The paper says that CEC wins more than half the time in all its cases. Against the exact optimum it does "
-        + (f"not in {', '.join(short)}." if short else "so here too."),
-        f"The printed tables differ from ours by up to {widest:.1f}, in the tables' units. The paper's policies "
-        "rest on sampled expectations; ours are exact.",
+        f"In the example, CEC beats the optimal policy in {percent(cec.versus_reference['win_rate'])} of "
+        f"seasons, and expects {cec.regret:.5f} less. The paper prints {published.MEAN_CEC_DIFFERENCE} for "
+        "that mean difference.",
+        "The paper says that CEC wins more than half the time in all its cases. Against the exact optimum "
+        "it does " + (f"not in {', '.join(short)}." if short else "so here too."),
+        f"The printed tables differ from ours by up to {widest:.1f}, in the tables' units. The paper's "
+        "policies rest on sampled expectations; ours are exact.",
     ]

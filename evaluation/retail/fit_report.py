@@ -29,7 +29,10 @@ def save(model: DemandModel, history: History, curves: Curves, folder: Path) -> 
     ]
     write_file(folder / "fit.png", draw(list(drawings)).encoded("png"))
     images = [page.image(draw([drawing]), "fit against data") for drawing in drawings]
-    about = "All products, then the best sellers. Triangles are sold-out periods, whose demand was at least as high. Sales are adjusted to a typical store and to no promotion, where there are such columns."
+    about = (
+        "All products, then the best sellers. Triangles are sold-out periods, whose demand was at least as "
+        "high. A product's sales are adjusted to a typical store and to the controls' usual levels."
+    )
     sections = [
         page.Section("Findings", findings(model)),
         page.Section("Fit against data", [about], images),

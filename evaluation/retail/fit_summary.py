@@ -22,20 +22,23 @@ def findings(model: DemandModel) -> list[str]:
         f"{model.sold_out_periods:,} sold-out periods count as demand of at least their sales."
         if "stock" in model.columns
         else "With no stock column, any sold-out period is taken as plain demand.",
-        f"Pooled elasticity: {model.pooled_elasticity:.3f} (standard error {model.pooled_elasticity_se:.3f}, 95% interval "
-        f"{low:.2f} to {high:.2f}). Demand scatters by about {percent(model.noise_std, 0)} of its mean"
+        f"Pooled elasticity: {model.pooled_elasticity:.3f} (standard error "
+        f"{model.pooled_elasticity_se:.3f}, 95% interval {low:.2f} to {high:.2f}). Demand scatters by about "
+        f"{percent(model.noise_std, 0)} of its mean"
         + (", on top of the chance in counting whole units." if model.whole_units else "."),
     ]
     if low <= 0:
         lines.append("Over all products, demand does not clearly fall with price.")
     lines += [
-        f"One unit more of '{name}' changes log demand by {c['effect']:.3g} (standard error {c['se']:.2g}). Forecasts hold it at {c['baseline']:.3g}."
+        f"One unit more of '{name}' changes log demand by {c['effect']:.3g} (standard error {c['se']:.2g}). "
+        f"Forecasts hold it at {c['baseline']:.3g}."
         for name, c in model.controls.items()
     ]
     if check := model.holdout:
         lines.append(
-            f"On {check['periods']:,.0f} held-out later periods the forecast misses by {percent(check['error'])} of units. "
-            f"One that ignores price misses by {percent(check['error_ignoring_price'])}."
+            f"On {check['periods']:,.0f} held-out later periods the forecast misses by "
+            f"{percent(check['error'])} of units. One that ignores price misses by "
+            f"{percent(check['error_ignoring_price'])}."
         )
     else:
         lines.append(

@@ -15,10 +15,10 @@ from pricing_env.sales.stock_list import Item, StockList
 _FIGURES = ("expected_profit", "profit_q05", "profit_q95", "sell_through", "gain_over_holding")
 _ON_THE_PAGE = 5000
 _TERMS = (
-    "Profit is takings plus salvage, before what the stock cost. The 5% to 95% range comes from random demand "
-    "alone; it leaves out error in the fit. The gain is modelled, against holding today's price to the end. The "
-    "likely path is the median price in each period, for as long as a quarter of seasons still have stock; "
-    "“×3” means for three periods. Run the command again each period with the new stock."
+    "Profit is takings plus salvage, before what the stock cost. The 5% to 95% range comes from random "
+    "demand alone; it leaves out error in the fit. The gain is modelled, against holding today's price to "
+    "the end. The likely path is the median price in each period, for as long as a quarter of seasons "
+    "still have stock; “×3” means for three periods. Run the command again each period with the new stock."
 )
 
 
@@ -39,9 +39,10 @@ def findings(stock: StockList, advice: Sequence[Advice]) -> list[str]:
     return [
         columns_taken(stock.columns),
         *stock.notes,
-        f"Priced {len(priced):,} of {len(advice):,} products: mark down {cuts:,} now, and hold {len(priced) - cuts:,}. "
-        f"{sum(bool(each.flags) for each in advice):,} carry a flag.",
-        f"Expected profit is {amount(profit, digits=4)}, a modelled gain of {amount(gain, profit, 4)} over holding today's prices.",
+        f"Priced {len(priced):,} of {len(advice):,} products: mark down {cuts:,} now, and hold "
+        f"{len(priced) - cuts:,}. {sum(bool(each.flags) for each in advice):,} carry a flag.",
+        f"Expected profit is {amount(profit, digits=4)}, a modelled gain of {amount(gain, profit, 4)} over "
+        "holding today's prices.",
     ]
 
 

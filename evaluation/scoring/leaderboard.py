@@ -63,7 +63,8 @@ def summary(suite: dict[str, Any], per_table: int = _PER_TABLE) -> list[str | Ta
         parts.append("* Scored by the gap to an upper bound, not by regret: 1 may be out of reach.")
     if any(agent["tasks_scored"] < len(tasks) for agent in agents.values()):
         parts.append(
-            "A dash is a run that was skipped or failed, or a task where the fixed price is optimal. An IQM over fewer tasks is not comparable."
+            "A dash is a run that was skipped or failed, or a task where the fixed price is optimal. An "
+            "IQM over fewer tasks is not comparable."
         )
     for key, verb in (("declined", "skipped"), ("failures", "failed on")):
         notes = {(entry["agent"], entry["task"]): entry["reason"] for entry in suite[key]}
@@ -92,8 +93,9 @@ def save_page(suite: dict[str, Any], path: PathLike) -> None:
         legend(right, handles, loc="upper left", bbox_to_anchor=(1, 1), handlelength=1)
     settings = suite["settings"]
     method = (
-        f"{settings['episodes']:,} simulated seasons a task, seed {settings['seed']}, and {settings['seeds']} training "
-        "seed(s) for agents that take one. Intervals are from a bootstrap over training seeds within each task."
+        f"{settings['episodes']:,} simulated seasons a task, seed {settings['seed']}, and "
+        f"{settings['seeds']} training seed(s) for agents that take one. Intervals are from a bootstrap "
+        "over training seeds within each task."
     )
     installed = Table("Versions", ["package", "version"], [[k, v] for k, v in suite["versions"].items() if v])
     sections = [

@@ -64,5 +64,6 @@ def _note_gaps(period: Array, series: Array, reading: Reading) -> None:
         skipped = np.diff(np.unique(period, return_inverse=True)[1])[same] - 1
     if missing := int(skipped.clip(0).sum()):
         reading.notes.append(
-            f"{missing:,} periods between a product's rows have no usable row. They are unknown, not zero sales."
+            f"{missing:,} periods between a product's rows have no usable row. They are unknown, not zero "
+            "sales."
         )

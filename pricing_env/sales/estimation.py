@@ -52,7 +52,8 @@ def estimate(whole_history: History, controls: list[str]) -> Estimate:
         scaled = within[:, :k] / np.maximum(np.sqrt((design[:, :k] ** 2).sum(axis=0)), 1e-300)
         if np.linalg.eigvalsh(scaled.T @ scaled)[0] < 1e-12:
             raise InputError(
-                f"The control '{name}' never changes within a product, or only in step with price or another control."
+                f"The control '{name}' never changes within a product, or only in step with price or "
+                "another control."
             )
     curves, scatter = pool(history, reference)
     mean = curves.mean(history)

@@ -91,7 +91,8 @@ class Finder:
                         raise InputError(
                             f"{sheet.source}: the {name} column could be {choices}. Choose with {flag(name)}."
                         )
-                    places |= {name: place for place in matches}
+                    if matches:
+                        places[name] = matches[0]
         for name, role in self._roles.items():
             if role.required and name not in places:
                 raise InputError(

@@ -107,7 +107,7 @@ def periods(column: Column, used: Array, date_order: str | None, source: str) ->
         if not len(gap) or (gap.max() <= 4 * np.median(gap) and np.median(gap) < 100)
     ]
     if len(even) == 1:
-        note = f"Dates were read {_ORDERS[even[0]]}, the only way that spaces them evenly (--date-order overrides)."
+        note = f"Dates were read {_ORDERS[even[0]]}, which spaces them evenly (--date-order overrides)."
         return Periods(valid[even[0]][column.codes], True, note)
     ranks = [np.unique(valid[order][matters], return_inverse=True)[1] for order in even or valid]
     if all(np.array_equal(rank, ranks[0]) for rank in ranks):  # the order is all that the fit needs

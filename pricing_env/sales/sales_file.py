@@ -8,11 +8,11 @@ from pricing_env.arrays import Array, Values
 from pricing_env.errors import InputError
 from pricing_env.files import PathLike
 from pricing_env.sales import headers, values
+from pricing_env.sales.combining import combined
 from pricing_env.sales.headers import Finder, Role
 from pricing_env.sales.history import History, Reading
 from pricing_env.sales.periods import periods
 from pricing_env.sales.sheet import Column, ReadOptions, Sheet
-from pricing_env.sales.combining import combined
 from pricing_env.sales.vocabulary import SALES
 
 MAX_CONTROLS = 20
@@ -76,11 +76,13 @@ def _numbers(
     for role, (_, faults, currency) in parsed.items():
         if len(faulty := columns[role].codes[kept & np.isin(columns[role].codes, list(faults))]):
             raise InputError(
-                f"{sheet.source}, {columns[role].place(faulty[0])} {faults[faulty[0]]}. Correct it or leave it blank."
+                f"{sheet.source}, {columns[role].place(faulty[0])} {faults[faulty[0]]}. Correct it or leave "
+                "it blank."
             )
         if role == "units" and currency and given.get("units") is None:
             raise InputError(
-                f"{sheet.source}: '{columns[role].name}' holds money, not units. Name the units with --units COLUMN."
+                f"{sheet.source}: '{columns[role].name}' holds money, not units. Name the units with "
+                "--units COLUMN."
             )
     return {role: column.values for role, column in parsed.items()}
 
@@ -123,6 +125,6 @@ def _check_one_product(sheet: Sheet, places: dict[str, int], periods_repeat: boo
             and (periods_repeat or not all(map(values.looks_numeric, cells)) or "period" not in places)
         ):
             raise InputError(
-                f"{sheet.source}: found no product column. Name it with --product COLUMN, or say --product none "
-                f"if all rows are one product. {headers.listing(sheet)}"
+                f"{sheet.source}: found no product column. Name it with --product COLUMN, or say --product "
+                f"none if all rows are one product. {headers.listing(sheet)}"
             )

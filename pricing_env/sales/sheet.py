@@ -135,8 +135,8 @@ class Sheet:
                 if len(row) != width:
                     if self.delimiter and "".join(row[len(self.header) :]).strip():
                         raise InputError(
-                            f"{self.source}, line {line}: {len(row)} cells under a header of {width}. A name or "
-                            f"number that holds {self.delimiter!r} needs quotes around it."
+                            f"{self.source}, line {line}: {len(row)} cells under a header of {width}. A "
+                            f"name or number that holds {self.delimiter!r} needs quotes around it."
                         )
                     row = [*row, *[""] * width]
                 key = row[first]

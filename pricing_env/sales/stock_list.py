@@ -56,7 +56,8 @@ def discounts(cell: Any) -> tuple[float, ...]:
         steps = [step / 100 for step in steps]
     if not 0 < len(steps) <= MAX_STEPS or not all(step < 1 for step in steps):
         raise InputError(
-            f"Discount steps are up to {MAX_STEPS} percentages below 100, such as 10;20;30, not {text[:40]!r}."
+            f"Discount steps are up to {MAX_STEPS} percentages below 100, such as 10;20;30, not "
+            f"{text[:40]!r}."
         )
     return tuple(sorted(set(steps)))
 

@@ -42,7 +42,7 @@ def _infer(series: Array, units: Array, most: Array, least: Array, name: str) ->
         if hints & set(words(name)):
             return at, "going by the column's name"
     # With a delivery every period there is no chain to follow, but sales cannot exceed opening stock.
-    over, equal = np.count_nonzero(units > most), np.count_nonzero((units == most) & (units > 0))
+    over, equal = int(np.sum(units > most)), int(np.sum((units == most) & (units > 0)))
     if over >= max(2 * equal, 0.02 * len(units), 2):
         return "end", "since sales often exceed it"
     if not over and equal >= max(0.02 * len(units), 2):

@@ -20,7 +20,8 @@ _CURRENCY = re.compile(
 )
 _FORMS = {
     point: re.compile(
-        rf"(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d\d)*(?:[{group} ']\d{{3}})+)(?:[{point}]\d*)?|[{point}]\d+)(?:[eE][+-]?\d+)?"
+        rf"(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d\d)*(?:[{group} ']\d{{3}})+)"
+        rf"(?:[{point}]\d*)?|[{point}]\d+)(?:[eE][+-]?\d+)?"
     )
     for point, group in (".,", ",.")
 }
@@ -100,8 +101,8 @@ def numbers(
             use_comma = abs(comma[unclear[0]]) > abs(point[unclear[0]])
         else:
             raise InputError(
-                f"{source}, {column.place(unclear[0])} could be {point[unclear[0]]:g} or {comma[unclear[0]]:g}. "
-                "Name the decimal mark with --decimal . or --decimal ,"
+                f"{source}, {column.place(unclear[0])} could be {point[unclear[0]]:g} or "
+                f"{comma[unclear[0]]:g}. Name the decimal mark with --decimal . or --decimal ,"
             )
         values, other = (comma, point) if use_comma else (point, comma)
         faults = {

@@ -6,8 +6,8 @@ SPANS = {"days": 1.0, "weeks": 7.0, "months": 30.4}
 
 _PRODUCT = Role(
     (
-        "sku skuid skucode productid productcode productno productnumber itemid itemcode itemno itemnumber stockcode "
-        "articleid articlenumber artikelnummer artikelnr",
+        "sku skuid skucode productid productcode productno productnumber itemid itemcode itemno itemnumber "
+        "stockcode articleid articlenumber artikelnummer artikelnr",
         "product item article artikel produkt produit produto producto articulo prodotto",
         "productname itemname style upc ean gtin barcode",
     ),
@@ -25,14 +25,15 @@ _PRICES = (
 _STOCKS = (
     "stock inventory onhand stockonhand unitsonhand qtyonhand remaining remainingstock remaininginventory "
 )
-_STOCKS += "stockleft unitsleft stocklevel instock unitsinstock soh bestand lagerbestand estoque existencias voorraad"
+_STOCKS += "stockleft unitsleft stocklevel instock unitsinstock soh "
+_STOCKS += "bestand lagerbestand estoque existencias voorraad"
 
 SALES = {
     "price": Role((_PRICES,), "price", required=True),
     "units": Role(
         (
-            "units unitssold unitsales salesunits qty quantity qtysold quantitysold salesqty salesquantity sold "
-            "menge absatz stuck quantite quantidade cantidad unidades aantal",
+            "units unitssold unitsales salesunits qty quantity qtysold quantitysold salesqty salesquantity "
+            "sold menge absatz stuck quantite quantidade cantidad unidades aantal",
             "sales weeklysales dailysales monthlysales venda vendas ventas ventes",
             "volume salesvolume demand move",
         ),

@@ -1,0 +1,160 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from evaluation.scoring.aggregate import aggregate
+
+TASKS = "--tasks", "paper,coats,whole-units", "--episodes", 200
+# Each build leaves a mark. While the file `hold` exists, builds after the second wait.
+AGENT = """
+import os, time, uuid
+from pathlib import Path
+import numpy as np
+from helper import SHARE
+
+HOME = Path({home!r})
+
+def make(problem):
+    earlier = len(list(HOME.glob("built-*")))
+    (HOME / f"built-{{os.getpid()}}-{{uuid.uuid4().hex}}").touch()
+    for _ in range(600 * (earlier >= 2)):
+        if (HOME / "hold").exists():
+            time.sleep(0.1)
+    share = SHARE + np.random.random() / 20
+    return lambda state: share * problem.prices.highest
+
+def crash(problem):
+    if problem.name == "coats":
+        os._exit(1)
+    return make(problem)
+"""
+
+
+@pytest.fixture
+def mine(tmp_path):
+    Path("mine.py").write_text(AGENT.format(home=str(tmp_path)))
+    Path("helper.py").write_text("SHARE = 0.7")
+    return ["--agents", "mine.py:make,cec", "--seeds", 2, *TASKS]
+
+
+def results(name):
+    return json.loads(Path(name).read_text())
+
+
+def builds():
+    return list(Path().glob("built-*"))
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 90
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def start(stack, *arguments, cwd=None):
+    log = stack.enter_context(open("processes.log", "a"))  # noqa: SIM115
+    process = subprocess.Popen(
+        [sys.executable, "-m", *map(str, arguments)], cwd=cwd, stdout=log, stderr=log, start_new_session=True
+    )
+
+    def stop():
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+
+    stack.callback(stop)
+    return process
+
+
+def test_scores_run_from_the_fixed_price_to_the_optimum(command):
+    assert command("suite", "--agents", "bellman,fixed,cec", *TASKS, "--workers", 1, "--out", "out").code == 0
+    suite = results("out/suite.json")
+    assert [suite["agents"][name]["iqm"] for name in ("bellman", "fixed")] == [1, 0]
+    assert suite["agents"]["cec"]["tasks"]["paper-v0"]["scores"][0] == pytest.approx(
+        1 - 0.00326 / 0.0056, abs=0.15
+    )
+    assert (
+        suite["versions"]["numpy"] == np.__version__ and "Leaderboard" in Path("out/report.html").read_text()
+    )
+    assert "MarkdownPricing-TwentyProducts-v0" in command("suite", "--list").out
+
+
+def test_the_aggregates():
+    scores = np.random.default_rng(0).normal(np.linspace(0, 1, 7), 0.2, (5, 7))
+    found = aggregate(scores, 0)
+    assert found["iqm"] == pytest.approx(stats.trim_mean(scores, 0.25, axis=None))
+    expected = stats.bootstrap(
+        scores.T,
+        lambda *tasks, axis: stats.trim_mean(np.concatenate(tasks, axis), 0.25, axis),
+        method="percentile",
+        rng=0,
+    )
+    assert found["iqm_ci"] == pytest.approx(expected.confidence_interval, abs=0.01)
+    assert found["profile"]["share_above"][75] == np.mean(scores > 0.5)
+
+
+def test_a_killed_run_resumes_and_a_changed_file_is_never_served_old_results(command, mine):
+    Path("hold").touch()
+    with ExitStack() as stack:
+        start(stack, "evaluation.suite", *mine, "--workers", 1, "--json", "resumed.json")
+        wait_for(lambda: len(builds()) == 3)
+    Path("hold").unlink()
+    assert not Path("resumed.json").exists()
+    assert "5 of 12 cells" in command("suite", *mine, "--workers", 1, "--json", "resumed.json").err
+    assert len(builds()) == 3 + 4
+    command("suite", *mine, "--workers", 1, "--fresh", "--json", "fresh.json")
+    assert results("fresh.json") == results("resumed.json")
+    Path("helper.py").write_text("SHARE = 0.9")
+    assert "6 of 12 cells" in command("suite", *mine, "--workers", 1, "--json", "changed.json").err
+    assert (
+        results("changed.json")["agents"]["mine.py:make"]["iqm"]
+        != results("fresh.json")["agents"]["mine.py:make"]["iqm"]
+    )
+
+
+def test_a_cell_that_crashes_its_process_loses_no_other(mine):
+    arguments = "--agents", "mine.py:crash", "--seeds", 1, *TASKS, "--workers", 2, "--json", "s.json"
+    with ExitStack() as stack:
+        assert start(stack, "evaluation.suite", *arguments).wait(90) == 1
+    suite = results("s.json")
+    assert [(f["task"], "crashed" in f["reason"]) for f in suite["failures"]] == [("coats-v0", True)]
+    assert suite["agents"]["mine.py:crash"]["tasks_scored"] == 2
+
+
+def test_a_cluster_gives_identical_results_though_a_worker_dies(command, mine, tmp_path):
+    command("suite", *mine, "--workers", 1, "--json", "local.json")
+    for mark in builds():
+        mark.unlink()
+    Path("hold").touch()
+    Path("elsewhere").mkdir()
+    quiet, address = (
+        ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"),
+        tmp_path / "address.json",
+    )
+    with ExitStack() as stack:
+        start(stack, "dask", "scheduler", *quiet, "--port", 0, "--scheduler-file", address, cwd="elsewhere")
+        wait_for(lambda: address.exists() and address.read_text().endswith("}"))
+        scheduler = results(address)["address"]
+        workers = [
+            start(stack, "dask", "worker", scheduler, *quiet, "--nthreads", 1, "--no-nanny", cwd="elsewhere")
+            for _ in range(2)
+        ]
+        suite = start(
+            stack, "evaluation.suite", *mine, "--scheduler", scheduler, "--fresh", "--json", "cluster.json"
+        )
+        wait_for(lambda: len(builds()) >= 4)  # by now each worker is held inside a cell
+        Path("mine.py").unlink()  # the rest must run from what was sent
+        workers[0].kill()
+        Path("hold").unlink()
+        assert suite.wait(90) == 0
+    assert len(builds()) > 6 and results("cluster.json") == results("local.json")

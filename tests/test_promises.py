@@ -1,0 +1,63 @@
+"""What has been released stays as it is. Add to these pins; never change one to make a test pass."""
+
+import hashlib
+import json
+
+import numpy as np
+import pytest
+from cases import EXAMPLES, ROOT
+
+from agents import FixedPriceAgent, load_policy
+from evaluation import evaluate
+from pricing_env import TASKS, MarkdownPricingEnv, Problem
+from pricing_env.sales.model import DemandModel
+
+STORED = ROOT / "tests" / "stored"
+
+# The scenario's hash, a checksum of one seeded season, and the optimum or bound.
+PINS = {
+    "paper-v0": ("e0e66371f9", 7.1865346, 0.6586131),
+    "long-season-v0": ("c4db209f42", 688032.59, 56523.16),
+    "seasonal-v0": ("9e7c1de7de", 160744.29, 29602.75),
+    "coats-v0": ("b88cd20044", 707598.9, 100052),
+    "whole-units-v0": ("41b3f7816f", 229.625, 25.87217),
+    "broken-sizes-v0": ("096c9de2b5", 72661.001, 19232.66),
+    "unknown-demand-v0": ("0b71bb3bf3", 11152.419, 2303.54),
+    "unknown-fashion-v0": ("9c700afceb", 302164.59, 53224.19),
+    "two-products-v0": ("7832a2fdf1", 311.17143, 73.21017),
+    "twenty-products-v0": ("37c7de3759", 949074.9, 165309.4),
+}
+
+
+def digest(task):
+    env = MarkdownPricingEnv(task)
+    total = env.reset(seed=2024)[0].sum(dtype=float)
+    rules = [item.prices for item in env.problem.products or [env.problem]]
+    for t in range(env.problem.horizon):
+        share = 0.8 - 0.6 * t / env.problem.horizon
+        prices = np.squeeze([r.lowest + share * (r.highest - r.lowest) for r in rules])
+        observation, reward, *_ = env.step(env.price_to_action(prices))
+        total += (t + 1) * (reward + observation @ np.arange(1.0, len(observation) + 1))
+    keys = json.dumps(env.problem.to_dict(), sort_keys=True)
+    return hashlib.sha256(keys.encode()).hexdigest()[:10], total
+
+
+@pytest.mark.parametrize("task", TASKS)
+def test_a_change_to_a_task_needs_a_new_version(task):
+    keys, season, best = PINS[task]
+    assert digest(task) == (keys, pytest.approx(season, rel=1e-6))
+    problem = Problem.load(task)
+    result = evaluate(problem, {"fixed": FixedPriceAgent(problem)}, 1000)
+    assert result.upper_bound == pytest.approx(best, rel=2e-5)
+    assert result["fixed"].relative_regret > 0.02 or task == "paper-v0"
+
+
+def test_files_of_format_1_open_whole(command):
+    assert Problem.load(STORED / "scenario-1.toml") == Problem.load("coats-v0")
+    action, _ = load_policy(STORED / "policy-1.npz", Problem.paper()).predict([1, 1])
+    assert action == pytest.approx([-0.1 * 2 + 0.2 * 2 + 0.1])
+    model = STORED / "model-1.json"
+    assert DemandModel.load(model).model_dump(mode="json") == json.loads(model.read_text())
+    assert (
+        "Priced 8 of 9" in command("recommend", model, EXAMPLES / "simulated_stock.csv", "--workers", 1).out
+    )
