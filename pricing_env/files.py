@@ -1,6 +1,5 @@
-"""Reading text as people save it, and writing files whole or not at all."""
+"""Reading files within limits, and writing files whole or not at all."""
 
-import codecs
 import os
 import tempfile
 import uuid
@@ -10,14 +9,6 @@ from pathlib import Path
 from pricing_env.errors import InputError
 
 PathLike = str | os.PathLike[str]
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def read_bytes(path: PathLike, limit: int) -> bytes:
@@ -30,17 +21,6 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
     if data is None or len(data) > limit:
         raise InputError(f"{path} is over the limit of {limit / 1e6:g} MB for this kind of file.")
     return data
-
-
-def unicode_encoding(data: bytes) -> str:
-    """The encoding that a byte-order mark or UTF-16's zero bytes show; otherwise UTF-8."""
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    even, odd = data[:4096:2].count(0), data[1:4096:2].count(0)
-    if max(even, odd) > len(data[:4096]) / 8:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8"
 
 
 def check_format(found: object, newest: int, source: object) -> None:

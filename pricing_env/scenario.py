@@ -7,8 +7,9 @@ from typing import Any
 
 import tomli_w
 
+from pricing_env.decoding import decode
 from pricing_env.errors import InputError, suggest
-from pricing_env.files import PathLike, check_format, read_bytes, unicode_encoding, write_file
+from pricing_env.files import PathLike, check_format, read_bytes, write_file
 from pricing_env.schema import spelling
 from pricing_env.tasks import TASKS, task_file
 
@@ -21,12 +22,8 @@ def read(source: PathLike) -> dict[str, Any]:
     path = (task_file(source) if isinstance(source, str) else None) or Path(source)
     if not path.suffix and len(path.parts) == 1 and len(path.name) < 200 and not path.exists():
         raise InputError(f"'{source}' is neither a task nor a file. {suggest(str(source), TASKS)}")
-    data = read_bytes(path, MAX_BYTES)
-    try:
-        text = data.decode(unicode_encoding(data))
-    except UnicodeDecodeError:  # only names and comments can hold such letters
-        text = data.decode("cp1252", errors="replace")
-    keys = _parse(re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a\0"), source)
+    text, _ = decode(read_bytes(path, MAX_BYTES), source)
+    keys = _parse(re.sub(r"\r+\n?", "\n", text).rstrip("\x1a\0"), source)
     for key in [key for key in keys if spelling(key) == "format"]:
         check_format(keys.pop(key), FORMAT, source)
     if not any(spelling(key) == "name" for key in keys):

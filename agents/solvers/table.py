@@ -18,7 +18,7 @@ class _Sheet(NamedTuple):
     """(prices, stock levels): the worth, less `(price - kept) * expected sales` if `kept` is set."""
     kept: float | None
     policy: Array | None
-    """On a price range, the best price at each stock level."""
+    """On a price range, the best price at each stock level, to be interpolated and then clipped."""
     runner_up: Array | None
     """The best grid price up to each cap, kept only if the worth has several peaks."""
 
@@ -62,6 +62,7 @@ class WorthTable:
                     runner_up = np.maximum.accumulate((value == worth) * np.arange(len(prices))[:, None])
                     runner_up = runner_up.astype(np.int16)
                 value = np.where(capped, value, peak)
+            _extend_past_limits(policy, prices[0], prices[-1])
         precision = np.float32 if self._large and period else float
         self._sheets[period] = _Sheet(np.ascontiguousarray(smooth, precision), kept, policy, runner_up)
         return peak[None] if value is None else value
@@ -90,7 +91,9 @@ class WorthTable:
             if market.markdown_only:
                 worth[grids.prices[:, None] > last_price] = -np.inf
             return market.allowed(period, last_price, grids.prices[highest_of_best(worth, self._slack)])
-        price = market.allowed(period, last_price, lookup(sheet.policy, by_stock))
+        price = market.allowed(
+            period, last_price, lookup(sheet.policy, by_stock).clip(*grids.prices[[0, -1]])
+        )
         if sheet.runner_up is not None:
             cap = grids.prices.searchsorted(last_price, side="right") - 1
             other = market.allowed(period, last_price, grids.prices[sheet.runner_up[cap, by_stock.first + 1]])
@@ -98,3 +101,17 @@ class WorthTable:
                 self.worth(period, stock, other) > self.worth(period, stock, price), other, price
             )
         return price
+
+
+def _extend_past_limits(policy: Array, low: float, high: float) -> None:
+    """Continue the policy for one level beyond where it meets a price limit.
+
+    Interpolating and then clipping puts the corner in its true place, between the two levels.
+    """
+    near = 1e-9 * (high - low)
+    limited = (policy >= high - near) | (policy <= low + near)
+    for edge in np.flatnonzero(limited[1:] != limited[:-1]):
+        node, way = (edge, 1) if limited[edge] else (edge + 1, -1)
+        if 0 <= node + 3 * way < len(policy) and not (limited[node + 2 * way] or limited[node + 3 * way]):
+            beyond = 3 * (policy[node + way] - policy[node + 2 * way]) + policy[node + 3 * way]
+            policy[node] = max(beyond, high) if policy[node] > low + near else min(beyond, low)

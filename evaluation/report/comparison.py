@@ -85,7 +85,7 @@ def _outlook(result: Result) -> str:
     )
     opening = f"opens at {agent.first_price:,.4g}, " if isinstance(agent.first_price, float) else ""
     return (
-        f"The best agent here, {name}, {opening}sells {amount(agent.sell_through * units, units, 3)} of "
+        f"The best agent here, {name}, {opening}sells {amount(agent.sell_through * units, units, 4)} of "
         f"{units:,.10g} units and earns {mean} on average. Nine seasons in ten earn between {low} and "
         f"{high}."
     )

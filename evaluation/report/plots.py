@@ -41,11 +41,18 @@ def profits(axes: Axes, result: Result) -> None:
     edges, count = _edges([agent.profits for agent in result.agents.values()], 70), len(result.agents)
     for row, (name, colour) in zip(reversed(range(count)), colours(result.agents).items()):
         shares = _shares(result[name].profits, edges)
+        axes.hlines(
+            row,
+            *np.clip(np.quantile(result[name].profits, [0.002, 0.998]), *edges[[0, -1]]),
+            colour,
+            linewidth=1,
+        )
         axes.stairs(
             row + 0.85 * shares / max(shares.max(), 1e-12), edges, baseline=row, color=colour, fill=True
         )
     axes.set_yticks(np.arange(count)[::-1] + 0.3, [label(name) for name in result.agents])
     axes.tick_params(axis="y", length=0)
+    axes.set_ylim(-0.2, count)
     axes.set(title="Profit in a season", xlabel="profit")
     plain_numbers(axes.xaxis)
 

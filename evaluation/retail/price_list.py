@@ -40,7 +40,7 @@ def findings(stock: StockList, advice: Sequence[Advice]) -> list[str]:
         columns_taken(stock.columns),
         *stock.notes,
         f"Priced {len(priced):,} of {len(advice):,} products: mark down {cuts:,} now, and hold "
-        f"{len(priced) - cuts:,}. {sum(bool(each.flags) for each in advice):,} carry a flag.",
+        f"{len(priced) - cuts:,}. {sum(bool(each.flags) for each in advice):,} flagged.",
         f"Expected profit is {amount(profit, digits=4)}, a modelled gain of {amount(gain, profit, 4)} over "
         "holding today's prices.",
     ]

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, NonNegativeFloat, PositiveFloat, ValidationError, model_validator
 
-from pricing_env.errors import InputError, suggest
+from pricing_env.errors import InputError
 from pricing_env.files import PathLike, check_format, read_bytes
 from pricing_env.problem import Problem
 from pricing_env.sales.estimation import Estimate
@@ -81,8 +81,7 @@ class DemandModel(_Record):
 
     def product(self, name: str) -> ProductFit:
         if name not in self.products:
-            hint = suggest(name, self.products) if len(self.products) <= 20 else ""
-            raise InputError(f"'{name}' is not in the sales history. {hint}".strip())
+            raise InputError(f"'{name}' is not in the sales history.")
         return self.products[name]
 
 

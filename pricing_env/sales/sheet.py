@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pricing_env.arrays import Array
+from pricing_env.decoding import decode
 from pricing_env.errors import InputError, suggest
 from pricing_env.files import PathLike, read_bytes
-from pricing_env.sales.decoding import decode
 
 MAX_BYTES = 300_000_000
 """Of a file, and of a workbook's content once unpacked."""
@@ -91,7 +91,7 @@ class Sheet:
             self.delimiter = ""
 
     def _dialects(self, data: bytes, encoding: str | None) -> Iterator[tuple[str, Rows]]:
-        text, guessed = decode(data, encoding, self.source)
+        text, guessed = decode(data, self.source, encoding, detect=True)
         if guessed:
             self.notes.append(
                 f"The file is not Unicode, and was read as {guessed} (--encoding names another)."

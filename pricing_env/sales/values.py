@@ -12,7 +12,16 @@ from pricing_env.errors import InputError
 from pricing_env.sales.sheet import Column
 from pricing_env.schema import LARGEST
 
-_BLANKS = {"", "-", "--", "–", "—", "?", ".", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "\\n"}
+_BLANKS = {"", "-", "--", "–", "—", "?", ".", "na", "n/a", "n.a.", "nan", "null", "none", "\\n"}
+_BLANKS |= {
+    "#n/a",
+    "#nv",
+    "#div/0!",
+    "#value!",
+    "#ref!",
+    "#name?",
+    "#num!",
+}  # blank in a workbook too
 _FLAGS = {"true": 1.0, "yes": 1.0, "y": 1.0, "wahr": 1.0, "false": 0.0, "no": 0.0, "n": 0.0, "falsch": 0.0}
 _CURRENCY = re.compile(
     r"(?:[A-Z]{1,3})?[$€£¥₹₩₽₺₪฿]|(?<![a-z])(?:usd|eur|gbp|chf|cad|aud|nzd|jpy|cny|inr|brl|mxn|sek|nok|dkk|pln|czk|zar|kr|zł|kč|fr|rs)(?![a-z])\.?",
@@ -36,7 +45,7 @@ def name_of(cell: Any) -> str:
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
     text = " ".join(
-        unicodedata.normalize("NFC", str(cell)).replace("\u200b", "").replace("\ufeff", "").split()
+        unicodedata.normalize("NFC", str(cell)).translate(dict.fromkeys((0, 0x200B, 0xFEFF))).split()
     )
     wrapped = re.fullmatch(r'="([^"]*)"|\'(\d+|[=+@-].*)', text)  # how spreadsheets are told to keep text
     return (wrapped[1] or wrapped[2] or "") if wrapped else text

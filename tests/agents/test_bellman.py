@@ -108,6 +108,14 @@ def test_a_demand_curve_with_two_peaks_under_markdowns():
     assert optimum(problem) == pytest.approx(3 * curve(3) + (prices * curve(prices)).max(), abs=2e-5 * 150)
 
 
+def test_the_policy_is_right_between_stock_levels_and_at_its_corner():
+    market, stock = market_of(Problem.paper()), np.linspace(0, 1, 1001)
+    chosen, finer = SingleSolution(market), SingleSolution(market, Grids(market, fineness=20, coarseness=0.3))
+    for period in range(3):
+        state = state_at(market, period, stock)
+        assert chosen.price(state) == pytest.approx(finer.price(state), abs=5e-4)
+
+
 def test_the_value_function_takes_arrays_and_checks_its_range():
     agent = BellmanAgent(Problem.paper())
     assert agent.value(1, [[0, 0.02]]) == pytest.approx(np.array([[0, 0.02]]))

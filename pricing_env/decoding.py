@@ -1,0 +1,69 @@
+"""The text of a file, whatever its encoding."""
+
+import codecs
+import re
+
+from pricing_env.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_WESTERN = ("cp1252", "mac_roman", "cp850")
+_USUAL = set("àáâãäåæçèéêëìíîïñòóôõöøùúûüßÀÁÂÃÄÅÇÈÉÊÍÑÓÔÕÖØÚÜ€£¥°®™’“”–—\xa0")
+
+
+def decode(
+    data: bytes, source: object, encoding: str | None = None, *, detect: bool = False
+) -> tuple[str, str | None]:
+    """The text, and the name of the code page if that had to be guessed.
+
+    Unicode and Western code pages are recognised. `detect` also guesses among all others, which is
+    less sure, so the caller must show the guess and let the user name the `encoding`.
+    """
+    named = encoding or _unicode_encoding(data)
+    fix = "Save it as UTF-8" + (", or name its encoding with --encoding." if detect else ".")
+    try:
+        return data.decode(named).lstrip("\ufeff"), None
+    except LookupError:
+        raise InputError(f"Unknown --encoding '{encoding}'. Examples are cp1252 and shift_jis.") from None
+    except UnicodeError:
+        if named != "utf-8" or encoding:
+            raise InputError(f"{source} is not valid {named}. {fix}") from None
+    sample = b"\n".join(sorted({line for line in data.splitlines() if not line.isascii()})[:2000])
+    text = sample.decode(errors="replace")
+    if len(re.findall(r"[^\x00-\x7f\ufffd]", text)) > text.count("\ufffd"):
+        raise InputError(f"{source} mixes UTF-8 with another encoding. Save it again as UTF-8.")
+    guess = _western_code_page(sample)
+    if guess is None and detect:
+        from charset_normalizer import from_bytes
+
+        guess = getattr(from_bytes(sample).best(), "encoding", None)
+    if guess is None:
+        raise InputError(f"Cannot tell the encoding of {source}. {fix}")
+    return data.decode(guess, errors="replace"), guess
+
+
+def _unicode_encoding(data: bytes) -> str:
+    """What a byte-order mark or UTF-16's zero bytes show; otherwise UTF-8."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[:4096:2].count(0), data[1:4096:2].count(0)
+    if max(even, odd) > len(data[:4096]) / 8:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8"
+
+
+def _western_code_page(sample: bytes) -> str | None:
+    """Statistical detectors go astray on a few accents, so those are settled by which letters appear."""
+    high = bytes(byte for byte in sample if byte > 127)
+
+    def plausible(page: str) -> int:
+        shouting = len(re.findall("[a-z][À-Þ]", sample.decode(page, errors="replace")))
+        return sum(letter in _USUAL for letter in high.decode(page, errors="replace")) - shouting
+
+    best = max(_WESTERN, key=plausible)
+    return best if plausible(best) >= 0.8 * len(high) and not re.search(rb"[\x80-\xff]{4}", sample) else None
