@@ -30,6 +30,7 @@ class WorthTable:
         self.market, self.grids = market, grids
         self._slack = slack * market.scale
         self._sheets: dict[int, _Sheet] = {}
+        self._bends: dict[int, Array] = {}
         self._large = market.horizon * grids.prices.size * grids.stock.size > _SINGLE_PRECISION_FROM
 
     def record(
@@ -91,9 +92,11 @@ class WorthTable:
             if market.markdown_only:
                 worth[grids.prices[:, None] > last_price] = -np.inf
             return market.allowed(period, last_price, grids.prices[highest_of_best(worth, self._slack)])
-        price = market.allowed(
-            period, last_price, lookup(sheet.policy, by_stock).clip(*grids.prices[[0, -1]])
-        )
+        if period not in self._bends:
+            self._bends[period] = _bends(sheet.policy)
+        cell, (below, above) = by_stock
+        price = lookup(sheet.policy, by_stock) - below * above / 2 * self._bends[period].take(cell)
+        price = market.allowed(period, last_price, price.clip(grids.prices[0], grids.prices[-1]))
         if sheet.runner_up is not None:
             cap = grids.prices.searchsorted(last_price, side="right") - 1
             other = market.allowed(period, last_price, grids.prices[sheet.runner_up[cap, by_stock.first + 1]])
@@ -115,3 +118,10 @@ def _extend_past_limits(policy: Array, low: float, high: float) -> None:
         if 0 <= node + 3 * way < len(policy) and not (limited[node + 2 * way] or limited[node + 3 * way]):
             beyond = 3 * (policy[node + way] - policy[node + 2 * way]) + policy[node + 3 * way]
             policy[node] = max(beyond, high) if policy[node] > low + near else min(beyond, low)
+
+
+def _bends(policy: Array) -> Array:
+    """Each cell's second difference: the milder of those at its ends, and none if they disagree."""
+    at_nodes = np.pad(np.diff(policy, 2), 1, mode="edge") if len(policy) > 2 else np.zeros(2)
+    left, right = at_nodes[:-1], at_nodes[1:]
+    return np.where(np.abs(left) < np.abs(right), left, right) * (left * right > 0)
