@@ -29,7 +29,7 @@ class CECAgent(Controller):
         plain = not (market.on_ladder or demand.low_stock or np.any(market.holding_cost))
         if not market.several and not (isinstance(demand, Exponential) and demand.sensitivity > 0 and plain):
             certain = market_of(problem.replace(noise={"kind": "gamma", "std": 0}, level=None))
-            grids = Grids(certain, coarseness=2.0)
+            grids = Grids(certain, coarseness=2.0, most=32_768 if market.on_ladder else 4096)
             self._planner = SingleSolution(certain, grids, slack=_TIE if market.on_ladder else 1e-13)
 
     def price(self, state: State) -> Array:

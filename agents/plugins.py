@@ -4,6 +4,7 @@ import ast
 import hashlib
 import importlib
 import inspect
+import re
 import sys
 import tempfile
 from dataclasses import dataclass
@@ -49,7 +50,11 @@ class Plugin:
             raise InputError(f"Name the agent in '{text}' as file.py:Name or module:name.")
         if source.endswith(".py"):
             path = Path(source).absolute()
-            return cls(path.parent, path.name, attribute, _with_imports(path.parent, [path]))
+            files = _with_imports(path.parent, [path])
+            if not re.search(rf"\b{attribute}\b|import \*|globals\(|__getattr__".encode(), files[path.name]):
+                defined = re.findall(r"^(?:class|def) (\w+)", files[path.name].decode(errors="replace"), re.M)
+                raise InputError(f"{source} has no '{attribute}'. {suggest(attribute, defined)}")
+            return cls(path.parent, path.name, attribute, files)
         top = source.partition(".")[0]
         spec = (
             (PathFinder.find_spec(top, [str(Path.cwd())]) or find_spec(top)) if top.isidentifier() else None
@@ -80,10 +85,17 @@ class Plugin:
             hasattr(maker, "price") or hasattr(maker, "predict") or not callable(maker)
         ):
             return maker
-        parameters = list(inspect.signature(maker).parameters)
-        if parameters[:1] == ["state"]:
+        first = next(iter(inspect.signature(maker).parameters.values()), None)
+        if first and first.name == "state":
             return maker
-        return maker(problem) if parameters else maker()
+        takes_problem = first and (first.default is first.empty or first.name == "problem")
+        agent = maker(problem) if takes_problem else maker()
+        if agent is None or isinstance(agent, int | float):
+            raise InputError(
+                f"called with the problem, it gave {agent!r} and not an agent. If it is a function of the "
+                "state, name its argument 'state'."
+            )
+        return agent
 
     def _home(self) -> Path:
         """The files' own folder if they are there unchanged; otherwise a copy of them."""

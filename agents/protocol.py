@@ -55,6 +55,8 @@ def price_function(agent: Any, problem: Problem) -> Callable[[State], Values]:
     """The function that gives `agent`'s prices, whichever form the agent has."""
     if isinstance(agent, type):
         raise InputError(f"{agent.__name__} is a class. Pass an instance, such as {agent.__name__}(problem).")
+    if isinstance(agent, Controller) and (key := market_of(problem).other_offer(market_of(agent.problem))):
+        raise InputError(f"it was built for a problem that differs in '{key}'.")
     if callable(getattr(agent, "price", None)):
         return agent.price
     if callable(getattr(agent, "predict", None)):
@@ -97,8 +99,12 @@ class _Predictor:
             "episode_start": np.full(count, state.period == 0),
             "deterministic": True,
         }
-        action = self._model.predict(observation, **{key: offered[key] for key in self._takes})
-        if isinstance(action, tuple):
-            action, self._memory = action
-        shared = np.size(action) == len(self._spaces.market.rules)
-        return self._spaces.prices(action, () if shared else (count,))
+        options = {key: offered[key] for key in self._takes}
+        action, self._memory = self._ask(observation, options)
+        if count > 1 and np.size(action) == len(self._spaces.market.rules):  # it takes one at a time
+            action = [self._ask(row, options)[0] for row in observation]
+        return self._spaces.prices(action, (count,))
+
+    def _ask(self, observation: Array, options: dict[str, Any]) -> Any:
+        answer = self._model.predict(observation, **options)
+        return answer if isinstance(answer, tuple) else (answer, None)

@@ -49,7 +49,7 @@ class AgentSpec:
     def parse(cls, text: str) -> Self:
         kind, colon, rest = text.partition(":")
         kind = kind.lower()
-        if kind in NAMES and not rest.isidentifier():
+        if kind in NAMES and (not rest.isidentifier() or rest == _SETTINGS.get(kind)):
             return cls(text, kind, _setting(kind, rest) if colon else {})
         if colon or text.lower().endswith((*POLICY_SUFFIXES, ".py")):
             return cls(text, plugin=Plugin.find(text))

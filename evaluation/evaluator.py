@@ -86,7 +86,10 @@ class Evaluation:
         self.problem, self.actual = problem, problem if actual is None else actual
         self.episodes, self.seed = int(episodes), int(seed)
         self._keep = decisions <= KEPT_BY_DEFAULT if trajectories is None else trajectories
-        _check_same_offer(problem, self.actual)
+        if key := market_of(problem).other_offer(market_of(self.actual)):
+            raise InputError(
+                f"The scenario and the actual one differ in '{key}'. Only demand and costs may differ."
+            )
         self.yardstick = yardstick or Yardstick(self.actual)
         self._runs: dict[str, Run] = {}
         self._failures: dict[str, str] = {}
@@ -163,24 +166,3 @@ class Evaluation:
             _run=run,
             _opening_stock=market.stock,
         )
-
-
-def _check_same_offer(problem: Problem, actual: Problem) -> None:
-    """A wrong forecast can be wrong about demand and costs, but not about what is on sale."""
-    planned, real = market_of(problem), market_of(actual)
-    offers = [
-        {
-            "horizon": market.horizon,
-            "products": market.shape,
-            "stock": np.ravel(market.stock).tolist(),
-            "prices": [
-                (r.min, r.max, sorted(r.ladder or ()), r.markdown_only, r.opening) for r in market.rules
-            ],
-        }
-        for market in (planned, real)
-    ]
-    for key in offers[0]:
-        if offers[0][key] != offers[1][key]:
-            raise InputError(
-                f"The scenario and the actual one differ in '{key}'. Only demand and costs may differ."
-            )

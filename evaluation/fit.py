@@ -19,6 +19,7 @@ _COLUMNS = {
     "product": "the product's code or name",
     "store": "the store",
     "period": "a date, or a week's number",
+    "year": "the year, if periods are numbered within it",
     "price": "the price of one unit",
     "units": "units sold",
     "stock": "units in stock",
@@ -38,6 +39,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--stock-at", choices=["start", "end"], help="when in each period stock is counted")
     parser.add_argument("--date-order", choices=["dmy", "mdy", "ymd"], help="for dates such as 01/02/2024")
+    parser.add_argument("--gaps", choices=["zero", "unknown"], help="the sales in a period that has no row")
+    parser.add_argument(
+        "--period-days", type=float, metavar="N", help="a period's length, if the file does not show it"
+    )
     parser.add_reading(_COLUMNS)
     group = parser.add_argument_group("one product as a scenario, for compare and the environment")
     group.add_argument("--scenario", metavar="FILE", help="write it here")
@@ -55,8 +60,7 @@ def _fit(arguments: Namespace) -> int:
     from pricing_env.errors import InputError
     from pricing_env.files import check_writable
     from pricing_env.sales.fitting import fit
-    from pricing_env.sales.sales_file import read_sales
-    from pricing_env.sales.sheet import ReadOptions
+    from pricing_env.sales.sales_file import SalesOptions, read_sales
 
     files = [path for path in (arguments.json, arguments.out and Path(arguments.out, "model.json")) if path]
     for path in filter(None, (*files, arguments.scenario)):
@@ -65,10 +69,11 @@ def _fit(arguments: Namespace) -> int:
         raise InputError("Add --scenario FILE to say where the scenario goes.")
     given = {name: getattr(arguments, name) for name in _COLUMNS}
     controls = [name.strip() for name in arguments.controls.split(",") if name.strip()]
-    options = ReadOptions(arguments.encoding, arguments.sheet, arguments.decimal, arguments.date_order)
+    answers = ("encoding", "sheet", "decimal", "date_order", "stock_at", "gaps", "period_days")
+    options = SalesOptions(controls=controls, **{name: getattr(arguments, name) for name in answers})
     with terminal.progress() as report:
         report("Reading", 0.0)
-        history, reading = read_sales(arguments.sales, given, controls, arguments.stock_at, options)
+        history, reading = read_sales(arguments.sales, given, options)
         report("Fitting", 0.0)
         model, curves = fit(history, reading)
         if arguments.scenario:

@@ -3,7 +3,7 @@
 import time
 import traceback
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -84,7 +84,7 @@ def simulate(
         ask = price_function(agent, problem)
         if callable(getattr(agent, "reseed", None)):
             agent.reseed(agent_seed)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise AgentError(f"before period 0: {describe(error)}") from error
     with global_generators(agent_seed):
         for number, start in enumerate(range(0, episodes, batch)):
@@ -115,13 +115,13 @@ def _run_batch(
     profit, regret = np.zeros(count), np.zeros(count)
     for period in range(market.horizon):
         stock = seasons.stock
-        known = (stock, seasons.last_price, prices[:, :period], sales[:, :period], *(believed or ()))
-        state = State(period, *map(read_only, known))
+        now, past = (stock, seasons.last_price), (prices[:, :period], sales[:, :period])
+        state = State(period, *now, *past, *(seasons.belief or ()))
+        # The agent gets copies of what drives the season, since torch ignores the read-only flag.
+        shown = (*map(np.copy, now), *past, *map(np.copy, believed or ()))
         began = time.perf_counter()
-        asked = _checked_price(ask, state)
+        asked = _checked_price(ask, State(period, *map(read_only, shown)))
         run.seconds += time.perf_counter() - began
-        if seasons.belief:
-            state = replace(state, level_estimate=seasons.belief.estimate, evidence=seasons.belief.evidence)
         sold, reward = seasons.step(asked, generator.standard_normal(seasons.shape))
         price = prices[:, period] = seasons.last_price
         sales[:, period] = sold

@@ -122,8 +122,9 @@ def findings(result: Result) -> list[str]:
 def warnings(result: Result) -> list[str]:
     market = market_of(result.actual)
     prices = result.episodes * market.horizon * len(market.rules)
+    rules = "the rules" + " (which fix the opening price)" * any(r.opening is not None for r in market.rules)
     notes = [
-        f"{name}: {agent.prices_moved:,} of {prices:,} prices broke the rules and were moved to the nearest "
+        f"{name}: {agent.prices_moved:,} of {prices:,} prices broke {rules} and were moved to the nearest "
         "allowed."
         for name, agent in result.agents.items()
         if agent.prices_moved

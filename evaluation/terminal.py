@@ -38,7 +38,12 @@ def show(*parts: str | Table, file: IO[str] | None = None) -> None:
         for row in part.rows:
             table.add_row(*map(printable, row))
         console.print(printable(part.title), style="bold")
+        # Names may fold, but figures are never cut: past that, the table runs wider than the terminal.
+        first, *rest = (max(map(len, column)) for column in zip(part.header, *part.rows))
+        usual = console.width
+        console.width = max(usual, min(first, 14) + sum(rest) + 2 * len(rest))
         console.print(table)
+        console.width = usual
         console.print()
 
 

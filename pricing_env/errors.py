@@ -16,8 +16,9 @@ class UnsupportedError(InputError):
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A sentence that points from a wrong word to the nearest right one, or lists them all."""
     known = list(choices)
-    nearest = get_close_matches(word.lower(), known, n=1)
-    return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {', '.join(known)}."
+    folded = {choice.lower(): choice for choice in known}
+    nearest = get_close_matches(word.lower(), folded, n=1)
+    return f"Did you mean '{folded[nearest[0]]}'?" if nearest else f"Choose from: {', '.join(known)}."
 
 
 def check_count(name: str, value: object, least: int, most: int) -> int:

@@ -3,8 +3,10 @@
 import os
 import tempfile
 import uuid
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from pricing_env.errors import InputError
 
@@ -54,19 +56,20 @@ def _is_stream(path: Path) -> bool:
     return path.is_char_device() or path.is_fifo()
 
 
-def write_file(path: PathLike, content: str | bytes) -> None:
-    """Replace `path` in one step, so that an interruption leaves the old file or the new one."""
-    data = content.encode() if isinstance(content, str) else content
-    if _is_stream(Path(path)):  # such as /dev/stdout, which must not be replaced
-        Path(path).write_bytes(data)
-        return
+@contextmanager
+def replacing(path: PathLike) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` in one step, so an interruption leaves the old or the new."""
     target = Path(path).resolve()
     draft = target.with_name(f".{uuid.uuid4().hex}.part")
     try:
+        if _is_stream(Path(path)):  # such as /dev/stdout, which must not be replaced
+            with open(path, "wb") as stream:
+                yield stream
+            return
+        target.parent.mkdir(parents=True, exist_ok=True)
         try:
-            target.parent.mkdir(parents=True, exist_ok=True)
             with open(draft, "xb") as file:
-                file.write(data)
+                yield file
                 file.flush()
                 os.fsync(file.fileno())
             os.replace(draft, target)
@@ -74,3 +77,8 @@ def write_file(path: PathLike, content: str | bytes) -> None:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"Cannot write to {path}: {error.strerror}.") from None
+
+
+def write_file(path: PathLike, content: str | bytes) -> None:
+    with replacing(path) as file:
+        file.write(content.encode() if isinstance(content, str) else content)

@@ -54,6 +54,21 @@ class Market:
     def _each(self, values: list[float]) -> Values:
         return np.array(values) if self.several else values[0]
 
+    def other_offer(self, other: "Market") -> str | None:
+        """The first key in which the two differ as to what is on sale, for how long and at what prices."""
+        mine, theirs = (
+            {
+                "horizon": market.horizon,
+                "products": market.shape,
+                "stock": np.ravel(market.stock).tolist(),
+                "prices": [
+                    (r.min, r.max, {*(r.ladder or ())}, r.markdown_only, r.opening) for r in market.rules
+                ],
+            }
+            for market in (self, other)
+        )
+        return next((key for key in mine if mine[key] != theirs[key]), None)
+
     def allowed(self, period: Values, last_price: Values, price: Values) -> Values:
         """The nearest prices that keep the rules."""
         if not self.several:

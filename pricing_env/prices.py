@@ -26,7 +26,7 @@ class Prices(Table):
         if self.ladder is None:
             if self.min is None or self.max is None:
                 raise ValueError("give both min and max, or a ladder.")
-            if self.min >= self.max:
+            if self.min >= self.max * (1 - 1e-9):
                 raise ValueError(f"the price range is empty: min {self.min:g} is not below max {self.max:g}.")
         elif self.min is not None or self.max is not None:
             raise ValueError("give either a ladder or min and max, not both.")

@@ -39,8 +39,10 @@ def _as_noise(given: Any) -> Any:
 
 def _as_level(given: Any) -> Any:
     level = given if given is None or isinstance(given, Gamma) else of_kind({"gamma": Gamma}, given)
-    if isinstance(level, Gamma) and (level.varies or level.std > 2):
-        raise ValueError("takes only kind and std, and a std of at most 2.")
+    if isinstance(level, Gamma) and level.varies:
+        raise ValueError("takes only kind and std.")
+    if isinstance(level, Gamma) and level.std > 2:
+        raise ValueError(f"std can be at most 2; found {level.std:g}.")
     return level
 
 

@@ -45,7 +45,7 @@ class Grids:
         ladder = market.rules[0].ladder
         top = min(market.highest, market.demand.choke_price())  # higher prices are all alike
         top = top if top > market.lowest else market.highest
-        probe = np.sort(ladder) if ladder else market.lowest + (top - market.lowest) * _PROBE
+        probe = np.sort(ladder) if ladder else self._probe(top)
         demand = season_demand(market, probe)
         sold = min(demand[steady_price(market, probe, market.stock)], market.stock)
         self.typical = max(sold, 1e-9 * market.stock) / market.horizon
@@ -59,6 +59,18 @@ class Grids:
         cells = self._stock_cells(fineness, most)
         self.stock = np.linspace(0.0, market.stock, cells + 1)
         self.step = market.stock / cells
+
+    def _probe(self, top: float) -> Array:
+        """Prices at which to look at the demand curve. A user's own may turn anywhere, so is searched."""
+        market = self.market
+        probe = np.unique(market.lowest + (top - market.lowest) * _PROBE)
+        for _ in range(25 * (market.demand.kind == "custom")):
+            felt = np.log(season_demand(market, probe) + 1e-3 * market.stock)
+            sharp = (np.abs(np.diff(felt)) > 0.02) & (np.diff(probe) > 1e-7 * top)
+            if not 0 < sharp.sum() < 10_000:
+                break
+            probe = np.union1d(probe, (probe[1:] + probe[:-1])[sharp] / 2)
+        return probe
 
     def _price_grid(self, probe: Array, demand: Array, coarseness: float) -> Array:
         """Even steps in log demand wherever demand is neither negligible nor far above the stock."""
@@ -116,7 +128,7 @@ class Grids:
             wanted = (
                 max(per_deviation * market.stock / (min(self.noise, 0.05) * self.typical), least) * fineness
             )
-            afforded = min(_EASY_CELLS / rows, most)
+            afforded = min(_EASY_CELLS * (3 if market.certain else 1) / rows, most)  # noise hides errors
             if band:
                 afforded = min(afforded, math.sqrt(_EASY_BAND / max(1, rebuilds / 10) / band))
             cells = min(wanted, max(afforded, 12 * horizon, 96))

@@ -34,6 +34,8 @@ def _grids(market: Market) -> tuple[list[Array], list[StockAxis]]:
         raise UnsupportedError(
             "for several products, the exact solver takes markdown_only only with ladders."
         )
+    if market.certain:
+        raise UnsupportedError("for several products, the exact solver needs noise. Give noise.std a value.")
     most = market.mean(0, market.lowest, market.stock) / market.season[0].clip(1e-300) * market.season.mean()
     typical = np.clip(most, market.stock / market.horizon / 4, market.stock / market.horizon)
     deviation = np.maximum(market.noise.deviation(typical), 1e-9 * typical)

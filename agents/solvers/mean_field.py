@@ -74,11 +74,14 @@ class MeanField:
         `steady` keeps one price for the whole plan.
         """
         market, floor = self.market, self.market.lowest
-        span = np.maximum(self.high[-1] - floor, 1e-12 * market.highest)
+        ceiling = np.minimum(
+            self.high[-1], self._start + 8 / market.demand.sensitivity
+        )  # beyond, nothing sells
+        span = np.maximum(ceiling - floor, 1e-12 * market.highest)
         falling = np.array([rules.markdown_only and not steady for rules in market.rules])
-        box = np.clip((self._start - floor) / span, 0.01, 1) * np.ones(
-            (1 if steady else len(self._size), 1, 1)
-        )
+        box = np.clip(
+            (self._start - floor) / span, np.minimum(0.01, 0.1 / market.demand.sensitivity / span), 1
+        ) * np.ones((1 if steady else len(self._size), 1, 1))
         box[1:, :, falling] = 1.0
         best, best_plan, rate = (
             np.full(len(self.stock), -np.inf),

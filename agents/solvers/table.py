@@ -30,7 +30,6 @@ class WorthTable:
         self.market, self.grids = market, grids
         self._slack = slack * market.scale
         self._sheets: dict[int, _Sheet] = {}
-        self._bends: dict[int, Array] = {}
         self._large = market.horizon * grids.prices.size * grids.stock.size > _SINGLE_PRECISION_FROM
 
     def record(
@@ -56,6 +55,12 @@ class WorthTable:
 
             best = highest_of_best(worth, self._slack)
             policy, peak = best_price(prices, best, smooth, self.grids.rounds, exact)
+            if market.demand.kind == "custom":  # no polynomial follows a jump in demand
+                felt = np.log(market.mean(period, prices, market.stock) + self.grids.typical / 20)
+                rough = (
+                    np.convolve(np.abs(np.diff(felt, append=felt[-1])) > 0.3, np.ones(9), "same")[best] > 0
+                )
+                policy[rough], peak[rough] = prices[best[rough]], worth.max(axis=0)[rough]
             policy[0], peak[0] = policy[1], 0.0
             if value is not None:
                 capped = prices[:, None] < policy
@@ -92,14 +97,15 @@ class WorthTable:
             if market.markdown_only:
                 worth[grids.prices[:, None] > last_price] = -np.inf
             return market.allowed(period, last_price, grids.prices[highest_of_best(worth, self._slack)])
-        if period not in self._bends:
-            self._bends[period] = _bends(sheet.policy)
-        cell, (below, above) = by_stock
-        price = lookup(sheet.policy, by_stock) - below * above / 2 * self._bends[period].take(cell)
+        price, cell = lookup(sheet.policy, by_stock), by_stock.first
         price = market.allowed(period, last_price, price.clip(grids.prices[0], grids.prices[-1]))
+        # Where the worth has several peaks, the policy leaps between them.
+        rivals = [sheet.policy[cell], sheet.policy[cell + 1]] if market.demand.kind == "custom" else []
         if sheet.runner_up is not None:
             cap = grids.prices.searchsorted(last_price, side="right") - 1
-            other = market.allowed(period, last_price, grids.prices[sheet.runner_up[cap, by_stock.first + 1]])
+            rivals.append(grids.prices[sheet.runner_up[cap, cell + 1]])
+        for rival in rivals:
+            other = market.allowed(period, last_price, rival)
             price = np.where(
                 self.worth(period, stock, other) > self.worth(period, stock, price), other, price
             )
@@ -118,10 +124,3 @@ def _extend_past_limits(policy: Array, low: float, high: float) -> None:
         if 0 <= node + 3 * way < len(policy) and not (limited[node + 2 * way] or limited[node + 3 * way]):
             beyond = 3 * (policy[node + way] - policy[node + 2 * way]) + policy[node + 3 * way]
             policy[node] = max(beyond, high) if policy[node] > low + near else min(beyond, low)
-
-
-def _bends(policy: Array) -> Array:
-    """Each cell's second difference: the milder of those at its ends, and none if they disagree."""
-    at_nodes = np.pad(np.diff(policy, 2), 1, mode="edge") if len(policy) > 2 else np.zeros(2)
-    left, right = at_nodes[:-1], at_nodes[1:]
-    return np.where(np.abs(left) < np.abs(right), left, right) * (left * right > 0)

@@ -41,12 +41,8 @@ def profits(axes: Axes, result: Result) -> None:
     edges, count = _edges([agent.profits for agent in result.agents.values()], 70), len(result.agents)
     for row, (name, colour) in zip(reversed(range(count)), colours(result.agents).items()):
         shares = _shares(result[name].profits, edges)
-        axes.hlines(
-            row,
-            *np.clip(np.quantile(result[name].profits, [0.002, 0.998]), *edges[[0, -1]]),
-            colour,
-            linewidth=1,
-        )
+        low, high = np.quantile(result[name].profits, [0.002, 0.998])
+        axes.hlines(row, low, high, colors=colour, linewidth=1)
         axes.stairs(
             row + 0.85 * shares / max(shares.max(), 1e-12), edges, baseline=row, color=colour, fill=True
         )

@@ -1,5 +1,6 @@
 """The recommended prices for one line of a stock list."""
 
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -45,37 +46,33 @@ class Advice:
 
 
 def _loose(name: str) -> str:
-    return name.casefold().lstrip("0")
+    return name.casefold().lstrip("0")  # spreadsheets drop leading zeros
 
 
 def jobs(model: DemandModel, stock: StockList, steps: tuple[float, ...], seed: int) -> list[Job | Advice]:
     """A job for each item, or the reason that it has none."""
-    alike: dict[str, list[str]] = {}
+    alike: dict[str, list[str]] = defaultdict(list)
     for name in model.products:
-        alike.setdefault(_loose(name), []).append(name)
-    stretch = stock.period_days / model.period_days if stock.period_days and model.period_days else 1.0
+        alike[_loose(name)].append(name)
+    listed = Counter((item.product, item.store) for item in stock.items)
+    in_stores: dict[str, float] = defaultdict(float)
+    for item in stock.items:
+        in_stores[item.product] += max(item.units or 0, 0) * bool(item.store)
     planned: list[Job | Advice] = []
     for item in stock.items:
         name, flags = item.product, []
-        if name not in model.products and len(near := alike.get(_loose(name), [])) == 1:
-            name, flags = (
-                near[0],
-                [f"Matched to '{near[0]}' in the sales history."],
-            )  # spreadsheets drop zeros
+        if name not in model.products and len(near := alike[_loose(name)]) == 1:
+            name = near[0]
+            flags.append(f"Matched to '{name}' in the sales history.")
         elif "product" not in model.columns and len(stock.items) == 1:
             (name,) = model.products
+        if listed[item.product, item.store] > 1:
+            flags.append("It is listed more than once, and each row is priced as if it met all the demand.")
         try:
             if item.fault:
                 raise InputError(item.fault)
             fit = model.product(name)
-            demand = fit.stores.get(item.store) if item.store and fit.stores else fit.demand
-            if not demand and not fit.refusal:
-                raise InputError(f"The history has no measurable sales of it in the store '{item.store}'.")
-            if abs(stretch - 1) > 0.1:
-                demand = (demand or 0.0) * stretch
-                flags.append(
-                    f"Demand is scaled from periods of {model.period_days:g} day(s) to {stock.period_days:g}."
-                )
+            demand = _store_demand(fit, item, in_stores[item.product], flags) * _stretch(model, stock, flags)
             fit = fit.model_copy(update={"demand": demand, "stores": {}})
             planned.append(Job(item, fit, model.whole_units, item.steps or steps, seed, flags))
         except InputError as error:
@@ -83,18 +80,37 @@ def jobs(model: DemandModel, stock: StockList, steps: tuple[float, ...], seed: i
     return planned
 
 
+def _store_demand(fit: ProductFit, item: Item, in_stores: float, flags: list[str]) -> float:
+    if not item.store or fit.refusal or not item.units or item.units < 0:
+        return fit.demand
+    if not fit.stores:
+        if item.units < in_stores:
+            flags.append("The history has no stores, so demand is shared in proportion to stock.")
+        return fit.demand * item.units / in_stores
+    if not fit.stores.get(item.store):
+        raise InputError(f"The history has no measurable sales of it in the store '{item.store}'.")
+    return fit.stores[item.store]
+
+
+def _stretch(model: DemandModel, stock: StockList, flags: list[str]) -> float:
+    """The length of the stock list's periods, in the history's."""
+    if stock.period_days and not model.period_days:
+        flags.append(f"The history's periods are taken to be {stock.period_days:g} day(s), like this list's.")
+    elif stock.period_days and model.period_days and abs(stock.period_days / model.period_days - 1) > 0.1:
+        flags.append(
+            f"Demand is scaled from periods of {model.period_days:g} day(s) to {stock.period_days:g}."
+        )
+        return stock.period_days / model.period_days
+    return 1.0
+
+
 def _problem(job: Job) -> Problem:
     item = job.item
-    units, periods, price, floor = (
-        item.units or 0.0,
-        item.periods or 0.0,
-        item.price or 0.0,
-        item.floor or 0.0,
-    )
+    units, periods, price, floor = (x or 0.0 for x in (item.units, item.periods, item.price, item.floor))
+    countable = periods % 1 == 0 and 1 <= periods <= MAX_PERIODS
     faults = {
         "There is no stock to sell.": units <= 0,
-        f"Periods left must be a whole number from 1 to {MAX_PERIODS}.": periods % 1
-        or not 1 <= periods <= MAX_PERIODS,
+        f"Periods left must be a whole number from 1 to {MAX_PERIODS}.": not countable,
         "The current price must be above 0.": price <= 0,
         "The floor is above the current price, and prices only go down.": floor > price,
     }
@@ -132,6 +148,8 @@ def advise(job: Job) -> Advice:
         flags.append(f"Prices go far outside the fitted range of {low:,.6g} to {high:,.6g}.")
     if not fit.price_moved:
         flags.append("Its price never moved, so it uses the pooled elasticity.")
+    elif (fit.own_elasticity or 0) <= 0:
+        flags.append("Its own sales do not fall with price, so the slope rests on other products.")
     elif fit.elasticity < 2 * fit.elasticity_se:
         flags.append("Its elasticity is very uncertain.")
     if -market.leftover_cost >= market.highest:

@@ -17,8 +17,8 @@ def combined(
     number: dict[str, Array],
     stock_at: str | None,
     reading: Reading,
-) -> History:
-    """Within a period, units are summed, and prices and controls are averaged by units."""
+) -> tuple[History, Array]:
+    """The history, and each observation's period. Units are summed; prices and controls averaged by units."""
     pairs, series = np.unique(product[1][rows] * len(store[0]) + store[1][rows], return_inverse=True)
     order = np.lexsort((number["period"][rows], series))
     series, number = series[order], {role: column[rows[order]] for role, column in number.items()}
@@ -27,7 +27,10 @@ def combined(
     series, sizes = series[starts], np.diff(starts, append=len(rows))
     units = np.add.reduceat(number["units"], starts)
     if shared := sizes[sizes > 1].sum():
-        reading.notes.append(f"{shared:,} rows share a period with another, and were combined.")
+        reading.notes.append(
+            f"{shared:,} rows share a period with another, and were combined. If they belong to different "
+            "products, stores or years, name that column with --product, --store or --year."
+        )
     weight = np.where(np.repeat(units, sizes) > 0, number["units"], 1.0)
 
     def averaged(column: Array) -> Array:
@@ -42,28 +45,9 @@ def combined(
         reading.baselines[reading.columns[role]], controls[:, k] = baseline, averaged(number[role]) - baseline
     available = np.full(len(starts), np.inf)
     if "stock" in number:
-        most, least = np.fmax.reduceat(number["stock"], starts), np.fmin.reduceat(number["stock"], starts)
-        available = opening_stock(
-            series, units, most, least, stock_at, reading.columns["stock"], reading.notes
-        )
-    if "period" in reading.columns:
-        _note_gaps(number["period"][starts], series, reading)
+        stock, name = number["stock"], reading.columns["stock"]
+        available = opening_stock(series, units, stock, starts, stock_at, name, reading.notes)
     used, product_of = np.unique(pairs // len(store[0]), return_inverse=True)
     names = [product[0][i] for i in used], [store[0][i] for i in pairs % len(store[0])]
     sales = averaged(number["price"]), units, sold_out(units, available), available
-    return History(*names, product_of, series, *sales, controls, sizes)
-
-
-def _note_gaps(period: Array, series: Array, reading: Reading) -> None:
-    same = np.diff(series) == 0
-    if reading.period_days and same.any():  # products may keep different calendars
-        reading.period_days = float(np.quantile(np.diff(period)[same], 0.1, method="lower"))
-        skipped = np.rint(np.diff(period)[same] / reading.period_days) - 1
-        reading.notes.append(f"A period is about {reading.period_days:g} day(s).")
-    else:
-        skipped = np.diff(np.unique(period, return_inverse=True)[1])[same] - 1
-    if missing := int(skipped.clip(0).sum()):
-        reading.notes.append(
-            f"{missing:,} periods between a product's rows have no usable row. They are unknown, not zero "
-            "sales."
-        )
+    return History(*names, product_of, series, *sales, controls, sizes), number["period"][starts]

@@ -32,8 +32,10 @@ class Estimate(NamedTuple):
     elasticity_se: Array
     moved: Array
     """Whether each product's own prices say anything about its elasticity."""
+    own: Array
+    """Roughly each product's elasticity from its own sales alone."""
     rises: Array
-    """Whether each product's own sales clearly rise with price."""
+    """Whether its own sales are flat or rise with price, too clearly for the pooled slope to be right."""
     noise_std: Array
 
 
@@ -86,7 +88,8 @@ def estimate(whole_history: History, controls: list[str]) -> Estimate:
     pooled, curves = pooled - bias, replace(curves, elasticity=curves.elasticity - bias)
     errors[0] = np.hypot(errors[0], bias / 2)  # the correction is itself rough
     half = float(special.stdtrit(freedom, 0.975)) * errors[0]
-    rises = pooled + step + 3 * np.sqrt(variance) < 0
+    own, doubt = pooled + step, np.sqrt(variance)
+    rises = (own + 2.5 * doubt < 0) | ((own < 0.5) & (own + 2.5 * doubt < pooled))
     pooled_figures = pooled, float(errors[0]), (pooled - half, pooled + half)
     return Estimate(
         curves,
@@ -96,6 +99,7 @@ def estimate(whole_history: History, controls: list[str]) -> Estimate:
         spread,
         se,
         moved,
+        own,
         rises,
         scatter.std * np.sqrt(noisiness),
     )

@@ -13,9 +13,9 @@ from pricing_env.sales.sales_file import Reading
 def fit(history: History, reading: Reading) -> tuple[DemandModel, Curves]:
     usable, controls = history.measurable(), list(reading.baselines)
     if len(usable.units) < len(np.unique(usable.series)) + len(controls) + 2:
-        raise InputError(
-            "Too few periods with sales and stock left: a product needs several to show a price effect."
-        )
+        stock = reading.columns.get("stock")
+        hint = f" If '{stock}' is not the units in stock, say --stock none." if history.sold_out.any() else ""
+        raise InputError(f"Too few periods with sales and stock left to show a price effect.{hint}")
     fitted, left_out = estimate(history, controls), dict(reading.left_out)
     if empty := int(history.rows[history.empty].sum()):
         left_out["no stock to sell"] = empty

@@ -18,35 +18,16 @@ class Role(NamedTuple):
     """Groups of usual names, the surest first. Two columns in the same group are a question to the user."""
     hints: str = ""
     """Failing those, words that a longer name may hold."""
+    decoys: str = ""
+    """Words that spoil a hint."""
+    rivals: str = ""
+    """Words that make a hinted column as likely as one with a name of the last group."""
+    last_resort: tuple[str, ...] = ()
+    """Groups of names that often mean something else."""
     required: bool = False
 
 
-_DECOYS = {
-    "total",
-    "lag",
-    "freight",
-    "cost",
-    "competitor",
-    "comp",
-    "list",
-    "original",
-    "previous",
-    "value",
-    "revenue",
-}
-_DECOYS |= {
-    "category",
-    "group",
-    "type",
-    "class",
-    "shipping",
-    "returned",
-    "ordered",
-    "received",
-    "out",
-    "floor",
-    "min",
-}
+_MONEY = re.compile(r"[$€£¥₹]|\b(?:usd|eur|gbp)\b", re.IGNORECASE)
 _CURRENCIES = {"usd", "eur", "gbp", "chf", "brl", "cad", "aud", "jpy", "inr"}
 
 
@@ -68,8 +49,8 @@ class Finder:
     def __init__(self, roles: Mapping[str, Role], given: Mapping[str, str | None]) -> None:
         self._roles = roles
         self._given = {role: name for role, name in given.items() if name is not None}
-        self._known = {name for role in roles.values() for group in role.names for name in group.split()}
-        self._known |= {_key(name) for name in self._given.values()}
+        groups = (group for role in roles.values() for group in (*role.names, *role.last_resort))
+        self._known = {*" ".join(groups).split(), *map(_key, self._given.values())}
         self._hints = {hint for role in roles.values() for hint in role.hints.split()}
 
     def likeness(self, row: Sequence[Any]) -> int:
@@ -81,11 +62,11 @@ class Finder:
         places = {role: named(sheet, name) for role, name in self._given.items() if name.lower() != NONE}
         if len(set(places.values())) < len(places):
             raise InputError("Two flags name the same column.")
-        for by_hint in (False, True):
+        for search in (_by_name, _by_hint, _by_last_resort):
             for name, role in self._roles.items():
                 free = [i for i in range(len(sheet.header)) if i not in places.values()]
                 if name not in places and name not in self._given:
-                    matches = _matches(role, sheet.header, free, by_hint)
+                    matches = search(role, sheet.header, free)
                     if len(matches) > 1:
                         choices = " or ".join(f"'{sheet.header[i]}'" for i in matches)
                         raise InputError(
@@ -101,15 +82,29 @@ class Finder:
         return {name: places[name] for name in self._roles if name in places}
 
 
-def _matches(role: Role, header: list[str], free: list[int], by_hint: bool) -> list[int]:
-    if by_hint:
-        return [
-            i
-            for i in free
-            if {*words(header[i])} & {*role.hints.split()} and not {*words(header[i])} & _DECOYS
+def _in_first_group(groups: Sequence[str], header: list[str], free: list[int]) -> list[int]:
+    return next(filter(None, ([i for i in free if _key(header[i]) in group.split()] for group in groups)), [])
+
+
+def _by_name(role: Role, header: list[str], free: list[int]) -> list[int]:
+    found = _in_first_group(role.names, header, free)
+    if found and _key(header[found[0]]) in role.names[-1].split():
+        found += [
+            i for i in _by_hint(role, header, free) if i not in found and _holds(header[i], role.rivals)
         ]
-    groups = ([i for i in free if _key(header[i]) in group.split()] for group in role.names)
-    return next((group for group in groups if group), [])
+    return found
+
+
+def _by_hint(role: Role, header: list[str], free: list[int]) -> list[int]:
+    return [i for i in free if _holds(header[i], role.hints) and not _holds(header[i], role.decoys)]
+
+
+def _by_last_resort(role: Role, header: list[str], free: list[int]) -> list[int]:
+    return _in_first_group(role.last_resort, header, [i for i in free if not _MONEY.search(header[i])])
+
+
+def _holds(heading: str, wanted: str) -> bool:
+    return not set(wanted.split()).isdisjoint(words(heading))
 
 
 def named(sheet: Sheet, name: str) -> int:
@@ -129,3 +124,8 @@ def flag(role: str) -> str:
 
 def listing(sheet: Sheet) -> str:
     return f"The columns are: {', '.join(name[:40] for name in sheet.header[:40] if name)}."
+
+
+def note_unused(sheet: Sheet, places: Mapping[str, int]) -> None:
+    if unused := [name[:40] for i, name in enumerate(sheet.header) if name and i not in places.values()]:
+        sheet.notes.append(f"Columns not used: {', '.join(unused[:40])}.")

@@ -28,6 +28,8 @@ class ProductFit(_Record):
     periods: int
     elasticity: float
     elasticity_se: float
+    own_elasticity: float | None
+    """Roughly what its own sales show, before shrinking."""
     price_moved: bool
     """If false, the elasticity is the pooled one."""
     reference_price: PositiveFloat
@@ -128,6 +130,7 @@ def product_fits(history: History, fitted: Estimate) -> dict[str, ProductFit]:
             periods=ends[i + 1] - ends[i],
             elasticity=elasticity,
             elasticity_se=se,
+            own_elasticity=fitted.own[i] if fitted.moved[i] else None,
             price_moved=bool(fitted.moved[i]),
             reference_price=curves.reference[i],
             demand=demand[series].sum(),

@@ -10,7 +10,8 @@ from pricing_env.arrays import Array
 from pricing_env.errors import InputError
 from pricing_env.sales.headers import words
 from pricing_env.sales.sheet import Column
-from pricing_env.sales.values import is_blank
+from pricing_env.sales.values import is_blank, name_of
+from pricing_env.sales.vocabulary import DAYS_IN
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _MONTHS = (
@@ -19,101 +20,127 @@ _MONTHS = (
 )  # fmt: skip
 _TIME = re.compile(r"(?:T|[\s,]+)\d{1,2}:\d\d.*$")
 _COUNTED = re.compile(
-    r"(?:(\d{4})\W*)?(?:week|wk|w|kw|cw|period|p|month|m|day|d|quarter|q|t)\W*(\d+)(?:\W+(\d{4}))?", re.I
+    rf"(?:(?:fy\W*)?(\d{{4}}|\d\d)\W*)?({'|'.join(DAYS_IN)}|period|p|t)\W*(\d+)(?:\W+(\d{{4}}))?",
+    re.IGNORECASE,
 )
+_SERIALS, _SERIAL_ORIGIN = (30_000, 60_000), datetime.date(1899, 12, 30)  # how spreadsheets store dates
 
 
 class Periods(NamedTuple):
     order: Array
     """One for each row: equal within a period, and greater for a later one. NaN for a blank."""
-    dated: bool
+    dated: bool = False
     """Whether `order` counts days."""
+    days: float | None = None
+    """The length of a numbered period, if the cells or the heading name it."""
     note: str | None = None
 
 
-def _counted(cell: Any) -> float:
-    """For 7, `Week 7` or `2024-W07`."""
-    if isinstance(cell, int | float):
-        return float(cell)
-    text = str(cell).strip()
+def days_in(heading: str) -> float | None:
+    """From a heading such as `Week` or `weeks left`."""
+    named = (
+        DAYS_IN.get(word) or DAYS_IN.get(word.removesuffix("s")) for word in words(heading) if len(word) > 1
+    )
+    return next(filter(None, named), None)
+
+
+def _month(text: str) -> int | None:
+    found = words(re.sub(r"\d", " ", text))
+    months = [m for word in found for m, stems in enumerate(_MONTHS, 1) if word.startswith((*stems.split(),))]
+    return months[-1] if months else None
+
+
+def _counted(cell: Any) -> tuple[float, float | None]:
+    """The place and any length of 7, `Week 7`, `2024-W07`, `13/2024` or `January`."""
+    text = name_of(cell).replace("_", " ")
     if re.fullmatch(r"[+-]?\d{1,3}(,\d{3})+", text):
-        return float(text.replace(",", ""))
+        return float(text.replace(",", "")), None
     if re.fullmatch(r"[+-]?\d+([.,]0+)?", text):
-        return float(text.replace(",", "."))
-    if match := re.fullmatch(r"(\d{4})[-/ ](\d{1,2})", text):
-        return int(match[1]) * 1000.0 + int(match[2])
-    match = _COUNTED.fullmatch(text.replace("_", " "))
-    return int(match[1] or match[3] or 0) * 1000.0 + int(match[2]) if match else np.nan
+        return float(text.replace(",", ".")), None
+    if re.fullmatch(r"\d{4}[-/. ]\d\d?|\d\d?[-/. ]\d{4}", text):
+        number, year = sorted(re.findall(r"\d+", text), key=len)
+        return int(year) * 1000.0 + int(number), DAYS_IN["week"] if int(number) > 12 else None
+    if match := _COUNTED.fullmatch(text):
+        return int(match[1] or match[4] or 0) * 1000.0 + int(match[3]), DAYS_IN.get(match[2].lower())
+    if text.isalpha() and (month := _month(text)):
+        return month, DAYS_IN["month"]
+    return np.nan, None
 
 
 def _day(cell: Any, order: str) -> float:
     """The day's number, reading ambiguous fields in this order. A time of day is dropped."""
     if isinstance(cell, datetime.date):
         return cell.toordinal()
-    text = _TIME.sub("", str(cell)[:80].strip())
-    fields = re.findall(r"\d+", text)
-    named = [
-        m
-        for word in words(re.sub(r"\d", " ", text))
-        for m, stems in enumerate(_MONTHS, 1)
-        if word.startswith((*stems.split(),))
-    ]
-    if len(fields) == 2 - bool(named) and (named or 4 in map(len, fields)):  # a month, as its first day
+    text = _TIME.sub("", name_of(cell)[:80])
+    if re.fullmatch(r"\d{5}(\.\d+)?", text) and _SERIALS[0] < float(text) < _SERIALS[1]:
+        return _SERIAL_ORIGIN.toordinal() + int(float(text))
+    packed = re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)?", text)
+    fields, month = [*filter(None, packed.groups())] if packed else re.findall(r"\d+", text), _month(text)
+    if not month and re.search(r"[wq]\W*\d", text, re.IGNORECASE):
+        return np.nan
+    if month and len(fields) == 1 and len(fields[0]) < 4 and order != "ymd":  # `08-Jan`, with no year
+        fields, order = [fields[0], "2000"], "dmy"
+    elif len(fields) == 2 - bool(month) and (month or 4 in map(len, fields)):  # a month, as its first day
         fields, order = ["1", *sorted(fields, key=len)], "dmy"
     elif fields and len(fields[0]) == 4:
         order = "ymd"
-    elif len(fields) == 3 and len(fields[2]) == 4 and order == "ymd":
-        return np.nan
-    elif named:
+    elif month:
         order = "dmy"
-    if len(fields) != 3 - bool(named):
+    if len(fields) != 3 - bool(month) or (order == "ymd" and len(fields[-1]) == 4):
         return np.nan
-    parts = dict(zip(order.replace("m", "") if named else order, map(int, fields)))
+    parts = dict(zip(order.replace("m", "") if month else order, map(int, fields)))
     year = parts["y"] + (0 if parts["y"] > 99 else 2000 if parts["y"] < 70 else 1900)
     try:
-        return datetime.date(year, named[-1] if named else parts["m"], parts["d"]).toordinal()
+        return datetime.date(year, month or parts["m"], parts["d"]).toordinal()
     except (ValueError, OverflowError):
         return np.nan
 
 
 def periods(column: Column, used: Array, date_order: str | None, source: str) -> Periods:
     """Only the cells of the `used` rows have to make sense."""
-    matters = np.isin(np.arange(len(column.cells)), column.codes[used]) & [
-        not is_blank(cell) for cell in column.cells
-    ]
-    counted = np.array([_counted(cell) for cell in column.cells])
-    if not np.isnan(counted[matters]).any():
-        return Periods(counted[column.codes], False)
-    readings = {
-        order: np.array([_day(cell, order) for cell in column.cells])
-        for order in ([date_order] if date_order else _ORDERS)
-    }
+    matters = np.isin(np.arange(len(column.cells)), column.codes[used])
+    matters &= [not is_blank(cell) for cell in column.cells]
+    counted, lengths = np.array([_counted(cell) for cell in column.cells], float).T
+    orders = [date_order] if date_order else _ORDERS
+    readings = {order: np.array([_day(cell, order) for cell in column.cells]) for order in orders}
     valid = {order: days for order, days in readings.items() if not np.isnan(days[matters]).any()}
+    named = days_in(column.name)
+    weeks = named == DAYS_IN["week"] and (counted[matters] % 100 <= 12).all()  # `2024-07` under `week`
+    if not np.isnan(counted[matters]).any() and (
+        not valid or (weeks and counted[matters].max(initial=0) < 1e7)
+    ):
+        return Periods(
+            counted[column.codes], days=next(iter(lengths[matters & (lengths > 0)].tolist()), named)
+        )
     if not valid:
         nearest = min(*readings.values(), counted, key=lambda days: np.isnan(days[matters]).sum())
-        place = column.place(int(np.argmax(np.isnan(nearest) & matters)))
         raise InputError(
-            f"{source}, {place} is not a date or period number like the others. Correct it, or use --period."
+            f"{source}, {column.place(int(np.argmax(np.isnan(nearest) & matters)))} is not a date or period "
+            "number like the others. Write dates as 2024-01-31, or number the periods."
         )
-    if all(
-        np.array_equal(days[matters], other[matters]) for days in valid.values() for other in valid.values()
-    ):
-        return Periods(next(iter(valid.values()))[column.codes], True)
+    return _choose_order(column, matters, valid, source)
+
+
+def _choose_order(column: Column, matters: Array, valid: dict[str, Array], source: str) -> Periods:
+    first, *others = valid.values()
+    if all(np.array_equal(first[matters], other[matters]) for other in others):
+        return Periods(first[column.codes], dated=True)
     # A real calendar has even gaps, and a misread one has leaps.
     gaps = {order: np.diff(np.unique(days[matters])) for order, days in valid.items()}
-    even = [
-        order
-        for order, gap in gaps.items()
-        if not len(gap) or (gap.max() <= 4 * np.median(gap) and np.median(gap) < 100)
-    ]
+    usual = {order: np.median(gap) if len(gap) else 1.0 for order, gap in gaps.items()}
+    even = [order for order, gap in gaps.items() if gap.max(initial=0) <= 4 * usual[order] < 400]
+    named = days_in(column.name)
+    even = [order for order in even if named and abs(usual[order] / named - 1) < 0.1] or even
     if len(even) == 1:
         note = f"Dates were read {_ORDERS[even[0]]}, which spaces them evenly (--date-order overrides)."
-        return Periods(valid[even[0]][column.codes], True, note)
-    ranks = [np.unique(valid[order][matters], return_inverse=True)[1] for order in even or valid]
-    if all(np.array_equal(rank, ranks[0]) for rank in ranks):  # the order is all that the fit needs
-        return Periods(valid[(even or [*valid])[0]][column.codes], False)
-    first, second, *_ = valid.values()
+        return Periods(valid[even[0]][column.codes], dated=True, note=note)
+    likely = even or list(valid)
+    ranks = [np.unique(valid[order][matters], return_inverse=True)[1] for order in likely]
+    if all(np.array_equal(rank, ranks[0]) for rank in ranks):  # then only the periods' length is in doubt
+        alike = max(usual[order] for order in likely) < 1.1 * min(usual[order] for order in likely)
+        return Periods(valid[likely[0]][column.codes], dated=bool(alike))
+    differs = np.any([first != other for other in others], axis=0) & matters
     raise InputError(
-        f"{source}, {column.place(int(np.argmax((first != second) & matters)))} could be "
+        f"{source}, {column.place(int(np.argmax(differs)))} could be "
         f"{' or '.join(_ORDERS[order] for order in valid)}. Choose with --date-order {'|'.join(valid)}."
     )

@@ -1,6 +1,7 @@
 """Reading a sales export into a history, and accounting for every row."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,7 +10,8 @@ from pricing_env.errors import InputError
 from pricing_env.files import PathLike
 from pricing_env.sales import headers, values
 from pricing_env.sales.combining import combined
-from pricing_env.sales.headers import Finder, Role
+from pricing_env.sales.gaps import with_gaps
+from pricing_env.sales.headers import Finder
 from pricing_env.sales.history import History, Reading
 from pricing_env.sales.periods import periods
 from pricing_env.sales.sheet import Column, ReadOptions, Sheet
@@ -19,24 +21,33 @@ MAX_CONTROLS = 20
 _TOTALS = {"total", "totals", "grand total", "subtotal", "sum", "summe", "gesamt"}
 
 
+@dataclass(frozen=True)
+class SalesOptions(ReadOptions):
+    controls: Sequence[str] = ()
+    date_order: str | None = None
+    stock_at: str | None = None
+    gaps: str | None = None
+    period_days: float | None = None
+
+
 def read_sales(
-    path: PathLike,
-    given: Mapping[str, str | None],
-    controls: Sequence[str],
-    stock_at: str | None,
-    options: ReadOptions,
+    path: PathLike, given: Mapping[str, str | None], options: SalesOptions
 ) -> tuple[History, Reading]:
-    if len(controls) > MAX_CONTROLS:
+    """`given` maps roles to the columns that the user has named."""
+    if len(options.controls) > MAX_CONTROLS:
         raise InputError(f"Give at most {MAX_CONTROLS} control columns.")
-    extra = {f"control {i}": name for i, name in enumerate(controls, 1)}
-    finder = Finder(SALES | dict.fromkeys(extra, Role(())), {**given, **extra})
+    if options.period_days is not None and not 0 < options.period_days < 1000:
+        raise InputError("--period-days must be above 0 and below 1,000.")
+    finder = Finder(SALES, given)
     sheet = Sheet(path, options, finder.likeness)
-    places = finder.find(sheet)
-    if "product" not in places and "store" in places and not (given.get("product") or given.get("store")):
+    extra = {f"control {i}": headers.named(sheet, name) for i, name in enumerate(options.controls, 1)}
+    places = finder.find(sheet) | extra
+    named_product = "product" in places or given.get("product")
+    if not named_product and "store" in places and not given.get("store"):
         places["product"] = places.pop("store")
     columns = sheet.columns(places)
     count = len(columns["price"].codes)
-    taken = {role: column.name for role, column in columns.items() if role != "year"}
+    taken = {role: column.name for role, column in columns.items() if role not in ("month", "year")}
     reading, kept = Reading(taken, count, notes=sheet.notes), np.ones(count, bool)
 
     def leave_out(reason: str, rows: Values) -> None:
@@ -52,17 +63,29 @@ def read_sales(
     product, store = _names(columns.get("product"), count, "all"), _names(columns.get("store"), count, "")
     leave_out("blank cells", np.isnan([number[role] for role in ("price", "units", *extra)]).any(axis=0))
     leave_out("blank cells", np.array([not name for name in product[0]])[product[1]])
-    number["period"] = _period_order(sheet, columns, kept, options, reading)
+    number["period"], dated = _period_order(sheet, columns, kept, options, reading)
     leave_out("blank cells", np.isnan(number["period"]))
     leave_out("returns", number["units"] < 0)
     leave_out("zero or negative prices", number["price"] <= 0)
     if not kept.any():
         reasons = "; ".join(f"{reason}: {rows:,}" for reason, rows in reading.left_out.items())
         raise InputError(f"{path} has no usable row. Left out, {reasons}.")
-    if "product" not in places and not given.get("product"):
-        distinct = np.unique([number["period"][kept], store[1][kept]], axis=1).shape[1]
+    if not named_product:
+        distinct = np.unique([number["period"][kept], product[1][kept], store[1][kept]], axis=1).shape[1]
         _check_one_product(sheet, places, periods_repeat=bool(distinct < kept.sum()))
-    return combined(np.flatnonzero(kept), product, store, number, stock_at, reading), reading
+    if not given.get("units"):
+        _check_not_takings(columns["units"].name, number["units"][kept], number["price"][kept])
+    history, period = combined(np.flatnonzero(kept), product, store, number, options.stock_at, reading)
+    history = with_gaps(history, period, dated, options.gaps, reading)
+    reading.period_days = days = options.period_days or reading.period_days
+    length = (
+        f"is about {days:g} day(s)"
+        if days
+        else "is of unknown length, so stock lists must count in the same ones"
+    )
+    reading.notes.append(f"A period {length} (--period-days).")
+    headers.note_unused(sheet, {role: places[role] for role in reading.columns})
+    return history, reading
 
 
 def _numbers(
@@ -73,7 +96,7 @@ def _numbers(
     given: Mapping[str, str | None],
 ) -> dict[str, Array]:
     parsed = values.numbers(columns, options.decimal, sheet.delimiter, sheet.source)
-    for role, (_, faults, currency) in parsed.items():
+    for role, (cells, faults, currency) in parsed.items():
         if len(faulty := columns[role].codes[kept & np.isin(columns[role].codes, list(faults))]):
             raise InputError(
                 f"{sheet.source}, {columns[role].place(faulty[0])} {faults[faulty[0]]}. Correct it or leave "
@@ -84,7 +107,16 @@ def _numbers(
                 f"{sheet.source}: '{columns[role].name}' holds money, not units. Name the units with "
                 "--units COLUMN."
             )
+        if role.startswith("control") and np.isin(np.nan_to_num(cells, nan=1), 1).all():
+            np.nan_to_num(cells, copy=False)  # a flag that is either set or blank
     return {role: column.values for role, column in parsed.items()}
+
+
+def _check_not_takings(name: str, units: Array, price: Array) -> None:
+    """A column of money is a whole number of times the price in every row."""
+    times = (units / price)[(units > 0) & (price > 2)]
+    if len(times) >= 10 and np.mean((np.abs(times - np.rint(times)) < 0.005) & (times > 0.5)) > 0.9:
+        raise InputError(f"'{name}' looks like money, not units. Name the units with --units COLUMN.")
 
 
 def _names(column: Column | None, count: int, default: str) -> tuple[list[str], Array]:
@@ -99,31 +131,30 @@ def _names(column: Column | None, count: int, default: str) -> tuple[list[str], 
 
 
 def _period_order(
-    sheet: Sheet, columns: dict[str, Column], kept: Array, options: ReadOptions, reading: Reading
-) -> Array:
+    sheet: Sheet, columns: dict[str, Column], kept: Array, options: SalesOptions, reading: Reading
+) -> tuple[Array, bool]:
+    """Each row's place in time, and whether that counts days."""
     if "period" not in columns:
         reading.notes.append("With no period column, each row is one period, in the file's order.")
-        return np.arange(len(kept), dtype=float)
-    order, dated, note = periods(columns["period"], kept, options.date_order, sheet.source)
+        return np.arange(len(kept), dtype=float), False
+    order, dated, reading.period_days, note = periods(
+        columns["period"], kept, options.date_order, sheet.source
+    )
     reading.notes += [note] if note else []
-    distinct = np.unique(order[kept & ~np.isnan(order)])
-    if dated and len(distinct) > 1:
-        reading.period_days = float(np.median(np.diff(distinct)))
-    elif "year" in columns and distinct.max(initial=0) < 1000:  # week numbers start again each year
-        reading.columns["year"] = columns["year"].name
-        order = order + 1000 * periods(columns["year"], kept, None, sheet.source).order
-    return order
+    # Numbers start again each year, and a day's or a week's may start again each month.
+    for role, most, size in (("month", 31 if reading.period_days == 1 else 6, 40), ("year", 999, 1000)):
+        if role in columns and not dated and np.nanmax(order[kept], initial=0) <= most:
+            reading.columns[role] = columns[role].name
+            order = order + size * periods(columns[role], kept, None, sheet.source).order
+    return order, dated
 
 
 def _check_one_product(sheet: Sheet, places: dict[str, int], periods_repeat: bool) -> None:
     """Taking many products for one would give a confident and wrong answer."""
     for i, name in enumerate(sheet.header):
         cells = [row[i] for _, row in sheet.sample if i < len(row)]
-        if (
-            name
-            and i not in places.values()
-            and (periods_repeat or not all(map(values.looks_numeric, cells)) or "period" not in places)
-        ):
+        suspect = not all(map(values.looks_numeric, cells)) or "period" not in places
+        if name and i not in places.values() and (periods_repeat or (suspect and "product" not in places)):
             raise InputError(
                 f"{sheet.source}: found no product column. Name it with --product COLUMN, or say --product "
                 f"none if all rows are one product. {headers.listing(sheet)}"

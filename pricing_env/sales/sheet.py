@@ -31,7 +31,6 @@ class ReadOptions:
     encoding: str | None = None
     sheet: str | None = None
     decimal: str | None = None
-    date_order: str | None = None
 
 
 class Column(NamedTuple):
@@ -71,6 +70,7 @@ class Sheet:
             self._worksheets(data, options.sheet) if workbook else self._dialects(data, options.encoding)
         )
         best: tuple[int, int] = (-1, 0)
+        tables = []
         for label, rows in readings:
             head: list[tuple[int, Sequence[Any]]] = []
             try:
@@ -81,13 +81,16 @@ class Sheet:
             for i, (_, row) in enumerate(head):
                 width = sum(cell != "" for cell in row)
                 rank = likeness(row) * (width > 1), min(width, 2)
+                tables.append((label, rank))
                 if rank > best and width:
                     best, self.delimiter, self.header = rank, label, [str(cell).strip() for cell in row]
                     self.sample, self._rest = head[i + 1 :], rows
         if best[0] < 0:
             raise InputError(f"{path} holds no table.")
         if workbook:
-            self.notes.append(f"Read the sheet '{self.delimiter}' (--sheet names another).")
+            alike = ", ".join({name: 0 for name, rank in tables if rank == best and name != self.delimiter})
+            skipped = f", and NOT the similar {alike}" if alike else ""
+            self.notes.append(f"Read the sheet '{self.delimiter}'{skipped} (--sheet names another).")
             self.delimiter = ""
 
     def _dialects(self, data: bytes, encoding: str | None) -> Iterator[tuple[str, Rows]]:

@@ -10,8 +10,9 @@ from pricing_env.errors import InputError
 from pricing_env.files import PathLike
 from pricing_env.sales import headers, values
 from pricing_env.sales.headers import Finder
+from pricing_env.sales.periods import days_in
 from pricing_env.sales.sheet import ReadOptions, Sheet
-from pricing_env.sales.vocabulary import SPANS, STOCK_LIST
+from pricing_env.sales.vocabulary import STOCK_LIST
 
 MAX_ITEMS, MAX_STEPS = 200_000, 30
 _NUMBERS = ("units", "periods", "price", "floor", "salvage")
@@ -44,6 +45,8 @@ class StockList:
 def discounts(cell: Any) -> tuple[float, ...]:
     """Shares off the current price, from `10;20;30`, `10% 20%` or `0.1|0.2`."""
     text = str(cell).strip(" []()")
+    if re.fullmatch(r"[1-9]\d,\d", text):
+        raise InputError(f"The discount steps {text!r} could be one or two. Separate steps with semicolons.")
     if re.search(r"[;|/]|[\d%] +\d", text) or re.fullmatch(
         r"0,\d+%?|\d+,\d%?", text
     ):  # commas are decimal marks
@@ -56,8 +59,8 @@ def discounts(cell: Any) -> tuple[float, ...]:
         steps = [step / 100 for step in steps]
     if not 0 < len(steps) <= MAX_STEPS or not all(step < 1 for step in steps):
         raise InputError(
-            f"Discount steps are up to {MAX_STEPS} percentages below 100, such as 10;20;30, not "
-            f"{text[:40]!r}."
+            f"Discount steps must be percentages below 100, such as 10;20;30, and at most {MAX_STEPS}. "
+            f"Found {text[:40]!r}."
         )
     return tuple(sorted(set(steps)))
 
@@ -65,7 +68,8 @@ def discounts(cell: Any) -> tuple[float, ...]:
 def read_stock_list(path: PathLike, given: Mapping[str, str | None], options: ReadOptions) -> StockList:
     finder = Finder(STOCK_LIST, given)
     sheet = Sheet(path, options, finder.likeness)
-    columns = sheet.columns(finder.find(sheet))
+    places = finder.find(sheet)
+    columns = sheet.columns(places)
     count = len(columns["product"].codes)
     if count > MAX_ITEMS:
         raise InputError(f"{path} has more than the limit of {MAX_ITEMS:,} products.")
@@ -90,9 +94,6 @@ def read_stock_list(path: PathLike, given: Mapping[str, str | None], options: Re
             faults.append(str(error))
         names = values.name_of(cell["product"]), values.name_of(cell.get("store", ""))
         items.append(Item(*names, **number, steps=steps, fault=" ".join(faults) or None))
-    span = next((SPANS[word] for word in headers.words(columns["periods"].name) if word in SPANS), None)
-    if unused := [
-        name for name in sheet.header if name and name not in {column.name for column in columns.values()}
-    ]:
-        sheet.notes.append(f"Columns not used: {', '.join(unused[:40])}.")
+    headers.note_unused(sheet, places)
+    span = days_in(columns["periods"].name)
     return StockList(items, {role: column.name for role, column in columns.items()}, sheet.notes, span)

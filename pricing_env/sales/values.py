@@ -24,7 +24,7 @@ _BLANKS |= {
 }  # blank in a workbook too
 _FLAGS = {"true": 1.0, "yes": 1.0, "y": 1.0, "wahr": 1.0, "false": 0.0, "no": 0.0, "n": 0.0, "falsch": 0.0}
 _CURRENCY = re.compile(
-    r"(?:[A-Z]{1,3})?[$€£¥₹₩₽₺₪฿]|(?<![a-z])(?:usd|eur|gbp|chf|cad|aud|nzd|jpy|cny|inr|brl|mxn|sek|nok|dkk|pln|czk|zar|kr|zł|kč|fr|rs)(?![a-z])\.?",
+    r"(?:[A-Z]{1,3})?[$€£¥₹₩₽₺₪฿]|(?<![a-z])(?:usd|eur|gbp|chf|cad|aud|nzd|jpy|cny|inr|brl|mxn|sek|nok|dkk|pln|czk|zar|kr|zł|kč|fr|rs|rm|r|ft|lei|tl)(?![a-z])\.?",
     re.IGNORECASE,
 )
 _FORMS = {
@@ -67,6 +67,9 @@ def _readings(cell: Any, flags: bool) -> tuple[float, float, str | None]:
     text = unicodedata.normalize("NFKC", cell[:100]).strip().replace("−", "-").replace("’", "'")
     if flags and text.casefold() in _FLAGS:
         return _FLAGS[text.casefold()], _FLAGS[text.casefold()], None
+    if flags and text.endswith("%"):
+        point, comma, _ = _readings(text[:-1], False)
+        return point / 100, comma / 100, None
     currency = _CURRENCY.search(text)
     text = re.sub(
         r"([.,])[-–]$", r"\g<1>0", _CURRENCY.sub("", text, count=1).strip().removeprefix("=").strip("'\"")
@@ -84,6 +87,13 @@ def _readings(cell: Any, flags: bool) -> tuple[float, float, str | None]:
 
 def looks_numeric(cell: Any) -> bool:
     return is_blank(cell) or not np.isnan(_readings(cell, True)[:2]).all()
+
+
+def _thousands_fit_better(point: Array, comma: Array, unclear: Array) -> bool:
+    """As for 1.250 among 875 and 990."""
+    others = np.delete(point, unclear)
+    others = others[~np.isnan(others)]
+    return bool(len(others) and np.median(others) >= 100 and abs(comma[unclear[0]]) > abs(point[unclear[0]]))
 
 
 def numbers(
@@ -104,7 +114,7 @@ def numbers(
             use_comma = decimal == "," if decimal else votes[role][1] > votes[role][0]
         elif shared.any() and not shared.all():
             use_comma = shared[1] > 0
-        elif delimiter in (",", "") and not shared.any():
+        elif delimiter in (",", "") and not shared.any() and not _thousands_fit_better(point, comma, unclear):
             use_comma = False
         elif role in ("units", "stock") and len(unclear) < len(point):  # 1.234 among 987 and 45 is a thousand
             use_comma = abs(comma[unclear[0]]) > abs(point[unclear[0]])

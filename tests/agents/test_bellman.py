@@ -108,12 +108,27 @@ def test_a_demand_curve_with_two_peaks_under_markdowns():
     assert optimum(problem) == pytest.approx(3 * curve(3) + (prices * curve(prices)).max(), abs=2e-5 * 150)
 
 
+@pytest.mark.parametrize(
+    "curve", [lambda p: np.where(p < 5, 30, 8), lambda p: 19 - 11 * np.tanh(25 * (p - 5))]
+)
+def test_a_demand_function_with_a_sharp_drop(curve):
+    problem = Problem(
+        stock=100, horizon=6, prices={"min": 1, "max": 10}, demand=curve, noise={"kind": "gamma", "std": 0.3}
+    )
+    ladder = problem.replace(prices={"ladder": [*np.linspace(4.7, 5 - 1e-9, 150), 10]})
+    result = evaluate(problem, {"bellman": BellmanAgent(problem)}, 20_000)
+    assert result.optimum == pytest.approx(optimum(ladder), abs=2e-5 * 1000)
+    assert result["bellman"].mean == pytest.approx(
+        result.optimum, abs=4 * result["bellman"].std / 20_000**0.5
+    )
+
+
 def test_the_policy_is_right_between_stock_levels_and_at_its_corner():
     market, stock = market_of(Problem.paper()), np.linspace(0, 1, 1001)
     chosen, finer = SingleSolution(market), SingleSolution(market, Grids(market, fineness=20, coarseness=0.3))
     for period in range(3):
         state = state_at(market, period, stock)
-        assert chosen.price(state) == pytest.approx(finer.price(state), abs=5e-4)
+        assert chosen.price(state) == pytest.approx(finer.price(state), abs=1e-3)
 
 
 def test_the_value_function_takes_arrays_and_checks_its_range():

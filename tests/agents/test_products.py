@@ -126,6 +126,11 @@ def test_on_twenty_products_bellman_declines_and_the_others_come_within_3_percen
     assert result[result.reference].mean == max(agent.mean for agent in result.agents.values())
 
 
+def test_a_needlessly_wide_price_range_changes_little():
+    narrow, wide = (first_prices(OLFCAgent(with_prices(PAIR, {"min": 0, "max": top}))) for top in (9, 5000))
+    assert wide == pytest.approx(narrow, abs=0.02)
+
+
 def test_ignoring_substitution_costs_money():
     result = evaluate(PAIR, {"alone": IndependentAgent(PAIR), "olfc": OLFCAgent(PAIR)}, 500)
     assert result["alone"].regret > 0.2 > result["olfc"].regret

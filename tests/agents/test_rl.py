@@ -91,6 +91,12 @@ def test_an_sb3_zip_needs_and_uses_its_normalisation(command):
     assert command("compare", "--agents", "mine.zip", "--episodes", 5).code == 0
 
 
+def test_a_policy_is_refused_on_its_ladder_in_another_order():
+    training.train(RAO, "a2c", 0, 10).save("p.npz")
+    with pytest.raises(InputError, match="another order"):
+        load_policy("p.npz", RAO.replace(prices={"ladder": RAO.prices.ladder[::-1]}))
+
+
 def test_a_policy_file_is_never_unpickled():
     np.savez("pickled.npz", about=np.array([{"format": 1}], object))
     with pytest.raises(InputError, match="not a saved policy"):

@@ -88,6 +88,38 @@ def test_a_failing_agent_is_reported_and_the_others_are_delivered(answer, cause)
     assert "period 1" in result.failures["bad"] and cause in result.failures["bad"]
 
 
+@pytest.mark.filterwarnings("ignore:The given NumPy array is not writable")
+def test_an_agent_cannot_change_the_stock_through_torch():
+    import torch
+
+    def careless(state):
+        torch.as_tensor(state.stock).mul_(0.5)
+        return 0.6
+
+    result = evaluate(PAPER, {"careless": careless, "plain": lambda state: 0.6}, 50)
+    assert (result["careless"].mean, result["careless"].regret) == (
+        result["plain"].mean,
+        result["plain"].regret,
+    )
+
+
+def test_a_predict_for_one_observation_is_asked_for_each_and_a_misfit_agent_is_refused():
+    class Single:
+        def predict(self, observation):
+            return np.array([0.5 - 0.2 * np.ravel(observation)[0]]), None
+
+    agents = {
+        "single": Single(),
+        "same": lambda state: 0.75 - 0.1 * state.stock,
+        "short": BellmanAgent(Problem.paper(T=2)),
+    }
+    result = evaluate(PAPER, agents, 50)
+    assert (
+        result["single"].prices == pytest.approx(result["same"].prices)
+        and "horizon" in result.failures["short"]
+    )
+
+
 def test_moved_prices_are_counted_and_the_state_shows_the_past():
     seen = []
     result = evaluate(PAIR, {"mine": lambda state: seen.append(state) or [2.2, 1]}, 10)

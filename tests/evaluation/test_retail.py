@@ -94,6 +94,16 @@ def test_stores_are_summed_unless_the_stock_list_names_one(priced):
     assert float(chain["expected_profit"]) == pytest.approx(2 * float(one["expected_profit"]))
 
 
+def test_stores_that_the_history_lacks_share_its_demand_and_days_are_not_weeks(priced):
+    whole, first, second = priced(
+        "store," + HEADER + ",scarf,1900,2,25,25\nA,scarf,1500,2,25,25\nB,scarf,500,2,25,25\n"
+    )
+    assert float(first["expected_profit"]) == pytest.approx(0.75 * float(whole["expected_profit"]))
+    (daily,) = priced("product,units,days left,price,floor\nscarf,1900,14,25,25\n")
+    assert float(daily["expected_profit"]) == pytest.approx(float(whole["expected_profit"]))
+    assert "shared" in second["flags"] and "scaled" in daily["flags"]
+
+
 def test_a_bad_model_or_an_output_over_an_input_is_refused(command):
     shutil.copy(EXAMPLES / "simulated_sales.csv", "sales.csv")
     assert "replace an input" in command("fit", "sales.csv", "--json", "sales.csv").err

@@ -78,3 +78,13 @@ def test_demand_behind_a_sell_out_is_the_conditional_mean(whole, law):
     history = replace(simulated(0, [2], 1), units=np.array([12.0]), sold_out=np.array([True]))
     residual, _ = Scatter(whole, 0.5).residuals(history, np.array([10.0]))
     assert 10 + residual[0] == pytest.approx(law.expect(lb=12, conditional=True))
+
+
+def test_a_short_flat_history_is_not_shrunk_into_a_price_cut():
+    refused = []
+    for seed in range(10):
+        history = simulated(seed, [-0.3] + [2.5] * 19, 12, "plenty")
+        refused.append(
+            [bool(fit.refusal) for fit in product_fits(history, estimate(history, ["promotion"])).values()]
+        )
+    assert np.mean(refused, axis=0)[0] >= 0.8 and np.mean(refused, axis=0)[1:].mean() < 0.02

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from pricing_env import InputError
 from pricing_env.sales import sheet
-from pricing_env.sales.sales_file import read_sales
+from pricing_env.sales.sales_file import SalesOptions, read_sales
 from pricing_env.sales.sheet import ReadOptions
 from pricing_env.sales.stock_list import discounts, read_stock_list
 
@@ -48,9 +48,9 @@ def workbook(rows):
     return buffer.getvalue()
 
 
-def read(content, stock_at=None, given=None, **options):
+def read(content, given=None, **options):
     Path("sales.csv").write_bytes(content.encode() if isinstance(content, str) else content)
-    return read_sales("sales.csv", given or {}, [], stock_at, ReadOptions(**options))
+    return read_sales("sales.csv", given or {}, SalesOptions(**options))
 
 
 def german(number):
@@ -80,7 +80,8 @@ SAME = {
 
 @pytest.mark.parametrize("name", SAME)
 def test_files_as_people_save_them_give_the_same_history(name):
-    history, _ = read(SAME[name])
+    history, reading = read(SAME[name])
+    assert reading.period_days == 7
     assert history.products == ["café, crème", "007"]
     expected = ROWS[6:] + ROWS[:6]
     assert history.price.tolist() == [row[2] for row in expected]
@@ -110,6 +111,12 @@ def test_prices_with_cents_are_read_right_in_every_convention(cents, marks):
         ("date,price,units\n01/02/2024,1,1\n02/01/2024,2,2\n", "--date-order"),
         ("date,price,units\n2024-01-01,1,1\n2024-02-31,2,2\n", "line 3.*not a date"),
         ("price,units,stock\n1,5,5\n2,3,0\n1,4,9", "--stock-at"),
+        ("price,net price,units\n2,1,3", "'price' or 'net price'"),
+        ("price,Sales ($)\n2,6", "no units column"),
+        ("price,sales\n" + "".join(f"{p}.5,{3 * p + 1.5}\n" for p in range(3, 20)), "looks like money"),
+        ("price,units\n875,1\n1.250,2", "--decimal"),
+        ("thing,store,week,price,units\na,x,1,2,3\nb,x,1,2,3", "--product"),
+        ("week,price,units\n1,2,1\n2,2,1\n5,3,2", "--gaps zero"),
         ("", "no table"),
         (b"PK\x03\x04 broken", "damaged"),
     ],
@@ -143,6 +150,53 @@ def test_when_stock_is_counted_is_inferred(at, stock):
     history, reading = read("price,units,stock\n" + rows)
     assert history.sold_out.tolist() == [False, False, False, True, True]
     assert any(f"period's {at}" in note for note in reading.notes)
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "days"),
+    [
+        ("date", "20240130 20240131 20240201", 1),
+        ("date", "45321 45322 45323", 1),
+        ("date", "22-Jan 29-Jan 05-Feb", 7),
+        ("period", "2023-12 2024-01 2024-02", 31),
+        ("period", "Dec-23 Jan-24 Feb-24", 31),
+        ("period", "January February March", 30.4),
+        ("month", "01/01/2024 01/02/2024 01/03/2024", 29),
+        ("week", "2024-01 2024-02 2024-03", 7),
+        ("period", "FY23W52 FY24W01 FY24W02", 7),
+        ("period", "52/2023 1/2024 2/2024", 7),
+        ("week", "1 2 3", 7),
+        ("period", "1 2 3", None),
+    ],
+)
+def test_the_order_and_length_of_periods_come_from_any_spelling(heading, cells, days):
+    rows = [f"{cell},{price},5" for price, cell in enumerate(cells.split(), 1)]
+    history, reading = read("\n".join([f"{heading},price,units", *rows[::-1]]))
+    assert (history.price.tolist(), reading.period_days) == ([1, 2, 3], days)
+
+
+def test_a_day_is_told_apart_by_its_month_and_year():
+    history, _ = read("Yr,Month,Day,price,units\n2025,1,1,3,5\n2024,2,1,2,5\n2024,1,1,1,5")
+    assert history.price.tolist() == [1, 2, 3]
+
+
+def test_units_are_preferred_to_takings_and_controls_may_be_blank_percent_or_the_period():
+    content = "week,price,Sales,Sold Units,promo,off\n1,4,12,3,Y,10%\n2,5,10,2,,30%"
+    history, reading = read(content, controls=["promo", "off", "week"])
+    assert history.units.tolist() == [3, 2] and reading.columns["period"] == "week"
+    assert history.controls == pytest.approx(np.array([[1, -0.1, -0.5], [0, 0.1, 0.5]]))
+
+
+def test_gaps_can_be_zero_sales():
+    history, _ = read("week,price,units\n1,2,1\n4,3,2", gaps="zero")
+    assert (history.price.tolist(), history.units.tolist()) == ([2, 2, 2, 3], [1, 0, 0, 2])
+
+
+def test_separate_stocks_and_deliveries_invent_no_sell_outs():
+    sizes = "".join(f"{week},9,{units},60\n" for week in (1, 2) for units in (25, 30, 35))
+    assert not read("week,price,units,opening stock\n" + sizes)[0].sold_out.any()
+    deliveries = "price,units,opening stock\n9,30,10\n9,40,20\n9,5,0\n9,8,8"
+    assert read(deliveries)[0].sold_out.tolist() == [False, True, False, True]
 
 
 def test_files_past_the_limits_are_refused(monkeypatch):
@@ -183,3 +237,10 @@ def test_a_fault_in_a_stock_list_stays_in_its_row():
     first, _, jumper, *_ = read_stock_list("stock.csv", {}, ReadOptions()).items
     assert "'units' is not a number" in first.fault
     assert (jumper.units, jumper.floor, jumper.steps, jumper.fault) == (520, 30, (0.15, 0.3, 0.45), None)
+
+
+@pytest.mark.parametrize(("old", "new"), [("units", "Qty Sold"), ("weeks left", "Weeks of cover")])
+def test_a_stock_lists_look_alike_columns_are_not_taken(old, new):
+    Path("stock.csv").write_text((EXAMPLES / "simulated_stock.csv").read_text().replace(old, new))
+    with pytest.raises(InputError, match="found no"):
+        read_stock_list("stock.csv", {}, ReadOptions())
