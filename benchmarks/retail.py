@@ -11,7 +11,7 @@ WEEKS = 50
 
 
 def write_files(folder: Path, products: int) -> None:
-    """A fifth of the weeks sell out."""
+    """Some weeks sell out."""
     generator = np.random.default_rng(0)
     usual, full = generator.uniform(5, 60, (products, 1)), generator.integers(10, 150, (products, 1))
     share = generator.choice([1, 0.9, 0.8, 0.7], (products, WEEKS))

@@ -15,7 +15,7 @@ from pricing_env.market import Market
 from pricing_env.problem import Problem, market_of
 
 DEFAULT_STEPS = {"ppo": 1_800_000, "a2c": 4_000_000, "sac": 100_000, "td3": 150_000, "dqn": 300_000}
-"""Each takes about a minute on one core."""
+"""Each takes up to about a minute on one core."""
 MAX_STEPS = 1_000_000_000
 
 Progress = Callable[[float], None]

@@ -106,9 +106,8 @@ class WorthTable:
             rivals.append(grids.prices[sheet.runner_up[cap, cell + 1]])
         for rival in rivals:
             other = market.allowed(period, last_price, rival)
-            price = np.where(
-                self.worth(period, stock, other) > self.worth(period, stock, price), other, price
-            )
+            better = self.worth(period, stock, other) > self.worth(period, stock, price)
+            price[better] = other[better]
         return price
 
 

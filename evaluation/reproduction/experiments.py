@@ -77,7 +77,8 @@ def _sampling(
     """Regret is the mean over three sets of samples, since each set gives another policy."""
     rows = []
     for name, kind in (("bellman", BellmanAgent), ("olfc", OLFCAgent)):
-        for samples in (*counts, None):
+        more = [10 * counts[-1]] * (name == "olfc")  # its samples are far cheaper
+        for samples in (*counts, *more, None):
             began, fresh = time.perf_counter(), [problem.replace() for _ in range(3)]
             runs = [
                 evaluate(p, {name: kind(p, samples=samples, seed=seed + i)}, 2000, seed)
