@@ -75,7 +75,7 @@ def retail_sizes() -> None:
     taken, peak = own_process(f"BellmanAgent(Problem(**{large(5000)}))", setup)
     report("52 periods, 5,000 units, 20 prices", f"{taken:.2f} s, {peak:.0f} MB", taken < 3 and peak < 1000)
     beside_quantecon(5000)
-    beside_quantecon(30_000)  # the peer's matrices then take several GB
+    beside_quantecon(50_000)  # the peer's matrices then take 14 GB
 
 
 def beside_quantecon(stock: int) -> None:

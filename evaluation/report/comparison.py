@@ -78,17 +78,28 @@ def sections(result: Result) -> list[page.Section]:
 
 
 def _outlook(result: Result) -> str:
+    """For a planner: what the best agent does, and what it earns."""
     name = min(result.agents, key=lambda name: result[name].regret)
-    agent, units = result[name], float(np.sum(market_of(result.actual).stock))
+    agent, market = result[name], market_of(result.actual)
+    units = float(np.sum(market.stock))
     mean, low, high = (
         amount(x, agent.mean, 4) for x in (agent.mean, agent.quantiles["q05"], agent.quantiles["q95"])
     )
-    opening = f"opens at {agent.first_price:,.4g}, " if isinstance(agent.first_price, float) else ""
-    return (
-        f"The best agent here, {name}, {opening}sells {amount(agent.sell_through * units, units, 4)} of "
-        f"{units:,.10g} units and earns {mean} on average. Nine seasons in ten earn between {low} and "
-        f"{high}."
+    text = (
+        f"The best agent here, {name}, sells {amount(agent.sell_through * units, units, 4)} of {units:,.10g} "
+        f"units and earns {mean} on average. Nine seasons in ten earn between {low} and {high}."
     )
+    if not market.several:
+        usual = np.quantile(agent.prices[:2000], 0.5, axis=0, method="higher")
+        changes = np.flatnonzero(np.diff(usual)) + 1
+        text += f" It opens at {amount(usual[0], digits=4)}."
+        if market.on_ladder and 0 < len(changes) <= 5:
+            steps = ", then ".join(f"{amount(usual[t], digits=4)} from period {t}" for t in changes)
+            text += f" Its usual price is {steps}, counting from period 0."
+    if "fixed" in result.agents and name != "fixed":
+        gain = amount(result["fixed"].regret - agent.regret, digits=3)
+        text += f" It expects {gain} more than holding the best single price."
+    return text
 
 
 def _scenario(result: Result) -> Table:
