@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from agents.protocol import Controller
+from agents.protocol import Controller, RandomController
 from agents.solvers.fixed import best_fixed_price
 from agents.solvers.products import fixed_prices
 from pricing_env.arrays import Array
@@ -41,15 +41,8 @@ class SellThroughAgent(Controller):
         return market.allowed(state.period, state.last_price, price)
 
 
-class RandomAgent(Controller):
-    """Draws each price evenly from those allowed. The evaluator reseeds it."""
-
-    def __init__(self, problem: Problem, *, seed: int = 0) -> None:
-        super().__init__(problem)
-        self.reseed(seed)
-
-    def reseed(self, seed: int) -> None:
-        self._generator = np.random.default_rng(seed)
+class RandomAgent(RandomController):
+    """Draws each price evenly from those allowed."""
 
     def price(self, state: State) -> Array:
         market = self._market

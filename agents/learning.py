@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from agents.protocol import Controller
+from agents.protocol import Controller, RandomController
 from agents.solvers.grids import Grids
 from agents.solvers.levels import at_level
 from agents.solvers.single import SingleSolution
@@ -60,15 +60,8 @@ class PosteriorMeanAgent(_Replanner):
         return state.level_estimate
 
 
-class ThompsonAgent(_Replanner):
-    """Each period, takes the level to be a fresh draw from its belief. The evaluator reseeds it."""
-
-    def __init__(self, problem: Problem, *, seed: int = 0) -> None:
-        super().__init__(problem)
-        self.reseed(seed)
-
-    def reseed(self, seed: int) -> None:
-        self._generator = np.random.default_rng(seed)
+class ThompsonAgent(RandomController, _Replanner):
+    """Each period, takes the level to be a fresh draw from its belief."""
 
     def _level(self, state: State) -> Array:
         assert state.level_estimate is not None and state.evidence is not None

@@ -46,6 +46,17 @@ class Controller:
         return action if np.ndim(observation) > 1 else action[0], None
 
 
+class RandomController(Controller):
+    """One with its own generator, which the evaluator reseeds."""
+
+    def __init__(self, problem: Problem, *, seed: int = 0) -> None:
+        super().__init__(problem)
+        self.reseed(seed)
+
+    def reseed(self, seed: int) -> None:
+        self._generator = np.random.default_rng(seed)
+
+
 def observation_of(spaces: Spaces, state: State) -> Array:
     belief = None if state.evidence is None else Belief(state.level_estimate, state.evidence)
     return spaces.observe(state.period, state.stock, state.last_price, belief)
