@@ -5,13 +5,14 @@ import numpy as np
 from agents.protocol import Controller
 from agents.solvers.grids import Grids
 from agents.solvers.products import cec_prices
+from agents.solvers.search import TIE
 from agents.solvers.single import SingleSolution
 from pricing_env.arrays import Array
 from pricing_env.demand import Exponential
 from pricing_env.problem import Problem, market_of
 from pricing_env.state import State
 
-_TIE = 2e-6  # of stock × top price. Without noise the order of a plan's prices is often a tie.
+_PLAN_TIE = 2e-6  # of stock × top price. Without noise the order of a plan's prices is often a tie.
 
 
 class CECAgent(Controller):
@@ -30,7 +31,7 @@ class CECAgent(Controller):
         if not market.several and not (isinstance(demand, Exponential) and demand.sensitivity > 0 and plain):
             certain = market_of(problem.replace(noise={"kind": "gamma", "std": 0}, level=None))
             grids = Grids(certain, coarseness=2.0, most=32_768 if market.on_ladder else 4096)
-            self._planner = SingleSolution(certain, grids, slack=_TIE if market.on_ladder else 1e-13)
+            self._planner = SingleSolution(certain, grids, slack=_PLAN_TIE if market.on_ladder else TIE)
 
     def price(self, state: State) -> Array:
         if self._planner:

@@ -16,6 +16,7 @@ from types import ModuleType
 from typing import Any, Self
 
 from agents.rl.agent import load_policy
+from agents.rl.archive import statistics_files
 from pricing_env.errors import InputError, suggest
 from pricing_env.files import read_bytes, write_file
 from pricing_env.problem import Problem
@@ -39,12 +40,8 @@ class Plugin:
         """From `file.py:Name`, `module:name` or a saved policy. Runs none of the user's code."""
         if text.lower().endswith(POLICY_SUFFIXES):
             path = Path(text).absolute()
-            statistics = [
-                p for p in (path.with_suffix(".pkl"), path.with_name("vecnormalize.pkl")) if p.is_file()
-            ]
-            return cls(
-                path.parent, path.name, "", {p.name: read_bytes(p, MAX_BYTES) for p in (path, *statistics)}
-            )
+            files = {each.name: read_bytes(each, MAX_BYTES) for each in (path, *statistics_files(path))}
+            return cls(path.parent, path.name, "", files)
         source, _, attribute = text.rpartition(":")
         if not source or not attribute.isidentifier():
             raise InputError(f"Name the agent in '{text}' as file.py:Name or module:name.")

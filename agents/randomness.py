@@ -7,6 +7,9 @@ from contextlib import contextmanager
 
 import numpy as np
 
+MAX_SEED = 2**32 - 1
+"""The most that NumPy's global generator takes."""
+
 
 @contextmanager
 def global_generators(seed: int) -> Iterator[None]:

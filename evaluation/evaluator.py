@@ -1,12 +1,12 @@
 """One evaluator for every agent and every problem."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from agents.randomness import MAX_SEED
 from agents.registry import AgentSpec
 from evaluation import statistics
 from evaluation.result import AgentResult, Result
@@ -21,7 +21,6 @@ MAX_DECISIONS = 5_000_000_000
 """Episodes × periods × products."""
 MAX_KEPT, KEPT_BY_DEFAULT = 200_000_000, 2_000_000
 """Decisions for each agent whose trajectories are kept."""
-MAX_SEED = 2**32 - 1
 
 
 def evaluate(
@@ -131,21 +130,17 @@ class Evaluation:
         if reference not in runs:
             best = min(runs, key=lambda name: runs[name].regret_sums[0], default=None)
             reference = "bellman" if "bellman" in runs else best
-        agents = {name: self._summarise(run) for name, run in runs.items()}
-        for name, agent in agents.items():
-            paired = statistics.versus(
-                agent.profits, runs[reference or name].profits, market_of(self.actual).scale
-            )
-            agents[name] = replace(agent, versus_reference=paired)
+        agents = {name: self._summarise(run, runs[reference or name]) for name, run in runs.items()}
         bounds = yardstick.optimum, yardstick.upper_bound
         setting = self.problem, self.actual, self.seed, self.episodes
         return Result(*setting, *bounds, reference, agents, dict(self._failures), dict(self._declined))
 
-    def _summarise(self, run: Run) -> AgentResult:
+    def _summarise(self, run: Run, reference: Run) -> AgentResult:
         market, count, bound = market_of(self.actual), self.episodes, self.yardstick.upper_bound
         mean, std = float(run.profits.mean()), float(run.profits.std(ddof=min(count - 1, 1)))
         regret, square = (run.regret_sums / count).tolist()
         regret_std = (max(square - regret**2, 0.0) * count / max(count - 1, 1)) ** 0.5
+        versus = statistics.versus(run.profits, reference.profits, market.scale)
         ordered, first = np.sort(run.profits), run.prices[:, 0]
         return AgentResult(
             mean=mean,
@@ -160,8 +155,8 @@ class Evaluation:
             relative_regret=regret / bound if bound > max(0.1 * std, 1e-9 * market.scale) else None,
             sell_through=run.units_sold / count / float(np.sum(market.stock)),
             first_price=(first[0] + (first[: len(run.best_prices)] - first[0]).mean(axis=0)).tolist(),
-            prices_moved=int(run.moved),
-            versus_reference={},
+            prices_moved=run.moved,
+            versus_reference=versus,
             seconds_per_decision=run.seconds / count / market.horizon,
             _run=run,
             _opening_stock=market.stock,

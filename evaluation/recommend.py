@@ -43,9 +43,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _recommend(arguments: Namespace) -> int:
+    from agents.randomness import MAX_SEED
     from evaluation import terminal
     from evaluation.batch.workers import Failure, Workers
-    from evaluation.evaluator import MAX_SEED
     from evaluation.retail import price_list
     from evaluation.retail.advice import Advice, Job, advise, jobs
     from pricing_env.errors import check_count
@@ -78,7 +78,10 @@ def _recommend(arguments: Namespace) -> int:
     price_list.save(stock, ordered, out)
     wrote = f"Wrote {out / 'prices.csv'} and {out / 'prices.html'}."
     terminal.show(
-        *price_list.tables(stock, ordered, 15, wide=False), *price_list.findings(stock, ordered), wrote
+        *price_list.tables(stock, ordered, 15, wide=False),
+        *price_list.how_read(stock),
+        *price_list.findings(stock, ordered),
+        wrote,
     )
     return FAILED if failed else 0
 

@@ -11,6 +11,13 @@ from agents.rl.extra import stable_baselines
 from pricing_env.errors import InputError
 
 
+def statistics_files(model: Path) -> list[Path]:
+    """Those present of the files that may hold a model's `VecNormalize`, the likeliest first."""
+    return [
+        path for path in (model.with_suffix(".pkl"), model.with_name("vecnormalize.pkl")) if path.is_file()
+    ]
+
+
 def load_model(path: Path) -> Any:
     """The model, with its observation statistics if it was trained under `VecNormalize`."""
     try:
@@ -25,12 +32,10 @@ def load_model(path: Path) -> Any:
     with global_generators(0):
         model = kind.load(path, device="cpu")
     if data.get("_last_original_obs") is not None:
-        places = [path.with_suffix(".pkl"), path.with_name("vecnormalize.pkl")]
-        found = next((place for place in places if place.is_file()), None)
-        if found is None:
+        if not (found := statistics_files(path)):
             raise InputError(
                 f"{path} was trained under VecNormalize, and is wrong without its statistics. "
-                f"Save them beside it: env.save({str(places[0])!r})."
+                f"Save them beside it: env.save({str(path.with_suffix('.pkl'))!r})."
             )
-        model._vec_normalize_env = pickle.loads(found.read_bytes())
+        model._vec_normalize_env = pickle.loads(found[0].read_bytes())
     return model

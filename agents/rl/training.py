@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.randomness import global_generators
+from agents.randomness import MAX_SEED, global_generators
 from agents.rl.extra import stable_baselines
 from agents.rl.policy import Policy
 from pricing_env.errors import InputError, UnsupportedError, check_count, suggest
@@ -67,7 +67,7 @@ def train(
 ) -> Policy:
     """Runs on one thread, so that the result does not depend on the number of cores."""
     chosen = settings(algorithm, market_of(problem), steps)
-    seed, library = check_count("seed", seed, 0, 2**32 - 1), stable_baselines()
+    seed, library = check_count("seed", seed, 0, MAX_SEED), stable_baselines()
 
     import torch
     from stable_baselines3.common.noise import NormalActionNoise

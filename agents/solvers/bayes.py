@@ -9,7 +9,7 @@ import numpy as np
 
 from agents.solvers.grids import Grids
 from agents.solvers.interpolation import Stencil, at, linear, lookup, on_prices, polynomial
-from agents.solvers.search import best_price, highest_of_best
+from agents.solvers.search import TIE, best_price, highest_of_best
 from pricing_env.arrays import Array
 from pricing_env.belief import prior_weight
 from pricing_env.errors import UnsupportedError
@@ -93,7 +93,7 @@ class BayesSolution:
         market, prices = self.market, self._prices
         worth = self._lookup(state, at(np.arange(len(prices))[:, None]))
         legal = (prices[:, None] <= state.last_price) | (not market.markdown_only)
-        best = highest_of_best(np.where(legal, worth, -np.inf), 1e-13 * market.scale)
+        best = highest_of_best(np.where(legal, worth, -np.inf), TIE * market.scale)
         price = prices[best] if market.on_ladder else best_price(prices, best, worth, 2)[0]
         return market.allowed(state.period, state.last_price, price)
 

@@ -190,15 +190,16 @@ def backwards(
     grids: Grids,
     prices: Array | None = None,
     *,
+    periods: int | None = None,
     level: float = 1.0,
     tails: bool = False,
     luck: Array | None = None,
 ) -> Iterator[tuple[int, Period]]:
-    """Each period from the last to the first. `luck`, as (periods, samples), selects sampling."""
+    """All periods, or the first `periods`, last first. `luck`, as (periods, samples), selects sampling."""
     prices = grids.prices if prices is None else prices
     kind = Banded if market.state_dependent else Convolved
     current: Period | None = None
-    for period in reversed(range(market.horizon)):
+    for period in reversed(range(periods or market.horizon)):
         mean = level * market.mean(period, prices[:, None], grids.stock)
         if luck is not None:
             current = Sampled(market, grids, prices, mean, luck[period])

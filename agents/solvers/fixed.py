@@ -5,7 +5,7 @@ import numpy as np
 from agents.solvers.expectation import backwards
 from agents.solvers.grids import Grids
 from agents.solvers.levels import level_nodes
-from agents.solvers.search import best_price, highest_of_best
+from agents.solvers.search import TIE, best_price, highest_of_best
 from pricing_env.arrays import Array
 from pricing_env.market import Market
 
@@ -18,7 +18,7 @@ def best_fixed_price(market: Market) -> float:
         prices = np.append(prices[prices < opening], opening)
     for _ in range(1 if market.on_ladder else grids.rounds + 1):
         worth = held_worth(market, grids, prices)
-        best = int(highest_of_best(worth, 1e-13 * market.scale))
+        best = int(highest_of_best(worth, TIE * market.scale))
         if market.on_ladder or len(prices) == 1:
             return float(prices[best])
         tried, prices = (
@@ -35,7 +35,7 @@ def held_worth(market: Market, grids: Grids, prices: Array) -> Array:
         value = np.zeros((len(prices), len(grids.stock)))
         for period, step in backwards(market, grids, prices, level=level):
             if period == 0 and opening is not None:
-                *_, (_, step) = backwards(market, grids, np.array([opening]), level=level)
+                _, step = next(backwards(market, grids, np.array([opening]), periods=1, level=level))
                 value = value[:, None]
             value = step.earned(value - market.carrying_cost(period) * grids.stock)
         total += weight * value[..., -1].ravel()

@@ -12,7 +12,7 @@ import numpy as np
 
 from agents.solvers.interpolation import at, lookup, on_prices, polynomial
 from agents.solvers.joint_axis import StockAxis
-from agents.solvers.search import best_price, highest_of_best
+from agents.solvers.search import TIE, best_price, highest_of_best
 from pricing_env.arrays import Array
 from pricing_env.errors import UnsupportedError
 from pricing_env.market import Market
@@ -151,7 +151,7 @@ class JointSolution:
         for i, rules in enumerate(market.rules):
             if rules.markdown_only:
                 worth[actions[:, i, None] > state.last_price[:, i]] = -np.inf
-        return actions[highest_of_best(worth, 1e-13 * market.scale)]
+        return actions[highest_of_best(worth, TIE * market.scale)]
 
     def worth(self, state: State, price: Array, *, precise: bool = False) -> Array:
         ladder = self.market.on_ladder

@@ -6,6 +6,9 @@ import numpy as np
 
 from pricing_env.arrays import Array
 
+TIE = 1e-13
+"""Worths this close, as a share of stock × top price, differ only by rounding."""
+
 _STEPS = np.linspace(0.0, 1.0, 13)[:, None]
 ZOOM = (len(_STEPS) - 1) / 2
 """How many times narrower each round makes the search."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from agents.solvers.expectation import backwards
 from agents.solvers.grids import Grids
+from agents.solvers.search import TIE
 from agents.solvers.table import WorthTable
 from pricing_env.arrays import Array
 from pricing_env.errors import UnsupportedError
@@ -27,7 +28,7 @@ class SingleSolution:
         *,
         aversion: float = 0.0,
         luck: Array | None = None,
-        slack: float = 1e-13,
+        slack: float = TIE,
     ) -> None:
         self.market = market
         grids = grids or Grids(market)

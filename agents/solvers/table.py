@@ -6,7 +6,7 @@ import numpy as np
 
 from agents.solvers.grids import Grids
 from agents.solvers.interpolation import at, linear, lookup, on_prices, polynomial
-from agents.solvers.search import best_price, highest_of_best
+from agents.solvers.search import TIE, best_price, highest_of_best
 from pricing_env.arrays import Array
 from pricing_env.market import Market
 
@@ -26,7 +26,7 @@ class _Sheet(NamedTuple):
 class WorthTable:
     """Filled by a solver from the last period to the first. Ties go to the higher price."""
 
-    def __init__(self, market: Market, grids: Grids, slack: float = 1e-13) -> None:
+    def __init__(self, market: Market, grids: Grids, slack: float = TIE) -> None:
         self.market, self.grids = market, grids
         self._slack = slack * market.scale
         self._sheets: dict[int, _Sheet] = {}

@@ -30,6 +30,10 @@ def _price(price: float | None) -> str:
     return "" if price is None else f"{price:,.2f}" if price >= 1 else f"{price:g}"
 
 
+def how_read(stock: StockList) -> list[str]:
+    return [columns_taken(stock.columns), *stock.notes]
+
+
 def findings(stock: StockList, advice: Sequence[Advice]) -> list[str]:
     priced = [(item, each) for item, each in zip(stock.items, advice) if each.reason is None]
     cuts = sum(each.price_now != item.price for item, each in priced)
@@ -37,8 +41,6 @@ def findings(stock: StockList, advice: Sequence[Advice]) -> list[str]:
         sum(getattr(each, key) for _, each in priced) for key in ("expected_profit", "gain_over_holding")
     )
     return [
-        columns_taken(stock.columns),
-        *stock.notes,
         f"Priced {len(priced):,} of {len(advice):,} products: mark down {cuts:,} now, and hold "
         f"{len(priced) - cuts:,}. {sum(bool(each.flags) for each in advice):,} flagged.",
         f"Expected profit is {amount(profit, digits=4)}, a modelled gain of {amount(gain, profit, 4)} over "
@@ -110,8 +112,8 @@ def save(stock: StockList, advice: Sequence[Advice], folder: Path) -> None:
     )
     output.write_csv(folder / "prices.csv", header, rows)
     sections = [
-        page.Section("Findings", [*findings(stock, advice)[-2:], CAUTION]),
+        page.Section("Findings", [*findings(stock, advice), CAUTION]),
         page.Section("By product", tables(stock, advice, _ON_THE_PAGE, wide=True)),
-        page.Section("How to read this", [_TERMS, *findings(stock, advice)[:-2]]),
+        page.Section("How to read this", [_TERMS, *how_read(stock)]),
     ]
     page.save(folder / "prices.html", "Recommended prices", sections)

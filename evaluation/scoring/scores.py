@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from agents.randomness import MAX_SEED
 from agents.registry import AgentSpec
 from evaluation.batch.cells import Cell
 from evaluation.batch.workers import versions
-from evaluation.evaluator import MAX_SEED
 from evaluation.scoring.aggregate import aggregate
 from pricing_env.errors import InputError, check_count
 from pricing_env.problem import Problem
