@@ -69,6 +69,11 @@ class Plugin:
         content = [(name, hashlib.sha256(data).hexdigest()) for name, data in sorted(self.files.items())]
         return hashlib.sha256(repr(content).encode()).hexdigest()
 
+    @property
+    def uses_torch(self) -> bool:
+        imports = re.compile(rb"^\s*(import|from)\s.*\b(torch|stable_baselines3)\b", re.MULTILINE)
+        return any(imports.search(data) for name, data in self.files.items() if name.endswith(".py"))
+
     def build(self, problem: Problem) -> Any:
         root = self._home()
         if not self.attribute:

@@ -62,7 +62,7 @@ class AgentSpec:
 
     def build(self, problem: Problem, seed: int, progress: training.Progress | None = None) -> Any:
         if self.plugin:
-            with global_generators(seed):
+            with global_generators(seed, torch_too=self.plugin.uses_torch):
                 return self.plugin.build(problem)
         if self.kind in training.DEFAULT_STEPS:
             steps: Any = self.settings.get("steps")

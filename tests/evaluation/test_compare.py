@@ -47,6 +47,16 @@ def test_own_agents_plug_in_and_a_broken_one_stops_no_other(command):
     assert done.code == 1 and r"\x1b[2J[bold]boom (my_agents.py, line 6)" in done.said
 
 
+def test_an_agent_that_is_first_to_import_torch_is_seeded():
+    import torch
+
+    Path("net.py").write_text("import torch\nSHARE = float(torch.rand(1))\ndef agent(state): return SHARE")
+    arguments = "--episodes", "2", "--seed", "3", "--agents", "net.py:agent", "--json", "r.json"
+    subprocess.run([sys.executable, "-m", "evaluation.compare", *arguments], check=True, capture_output=True)
+    price = json.loads(Path("r.json").read_text())["agents"]["net.py:agent"]["first_price"]
+    assert price == float(torch.rand(1, generator=torch.Generator().manual_seed(3)))
+
+
 def test_out_writes_a_whole_offline_report_in_which_names_stay_text(command):
     RAO.replace(name="<script>alert(1)</script>").save("s.toml")
     Path("=evil.py").write_text(MINE)
