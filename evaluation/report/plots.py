@@ -163,7 +163,15 @@ def risk(axes: Axes, result: Result) -> None:
     axes.set(title="Mean against bad seasons", xlabel="mean of the worst 5% (CVaR)", ylabel="mean profit")
     plain_numbers(axes.xaxis, axes.yaxis)
     axes.locator_params(axis="x", nbins=3)
-    legend(axes, handles, loc="upper left", bbox_to_anchor=(1, 1), handlelength=1, handletextpad=0.4)
+    legend(
+        axes,
+        handles,
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        handlelength=1,
+        handletextpad=0.4,
+        frameon=True,
+    )
 
 
 OVERALL = {"profits": [profits, ranges], "risk": [risk]}
