@@ -3,22 +3,35 @@
 import numpy as np
 
 from agents.protocol import Controller, RandomController
-from agents.solvers.fixed import best_fixed_price
-from agents.solvers.products import fixed_prices
-from pricing_env.arrays import Array
-from pricing_env.problem import Problem
-from pricing_env.state import State
+from agents.solvers.one_product.fixed import best_fixed_price
+from agents.solvers.several_products.planning import fixed_prices
+from pricing_env.arrays import Array, Values
+from pricing_env.model.market import MultiProductMarket
+from pricing_env.model.prices import Prices
+from pricing_env.model.state import State, allowed_in
+from pricing_env.problem import Problem, one_product_market
+
+_RANGE_STEPS = 10
+_ON_SCHEDULE = 1e-6  # a smaller lag is rounding, as from a float32 observation
 
 
 class FixedPriceAgent(Controller):
-    """Holds the one price with the best expected profit, after the opening price if there is one."""
+    """Holds the one price with the best expected profit, after the opening price if there is one.
+
+    Args:
+        problem: The problem to price.
+    """
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self._price = fixed_prices(self._market) if self._market.several else best_fixed_price(self._market)
+        self._price: Values
+        if isinstance(self._market, MultiProductMarket):
+            self._price = fixed_prices(self._market)
+        else:
+            self._price = best_fixed_price(one_product_market(problem))
 
     def price(self, state: State) -> Array:
-        return self._market.allowed(state.period, state.last_price, np.full(state.stock.shape, self._price))
+        return allowed_in(self._market, state, self._price)
 
 
 class SellThroughAgent(Controller):
@@ -27,32 +40,48 @@ class SellThroughAgent(Controller):
     It starts at the top. It goes down a step as soon as the share of stock left exceeds the share
     of time left, and on by even stages to the lowest price before that excess reaches double. A step
     is a rung, or a tenth of the price range.
+
+    Args:
+        problem: The problem to price. Its demand is not used.
     """
 
     def price(self, state: State) -> Array:
         market = self._market
         lag = state.stock / market.stock / (1 - state.period / market.horizon) - 1
-        price = np.maximum(lag - 1e-6, 0)
-        for behind, rules in zip(price.reshape(len(price), -1).T, market.rules):
-            rungs = np.sort(rules.ladder or np.linspace(rules.lowest, rules.highest, 11))[::-1]
-            if rules.opening is not None:
-                rungs = np.append(rules.opening, rungs[rungs < rules.opening])
-            behind[:] = rungs[np.minimum(np.ceil(behind * len(rungs)), len(rungs) - 1).astype(int)]
-        return market.allowed(state.period, state.last_price, price)
+        lag = np.maximum(lag - _ON_SCHEDULE, 0)
+        prices = [_marked_down(rules, own) for rules, own in zip(market.rules, _by_product(lag))]
+        return allowed_in(market, state, np.transpose(prices).reshape(lag.shape))
 
 
 class RandomAgent(RandomController):
-    """Draws each price evenly from those allowed."""
+    """Draws each price evenly from those allowed.
+
+    Args:
+        problem: The problem to price.
+        seed: Starts the agent's own generator. The evaluator reseeds it.
+    """
 
     def price(self, state: State) -> Array:
-        market = self._market
-        price = self._generator.random(state.stock.shape)
-        columns = price.reshape(len(price), -1).T
-        for share, last, rules in zip(columns, state.last_price.reshape(len(price), -1).T, market.rules):
-            cap = last if rules.markdown_only else rules.highest
-            if rules.ladder:
-                rungs = np.sort(rules.ladder)
-                share[:] = rungs[(share * rungs.searchsorted(cap, side="right")).astype(int)]
-            else:
-                share[:] = rules.lowest + share * (cap - rules.lowest)
-        return market.allowed(state.period, state.last_price, price)
+        market, draws = self._market, self._generator.random(state.stock.shape)
+        prices = list(map(_allowed_quantile, market.rules, _by_product(state.last_price), _by_product(draws)))
+        return allowed_in(market, state, np.transpose(prices).reshape(draws.shape))
+
+
+def _by_product(values: Array) -> Array:
+    """(products, episodes), for one product too."""
+    return values.reshape(len(values), -1).T
+
+
+def _marked_down(rules: Prices, lag: Array) -> Array:
+    rungs = np.sort(rules.ladder or np.linspace(rules.lowest, rules.highest, _RANGE_STEPS + 1))[::-1]
+    if rules.opening is not None:
+        rungs = np.append(rules.opening, rungs[rungs < rules.opening])
+    return rungs[np.minimum(np.ceil(lag * len(rungs)), len(rungs) - 1).astype(int)]
+
+
+def _allowed_quantile(rules: Prices, last_price: Array, share: Array) -> Array:
+    ceiling = rules.ceiling(last_price)
+    if not rules.ladder:
+        return rules.lowest + share * (ceiling - rules.lowest)
+    rungs = np.sort(rules.ladder)
+    return rungs[(share * rungs.searchsorted(ceiling, side="right")).astype(int)]

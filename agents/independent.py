@@ -2,26 +2,31 @@
 
 from agents.protocol import Controller
 from agents.solvers import optimal
-from agents.solvers.alone import AloneSolution
-from agents.solvers.fluid import Fluid
+from agents.solvers.several_products.fluid import opening_fluid
+from agents.solvers.several_products.independent import IndependentSolution
+from agents.solvers.solution import Solution
 from pricing_env.arrays import Array
+from pricing_env.model.market import MultiProductMarket
+from pricing_env.model.state import State
 from pricing_env.problem import Problem
-from pricing_env.state import State
 
 
 class IndependentAgent(Controller):
     """Gives each product its own optimal policy, blind to what it takes from or leaves to the others.
 
     Each product's demand curve is the true one with its rivals in stock at their fluid prices.
+
+    Args:
+        problem: The problem to price. With one product, this is the Bellman policy.
     """
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         market = self._market
-        self._solution: optimal.Solution
-        if market.several:
-            usual = Fluid(market, 0, market.stock[None], market.highest[None]).prices()[1][0]
-            self._solution = AloneSolution(market, usual)
+        self._solution: Solution
+        if isinstance(market, MultiProductMarket):
+            _, closing_prices = opening_fluid(market).prices()  # the first may be fixed opening prices
+            self._solution = IndependentSolution(market, closing_prices[0])
         else:
             self._solution = optimal.solve(market)
 

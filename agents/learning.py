@@ -5,67 +5,79 @@ import math
 import numpy as np
 
 from agents.protocol import Controller, RandomController
-from agents.solvers.grids import Grids
-from agents.solvers.levels import at_level
-from agents.solvers.single import SingleSolution
-from pricing_env.arrays import Array
-from pricing_env.belief import prior_weight
+from agents.solvers.hidden_level.known_level import at_level
+from agents.solvers.one_product.bellman import OneProductSolution
+from agents.solvers.one_product.grids import Grids
+from pricing_env.arrays import TINY, Array
 from pricing_env.errors import UnsupportedError
-from pricing_env.problem import Problem, market_of
-from pricing_env.state import State
+from pricing_env.model.market import OneProductMarket
+from pricing_env.model.state import State, allowed_in
+from pricing_env.problem import Problem
 
-_LEVEL_STEP = math.log(1.08)  # between the levels that have a policy of their own
+_LEVEL_STEP = math.log(1.08)  # between the levels that have a policy of their own: accuracy against solves
 _FARTHEST = 40  # steps from a level of 1: a factor of about 20
+_COARSENESS, _MOST_STOCK_STEPS = 2.0, 1024  # dozens of solves, each for a level that is only an estimate
 
 
 class _Replanner(Controller):
-    """Prices as the optimal seller would who knew the level to be `_level(state)`."""
+    """Prices as the optimal seller would who knew the level to be what `_level` gives."""
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        if self._market.several:
+        if not isinstance(self._market, OneProductMarket):
             raise UnsupportedError("learning a hidden level is not supported with several products.")
-        self._solutions: dict[int, SingleSolution] = {}
+        self._solutions: dict[int, OneProductSolution] = {}
         self._solution(0)
 
-    def _level(self, state: State) -> Array:
+    def _level(self, estimate: Array, evidence: Array) -> Array:
         raise NotImplementedError
 
-    def _solution(self, step: int) -> SingleSolution:
+    def _solution(self, step: int) -> OneProductSolution:
         if step not in self._solutions:
-            market = market_of(at_level(self.problem, math.exp(step * _LEVEL_STEP)))
-            self._solutions[step] = SingleSolution(market, Grids(market, coarseness=2.0, most=1024))
+            market = at_level(self.problem, math.exp(step * _LEVEL_STEP))
+            grids = Grids(market, coarseness=_COARSENESS, most_steps=_MOST_STOCK_STEPS)
+            self._solutions[step] = OneProductSolution(market, grids)
         return self._solutions[step]
 
     def price(self, state: State) -> Array:
         if not self._market.level:
             return self._solution(0).price(state)
-        place = np.clip(np.log(np.maximum(self._level(state), 1e-9)) / _LEVEL_STEP, -_FARTHEST, _FARTHEST)
+        assert state.level_estimate is not None and state.evidence is not None
+        level = np.maximum(self._level(state.level_estimate, state.evidence), TINY)
+        place = np.clip(np.log(level) / _LEVEL_STEP, -_FARTHEST, _FARTHEST)
         place = np.rint(place) if self._market.on_ladder else place  # a range takes a blend of two policies
         price = np.zeros(len(place))
         for step in np.unique([np.floor(place), np.ceil(place)]):
-            lanes = np.abs(place - step) < 1
-            part = State(
-                state.period, *(x[lanes] for x in (state.stock, state.last_price, state.prices, state.sales))
-            )
-            price[lanes] += (1 - np.abs(place[lanes] - step)) * self._solution(int(step)).price(part)
-        return self._market.allowed(state.period, state.last_price, price)
+            weight = 1 - np.abs(place - step)
+            near = weight > 0
+            arrays = state.stock, state.last_price, state.prices, state.sales
+            part = State(state.period, *(array[near] for array in arrays))
+            price[near] += weight[near] * self._solution(int(step)).price(part)
+        return allowed_in(self._market, state, price)
 
 
 class PosteriorMeanAgent(_Replanner):
-    """Each period, takes the level to be its mean given the sales so far."""
+    """Each period, prices optimally as if the hidden level were its mean given the sales so far.
 
-    def _level(self, state: State) -> Array:
-        assert state.level_estimate is not None
-        return state.level_estimate
+    Args:
+        problem: A problem with one product.
+    """
+
+    def _level(self, estimate: Array, evidence: Array) -> Array:
+        return estimate
 
 
 class ThompsonAgent(RandomController, _Replanner):
-    """Each period, takes the level to be a fresh draw from its belief."""
+    """Each period, prices optimally as if the hidden level were a fresh draw from its belief.
 
-    def _level(self, state: State) -> Array:
-        assert state.level_estimate is not None and state.evidence is not None
-        weight = prior_weight(self._market) + state.evidence
+    Args:
+        problem: A problem with one product.
+        seed: Starts the agent's own generator. The evaluator reseeds it.
+    """
+
+    def _level(self, estimate: Array, evidence: Array) -> Array:
+        assert self._market.level is not None
+        weight = self._market.level.prior_weight + evidence
         # Counts pin a high level down more closely than a low one. A multiplier's error is in proportion.
-        shape = weight * state.level_estimate if self._market.noise.whole else weight
-        return self._generator.gamma(shape, state.level_estimate / np.maximum(shape, 1e-300))
+        shape = weight * estimate if self._market.noise.whole else weight
+        return self._generator.gamma(shape, estimate / np.maximum(shape, TINY))

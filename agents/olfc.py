@@ -1,42 +1,57 @@
 """Open-loop feedback control."""
 
-from typing import Any
+from collections.abc import Callable
+from functools import partial
 
 from agents.cec import CECAgent
 from agents.protocol import Controller
-from agents.sampling import sampled_luck
-from agents.solvers.plans import best_plans
-from agents.solvers.products import olfc_prices
+from agents.solvers.numerics.sampling import sampled_shocks
+from agents.solvers.one_product.plans import best_plans
+from agents.solvers.several_products.planning import olfc_prices
+from agents.solvers.solution import PriceFunction
 from pricing_env.arrays import Array
-from pricing_env.problem import Problem
-from pricing_env.state import State
+from pricing_env.model.market import MultiProductMarket, OneProductMarket
+from pricing_env.model.state import State
+from pricing_env.problem import Problem, one_product_market
 
 
 class OLFCAgent(Controller):
     """Each period, finds the fixed plan with the best expected profit, and uses its first price.
 
-    `samples` selects the paper's Monte Carlo expectations, drawn with `seed`. A hidden level keeps
-    its prior distribution throughout.
+    A hidden level has its prior distribution throughout.
+
+    Args:
+        problem: The problem to price.
+        samples: Replaces each exact expectation by the paper's mean over this many draws.
+        seed: For those draws.
     """
 
     def __init__(self, problem: Problem, *, samples: int | None = None, seed: int = 0) -> None:
         super().__init__(problem)
         market = self._market
-        luck = sampled_luck(market, samples, seed)
-        self._cec = CECAgent(problem) if market.certain else None
-        self._planner: Any
-        if market.certain or market.several:
-            return
-        if market.on_ladder or market.state_dependent:
-            self._planner = best_plans(market, luck)
+        shocks = sampled_shocks(market, samples, seed)
+        self._policy: PriceFunction
+        if market.deterministic:
+            self._policy = CECAgent(problem).price
+        elif isinstance(market, MultiProductMarket):
+            self._policy = partial(olfc_prices, market)
         else:
-            from agents.solvers.open_loop import OpenLoopPlanner  # scipy.optimize is slow to import
-
-            self._planner = OpenLoopPlanner(market, luck)
+            self._policy = partial(_first_price, _planner(one_product_market(problem), shocks))
 
     def price(self, state: State) -> Array:
-        if self._cec:
-            return self._cec.price(state)
-        if self._market.several:
-            return olfc_prices(self._market, state)
-        return self._planner.price(state.period, state.stock, state.last_price)
+        return self._policy(state)
+
+
+_Planner = Callable[[int, Array, Array], Array]
+
+
+def _planner(market: OneProductMarket, shocks: Array | None) -> _Planner:
+    if market.on_ladder or market.state_dependent:
+        return best_plans(market, shocks).price
+    from agents.solvers.one_product.open_loop import OpenLoopPlanner  # scipy.optimize is slow to import
+
+    return OpenLoopPlanner(market, shocks).price
+
+
+def _first_price(planner: _Planner, state: State) -> Array:
+    return planner(state.period, state.stock, state.last_price)

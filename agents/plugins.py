@@ -13,8 +13,9 @@ from importlib.machinery import PathFinder
 from importlib.util import find_spec, module_from_spec, spec_from_file_location
 from pathlib import Path
 from types import ModuleType
-from typing import Any, Self
+from typing import Self
 
+from agents.protocol import AnyAgent
 from agents.rl.agent import load_policy
 from agents.rl.archive import statistics_files
 from pricing_env.errors import InputError, suggest
@@ -74,7 +75,7 @@ class Plugin:
         imports = re.compile(rb"^\s*(import|from)\s.*\b(torch|stable_baselines3)\b", re.MULTILINE)
         return any(imports.search(data) for name, data in self.files.items() if name.endswith(".py"))
 
-    def build(self, problem: Problem) -> Any:
+    def build(self, problem: Problem) -> AnyAgent:
         root = self._home()
         if not self.attribute:
             return load_policy(root / self.entry, problem)

@@ -1,7 +1,8 @@
 """Agents by the names that commands use."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Self
 
 from agents.baselines import FixedPriceAgent, RandomAgent, SellThroughAgent
 from agents.bellman import BellmanAgent
@@ -10,6 +11,7 @@ from agents.independent import IndependentAgent
 from agents.learning import PosteriorMeanAgent, ThompsonAgent
 from agents.olfc import OLFCAgent
 from agents.plugins import POLICY_SUFFIXES, Plugin
+from agents.protocol import Agent, AnyAgent
 from agents.randomness import global_generators
 from agents.risk_averse import RiskAverseAgent
 from agents.rl import cache, training
@@ -19,7 +21,7 @@ from pricing_env.problem import Problem
 
 MAX_AGENTS = 50
 
-_CLASSES: dict[str, Any] = {
+_CLASSES: dict[str, Callable[..., Agent]] = {
     "bellman": BellmanAgent,
     "cec": CECAgent,
     "olfc": OLFCAgent,
@@ -60,12 +62,12 @@ class AgentSpec:
         """Whether another seed might make another agent."""
         return bool(self.plugin) or self.kind in training.DEFAULT_STEPS or "samples" in self.settings
 
-    def build(self, problem: Problem, seed: int, progress: training.Progress | None = None) -> Any:
+    def build(self, problem: Problem, seed: int, progress: training.Progress | None = None) -> AnyAgent:
         if self.plugin:
             with global_generators(seed, torch_too=self.plugin.uses_torch):
                 return self.plugin.build(problem)
         if self.kind in training.DEFAULT_STEPS:
-            steps: Any = self.settings.get("steps")
+            steps = int(self.settings["steps"]) if self.settings else None
             return PolicyAgent(problem, cache.trained(problem, self.kind, seed, steps, progress))
         return _CLASSES[self.kind](problem, **self.settings, **({"seed": seed} if self.seeded else {}))
 

@@ -4,20 +4,26 @@ import math
 from numbers import Real
 
 from agents.protocol import Controller
-from agents.solvers.grids import Grids
-from agents.solvers.single import SingleSolution
+from agents.solvers.one_product.bellman import OneProductSolution
+from agents.solvers.one_product.grids import Grids
 from pricing_env.arrays import Array
 from pricing_env.errors import InputError, UnsupportedError
+from pricing_env.model.market import OneProductMarket
+from pricing_env.model.state import State
 from pricing_env.problem import Problem
-from pricing_env.state import State
 
 _LARGEST_EXPONENT = 690.0  # that a double can hold
+_LEAST_AVERSION = 1e-6  # below this the logarithm would hold nothing but rounding
+# The exponential bends the value, so a range needs more stock levels. Its sums are slow, hence the cap.
+_RANGE_FINENESS, _MOST_STOCK_STEPS = 3.0, 4096
 
 
 class RiskAverseAgent(Controller):
     """Maximises E[-exp(-aversion * profit / (stock * top price))] by dynamic programming.
 
-    `aversion` has no unit. At 0 this is the Bellman policy. It takes one product with known demand.
+    Args:
+        problem: A problem with one product and known demand.
+        aversion: 0 or more, with no unit. At 0 this is the Bellman policy.
     """
 
     def __init__(self, problem: Problem, *, aversion: float = 50.0) -> None:
@@ -25,7 +31,7 @@ class RiskAverseAgent(Controller):
         market = self._market
         if not isinstance(aversion, Real) or not 0 <= aversion < math.inf:
             raise InputError(f"aversion must be a finite number, 0 or more, not {aversion!r}.")
-        if market.several or market.level:
+        if not isinstance(market, OneProductMarket) or market.level:
             raise UnsupportedError("risk aversion is not supported with several products or a hidden level.")
         costs = abs(market.leftover_cost) + market.holding_cost * market.horizon
         limit = _LARGEST_EXPONENT / (1 + costs / market.highest)
@@ -33,12 +39,14 @@ class RiskAverseAgent(Controller):
             raise UnsupportedError(
                 f"aversion can be at most {limit:.4g} with these costs; found {aversion:g}."
             )
-        if aversion < 1e-6 or market.certain:  # the logarithm would hold nothing but rounding
-            aversion = 0.0
-        grids = Grids(market, fineness=1.0 if market.on_ladder else 3.0, most=4096) if aversion else None
-        self._solution: SingleSolution = SingleSolution(
-            market, grids, aversion=float(aversion) / market.scale
-        )
+        self._solution: OneProductSolution = _solve(market, float(aversion))
 
     def price(self, state: State) -> Array:
         return self._solution.price(state)
+
+
+def _solve(market: OneProductMarket, aversion: float) -> OneProductSolution:
+    if aversion < _LEAST_AVERSION or market.deterministic:
+        return OneProductSolution(market)
+    grids = Grids(market, fineness=1.0 if market.on_ladder else _RANGE_FINENESS, most_steps=_MOST_STOCK_STEPS)
+    return OneProductSolution(market, grids, aversion=aversion / market.scale)

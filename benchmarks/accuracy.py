@@ -6,9 +6,9 @@ import math
 from timing import report
 
 from agents import BellmanAgent
-from agents.solvers import grids
-from agents.solvers.optimal import opening_value
-from agents.solvers.single import SingleSolution
+from agents.solvers.one_product import grids
+from agents.solvers.one_product.bellman import OneProductSolution
+from agents.solvers.solution import opening_value
 from pricing_env import Problem
 from pricing_env.problem import market_of
 
@@ -23,10 +23,10 @@ SHAPES = {
 
 
 def error(problem: Problem) -> float:
-    chosen, market, budget = BellmanAgent(problem).value(0, 1.0), market_of(problem), grids._EASY_CELLS
-    grids._EASY_CELLS *= 4
-    finer = SingleSolution(market, grids.Grids(market, fineness=2.3, coarseness=0.45))
-    grids._EASY_CELLS = budget
+    chosen, market, budget = BellmanAgent(problem).value(0, 1.0), market_of(problem), grids._BUDGET_CELLS
+    grids._BUDGET_CELLS *= 4
+    finer = OneProductSolution(market, grids.Grids(market, fineness=2.3, coarseness=0.45))
+    grids._BUDGET_CELLS = budget
     return abs(chosen - opening_value(finer))
 
 

@@ -5,17 +5,17 @@ import numpy as np
 from timing import report, seconds
 
 OURS, PEER = "pricing_env:MarkdownPricing-v0", "CartPole-v1"
-LANES, VECTOR_STEPS, SINGLE_STEPS = 4096, 400, 20_000
+NUM_ENVS, VECTOR_STEPS, SINGLE_STEPS = 4096, 400, 20_000
 
 
 class Vector:
     def __init__(self, name: str) -> None:
-        self.env = gym.make_vec(name, LANES, vectorization_mode="vector_entry_point")
+        self.env = gym.make_vec(name, NUM_ENVS, vectorization_mode="vector_entry_point")
         self.env.action_space.seed(0)
         self.actions = [self.env.action_space.sample() for _ in range(VECTOR_STEPS)]
         self.env.reset(seed=0)
         ends = [self.env.step(action)[2] for action in self.actions]
-        self.steps = LANES * VECTOR_STEPS - np.count_nonzero(ends)
+        self.steps = NUM_ENVS * VECTOR_STEPS - np.count_nonzero(ends)
 
     def __call__(self) -> None:
         for action in self.actions:

@@ -28,7 +28,7 @@ def poisson_tables(stock: int, prices: np.ndarray, means: np.ndarray) -> tuple[n
 
 
 def discrete_dp(falls: np.ndarray, reward: np.ndarray) -> DiscreteDP:
-    """In sparse form, QuantEcon's fastest here. Selling out leads to a state worth 0, so it is left out."""
+    """In sparse form, QuantEcon's fastest here. Selling out leads to a state values 0, so it is left out."""
     prices, levels = reward.shape
     likely = falls > 1e-12
     first, last = likely.argmax(axis=1), levels - 1 - likely[:, ::-1].argmax(axis=1)

@@ -4,17 +4,24 @@ The names in `__all__` are the public interface. Submodules are internal, or are
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from evaluation.evaluator import evaluate
-    from evaluation.result import AgentResult, Result
+    from evaluation.api.evaluate import evaluate
+    from evaluation.api.result import Result
+    from evaluation.engine.comparison import AgentResult
 
 __all__ = ["AgentResult", "Result", "evaluate"]
 
+_HOMES = {"AgentResult": "engine.comparison", "Result": "api.result", "evaluate": "api.evaluate"}
 
-def __getattr__(name: str) -> Any:
+
+def __getattr__(name: str) -> object:
     """Imports on first use, so that a command's `--help` need not wait for NumPy."""
-    if name not in __all__:
+    if name not in _HOMES:
         raise AttributeError(f"module 'evaluation' has no attribute {name!r}")
-    return getattr(import_module("evaluation.evaluator" if name == "evaluate" else "evaluation.result"), name)
+    return getattr(import_module(f"evaluation.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -8,8 +8,9 @@ A setting follows a colon: risk-averse:aversion=20, olfc:samples=100, ppo:steps=
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
+from pathlib import Path
 
-from evaluation.command import FAILED, Parser
+from evaluation.cli.parser import FAILED, Parser
 
 _FLAGS = {"q1": float, "q2": float, "gamma": float, "leftover_cost": float, "horizon": int}
 
@@ -40,8 +41,11 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _compare(arguments: Namespace) -> int:
     from agents.registry import parse_agents
-    from evaluation import output, parameters, summary, terminal
-    from evaluation.evaluator import Evaluation
+    from evaluation.batch import parameters
+    from evaluation.engine.evaluator import Evaluator
+    from evaluation.output import terminal
+    from evaluation.output.files import write_json
+    from evaluation.report import summary
     from pricing_env import InputError, Problem
     from pricing_env.files import check_writable
 
@@ -53,17 +57,19 @@ def _compare(arguments: Namespace) -> int:
         check_writable(arguments.json, inputs=[arguments.scenario, arguments.actual or arguments.scenario])
     if arguments.out:
         check_writable(arguments.out, folder=True)
-    evaluation = Evaluation(problem, arguments.episodes, arguments.seed, actual)
+    evaluator = Evaluator(problem, arguments.episodes, arguments.seed, actual)
     with terminal.progress() as report:
-        evaluation.build_and_add(specs, report)
-        result = evaluation.result()
+        evaluator.build_and_add(specs, report)
+        result = evaluator.comparison()
         if not result.agents and not result.failures:
             raise InputError(" ".join(f"{name}: {reason}" for name, reason in result.declined.items()))
         if arguments.json:
-            output.write_json(arguments.json, result.to_dict())
+            write_json(arguments.json, result.to_dict())
         if arguments.out:
             report(f"Writing to {arguments.out}", 0.0)
-            result.save(arguments.out)
+            from evaluation.report import comparison  # Matplotlib is slow to import
+
+            comparison.save(result, Path(arguments.out))
     terminal.show(*summary.everything(result))
     return FAILED if result.failures else 0
 

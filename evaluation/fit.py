@@ -9,11 +9,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from evaluation.command import Parser
+from evaluation.cli.parser import Parser
 
 if TYPE_CHECKING:
+    from evaluation.retail.model import DemandModel
     from pricing_env.problem import Problem
-    from pricing_env.sales.model import DemandModel
 
 _COLUMNS = {
     "product": "the product's code or name",
@@ -55,12 +55,13 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _fit(arguments: Namespace) -> int:
-    from evaluation import output, terminal
+    from evaluation.output import terminal
+    from evaluation.output.files import write_json
     from evaluation.retail import fit_summary
+    from evaluation.retail.fitting import fit
+    from evaluation.retail.reading.sales_file import SalesOptions, read_sales
     from pricing_env.errors import InputError
     from pricing_env.files import check_writable
-    from pricing_env.sales.fitting import fit
-    from pricing_env.sales.sales_file import SalesOptions, read_sales
 
     files = [path for path in (arguments.json, arguments.out and Path(arguments.out, "model.json")) if path]
     for path in filter(None, (*files, arguments.scenario)):
@@ -79,7 +80,7 @@ def _fit(arguments: Namespace) -> int:
         if arguments.scenario:
             _scenario(model, arguments).save(arguments.scenario)
         for path in files:
-            output.write_json(path, model.model_dump(mode="json"))
+            write_json(path, model.model_dump(mode="json"))
         if arguments.out:
             from evaluation.retail import fit_report
 
@@ -93,8 +94,8 @@ def _fit(arguments: Namespace) -> int:
 
 def _scenario(model: "DemandModel", arguments: Namespace) -> "Problem":
     """Prices range over those in the history, or a fifth either side of one that never moved."""
+    from evaluation.retail.model import problem_of
     from pricing_env.errors import InputError
-    from pricing_env.sales.model import problem_of
 
     if arguments.scenario_product is None and len(model.products) > 1:
         raise InputError("The file has several products. Choose one with --scenario-product NAME.")

@@ -7,7 +7,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
-from evaluation.command import Parser
+from evaluation.cli.parser import Parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -22,8 +22,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _paper(arguments: Namespace) -> int:
-    from evaluation import terminal
     from evaluation.batch.workers import Workers
+    from evaluation.output import terminal
     from evaluation.reproduction import experiments, write_up
     from pricing_env.files import check_writable
 

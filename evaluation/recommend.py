@@ -9,7 +9,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
-from evaluation.command import FAILED, Parser
+from evaluation.cli.parser import FAILED, Parser
 
 _COLUMNS = {
     "product": "the product's code or name",
@@ -44,15 +44,15 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _recommend(arguments: Namespace) -> int:
     from agents.randomness import MAX_SEED
-    from evaluation import terminal
     from evaluation.batch.workers import Failure, Workers
+    from evaluation.output import terminal
     from evaluation.retail import price_list
     from evaluation.retail.advice import Advice, Job, advise, jobs
+    from evaluation.retail.model import DemandModel
+    from evaluation.retail.reading.sheet import ReadOptions
+    from evaluation.retail.reading.stock_list import discounts, read_stock_list
     from pricing_env.errors import check_count
     from pricing_env.files import check_writable
-    from pricing_env.sales.model import DemandModel
-    from pricing_env.sales.sheet import ReadOptions
-    from pricing_env.sales.stock_list import discounts, read_stock_list
 
     out, source, workers = (
         Path(arguments.out),

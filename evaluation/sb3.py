@@ -1,7 +1,7 @@
 """A learning curve of regret for Stable-Baselines3 training loops. Needs the `rl` extra."""
 
 from agents.rl.extra import stable_baselines
-from evaluation.evaluator import Evaluation
+from evaluation.engine.evaluator import Evaluator
 from pricing_env.errors import check_count
 from pricing_env.problem import Problem
 
@@ -18,22 +18,28 @@ class RegretCallback(BaseCallback):
     Each measurement uses the same `episodes` seasons, none of which training sees. `curve` gains a
     dict of `steps`, `regret`, `regret_low`, `regret_high` and `mean`, and the model's logger gets
     `eval/regret`. Where `optimum` is `None`, regret is the gap to `upper_bound`.
+
+    Args:
+        problem: The problem that the model trains on.
+        every: Environment steps between measurements.
+        episodes: Seasons in each measurement.
+        seed: For those seasons.
     """
 
     def __init__(self, problem: Problem, every: int = 50_000, episodes: int = 2000, seed: int = 0) -> None:
         super().__init__()
         self._every = check_count("every", every, 1, 10**12)
-        self._evaluation = Evaluation(problem, check_count("episodes", episodes, 2, 10**7), seed)
-        self.optimum = self._evaluation.yardstick.optimum
-        self.upper_bound = self._evaluation.yardstick.upper_bound
+        self._evaluator = Evaluator(problem, check_count("episodes", episodes, 2, 10**7), seed)
+        self.optimum = self._evaluator.bound.optimum
+        self.upper_bound = self._evaluator.bound.value
         self.curve: list[dict[str, float]] = []
 
     def _measure(self) -> None:
         steps = self.model.num_timesteps
         if self.curve and self.curve[-1]["steps"] == steps:  # the policy has been updated since
             self.curve.pop()
-        self._evaluation.add("policy", self.model)
-        result = self._evaluation.result()
+        self._evaluator.add("policy", self.model)
+        result = self._evaluator.comparison()
         if result.failures:
             raise RuntimeError(f"After {steps:,} steps the policy failed {result.failures['policy']}")
         policy = result["policy"]

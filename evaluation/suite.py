@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from evaluation.command import FAILED, Parser
+from evaluation.cli.parser import FAILED, Parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -29,9 +29,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _suite(arguments: Namespace) -> int:
     from agents.registry import parse_agents
-    from evaluation import output, terminal
     from evaluation.batch.cells import run_cells
     from evaluation.batch.workers import Workers
+    from evaluation.output import terminal
+    from evaluation.output.files import write_json
     from evaluation.scoring import leaderboard, scores
     from pricing_env.files import check_writable
 
@@ -47,7 +48,7 @@ def _suite(arguments: Namespace) -> int:
         run = partial(run_cells, workers=workers, progress=partial(report, "Scoring"), fresh=arguments.fresh)
         suite = scores.score(tasks, agents, arguments.seeds, arguments.episodes, arguments.seed, run)
     for path in files:
-        output.write_json(path, suite)
+        write_json(path, suite)
     if arguments.out:
         leaderboard.save_page(suite, Path(arguments.out, "report.html"))
     terminal.show(*leaderboard.summary(suite))

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from evaluation.command import FAILED, Parser
+from evaluation.cli.parser import FAILED, Parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -31,10 +31,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _sweep(arguments: Namespace) -> int:
     from agents.registry import parse_agents
-    from evaluation import terminal
     from evaluation.batch.cells import run_cells
     from evaluation.batch.grid import METRICS, Axis, Grid, grid_cells
     from evaluation.batch.workers import Workers
+    from evaluation.output import terminal
     from evaluation.report.maps import sweep_picture
     from pricing_env.errors import InputError, suggest
     from pricing_env.files import check_writable, write_file

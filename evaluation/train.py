@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from evaluation.command import Parser
+from evaluation.cli.parser import Parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -29,9 +29,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _train(arguments: Namespace) -> int:
     from agents.rl import training
-    from evaluation import output, terminal
+    from evaluation.output import terminal
+    from evaluation.output.files import write_csv
+    from evaluation.output.text import amount
     from evaluation.report.learning import learning_curve
-    from evaluation.text import amount
     from pricing_env.files import check_writable, write_file
     from pricing_env.problem import Problem, market_of
 
@@ -48,7 +49,7 @@ def _train(arguments: Namespace) -> int:
         )
     policy.save(out / "policy.npz")
     curve, exact = callback.curve, callback.optimum is not None
-    output.write_csv(out / "curve.csv", list(curve[0]), (list(point.values()) for point in curve))
+    write_csv(out / "curve.csv", list(curve[0]), (list(point.values()) for point in curve))
     write_file(out / "curve.png", learning_curve(curve, algorithm, problem.name, exact).encoded("png"))
     loss, best = amount(curve[-1]["regret"], digits=3), amount(callback.upper_bound, digits=6)
     terminal.show(

@@ -5,12 +5,12 @@ The names in `__all__` are the public interface. Submodules are internal.
 
 import gymnasium
 
-from pricing_env.env import MarkdownPricingEnv
+from pricing_env.envs.single import MarkdownPricingEnv
+from pricing_env.envs.vector import MarkdownPricingVectorEnv
 from pricing_env.errors import InputError, UnsupportedError
+from pricing_env.model.state import State
 from pricing_env.problem import Problem
-from pricing_env.state import State
 from pricing_env.tasks import TASKS, gymnasium_id
-from pricing_env.vector import MarkdownPricingVectorEnv
 
 __all__ = [
     "TASKS",

@@ -4,24 +4,33 @@ The model's rules are written once and run on both: floats in the single environ
 NumPy call would cost more than the step itself, and arrays everywhere else.
 """
 
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-Array: TypeAlias = NDArray[Any]
-Values: TypeAlias = Any
-"""A number, or an array of numbers."""
+Array: TypeAlias = NDArray[np.floating]
+Indices: TypeAlias = NDArray[np.integer]
+Mask: TypeAlias = NDArray[np.bool_]
+Values: TypeAlias = float | Array
+"""One number, or an array of them."""
+Periods: TypeAlias = int | Indices
+"""One period for all episodes, or one for each."""
+
+TINY = 1e-300
+"""A floor for divisors and logarithms, close to the least positive double."""
+NEGLIGIBLE = 1e-100
+"""A floor like `TINY` that leaves room to square the quotient without overflow."""
 
 
-def lesser(a: Values, b: Values) -> Values:
+def minimum(a: Values, b: Values) -> Values:
     if isinstance(a, float) and isinstance(b, float):
         return b if b < a else a
     return np.minimum(a, b)
 
 
-def clip(x: Values, low: Values, high: Values) -> Values:
-    if isinstance(x, float) and isinstance(high, float):
+def clip(x: Values, low: float, high: float) -> Values:
+    if isinstance(x, float):
         return low if x < low else high if x > high else x
     return np.asarray(x).clip(low, high)
 

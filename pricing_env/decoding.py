@@ -11,6 +11,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_SAMPLE_LINES = 2000  # of those with accents; more would slow the guess and not improve it
+_SNIFFED_BYTES = 4096
+_LEAST_PLAUSIBLE = 0.8  # the share of non-ASCII bytes that a Western code page must turn into usual letters
 _WESTERN = ("cp1252", "mac_roman", "cp850")
 _USUAL = set("àáâãäåæçèéêëìíîïñòóôõöøùúûüßÀÁÂÃÄÅÇÈÉÊÍÑÓÔÕÖØÚÜ€£¥°®™’“”–—\xa0")
 
@@ -32,7 +35,7 @@ def decode(
     except UnicodeError:
         if named != "utf-8" or encoding:
             raise InputError(f"{source} is not valid {named}. {fix}") from None
-    sample = b"\n".join(sorted({line for line in data.splitlines() if not line.isascii()})[:2000])
+    sample = b"\n".join(sorted({line for line in data.splitlines() if not line.isascii()})[:_SAMPLE_LINES])
     text = sample.decode(errors="replace")
     if len(re.findall(r"[^\x00-\x7f\ufffd]", text)) > text.count("\ufffd"):
         raise InputError(f"{source} mixes UTF-8 with another encoding. Save it again as UTF-8.")
@@ -51,8 +54,9 @@ def _unicode_encoding(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
-    even, odd = data[:4096:2].count(0), data[1:4096:2].count(0)
-    if max(even, odd) > len(data[:4096]) / 8:
+    start = data[:_SNIFFED_BYTES]
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"
     return "utf-8"
 
@@ -66,4 +70,5 @@ def _western_code_page(sample: bytes) -> str | None:
         return sum(letter in _USUAL for letter in high.decode(page, errors="replace")) - shouting
 
     best = max(_WESTERN, key=plausible)
-    return best if plausible(best) >= 0.8 * len(high) and not re.search(rb"[\x80-\xff]{4}", sample) else None
+    whole_words = re.search(rb"[\x80-\xff]{4}", sample)  # of non-ASCII bytes, as in Cyrillic or Japanese
+    return best if plausible(best) >= _LEAST_PLAUSIBLE * len(high) and not whole_words else None

@@ -5,22 +5,26 @@ from functools import cached_property
 from typing import Annotated, Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationError, model_validator
 
 from pricing_env import scenario
-from pricing_env.arrays import Values
-from pricing_env.counts import NegativeBinomial, Poisson
-from pricing_env.demand import Demand, Logit, as_demand
+from pricing_env.arrays import Periods, Values
 from pricing_env.errors import InputError
 from pricing_env.files import PathLike
-from pricing_env.market import Market
-from pricing_env.multipliers import Beta, CustomNoise, Gamma, Lognormal
-from pricing_env.noise import Noise
-from pricing_env.prices import Prices
+from pricing_env.model.belief import HiddenLevel
+from pricing_env.model.demand import Curve, Demand, Logit, as_demand
+from pricing_env.model.market import Market, MultiProductMarket, Offer, OneProductMarket
+from pricing_env.model.noise.counts import NegativeBinomial, Poisson
+from pricing_env.model.noise.family import Noise
+from pricing_env.model.noise.multipliers import NO_NOISE, Beta, CustomNoise, Gamma, Lognormal
+from pricing_env.model.prices import Prices
 from pricing_env.schema import LARGEST, Name, NonNegative, Number, Positive, Table, Whole, explain, of_kind
 
 MAX_HORIZON = 10_000
 MAX_PRODUCTS = 1000
+MAX_LEVEL_STD = 2  # beyond this most seasons sell next to nothing, and the quadrature over levels fails
+MAX_APPEAL = 500  # exp(appeal) must fit in a double, summed over products
 
 NOISE_KINDS: dict[str, type[Table]] = {
     "beta": Beta,
@@ -31,27 +35,36 @@ NOISE_KINDS: dict[str, type[Table]] = {
 }
 
 
-def _as_noise(given: Any) -> Any:
+def _as_noise(given: object) -> Table:
     if isinstance(given, Noise):
         return given
     return CustomNoise(distribution=given) if hasattr(given, "ppf") else of_kind(NOISE_KINDS, given)
 
 
-def _as_level(given: Any) -> Any:
+def _as_level(given: object) -> Table | None:
     level = given if given is None or isinstance(given, Gamma) else of_kind({"gamma": Gamma}, given)
     if isinstance(level, Gamma) and level.varies:
         raise ValueError("takes only kind and std.")
-    if isinstance(level, Gamma) and level.std > 2:
-        raise ValueError(f"std can be at most 2; found {level.std:g}.")
+    if isinstance(level, Gamma) and level.std > MAX_LEVEL_STD:
+        raise ValueError(f"std can be at most {MAX_LEVEL_STD}; found {level.std:g}.")
     return level
 
 
 class Product(Table):
-    """One of several products. Costs that it leaves out are the problem's."""
+    """One of several competing products.
+
+    Attributes:
+        name: Its name, which no other product has.
+        stock: Its units at the start of the season.
+        appeal: Its utility at a price of 0, in the logit model.
+        prices: Its range or ladder, and its rules.
+        leftover_cost: If it differs from the problem's.
+        holding_cost: If it differs from the problem's.
+    """
 
     name: Name
     stock: Positive
-    appeal: Annotated[Number, Field(le=500)]
+    appeal: Annotated[Number, Field(le=MAX_APPEAL)]
     prices: Prices
     leftover_cost: Number | None = None
     holding_cost: NonNegative | None = None
@@ -60,9 +73,26 @@ class Product(Table):
 class Problem(Table):
     """An immutable pricing problem, in the user's own units.
 
-    The keyword arguments are the keys of a scenario file, with dicts for its tables. `demand`
-    may also be a function of the price, and `noise` a frozen SciPy distribution with mean 1.
-    A fault raises `InputError`.
+    The keyword arguments are the keys of a scenario file, with dicts for its tables. Each is also an
+    attribute. A fault raises `InputError`.
+
+    Args:
+        name: Shown in reports.
+        stock: Units at the start of the season.
+        horizon: The number of periods.
+        leftover_cost: For each unit left at the end. A negative cost is a salvage value.
+        holding_cost: For each unit left after each period.
+        prices: `{"min": ..., "max": ...}` or `{"ladder": [...]}`, and optionally `markdown_only`
+            and `opening`.
+        demand: Mean demand in a period. A dict whose `kind` is `exponential` (`scale`,
+            `sensitivity`), `linear` (`intercept`, `slope`), `power` (`scale`, `elasticity`), `table`
+            (`means`) or `mnl` (`market`, `sensitivity`), and optionally with `season` and
+            `low_stock`. Or a function of the price.
+        noise: A dict whose `kind` is `beta`, `gamma` or `lognormal` (`std`), `poisson`, or
+            `negative_binomial` (`dispersion`). Or a frozen SciPy distribution with mean 1.
+        level: `{"kind": "gamma", "std": ...}` for a hidden factor on each season's demand.
+        products: For `mnl` demand, in place of `stock` and `prices`: a dict for each product, with
+            `name`, `stock`, `appeal` and `prices`.
     """
 
     name: Name = "scenario"
@@ -86,7 +116,17 @@ class Problem(Table):
     def paper(
         cls, C: float = 1.0, gamma: float = 0.05, q1: float = math.e**2 / 3, q2: float = 3.0, T: int = 3
     ) -> Self:
-        """The system of Riseth, Dewynne and Farmer; with no arguments, their example."""
+        """The system of Riseth, Dewynne and Farmer; with no arguments, their example.
+
+        The stock is 1, prices run from 0 to 1, and mean demand is `q1 * exp(-q2 * price)`.
+
+        Args:
+            C: The cost of each unit left at the end.
+            gamma: The standard deviation of the Beta disturbance.
+            q1: Mean demand at a price of 0.
+            q2: Demand's sensitivity to price.
+            T: The number of periods.
+        """
         return cls(
             name="paper",
             stock=1.0,
@@ -99,7 +139,11 @@ class Problem(Table):
 
     @classmethod
     def load(cls, source: PathLike) -> Self:
-        """The problem in a scenario file, or a named task."""
+        """The problem in a scenario file, or a named task.
+
+        Args:
+            source: The path of a TOML file, or a name from `TASKS`, with or without its `-v0`.
+        """
         keys = scenario.read(source)
         try:
             return cls(**keys)
@@ -107,8 +151,12 @@ class Problem(Table):
             raise InputError(f"{source}: {error}") from None
 
     def save(self, path: PathLike) -> None:
-        """Write the scenario file that loads this problem."""
-        if "custom" in (self.demand.kind, self.noise.kind):
+        """Write the scenario file that loads this problem.
+
+        Args:
+            path: The TOML file, which is replaced whole or not at all.
+        """
+        if holds_code(self):
             raise InputError("A problem with a Python function or SciPy distribution has no scenario file.")
         scenario.write(path, self.to_dict())
 
@@ -121,27 +169,50 @@ class Problem(Table):
         return {"name": self.name, **keys}
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some top-level keys changed, validated afresh."""
+        """A copy with some top-level keys changed, validated afresh.
+
+        Args:
+            changes: Any of the constructor's arguments. A table is replaced whole.
+        """
         return self.model_copy(update=changes)
 
-    def mean_demand(self, period: Values, price: Values, stock: Values = None) -> Values:
-        """Mean demand in a period, at a hidden level of 1. `stock` defaults to the opening stock."""
+    def mean_demand(self, period: Periods, price: ArrayLike, stock: Values | None = None) -> Values:
+        """Mean demand in one period, at a hidden level of 1.
+
+        Args:
+            period: From 0.
+            price: A price or an array of them. With several products, the last axis is the product.
+            stock: Units left, which matter under `low_stock` or with several products. By default,
+                the opening stock.
+        """
         market = self._market
         return market.mean(period, np.asarray(price, float), market.stock if stock is None else stock)
 
     @cached_property
     def _market(self) -> Market:
-        return Market(self)
+        if isinstance(self.demand, Logit):
+            offers = [self._offer(product) for product in self.products]
+            appeal = [product.appeal for product in self.products]
+            return MultiProductMarket(self.horizon, offers, appeal, self.demand, self.noise)
+        assert isinstance(self.demand, Curve) and self.stock is not None and self.prices is not None
+        offer = Offer(self.stock, self.prices, self.leftover_cost, self.holding_cost)
+        level = HiddenLevel(self.level, self.noise) if self.level and self.level.std >= NO_NOISE else None
+        return OneProductMarket(self.horizon, offer, self.demand, self.noise, level)
+
+    def _offer(self, product: Product) -> Offer:
+        leftover_cost = self.leftover_cost if product.leftover_cost is None else product.leftover_cost
+        holding_cost = self.holding_cost if product.holding_cost is None else product.holding_cost
+        return Offer(product.stock, product.prices, leftover_cost, holding_cost)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         season = self.demand.season
         if season is not None and len(season) != self.horizon:
             raise ValueError(f"demand.season has {len(season)} values, and the horizon is {self.horizon}.")
-        if self.products or isinstance(self.demand, Logit):
-            self._check_products()
+        if isinstance(self.demand, Curve) and not self.products:
+            self._check_one_product(self.demand)
         else:
-            self._check_single()
+            self._check_products()
         for stock in [product.stock for product in self.products] or [self.stock or 0.0]:
             if self.noise.whole and stock != round(stock):
                 raise ValueError(f"stock must be a whole number with {self.noise.kind} noise, not {stock:g}.")
@@ -149,13 +220,13 @@ class Problem(Table):
             raise ValueError("a hidden level with demand.low_stock or a varying spread is not supported.")
         return self
 
-    def _check_single(self) -> None:
+    def _check_one_product(self, curve: Curve) -> None:
         if self.stock is None or self.prices is None:
             raise ValueError(f"'{'stock' if self.stock is None else 'prices'}' is missing.")
-        self.demand.check(self.horizon, self.prices)
+        curve.check(self.horizon, self.prices)
         with np.errstate(over="ignore"):
-            ends = self.demand.curve(0, np.array([self.prices.lowest, self.prices.highest]), self.prices)
-        if not ends.max() <= LARGEST**2:
+            ends = curve.curve(0, np.array([self.prices.lowest, self.prices.highest]), self.prices)
+        if not np.max(ends) <= LARGEST**2:
             raise ValueError("demand at the lowest price is too large to compute with. Raise that price.")
 
     def _check_products(self) -> None:
@@ -175,6 +246,18 @@ class Problem(Table):
         for feature, present in unsupported.items():
             if present:
                 raise ValueError(f"several products with {feature} are not supported.")
+
+
+def holds_code(problem: Problem) -> bool:
+    """Whether it has a Python function or a SciPy distribution, which no file can hold."""
+    return "custom" in (problem.demand.kind, problem.noise.kind)
+
+
+def one_product_market(problem: Problem) -> OneProductMarket:
+    """`market_of`, for a problem that is known to have one product."""
+    market = market_of(problem)
+    assert isinstance(market, OneProductMarket)
+    return market
 
 
 def market_of(problem: Problem) -> Market:

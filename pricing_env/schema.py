@@ -9,9 +9,10 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from pricing_env.errors import suggest
 
 LARGEST = 10**15
+"""Of any number in a scenario. Doubles count in ones up to about nine times this."""
 
 
-def _plain_number(value: Any) -> Any:
+def _plain_number(value: object) -> object:
     if isinstance(value, bool | str):
         raise ValueError(f"must be a number, not {value!r}.")
     if isinstance(value, float) and not abs(value) <= LARGEST:
@@ -38,7 +39,7 @@ class Table(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, data: Any) -> Any:
+    def _known_keys(cls, data: object) -> object:
         if not isinstance(data, Mapping):
             return data
         clean, known = {}, cls.model_fields
@@ -53,11 +54,11 @@ class Table(BaseModel):
 
     # Tables cache arrays beside their keys. Pydantic would compare, copy and pickle those too.
 
-    def _keys(self) -> dict[str, Any]:
+    def _keys(self) -> dict[str, object]:
         return {key: getattr(self, key) for key in type(self).model_fields}
 
     def __eq__(self, other: object) -> bool:
-        return type(other) is type(self) and self._keys() == other._keys()  # type: ignore[attr-defined]
+        return isinstance(other, Table) and type(other) is type(self) and self._keys() == other._keys()
 
     def __hash__(self) -> int:
         return hash(tuple(self._keys().values()))
@@ -69,7 +70,7 @@ class Table(BaseModel):
         return type(self)(**self._keys() | dict(update or {}))
 
 
-def of_kind(kinds: Mapping[str, type[Table]], data: Any) -> Table:
+def of_kind(kinds: Mapping[str, type[Table]], data: object) -> Table:
     """The table that `data` describes, of the class that its `kind` names."""
     if not isinstance(data, Mapping):
         raise ValueError(f"must be a table with a kind: {', '.join(kinds)}.")

@@ -115,8 +115,8 @@ def plan_value(problem, plan):
     return whole_value(problem, lambda t, *_: plan[t])
 
 
-SCORES = np.linspace(-6, 6, 301)
-WEIGHTS = stats.norm.pdf(SCORES) / stats.norm.pdf(SCORES).sum()
+SHOCK_GRID = np.linspace(-6, 6, 301)
+WEIGHTS = stats.norm.pdf(SHOCK_GRID) / stats.norm.pdf(SHOCK_GRID).sum()
 
 
 def multipliers(kind, std):
@@ -127,7 +127,7 @@ def multipliers(kind, std):
         "gamma": lambda: stats.gamma(std**-2, scale=std**2),
         "lognormal": lambda: stats.lognorm(sigma, scale=np.exp(-(sigma**2) / 2)),
     }[kind]()
-    return law.ppf(stats.norm.cdf(SCORES))
+    return law.ppf(stats.norm.cdf(SHOCK_GRID))
 
 
 def continuous_value(problem, prices, levels=201, theta=0.0):
@@ -139,14 +139,14 @@ def continuous_value(problem, prices, levels=201, theta=0.0):
     noise = CubicSpline(stds, [multipliers(problem.noise.kind, std) for std in stds])
     for t in reversed(range(problem.horizon)):
         cost = problem.holding_cost + (t == problem.horizon - 1) * problem.leftover_cost
-        worth = np.empty_like(value)
+        values = np.empty_like(value)
         for i, p in enumerate(prices):
             w = noise(problem.noise.std * spreads[i]).T
             sold = np.minimum(means(problem, t, [p], [stock])[0] * w, stock)
             total = p * sold - cost * (stock - sold) + CubicSpline(stock, value[i])(stock - sold)
-            worth[i] = -np.log(WEIGHTS @ np.exp(-theta * total)) / theta if theta else WEIGHTS @ total
+            values[i] = -np.log(WEIGHTS @ np.exp(-theta * total)) / theta if theta else WEIGHTS @ total
         value = (
-            np.maximum.accumulate(worth) if problem.prices.markdown_only else worth.max(axis=0) + 0 * worth
+            np.maximum.accumulate(values) if problem.prices.markdown_only else values.max(axis=0) + 0 * values
         )
     opening = problem.prices.opening
-    return worth[:, -1].max() if opening is None else worth[np.argmin(abs(prices - opening)), -1]
+    return values[:, -1].max() if opening is None else values[np.argmin(abs(prices - opening)), -1]

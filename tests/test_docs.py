@@ -1,6 +1,8 @@
+import inspect
 import re
 import runpy
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -54,3 +56,31 @@ def test_the_shipped_sales_are_the_simulated_ones():
     assert [",".join(map(str, row)) for row in rows] == (
         EXAMPLES / "simulated_sales.csv"
     ).read_text().splitlines()
+
+
+PUBLIC = [
+    getattr(module, name)
+    for module in map(import_module, ("pricing_env", "agents", "agents.sb3", "evaluation", "evaluation.sb3"))
+    for name in module.__all__
+    if callable(getattr(module, name))
+]
+
+
+def arguments(item):
+    if issubclass(item, Exception) if isinstance(item, type) else False:
+        return []
+    if hasattr(item, "model_fields"):
+        return list(item.model_fields)
+    hidden = ("self", "args", "kwargs")
+    return [name for name in inspect.signature(item).parameters if name not in hidden and name[0] != "_"]
+
+
+@pytest.mark.parametrize("item", PUBLIC, ids=lambda item: item.__name__)
+def test_help_explains_each_public_name_and_argument(item):
+    ours = [kind for kind in getattr(item, "__mro__", ()) if (ROOT / kind.__module__.split(".")[0]).is_dir()]
+    names = {name for kind in ours for name in vars(kind) if name[0] != "_" and not name.startswith("model_")}
+    methods = [getattr(item, name) for name in names if inspect.isroutine(getattr(item, name))]
+    for each in (item, *methods):
+        text = inspect.getdoc(each) or ""
+        assert text, each
+        assert [name for name in arguments(each) if not re.search(rf"\b{name}:", text)] == [], each

@@ -9,8 +9,8 @@ from cases import EXAMPLES, ROOT
 
 from agents import FixedPriceAgent, load_policy
 from evaluation import evaluate
+from evaluation.retail.model import DemandModel
 from pricing_env import TASKS, MarkdownPricingEnv, Problem
-from pricing_env.sales.model import DemandModel
 
 STORED = ROOT / "tests" / "stored"
 

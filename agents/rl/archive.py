@@ -4,11 +4,14 @@ import json
 import pickle
 import zipfile
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from agents.randomness import global_generators
 from agents.rl.extra import stable_baselines
 from pricing_env.errors import InputError
+
+if TYPE_CHECKING:
+    from stable_baselines3.common.base_class import BaseAlgorithm
 
 
 def statistics_files(model: Path) -> list[Path]:
@@ -18,7 +21,7 @@ def statistics_files(model: Path) -> list[Path]:
     ]
 
 
-def load_model(path: Path) -> Any:
+def load_model(path: Path) -> "BaseAlgorithm":
     """The model, with its observation statistics if it was trained under `VecNormalize`."""
     try:
         with zipfile.ZipFile(path) as archive:

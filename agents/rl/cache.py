@@ -1,4 +1,4 @@
-"""Trained policies, kept by problem, settings and seed."""
+"""Trained policies, cached by problem, settings and seed."""
 
 import hashlib
 import json
@@ -12,7 +12,7 @@ from platformdirs import user_cache_path
 from agents.rl import training
 from agents.rl.policy import Policy
 from pricing_env.errors import InputError
-from pricing_env.problem import Problem, market_of
+from pricing_env.problem import Problem, holds_code, market_of
 
 _RECIPE = 1  # raise it when training changes in a way that `training.settings` does not show
 
@@ -25,7 +25,7 @@ def trained(
     problem: Problem, algorithm: str, seed: int, steps: int | None, progress: training.Progress | None
 ) -> Policy:
     """From the cache if a sound entry is there; otherwise trained, and stored."""
-    if "custom" in (problem.demand.kind, problem.noise.kind):  # Python code has no reliable key
+    if holds_code(problem):  # Python code has no reliable key
         return training.train(problem, algorithm, seed, steps, progress)
     settings = training.settings(algorithm, market_of(problem), steps)
     recipe = [_RECIPE, algorithm, int(seed), settings, problem.to_dict() | {"name": ""}]

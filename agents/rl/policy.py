@@ -8,14 +8,17 @@ import io
 import json
 import zipfile
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from gymnasium import spaces
 
-from pricing_env.arrays import Array
+from pricing_env.arrays import Array, Indices
 from pricing_env.errors import InputError
 from pricing_env.files import PathLike, check_format, read_bytes, write_file
+
+if TYPE_CHECKING:
+    from stable_baselines3.common.base_class import BaseAlgorithm
 
 FORMAT = 1
 MAX_BYTES = 100_000_000
@@ -30,11 +33,13 @@ class Policy:
     layers: list[tuple[Array, Array]]
 
     @classmethod
-    def of(cls, model: Any, provenance: dict[str, Any]) -> Self:
+    def of(cls, model: "BaseAlgorithm", provenance: dict[str, Any]) -> Self:
         """The deterministic actor of a model that `training.train` built."""
         import torch
 
-        policy, normaliser = model.policy, model.get_vec_normalize_env()
+        policy: Any = model.policy  # each algorithm's has other parts
+        normaliser = model.get_vec_normalize_env()
+        assert normaliser is not None and not isinstance(normaliser.obs_rms, dict)
         if hasattr(policy, "q_net"):
             parts = [policy.q_net]
         elif hasattr(policy, "actor"):
@@ -69,11 +74,10 @@ class Policy:
             else spaces.Box(-1.0, 1.0, self.layers[-1][1].shape, np.float32)
         )
 
-    def actions(self, observations: Array) -> Array:
+    def actions(self, observations: Array) -> Array | Indices:
         about = self.about
-        signal = np.clip((observations - self.mean) / self.std, -about["clip"], about["clip"]).astype(
-            np.float32
-        )
+        normalised = np.clip((observations - self.mean) / self.std, -about["clip"], about["clip"])
+        signal: Array = normalised.astype(np.float32)
         for weight, bias in self.layers[:-1]:
             signal = np.maximum(signal @ weight.T + bias, 0)
         signal = signal @ self.layers[-1][0].T + self.layers[-1][1]

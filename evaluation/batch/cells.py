@@ -11,9 +11,9 @@ from typing import Any
 from agents.registry import AgentSpec
 from evaluation.batch.store import Store
 from evaluation.batch.workers import Failure, Workers, source_digest, versions
-from evaluation.evaluator import Evaluation, check_size
-from evaluation.terminal import note
-from evaluation.yardstick import Yardstick
+from evaluation.engine.bounds import UpperBound, tightest_bound
+from evaluation.engine.evaluator import Evaluator, check_size
+from evaluation.output.terminal import note
 from pricing_env.problem import Problem
 
 MAX_CELLS = 100_000
@@ -61,17 +61,17 @@ class Cell:
 
 
 @lru_cache(maxsize=1)  # neighbouring cells often share a scenario
-def _solved(scenario: str) -> tuple[Problem, Yardstick]:
+def _solved(scenario: str) -> tuple[Problem, UpperBound]:
     problem = Problem(**json.loads(scenario))
-    return problem, Yardstick(problem)
+    return problem, tightest_bound(problem)
 
 
 def run_cell(cell: Cell) -> dict[str, Any]:
-    """The result as `Result.to_dict` gives it, less what the cell itself says."""
-    problem, yardstick = _solved(cell.scenario)
-    evaluation = Evaluation(problem, cell.episodes, cell.seed, yardstick=yardstick)
-    evaluation.build_and_add(cell.agents, seed=cell.training_seed, strict=False)
-    result = evaluation.result().to_dict()
+    """The result as `Comparison.to_dict` gives it, less what the cell itself says."""
+    problem, bound = _solved(cell.scenario)
+    evaluator = Evaluator(problem, cell.episodes, cell.seed, bound=bound)
+    evaluator.build_and_add(cell.agents, seed=cell.training_seed, strict=False)
+    result = evaluator.comparison().to_dict()
     return {
         key: result[key] for key in ("optimum", "upper_bound", "reference", "agents", "declined", "failures")
     }

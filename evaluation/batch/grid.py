@@ -10,8 +10,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from agents.registry import AgentSpec
-from evaluation import output, parameters
+from evaluation.batch import parameters
 from evaluation.batch.cells import MAX_CELLS, Cell
+from evaluation.output.files import write_csv
 from pricing_env.arrays import Array
 from pricing_env.errors import InputError
 from pricing_env.problem import Problem
@@ -88,9 +89,7 @@ class Grid:
             for point, result in zip(points, self.results)
             for agent in self.agents
         )
-        output.write_csv(
-            path, [*(axis.name for axis in self.axes), "agent", *shared, *METRICS, "error"], rows
-        )
+        write_csv(path, [*(axis.name for axis in self.axes), "agent", *shared, *METRICS, "error"], rows)
 
 
 def _figures(result: dict[str, Any], agent: str) -> dict[str, Any]:

@@ -7,10 +7,10 @@ from contextlib import suppress
 from typing import Any
 
 from agents.rl.cache import cache_folder
-from evaluation.terminal import note
+from evaluation.output.terminal import note
 
 _FILE = "cells-1.sqlite"  # the number is the format's
-_KEPT_FOR = 30 * 24 * 3600
+_LIFETIME = 30 * 24 * 3600  # seconds
 
 
 class Store:
@@ -37,13 +37,13 @@ class Store:
         self._database = database = sqlite3.connect(cache_folder() / _FILE, timeout=30, isolation_level=None)
         database.execute("PRAGMA synchronous = OFF")  # safe against a kill, if not against a power cut
         database.execute("CREATE TABLE IF NOT EXISTS cells (key TEXT PRIMARY KEY, saved REAL, result TEXT)")
-        database.execute("DELETE FROM cells WHERE saved < ?", (time.time() - _KEPT_FOR,))
+        database.execute("DELETE FROM cells WHERE saved < ?", (time.time() - _LIFETIME,))
 
     def _give_up(self, error: Exception) -> None:
         note(f"Finished cells cannot be saved in {cache_folder()} ({error}), so this run cannot resume.")
         self.close()
 
-    def get(self, key: str) -> Any:
+    def get(self, key: str) -> dict[str, Any] | None:
         with suppress(sqlite3.Error, ValueError):
             if self._database and (
                 row := self._database.execute("SELECT result FROM cells WHERE key = ?", (key,)).fetchone()
@@ -51,7 +51,7 @@ class Store:
                 return json.loads(row[0])
         return None
 
-    def put(self, key: str, result: Any) -> None:
+    def put(self, key: str, result: dict[str, Any]) -> None:
         try:
             if self._database:
                 self._database.execute(

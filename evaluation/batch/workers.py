@@ -9,11 +9,12 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from evaluation.simulation import describe
-from evaluation.terminal import note
+from evaluation.engine.failures import describe
+from evaluation.output.terminal import note
 from pricing_env.errors import InputError, check_count
 
 MAX_WORKERS = 1024
+_MANY_JOBS = 500  # from here on jobs are sent in batches, which is quicker but makes progress jerky
 _LIBRARIES = ("markdown-pricing", "numpy", "scipy", "gymnasium", "stable-baselines3", "torch")
 
 _one_at_a_time = threading.Lock()  # a Dask worker's threads share the global generators
@@ -87,7 +88,7 @@ class Workers:
         from joblib.externals.loky.process_executor import TerminatedWorkerError
 
         count, pending = self.count or cpu_count(), dict(jobs)
-        batch: Any = "auto" if len(jobs) > 500 else 1
+        batch: str | int = "auto" if len(jobs) > _MANY_JOBS else 1
         alone = 0  # after a crash, this many jobs run singly to find the one to blame
         warnings.filterwarnings("ignore", ".*tasks which were still being processed")
         while pending:

@@ -4,15 +4,16 @@ from pathlib import Path
 
 import numpy as np
 
-from evaluation import summary
-from evaluation.report import page, plots
+from evaluation.engine.comparison import Comparison
+from evaluation.output.files import write_csv, write_json
+from evaluation.output.terminal import Table
+from evaluation.output.text import amount
+from evaluation.report import page, plots, summary
 from evaluation.report.style import colours, draw
-from evaluation.result import Result
-from evaluation.terminal import Table
-from evaluation.text import amount
-from pricing_env.files import write_file
+from pricing_env.files import check_writable, write_file
 from pricing_env.problem import market_of
 
+_MOST_CHANGES_NAMED = 5
 _PICTURES = {
     "profits": (
         "How much a season earns",
@@ -64,7 +65,7 @@ _TERMS = (
 )
 
 
-def sections(result: Result) -> list[page.Section]:
+def sections(result: Comparison) -> list[page.Section]:
     known = [f"{name}: {_AGENTS[kind]}." for name in result.agents if (kind := name.split(":")[0]) in _AGENTS]
     words = [*summary.heading(result), _outlook(result), *summary.findings(result), *summary.warnings(result)]
     found = [
@@ -77,7 +78,7 @@ def sections(result: Result) -> list[page.Section]:
     return [*found, page.Section("The scenario", [_scenario(result)])]
 
 
-def _outlook(result: Result) -> str:
+def _outlook(result: Comparison) -> str:
     """For a planner: what the best agent does, and what it earns."""
     name = min(result.agents, key=lambda name: result[name].regret)
     agent, market = result[name], market_of(result.actual)
@@ -89,11 +90,11 @@ def _outlook(result: Result) -> str:
         f"The best agent here, {name}, sells {amount(agent.sell_through * units, units, 4)} of {units:,.10g} "
         f"units and earns {mean} on average. Nine seasons in ten earn between {low} and {high}."
     )
-    if not market.several:
-        usual = np.quantile(agent.prices[:2000], 0.5, axis=0, method="higher")
+    if not result.problem.products:
+        usual = np.quantile(agent.prices[: plots.MOST_PATHS], 0.5, axis=0, method="higher")
         changes = np.flatnonzero(np.diff(usual)) + 1
         text += f" It opens at {amount(usual[0], digits=4)}."
-        if market.on_ladder and 0 < len(changes) <= 5:
+        if market.on_ladder and 0 < len(changes) <= _MOST_CHANGES_NAMED:
             steps = ", then ".join(f"{amount(usual[t], digits=4)} from period {t}" for t in changes)
             text += f" Its usual price is {steps}, counting from period 0."
     if "fixed" in result.agents and name != "fixed":
@@ -102,7 +103,7 @@ def _outlook(result: Result) -> str:
     return text
 
 
-def _scenario(result: Result) -> Table:
+def _scenario(result: Comparison) -> Table:
     def text(value: object) -> str:
         if isinstance(value, dict):
             return "; ".join(f"{key} {text(item)}" for key, item in value.items())
@@ -118,7 +119,13 @@ def _scenario(result: Result) -> Table:
     return Table("Settings", ["key", *scenarios], rows)
 
 
-def save(result: Result, folder: Path) -> None:
+def save(result: Comparison, folder: Path) -> None:
+    check_writable(folder, folder=True)
+    write_json(folder / "result.json", result.to_dict())
+    rows = zip(range(result.episodes), *(map(float, agent.profits) for agent in result.agents.values()))
+    write_csv(folder / "profits.csv", ["episode", *result.agents], rows)
+    if not result.agents:
+        return
     write_file(folder / "profits.png", plots.plot(result, "profits", "differences").encoded("png"))
     page.save(
         folder / "report.html", f"Pricing {result.problem.name}", sections(result), colours(result.agents)

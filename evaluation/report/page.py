@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from evaluation.terminal import Table
-from evaluation.text import printable
+from evaluation.output.terminal import Table
+from evaluation.output.text import printable
 from pricing_env.files import PathLike, write_file
 
 if TYPE_CHECKING:

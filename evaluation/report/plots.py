@@ -8,20 +8,22 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.ticker import PercentFormatter
 
-from evaluation.frontier import risk_frontier
+from evaluation.engine.comparison import Comparison
+from evaluation.engine.frontier import risk_frontier
+from evaluation.output.text import amount, percent
 from evaluation.report.style import GREY, Picture, colours, draw, label, legend, plain_numbers, whole_numbers
-from evaluation.result import Result
-from evaluation.text import amount, percent
 from pricing_env.arrays import Array
 from pricing_env.errors import InputError, suggest
 from pricing_env.problem import market_of
 
-_MOST_PATHS = 2000
+MOST_PATHS = 2000
+"""Enough for a median and a band to look smooth."""
+_SHOWN_QUANTILES = [0.002, 0.998]  # the farthest seasons would squeeze the rest of a histogram
+_ENOUGH_FOR_QUANTILES = 200_000
 
 
 def _edges(samples: list[Array], bins: int) -> Array:
-    """Over all but the farthest 0.2% on each side."""
-    ends = np.array([np.quantile(sample[:200_000], [0.002, 0.998]) for sample in samples])
+    ends = np.array([np.quantile(sample[:_ENOUGH_FOR_QUANTILES], _SHOWN_QUANTILES) for sample in samples])
     low, high = ends.min(), ends.max()
     margin = 0.02 * (high - low) if high - low > 1e-9 * abs(high) else 0.01 * abs(high) or 0.01
     return np.linspace(low - margin, high + margin, bins + 1)
@@ -32,16 +34,16 @@ def _shares(values: Array, edges: Array) -> Array:
 
 
 def _paths(values: Array, combine: Callable[..., Array]) -> Array:
-    values = values[:_MOST_PATHS]
+    values = values[:MOST_PATHS]
     return combine(values, axis=2) if values.ndim == 3 else values
 
 
-def profits(axes: Axes, result: Result) -> None:
+def profits(axes: Axes, result: Comparison) -> None:
     """One histogram above another, each scaled to its own peak."""
     edges, count = _edges([agent.profits for agent in result.agents.values()], 70), len(result.agents)
     for row, (name, colour) in zip(reversed(range(count)), colours(result.agents).items()):
         shares = _shares(result[name].profits, edges)
-        low, high = np.quantile(result[name].profits, [0.002, 0.998])
+        low, high = np.quantile(result[name].profits, _SHOWN_QUANTILES)
         axes.hlines(row, low, high, colors=colour, linewidth=1)
         axes.stairs(
             row + 0.85 * shares / max(shares.max(), 1e-12), edges, baseline=row, color=colour, fill=True
@@ -53,7 +55,7 @@ def profits(axes: Axes, result: Result) -> None:
     plain_numbers(axes.xaxis)
 
 
-def ranges(axes: Axes, result: Result) -> None:
+def ranges(axes: Axes, result: Comparison) -> None:
     for row, (name, colour) in enumerate(colours(result.agents).items()):
         agent = result[name]
         for low, high, width in (("q05", "q95", 1.5), ("q25", "q75", 8)):
@@ -64,7 +66,7 @@ def ranges(axes: Axes, result: Result) -> None:
     plain_numbers(axes.xaxis)
 
 
-def differences(axes: Axes, result: Result, name: str) -> None:
+def differences(axes: Axes, result: Comparison, name: str) -> None:
     reference = result.reference or name
     difference, colour = result[reference].profits - result[name].profits, colours(result.agents)[name]
     edges = _edges([difference, np.zeros(1)], 40)
@@ -77,7 +79,7 @@ def differences(axes: Axes, result: Result, name: str) -> None:
     plain_numbers(axes.xaxis)
 
 
-def prices(axes: Axes, result: Result, name: str) -> None:
+def prices(axes: Axes, result: Comparison, name: str) -> None:
     bands = {
         n: np.quantile(_paths(a.prices, np.mean), [0.05, 0.5, 0.95], axis=0) for n, a in result.agents.items()
     }
@@ -93,7 +95,7 @@ def prices(axes: Axes, result: Result, name: str) -> None:
     plain_numbers(axes.yaxis)
 
 
-def stock(axes: Axes, result: Result, name: str) -> None:
+def stock(axes: Axes, result: Comparison, name: str) -> None:
     low, middle, high = np.quantile(_paths(result[name].stock, np.sum), [0.05, 0.5, 0.95], axis=0)
     colour = colours(result.agents)[name]
     axes.fill_between(range(len(middle)), low, high, color=colour, alpha=0.22, linewidth=0)
@@ -103,7 +105,7 @@ def stock(axes: Axes, result: Result, name: str) -> None:
     plain_numbers(axes.yaxis)
 
 
-def policy(axes: Axes, result: Result, name: str) -> None:
+def policy(axes: Axes, result: Comparison, name: str) -> None:
     """Mean prices among the states that the agent met, so that it works for agents with memory."""
     agent, colour = result[name], colours(result.agents)[name]
     best = _paths(agent._run.best_prices, np.mean)
@@ -130,7 +132,7 @@ def policy(axes: Axes, result: Result, name: str) -> None:
     legend(axes, handles)
 
 
-def losses(axes: Axes, result: Result, name: str) -> None:
+def losses(axes: Axes, result: Comparison, name: str) -> None:
     lost, market = result[name].regret_map, market_of(result.actual)
     ramp = LinearSegmentedColormap.from_list("loss", ["#f7f7f7", colours(result.agents)[name], "#111111"])
     extent = (-0.5, market.horizon - 0.5, 0, float(np.sum(market.stock)))
@@ -150,7 +152,7 @@ def losses(axes: Axes, result: Result, name: str) -> None:
     plain_numbers(axes.yaxis)
 
 
-def risk(axes: Axes, result: Result) -> None:
+def risk(axes: Axes, result: Comparison) -> None:
     handles = {}
     for (name, colour), marker in zip(colours(result.agents).items(), "osD^vP*X<>" * len(result.agents)):
         (handles[name],) = axes.plot(
@@ -178,7 +180,7 @@ OVERALL = {"profits": [profits, ranges], "risk": [risk]}
 BY_AGENT = {"differences": differences, "prices": prices, "stock": stock, "policy": policy, "losses": losses}
 
 
-def panels(result: Result, kind: str) -> list[tuple[str, Callable[[Axes], None]]]:
+def panels(result: Comparison, kind: str) -> list[tuple[str, Callable[[Axes], None]]]:
     """A description and a drawing function for each panel of this kind that the result can fill."""
     if kind in OVERALL:
         return [(f"{kind} of all agents", partial(f, result=result)) for f in OVERALL[kind] if result.agents]
@@ -192,7 +194,7 @@ def panels(result: Result, kind: str) -> list[tuple[str, Callable[[Axes], None]]
     return [(f"{kind} of {name}", partial(BY_AGENT[kind], result=result, name=name)) for name in names]
 
 
-def plot(result: Result, *kinds: str) -> Picture:
+def plot(result: Comparison, *kinds: str) -> Picture:
     drawings = [drawing for kind in kinds for _, drawing in panels(result, kind)]
     if not drawings:
         raise InputError(f"This result has no '{kinds[0]}' plot: that needs the optimum, or another agent.")

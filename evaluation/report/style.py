@@ -13,7 +13,7 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from evaluation.text import printable
+from evaluation.output.text import printable
 
 # Okabe and Ito's colours, then Paul Tol's muted ones: both sets are safe for colour-blind readers.
 _OWN = {"bellman": "#0072B2", "cec": "#D55E00", "olfc": "#009E73", "fixed": "#E69F00", "ppo": "#CC79A7"}

@@ -9,16 +9,16 @@ import numpy as np
 
 from agents import BellmanAgent, CECAgent, OLFCAgent
 from agents.registry import parse_agents
+from evaluation.api.evaluate import evaluate
+from evaluation.api.result import Result
 from evaluation.batch.cells import Cell, run_cells
 from evaluation.batch.grid import Axis, Grid, grid_cells
 from evaluation.batch.workers import Workers
-from evaluation.evaluator import evaluate
+from evaluation.output.terminal import Report
 from evaluation.reproduction import published
-from evaluation.result import Result
-from evaluation.terminal import Report
 from pricing_env.arrays import Array
+from pricing_env.model.state import state_at
 from pricing_env.problem import Problem, market_of
-from pricing_env.state import state_at
 
 
 @dataclass(frozen=True)

@@ -2,14 +2,14 @@
 
 from pathlib import Path
 
-from evaluation import output
+from evaluation.output.files import write_csv
+from evaluation.output.terminal import Table
+from evaluation.output.text import duration, percent
 from evaluation.report import comparison, page
 from evaluation.report.style import colours, draw
 from evaluation.reproduction import published
 from evaluation.reproduction.experiments import Findings
 from evaluation.reproduction.figures import figures
-from evaluation.terminal import Table
-from evaluation.text import duration, percent
 from pricing_env.files import write_file
 
 
@@ -28,14 +28,14 @@ def save(found: Findings, folder: Path) -> list[Table]:
     ]
     for figure in figures(found):
         write_file(folder / f"{figure.file}.png", draw(figure.panels).encoded("png"))
-        output.write_csv(
+        write_csv(
             folder / f"{figure.file}.csv", list(figure.data), zip(*(c.tolist() for c in figure.data.values()))
         )
         sections.append(
             page.Section(figure.title, images=[page.image(draw([p]), figure.title) for p in figure.panels])
         )
     header = ["agent", "samples", "seconds", "regret"]
-    output.write_csv(folder / "sampling.csv", header, found.sampling)
+    write_csv(folder / "sampling.csv", header, found.sampling)
     rows = [
         [name, str(samples or "exact"), duration(seconds), f"{regret:.1e}"]
         for name, samples, seconds, regret in found.sampling
@@ -70,7 +70,7 @@ def _table(found: Findings, number: int, name: str, folder: Path) -> Table:
         "win_rate",
         *(f"published_{key}" for key in published.STATISTICS),
     ]
-    output.write_csv(folder / f"table{number}_{name}.csv", header, data)
+    write_csv(folder / f"table{number}_{name}.csv", header, data)
     title = f"Table {number}: {name.upper()} against Bellman, in units of {unit:g}: ours (published)"
     return Table(title, [*names, "5%", "median", "95%", "L²"], rows)
 

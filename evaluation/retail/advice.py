@@ -7,17 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.bellman import BellmanAgent
-from agents.solvers.fixed import held_worth
-from agents.solvers.grids import Grids
-from evaluation.simulation import simulate
+from agents.solvers.one_product.fixed import fixed_price_values
+from agents.solvers.one_product.grids import Grids
+from evaluation.engine.simulation import simulate
+from evaluation.retail.model import DemandModel, ProductFit, problem_of
+from evaluation.retail.reading.stock_list import Item, StockList
 from pricing_env.errors import InputError
-from pricing_env.problem import Problem, market_of
-from pricing_env.sales.model import DemandModel, ProductFit, problem_of
-from pricing_env.sales.stock_list import Item, StockList
+from pricing_env.problem import Problem, one_product_market
 
 MAX_PERIODS = 520
 _EPISODES = 1000
 _FAR = 0.15  # beyond the prices in the history
+_STILL_SELLING = 0.25  # the share of seasons with stock left, below which the likely path ends
 
 
 class Job(NamedTuple):
@@ -31,7 +32,7 @@ class Job(NamedTuple):
 
 @dataclass(frozen=True)
 class Advice:
-    """Profit is takings plus salvage: what was paid for the stock is spent either way."""
+    """Profit is revenue plus salvage: what was paid for the stock is spent either way."""
 
     price_now: float | None = None
     likely_path: list[float] = field(default_factory=list)
@@ -132,17 +133,17 @@ def advise(job: Job) -> Advice:
         agent = BellmanAgent(problem)
     except InputError as error:
         return Advice(reason=str(error))
-    market, fit = market_of(problem), job.fit
-    run = simulate(agent, problem, problem, None, _EPISODES, job.seed, keep=True)
+    market, fit = one_product_market(problem), job.fit
+    run = simulate(agent, problem, problem, None, _EPISODES, job.seed, all_paths=True)
     selling = np.cumsum(run.sales, axis=1) - run.sales < market.stock * (1 - 1e-9)
     medians = [
         np.quantile(p[live], 0.5, method="higher")
         for p, live in zip(run.prices.T, selling.T)
-        if live.mean() >= 0.25
+        if live.mean() >= _STILL_SELLING
     ]
     path = np.minimum.accumulate(medians).tolist()
     expected = float(agent.value(0, market.stock))
-    held = held_worth(market, Grids(market), np.array([market.highest]))[0]
+    held = fixed_price_values(market, Grids(market), np.array([market.highest]))[0]
     (low, high), flags = fit.price_range, list(job.flags)
     if path[-1] < (1 - _FAR) * low or path[0] > (1 + _FAR) * high:
         flags.append(f"Prices go far outside the fitted range of {low:,.6g} to {high:,.6g}.")

@@ -6,14 +6,14 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
+from agents.estimation.curves import Curves
+from agents.estimation.history import History
 from evaluation.report import page
 from evaluation.report.style import draw, label
 from evaluation.retail.fit_summary import findings, product_table
+from evaluation.retail.model import DemandModel
 from pricing_env.arrays import Array
 from pricing_env.files import write_file
-from pricing_env.sales.curves import Curves
-from pricing_env.sales.history import History
-from pricing_env.sales.model import DemandModel
 
 _PICTURED, _POINTS = 8, 3000
 
@@ -41,7 +41,7 @@ def save(model: DemandModel, history: History, curves: Curves, folder: Path) -> 
     page.save(folder / "report.html", "Demand fitted from sales", sections)
 
 
-def _scatter(axes: Axes, history: History, x: Array, y: Array) -> None:
+def _points(axes: Axes, history: History, x: Array, y: Array) -> None:
     shown = np.arange(len(x)) % (1 + len(x) // _POINTS) == 0
     for rows, marker, colour in ((~history.sold_out, ".", "#0072B2"), (history.sold_out, "^", "#D55E00")):
         axes.plot(
@@ -51,7 +51,7 @@ def _scatter(axes: Axes, history: History, x: Array, y: Array) -> None:
 
 def _overall(axes: Axes, history: History, curves: Curves) -> None:
     mean = curves.mean(history)
-    _scatter(axes, history, mean, history.units)
+    _points(axes, history, mean, history.units)
     axes.plot([mean.min(), mean.max()], [mean.min(), mean.max()], color="black", linewidth=1)
     axes.set(title="All products", xlabel="fitted units", ylabel="units sold")
     if mean.max() > 30 * mean.min():
@@ -67,7 +67,7 @@ def _product(axes: Axes, history: History, curves: Curves) -> None:
     def curve(price: Array) -> Array:
         return typical * (price / curves.reference[i]) ** -curves.elasticity[i]
 
-    _scatter(axes, history, history.price, history.units / curves.mean(history) * curve(history.price))
+    _points(axes, history, history.price, history.units / curves.mean(history) * curve(history.price))
     prices = np.linspace(0.97 * history.price.min(), 1.03 * history.price.max(), 50)
     axes.plot(prices, curve(prices), color="black", linewidth=1.5)
     axes.set(

@@ -1,8 +1,8 @@
 """A fitted model in words and a table."""
 
-from evaluation.terminal import Table
-from evaluation.text import amount, percent
-from pricing_env.sales.model import DemandModel
+from evaluation.output.terminal import Table
+from evaluation.output.text import amount, percent
+from evaluation.retail.model import DemandModel
 
 CAUTION = "Past prices were not an experiment, so these slopes may not be causal."
 
@@ -23,7 +23,7 @@ def findings(model: DemandModel) -> list[str]:
         if "stock" in model.columns
         else "With no stock column, any sold-out period is taken as plain demand.",
         f"Pooled elasticity: {model.pooled_elasticity:.3f} (standard error "
-        f"{model.pooled_elasticity_se:.3f}, 95% interval {low:.2f} to {high:.2f}). Demand scatters by about "
+        f"{model.pooled_elasticity_se:.3f}, 95% interval {low:.2f} to {high:.2f}). Demand's noise is about "
         f"{percent(model.noise_std, 0)} of its mean"
         + (", on top of the chance in counting whole units." if model.whole_units else "."),
     ]

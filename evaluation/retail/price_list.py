@@ -4,18 +4,18 @@ import itertools
 from collections.abc import Sequence
 from pathlib import Path
 
-from evaluation import output
+from evaluation.output.files import write_csv
+from evaluation.output.terminal import Table
+from evaluation.output.text import amount, percent
 from evaluation.report import page
 from evaluation.retail.advice import Advice
 from evaluation.retail.fit_summary import CAUTION, columns_taken
-from evaluation.terminal import Table
-from evaluation.text import amount, percent
-from pricing_env.sales.stock_list import Item, StockList
+from evaluation.retail.reading.stock_list import Item, StockList
 
 _FIGURES = ("expected_profit", "profit_q05", "profit_q95", "sell_through", "gain_over_holding")
 _ON_THE_PAGE = 5000
 _TERMS = (
-    "Profit is takings plus salvage, before what the stock cost. The 5% to 95% range comes from random "
+    "Profit is revenue plus salvage, before what the stock cost. The 5% to 95% range comes from random "
     "demand alone; it leaves out error in the fit. The gain is modelled, against holding today's price to "
     "the end. The likely path is the median price in each period, for as long as a quarter of seasons "
     "still have stock; “×3” means for three periods. Run the command again each period with the new stock."
@@ -110,7 +110,7 @@ def save(stock: StockList, advice: Sequence[Advice], folder: Path) -> None:
         ]
         for item, each in zip(stock.items, advice)
     )
-    output.write_csv(folder / "prices.csv", header, rows)
+    write_csv(folder / "prices.csv", header, rows)
     sections = [
         page.Section("Findings", [*findings(stock, advice), CAUTION]),
         page.Section("By product", tables(stock, advice, _ON_THE_PAGE, wide=True)),

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from evaluation.terminal import Table
-from evaluation.text import amount
+from evaluation.output.terminal import Table
+from evaluation.output.text import amount
 from pricing_env.files import PathLike
 from pricing_env.tasks import TASKS, gymnasium_id, task_file
 

@@ -1,0 +1,1 @@
+"""Demand estimated from sales. It works on arrays, and knows nothing of files."""

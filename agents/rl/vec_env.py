@@ -1,0 +1,90 @@
+"""The vector environment behind Stable-Baselines3's `VecEnv` interface."""
+
+from typing import Any
+
+import numpy as np
+
+from agents.rl.extra import stable_baselines
+from pricing_env import MarkdownPricingVectorEnv
+from pricing_env.arrays import Array, Mask
+from pricing_env.envs.base import ProblemSource
+
+stable_baselines()
+
+from stable_baselines3.common.vec_env import VecEnv  # noqa: E402
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices  # noqa: E402
+
+
+class PricingVecEnv(VecEnv):
+    """`num_envs` seasons in step. They restart in the step that ends them, as a `VecEnv` must.
+
+    Args:
+        num_envs: The number of sub-environments.
+        problem: A `Problem`, a scenario file or a task's name. By default, the paper's example.
+        render_mode: `"ansi"`, `"rgb_array"` or `None`.
+    """
+
+    def __init__(
+        self, num_envs: int = 1, problem: ProblemSource = None, render_mode: str | None = None
+    ) -> None:
+        self._env = env = MarkdownPricingVectorEnv(num_envs, problem, render_mode)
+        super().__init__(num_envs, env.single_observation_space, env.single_action_space)
+
+    def reset(self) -> Array:
+        observation, _ = self._env.reset(seed=self._seeds[0])
+        self._reset_seeds()
+        return observation
+
+    def step_async(self, actions: Array) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> tuple[Array, Array, Mask, list[dict[str, Any]]]:
+        observation, reward, ended, _, info = self._env.step(self._actions)
+        infos = self._infos(info, observation if ended[0] else None)
+        if ended[0]:
+            observation, _ = self._env.reset()
+        return observation, reward.astype(np.float32), ended, infos
+
+    def _infos(self, info: dict[str, Array], last: Array | None) -> list[dict[str, Any]]:
+        columns = (
+            info[key] if info[key].ndim > 1 else info[key].tolist() for key in ("price", "sales", "stock")
+        )
+        infos = [{"price": price, "sales": sales, "stock": stock} for price, sales, stock in zip(*columns)]
+        for each, observation in zip(infos, () if last is None else last):
+            each["terminal_observation"], each["TimeLimit.truncated"] = observation, False
+        return infos
+
+    def close(self) -> None:
+        self._env.close()
+
+    def get_images(self) -> list[Any]:
+        return list(self._env.render() or ())
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [getattr(self._env, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        """The sub-environments are one object, so this sets the attribute for all of them."""
+        setattr(self._env, attr_name, value)
+
+    def env_method(
+        self, method_name: str, *method_args: Any, indices: VecEnvIndices = None, **method_kwargs: Any
+    ) -> list[Any]:
+        result = getattr(self._env, method_name)(*method_args, **method_kwargs)
+        return [result for _ in self._get_indices(indices)]
+
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        """Always false: the sub-environments are not Gymnasium objects, so they have no wrappers.
+
+        Args:
+            wrapper_class: The wrapper to look for.
+            indices: The sub-environments to answer for; by default, all.
+        """
+        return [False for _ in self._get_indices(indices)]
+
+
+class TrainingVecEnv(PricingVecEnv):
+    """Without `info`, which no learner needs and which doubles the cost of training."""
+
+    def _infos(self, info: dict[str, Array], last: Array | None) -> list[dict[str, Any]]:
+        return [{}] * self.num_envs

@@ -1,0 +1,1 @@
+"""Solvers for one product whose level of demand must be learnt."""

@@ -1,0 +1,114 @@
+"""The Bayes-optimal policy for Poisson demand with a hidden gamma level.
+
+After `sold` units against a summed mean demand `evidence`, the level is gamma with shape
+`prior + sold` and rate `prior + evidence`, and the next period's demand is negative binomial. So
+period, stock and evidence make a sufficient state. Tables are (prices, evidence, stock).
+"""
+
+import numpy as np
+
+from agents.solvers.numerics.interpolation import Stencil, at, linear, lookup, on_prices, polynomial
+from agents.solvers.numerics.price_rules import best_allowed, best_allowed_in_range, only_allowed
+from agents.solvers.numerics.search import TIE, best_price, highest_of_best
+from agents.solvers.one_product.grids import Grids
+from pricing_env.arrays import TINY, Array
+from pricing_env.errors import UnsupportedError
+from pricing_env.model.market import OneProductMarket
+from pricing_env.model.state import State, allowed_in
+
+MAX_WORK = 40_000_000
+"""Periods × prices × stock² / 2."""
+_MAX_CELLS = 1e8  # periods × prices × evidence nodes × stock levels: 800 MB
+
+# The evidence gets as many nodes as fit these budgets, of a few seconds and 160 MB.
+_BUDGET_WORK, _BUDGET_CELLS = 3e8, 2e7
+_FEWEST_NODES, _MOST_NODES = 96, 600
+_COARSENESS = 2.0  # of a range's price grid: doubt about the level smooths the Q-value
+_LEAST_LOG_PROBABILITY = -100  # smaller terms would add nothing, and subnormal numbers are slow
+
+
+class BayesSolution:
+    def __init__(self, market: OneProductMarket) -> None:
+        assert market.level is not None
+        if market.noise.kind != "poisson":
+            raise UnsupportedError(
+                f"with a hidden level the optimum is known only for poisson noise, not {market.noise.kind}."
+            )
+        self.market, self._prior = market, market.level.prior_weight
+        grids = Grids(market, coarseness=_COARSENESS)
+        self._prices, self._stock, count = grids.prices, grids.stock, _node_count(grids)
+        means = np.array([market.mean(t, self._prices, market.stock) for t in range(market.horizon)])
+        most_evidence = np.append(0.0, np.cumsum(means.max(axis=1)))
+        self._nodes = [
+            np.linspace(0, self._coordinate(e), count) if e else np.zeros(1) for e in most_evidence
+        ]
+        self._q: dict[int, Array] = {}
+        value: Array = np.zeros((1, len(self._nodes[-1]), len(self._stock)))
+        for period in reversed(range(market.horizon)):
+            self._q[period] = self._backup(period, means[period][:, None], value)
+            value = self._value(self._q[period])
+
+    def _coordinate(self, evidence: Array) -> Array:
+        """The log of the posterior's rate over the prior's, in which the nodes are evenly spaced."""
+        return np.log1p(evidence / self._prior)
+
+    def _backup(self, period: int, mean: Array, value: Array) -> Array:
+        """The Q-values, from the next period's value table. `mean` is (prices, 1)."""
+        evidence = self._prior * np.expm1(self._nodes[period])
+        first, weights = polynomial(self._nodes[period + 1], self._coordinate(evidence + mean))
+        rows = np.arange(len(mean))[:, None] % len(value)
+        later = np.sum(
+            [np.asarray(w)[..., None] * value[rows, first + k] for k, w in enumerate(weights)], axis=0
+        )
+        price = self._prices[:, None, None]
+        net_of_lost_sales = later - (self.market.carrying_cost(period) + price) * self._stock
+        return price * self._stock + self._expected(net_of_lost_sales, mean / (self._prior + evidence))
+
+    def _expected(self, by_stock_left: Array, odds: Array) -> Array:
+        """The mean of a table that is 0 at no stock. `odds` is mean demand over the posterior's rate."""
+        count = by_stock_left.shape[-1]
+        shape = self._prior + np.arange(count)[::-1]
+        odds = np.maximum(odds, TINY)[..., None]
+        log_probability, log_ratio = -shape * np.log1p(odds), np.log(odds) - np.log1p(odds)
+        total = np.zeros(log_probability.shape)
+        for sold in range(count - 1):
+            with_more_stock = log_probability[..., sold + 1 :]  # a view, which moves on to `sold + 1`
+            probability = np.exp(np.maximum(with_more_stock, _LEAST_LOG_PROBABILITY))
+            total[..., sold + 1 :] += probability * by_stock_left[..., 1 : count - sold]
+            with_more_stock += log_ratio
+            with_more_stock += np.log((shape[sold + 1 :] + sold) / (sold + 1))
+        return total
+
+    def _value(self, q: Array) -> Array:
+        rules = self.market.prices
+        if self.market.on_ladder:
+            return best_allowed(rules, q)
+        flat = q.reshape(len(q), -1)
+        policy, peak = best_price(self._prices, flat.argmax(axis=0), flat)
+        return best_allowed_in_range(rules, self._prices, flat, policy, peak).reshape(-1, *q.shape[1:])
+
+    def _lookup(self, state: State, by_price: Stencil) -> Array:
+        assert state.evidence is not None
+        by_evidence = polynomial(self._nodes[state.period], self._coordinate(state.evidence))
+        whole = not np.any(state.stock % 1)
+        by_stock = at(state.stock.astype(np.intp)) if whole else linear(state.stock, len(self._stock))
+        return lookup(self._q[state.period], by_price, by_evidence, by_stock)
+
+    def price(self, state: State) -> Array:
+        market, prices = self.market, self._prices
+        q = self._lookup(state, at(np.arange(len(prices))[:, None]))
+        best = highest_of_best(only_allowed(market.prices, prices, q, state.last_price), TIE * market.scale)
+        return allowed_in(market, state, prices[best] if market.on_ladder else best_price(prices, best, q)[0])
+
+    def q_value(self, state: State, price: Array, *, precise: bool = False) -> Array:
+        return self._lookup(state, on_prices(self._prices, price, self.market.on_ladder))
+
+
+def _node_count(grids: Grids) -> int:
+    levels = len(grids.stock)
+    if grids.cells * levels / 2 > MAX_WORK or grids.cells * _FEWEST_NODES > _MAX_CELLS:
+        raise UnsupportedError(
+            f"too large for the Bayes-optimal policy: periods × prices × stock² / 2 is over {MAX_WORK:,}."
+        )
+    afforded = min(2 * _BUDGET_WORK / levels, _BUDGET_CELLS) / grids.cells
+    return int(np.clip(afforded, _FEWEST_NODES, _MOST_NODES))

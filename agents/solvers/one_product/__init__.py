@@ -1,0 +1,1 @@
+"""Solvers for one product, on a grid of prices and stock levels."""

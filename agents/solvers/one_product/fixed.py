@@ -1,0 +1,46 @@
+"""The best price to hold all season."""
+
+import numpy as np
+
+from agents.solvers.numerics.price_rules import may_follow
+from agents.solvers.numerics.quadrature import level_nodes
+from agents.solvers.numerics.search import TIE, best_price, highest_of_best
+from agents.solvers.one_product.expectation import backwards
+from agents.solvers.one_product.grids import Grids
+from agents.solvers.one_product.steady import between_neighbours
+from pricing_env.arrays import Array
+from pricing_env.model.market import OneProductMarket
+
+_COARSENESS = 3.0  # the first grid only has to bracket the best price
+_TRIALS = 13  # in each narrower bracket
+
+
+def best_fixed_price(market: OneProductMarket) -> float:
+    """With exact expectations. An opening price holds for the first period."""
+    grids, rules = Grids(market, coarseness=_COARSENESS), market.prices
+    prices = grids.prices
+    if rules.opening is not None and rules.markdown_only:
+        prices = np.union1d(prices[may_follow(rules, rules.opening, prices)], [rules.opening])
+    values = fixed_price_values(market, grids, prices)
+    best = int(highest_of_best(values, TIE * market.scale))
+    if market.on_ladder or len(prices) == 1:
+        return float(prices[best])
+    for _ in range(grids.rounds):
+        prices = between_neighbours(prices, best, _TRIALS)
+        values = fixed_price_values(market, grids, prices)
+        best = int(highest_of_best(values, TIE * market.scale))
+    return float(best_price(prices, np.array([best]), values[:, None])[0][0])
+
+
+def fixed_price_values(market: OneProductMarket, grids: Grids, prices: Array) -> Array:
+    """Expected profit at each price."""
+    opening, total = market.prices.opening, np.zeros(len(prices))
+    for level, weight in zip(*level_nodes(market)):
+        value: Array = np.zeros((len(prices), len(grids.stock)))
+        for period, expectation in backwards(market, grids, prices, level=level):
+            if period == 0 and opening is not None:
+                _, expectation = next(backwards(market, grids, np.array([opening]), periods=1, level=level))
+                value = value[:, None]
+            value = expectation.q_values(value - market.carrying_cost(period) * grids.stock)
+        total += weight * value[..., -1].ravel()
+    return total

@@ -1,0 +1,115 @@
+"""Stock and price grids for one product, chosen from the problem itself."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.solvers.numerics.search import ZOOM
+from agents.solvers.one_product.price_grid import price_grid, probe_prices
+from agents.solvers.one_product.steady import season_demand, steady_price
+from pricing_env.errors import UnsupportedError
+from pricing_env.model.market import OneProductMarket
+from pricing_env.model.noise.multipliers import NO_NOISE
+
+MAX_CELLS = 120_000_000
+"""Periods × prices × stock levels."""
+MAX_TRANSITIONS = 40_000_000
+"""Transition probabilities held for one period, when demand depends on stock or its spread on price."""
+MAX_STEPS = 32_768
+"""Of continuous stock, unless the caller says otherwise."""
+
+# Continuous stock gives up accuracy to stay within these, which take about a second.
+_BUDGET_CELLS, _BUDGET_TRANSITIONS = 20_000_000, 8_000_000
+_DETERMINISTIC_BUDGET = 3  # times the usual: with no noise to smooth them, grid errors show more
+_FREE_REBUILDS = 10  # of the transition matrices as the season changes, before they count against the budget
+_LEAST_BANDWIDTH = 0.001  # as a share of the stock: even a narrow noise links a few levels
+
+_WIDEST_RESOLVED_NOISE = 0.05  # a wider noise gets as fine a grid as this, for the value's own curvature
+_FEWEST_STEPS, _FEWEST_STEPS_A_PERIOD = 96, 12  # whatever the budget
+_NOISE_FOR_NO_ZOOM = 0.29  # the price grid alone resolves this noise; a narrower one needs rounds of search
+_LEAST_TYPICAL = 1e-9  # of the stock, so that a product which sells nothing still has a scale
+
+
+class _Resolution(NamedTuple):
+    """Steps of continuous stock: accuracy against time."""
+
+    per_deviation: float
+    least: int
+    most: float
+
+
+# A ladder's value has a corner wherever the best rung changes, so it needs more levels than a range's.
+_LADDER, _RANGE = _Resolution(12, 1024, math.inf), _Resolution(1.6, 96, 8192)
+
+
+class Grids:
+    """`prices` rise; `stock` runs in even steps from 0 to the opening stock.
+
+    `fineness` multiplies the number of stock levels where stock is continuous, up to `most_steps`.
+    `coarseness` multiplies the gaps between the prices of a range.
+    """
+
+    def __init__(
+        self,
+        market: OneProductMarket,
+        fineness: float = 1.0,
+        coarseness: float = 1.0,
+        most_steps: int = MAX_STEPS,
+    ) -> None:
+        self.market = market
+        ladder = market.prices.ladder
+        probe = np.sort(ladder) if ladder else probe_prices(market)
+        demand = season_demand(market, probe)
+        sold = min(demand[steady_price(market, probe, market.stock)], market.stock)
+        self.typical: float = max(sold, _LEAST_TYPICAL * market.stock) / market.horizon
+        """Sales in an ordinary period."""
+        relative_deviation = float(market.noise.deviation(self.typical)) / self.typical
+        self.noise = max(relative_deviation * market.noise.narrowest, NO_NOISE)
+        """Their standard deviation, as a share."""
+        self.prices = probe
+        if not ladder:
+            self.prices = price_grid(
+                market, probe, demand / market.horizon, self.typical, self.noise, coarseness
+            )
+        self.rounds = max(1, math.ceil(math.log(_NOISE_FOR_NO_ZOOM / self.noise, ZOOM)))
+        """Of `best_price`, to resolve the noise."""
+        steps = self._stock_steps(fineness, most_steps)
+        self.stock = np.linspace(0.0, market.stock, steps + 1)
+        self.step = market.stock / steps
+        self.cells = market.horizon * self.prices.size * self.stock.size
+
+    def _stock_steps(self, fineness: float, most_steps: int) -> int:
+        market, density = self.market, self._transition_density()
+        steps = market.stock if market.noise.whole else self._continuous_steps(fineness, most_steps, density)
+        if market.horizon * len(self.prices) * steps > MAX_CELLS or density * steps**2 > MAX_TRANSITIONS:
+            units = "gamma noise in place of whole units, " if market.noise.whole else ""
+            raise UnsupportedError(
+                f"too large to solve: {market.horizon:,} periods × {len(self.prices):,} prices × "
+                f"{steps:,.0f} stock levels (the limit is {MAX_CELLS:,}, and less if demand or its spread "
+                f"depends on the state). Use {units}fewer and longer periods, or a shorter ladder."
+            )
+        return math.ceil(steps - 1e-6)  # rounding error must not add a step
+
+    def _continuous_steps(self, fineness: float, most_steps: int, density: float) -> float:
+        """As many as resolve the noise, or as the budget affords."""
+        market = self.market
+        resolution = _LADDER if market.on_ladder else _RANGE
+        deviation = min(self.noise, _WIDEST_RESOLVED_NOISE) * self.typical
+        wanted = max(resolution.per_deviation * market.stock / deviation, resolution.least) * fineness
+        budget = _BUDGET_CELLS * (_DETERMINISTIC_BUDGET if market.deterministic else 1)
+        afforded = min(budget / (market.horizon * len(self.prices)), most_steps, resolution.most)
+        if density:
+            afforded = min(afforded, math.sqrt(_BUDGET_TRANSITIONS / density))
+        return min(wanted, max(afforded, _FEWEST_STEPS_A_PERIOD * market.horizon, _FEWEST_STEPS))
+
+    def _transition_density(self) -> float:
+        """Transition probabilities to compute for each pair of stock levels; 0 if a convolution will do."""
+        market = self.market
+        if not market.state_dependent:
+            return 0.0
+        mean = season_demand(market, self.prices) / market.horizon
+        low, high = (np.minimum(end / market.stock, 1.0) for end in market.noise.support(mean))
+        linked_pairs = (high - low) * (1 - (high + low) / 2) + _LEAST_BANDWIDTH  # a band of a triangle
+        rebuilds = 1 + int(np.count_nonzero(np.diff(market.season)))
+        return float(np.sum(linked_pairs)) * max(1, rebuilds / _FREE_REBUILDS)

@@ -1,0 +1,84 @@
+"""Open-loop plans for one product on a price grid, with exact expectations.
+
+A plan's value is a function of the stock, so plans grow backwards: each price, followed by each
+plan of the next period. While plans are few the answer is exact. After that they are pruned to those
+that are best for one of a wide family of forecasts of the stock.
+"""
+
+import numpy as np
+
+from agents.solvers.numerics.price_rules import may_follow
+from agents.solvers.numerics.quadrature import level_nodes
+from agents.solvers.one_product.expectation import backwards
+from agents.solvers.one_product.grids import Grids
+from agents.solvers.one_product.q_table import QTable, new_table
+from pricing_env.arrays import Array, Indices
+from pricing_env.errors import UnsupportedError
+from pricing_env.model.market import OneProductMarket
+
+# In plans × prices × hidden levels × stock levels. The first two decide how many plans survive pruning,
+# and keep a solve near a second.
+_PERIOD_WORK, _TOTAL_WORK, _MAX_WORK = 2e6, 2e7, 2e9
+_FEWEST_PLANS = 32
+
+# Grids coarser than Bellman's, since every plan needs a table and only their ranking matters.
+_LADDER_FINENESS, _COARSENESS, _MOST_STEPS = 0.25, 2.0, 2048
+
+_FORECAST_CENTRES, _FORECAST_WIDTHS = 96, 3  # more would let more plans survive
+_LEAST_LOG_WEIGHT = -50  # so that no weight underflows, and far-off stock levels still break ties
+
+
+def best_plans(market: OneProductMarket, shocks: Array | None = None) -> QTable:
+    """The table of each first price's Q-value when the best fixed plan follows it."""
+    grids = Grids(market, _LADDER_FINENESS if market.on_ladder else 1.0, _COARSENESS, _MOST_STEPS)
+    levels, weights = level_nodes(market)
+    prices, table = grids.prices, new_table(market, grids)
+    most_plans = _most_plans(grids, len(levels) * (1 if shocks is None else shocks.shape[1]))
+    plans: Array = np.zeros((1, len(levels), len(grids.stock)))  # each one's value, by level and stock
+    first_prices = prices[:1]
+    for by_level in zip(*(backwards(market, grids, level=level, shocks=shocks) for level in levels)):
+        period = by_level[0][0]
+        later = plans - market.carrying_cost(period) * grids.stock
+        longer = np.stack([each.q_values(later[:, i, None]) for i, (_, each) in enumerate(by_level)], axis=2)
+        q = np.einsum("npls,l->nps", longer, weights)  # (plans, prices, stock levels)
+        legal = np.broadcast_to(may_follow(market.prices, prices, first_prices[:, None]), q.shape[:2])
+        q[~legal] = -np.inf
+        table.record(period, q.max(axis=0))
+        sequel, first = np.nonzero(legal)
+        if len(sequel) > most_plans and period:
+            scores = q[legal] @ _forecasts(market, grids, period)
+            survivors = _survivors(market, scores, prices[first], most_plans)
+            sequel, first = sequel[survivors], first[survivors]
+        plans, first_prices = longer[sequel, first], prices[first]
+    return table
+
+
+def _most_plans(grids: Grids, outcomes: int) -> int:
+    """`outcomes` counts the hidden levels and samples."""
+    horizon, work_a_plan = grids.market.horizon, len(grids.prices) * len(grids.stock) * outcomes
+    most = max(int(min(_PERIOD_WORK, _TOTAL_WORK / horizon) / work_a_plan), _FEWEST_PLANS)
+    if most * work_a_plan * horizon > _MAX_WORK:
+        raise UnsupportedError("too large to plan open loop. Use fewer periods, prices, units or samples.")
+    return most
+
+
+def _forecasts(market: OneProductMarket, grids: Grids, period: int) -> Array:
+    """(stock levels, forecasts): bell curves as wide as the noise of one to `period` periods."""
+    one_period = grids.noise * grids.typical
+    from_level = market.level.std * grids.typical * period if market.level else 0
+    widths = np.geomspace(one_period, np.hypot(one_period * np.sqrt(period), from_level), _FORECAST_WIDTHS)
+    centres = np.linspace(0, 1, _FORECAST_CENTRES) ** 2 * market.stock  # closest together at low stock
+    distance = grids.stock[:, None] - np.repeat(centres, _FORECAST_WIDTHS)
+    distance /= np.tile(np.maximum(widths, grids.step), _FORECAST_CENTRES)
+    return np.exp(np.maximum(-(distance**2) / 2, _LEAST_LOG_WEIGHT))
+
+
+def _survivors(market: OneProductMarket, scores: Array, first_prices: Array, most: int) -> Indices:
+    """The plans that score best on some forecast, after some last price."""
+    ceilings = np.unique(market.prices.ceiling(first_prices))
+    best = np.array(
+        [np.where((first_prices <= top)[:, None], scores, -np.inf).argmax(axis=0) for top in ceilings]
+    )
+    _, seen = np.unique(best, return_index=True)
+    winners = best.ravel()[np.sort(seen)]  # the first opens lowest, so every price has a sequel
+    return winners[np.unique(np.linspace(0, len(winners) - 1, most).round().astype(int))]

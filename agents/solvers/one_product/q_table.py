@@ -1,0 +1,185 @@
+"""The Q-value of every price at every stock level of one product, and the policy that follows."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.solvers.numerics.interpolation import Stencil, at, linear, lookup, polynomial
+from agents.solvers.numerics.price_rules import best_allowed, best_allowed_in_range, only_allowed
+from agents.solvers.numerics.search import TIE, best_price, highest_of_best
+from agents.solvers.one_product.grids import Grids
+from agents.solvers.one_product.price_grid import SLOW_SALES
+from pricing_env.arrays import Array, Indices, Mask
+from pricing_env.model.market import OneProductMarket
+
+_SINGLE_PRECISION_FROM = 8_000_000  # cells: halves the memory. The recursion always runs in double precision.
+_SECOND_PEAK = 1e-7  # of stock × top price: a smaller dip in the Q-value is taken for grid error
+_DEMAND_JUMP = (
+    0.3  # in log demand between neighbouring prices: three times what the grid allows a smooth curve
+)
+_JUMP_SHADOW = 9  # grid prices around a jump whose quartics would reach across it
+_AT_LIMIT = 1e-9  # of the price range
+
+
+class Ridge(NamedTuple):
+    """The sharp part of a Q-value, where demand meets stock: `(price - unit_value) * expected sales`.
+
+    A range's table leaves it out, so that what remains interpolates well, and adds it back exactly.
+    """
+
+    unit_value: float
+    """The value of the first unit that is carried over."""
+    sales: Array
+    """Expected, as (prices, stock levels)."""
+
+
+class QTable(ABC):
+    """Filled by a solver from the last period to the first. Ties go to the higher price."""
+
+    def __init__(self, market: OneProductMarket, grids: Grids, tie: float) -> None:
+        self.market, self.grids = market, grids
+        self._tolerance = tie * market.scale
+        self._q: dict[int, Array] = {}
+
+    @abstractmethod
+    def record(self, period: int, q: Array, ridge: Ridge | None = None) -> Array:
+        """Store a period's Q-values, and return its value table."""
+
+    @abstractmethod
+    def q_value(self, period: int, stock: Array, price: Array, *, precise: bool = False) -> Array:
+        """At allowed prices."""
+
+    @abstractmethod
+    def price(self, period: int, stock: Array, last_price: Array) -> Array:
+        """The best allowed price."""
+
+    def _store(self, period: int, q: Array) -> None:
+        compact = self.grids.cells > _SINGLE_PRECISION_FROM and period > 0  # period 0 gives the optimum
+        self._q[period] = np.ascontiguousarray(q, np.float32 if compact else float)
+
+    def _by_stock(self, stock: Array, precise: bool = False) -> Stencil:
+        place = stock / self.grids.step
+        if precise and np.any(place % 1):
+            return polynomial(self.grids.stock, stock)
+        return linear(place, len(self.grids.stock))
+
+    def _allowed(self, period: int, last_price: Array, price: Array) -> Array:
+        return np.asarray(self.market.allowed(period, last_price, price))
+
+
+class LadderTable(QTable):
+    def record(self, period: int, q: Array, ridge: Ridge | None = None) -> Array:
+        self._store(period, q)
+        return best_allowed(self.market.prices, q)
+
+    def q_value(self, period: int, stock: Array, price: Array, *, precise: bool = False) -> Array:
+        return lookup(
+            self._q[period], at(self.grids.prices.searchsorted(price)), self._by_stock(stock, precise)
+        )
+
+    def price(self, period: int, stock: Array, last_price: Array) -> Array:
+        rungs = self.grids.prices
+        q = lookup(self._q[period], at(np.arange(len(rungs))[:, None]), self._by_stock(stock))
+        best = highest_of_best(only_allowed(self.market.prices, rungs, q, last_price), self._tolerance)
+        return self._allowed(period, last_price, rungs[best])
+
+
+class RangeTable(QTable):
+    """The best price lies between the grid's, and is interpolated between stock levels."""
+
+    def __init__(self, market: OneProductMarket, grids: Grids, tie: float) -> None:
+        super().__init__(market, grids, tie)
+        self._policy: dict[int, Array] = {}
+        self._unit_value: dict[int, float] = {}
+        self._lower_peak: dict[int, Indices] = {}
+        """The best grid price under each last price, for periods whose Q-value has several peaks."""
+
+    def record(self, period: int, q: Array, ridge: Ridge | None = None) -> Array:
+        prices, smooth = self.grids.prices, q
+        if ridge:
+            smooth = q - (prices[:, None] - ridge.unit_value) * ridge.sales
+            self._unit_value[period] = ridge.unit_value
+        self._store(period, smooth)
+        policy, peak = self._maximise(period, q, smooth)
+        value = best_allowed_in_range(self.market.prices, prices, q, policy, peak)
+        if len(value) > 1:
+            self._note_lower_peaks(period, q, policy, value)
+        _extend_past_limits(policy, prices[0], prices[-1])
+        self._policy[period] = policy
+        return value
+
+    def _ridge(self, period: int, stock: Array, price: Array) -> Array:
+        return (price - self._unit_value[period]) * self.market.expected_sales(period, price, stock)
+
+    def _maximise(self, period: int, q: Array, smooth: Array) -> tuple[Array, Array]:
+        """The best price at each stock level, whatever the last price, and its Q-value."""
+        grids, best = self.grids, highest_of_best(q, self._tolerance)
+        exact = (
+            (lambda price: self._ridge(period, grids.stock, price)) if period in self._unit_value else None
+        )
+        policy, peak = best_price(grids.prices, best, smooth, grids.rounds, exact)
+        if not self.market.demand.smooth:  # no polynomial follows a jump, so the grid's own price stands
+            rough = self._near_jump(period)[best]
+            policy[rough], peak[rough] = grids.prices[best[rough]], q.max(axis=0)[rough]
+        policy[0], peak[0] = policy[1], 0.0  # with no stock, any price earns nothing
+        return policy, peak
+
+    def _near_jump(self, period: int) -> Mask:
+        mean = self.market.mean(period, self.grids.prices, self.market.stock)
+        log_demand = np.log(mean + self.grids.typical / SLOW_SALES)
+        jumps = np.abs(np.diff(log_demand, append=log_demand[-1])) > _DEMAND_JUMP
+        return np.convolve(jumps, np.ones(_JUMP_SHADOW), "same") > 0
+
+    def _note_lower_peaks(self, period: int, q: Array, policy: Array, value: Array) -> None:
+        """A last price below the best is usually best held. With several peaks, a lower one may beat it."""
+        prices = self.grids.prices
+        if np.any((prices[:, None] < policy) & (value > q + _SECOND_PEAK * self.market.scale)):
+            is_best_so_far = best_allowed(self.market.prices, q) == q
+            places = np.maximum.accumulate(is_best_so_far * np.arange(len(prices))[:, None])
+            self._lower_peak[period] = places.astype(np.int16)
+
+    def q_value(self, period: int, stock: Array, price: Array, *, precise: bool = False) -> Array:
+        q = lookup(self._q[period], polynomial(self.grids.prices, price), self._by_stock(stock, precise))
+        if period in self._unit_value:
+            q += self._ridge(period, stock, price)
+        return q
+
+    def price(self, period: int, stock: Array, last_price: Array) -> Array:
+        prices, by_stock = self.grids.prices, self._by_stock(stock)
+        price = lookup(self._policy[period], by_stock).clip(prices[0], prices[-1])
+        price = self._allowed(period, last_price, price)
+        for candidate in self._other_peaks(period, by_stock.first, last_price):
+            other = self._allowed(period, last_price, candidate)
+            better = self.q_value(period, stock, other) > self.q_value(period, stock, price)
+            price[better] = other[better]
+        return price
+
+    def _other_peaks(self, period: int, level: Indices, last_price: Array) -> list[Array]:
+        """Where the Q-value has several peaks the policy leaps, and interpolating it would miss both."""
+        prices, policy = self.grids.prices, self._policy[period]
+        candidates = [] if self.market.demand.smooth else [policy[level], policy[level + 1]]
+        if period in self._lower_peak:
+            last = prices.searchsorted(last_price, side="right") - 1
+            candidates.append(prices[self._lower_peak[period][last, level + 1]])
+        return candidates
+
+
+def new_table(market: OneProductMarket, grids: Grids, tie: float = TIE) -> QTable:
+    """`tie` is the share of stock × top price within which Q-values count as equal."""
+    return (LadderTable if market.on_ladder else RangeTable)(market, grids, tie)
+
+
+def _extend_past_limits(policy: Array, low: float, high: float) -> None:
+    """Continue the policy, as a parabola, for one level beyond where it meets a price limit.
+
+    Interpolating and then clipping puts the corner in its true place, between the two levels.
+    """
+    near = _AT_LIMIT * (high - low)
+    limited = (policy >= high - near) | (policy <= low + near)
+    for edge in np.flatnonzero(limited[1:] != limited[:-1]):
+        node, inwards = (edge, 1) if limited[edge] else (edge + 1, -1)
+        first, second, third = (node + k * inwards for k in (1, 2, 3))
+        if 0 <= third < len(policy) and not (limited[second] or limited[third]):
+            beyond = 3 * (policy[first] - policy[second]) + policy[third]
+            policy[node] = max(beyond, high) if policy[node] > low + near else min(beyond, low)

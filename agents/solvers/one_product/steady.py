@@ -1,0 +1,23 @@
+"""What a constant price would sell without noise. Grids and searches start from it."""
+
+import numpy as np
+
+from pricing_env.arrays import Array, Values
+from pricing_env.model.market import OneProductMarket
+
+
+def season_demand(market: OneProductMarket, prices: Array, start: int = 0) -> Array:
+    """Mean demand summed from period `start` on, at each constant price and full stock."""
+    mean = np.asarray(market.mean(np.arange(start, market.horizon)[:, None], prices, market.stock))
+    return mean.sum(axis=0) if mean.ndim == 2 else mean * (market.horizon - start)
+
+
+def steady_price(market: OneProductMarket, prices: Array, stock: Values, start: int = 0) -> int:
+    """Which of `prices`, held from `start` on, would earn most without noise."""
+    sold = np.minimum(season_demand(market, prices, start), stock)
+    return int(np.argmax((prices + market.leftover_cost) * sold))
+
+
+def between_neighbours(prices: Array, best: int, count: int) -> Array:
+    """`count` even prices from the one below `prices[best]` to the one above."""
+    return np.linspace(prices[max(best - 1, 0)], prices[min(best + 1, len(prices) - 1)], count)

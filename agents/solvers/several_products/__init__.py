@@ -1,0 +1,1 @@
+"""Solvers for products that compete for the same customers."""

@@ -1,0 +1,57 @@
+"""Several products, each priced as a problem of its own."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from agents.solvers.one_product.bellman import OneProductSolution
+from pricing_env.arrays import Array, Values
+from pricing_env.model.market import MultiProductMarket
+from pricing_env.model.state import State
+from pricing_env.problem import Problem, one_product_market
+
+
+class IndependentSolution:
+    """Each product takes its rivals to be always in stock at `prices`. With one product, that is exact."""
+
+    def __init__(self, market: MultiProductMarket, prices: Array) -> None:
+        self.market = market
+        attraction = market.demand.attraction(market.appeal, prices)
+        problems = (_own_problem(market, i, np.delete(attraction, i).sum()) for i in range(len(prices)))
+        self._solutions = [OneProductSolution(one_product_market(problem)) for problem in problems]
+
+    def price(self, state: State) -> Array:
+        return np.stack([each.price(_own_state(state, i)) for i, each in enumerate(self._solutions)], axis=-1)
+
+    def q_value(self, state: State, price: Array, *, precise: bool = False) -> Array:
+        values = [
+            each.q_value(_own_state(state, i), price[:, i], precise=precise)
+            for i, each in enumerate(self._solutions)
+        ]
+        return np.sum(values, axis=0)
+
+
+def _own_state(state: State, i: int) -> State:
+    return replace(state, stock=state.stock[:, i], last_price=state.last_price[:, i])
+
+
+def _own_problem(market: MultiProductMarket, i: int, rivals_attraction: float) -> Problem:
+    return Problem(
+        stock=market.stock[i],
+        horizon=market.horizon,
+        leftover_cost=market.leftover_cost[i],
+        holding_cost=market.holding_cost[i],
+        prices=market.rules[i],
+        demand={"function": _OwnCurve(market, i, rivals_attraction), "season": market.demand.season},
+        noise=market.noise,
+    )
+
+
+class _OwnCurve:
+    """Fixed rivals act as a more attractive option of buying nothing. A class, so that it pickles."""
+
+    def __init__(self, market: MultiProductMarket, i: int, rivals_attraction: float) -> None:
+        self._demand, self._appeal = market.demand, market.appeal[i] - np.log1p(rivals_attraction)
+
+    def __call__(self, price: Values) -> Array:
+        return self._demand.split(self._demand.attraction(self._appeal, price)[..., None])[..., 0]

@@ -1,0 +1,139 @@
+"""The Bellman equation for two or three competing products.
+
+Given the prices and which products are in stock, demands are independent, so an expectation is one
+matrix product along each stock axis. Tables have a price axis for each product, then a stock axis
+for each.
+"""
+
+import itertools
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from agents.solvers.numerics.interpolation import Stencil, at, lookup, on_prices, polynomial
+from agents.solvers.numerics.price_rules import best_allowed, only_allowed
+from agents.solvers.numerics.search import QUARTIC_NODES, TIE, best_price, highest_of_best
+from agents.solvers.several_products.joint_grids import BUDGET_CELLS, joint_grids
+from pricing_env.arrays import Array
+from pricing_env.model.market import MultiProductMarket
+from pricing_env.model.state import State, allowed_in
+
+_SWEEPS = 6  # of refining one price at a time; products interact weakly, so each gains about a digit
+
+
+class JointSolution(ABC):
+    def __init__(self, market: MultiProductMarket) -> None:
+        self.market, self._count = market, len(market.rules)
+        self._grids, self._axes = joint_grids(market)
+        self._q: dict[int, Array] = {}
+        self._stock = np.stack(np.meshgrid(*(axis.stock for axis in self._axes), indexing="ij"), axis=-1)
+        self._stock_shape = self._stock.shape[:-1]
+        value: Array = np.zeros((1,) * self._count + self._stock_shape)
+        for period in reversed(range(market.horizon)):
+            q = self._backup(period, value)
+            value = self._value(period, q)
+            compact = q.size * market.horizon > BUDGET_CELLS and period > 0  # period 0 gives the optimum
+            self._q[period] = q.astype(np.float32) if compact else q
+
+    @abstractmethod
+    def _value(self, period: int, q: Array) -> Array: ...
+
+    @abstractmethod
+    def price(self, state: State) -> Array: ...
+
+    def q_value(self, state: State, price: Array, *, precise: bool = False) -> Array:
+        by_price = [
+            on_prices(grid, own, self.market.on_ladder, QUARTIC_NODES)
+            for grid, own in zip(self._prices(state.period), price.T)
+        ]
+        return lookup(self._q[state.period], *by_price, *self._by_stock(state))
+
+    def _by_stock(self, state: State) -> list[Stencil]:
+        return [axis.stencil(stock) for axis, stock in zip(self._axes, state.stock.T)]
+
+    def _prices(self, period: int) -> list[Array]:
+        """Each product's grid, or its opening price alone."""
+        return [
+            np.array([rules.opening]) if period == 0 and rules.opening is not None else grid
+            for grid, rules in zip(self._grids, self.market.rules)
+        ]
+
+    def _actions(self, period: int) -> Array:
+        """(combinations of prices, products)."""
+        return np.array(list(itertools.product(*self._prices(period))))
+
+    def _backup(self, period: int, value: Array) -> Array:
+        """The Q-values, from the next period's value table."""
+        actions = self._actions(period)
+        later = value - self._stock @ self.market.carrying_cost(period)
+        if later.size > self._stock[..., 0].size:  # the rules remember the prices, so each action has its own
+            last = (
+                grid.searchsorted(own) % size for grid, own, size in zip(self._grids, actions.T, value.shape)
+            )
+            later = later[tuple(last)]
+        later = later.reshape(-1, *self._stock_shape)
+        q = np.zeros((len(actions), *self._stock_shape))
+        for in_stock in itertools.product((False, True), repeat=self._count):
+            before = (slice(1, None) if some else slice(1) for some in in_stock)
+            after = (slice(None) if some else slice(1) for some in in_stock)
+            q[(..., *before)] = self._expected(period, actions, in_stock, later[(..., *after)])
+        return q.reshape(*map(len, self._prices(period)), *self._stock_shape)
+
+    def _expected(self, period: int, actions: Array, in_stock: tuple[bool, ...], later: Array) -> Array:
+        """Revenue plus `later`, in the states where just these products are in stock."""
+        mean, revenue = self.market.mean(period, actions, np.array(in_stock)), np.zeros(())
+        for i in np.flatnonzero(in_stock):
+            matrices, sales = self._axes[i].transition(mean[:, i])
+            own_axis_first = np.moveaxis(later, i + 1, 1)
+            flat = matrices @ own_axis_first.reshape(*own_axis_first.shape[:2], -1)
+            later = np.moveaxis(flat.reshape(*flat.shape[:2], *own_axis_first.shape[2:]), 1, i + 1)
+            other_axes = [k + 1 for k in range(self._count) if k != i]
+            revenue = revenue + np.expand_dims(actions[:, i, None] * sales, other_axes)
+        return later + revenue
+
+
+class _OnLadders(JointSolution):
+    def _value(self, period: int, q: Array) -> Array:
+        for axis, rules in enumerate(self.market.rules):
+            q = best_allowed(rules, q, axis)
+        return q
+
+    def price(self, state: State) -> Array:
+        actions, table = self._actions(state.period), self._q[state.period].reshape(-1, *self._stock_shape)
+        q = lookup(table, at(np.arange(len(actions))[:, None]), *self._by_stock(state))
+        for rules, own, last_price in zip(self.market.rules, actions.T, state.last_price.T):
+            q = only_allowed(rules, own, q, last_price)
+        return actions[highest_of_best(q, TIE * self.market.scale)]
+
+
+class _OnRanges(JointSolution):
+    def __init__(self, market: MultiProductMarket) -> None:
+        self._policy: dict[int, Array] = {}
+        super().__init__(market)
+
+    def _value(self, period: int, q: Array) -> Array:
+        """From the best combination on the grids, by coordinate ascent."""
+        grids, states = self._prices(period), np.arange(math.prod(self._stock_shape))
+        table = q.reshape(*q.shape[: self._count], -1)
+        nodes = np.unravel_index(table.reshape(-1, len(states)).argmax(axis=0), table.shape[:-1])
+        policy, peak = [grid[node] for grid, node in zip(grids, nodes)], table[(*nodes, states)]
+        for i in [i for i, grid in enumerate(grids) if len(grid) > 1] * _SWEEPS:
+            stencils = [polynomial(grid, own, QUARTIC_NODES) for grid, own in zip(grids, policy)]
+            first, gap = stencils[i].first, grids[i][1] - grids[i][0]
+            stencils[i] = at(first + np.arange(QUARTIC_NODES)[:, None])
+            line = lookup(table, *stencils, at(states))
+            place, peak = best_price(np.arange(float(QUARTIC_NODES)), line.argmax(axis=0), line)
+            policy[i] = grids[i][first] + gap * place
+        self._policy[period] = np.reshape(policy, (self._count, *self._stock_shape))
+        return peak.reshape((1,) * self._count + self._stock_shape)
+
+    def price(self, state: State) -> Array:
+        price = lookup(
+            self._policy[state.period], at(np.arange(self._count)[:, None]), *self._by_stock(state)
+        )
+        return allowed_in(self.market, state, price.T)
+
+
+def joint_solution(market: MultiProductMarket) -> JointSolution:
+    return _OnLadders(market) if market.on_ladder else _OnRanges(market)

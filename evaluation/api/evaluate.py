@@ -1,0 +1,43 @@
+"""The evaluator's entry point."""
+
+from collections.abc import Mapping
+
+from agents.protocol import AnyAgent
+from evaluation.api.result import Result
+from evaluation.engine.evaluator import Evaluator
+from pricing_env.errors import InputError, suggest
+from pricing_env.problem import Problem
+
+
+def evaluate(
+    problem: Problem,
+    agents: Mapping[str, AnyAgent],
+    episodes: int = 10_000,
+    seed: int = 0,
+    *,
+    actual: Problem | None = None,
+    reference: str | None = None,
+    trajectories: bool | None = None,
+) -> Result:
+    """Run each agent on the same simulated seasons, and measure it against the optimum.
+
+    An agent that fails is listed in `result.failures`, and the others still run.
+
+    Args:
+        problem: The problem that the agents were made for.
+        agents: By name. Each has `price(state)` or `predict(observation)`, or is a function of the state.
+        episodes: The number of seasons to simulate.
+        seed: The same seed gives the same seasons, and the same figures.
+        actual: The problem that the world follows, if `problem` is a wrong forecast of it.
+        reference: The agent to compare with season by season. By default `bellman`, or else the best.
+        trajectories: Whether to record every episode's prices and sales, or only the first few. By
+            default all are recorded, up to two million decisions.
+    """
+    if not isinstance(agents, Mapping) or not agents or not all(isinstance(name, str) for name in agents):
+        raise InputError("agents must be a dict from names to agents, such as {'cec': CECAgent(problem)}.")
+    if reference is not None and reference not in agents:
+        raise InputError(f"The reference '{reference}' is not among the agents. {suggest(reference, agents)}")
+    evaluator = Evaluator(problem, episodes, seed, actual, trajectories)
+    for name, agent in agents.items():
+        evaluator.add(name, agent)
+    return Result(**vars(evaluator.comparison(reference)))

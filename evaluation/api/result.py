@@ -1,0 +1,64 @@
+"""The result that users hold: the engine's figures, with the ways to show and save them."""
+
+import io
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from evaluation.engine.comparison import Comparison
+from evaluation.output import terminal
+from evaluation.report import summary
+from pricing_env.files import PathLike
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Comparison):
+    """All agents on the same simulated seasons. `result["cec"]` is `result.agents["cec"]`.
+
+    It shows its tables when it is printed, or is the last value of a notebook's cell.
+
+    Attributes:
+        problem: The problem that the agents planned on.
+        actual: What the world followed. It is `problem` unless the forecast was wrong.
+        seed: Of the simulation.
+        episodes: The number of seasons.
+        optimum: The best expected profit, or `None` if only a bound is known.
+        upper_bound: The optimum if it is known, and otherwise a proven bound on it.
+        reference: The agent that the others are compared with, season by season.
+        agents: An `AgentResult` for each agent that finished, by name.
+        failures: Agents that raised or gave no valid price, with the period and the cause.
+        declined: Agents that a command could not build for this problem, with the reason.
+    """
+
+    def plot(self, kind: str = "profits") -> "Figure":
+        """A Matplotlib figure.
+
+        Args:
+            kind: `profits`, `differences`, `prices`, `stock`, `policy`, `losses` or `risk`.
+        """
+        from evaluation.report import plots  # Matplotlib is slow to import
+
+        return plots.plot(self, kind)
+
+    def save(self, folder: PathLike) -> None:
+        """Write `result.json`, `profits.csv`, `profits.png` and `report.html`.
+
+        Args:
+            folder: It is made if need be. Files of those names are replaced.
+        """
+        from evaluation.report import comparison
+
+        comparison.save(self, Path(folder))
+
+    def __repr__(self) -> str:
+        text = io.StringIO()
+        terminal.show(*summary.everything(self), file=text)
+        return text.getvalue().rstrip()
+
+    def _repr_html_(self) -> str:
+        from evaluation.report import page
+
+        return page.fragment(summary.everything(self))

@@ -1,0 +1,118 @@
+"""What all commands share: parsing, exit codes and one-line errors. Light to import."""
+
+import argparse
+import os
+import signal
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn
+
+from evaluation.output.text import printable
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, name: str, description: str | None) -> None:
+        super().__init__(
+            prog=f"markdown-pricing {name}",
+            description=description,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,  # an abbreviation would break when a flag is added
+        )
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(BAD_INPUT, f"error: {printable(message)}. See --help.\n")
+
+    def add_scenario(self) -> None:
+        self.add_argument(
+            "--scenario", default="paper", metavar="NAME|FILE", help="a task or a TOML file (paper)"
+        )
+
+    def add_agents(self, default: str) -> None:
+        self.add_argument(
+            "--agents",
+            default=default,
+            metavar="A,B",
+            help=f"built-in names, file.py:Name, module:name, or a saved policy ({default})",
+        )
+
+    def add_episodes(self, default: int) -> None:
+        self.add_argument(
+            "--episodes", type=int, default=default, metavar="N", help=f"seasons to simulate ({default})"
+        )
+        self.add_seed()
+
+    def add_seed(self) -> None:
+        self.add_argument(
+            "--seed", type=int, default=0, metavar="N", help="the same seed gives the same figures (0)"
+        )
+
+    def add_workers(self) -> None:
+        self.add_argument("--workers", type=int, metavar="N", help="local processes (one for each core)")
+
+    def add_scheduler(self) -> None:
+        self.add_workers()
+        self.add_argument("--scheduler", metavar="ADDRESS", help="run on this trusted Dask cluster instead")
+
+    def add_resuming(self) -> None:
+        self.add_scheduler()
+        self.add_argument("--fresh", action="store_true", help="recompute what an earlier run has saved")
+
+    def add_reading(self, columns: dict[str, str]) -> None:
+        group = self.add_argument_group(
+            "reading the file, where the usual names and spellings do not settle it"
+        )
+        for name, meaning in columns.items():
+            group.add_argument(f"--{name}", metavar="COL", help=meaning)
+        group.add_argument("--sheet", metavar="NAME", help="of a workbook")
+        group.add_argument("--encoding", metavar="NAME", help="such as cp1252")
+        group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
+
+    def run(self, job: Callable[[argparse.Namespace], int], argv: Sequence[str] | None) -> int:
+        """Parse, do the job, and turn what a user can put right into one line and an exit code."""
+        arguments = self.parse_args(argv)
+        if clash := _name_clash():
+            return _refuse(clash)
+        from pricing_env.errors import InputError
+
+        for stream in (sys.stdout, sys.stderr):
+            getattr(stream, "reconfigure", dict)(errors="replace")
+        before = signal.signal(signal.SIGTERM, _interrupt)
+        try:
+            return job(arguments)
+        except InputError as error:
+            return _refuse(str(error))
+        except KeyboardInterrupt:
+            print("Interrupted.", file=sys.stderr)
+            return INTERRUPTED
+        except BrokenPipeError:  # as in `... | head`
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return FAILED
+        finally:
+            signal.signal(signal.SIGTERM, before)
+
+
+def _interrupt(*_: Any) -> None:
+    raise KeyboardInterrupt
+
+
+def _refuse(message: str) -> int:
+    print(f"error: {printable(message)}", file=sys.stderr)
+    return BAD_INPUT
+
+
+def _name_clash() -> str | None:
+    """Says so if `agents` is not this project's package."""
+    from importlib.util import find_spec
+    from pathlib import Path
+
+    spec = find_spec("agents")
+    origin = Path(spec.origin) if spec and spec.origin else None
+    if origin and b"agents.bellman" in origin.read_bytes():
+        return None
+    return (
+        f"the name 'agents' leads to {origin}, which is not markdown-pricing's package. If that file is "
+        "yours, rename it. If openai-agents is installed, it uses the same name: give markdown-pricing its "
+        "own virtual environment."
+    )

@@ -1,0 +1,1 @@
+"""Simulation, regret and statistics: everything that produces a figure."""

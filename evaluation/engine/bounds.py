@@ -1,0 +1,88 @@
+"""What agents are measured against: the optimum where it can be computed, and otherwise an upper bound."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from agents.solvers import optimal
+from agents.solvers.hidden_level.known_level import at_level
+from agents.solvers.numerics.interpolation import lookup, polynomial
+from agents.solvers.several_products.fluid import opening_fluid
+from agents.solvers.solution import Solution, opening_value
+from pricing_env.arrays import Array, Values
+from pricing_env.errors import UnsupportedError
+from pricing_env.model.belief import HiddenLevel
+from pricing_env.model.market import MultiProductMarket
+from pricing_env.model.noise.tabulation import SHOCK_GRID
+from pricing_env.model.state import State, state_at
+from pricing_env.problem import Problem, market_of
+
+# Each costs a solve. They reach 5.5 deviations, and are closest together where levels are likeliest.
+_LEVEL_SHOCKS = np.sinh(np.linspace(-1.6, 1.6, 41)) * 2.3
+
+
+@dataclass
+class UpperBound:
+    """No agent expects more than `value`."""
+
+    value: float
+
+    @property
+    def optimum(self) -> float | None:
+        return None
+
+    def by_season(self, level_shock: Array | None) -> Values:
+        """A figure for each season whose mean is the bound. An agent's gap is this less its profit."""
+        return self.value
+
+
+class Optimum(UpperBound):
+    """The bound that the optimal policy attains."""
+
+    def __init__(self, solution: Solution) -> None:
+        super().__init__(opening_value(solution))
+        self._solution = solution
+
+    @property
+    def optimum(self) -> float:
+        return self.value
+
+    def regret(self, state: State, price: Array) -> tuple[Array, Array]:
+        """The best price, and this decision's regret: V(state) - Q(state, price).
+
+        Summed over a season, that has the agent's regret as its mean, and almost none of the profit's noise.
+        """
+        solution = self._solution
+        if state.period == 0 and len(price) > 1 and (price == price[0]).all():  # one state, one price
+            best, regret = self.regret(state_at(solution.market, 0, solution.market.stock), price[:1])
+            return np.broadcast_to(best, price.shape), np.broadcast_to(regret, len(price))
+        best = solution.price(state)
+        if np.array_equal(best, price):
+            return best, np.zeros(len(price))
+        return best, np.maximum(solution.q_value(state, best) - solution.q_value(state, price), 0.0)
+
+
+class PerfectInformation(UpperBound):
+    """The expected optimum of a seller who knows the hidden level."""
+
+    def __init__(self, problem: Problem, level: HiddenLevel) -> None:
+        markets = (at_level(problem, each) for each in level.draw(_LEVEL_SHOCKS))
+        self._optima = np.array([opening_value(optimal.solve(market)) for market in markets])
+        super().__init__(float(np.average(self.by_season(SHOCK_GRID), weights=np.exp(-(SHOCK_GRID**2) / 2))))
+
+    def by_season(self, level_shock: Array | None) -> Values:
+        """The optimum at each season's own level, which takes that level's noise out of the gap."""
+        assert level_shock is not None
+        return lookup(self._optima, polynomial(_LEVEL_SHOCKS, level_shock))
+
+
+def tightest_bound(problem: Problem) -> UpperBound:
+    market = market_of(problem)
+    try:
+        return Optimum(optimal.solve(market))
+    except UnsupportedError:
+        if isinstance(market, MultiProductMarket):
+            return UpperBound(float(opening_fluid(market).bound()[0]))
+        if market.level:
+            return PerfectInformation(problem, market.level)
+        raise

@@ -1,0 +1,130 @@
+"""What an evaluation found."""
+
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from evaluation.engine.simulation import Run
+from pricing_env.arrays import Array, Values
+from pricing_env.problem import Problem
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+FORMAT = 1
+
+
+@dataclass(frozen=True, eq=False)
+class AgentResult:
+    """One agent's figures, in the user's money. Intervals are 95%, and `None` for one episode.
+
+    Attributes:
+        mean: Of simulated profit.
+        mean_ci: The interval for expected profit.
+        std: The standard deviation of profit.
+        quantiles: Of profit: `q05`, `q25`, `median`, `q75` and `q95`.
+        cvar: The mean of the worst 5% of seasons.
+        regret: The optimum less the agent's expected profit. If the optimum is unknown, the gap to the
+            upper bound.
+        regret_ci: Its interval.
+        relative_regret: As a share of the upper bound; `None` if that is near zero or negative.
+        sell_through: The share of stock sold.
+        first_price: The mean opening price; a list for several products.
+        prices_moved: How many of its prices broke a rule and were moved to the nearest allowed one.
+        versus_reference: Season by season against the reference agent: `mean_difference`, `win_rate`,
+            `tie_rate`, the relative shortfall's `q05`, `median` and `q95`, and `l2`.
+        seconds_per_decision: The agent's own time, for each episode and period.
+    """
+
+    mean: float
+    mean_ci: tuple[float, float] | None
+    std: float
+    quantiles: dict[str, float]
+    cvar: float
+    regret: float
+    regret_ci: tuple[float, float] | None
+    relative_regret: float | None
+    sell_through: float
+    first_price: float | list[float]
+    prices_moved: int
+    versus_reference: dict[str, float | None]
+    seconds_per_decision: float
+    _run: Run = field(repr=False)
+    _opening_stock: Values = field(repr=False)
+
+    @property
+    def profits(self) -> Array:
+        """Profit in each episode. The same place in two agents' arrays is the same season."""
+        return self._run.profits
+
+    @property
+    def prices(self) -> Array:
+        """Those charged, as (episodes recorded, periods), with a last axis if there are several products."""
+        return self._run.prices
+
+    @property
+    def sales(self) -> Array:
+        """Units sold, shaped like `prices`."""
+        return self._run.sales
+
+    @property
+    def stock(self) -> Array:
+        """Units left at the start of each period and at the end: (episodes recorded, periods + 1)."""
+        opening = np.broadcast_to(self._opening_stock, self.sales[:, :1].shape)
+        return np.subtract.accumulate(np.concatenate([opening, self.sales], axis=1), axis=1)
+
+    @property
+    def regret_map(self) -> Array:
+        """Regret by (period, 40 equal bins of the share of stock left). Zero if the optimum is unknown."""
+        return self._run.regret_map / len(self.profits)
+
+    def _figures(self) -> dict[str, Any]:
+        """Those that the seed fixes."""
+        names = (f.name for f in fields(self) if f.name[0] != "_" and f.name != "seconds_per_decision")
+        return {name: list(v) if isinstance(v := getattr(self, name), tuple) else v for name in names}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """All agents on the same simulated seasons. The public `Result` adds to it, and documents the fields."""
+
+    problem: Problem
+    actual: Problem
+    seed: int
+    episodes: int
+    optimum: float | None
+    upper_bound: float
+    reference: str | None
+    agents: dict[str, AgentResult]
+    failures: dict[str, str]
+    declined: dict[str, str] = field(default_factory=dict)
+
+    def __getitem__(self, name: str) -> AgentResult:
+        if name in self.failures:
+            raise KeyError(f"{name} failed {self.failures[name]}")
+        return self.agents[name]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of `result.json`."""
+        return {
+            "format": FORMAT,
+            "scenario": self.problem.to_dict(),
+            "actual": None if self.actual is self.problem else self.actual.to_dict(),
+            "seed": self.seed,
+            "episodes": self.episodes,
+            "optimum": self.optimum,
+            "upper_bound": self.upper_bound,
+            "reference": self.reference,
+            "agents": {name: agent._figures() for name, agent in self.agents.items()},
+            "failures": self.failures,
+            "declined": self.declined,
+            "seconds_per_decision": {name: agent.seconds_per_decision for name, agent in self.agents.items()},
+        }
+
+    def to_frame(self) -> "DataFrame":
+        """The figures as a pandas data frame, with a row for each agent."""
+        import pandas as pd
+
+        rows = [a._figures() | {"seconds_per_decision": a.seconds_per_decision} for a in self.agents.values()]
+        return pd.json_normalize(rows).set_axis(pd.Index(list(self.agents), name="agent"))

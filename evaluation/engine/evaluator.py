@@ -1,0 +1,147 @@
+"""One evaluator for every agent and every problem."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from agents.protocol import AnyAgent
+from agents.randomness import MAX_SEED
+from agents.registry import AgentSpec
+from evaluation.engine import statistics
+from evaluation.engine.bounds import UpperBound, tightest_bound
+from evaluation.engine.comparison import AgentResult, Comparison
+from evaluation.engine.failures import AgentError, describe
+from evaluation.engine.simulation import Run, simulate
+from evaluation.output.terminal import Report
+from pricing_env.errors import InputError, UnsupportedError, check_count
+from pricing_env.problem import Problem, market_of
+
+MAX_EPISODES = 50_000_000
+MAX_DECISIONS = 5_000_000_000
+"""Episodes × periods × products."""
+MAX_RECORDED, RECORDED_BY_DEFAULT = 200_000_000, 2_000_000
+"""Decisions for each agent whose trajectories are recorded."""
+
+# Regret is given as a share of the bound only if the bound is above these shares of profit's standard
+# deviation, and of stock × top price.
+_CLEAR_OF_NOISE, _CLEAR_OF_ROUNDING = 0.1, 1e-9
+
+
+def check_size(problem: Problem, episodes: int, seed: int) -> int:
+    """The number of decisions, provided that it and the seed are within the limits."""
+    market = market_of(problem)
+    check_count("seed", seed, 0, MAX_SEED)
+    decisions = check_count("episodes", episodes, 1, MAX_EPISODES) * market.horizon * len(market.rules)
+    if decisions > MAX_DECISIONS:
+        raise InputError(
+            f"episodes × periods × products is over the limit of {MAX_DECISIONS:,}. Use fewer episodes."
+        )
+    return decisions
+
+
+class Evaluator:
+    """An evaluation in progress. Agents join one at a time, so none can affect another."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        episodes: int,
+        seed: int,
+        actual: Problem | None = None,
+        trajectories: bool | None = False,
+        bound: UpperBound | None = None,
+    ) -> None:
+        decisions = check_size(problem, episodes, seed)
+        if trajectories and decisions > MAX_RECORDED:
+            raise InputError(
+                f"Trajectories can be recorded for up to {MAX_RECORDED:,} decisions. Use fewer episodes."
+            )
+        self.problem, self.actual = problem, problem if actual is None else actual
+        self.episodes, self.seed = int(episodes), int(seed)
+        self._all_paths = decisions <= RECORDED_BY_DEFAULT if trajectories is None else trajectories
+        if key := market_of(problem).first_difference(market_of(self.actual)):
+            raise InputError(
+                f"The scenario and the actual one differ in '{key}'. Only demand and costs may differ."
+            )
+        self.bound = bound or tightest_bound(self.actual)
+        self._runs: dict[str, Run] = {}
+        self._failures: dict[str, str] = {}
+        self._declined: dict[str, str] = {}
+
+    def add(self, name: str, agent: AnyAgent, progress: Callable[[float], None] | None = None) -> None:
+        setting = self.problem, self.actual, self.bound, self.episodes, self.seed, self._all_paths
+        try:
+            self._runs[name] = simulate(agent, *setting, progress)
+        except AgentError as error:
+            self._failures[name] = str(error)
+
+    def build_and_add(
+        self,
+        specs: Sequence[AgentSpec],
+        report: Report | None = None,
+        seed: int | None = None,
+        strict: bool = True,
+    ) -> None:
+        """`seed` is for training, and defaults to the evaluation's. If `strict`, bad input stops the run."""
+        report, built = report or (lambda stage, done: None), {}
+        for spec in sorted(specs, key=lambda spec: not spec.plugin):  # a mistyped plug-in shows at once
+            report(f"Preparing {spec.name}", 0.0)
+            try:
+                progress = partial(report, f"Training {spec.name}")
+                built[spec.name] = spec.build(self.problem, self.seed if seed is None else seed, progress)
+            except UnsupportedError as error:
+                self._declined[spec.name] = str(error)
+            except (Exception, SystemExit) as error:
+                if strict and isinstance(error, InputError):
+                    raise InputError(f"{spec.name}: {error}") from None
+                self._failures[spec.name] = f"before period 0: {describe(error)}"
+        for name in (spec.name for spec in specs if spec.name in built):
+            report(f"Simulating {name}", 0.0)
+            self.add(name, built.pop(name), partial(report, f"Simulating {name}"))
+
+    def comparison(self, reference: str | None = None) -> Comparison:
+        runs = self._runs
+        if reference not in runs:
+            best = min(runs, key=lambda name: runs[name].regret_sums[0], default=None)
+            reference = "bellman" if "bellman" in runs else best
+        return Comparison(
+            problem=self.problem,
+            actual=self.actual,
+            seed=self.seed,
+            episodes=self.episodes,
+            optimum=self.bound.optimum,
+            upper_bound=self.bound.value,
+            reference=reference,
+            agents={name: self._summarise(run, runs[reference or name]) for name, run in runs.items()},
+            failures=dict(self._failures),
+            declined=dict(self._declined),
+        )
+
+    def _summarise(self, run: Run, reference: Run) -> AgentResult:
+        market, count, bound = market_of(self.actual), self.episodes, self.bound.value
+        mean, std = float(run.profits.mean()), float(run.profits.std(ddof=min(count - 1, 1)))
+        regret, mean_square = (run.regret_sums / count).tolist()
+        regret_std = (max(mean_square - regret**2, 0.0) * count / max(count - 1, 1)) ** 0.5
+        versus = statistics.versus(run.profits, reference.profits, market.scale)
+        ordered = np.sort(run.profits)
+        quantiles = statistics.quantiles(ordered, list(statistics.QUANTILES.values()))
+        bound_can_divide = bound > max(_CLEAR_OF_NOISE * std, _CLEAR_OF_ROUNDING * market.scale)
+        first = run.prices[: len(run.best_prices), 0]  # the same episodes, however many are recorded
+        return AgentResult(
+            mean=mean,
+            mean_ci=statistics.interval(mean, std, count),
+            std=std,
+            quantiles=dict(zip(statistics.QUANTILES, quantiles)),
+            cvar=statistics.cvar(ordered),
+            regret=regret,
+            regret_ci=statistics.interval(regret, regret_std, count),
+            relative_regret=regret / bound if bound_can_divide else None,
+            sell_through=run.units_sold / count / float(np.sum(market.stock)),
+            first_price=(first[0] + (first - first[0]).mean(axis=0)).tolist(),  # exact if they are all alike
+            prices_moved=run.moved,
+            versus_reference=versus,
+            seconds_per_decision=run.seconds / count / market.horizon,
+            _run=run,
+            _opening_stock=market.stock,
+        )

@@ -1,0 +1,182 @@
+"""The one loop that runs an agent through seasons."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from agents.adapter import price_function
+from agents.protocol import AnyAgent
+from agents.randomness import global_generators
+from evaluation.engine.bounds import Optimum, UpperBound
+from evaluation.engine.failures import AgentError, describe
+from pricing_env.arrays import Array, read_only
+from pricing_env.model.belief import Belief
+from pricing_env.model.market import Market
+from pricing_env.model.seasons import Seasons
+from pricing_env.model.state import State
+from pricing_env.problem import Problem, market_of
+
+STOCK_BINS = 40
+
+# Episodes in a batch: enough to hide Python's overhead, within a number of decisions that suits the cache.
+# Each batch has its own stream of shocks, so a change here changes every seeded result.
+_LARGEST_BATCH, _DECISIONS_A_BATCH, _FEWEST_EPISODES = 16_384, 1_000_000, 16
+_LARGEST_SAMPLE, _DECISIONS_A_SAMPLE = 2000, 200_000  # the first episodes, whose paths the pictures show
+_DEMAND_STREAM, _AGENT_STREAM = 101, 102  # spawn keys, which no environment's plain seed can give
+_MOVED = 1e-6  # of the top price: a smaller correction is the rounding of a float32 action
+
+
+@dataclass
+class Run:
+    """What one agent did. The paths are (episodes recorded, periods, products if several)."""
+
+    profits: Array
+    prices: Array
+    sales: Array
+    best_prices: Array
+    """The optimal price in each state of the first episodes; NaN if the optimum is unknown."""
+    regret_map: Array
+    """Summed over episodes, as (periods, bins of the share of stock left)."""
+    regret_sums: Array
+    """The sum over episodes of regret, and of its square."""
+    units_sold: float = 0.0
+    moved: int = 0
+    seconds: float = 0.0
+
+
+def simulate(
+    agent: AnyAgent,
+    problem: Problem,
+    actual: Problem,
+    bound: UpperBound | None,
+    episodes: int,
+    seed: int,
+    all_paths: bool = False,
+    progress: Callable[[float], None] | None = None,
+) -> Run:
+    """The agent plans on `problem` and the world follows `actual`. The draws depend on `seed` alone."""
+    market = market_of(actual)
+    run, size = (
+        _empty_run(market, episodes, all_paths),
+        _episodes_within(market, _DECISIONS_A_BATCH, _LARGEST_BATCH),
+    )
+    agent_seed = int(np.random.SeedSequence(seed, spawn_key=(_AGENT_STREAM,)).generate_state(1)[0])
+    try:
+        ask = price_function(agent, problem)
+        if callable(reseed := getattr(agent, "reseed", None)):
+            reseed(agent_seed)
+    except (Exception, SystemExit) as error:
+        raise AgentError(f"before period 0: {describe(error)}") from error
+    with global_generators(agent_seed):
+        for number, start in enumerate(range(0, episodes, size)):
+            generator = np.random.default_rng(
+                np.random.SeedSequence(seed, spawn_key=(_DEMAND_STREAM, number))
+            )
+            batch = _Batch(market_of(problem), market, min(size, episodes - start), generator)
+            batch.play(ask, bound, run, start)
+            if progress:
+                progress(min(start + size, episodes) / episodes)
+    return run
+
+
+def _episodes_within(market: Market, decisions: int, most: int) -> int:
+    return int(np.clip(decisions // (market.horizon * len(market.rules)), _FEWEST_EPISODES, most))
+
+
+def _empty_run(market: Market, episodes: int, all_paths: bool) -> Run:
+    sample = min(_episodes_within(market, _DECISIONS_A_SAMPLE, _LARGEST_SAMPLE), episodes)
+    paths = (episodes if all_paths else sample, market.horizon, *market.shape)
+    return Run(
+        profits=np.empty(episodes),
+        prices=np.empty(paths),
+        sales=np.empty(paths),
+        best_prices=np.full((sample, *paths[1:]), np.nan),
+        regret_map=np.zeros((market.horizon, STOCK_BINS)),
+        regret_sums=np.zeros(2),
+    )
+
+
+class _Batch:
+    """Seasons that follow `market`, for an agent that reads its sales by its own `forecast`."""
+
+    def __init__(self, forecast: Market, market: Market, count: int, generator: np.random.Generator) -> None:
+        self._forecast, self._market, self._count, self._generator = forecast, market, count, generator
+        self._seasons = Seasons(market, count)
+        self._level_shock = generator.standard_normal(count) if market.level else None
+        self._seasons.start(self._level_shock)
+        self._agents_belief = Seasons(forecast, count).belief
+        by_period = (market.horizon, *self._seasons.shape)  # so that one period's entries are contiguous
+        self._prices, self._sales = np.zeros(by_period).swapaxes(0, 1), np.zeros(by_period).swapaxes(0, 1)
+
+    def play(self, ask: Callable[[State], ArrayLike], bound: UpperBound | None, run: Run, start: int) -> None:
+        """Adds these seasons to `run`, as its episodes from `start` on."""
+        profit: Array = np.zeros(self._count)
+        regret: Array = np.zeros(self._count)
+        for period in range(self._market.horizon):
+            state, shown = self._state(period, self._seasons.belief), self._shown_state(period)
+            began = time.perf_counter()
+            asked = _checked_price(ask, shown)
+            run.seconds += time.perf_counter() - began
+            profit += self._sell(state, asked)
+            price = np.asarray(self._seasons.last_price)
+            run.moved += int(np.count_nonzero(np.abs(price - asked) > _MOVED * self._market.highest))
+            if isinstance(bound, Optimum):
+                best, lost = bound.regret(state, price)
+                regret += lost
+                _record(run.best_prices[:, period], start, best)
+                run.regret_map[period] += self._by_stock_left(state.stock, lost)
+        if bound and not isinstance(bound, Optimum):
+            regret = bound.by_season(self._level_shock) - profit
+        run.regret_sums += regret.sum(), np.square(regret).sum()
+        run.units_sold += float(self._sales.sum())
+        for store, values in ((run.profits, profit), (run.prices, self._prices), (run.sales, self._sales)):
+            _record(store, start, values)
+
+    def _state(self, period: int, belief: Belief | None, take: Callable[..., Array] = np.asarray) -> State:
+        now = take(self._seasons.stock), take(self._seasons.last_price)
+        past = read_only(self._prices[:, :period]), read_only(self._sales[:, :period])
+        return State(period, *now, *past, *map(take, belief or ()))
+
+    def _shown_state(self, period: int) -> State:
+        """With copies of what drives the season, since torch ignores the read-only flag."""
+        return self._state(period, self._agents_belief, lambda values: read_only(np.copy(values)))
+
+    def _sell(self, state: State, asked: Array) -> Array:
+        """One period. Returns the rewards."""
+        seasons, period = self._seasons, state.period
+        sales, reward = seasons.step(asked, self._generator.standard_normal(seasons.shape))
+        self._prices[:, period], self._sales[:, period] = seasons.last_price, sales
+        if self._agents_belief:
+            self._agents_belief = self._forecast.updated_belief(
+                self._agents_belief, period, state.stock, seasons.last_price, sales
+            )
+        return np.asarray(reward)
+
+    def _by_stock_left(self, stock: Array, values: Array) -> Array:
+        place = self._market.total(stock) * (STOCK_BINS / np.sum(self._market.stock))
+        return np.bincount(np.minimum(place, STOCK_BINS - 1).astype(np.intp), values, STOCK_BINS) * 1.0
+
+
+def _record(store: Array, start: int, batch: Array) -> None:
+    """As much of the batch as `store` has room for."""
+    room = store[start : start + len(batch)]
+    room[:] = batch[: len(room)]
+
+
+def _checked_price(ask: Callable[[State], ArrayLike], state: State) -> Array:
+    shape = state.stock.shape
+    try:
+        answer = ask(state)
+        price = np.asarray(answer.detach() if hasattr(answer, "detach") else answer)
+        if price.dtype.kind not in "fiu":
+            raise AgentError(f"it returned {repr(answer)[:60]}, which is not a price.")
+        if price.shape not in ((), shape[1:], shape):
+            raise AgentError(f"it returned the shape {price.shape}. Expected {shape}, or one price for all.")
+        if not np.isfinite(price).all():
+            raise AgentError(f"it returned {'NaN' if np.isnan(price).any() else 'an infinite price'}.")
+    except (Exception, SystemExit) as error:
+        raise AgentError(f"in period {state.period}: {describe(error)}") from error
+    return np.broadcast_to(price.astype(float, copy=False), shape)

@@ -1,0 +1,1 @@
+"""Numbers and text for people: formatting, the terminal, and JSON and CSV files."""

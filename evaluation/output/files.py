@@ -1,0 +1,22 @@
+"""The JSON and CSV files that commands write."""
+
+import codecs
+import csv
+import json
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from evaluation.output.text import cell
+from pricing_env.files import PathLike, replacing, write_file
+
+
+def write_json(path: PathLike, content: dict[str, Any]) -> None:
+    write_file(path, json.dumps(content, indent=2, allow_nan=False) + "\n")
+
+
+def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Numbers keep every digit, `None` is an empty cell, and text cannot become a formula."""
+    with replacing(path) as file:
+        writer = csv.writer(codecs.getwriter("utf-8")(file, "backslashreplace"))
+        writer.writerow(map(cell, header))
+        writer.writerows([cell(item) if isinstance(item, str) else item for item in row] for row in rows)

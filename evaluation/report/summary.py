@@ -1,0 +1,137 @@
+"""A result in tables and sentences, the same for the terminal, the notebook and the report."""
+
+import numpy as np
+
+from evaluation.engine.comparison import AgentResult, Comparison
+from evaluation.output.terminal import Table
+from evaluation.output.text import NOT_APPLICABLE, amount, duration, percent
+from pricing_env.problem import market_of
+
+
+def everything(result: Comparison) -> list[str | Table]:
+    return [*heading(result), "", *tables(result), *findings(result), *warnings(result)]
+
+
+def loss_word(result: Comparison) -> str:
+    return "gap to bound" if result.optimum is None else "regret"
+
+
+def heading(result: Comparison) -> list[str]:
+    market = market_of(result.actual)
+    products = f" of {len(market.rules)} products" if len(market.rules) > 1 else ""
+    lines = [
+        f"{result.problem.name}: stock {np.sum(market.stock):,.10g}{products}, horizon {market.horizon}, "
+        f"{result.episodes:,} simulated seasons, seed {result.seed}"
+    ]
+    if result.actual is not result.problem:
+        lines.append(f"Agents plan on {result.problem.name}, but demand follows {result.actual.name}.")
+    best = amount(result.upper_bound, digits=6)
+    if result.optimum is None:
+        return [
+            *lines,
+            f"Upper bound on expected profit: {best}. The optimum is unknown: gaps are not regret.",
+        ]
+    return [*lines, f"Optimal expected profit: {best}"]
+
+
+def _size(result: Comparison) -> float:
+    return max((abs(agent.mean) + agent.std for agent in result.agents.values()), default=0.0)
+
+
+def _half(interval: tuple[float, float] | None) -> float | None:
+    return interval and (interval[1] - interval[0]) / 2
+
+
+def tables(result: Comparison) -> list[Table]:
+    if not result.agents:
+        return []
+    size, top = _size(result), float(np.max(market_of(result.actual).highest))
+    profit = Table("Profit", ["agent", "mean", "±95%", "std", "5%", "95%", "CVaR 5%", "sold"], [])
+    word = loss_word(result)
+    regret = Table(word.capitalize(), ["agent", word, "±95%", "share", "first price", "per decision"], [])
+    paired = Table(
+        f"Season by season against {result.reference} (positive: it earns more than the agent)",
+        ["agent", "mean diff.", "wins", "ties", "5%", "median", "95%", "L²"],
+        [],
+    )
+    for name, agent in result.agents.items():
+        money = (
+            agent.mean,
+            _half(agent.mean_ci),
+            agent.std,
+            agent.quantiles["q05"],
+            agent.quantiles["q95"],
+            agent.cvar,
+        )
+        profit.rows.append([name, *(amount(x, size, 4) for x in money), percent(agent.sell_through)])
+        first = np.ravel(agent.first_price)
+        regret.rows.append(
+            [
+                name,
+                *(amount(x, size, 6) for x in (agent.regret, _half(agent.regret_ci))),
+                percent(agent.relative_regret, 3),
+                amount(float(first.mean()), top * 0.99, 4) + (" avg" if len(first) > 1 else ""),
+                duration(agent.seconds_per_decision),
+            ]
+        )
+        if name != result.reference:
+            versus = agent.versus_reference
+            rates = (percent(versus[key]) for key in ("win_rate", "tie_rate"))
+            shares = (percent(versus[key], 2) for key in ("q05", "median", "q95", "l2"))
+            paired.rows.append([name, amount(versus["mean_difference"], size, 5), *rates, *shares])
+    return [profit, regret, paired] if paired.rows else [profit, regret]
+
+
+def _loss(agent: AgentResult, size: float) -> str:
+    share = "" if agent.relative_regret is None else f" ({percent(agent.relative_regret, 2)})"
+    return f"{amount(agent.regret, max(agent.regret, size / 1e4), 3)}{share}"
+
+
+def findings(result: Comparison) -> list[str]:
+    """What the figures mean. Each claim is made only where the figures show it."""
+    if result.reference is None:
+        return []
+    size, reference = _size(result), result[result.reference]
+    others = {name: agent for name, agent in result.agents.items() if name != result.reference}
+    sentences = []
+    margin = 0.5 + 1 / np.sqrt(result.episodes)  # two standard errors
+    frequent_winners = [
+        name
+        for name, agent in others.items()
+        if (agent.versus_reference["win_rate"] or 0) > margin
+        and agent.regret_ci
+        and agent.regret_ci[0] > reference.regret
+    ]
+    if frequent_winners:
+        name = "cec" if "cec" in frequent_winners else frequent_winners[0]
+        sentences.append(
+            f"{name} beats {result.reference} in {percent(result[name].versus_reference['win_rate'])} of "
+            "seasons, yet loses on average: its wins are small and its losses larger."
+        )
+    candidates = others if others and reference.regret <= 1e-9 * size else result.agents
+    name = min(candidates, key=lambda name: candidates[name].regret)
+    target = "the upper bound" if result.optimum is None else "the optimum"
+    lead = "Of the others, " if candidates is others and len(others) > 1 else ""
+    closest = " comes closest: it" if len(candidates) > 1 else ""
+    sentences.append(
+        f"{lead}{name}{closest} expects {_loss(result[name], size)} less a season than {target}."
+    )
+    return sentences
+
+
+def warnings(result: Comparison) -> list[str]:
+    market = market_of(result.actual)
+    prices = result.episodes * market.horizon * len(market.rules)
+    rules = "the rules" + " (which fix the opening price)" * any(r.opening is not None for r in market.rules)
+    notes = [
+        f"{name}: {agent.prices_moved:,} of {prices:,} prices broke {rules} and were moved to the nearest "
+        "allowed."
+        for name, agent in result.agents.items()
+        if agent.prices_moved
+    ]
+    if any(NOT_APPLICABLE in row for table in tables(result) for row in table.rows):
+        notes.append(
+            f"{NOT_APPLICABLE}: a ratio to a profit near or below zero, or an interval from one season."
+        )
+    notes += [f"{name} was skipped: {reason}" for name, reason in result.declined.items()]
+    return notes + [f"{name} failed {reason}" for name, reason in result.failures.items()]

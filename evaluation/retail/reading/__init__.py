@@ -1,0 +1,1 @@
+"""Reading retailers' spreadsheets: sales files and stock lists."""

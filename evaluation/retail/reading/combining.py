@@ -1,0 +1,55 @@
+"""From a file's usable rows to one observation for each product, store and period."""
+
+import numpy as np
+
+from agents.estimation.history import History
+from evaluation.retail.reading.account import Reading
+from evaluation.retail.reading.stockouts import opening_stock, sold_out
+from pricing_env.arrays import Array, Indices
+
+Names = tuple[list[str], Indices]
+"""The distinct names, and each row's place among them."""
+
+
+def combined(
+    rows: Indices,
+    product: Names,
+    store: Names,
+    number: dict[str, Array],
+    stock_at: str | None,
+    reading: Reading,
+) -> tuple[History, Array]:
+    """The history, and each observation's period. Units are summed; prices and controls averaged by units."""
+    pairs, series = np.unique(product[1][rows] * len(store[0]) + store[1][rows], return_inverse=True)
+    order = np.lexsort((number["period"][rows], series))
+    series, number = series[order], {role: column[rows[order]] for role, column in number.items()}
+    new = (np.diff(series, prepend=-1) != 0) | (np.diff(number["period"], prepend=np.nan) != 0)
+    starts = np.flatnonzero(new)
+    series, sizes = series[starts], np.diff(starts, append=len(rows))
+    units = np.add.reduceat(number["units"], starts)
+    if shared := sizes[sizes > 1].sum():
+        reading.notes.append(
+            f"{shared:,} rows share a period with another, and were combined. If they belong to different "
+            "products, stores or years, name that column with --product, --store or --year."
+        )
+    weight = np.where(np.repeat(units, sizes) > 0, number["units"], 1.0)
+
+    def averaged(column: Array) -> Array:
+        first = column[starts]  # as the origin, so that equal values stay exactly equal
+        offsets = np.add.reduceat((column - np.repeat(first, sizes)) * weight, starts)
+        return first + offsets / np.add.reduceat(weight, starts)
+
+    roles = [role for role in number if role.startswith("control")]
+    controls = np.empty((len(starts), len(roles)))
+    for k, role in enumerate(roles):
+        baseline = 0.0 if np.isin(number[role], (0, 1)).all() else float(number[role].mean())
+        reading.baselines[reading.columns[role]], controls[:, k] = baseline, averaged(number[role]) - baseline
+    available = np.full(len(starts), np.inf)
+    if "stock" in number:
+        stock, name = number["stock"], reading.columns["stock"]
+        available = opening_stock(series, units, stock, starts, stock_at, name, reading.notes)
+    used, product_of = np.unique(pairs // len(store[0]), return_inverse=True)
+    names = [product[0][i] for i in used], [store[0][i] for i in pairs % len(store[0])]
+    price, censored = averaged(number["price"]), sold_out(units, available)
+    history = History(*names, product_of, series, price, units, censored, available, controls, sizes)
+    return history, number["period"][starts]

@@ -1,0 +1,146 @@
+"""Cells as periods: dates in their many spellings, or numbered weeks and months."""
+
+import datetime
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from evaluation.retail.reading.headers import words
+from evaluation.retail.reading.sheet import Column
+from evaluation.retail.reading.values import is_blank, name_of
+from evaluation.retail.reading.vocabulary import DAYS_IN
+from pricing_env.arrays import Array, Mask
+from pricing_env.errors import InputError
+
+_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_MONTHS = (
+    "jan ene gen", "feb fev", "mar mrz mrt maa", "apr avr abr", "may mai mei mag", "jun juin giu",
+    "jul juil lug", "aug aou ago", "sep set", "oct okt out ott", "nov", "dec dez dic",
+)  # fmt: skip
+_TIME = re.compile(r"(?:T|[\s,]+)\d{1,2}:\d\d.*$")
+_COUNTED = re.compile(
+    rf"(?:(?:fy\W*)?(\d{{4}}|\d\d)\W*)?({'|'.join(DAYS_IN)}|period|p|t)\W*(\d+)(?:\W+(\d{{4}}))?",
+    re.IGNORECASE,
+)
+_SERIALS, _SERIAL_ORIGIN = (30_000, 60_000), datetime.date(1899, 12, 30)  # how spreadsheets store dates
+
+
+class Periods(NamedTuple):
+    order: Array
+    """One for each row: equal within a period, and greater for a later one. NaN for a blank."""
+    dated: bool = False
+    """Whether `order` counts days."""
+    days: float | None = None
+    """The length of a numbered period, if the cells or the heading name it."""
+    note: str | None = None
+
+
+def days_in(heading: str) -> float | None:
+    """From a heading such as `Week` or `weeks left`."""
+    named = (
+        DAYS_IN.get(word) or DAYS_IN.get(word.removesuffix("s")) for word in words(heading) if len(word) > 1
+    )
+    return next(filter(None, named), None)
+
+
+def _month(text: str) -> int | None:
+    found = words(re.sub(r"\d", " ", text))
+    months = [m for word in found for m, stems in enumerate(_MONTHS, 1) if word.startswith((*stems.split(),))]
+    return months[-1] if months else None
+
+
+def _counted(cell: object) -> tuple[float, float | None]:
+    """The place and any length of 7, `Week 7`, `2024-W07`, `13/2024` or `January`."""
+    text = name_of(cell).replace("_", " ")
+    if re.fullmatch(r"[+-]?\d{1,3}(,\d{3})+", text):
+        return float(text.replace(",", "")), None
+    if re.fullmatch(r"[+-]?\d+([.,]0+)?", text):
+        return float(text.replace(",", ".")), None
+    if re.fullmatch(r"\d{4}[-/. ]\d\d?|\d\d?[-/. ]\d{4}", text):
+        number, year = sorted(re.findall(r"\d+", text), key=len)
+        return int(year) * 1000.0 + int(number), DAYS_IN["week"] if int(number) > 12 else None
+    if match := _COUNTED.fullmatch(text):
+        return int(match[1] or match[4] or 0) * 1000.0 + int(match[3]), DAYS_IN.get(match[2].lower())
+    if text.isalpha() and (month := _month(text)):
+        return month, DAYS_IN["month"]
+    return np.nan, None
+
+
+def _day(cell: object, order: str) -> float:
+    """The day's number, reading ambiguous fields in this order. A time of day is dropped."""
+    if isinstance(cell, datetime.date):
+        return cell.toordinal()
+    text = _TIME.sub("", name_of(cell)[:80])
+    if re.fullmatch(r"\d{5}(\.\d+)?", text) and _SERIALS[0] < float(text) < _SERIALS[1]:
+        return _SERIAL_ORIGIN.toordinal() + int(float(text))
+    packed = re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)?", text)
+    fields, month = [*filter(None, packed.groups())] if packed else re.findall(r"\d+", text), _month(text)
+    if not month and re.search(r"[wq]\W*\d", text, re.IGNORECASE):
+        return np.nan
+    if month and len(fields) == 1 and len(fields[0]) < 4 and order != "ymd":  # `08-Jan`, with no year
+        fields, order = [fields[0], "2000"], "dmy"
+    elif len(fields) == 2 - bool(month) and (month or 4 in map(len, fields)):  # a month, as its first day
+        fields, order = ["1", *sorted(fields, key=len)], "dmy"
+    elif fields and len(fields[0]) == 4:
+        order = "ymd"
+    elif month:
+        order = "dmy"
+    if len(fields) != 3 - bool(month) or (order == "ymd" and len(fields[-1]) == 4):
+        return np.nan
+    parts = dict(zip(order.replace("m", "") if month else order, map(int, fields)))
+    year = parts["y"] + (0 if parts["y"] > 99 else 2000 if parts["y"] < 70 else 1900)
+    try:
+        return datetime.date(year, month or parts["m"], parts["d"]).toordinal()
+    except (ValueError, OverflowError):
+        return np.nan
+
+
+def periods(column: Column, used: Mask, date_order: str | None, source: str) -> Periods:
+    """Only the cells of the `used` rows have to make sense."""
+    matters = np.isin(np.arange(len(column.cells)), column.codes[used])
+    matters &= [not is_blank(cell) for cell in column.cells]
+    counted, lengths = np.array([_counted(cell) for cell in column.cells], float).T
+    orders = [date_order] if date_order else _ORDERS
+    readings = {order: np.array([_day(cell, order) for cell in column.cells]) for order in orders}
+    valid = {order: days for order, days in readings.items() if not np.isnan(days[matters]).any()}
+    named = days_in(column.name)
+    weeks = named == DAYS_IN["week"] and (counted[matters] % 100 <= 12).all()  # `2024-07` under `week`
+    if not np.isnan(counted[matters]).any() and (
+        not valid or (weeks and counted[matters].max(initial=0) < 1e7)
+    ):
+        return Periods(
+            counted[column.codes], days=next(iter(lengths[matters & (lengths > 0)].tolist()), named)
+        )
+    if not valid:
+        nearest = min(*readings.values(), counted, key=lambda days: np.isnan(days[matters]).sum())
+        raise InputError(
+            f"{source}, {column.place(int(np.argmax(np.isnan(nearest) & matters)))} is not a date or period "
+            "number like the others. Write dates as 2024-01-31, or number the periods."
+        )
+    return _choose_order(column, matters, valid, source)
+
+
+def _choose_order(column: Column, matters: Mask, valid: dict[str, Array], source: str) -> Periods:
+    first, *others = valid.values()
+    if all(np.array_equal(first[matters], other[matters]) for other in others):
+        return Periods(first[column.codes], dated=True)
+    # A real calendar has even gaps, and a misread one has leaps.
+    gaps = {order: np.diff(np.unique(days[matters])) for order, days in valid.items()}
+    usual = {order: float(np.median(gap)) if len(gap) else 1.0 for order, gap in gaps.items()}
+    even = [order for order, gap in gaps.items() if gap.max(initial=0) <= 4 * usual[order] < 400]
+    named = days_in(column.name)
+    even = [order for order in even if named and abs(usual[order] / named - 1) < 0.1] or even
+    if len(even) == 1:
+        note = f"Dates were read {_ORDERS[even[0]]}, which spaces them evenly (--date-order overrides)."
+        return Periods(valid[even[0]][column.codes], dated=True, note=note)
+    likely = even or list(valid)
+    ranks = [np.unique(valid[order][matters], return_inverse=True)[1] for order in likely]
+    if all(np.array_equal(rank, ranks[0]) for rank in ranks):  # then only the periods' length is in doubt
+        alike = max(usual[order] for order in likely) < 1.1 * min(usual[order] for order in likely)
+        return Periods(valid[likely[0]][column.codes], dated=bool(alike))
+    differs = np.any([first != other for other in others], axis=0) & matters
+    raise InputError(
+        f"{source}, {column.place(int(np.argmax(differs)))} could be "
+        f"{' or '.join(_ORDERS[order] for order in valid)}. Choose with --date-order {'|'.join(valid)}."
+    )

@@ -1,0 +1,99 @@
+"""Reading the list of what is in stock. A fault in one row stays in that row."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from evaluation.retail.reading import headers, values
+from evaluation.retail.reading.headers import Finder
+from evaluation.retail.reading.periods import days_in
+from evaluation.retail.reading.sheet import ReadOptions, Sheet
+from evaluation.retail.reading.vocabulary import STOCK_LIST
+from pricing_env.errors import InputError
+from pricing_env.files import PathLike
+
+MAX_ITEMS, MAX_STEPS = 200_000, 30
+_NUMBERS = ("units", "periods", "price", "floor", "salvage")
+
+
+@dataclass(frozen=True)
+class Item:
+    """Numbers that are blank or faulty are `None`."""
+
+    product: str
+    store: str
+    units: float | None
+    periods: float | None
+    price: float | None
+    floor: float | None
+    salvage: float | None
+    steps: tuple[float, ...] | None
+    fault: str | None
+
+
+@dataclass(frozen=True)
+class StockList:
+    items: list[Item]
+    columns: dict[str, str]
+    notes: list[str]
+    period_days: float | None
+    """If the heading of the periods left says what they are."""
+
+
+def discounts(cell: object) -> tuple[float, ...]:
+    """Shares off the current price, from `10;20;30`, `10% 20%` or `0.1|0.2`."""
+    text = str(cell).strip(" []()")
+    if re.fullmatch(r"[1-9]\d,\d", text):
+        raise InputError(f"The discount steps {text!r} could be one or two. Separate steps with semicolons.")
+    if re.search(r"[;|/]|[\d%] +\d", text) or re.fullmatch(
+        r"0,\d+%?|\d+,\d%?", text
+    ):  # commas are decimal marks
+        text = re.sub(r"(?<=\d),(?=\d)", ".", text)
+    try:
+        steps = [abs(float(part)) for part in re.split(r"[\s;|/,%]+", text) if part]
+    except ValueError:
+        steps = []
+    if "%" in text or any(step >= 1 for step in steps):
+        steps = [step / 100 for step in steps]
+    if not 0 < len(steps) <= MAX_STEPS or not all(step < 1 for step in steps):
+        raise InputError(
+            f"Discount steps must be percentages below 100, such as 10;20;30, and at most {MAX_STEPS}. "
+            f"Found {text[:40]!r}."
+        )
+    return tuple(sorted(set(steps)))
+
+
+def read_stock_list(path: PathLike, given: Mapping[str, str | None], options: ReadOptions) -> StockList:
+    finder = Finder(STOCK_LIST, given)
+    sheet = Sheet(path, options, finder.likeness)
+    places = finder.find(sheet)
+    columns = sheet.columns(places)
+    count = len(columns["product"].codes)
+    if count > MAX_ITEMS:
+        raise InputError(f"{path} has more than the limit of {MAX_ITEMS:,} products.")
+    parsed = values.numbers(
+        {r: c for r, c in columns.items() if r in _NUMBERS}, options.decimal, sheet.delimiter, sheet.source
+    )
+    items = []
+    for row in range(count):
+        cell = {role: column.cells[column.codes[row]] for role, column in columns.items()}
+        number: dict[str, Any] = dict.fromkeys(_NUMBERS)
+        faults, steps = [], None
+        for role, read in parsed.items():
+            if fault := read.faults.get(columns[role].codes[row]):
+                faults.append(f"'{columns[role].name}' {fault}: {str(cell[role])[:40]!r}.")
+            elif not math.isnan(read.values[row]):
+                number[role] = float(read.values[row])
+            elif STOCK_LIST[role].required:
+                faults.append(f"'{columns[role].name}' is blank.")
+        try:
+            steps = None if values.is_blank(cell.get("steps", "")) else discounts(cell["steps"])
+        except InputError as error:
+            faults.append(str(error))
+        names = values.name_of(cell["product"]), values.name_of(cell.get("store", ""))
+        items.append(Item(*names, **number, steps=steps, fault=" ".join(faults) or None))
+    headers.note_unused(sheet, places)
+    span = days_in(columns["periods"].name)
+    return StockList(items, {role: column.name for role, column in columns.items()}, sheet.notes, span)

@@ -1,0 +1,108 @@
+"""The usual names of columns, in lower case without spaces or accents."""
+
+from evaluation.retail.reading.headers import Role
+
+DAYS_IN = {"day": 1.0, "week": 7.0, "month": 30.4, "quarter": 91.3}
+DAYS_IN |= dict.fromkeys(("w", "wk", "kw", "cw", "woche", "semana", "semaine"), 7.0)
+DAYS_IN |= dict.fromkeys(("m", "monat", "mes", "mois"), 30.4) | {"d": 1.0, "q": 91.3}
+
+_PRODUCT = Role(
+    names=(
+        "sku skuid skucode productid productcode productno productnumber itemid itemcode itemno itemnumber "
+        "stockcode articleid articlenumber artikelnummer artikelnr",
+        "product item article artikel produkt produit produto producto articulo prodotto",
+        "productname itemname style upc ean gtin barcode material",
+    ),
+    hints="product item sku article style",
+    decoys="category group type class line family range weight",
+    last_resort=("description",),
+)
+_STORE = Role(
+    names=(
+        "storeid storecode storeno storenumber storenbr shopid",
+        "store shop branch outlet retailer location site storename filiale loja tienda magasin",
+    )
+)
+_PRICE = Role(
+    names=(
+        "price unitprice sellingprice saleprice salesprice priceperunit preis prix preco precio prezzo prijs",
+    ),
+    hints="price",
+    decoys="total lag freight shipping cost purchase competitor comp "
+    "list original previous floor min salvage",
+    rivals="net current selling actual paid final promo discounted",
+    required=True,
+)
+_STOCKS = (
+    "stock inventory onhand stockonhand unitsonhand qtyonhand remaining remainingstock remaininginventory "
+    "stockleft unitsleft stocklevel instock unitsinstock soh available bestand lagerbestand estoque "
+    "existencias voorraad"
+)
+_NOT_A_COUNT = "value cost revenue order ordered received returned out min days weeks"
+
+SALES = {
+    "price": _PRICE,
+    "stock": Role(
+        names=(
+            "closingstock endingstock endstock stockend closinginventory endinginventory",
+            f"{_STOCKS} openingstock startingstock startstock stockstart openinginventory beginninginventory",
+        ),
+        hints="stock inventory",
+        decoys=_NOT_A_COUNT,
+    ),
+    "units": Role(
+        names=(
+            "units unitssold unitsales salesunits qty quantity qtysold quantitysold salesqty salesquantity "
+            "sold menge absatz stuck quantite quantidade cantidad unidades aantal",
+        ),
+        hints="units qty quantity sold",
+        decoys=f"{_NOT_A_COUNT} photos",
+        last_resort=(
+            "sales weeklysales dailysales monthlysales venda vendas ventas ventes",
+            "volume salesvolume demand move",
+        ),
+        required=True,
+    ),
+    "product": _PRODUCT,
+    "store": _STORE,
+    "period": Role(
+        names=(
+            "date datum data fecha weekstart weekending weekstarting monthyear yearmonth yearweek",
+            "period periode periodo week wk weekno weeknumber woche kw semana semaine",
+            "day time t",
+            "month monat mes mois",
+        ),
+        hints="date week period",
+    ),
+    "month": Role(names=("month monat mes mois",)),
+    "year": Role(names=("year yr fy fiscalyear jahr ano annee",)),
+}
+
+_LEFT = " ".join(f"{x} {x}left {x}remaining remaining{x}" for x in ("periods", "days", "weeks", "months"))
+
+STOCK_LIST = {
+    "product": _PRODUCT._replace(required=True),
+    "store": _STORE,
+    "units": Role(
+        names=(f"units qty quantity unitsremaining {_STOCKS}",),
+        hints="units stock inventory qty quantity",
+        decoys=f"{_NOT_A_COUNT} sold",
+        required=True,
+    ),
+    "periods": Role(
+        names=(f"{_LEFT} horizon",),
+        hints="periods weeks days months",
+        decoys="cover supply since age lead stock",
+        required=True,
+    ),
+    "price": _PRICE._replace(names=("currentprice currentsellingprice pricenow todaysprice", *_PRICE.names)),
+    "floor": Role(
+        names=("floor floorprice pricefloor minprice minimumprice lowestprice",),
+        hints="floor minimum",
+        decoys="order qty quantity units stock margin shop",
+    ),
+    "salvage": Role(
+        names=("salvage salvagevalue salvageprice residualvalue",), hints="salvage", decoys="total"
+    ),
+    "steps": Role(names=("steps discountsteps discounts markdownsteps markdowns",), hints="steps"),
+}

@@ -1,0 +1,86 @@
+"""The Gymnasium environment for one season at a time."""
+
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pricing_env.arrays import Array, Values
+from pricing_env.envs import rendering
+from pricing_env.envs.base import PricingEnvBase, ProblemSource
+
+
+class MarkdownPricingEnv(PricingEnvBase, gym.Env[Array, ArrayLike]):
+    """Sell a finite stock over a finite season, one price a period.
+
+    **Observation**: float32 in [0, 1].
+
+    1. The share of stock left (one entry per product).
+    2. The share of time left.
+    3. If prices may only go down, the last price, from 0 (lowest) to 1 (highest), per product.
+    4. If demand has a hidden level, its estimate `x` as `x / (1 + x)`, then the weight of
+       evidence behind that estimate, squashed likewise.
+
+    **Action**: `Box(-1, 1)`, mapped linearly onto the price range, or `Discrete` for a ladder in
+    the order given (`MultiDiscrete` for several products). A price that breaks a rule is moved to
+    the nearest one that keeps them. NaN is an error.
+
+    **Reward**: `price * sales - holding_cost * stock left`, in the user's money, and in the last
+    period also `- leftover_cost * stock left`.
+
+    **End**: `terminated` after `horizon` steps, even if stock ran out earlier; never `truncated`.
+
+    **Info**: the `price` charged, the `sales` and the `stock` left, in the user's units.
+
+    Args:
+        problem: A `Problem`, a scenario file or a task's name. By default, the paper's example.
+        render_mode: `"ansi"` for a line of text, `"rgb_array"` for a picture, or `None`.
+    """
+
+    metadata = {"render_modes": rendering.MODES, "render_fps": 2}  # noqa: RUF012
+
+    def __init__(self, problem: ProblemSource = None, render_mode: str | None = None) -> None:
+        self._set_up(problem, render_mode, None)
+        self.observation_space = self._observations.space()
+        self.action_space = self._actions.space()
+        self._for_info: Callable[[Values], Values] = np.array if self._market.shape else float
+        self._running = False
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Values]]:
+        """Begin a season, and return its first observation and info.
+
+        Args:
+            seed: Restarts the environment's own generator. Without one, the generator runs on.
+            options: Not used.
+        """
+        super().reset(seed=seed)
+        self._seasons.start(self.np_random.standard_normal() if self._market.level else None)
+        self._running = True
+        return self._observe(), {"stock": self._for_info(self._seasons.stock)}
+
+    def step(self, action: ArrayLike) -> tuple[Array, float, bool, bool, dict[str, Values]]:
+        """Sell for one period, and return the observation, reward, terminated, truncated and info.
+
+        Args:
+            action: A member of `action_space`. `price_to_action` makes one from a price.
+        """
+        if not self._running:
+            raise gym.error.ResetNeeded("No season is running. Call reset() first.")
+        seasons, for_info = self._seasons, self._for_info
+        price = self._actions.prices(action, ())
+        sales, reward = seasons.step(price, self.np_random.standard_normal(seasons.shape or None))
+        self._running = running = bool(seasons.period < self._market.horizon)
+        info = {
+            "price": for_info(seasons.last_price),
+            "sales": for_info(sales),
+            "stock": for_info(seasons.stock),
+        }
+        return self._observe(), float(reward), not running, False, info
+
+    def render(self) -> rendering.Frame | None:  # type: ignore[override]
+        """The period, stock and last price, as text or as an RGB picture."""
+        return rendering.render(self.render_mode, self._seasons) if self.render_mode else None

@@ -1,0 +1,53 @@
+"""The hidden level of demand, and what a seller's own sales say about it.
+
+The estimate is a weighted mean of the prior's 1 and each period's sales / forecast, weighted by
+precision. For Poisson demand the weight is the forecast itself, and estimate and weight are the
+exact gamma posterior's mean and rate. For other noise this is the best linear estimate.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pricing_env.arrays import NEGLIGIBLE, Array, Values
+from pricing_env.model.noise.family import Noise
+from pricing_env.model.noise.multipliers import Gamma
+
+LEAST_VARIANCE = 1e-8
+"""Stands in for the relative variance of noise-free demand, whose evidence would be infinite."""
+
+
+class Belief(NamedTuple):
+    estimate: Values
+    """The level's mean, given the sales so far."""
+    evidence: Values
+    """The weight of those sales. With Poisson noise, the mean demand offered so far."""
+
+
+class HiddenLevel:
+    """A gamma multiplier on a whole season's mean demand, seen only through `noise`."""
+
+    def __init__(self, prior: Gamma, noise: Noise) -> None:
+        self._prior, self._noise = prior, noise
+        self.std = prior.std
+        self.prior_weight = prior.std**-2
+        """The prior's shape and rate, in the units of `Belief.evidence`."""
+
+    def draw(self, shock: Values) -> Array:
+        """The level at a standard normal shock."""
+        return np.asarray(self._prior.draw(1.0, shock))
+
+    def updated(self, belief: Belief, forecast: Values, stock: Values, sales: Values) -> Belief:
+        """The belief after a period whose mean demand at a level of 1 was `forecast`.
+
+        A sell-out leaves it as it is: with no stock left it no longer matters.
+        """
+        linear, square = self._noise.variance_terms()
+        square = max(square, 0 if linear else LEAST_VARIANCE)
+        level_mean_square = 1 + 1 / self.prior_weight
+        variance_to_mean = np.maximum(linear + square * level_mean_square * forecast, NEGLIGIBLE)
+        uncensored = sales < stock
+        old_weight = self.prior_weight + belief.evidence
+        new_weight = uncensored * forecast / variance_to_mean
+        weighted_sum = old_weight * belief.estimate + uncensored * sales / variance_to_mean
+        return Belief(weighted_sum / (old_weight + new_weight), belief.evidence + new_weight)

@@ -1,0 +1,195 @@
+"""Demand curves: mean demand in one period as a function of price."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import TypeAdapter, field_serializer, field_validator
+
+from pricing_env.arrays import Array, Periods, Values
+from pricing_env.model.prices import Prices
+from pricing_env.schema import NonNegative, Positive, Table, of_kind
+
+
+class LowStock(Table):
+    """Below `threshold` units, mean demand is multiplied by `(stock / threshold) ** power`."""
+
+    threshold: Positive
+    power: Positive = 1.0
+
+    def factor(self, stock: Values) -> Values:
+        return np.minimum(stock / self.threshold, 1.0) ** self.power
+
+
+class Demand(Table):
+    """The `[demand]` table of a scenario. Each kind adds its own keys.
+
+    Attributes:
+        kind: The name of the curve or choice model.
+        season: A factor on mean demand for each period.
+        low_stock: How mean demand falls as sizes sell out.
+    """
+
+    kind: str
+    season: tuple[NonNegative, ...] | None = None
+    low_stock: LowStock | None = None
+
+
+class Curve(Demand):
+    """One product's mean demand."""
+
+    smooth: ClassVar[bool] = True
+    """If false, solvers search for jumps and several peaks."""
+
+    def curve(self, period: Periods, price: Values, prices: Prices) -> Values:
+        """Mean demand before `season` and `low_stock` apply."""
+        raise NotImplementedError
+
+    def check(self, horizon: int, prices: Prices) -> None:
+        """Raise `ValueError` if the curve does not fit the rest of the problem."""
+
+    def choke_price(self) -> float:
+        """The price from which nobody buys."""
+        return np.inf
+
+
+class Exponential(Curve):
+    """`scale * exp(-sensitivity * price)`: the paper's curve, with q1 and q2."""
+
+    kind: Literal["exponential"] = "exponential"
+    scale: Positive
+    sensitivity: NonNegative
+
+    def curve(self, period: Periods, price: Values, prices: Prices) -> Values:
+        return self.scale * np.exp(-self.sensitivity * price)
+
+
+class Linear(Curve):
+    """`max(intercept - slope * price, 0)`."""
+
+    kind: Literal["linear"] = "linear"
+    intercept: Positive
+    slope: NonNegative
+
+    def curve(self, period: Periods, price: Values, prices: Prices) -> Values:
+        return np.maximum(self.intercept - self.slope * price, 0.0)
+
+    def choke_price(self) -> float:
+        return self.intercept / self.slope if self.slope else np.inf
+
+
+class Power(Curve):
+    """`scale * price ** -elasticity`."""
+
+    kind: Literal["power"] = "power"
+    scale: float
+    elasticity: NonNegative
+
+    @field_validator("scale")
+    @classmethod
+    def _positive(cls, scale: float) -> float:
+        # No upper limit: the scale is demand at a price of 1, which is vast in a small currency.
+        if not 0 < scale < np.inf:
+            raise ValueError(f"must be a finite number above 0, not {scale}.")
+        return scale
+
+    def curve(self, period: Periods, price: Values, prices: Prices) -> Values:
+        return self.scale * np.power(price, -self.elasticity)
+
+    def check(self, horizon: int, prices: Prices) -> None:
+        if prices.lowest == 0:
+            raise ValueError("a power curve has infinite demand at a price of 0. Raise the lowest price.")
+
+
+class Tabulated(Curve):
+    """`means` has a mean for each rung of the ladder, or such a row for each period."""
+
+    kind: Literal["table"] = "table"
+    means: tuple[Any, ...]  # typed by `_numbers`, whose errors are clearer than a union's
+
+    @field_validator("means")
+    @classmethod
+    def _numbers(cls, means: tuple[ArrayLike, ...]) -> tuple[float, ...] | tuple[tuple[float, ...], ...]:
+        if means and np.ndim(means[0]) > 0:
+            return TypeAdapter(tuple[tuple[NonNegative, ...], ...]).validate_python(means)
+        return TypeAdapter(tuple[NonNegative, ...]).validate_python(means)
+
+    @cached_property
+    def _table(self) -> Array:
+        return np.array(self.means)
+
+    def curve(self, period: Periods, price: Values, prices: Prices) -> Values:
+        rung = prices.rung(price)
+        return self._table[rung] if self._table.ndim == 1 else self._table[period, rung]
+
+    def check(self, horizon: int, prices: Prices) -> None:
+        if prices.ladder is None:
+            raise ValueError("a demand table needs prices.ladder, with one of its means for each rung.")
+        by_period = bool(self.means) and isinstance(self.means[0], tuple)
+        if by_period and len(self.means) != horizon:
+            raise ValueError(f"demand.means has {len(self.means)} rows, and the horizon is {horizon}.")
+        for row in self.means if by_period else [self.means]:
+            if len(row) != len(prices.ladder):
+                raise ValueError(
+                    f"demand.means has {len(row)} values where prices.ladder has {len(prices.ladder)}."
+                )
+
+
+class Logit(Demand):
+    """`market` customers a period choose among the products in stock, or buy nothing."""
+
+    kind: Literal["mnl"] = "mnl"
+    market: Positive
+    sensitivity: Positive
+
+    def attraction(self, appeal: Values, price: Values) -> Array:
+        """A product's odds of being chosen, against buying nothing."""
+        return np.exp(appeal - self.sensitivity * price)
+
+    def split(self, attraction: Array) -> Array:
+        """Each product's mean demand, given the attractions on the last axis."""
+        return self.market * attraction / (1 + attraction.sum(axis=-1, keepdims=True))
+
+
+class CustomDemand(Curve):
+    """A Python function of the price."""
+
+    kind: Literal["custom"] = "custom"
+    function: Callable[[Values], ArrayLike]
+
+    smooth: ClassVar[bool] = False
+
+    @field_serializer("function")
+    def _name(self, function: object) -> str:
+        return getattr(function, "__qualname__", type(function).__name__)
+
+    def curve(self, period: Periods, price: Values, prices: Prices) -> Values:
+        try:
+            mean = np.broadcast_to(np.asarray(self.function(price), float), np.shape(price))
+        except (TypeError, ValueError):  # written for one price at a time
+            mean = np.vectorize(self.function, otypes=[float])(price)
+        if not np.all(np.isfinite(mean) & (mean >= 0)):
+            raise ValueError("the demand function must give a finite number, 0 or more, at every price.")
+        return mean[()]
+
+
+KINDS: dict[str, type[Table]] = {
+    "exponential": Exponential,
+    "linear": Linear,
+    "power": Power,
+    "table": Tabulated,
+    "mnl": Logit,
+}
+
+
+def as_demand(given: object) -> Table:
+    """From a table of keys, or a Python function."""
+    if isinstance(given, Demand):
+        return given
+    if callable(given):
+        return CustomDemand(function=given)
+    if isinstance(given, dict) and callable(given.get("function")):
+        return CustomDemand.model_validate(given)
+    return of_kind(KINDS, given)

@@ -1,0 +1,225 @@
+"""What happens in a period: the one transition function, and the rules that it is made of.
+
+`Market` has what all problems share. Its two subclasses hold everything that differs between one
+product and several, so that other code seldom has to ask which it has.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pricing_env.arrays import Array, Mask, Periods, Values, minimum
+from pricing_env.model.belief import Belief, HiddenLevel
+from pricing_env.model.demand import Curve, Demand, Logit
+from pricing_env.model.noise.family import Noise
+from pricing_env.model.prices import Prices
+
+
+class Offer(NamedTuple):
+    """The seller's side of one product."""
+
+    stock: float
+    prices: Prices
+    leftover_cost: float
+    holding_cost: float
+
+
+class Market(ABC):
+    """A problem's rules as functions of floats or arrays.
+
+    With several products, stock, prices and costs have the product as their last axis.
+    """
+
+    shape: tuple[int, ...]
+    """Of one episode's stock or price: () or (products,)."""
+
+    def __init__(
+        self, horizon: int, offers: Sequence[Offer], demand: Demand, noise: Noise, level: HiddenLevel | None
+    ) -> None:
+        self.horizon, self.demand, self.noise, self.level = horizon, demand, noise, level
+        self.rules = [offer.prices for offer in offers]
+        self.stock = self._gathered(offer.stock for offer in offers)
+        self.lowest = self._gathered(rules.lowest for rules in self.rules)
+        self.highest = self._gathered(rules.highest for rules in self.rules)
+        self.price_span = self._gathered(rules.highest - rules.lowest or 1.0 for rules in self.rules)
+        """Highest less lowest, or 1 where there is only one price, so that it can divide."""
+        self.leftover_cost = self._gathered(offer.leftover_cost for offer in offers)
+        self.holding_cost = self._gathered(offer.holding_cost for offer in offers)
+        self.has_holding_cost = any(offer.holding_cost for offer in offers)
+        self.season: Array = np.array(demand.season or [1.0] * horizon)
+        self.scale = float(np.sum(self.stock * self.highest))
+        """The revenue if all stock sold at its top price. Every tolerance in money is a share of it."""
+        self.on_ladder = self.rules[0].ladder is not None
+        self.markdown_only = any(rules.markdown_only for rules in self.rules)
+        self.has_opening = any(rules.opening is not None for rules in self.rules)
+        self.deterministic = not any(noise.variance_terms()) and not level
+
+    @abstractmethod
+    def _gathered(self, values: Iterable[float]) -> Values:
+        """One number for each product, in this market's `shape`."""
+
+    @abstractmethod
+    def total(self, values: Values) -> Values:
+        """The sum over products."""
+
+    @abstractmethod
+    def for_each_product(self, flags: bool | Mask) -> bool | Mask:
+        """One flag for each episode, shaped to broadcast against stocks and prices."""
+
+    @abstractmethod
+    def allowed(self, period: Periods, last_price: Values, price: Values) -> Values:
+        """The nearest prices that keep the rules."""
+
+    @abstractmethod
+    def mean(self, period: Periods, price: Values, stock: Values) -> Values:
+        """Mean demand at a hidden level of 1."""
+
+    def spread(self, price: Values, stock: Values) -> Values | None:
+        """The factor on the noise's standard deviation, or `None` if it is always 1."""
+        return None
+
+    def transition(
+        self, period: Periods, stock: Values, price: Values, shock: Values, level: Values | None = None
+    ) -> tuple[Values, Values, Values]:
+        """Sales, stock left and reward, for an allowed `price` and a standard normal `shock`."""
+        mean = self.mean(period, price, stock)
+        if level is not None:
+            mean = mean * level
+        sales = minimum(stock, self.noise.draw(mean, shock, self.spread(price, stock)))
+        left = stock - sales
+        reward = price * sales
+        if self.has_holding_cost or not isinstance(period, int) or period == self.horizon - 1:
+            reward -= self.carrying_cost(period) * left
+        return sales, left, self.total(reward)
+
+    def updated_belief(
+        self, belief: Belief, period: Periods, stock: Values, price: Values, sales: Values
+    ) -> Belief:
+        """The belief about the hidden level after one more period."""
+        assert self.level is not None
+        return self.level.updated(belief, self.mean(period, price, stock), stock, sales)
+
+    def expected_sales(self, period: int, price: Values, stock: Values) -> Array:
+        """E[min(stock, demand)] at a hidden level of 1."""
+        return stock - self.noise.unsold(self.mean(period, price, stock), stock, self.spread(price, stock))
+
+    def carrying_cost(self, period: Periods) -> Values:
+        """The cost of each unit that is left at the end of `period`."""
+        is_last = self.for_each_product(period == self.horizon - 1)
+        return self.holding_cost + is_last * self.leftover_cost
+
+    def saved_costs(self, period: int) -> Array:
+        """For each period from `period` on, the carrying costs that selling a unit in it avoids."""
+        costs = np.asarray(self.carrying_cost(np.arange(period, self.horizon)))
+        return np.cumsum(costs[::-1], axis=0)[::-1]
+
+    def first_difference(self, other: "Market") -> str | None:
+        """The first key in which the two differ as to what is on sale, for how long and at what prices."""
+        mine, theirs = self._terms_of_sale(), other._terms_of_sale()
+        return next((key for key in mine if mine[key] != theirs[key]), None)
+
+    def _terms_of_sale(self) -> dict[str, object]:
+        return {
+            "horizon": self.horizon,
+            "products": self.shape,
+            "stock": np.ravel(self.stock).tolist(),
+            "prices": [(r.min, r.max, {*(r.ladder or ())}, r.markdown_only, r.opening) for r in self.rules],
+        }
+
+
+class OneProductMarket(Market):
+    """One product, whose demand may depend on its stock or have a hidden level."""
+
+    shape = ()
+    demand: Curve
+    stock: float
+    lowest: float
+    highest: float
+    price_span: float
+    leftover_cost: float
+    holding_cost: float
+
+    def __init__(
+        self, horizon: int, offer: Offer, demand: Curve, noise: Noise, level: HiddenLevel | None
+    ) -> None:
+        super().__init__(horizon, [offer], demand, noise, level)
+        self.prices = offer.prices
+        self._spread_varies = noise.varies
+        self.state_dependent = bool(demand.low_stock) or noise.varies
+        """Whether demand's distribution depends on more than its mean at full stock."""
+
+    def _gathered(self, values: Iterable[float]) -> float:
+        return next(iter(values))
+
+    def total(self, values: Values) -> Values:
+        return values
+
+    def for_each_product(self, flags: bool | Mask) -> bool | Mask:
+        return flags
+
+    def allowed(self, period: Periods, last_price: Values, price: Values) -> Values:
+        return self.prices.allowed(period, last_price, price)
+
+    def mean(self, period: Periods, price: Values, stock: Values) -> Values:
+        demand = self.demand
+        mean = demand.curve(period, price, self.prices)
+        if demand.season:
+            mean = mean * self.season[period]
+        return mean * demand.low_stock.factor(stock) if demand.low_stock else mean
+
+    def spread(self, price: Values, stock: Values) -> Values | None:
+        if not self._spread_varies:
+            return None
+        return self.noise.spread(1 - stock / self.stock, (self.highest - price) / self.price_span)
+
+
+class MultiProductMarket(Market):
+    """Products that compete for customers under logit choice."""
+
+    demand: Logit
+    stock: Array
+    lowest: Array
+    highest: Array
+    price_span: Array
+    leftover_cost: Array
+    holding_cost: Array
+
+    def __init__(
+        self, horizon: int, offers: Sequence[Offer], appeal: Sequence[float], demand: Logit, noise: Noise
+    ) -> None:
+        super().__init__(horizon, offers, demand, noise, None)
+        self.shape = (len(offers),)
+        self.appeal: Array = np.array(appeal)
+
+    def _gathered(self, values: Iterable[float]) -> Array:
+        return np.array(list(values))
+
+    def total(self, values: Values) -> Values:
+        return np.sum(values, axis=-1)
+
+    def for_each_product(self, flags: bool | Mask) -> Mask:
+        return np.asarray(flags)[..., None]
+
+    def allowed(self, period: Periods, last_price: Values, price: Values) -> Array:
+        last_price, price = np.asarray(last_price), np.asarray(price)
+        columns = [
+            rules.allowed(period, last_price[..., i], price[..., i]) for i, rules in enumerate(self.rules)
+        ]
+        return np.stack(columns, axis=-1)
+
+    def mean(self, period: Periods, price: Values, stock: Values) -> Array:
+        attraction = self.demand.attraction(self.appeal, price) * (np.asarray(stock) > 0)
+        return self.demand.split(attraction) * self.season[period][..., None]
+
+    def price_limits(self, period: int, last_price: Array) -> tuple[Array, Array]:
+        """The least and the most that each price could be, in each period from `period` on.
+
+        The shapes are (periods, products) and (periods, episodes, products).
+        """
+        periods = np.arange(period, self.horizon)[:, None]
+        shape = (len(periods), *last_price.shape)
+        low = self.allowed(periods, last_price, np.full(shape, self.lowest))
+        high = self.allowed(periods, last_price, np.full(shape, self.highest))
+        return low[:, 0], self.allowed(periods, high[0], high)  # an opening price may cap the later ones

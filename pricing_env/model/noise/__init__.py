@@ -1,0 +1,1 @@
+"""The distribution of demand around its mean."""

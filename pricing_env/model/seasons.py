@@ -1,0 +1,72 @@
+"""Seasons in progress: the stepping that all environments and the evaluator share."""
+
+import numpy as np
+
+from pricing_env.arrays import Mask, Periods, Values
+from pricing_env.model.belief import Belief
+from pricing_env.model.market import Market
+
+
+class Seasons:
+    """`count` seasons side by side, or a single one without that axis if `count` is `None`.
+
+    Steps replace the arrays and never write into them, so a caller may hold on to what it was shown.
+    `period` is an int for as long as all seasons are in step.
+    """
+
+    period: Periods
+    stock: Values
+    last_price: Values
+    level: Values | None
+    belief: Belief | None
+
+    def __init__(self, market: Market, count: int | None = None) -> None:
+        self.market = market
+        batch_shape = () if count is None else (count,)
+        self.shape = batch_shape + market.shape
+        self._opening_stock = _filled(self.shape, market.stock)
+        self._top_price = _filled(self.shape, market.highest)
+        self._prior = Belief(_filled(batch_shape, 1.0), _filled(batch_shape, 0.0)) if market.level else None
+        self.start(_filled(batch_shape, 0.0))
+
+    def start(self, level_shock: Values | None) -> None:
+        """Begin every season. `level_shock` draws the hidden levels, where the problem has them."""
+        level = self.market.level
+        self.period, self.stock, self.last_price = 0, self._opening_stock, self._top_price
+        self.level = level.draw(level_shock) if level and level_shock is not None else None
+        self.belief = self._prior
+
+    def restart(self, mask: Mask, level_shock: Values | None) -> None:
+        """Begin anew only the seasons in `mask`."""
+        period, stock, price, level, belief = (
+            self.period,
+            self.stock,
+            self.last_price,
+            self.level,
+            self.belief,
+        )
+        self.start(level_shock)
+        if mask.all():
+            return
+        by_product = self.market.for_each_product(mask)
+        self.period = np.where(mask, 0, period)
+        self.stock = np.where(by_product, self.stock, stock)
+        self.last_price = np.where(by_product, self.last_price, price)
+        if belief and self.belief:
+            assert level is not None and self.level is not None
+            self.level = np.where(mask, self.level, level)
+            self.belief = Belief(*(np.where(mask, new, old) for new, old in zip(self.belief, belief)))
+
+    def step(self, price: Values, shock: Values) -> tuple[Values, Values]:
+        """Sell for one period at the nearest allowed price. Returns sales and reward."""
+        market, period, stock = self.market, self.period, self.stock
+        self.last_price = price = market.allowed(period, self.last_price, price)
+        sales, self.stock, reward = market.transition(period, stock, price, shock, self.level)
+        if self.belief:
+            self.belief = market.updated_belief(self.belief, period, stock, price, sales)
+        self.period = period + 1
+        return sales, reward
+
+
+def _filled(shape: tuple[int, ...], value: Values) -> Values:
+    return np.full(shape, value) if shape else value

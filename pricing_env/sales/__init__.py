@@ -1,1 +1,0 @@
-"""From a retailer's files to a demand model."""
