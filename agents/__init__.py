@@ -12,6 +12,7 @@ from agents.olfc import OLFCAgent
 from agents.protocol import Agent
 from agents.risk_averse import RiskAverseAgent
 from agents.rl.agent import PPOAgent, load_policy
+from agents.trained.agent import TrainedAgent
 
 __all__ = [
     "Agent",
@@ -26,5 +27,6 @@ __all__ = [
     "RiskAverseAgent",
     "SellThroughAgent",
     "ThompsonAgent",
+    "TrainedAgent",
     "load_policy",
 ]

@@ -7,7 +7,9 @@ import inspect
 import re
 import sys
 import tempfile
-from dataclasses import dataclass
+import uuid
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cache
 from importlib.machinery import PathFinder
 from importlib.util import find_spec, module_from_spec, spec_from_file_location
@@ -17,7 +19,7 @@ from typing import Self
 
 from agents.protocol import AnyAgent
 from agents.rl.agent import load_policy
-from agents.rl.archive import statistics_files
+from agents.trained.archive import statistics_files
 from pricing_env.errors import InputError, suggest
 from pricing_env.files import read_bytes, write_file
 from pricing_env.problem import Problem
@@ -35,6 +37,8 @@ class Plugin:
     entry: str
     attribute: str
     files: dict[str, bytes]
+    run: str = field(default_factory=lambda: uuid.uuid4().hex, compare=False)
+    """Tells one command from the next, between which the files that its modules read may change."""
 
     @classmethod
     def find(cls, text: str) -> Self:
@@ -75,7 +79,7 @@ class Plugin:
         imports = re.compile(rb"^\s*(import|from)\s.*\b(torch|stable_baselines3)\b", re.MULTILINE)
         return any(imports.search(data) for name, data in self.files.items() if name.endswith(".py"))
 
-    def build(self, problem: Problem) -> AnyAgent:
+    def build(self, problem: Problem, seed: int) -> AnyAgent:
         root = self._home()
         if not self.attribute:
             return load_policy(root / self.entry, problem)
@@ -88,11 +92,9 @@ class Plugin:
             hasattr(maker, "price") or hasattr(maker, "predict") or not callable(maker)
         ):
             return maker
-        first = next(iter(inspect.signature(maker).parameters.values()), None)
-        if first and first.name == "state":
+        if next(iter(inspect.signature(maker).parameters), None) == "state":
             return maker
-        takes_problem = first and (first.default is first.empty or first.name == "problem")
-        agent = maker(problem) if takes_problem else maker()
+        agent = _made_by(maker, problem, seed)
         if agent is None or isinstance(agent, int | float):
             raise InputError(
                 f"called with the problem, it gave {agent!r} and not an agent. If it is a function of the "
@@ -112,14 +114,14 @@ class Plugin:
         return copy
 
     def _import(self, root: Path) -> ModuleType:
-        """Afresh, since a long-lived worker may hold an older version of the same files."""
+        """Afresh, since a long-lived worker may hold an older version of the same files, or of their data."""
         for name in self.files:
             parts = Path(name).with_suffix("").parts
             for depth in range(len(parts)):
                 module = ".".join(parts[: depth + 1])
-                if name != self.entry and _imported.setdefault(module, self.digest) != self.digest:
+                if name != self.entry and _imported.setdefault(module, self.run) != self.run:
                     sys.modules.pop(module, None)
-                    _imported[module] = self.digest
+                    _imported[module] = self.run
         # The user's folder goes last, so that it shadows no library, and replaces an older copy.
         sys.path[:] = [entry for entry in sys.path if entry not in _added]
         if str(root) not in sys.path:
@@ -137,6 +139,22 @@ class Plugin:
             return fresh
         finally:
             sys.dont_write_bytecode = writing
+
+
+def _made_by(maker: Callable[..., AnyAgent], problem: Problem, seed: int) -> AnyAgent:
+    """It gets the seed if it has an argument of that name, and the problem if it needs one more."""
+    parameters = dict(inspect.signature(maker).parameters)
+    seed_parameter = parameters.pop("seed", None)
+    first = next(iter(parameters.values()), None)
+    needs_problem = first and first.kind is not first.VAR_KEYWORD and first.default is first.empty
+    given: dict[str, object] = {"seed": seed} if seed_parameter else {}
+    if first and first.kind is first.VAR_POSITIONAL:
+        return maker(problem, **given)
+    if first and (needs_problem or first.name == "problem"):
+        given[first.name] = problem
+    call = inspect.signature(maker).bind_partial()
+    call.arguments.update(given)
+    return maker(*call.args, **call.kwargs)
 
 
 _imported: dict[str, str] = {}

@@ -65,7 +65,7 @@ class AgentSpec:
     def build(self, problem: Problem, seed: int, progress: training.Progress | None = None) -> AnyAgent:
         if self.plugin:
             with global_generators(seed, torch_too=self.plugin.uses_torch):
-                return self.plugin.build(problem)
+                return self.plugin.build(problem, seed)
         if self.kind in training.DEFAULT_STEPS:
             steps = int(self.settings["steps"]) if self.settings else None
             return PolicyAgent(problem, cache.trained(problem, self.kind, seed, steps, progress))

@@ -1,6 +1,10 @@
 """A learning curve of regret for Stable-Baselines3 training loops. Needs the `rl` extra."""
 
-from agents.rl.extra import stable_baselines
+from collections.abc import Sequence
+
+from agents.extra import stable_baselines
+from agents.trained.agent import Statistics, TrainedAgent
+from agents.trained.wrappers import Wrapper
 from evaluation.engine.evaluator import Evaluator
 from pricing_env.errors import check_count
 from pricing_env.problem import Problem
@@ -15,21 +19,37 @@ __all__ = ["RegretCallback"]
 class RegretCallback(BaseCallback):
     """Measures the deterministic policy at the start, about `every` so many steps, and at the end.
 
-    Each measurement uses the same `episodes` seasons, none of which training sees. `curve` gains a
-    dict of `steps`, `regret`, `regret_low`, `regret_high` and `mean`, and the model's logger gets
-    `eval/regret`. Where `optimum` is `None`, regret is the gap to `upper_bound`.
+    Each measurement uses the same `episodes` seasons. Neither training nor `evaluate` and the
+    suite ever meet them, so a checkpoint chosen by this curve still gets a fair score.
+
+    `curve` gains a dict of `steps`, `regret`, `regret_low`, `regret_high` and `mean`, and the model's
+    logger gets `eval/regret`. Where `optimum` is `None`, regret is the gap to `upper_bound`.
 
     Args:
         problem: The problem that the model trains on.
         every: Environment steps between measurements.
         episodes: Seasons in each measurement.
         seed: For those seasons.
+        wrappers: The Gymnasium wrappers that the model trains under, as for `agents.TrainedAgent`.
+        statistics: The `obs_rms` of a `NormalizeObservation` among them.
     """
 
-    def __init__(self, problem: Problem, every: int = 50_000, episodes: int = 2000, seed: int = 0) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        every: int = 50_000,
+        episodes: int = 2000,
+        seed: int = 0,
+        *,
+        wrappers: Sequence[Wrapper] = (),
+        statistics: Statistics = None,
+    ) -> None:
         super().__init__()
+        self._wrappers, self._statistics = wrappers, statistics
         self._every = check_count("every", every, 1, 10**12)
-        self._evaluator = Evaluator(problem, check_count("episodes", episodes, 2, 10**7), seed)
+        self._evaluator = Evaluator(
+            problem, check_count("episodes", episodes, 2, 10**7), seed, validation=True
+        )
         self.optimum = self._evaluator.bound.optimum
         self.upper_bound = self._evaluator.bound.value
         self.curve: list[dict[str, float]] = []
@@ -38,7 +58,10 @@ class RegretCallback(BaseCallback):
         steps = self.model.num_timesteps
         if self.curve and self.curve[-1]["steps"] == steps:  # the policy has been updated since
             self.curve.pop()
-        self._evaluator.add("policy", self.model)
+        problem = self._evaluator.problem
+        self._evaluator.add(
+            "policy", TrainedAgent(self.model, problem, wrappers=self._wrappers, statistics=self._statistics)
+        )
         result = self._evaluator.comparison()
         if result.failures:
             raise RuntimeError(f"After {steps:,} steps the policy failed {result.failures['policy']}")

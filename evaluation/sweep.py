@@ -31,7 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _sweep(arguments: Namespace) -> int:
     from agents.registry import parse_agents
-    from evaluation.batch.cells import run_cells
+    from evaluation.batch.cells import REMARKS, run_cells
     from evaluation.batch.grid import METRICS, Axis, Grid, grid_cells
     from evaluation.batch.workers import Workers
     from evaluation.output import terminal
@@ -55,7 +55,7 @@ def _sweep(arguments: Namespace) -> int:
     write_file(out / "sweep.png", sweep_picture(grid, arguments.metric).encoded("png"))
     terminal.show(f"Wrote {out / 'sweep.csv'} and {out / 'sweep.png'}.")
     for name in grid.agents:
-        for key, verb in (("declined", "was skipped"), ("failures", "failed")):
+        for key, verb in REMARKS.items():
             if reasons := [result[key][name] for result in results if name in result[key]]:
                 terminal.show(
                     f"{name} {verb} at {len(reasons):,} of {len(results):,} points. The first: {reasons[0]}"

@@ -1,16 +1,22 @@
 """Reading files within limits, and writing files whole or not at all."""
 
 import os
+import stat
+import sys
 import tempfile
 import uuid
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
 from pricing_env.errors import InputError
 
 PathLike = str | os.PathLike[str]
+
+_MOST_LINKS = 40  # as in Linux
+_OWNER_ONLY, _ANYONE = 0o600, 0o666  # before the umask
 
 
 def read_bytes(path: PathLike, limit: int) -> bytes:
@@ -52,31 +58,58 @@ def check_writable(path: PathLike, *, folder: bool = False, inputs: Sequence[Pat
         raise InputError(f"Cannot write to {path}: {error.strerror}. Choose another place.") from None
 
 
+def _descriptor(path: Path) -> int | None:
+    """The open file that a path such as /dev/stdout or /dev/fd/3 stands for."""
+    for _ in range(_MOST_LINKS):
+        path = path.absolute()
+        if path.name.isdigit() and path.parent.resolve() in (Path("/dev/fd").resolve(), Path("/dev/fd")):
+            return int(path.name)
+        if not path.is_symlink():
+            break
+        path = path.parent / path.readlink()
+    return None
+
+
 def _is_stream(path: Path) -> bool:
-    return path.is_char_device() or path.is_fifo()
+    return _descriptor(path) is not None or path.is_char_device() or path.is_fifo()
+
+
+def _open_stream(path: Path) -> BinaryIO:
+    """An open file is written where it stands. Opening it anew would empty a log that is being added to."""
+    descriptor = _descriptor(path)
+    sys.stdout.flush()
+    return open(path, "wb") if descriptor is None else open(descriptor, "wb", closefd=False)
 
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` in one step, so an interruption leaves the old or the new."""
-    target = Path(path).resolve()
-    draft = target.with_name(f".{uuid.uuid4().hex}.part")
     try:
-        if _is_stream(Path(path)):  # such as /dev/stdout, which must not be replaced
-            with open(path, "wb") as stream:
-                yield stream
-            return
-        target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with open(draft, "xb") as file:
-                yield file
-                file.flush()
-                os.fsync(file.fileno())
-            os.replace(draft, target)
-        finally:
-            draft.unlink(missing_ok=True)
+        with _open_stream(Path(path)) if _is_stream(Path(path)) else _draft_of(Path(path).resolve()) as file:
+            yield file
     except OSError as error:
         raise InputError(f"Cannot write to {path}: {error.strerror}.") from None
+
+
+@contextmanager
+def _draft_of(target: Path) -> Iterator[BinaryIO]:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    draft, old = target.with_name(f".{uuid.uuid4().hex}.part"), target.stat() if target.exists() else None
+    mode = _OWNER_ONLY if old else _ANYONE  # nobody may open the draft who could not open the old file
+    try:
+        with open(draft, "xb", opener=partial(os.open, mode=mode)) as file:
+            if old:
+                with suppress(OSError, AttributeError):  # not every user or system can change an owner
+                    os.chown(draft, -1, old.st_gid)
+                    os.chown(draft, old.st_uid, -1)
+                with suppress(PermissionError):  # nor has every file system modes
+                    draft.chmod(stat.S_IMODE(old.st_mode))
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(draft, target)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def write_file(path: PathLike, content: str | bytes) -> None:

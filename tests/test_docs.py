@@ -84,3 +84,17 @@ def test_help_explains_each_public_name_and_argument(item):
         text = inspect.getdoc(each) or ""
         assert text, each
         assert [name for name in arguments(each) if not re.search(rf"\b{name}:", text)] == [], each
+
+
+def test_the_cleanrl_style_example_learns_and_its_score_is_that_of_a_plain_rollout(monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["train_cleanrl_style.py", "60"])
+    names = runpy.run_path(str(EXAMPLES / "train_cleanrl_style.py"))
+    envs, result = names["envs"], names["result"]
+    assert result["greedy"].relative_regret < 0.02 and not result["greedy"].prices_moved
+    for name in ("greedy", "sampled"):
+        observation, total = envs.reset(seed=5)[0], 0
+        for _ in range(10 * 15):
+            action = names["policy"](observation, envs.action_masks(), name == "greedy").numpy()
+            observation, reward, *_ = envs.step(action)
+            total += reward.mean() / 10
+        assert total == pytest.approx(result[name].mean, abs=4 * result[name].std / 1280**0.5)

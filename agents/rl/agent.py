@@ -1,20 +1,23 @@
 """Trained policies as agents."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from agents.adapter import check_spaces
 from agents.protocol import Controller, Predictor
 from agents.rl import cache
-from agents.rl.archive import load_model
 from agents.rl.policy import Policy
+from agents.trained.agent import SavedModel, Statistics, check_spaces
+from agents.trained.archive import load_model
+from agents.trained.wrappers import Wrapper
 from pricing_env.arrays import Array
+from pricing_env.envs.single import MarkdownPricingEnv
 from pricing_env.errors import InputError
 from pricing_env.files import PathLike
 from pricing_env.model.state import State, allowed_in
-from pricing_env.problem import Problem, market_of
+from pricing_env.problem import Problem
 
 
 class PolicyAgent(Controller):
@@ -22,7 +25,7 @@ class PolicyAgent(Controller):
 
     def __init__(self, problem: Problem, policy: Policy) -> None:
         super().__init__(problem)
-        check_spaces(self._market, policy.observation_space, policy.action_space)
+        check_spaces(MarkdownPricingEnv(problem), policy.observation_space, policy.action_space)
         trained_on = policy.about.get("scenario")
         if trained_on and _rung_order(trained_on) != _rung_order(problem.to_dict()):
             raise InputError(
@@ -54,16 +57,32 @@ class PPOAgent(PolicyAgent):
         super().__init__(problem, cache.trained(problem, "ppo", seed, steps, None))
 
 
-def load_policy(path: PathLike, problem: Problem) -> Predictor:
-    """A saved policy as an agent.
+def load_policy(
+    path: PathLike,
+    problem: Problem,
+    *,
+    wrappers: Sequence[Wrapper] = (),
+    statistics: Statistics = None,
+    deterministic: bool = True,
+) -> Predictor:
+    """A saved policy as an agent. One that was trained on other observations raises `InputError`.
 
     Args:
-        path: The `.npz` that `train` saves, or a Stable-Baselines3 `.zip`. Opening a zip can run
-            code, so load only those that you trust.
-        problem: The problem to price. A policy with other spaces raises `InputError`.
+        path: The `.npz` that `train` saves, or a `.zip` from Stable-Baselines3 or sb3-contrib. Opening a
+            zip can run code, so load only those that you trust.
+        problem: The problem to price.
+        wrappers: For a zip, the Gymnasium wrappers that it was trained under, as for `TrainedAgent`.
+        statistics: For a zip, as for `TrainedAgent`. A `VecNormalize` that was saved beside it is found
+            without this.
+        deterministic: For a zip, false to sample its actions.
     """
+    has_options = bool(wrappers) or statistics is not None or not deterministic
     if Path(path).suffix.lower() != ".zip":
+        if has_options:
+            raise InputError(
+                f"{path} is a deterministic network with its own statistics, and takes no options."
+            )
         return PolicyAgent(problem, Policy.load(path))
     model = load_model(Path(path))
-    check_spaces(market_of(problem), model.observation_space, model.action_space)
-    return model
+    agent = SavedModel(model, Path(path), problem, wrappers, statistics, deterministic)
+    return agent if has_options or model.get_vec_normalize_env() else model

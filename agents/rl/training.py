@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from gymnasium import spaces
 
+from agents.extra import stable_baselines
 from agents.randomness import MAX_SEED, global_generators
-from agents.rl.extra import stable_baselines
 from agents.rl.policy import Policy
 from pricing_env.envs.actions import actions_for
 from pricing_env.errors import InputError, UnsupportedError, check_count, suggest

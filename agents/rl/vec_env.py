@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from agents.rl.extra import stable_baselines
-from pricing_env import MarkdownPricingVectorEnv
+from agents.extra import stable_baselines
+from pricing_env import MarkdownPricingVectorEnv, Problem
 from pricing_env.arrays import Array, Mask
 from pricing_env.envs.base import ProblemSource
 
@@ -20,7 +20,8 @@ class PricingVecEnv(VecEnv):
 
     Args:
         num_envs: The number of sub-environments.
-        problem: A `Problem`, a scenario file or a task's name. By default, the paper's example.
+        problem: A `Problem`, its `to_dict()`, a scenario file or a task's name. By default, the
+            paper's example.
         render_mode: `"ansi"`, `"rgb_array"` or `None`.
     """
 
@@ -31,11 +32,31 @@ class PricingVecEnv(VecEnv):
         super().__init__(num_envs, env.single_observation_space, env.single_action_space)
 
     def reset(self) -> Array:
-        observation, _ = self._env.reset(seed=self._seeds[0])
+        observation, info = self._env.reset(seed=self._seeds[0], options=self._options[0])
+        self.reset_infos = self._infos(info, None)
         self._reset_seeds()
+        self._reset_options()
         return observation
 
+    @property
+    def problem(self) -> Problem:
+        """The problem, which is fixed when the environment is made."""
+        return self._env.problem
+
+    @problem.setter
+    def problem(self, problem: Problem) -> None:
+        self._env.problem = problem
+
+    def action_masks(self) -> Mask:
+        """For each sub-environment, true for each rung that the rules allow now."""
+        return self._env.action_masks()
+
     def step_async(self, actions: Array) -> None:
+        """Note the actions that `step_wait` will take.
+
+        Args:
+            actions: One for each sub-environment.
+        """
         self._actions = actions
 
     def step_wait(self) -> tuple[Array, Array, Mask, list[dict[str, Any]]]:
@@ -64,13 +85,29 @@ class PricingVecEnv(VecEnv):
         return [getattr(self._env, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        """The sub-environments are one object, so this sets the attribute for all of them."""
+        """Set an attribute of the one object that holds all the sub-environments.
+
+        Args:
+            attr_name: The attribute.
+            value: Its new value.
+            indices: Not used: it changes for all.
+        """
         setattr(self._env, attr_name, value)
 
     def env_method(
         self, method_name: str, *method_args: Any, indices: VecEnvIndices = None, **method_kwargs: Any
     ) -> list[Any]:
+        """Call a method of the one object that holds all the sub-environments.
+
+        Args:
+            method_name: The method. For `action_masks`, each sub-environment gets its own row.
+            method_args: Passed on.
+            indices: The sub-environments to answer for; by default, all.
+            method_kwargs: Passed on.
+        """
         result = getattr(self._env, method_name)(*method_args, **method_kwargs)
+        if method_name == "action_masks":
+            return [result[i] for i in self._get_indices(indices)]
         return [result for _ in self._get_indices(indices)]
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:

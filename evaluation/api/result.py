@@ -31,6 +31,7 @@ class Result(Comparison):
         agents: An `AgentResult` for each agent that finished, by name.
         failures: Agents that raised or gave no valid price, with the period and the cause.
         declined: Agents that a command could not build for this problem, with the reason.
+        cautions: Agents whose score may not be their policy's true one, with the reason.
     """
 
     def plot(self, kind: str = "profits") -> "Figure":

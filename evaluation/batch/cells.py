@@ -17,6 +17,8 @@ from evaluation.output.terminal import note
 from pricing_env.problem import Problem
 
 MAX_CELLS = 100_000
+REMARKS = {"declined": "was skipped", "failures": "failed", "cautions": "has a caution"}
+"""What a result may say of an agent, and the words for it."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,10 @@ class Cell:
         return cls(json.dumps(problem.to_dict()), tuple(agents), episodes, seed, training_seed)
 
     @property
+    def has_plugin(self) -> bool:
+        return any(spec.plugin for spec in self.agents)
+
+    @property
     def key(self) -> str:
         """Changes with anything that could change the result."""
         agents = [(spec.name, spec.plugin and spec.plugin.digest) for spec in self.agents]
@@ -57,7 +63,14 @@ class Cell:
 
     def failed(self, reason: str) -> dict[str, Any]:
         failures = {spec.name: reason for spec in self.agents}
-        return {"optimum": None, "upper_bound": None, "agents": {}, "declined": {}, "failures": failures}
+        return {
+            "optimum": None,
+            "upper_bound": None,
+            "agents": {},
+            "declined": {},
+            "cautions": {},
+            "failures": failures,
+        }
 
 
 @lru_cache(maxsize=1)  # neighbouring cells often share a scenario
@@ -72,9 +85,7 @@ def run_cell(cell: Cell) -> dict[str, Any]:
     evaluator = Evaluator(problem, cell.episodes, cell.seed, bound=bound)
     evaluator.build_and_add(cell.agents, seed=cell.training_seed, strict=False)
     result = evaluator.comparison().to_dict()
-    return {
-        key: result[key] for key in ("optimum", "upper_bound", "reference", "agents", "declined", "failures")
-    }
+    return {key: result[key] for key in ("optimum", "upper_bound", "reference", "agents", *REMARKS)}
 
 
 def run_cells(
@@ -85,22 +96,37 @@ def run_cells(
     fresh: bool = False,
     save: bool = True,
 ) -> list[dict[str, Any]]:
-    """Results in the cells' order. A cell with a failure is not saved, so the next run tries it again."""
-    results: dict[int, dict[str, Any]] = {}
+    """Results in the cells' order. A cell with a failure is not saved, so the next run tries it again.
+
+    A plug-in may read files that no key covers, such as its weights. So its cells are saved only to finish
+    this very run if it is interrupted, and are dropped when it ends.
+    """
+    keys = _storage_keys(cells)
+    temporary = [key for key, cell in zip(keys, cells) if cell.has_plugin]
     with closing(Store(enabled=save)) as store:
-        if save and not fresh:
-            results = {i: found for i, cell in enumerate(cells) if (found := store.get(cell.key))}
+        if fresh:
+            store.drop(temporary)
+        results = {} if fresh else {i: found for i, key in enumerate(keys) if (found := store.get(key))}
         if results:
-            note(
-                f"{len(results):,} of {len(cells):,} cells come from an earlier run (--fresh recomputes "
-                "them)."
-            )
+            _note_resumed(len(results), len(cells), any(cells[i].has_plugin for i in results))
         progress(len(results) / len(cells))
         for i, result in workers.map(run_cell, {i: cell for i, cell in enumerate(cells) if i not in results}):
             results[i] = (
                 cells[i].failed(f"as a whole: {result.reason}") if isinstance(result, Failure) else result
             )
-            if save and not results[i]["failures"]:
-                store.put(cells[i].key, result)
+            if not results[i]["failures"]:
+                store.put(keys[i], result)
             progress(len(results) / len(cells))
+        store.drop(temporary)
     return [results[i] for i in range(len(cells))]
+
+
+def _storage_keys(cells: Sequence[Cell]) -> list[str]:
+    keys = [cell.key for cell in cells]
+    run = hashlib.sha256("".join(keys).encode()).hexdigest()
+    return [key + run if cell.has_plugin else key for key, cell in zip(keys, cells)]
+
+
+def _note_resumed(found: int, total: int, has_plugin: bool) -> None:
+    advice = " If your agent was retrained since that run was interrupted, use it." if has_plugin else ""
+    note(f"{found:,} of {total:,} cells come from an earlier run (--fresh recomputes them).{advice}")

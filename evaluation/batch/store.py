@@ -3,6 +3,7 @@
 import json
 import sqlite3
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -57,6 +58,13 @@ class Store:
                 self._database.execute(
                     "REPLACE INTO cells VALUES (?, ?, ?)", (key, time.time(), json.dumps(result))
                 )
+        except sqlite3.Error as error:
+            self._give_up(error)
+
+    def drop(self, keys: Iterable[str]) -> None:
+        try:
+            if self._database:
+                self._database.executemany("DELETE FROM cells WHERE key = ?", ((key,) for key in keys))
         except sqlite3.Error as error:
             self._give_up(error)
 

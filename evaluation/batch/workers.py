@@ -1,20 +1,23 @@
 """Mapping a function over jobs, on local processes or a Dask cluster."""
 
 import hashlib
+import os
 import threading
+import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from evaluation.batch.cluster import run_on_cluster
 from evaluation.engine.failures import describe
-from evaluation.output.terminal import note
 from pricing_env.errors import InputError, check_count
 
 MAX_WORKERS = 1024
 _MANY_JOBS = 500  # from here on jobs are sent in batches, which is quicker but makes progress jerky
+_WATCH_SECONDS = 0.5
 _LIBRARIES = ("markdown-pricing", "numpy", "scipy", "gymnasium", "stable-baselines3", "torch")
 
 _one_at_a_time = threading.Lock()  # a Dask worker's threads share the global generators
@@ -66,6 +69,18 @@ def _guarded(function: Callable[[Any], Any], key: int, job: Any, digest: str) ->
         return key, Failure(describe(error))
 
 
+def _end_with(command: int) -> None:
+    """Make this worker end when the process `command` does, since a killed one cannot stop it."""
+
+    def watch() -> None:
+        while os.getppid() == command:
+            time.sleep(_WATCH_SECONDS)
+        os._exit(1)
+
+    if os.name == "posix":  # elsewhere an orphan's parent does not change
+        threading.Thread(target=watch, daemon=True).start()
+
+
 @dataclass(frozen=True)
 class Workers:
     count: int | None = None
@@ -94,8 +109,15 @@ class Workers:
         while pending:
             keys = list(pending)[:1] if alone else list(pending)
             calls = (delayed(_guarded)(function, key, jobs[key], source_digest()) for key in keys)
+            parallel = Parallel(
+                count,
+                return_as="generator_unordered",
+                batch_size=batch,
+                initializer=_end_with,
+                initargs=(os.getpid(),),
+            )
             try:
-                for key, result in Parallel(count, return_as="generator_unordered", batch_size=batch)(calls):
+                for key, result in parallel(calls):
                     del pending[key]
                     yield key, result
                 alone = max(alone - 1, 0)
@@ -108,26 +130,8 @@ class Workers:
     def _on_cluster(
         self, function: Callable[[Any], Any], jobs: Mapping[int, Any]
     ) -> Iterator[tuple[int, Any]]:
-        try:
-            from distributed import Client, as_completed
-        except ImportError:
-            raise InputError(
-                "--scheduler needs Dask. Add the cluster extra: pip install '.[cluster]'"
-            ) from None
-        try:
-            client = Client(self.scheduler, timeout=10, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise InputError(f"Cannot reach a Dask scheduler at {self.scheduler}: {error}") from None
-        with client:
-            if not client.nthreads():
-                note("The cluster has no workers yet. Waiting for one.")
-            calls = {
-                client.submit(_guarded, function, k, j, source_digest(), pure=False): k
-                for k, j in jobs.items()
-            }
-            for call in as_completed(calls, loop=client.loop):
-                try:
-                    outcome = call.result()
-                except Exception as error:
-                    outcome = calls[call], Failure(f"the cluster could not finish it: {describe(error)}")
-                yield outcome
+        calls = {key: partial(_guarded, function, key, job, source_digest()) for key, job in jobs.items()}
+        for key, outcome in run_on_cluster(str(self.scheduler), calls):
+            if isinstance(outcome, BaseException):
+                outcome = key, Failure(f"the cluster could not finish it: {describe(outcome)}")
+            yield outcome

@@ -99,6 +99,7 @@ class Comparison:
     agents: dict[str, AgentResult]
     failures: dict[str, str]
     declined: dict[str, str] = field(default_factory=dict)
+    cautions: dict[str, str] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> AgentResult:
         if name in self.failures:
@@ -119,6 +120,7 @@ class Comparison:
             "agents": {name: agent._figures() for name, agent in self.agents.items()},
             "failures": self.failures,
             "declined": self.declined,
+            "cautions": self.cautions,
             "seconds_per_decision": {name: agent.seconds_per_decision for name, agent in self.agents.items()},
         }
 

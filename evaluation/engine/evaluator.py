@@ -41,7 +41,10 @@ def check_size(problem: Problem, episodes: int, seed: int) -> int:
 
 
 class Evaluator:
-    """An evaluation in progress. Agents join one at a time, so none can affect another."""
+    """An evaluation in progress. Agents join one at a time, so none can affect another.
+
+    `validation` selects seasons that no other evaluation meets, whatever its seed.
+    """
 
     def __init__(
         self,
@@ -51,6 +54,8 @@ class Evaluator:
         actual: Problem | None = None,
         trajectories: bool | None = False,
         bound: UpperBound | None = None,
+        *,
+        validation: bool = False,
     ) -> None:
         decisions = check_size(problem, episodes, seed)
         if trajectories and decisions > MAX_RECORDED:
@@ -59,6 +64,7 @@ class Evaluator:
             )
         self.problem, self.actual = problem, problem if actual is None else actual
         self.episodes, self.seed = int(episodes), int(seed)
+        self._demand_seed = self.seed + (MAX_SEED + 1) * validation
         self._all_paths = decisions <= RECORDED_BY_DEFAULT if trajectories is None else trajectories
         if key := market_of(problem).first_difference(market_of(self.actual)):
             raise InputError(
@@ -69,10 +75,17 @@ class Evaluator:
         self._failures: dict[str, str] = {}
         self._declined: dict[str, str] = {}
 
-    def add(self, name: str, agent: AnyAgent, progress: Callable[[float], None] | None = None) -> None:
-        setting = self.problem, self.actual, self.bound, self.episodes, self.seed, self._all_paths
+    def add(
+        self,
+        name: str,
+        agent: AnyAgent,
+        progress: Callable[[float], None] | None = None,
+        seed: int | None = None,
+    ) -> None:
+        """`seed` is for the agent's own draws, and defaults to the evaluation's."""
+        setting = self.problem, self.actual, self.bound, self.episodes, self._demand_seed, self._all_paths
         try:
-            self._runs[name] = simulate(agent, *setting, progress)
+            self._runs[name] = simulate(agent, *setting, progress, seed)
         except AgentError as error:
             self._failures[name] = str(error)
 
@@ -83,7 +96,7 @@ class Evaluator:
         seed: int | None = None,
         strict: bool = True,
     ) -> None:
-        """`seed` is for training, and defaults to the evaluation's. If `strict`, bad input stops the run."""
+        """`seed` is the agents' own, by default the evaluation's. If `strict`, bad input stops the run."""
         report, built = report or (lambda stage, done: None), {}
         for spec in sorted(specs, key=lambda spec: not spec.plugin):  # a mistyped plug-in shows at once
             report(f"Preparing {spec.name}", 0.0)
@@ -98,7 +111,7 @@ class Evaluator:
                 self._failures[spec.name] = f"before period 0: {describe(error)}"
         for name in (spec.name for spec in specs if spec.name in built):
             report(f"Simulating {name}", 0.0)
-            self.add(name, built.pop(name), partial(report, f"Simulating {name}"))
+            self.add(name, built.pop(name), partial(report, f"Simulating {name}"), seed)
 
     def comparison(self, reference: str | None = None) -> Comparison:
         runs = self._runs
@@ -116,6 +129,7 @@ class Evaluator:
             agents={name: self._summarise(run, runs[reference or name]) for name, run in runs.items()},
             failures=dict(self._failures),
             declined=dict(self._declined),
+            cautions={name: " ".join(run.cautions) for name, run in runs.items() if run.cautions},
         )
 
     def _summarise(self, run: Run, reference: Run) -> AgentResult:

@@ -12,12 +12,13 @@ class AgentError(Exception):
 
 def describe(error: BaseException) -> str:
     """An exception from a user's code, with the last line of theirs that it passed through."""
+    notes = "".join(f" {note}" for note in getattr(error, "__notes__", ()))
     if isinstance(error, InputError | AgentError):
-        return str(error)
+        return str(error) + notes
     ours = tuple(str(Path(__file__).parents[2] / name) for name in ("agents/", "evaluation/", "pricing_env/"))
     frames = traceback.extract_tb(error.__traceback__)
     theirs = [
         f for f in frames if not f.filename.startswith((*ours, "<")) and "site-packages" not in f.filename
     ]
     where = f" ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})" if theirs else ""
-    return f"{type(error).__name__}: {error}{where}"
+    return f"{type(error).__name__}: {error}{where}{notes}"

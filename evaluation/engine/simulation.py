@@ -2,17 +2,18 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from agents.adapter import price_function
+from agents.adapter import Adapter, Ask, adapt
 from agents.protocol import AnyAgent
 from agents.randomness import global_generators
+from agents.trained.player import RolloutError
 from evaluation.engine.bounds import Optimum, UpperBound
 from evaluation.engine.failures import AgentError, describe
 from pricing_env.arrays import Array, read_only
+from pricing_env.envs.scripted import Script
 from pricing_env.model.belief import Belief
 from pricing_env.model.market import Market
 from pricing_env.model.seasons import Seasons
@@ -45,6 +46,7 @@ class Run:
     units_sold: float = 0.0
     moved: int = 0
     seconds: float = 0.0
+    cautions: list[str] = field(default_factory=list)
 
 
 def simulate(
@@ -56,16 +58,22 @@ def simulate(
     seed: int,
     all_paths: bool = False,
     progress: Callable[[float], None] | None = None,
+    agent_seed: int | None = None,
 ) -> Run:
-    """The agent plans on `problem` and the world follows `actual`. The draws depend on `seed` alone."""
+    """The agent plans on `problem` and the world follows `actual`.
+
+    Demand depends on `seed` alone. The agent's own draws follow `agent_seed`, which defaults to it.
+    """
     market = market_of(actual)
     run, size = (
         _empty_run(market, episodes, all_paths),
         _episodes_within(market, _DECISIONS_A_BATCH, _LARGEST_BATCH),
     )
-    agent_seed = int(np.random.SeedSequence(seed, spawn_key=(_AGENT_STREAM,)).generate_state(1)[0])
+    stream = np.random.SeedSequence(seed if agent_seed is None else agent_seed, spawn_key=(_AGENT_STREAM,))
+    agent_seed = int(stream.generate_state(1)[0])
     try:
-        ask = price_function(agent, problem)
+        adapter = adapt(agent, problem)
+        run.cautions = adapter.cautions
         if callable(reseed := getattr(agent, "reseed", None)):
             reseed(agent_seed)
     except (Exception, SystemExit) as error:
@@ -76,7 +84,7 @@ def simulate(
                 np.random.SeedSequence(seed, spawn_key=(_DEMAND_STREAM, number))
             )
             batch = _Batch(market_of(problem), market, min(size, episodes - start), generator)
-            batch.play(ask, bound, run, start)
+            batch.play(adapter, bound, run, start)
             if progress:
                 progress(min(start + size, episodes) / episodes)
     return run
@@ -103,18 +111,22 @@ class _Batch:
     """Seasons that follow `market`, for an agent that reads its sales by its own `forecast`."""
 
     def __init__(self, forecast: Market, market: Market, count: int, generator: np.random.Generator) -> None:
-        self._forecast, self._market, self._count, self._generator = forecast, market, count, generator
+        self._forecast, self._market, self._count = forecast, market, count
         self._seasons = Seasons(market, count)
         self._level_shock = generator.standard_normal(count) if market.level else None
         self._seasons.start(self._level_shock)
         self._agents_belief = Seasons(forecast, count).belief
         by_period = (market.horizon, *self._seasons.shape)  # so that one period's entries are contiguous
+        self._shocks = generator.standard_normal(by_period)
         self._prices, self._sales = np.zeros(by_period).swapaxes(0, 1), np.zeros(by_period).swapaxes(0, 1)
 
-    def play(self, ask: Callable[[State], ArrayLike], bound: UpperBound | None, run: Run, start: int) -> None:
+    def play(self, adapter: Adapter, bound: UpperBound | None, run: Run, start: int) -> None:
         """Adds these seasons to `run`, as its episodes from `start` on."""
         profit: Array = np.zeros(self._count)
         regret: Array = np.zeros(self._count)
+        began = time.perf_counter()
+        ask = self._begin(adapter)
+        run.seconds += time.perf_counter() - began
         for period in range(self._market.horizon):
             state, shown = self._state(period, self._seasons.belief), self._shown_state(period)
             began = time.perf_counter()
@@ -135,6 +147,16 @@ class _Batch:
         for store, values in ((run.profits, profit), (run.prices, self._prices), (run.sales, self._sales)):
             _record(store, start, values)
 
+    def _begin(self, adapter: Adapter) -> Ask:
+        try:
+            return adapter.prices_for(
+                Script(self._market, self._level_shock, self._shocks), self._shown_state(0)
+            )
+        except RolloutError as error:
+            raise AgentError(f"in period {error.period}: {describe(error.__cause__ or error)}") from error
+        except (Exception, SystemExit) as error:
+            raise AgentError(f"in period 0: {describe(error)}") from error
+
     def _state(self, period: int, belief: Belief | None, take: Callable[..., Array] = np.asarray) -> State:
         now = take(self._seasons.stock), take(self._seasons.last_price)
         past = read_only(self._prices[:, :period]), read_only(self._sales[:, :period])
@@ -147,7 +169,7 @@ class _Batch:
     def _sell(self, state: State, asked: Array) -> Array:
         """One period. Returns the rewards."""
         seasons, period = self._seasons, state.period
-        sales, reward = seasons.step(asked, self._generator.standard_normal(seasons.shape))
+        sales, reward = seasons.step(asked, self._shocks[period])
         self._prices[:, period], self._sales[:, period] = seasons.last_price, sales
         if self._agents_belief:
             self._agents_belief = self._forecast.updated_belief(
@@ -166,7 +188,7 @@ def _record(store: Array, start: int, batch: Array) -> None:
     room[:] = batch[: len(room)]
 
 
-def _checked_price(ask: Callable[[State], ArrayLike], state: State) -> Array:
+def _checked_price(ask: Ask, state: State) -> Array:
     shape = state.stock.shape
     try:
         answer = ask(state)

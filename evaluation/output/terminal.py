@@ -25,7 +25,10 @@ class Table(NamedTuple):
 
 
 def show(*parts: str | Table, file: IO[str] | None = None) -> None:
-    console = Console(file=file, markup=False, emoji=False, highlight=False)
+    styled = False if file else None  # a notebook's kernel asks for colour everywhere, even in a string
+    console = Console(
+        file=file, force_terminal=styled, markup=False, emoji=False, highlight=False, force_jupyter=False
+    )
     console.width = min(console.width, 120)
     for part in parts:
         if isinstance(part, str):

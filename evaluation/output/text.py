@@ -33,7 +33,10 @@ def amount(value: float | None, size: float | None = None, digits: int = 5) -> s
 
 
 def percent(share: float | None, decimals: int = 1) -> str:
-    return NOT_APPLICABLE if share is None else f"{round(100 * share, decimals) + 0.0:,.{decimals}f}%"
+    """Halves go to the even digit, for Python's floats and NumPy's alike."""
+    if share is None:
+        return NOT_APPLICABLE
+    return f"{round(100 * share * 10**decimals, 0) / 10**decimals + 0.0:,.{decimals}f}%"
 
 
 def duration(seconds: float) -> str:

@@ -133,5 +133,6 @@ def warnings(result: Comparison) -> list[str]:
         notes.append(
             f"{NOT_APPLICABLE}: a ratio to a profit near or below zero, or an interval from one season."
         )
+    notes += [f"Caution for {name}: {reason}" for name, reason in result.cautions.items()]
     notes += [f"{name} was skipped: {reason}" for name, reason in result.declined.items()]
     return notes + [f"{name} failed {reason}" for name, reason in result.failures.items()]

@@ -18,7 +18,7 @@ def task_list() -> list[str]:
         file = task_file(task)
         assert file is not None
         lines += [
-            f"{task:<20}{gymnasium_id(task)}",
+            f"{task:<20}pricing_env:{gymnasium_id(task)}",
             f"    {file.read_text().splitlines()[0].removeprefix('# ')}",
         ]
     return lines
@@ -34,6 +34,10 @@ def _score(value: float | None) -> str:
     return "-" if value is None else amount(value, 1, 4)
 
 
+def _repeated(agent: dict[str, Any]) -> list[str]:
+    return [task for task, runs in agent["tasks"].items() if runs["identical_runs"]]
+
+
 def summary(suite: dict[str, Any], per_table: int = _PER_TABLE) -> list[str | Table]:
     agents, tasks = _ranked(suite), suite["tasks"]
     overall = Table(
@@ -43,6 +47,8 @@ def summary(suite: dict[str, Any], per_table: int = _PER_TABLE) -> list[str | Ta
     )
     for name, agent in agents.items():
         interval = " to ".join(map(_score, agent["iqm_ci"] or [None]))
+        if agent["tasks_scored"] and len(_repeated(agent)) >= agent["tasks_scored"]:
+            interval = "one run"
         overall.rows.append(
             [name, _score(agent["iqm"]), interval, f"{agent['tasks_scored']} of {len(tasks)}"]
         )
@@ -66,7 +72,14 @@ def summary(suite: dict[str, Any], per_table: int = _PER_TABLE) -> list[str | Ta
             "A dash is a run that was skipped or failed, or a task where the fixed price is optimal. An "
             "IQM over fewer tasks is not comparable."
         )
-    for key, verb in (("declined", "skipped"), ("failures", "failed on")):
+    for name, agent in agents.items():
+        if repeated := _repeated(agent):
+            where = "every task" if len(repeated) == len(tasks) else ", ".join(repeated)
+            parts.append(
+                f"{name}: all {suite['settings']['seeds']} seeds gave identical runs on {where}, so they "
+                "count as one. A plug-in is given the seed if it has an argument named 'seed'."
+            )
+    for key, verb in (("declined", "skipped"), ("failures", "failed on"), ("cautions", "has a caution on")):
         notes = {(entry["agent"], entry["task"]): entry["reason"] for entry in suite[key]}
         parts += [f"{agent} {verb} {task}: {reason}" for (agent, task), reason in notes.items()]
     return parts

@@ -8,7 +8,7 @@ import numpy as np
 
 from agents.randomness import MAX_SEED
 from agents.registry import AgentSpec
-from evaluation.batch.cells import Cell
+from evaluation.batch.cells import REMARKS, Cell
 from evaluation.batch.workers import versions
 from evaluation.scoring.aggregate import aggregate
 from pricing_env.errors import InputError, check_count
@@ -57,11 +57,10 @@ def score(
         },
         "tasks": {},
         "agents": {spec.name: {"iqm": None, "iqm_ci": None, "profile": None, "tasks": {}} for spec in agents},
-        "failures": [],
-        "declined": [],
+        **{key: [] for key in REMARKS},
     }
     for (task, name, i), result in results.items():
-        for key in ("failures", "declined"):
+        for key in REMARKS:
             if name in result[key]:
                 suite[key].append(
                     {"task": task, "agent": name, "seed": seed + i, "reason": result[key][name]}
@@ -80,6 +79,7 @@ def score(
             suite["agents"][spec.name]["tasks"][task] = {
                 "scores": [1 - each["regret"] / gap if each and scorable else None for each in runs],
                 **{key: [each.get(key) for each in runs] for key in ("regret", "mean", "cvar")},
+                "identical_runs": len(runs) > 1 and bool(runs[0]) and all(each == runs[0] for each in runs),
             }
     for agent in suite["agents"].values():
         complete = [each["scores"] for each in agent["tasks"].values() if None not in each["scores"]]

@@ -7,8 +7,8 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from pricing_env.arrays import Array, Indices, Values
-from pricing_env.errors import InputError
+from pricing_env.arrays import Array, Indices, Mask, Periods, Values
+from pricing_env.errors import InputError, UnsupportedError
 from pricing_env.model.market import Market
 
 
@@ -35,6 +35,10 @@ class Actions(ABC):
         if not np.isfinite(prices).all():
             raise InputError("The price is NaN or infinite.")
         return self._nearest(prices)
+
+    def masks(self, period: Periods, last_price: Values) -> Mask:
+        """Whether the rules allow each rung, with the products' ladders end to end on the last axis."""
+        raise UnsupportedError("Action masks are for ladders, and this problem has a price range.")
 
     def batch_shape(self, action: ArrayLike) -> tuple[int, ...]:
         """() for one action, and (episodes,) for a batch."""
@@ -104,6 +108,15 @@ class LadderActions(Actions):
 
     def _nearest(self, price: Array) -> Indices:
         return self._market.rules[0].rung(price)
+
+    def masks(self, period: Periods, last_price: Values) -> Mask:
+        by_product = np.asarray(last_price) if self._market.shape else np.asarray(last_price)[..., None]
+        masks = []
+        for i, rules in enumerate(self._market.rules):
+            last = by_product[..., i, None]
+            rungs = np.broadcast_to(rules.ladder or (), (*last.shape[:-1], self._lengths[i]))
+            masks.append(rules.allowed(np.asarray(period)[..., None], last, rungs) == rungs)
+        return np.concatenate(masks, axis=-1)
 
     def batch_shape(self, action: ArrayLike) -> tuple[int, ...]:
         return super().batch_shape(action) if self._market.shape else np.shape(action)

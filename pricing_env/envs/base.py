@@ -1,36 +1,92 @@
 """What the single and the vector environment both offer."""
 
+import dataclasses
+import warnings
+from collections.abc import Mapping
+from enum import Enum
 from typing import TypeAlias
 
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 from numpy.typing import ArrayLike
 
-from pricing_env.arrays import Array, Indices, Values
+from pricing_env.arrays import Array, Indices, Mask, Values
 from pricing_env.envs import rendering
 from pricing_env.envs.actions import actions_for
 from pricing_env.envs.observations import Observations
 from pricing_env.errors import InputError, suggest
 from pricing_env.files import PathLike
 from pricing_env.model.seasons import Seasons
-from pricing_env.problem import Problem, market_of
+from pricing_env.problem import Problem, holds_code, market_of
+from pricing_env.tasks import task_name
 
-ProblemSource: TypeAlias = Problem | PathLike | None
+ProblemSource: TypeAlias = Problem | Mapping[str, object] | PathLike | None
+
+_MAKE_ANOTHER = "To change the stock, the demand or the rules, make another environment with problem=..."
+
+
+def warn_of_unknown_options(options: Mapping[str, object] | None, known: str | None = None) -> None:
+    if unknown := [key for key in options or () if key != known]:
+        warnings.warn(f"reset ignores the options {unknown}. {_MAKE_ANOTHER}", stacklevel=3)
+
+
+def _as_problem(source: ProblemSource) -> Problem:
+    if source is None:
+        return Problem.paper()
+    if isinstance(source, Mapping):
+        return Problem(**source)
+    return source if isinstance(source, Problem) else Problem.load(source)
 
 
 class PricingEnvBase:
     render_mode: str | None
+    _spec: EnvSpec | None = None
 
     def _set_up(self, problem: ProblemSource, render_mode: str | None, count: int | None) -> None:
         if render_mode is not None and render_mode not in rendering.MODES:
             raise InputError(f"Unknown render_mode {render_mode!r}. {suggest(render_mode, rendering.MODES)}")
-        if problem is None:
-            problem = Problem.paper()
-        self.problem = problem if isinstance(problem, Problem) else Problem.load(problem)
+        self._problem = _as_problem(problem)
         self.render_mode = render_mode
         self._market = market_of(self.problem)
         self._actions = actions_for(self._market)
         self._observations = Observations(self._market)
         self._seasons = Seasons(self._market, count)
+
+    @property
+    def problem(self) -> Problem:
+        """The problem, which is fixed when the environment is made."""
+        return self._problem
+
+    @problem.setter
+    def problem(self, problem: Problem) -> None:
+        if problem != getattr(self, "_problem", problem):
+            warnings.warn(f"Assigning to problem has no effect. {_MAKE_ANOTHER}", stacklevel=2)
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        """What `gymnasium.make` was given, as plain data, so that `to_json` records the whole problem."""
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        if spec is not None:
+            kwargs = {
+                key: item.value if isinstance(item, Enum) else item for key, item in spec.kwargs.items()
+            }
+            given = kwargs.get("problem")
+            is_task = isinstance(given, str) and task_name(given)
+            if given is not None and not is_task and not holds_code(self.problem):
+                kwargs["problem"] = self.problem.to_dict()
+            spec = dataclasses.replace(spec, kwargs=kwargs)
+        self._spec = spec
+
+    def action_masks(self) -> Mask:
+        """True for each rung that the rules allow now, in the layout that sb3-contrib expects.
+
+        Several products' ladders lie end to end, and a vector environment has a row for each
+        sub-environment. A price range raises `UnsupportedError`.
+        """
+        return self._actions.masks(self._seasons.period, self._seasons.last_price)
 
     def _observe(self) -> Array:
         seasons = self._seasons

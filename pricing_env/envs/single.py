@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from pricing_env.arrays import Array, Values
 from pricing_env.envs import rendering
-from pricing_env.envs.base import PricingEnvBase, ProblemSource
+from pricing_env.envs.base import PricingEnvBase, ProblemSource, warn_of_unknown_options
 
 
 class MarkdownPricingEnv(PricingEnvBase, gym.Env[Array, ArrayLike]):
@@ -32,10 +32,12 @@ class MarkdownPricingEnv(PricingEnvBase, gym.Env[Array, ArrayLike]):
 
     **End**: `terminated` after `horizon` steps, even if stock ran out earlier; never `truncated`.
 
-    **Info**: the `price` charged, the `sales` and the `stock` left, in the user's units.
+    **Info**: the `price` charged, the `sales` and the `stock` left, in the user's units. After
+    `reset`, `sales` is 0 and `price` is the highest allowed.
 
     Args:
-        problem: A `Problem`, a scenario file or a task's name. By default, the paper's example.
+        problem: A `Problem`, its `to_dict()`, a scenario file or a task's name. By default, the
+            paper's example.
         render_mode: `"ansi"` for a line of text, `"rgb_array"` for a picture, or `None`.
     """
 
@@ -55,12 +57,14 @@ class MarkdownPricingEnv(PricingEnvBase, gym.Env[Array, ArrayLike]):
 
         Args:
             seed: Restarts the environment's own generator. Without one, the generator runs on.
-            options: Not used.
+            options: There are none, and any that is given causes a warning.
         """
         super().reset(seed=seed)
-        self._seasons.start(self.np_random.standard_normal() if self._market.level else None)
+        if options:
+            warn_of_unknown_options(options)
+        self._seasons.start(self._level_shock())
         self._running = True
-        return self._observe(), {"stock": self._for_info(self._seasons.stock)}
+        return self._observe(), self._info(0.0 * self._seasons.stock)
 
     def step(self, action: ArrayLike) -> tuple[Array, float, bool, bool, dict[str, Values]]:
         """Sell for one period, and return the observation, reward, terminated, truncated and info.
@@ -70,17 +74,24 @@ class MarkdownPricingEnv(PricingEnvBase, gym.Env[Array, ArrayLike]):
         """
         if not self._running:
             raise gym.error.ResetNeeded("No season is running. Call reset() first.")
-        seasons, for_info = self._seasons, self._for_info
-        price = self._actions.prices(action, ())
-        sales, reward = seasons.step(price, self.np_random.standard_normal(seasons.shape or None))
-        self._running = running = bool(seasons.period < self._market.horizon)
-        info = {
-            "price": for_info(seasons.last_price),
-            "sales": for_info(sales),
-            "stock": for_info(seasons.stock),
-        }
-        return self._observe(), float(reward), not running, False, info
+        sales, reward = self._sell(self._actions.prices(action, ()))
+        self._running = running = bool(self._seasons.period < self._market.horizon)
+        return self._observe(), float(reward), not running, False, self._info(sales)
 
     def render(self) -> rendering.Frame | None:  # type: ignore[override]
         """The period, stock and last price, as text or as an RGB picture."""
         return rendering.render(self.render_mode, self._seasons) if self.render_mode else None
+
+    def _level_shock(self) -> float | None:
+        return self.np_random.standard_normal() if self._market.level else None
+
+    def _sell(self, price: Values) -> tuple[Values, Values]:
+        return self._seasons.step(price, self.np_random.standard_normal(self._seasons.shape or None))
+
+    def _info(self, sales: Values) -> dict[str, Values]:
+        seasons, for_info = self._seasons, self._for_info
+        return {
+            "price": for_info(seasons.last_price),
+            "sales": for_info(sales),
+            "stock": for_info(seasons.stock),
+        }

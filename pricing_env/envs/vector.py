@@ -11,42 +11,53 @@ from numpy.typing import ArrayLike
 
 from pricing_env.arrays import Array, Mask
 from pricing_env.envs import rendering
-from pricing_env.envs.base import PricingEnvBase, ProblemSource
+from pricing_env.envs.base import PricingEnvBase, ProblemSource, warn_of_unknown_options
 from pricing_env.envs.single import MarkdownPricingEnv
-from pricing_env.errors import InputError, check_count
+from pricing_env.errors import InputError, check_count, suggest
 
 MAX_ENVS = 10_000_000
+
+Info = dict[str, Any]
+"""An array for each key, and under `_key` a mask of the sub-environments that it holds for."""
 
 
 class MarkdownPricingVectorEnv(PricingEnvBase, VectorEnv):
     """Copies of `MarkdownPricingEnv`, stepped together as arrays.
 
-    A season that has ended restarts on the next step, which ignores its action.
-
     Args:
         num_envs: The number of sub-environments.
-        problem: A `Problem`, a scenario file or a task's name. By default, the paper's example.
+        problem: A `Problem`, its `to_dict()`, a scenario file or a task's name. By default, the
+            paper's example.
         render_mode: `"ansi"`, `"rgb_array"` or `None`.
+        autoreset_mode: When a season that has ended restarts, as a `gymnasium.vector.AutoresetMode` or
+            its value. `"NextStep"`: on the next step, which ignores its action. `"SameStep"`: at once,
+            with the last step in the info's `final_obs` and `final_info`. `"Disabled"`: on `reset`.
     """
 
     metadata = {**MarkdownPricingEnv.metadata, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
 
     def __init__(
-        self, num_envs: int = 1, problem: ProblemSource = None, render_mode: str | None = None
+        self,
+        num_envs: int = 1,
+        problem: ProblemSource = None,
+        render_mode: str | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     ) -> None:
         self.num_envs = check_count("num_envs", num_envs, 1, MAX_ENVS)
         self._set_up(problem, render_mode, self.num_envs)
+        self.autoreset_mode = _as_mode(autoreset_mode)
+        self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self.single_observation_space = self._observations.space()
         self.single_action_space = self._actions.space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._generators: list[np.random.Generator] = []
         self._all = np.ones(self.num_envs, bool)
-        self._ended: Mask | None = None
+        self._started = False
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Array, dict[str, Any]]:
+    ) -> tuple[Array, Info]:
         """Begin the seasons, and return their first observations and info.
 
         Args:
@@ -54,6 +65,7 @@ class MarkdownPricingVectorEnv(PricingEnvBase, VectorEnv):
                 which is slower, and repeats exactly what single environments with those seeds would do.
             options: `{"reset_mask": bool array}` resets only some of the sub-environments.
         """
+        warn_of_unknown_options(options, known="reset_mask")
         mask = np.asarray((options or {}).get("reset_mask", self._all))
         if mask.shape != self._all.shape or mask.dtype != bool:
             raise InputError(f"reset_mask must be a bool array of shape ({self.num_envs},).")
@@ -63,46 +75,83 @@ class MarkdownPricingVectorEnv(PricingEnvBase, VectorEnv):
         elif seed is not None:
             self._seed_each(seed, mask)
         self._restart(mask)
-        self._ended = ~self._all if self._ended is None else self._ended & ~mask
-        return self._observe(), {"stock": np.array(self._seasons.stock), "_stock": mask.copy()}
+        self._started = True
+        return self._observe(), self._info(np.zeros(self._seasons.shape), mask)
 
-    def step(self, actions: ArrayLike) -> tuple[Array, Array, Mask, Mask, dict[str, Any]]:
+    def step(self, actions: ArrayLike) -> tuple[Array, Array, Mask, Mask, Info]:
         """Sell for one period, and return the observations, rewards, terminations, truncations and info.
 
         Args:
             actions: One for each sub-environment.
         """
-        if self._ended is None:
+        if not self._started:
             raise ResetNeeded("No season is running. Call reset() first.")
-        seasons, ended, horizon = self._seasons, self._ended, self._market.horizon
-        all_running = isinstance(seasons.period, int) and seasons.period < horizon
-        restarting = 0 if all_running else np.count_nonzero(ended)
-        reward: Array
-        info: dict[str, Any]
-        if restarting == self.num_envs:
-            reward, info = np.zeros(self.num_envs), {}
+        over = self._ended()
+        if over is None:
+            sales, reward = self._sell(actions, self._all)
+        elif self.autoreset_mode == AutoresetMode.DISABLED:
+            raise ResetNeeded("A season has ended. Call reset(options={'reset_mask': terminations}) first.")
         else:
-            prices = self._actions.prices(actions, (self.num_envs,))
-            if restarting:  # those seasons are stepped with the rest, and the outcome is dropped
-                seasons.period = np.minimum(seasons.period, horizon - 1)
-            running = ~ended
-            sales, reward = map(np.asarray, seasons.step(prices, self._shocks(running, self._market.shape)))
-            price = np.array(seasons.last_price)
-            if restarting:
-                reward[ended] = price[ended] = sales[ended] = 0.0
-            info = {"price": price, "_price": running, "sales": sales, "_sales": running.copy()}
-        if restarting:
+            sales, reward = self._sell_or_restart(actions, over)
+        ended, final = self._ended(), {}
+        if ended is not None and self.autoreset_mode == AutoresetMode.SAME_STEP:
+            final = self._final_step(sales, ended)
             self._restart(ended)
-        self._ended = np.zeros(self.num_envs, bool)
-        self._ended[:] = seasons.period == horizon
-        info |= {"stock": np.array(seasons.stock), "_stock": self._all.copy()}
-        return self._observe(), reward, self._ended.copy(), np.zeros(self.num_envs, bool), info
+            sales = np.where(self._market.for_each_product(ended), 0.0, sales)
+        terminations = ~self._all if ended is None else ended
+        return self._observe(), reward, terminations, ~self._all, self._info(sales, self._all) | final
 
     def render(self) -> tuple[rendering.Frame, ...] | None:  # type: ignore[override]
         """A frame for each sub-environment."""
         if self.render_mode is None:
             return None
         return tuple(rendering.render(self.render_mode, self._seasons, i) for i in range(self.num_envs))
+
+    def _ended(self) -> Mask | None:
+        """The seasons that have reached the horizon, or `None` if none has."""
+        period, horizon = self._seasons.period, self._market.horizon
+        if isinstance(period, int):
+            return self._all.copy() if period == horizon else None
+        ended = period == horizon
+        return ended if ended.any() else None
+
+    def _sell(self, actions: ArrayLike, running: Mask) -> tuple[Array, Array]:
+        prices = self._actions.prices(actions, (self.num_envs,))
+        sales, reward = self._seasons.step(prices, self._shocks(running, self._market.shape))
+        return np.asarray(sales), np.asarray(reward)
+
+    def _sell_or_restart(self, actions: ArrayLike, over: Mask) -> tuple[Array, Array]:
+        sales: Array = np.zeros(self._seasons.shape)
+        reward: Array = np.zeros(self.num_envs)
+        if not over.all():  # seasons that are over are stepped with the rest, and the outcome is dropped
+            self._actions.prices(actions, (self.num_envs,))  # a bad action must leave them as they are
+            self._seasons.period = np.minimum(self._seasons.period, self._market.horizon - 1)
+            sales, reward = self._sell(actions, ~over)
+            sales[over] = reward[over] = 0.0
+        self._restart(over)
+        return sales, reward
+
+    def _info(self, sales: Array, mask: Mask) -> Info:
+        info = {
+            "price": np.array(self._seasons.last_price),
+            "sales": sales,
+            "stock": np.array(self._seasons.stock),
+        }
+        return info | {f"_{key}": mask.copy() for key in info}
+
+    def _final_step(self, sales: Array, ended: Mask) -> Info:
+        """In the layout of Gymnasium's own vector environments."""
+        observations = np.full(self.num_envs, None, object)
+        observations[ended] = np.fromiter(self._observe()[ended], object)
+        info = self._info(sales.copy(), ended)
+        for key in ("price", "sales", "stock"):
+            info[key][~ended] = 0.0
+        return {
+            "final_obs": observations,
+            "_final_obs": ended.copy(),
+            "final_info": info,
+            "_final_info": ended.copy(),
+        }
 
     def _seed_each(self, seeds: Sequence[int | None], mask: Mask) -> None:
         if len(seeds) != self.num_envs:
@@ -123,3 +172,15 @@ class MarkdownPricingVectorEnv(PricingEnvBase, VectorEnv):
         for i in np.flatnonzero(mask):
             shocks[i] = self._generators[i].standard_normal(shape)
         return shocks
+
+
+def _as_mode(given: AutoresetMode | str) -> AutoresetMode:
+    """`SameStep`, `same_step` and `same-step` are all the same."""
+    if isinstance(given, AutoresetMode):
+        return given
+    for mode in AutoresetMode:
+        if "".join(filter(str.isalpha, str(given))).lower() == mode.value.lower():
+            return mode
+    raise InputError(
+        f"Unknown autoreset_mode {given!r}. {suggest(str(given), [m.value for m in AutoresetMode])}"
+    )

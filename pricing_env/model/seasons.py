@@ -11,7 +11,8 @@ class Seasons:
     """`count` seasons side by side, or a single one without that axis if `count` is `None`.
 
     Steps replace the arrays and never write into them, so a caller may hold on to what it was shown.
-    `period` is an int for as long as all seasons are in step.
+    `period` is an int for as long as all seasons are in step. The belief reads the sales by the
+    seller's `forecast`, which by default is right.
     """
 
     period: Periods
@@ -20,13 +21,15 @@ class Seasons:
     level: Values | None
     belief: Belief | None
 
-    def __init__(self, market: Market, count: int | None = None) -> None:
-        self.market = market
+    def __init__(self, market: Market, count: int | None = None, forecast: Market | None = None) -> None:
+        self.market, self._forecast = market, forecast or market
         batch_shape = () if count is None else (count,)
         self.shape = batch_shape + market.shape
         self._opening_stock = _filled(self.shape, market.stock)
         self._top_price = _filled(self.shape, market.highest)
-        self._prior = Belief(_filled(batch_shape, 1.0), _filled(batch_shape, 0.0)) if market.level else None
+        self._prior = (
+            Belief(_filled(batch_shape, 1.0), _filled(batch_shape, 0.0)) if self._forecast.level else None
+        )
         self.start(_filled(batch_shape, 0.0))
 
     def start(self, level_shock: Values | None) -> None:
@@ -63,7 +66,7 @@ class Seasons:
         self.last_price = price = market.allowed(period, self.last_price, price)
         sales, self.stock, reward = market.transition(period, stock, price, shock, self.level)
         if self.belief:
-            self.belief = market.updated_belief(self.belief, period, stock, price, sales)
+            self.belief = self._forecast.updated_belief(self.belief, period, stock, price, sales)
         self.period = period + 1
         return sales, reward
 

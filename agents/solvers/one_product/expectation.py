@@ -175,7 +175,7 @@ class Banded(ExactExpectation):
         probability = np.diff(cdf, prepend=0.0)
         probability[starts] = cdf[starts]
         real = fall <= last[row]
-        entries = probability[real].clip(0 if self.tails else None), (row[real], (row - fall)[real])
+        entries = probability[real].clip(0 if self.tails else -np.inf), (row[real], (row - fall)[real])
         return csr_array(entries, shape=(len(levels), len(levels))), 1 - cdf[starts + sizes - 2]
 
     def _weighted_sum(self, values: Array) -> Array:

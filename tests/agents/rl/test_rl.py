@@ -11,6 +11,7 @@ from agents import PPOAgent, load_policy
 from agents.rl import training
 from agents.rl.policy import Policy
 from evaluation import evaluate
+from evaluation.engine.evaluator import Evaluator
 from pricing_env import InputError, Problem
 
 
@@ -59,7 +60,9 @@ def test_a_saved_policy_has_the_regret_that_ends_its_curve(command, algorithm, p
         == 0
     )
     curve = list(csv.DictReader(Path("run/curve.csv").read_text().splitlines()))
-    regret = evaluate(problem, {"saved": load_policy("run/policy.npz", problem)}, 50)["saved"].regret
+    validation = Evaluator(problem, 50, 0, validation=True)
+    validation.add("saved", load_policy("run/policy.npz", problem))
+    regret = validation.comparison()["saved"].regret
     assert curve[0]["steps"] == "0" and float(curve[-1]["regret"]) == pytest.approx(regret, rel=1e-3)
     refusal = command("compare", "--scenario", "coats", "--agents", "run/policy.npz")
     assert refusal.code == 2 and "Train one on this scenario" in refusal.said

@@ -1,6 +1,7 @@
 import json
 import os
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -8,12 +9,14 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 from scipy import stats
 
 from evaluation.scoring.aggregate import aggregate
 
 TASKS = "--tasks", "paper,coats,whole-units", "--episodes", 200
+QUIET = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
 # Each build leaves a mark. While the file `hold` exists, builds after the second wait.
 AGENT = """
 import os, time, uuid
@@ -137,16 +140,13 @@ def test_a_cluster_gives_identical_results_though_a_worker_dies(command, mine, t
         mark.unlink()
     Path("hold").touch()
     Path("elsewhere").mkdir()
-    quiet, address = (
-        ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"),
-        tmp_path / "address.json",
-    )
+    address = tmp_path / "address.json"
     with ExitStack() as stack:
-        start(stack, "dask", "scheduler", *quiet, "--port", 0, "--scheduler-file", address, cwd="elsewhere")
+        start(stack, "dask", "scheduler", *QUIET, "--port", 0, "--scheduler-file", address, cwd="elsewhere")
         wait_for(lambda: address.exists() and address.read_text().endswith("}"))
         scheduler = results(address)["address"]
         workers = [
-            start(stack, "dask", "worker", scheduler, *quiet, "--nthreads", 1, "--no-nanny", cwd="elsewhere")
+            start(stack, "dask", "worker", scheduler, *QUIET, "--nthreads", 1, "--no-nanny", cwd="elsewhere")
             for _ in range(2)
         ]
         suite = start(
@@ -158,3 +158,78 @@ def test_a_cluster_gives_identical_results_though_a_worker_dies(command, mine, t
         Path("hold").unlink()
         assert suite.wait(90) == 0
     assert len(builds()) > 6 and results("cluster.json") == results("local.json")
+
+
+def test_each_listed_id_can_be_made_with_no_import(command):
+    ids = [word for word in command("suite", "--list").out.split() if "MarkdownPricing" in word]
+    code = f"import gymnasium; print(len([gymnasium.make(name) for name in {ids}]))"
+    assert int(subprocess.check_output([sys.executable, "-c", code])) == len(ids) >= 10
+
+
+@pytest.mark.parametrize(
+    ("source", "identical"),
+    [
+        ("def make(problem, seed=7): return lambda state: 0.6 + seed / 100", False),
+        ("def make(seed): return lambda state: 0.6 + seed / 100", False),
+        ("def make(seed, problem, /): return lambda state: 0.6 * problem.stock + seed / 100", False),
+        ("from agents import RandomAgent as make", False),
+        ("def make(problem): return lambda state: 0.6", True),
+    ],
+)
+def test_a_plug_in_gets_each_seed_and_identical_runs_are_named(command, source, identical):
+    Path("seeded.py").write_text(source)
+    done = command(
+        "suite", "--agents", "seeded.py:make", "--tasks", "paper", "--workers", 1, "--json", "s.json"
+    )
+    runs = results("s.json")["agents"]["seeded.py:make"]["tasks"]["paper-v0"]
+    assert len(set(runs["scores"])) == (1 if identical else 3)
+    assert ("identical runs" in done.said) == ("one run" in done.said) == runs["identical_runs"] == identical
+
+
+@pytest.mark.parametrize("name", ["retrained.py:make", "retrained:make"])
+def test_a_retrained_plug_in_is_scored_afresh(command, name):
+    Path("retrained.py").write_text(
+        "PRICE = float(open('weights').read())\ndef make(): return lambda state: PRICE"
+    )
+    means = []
+    for price in ("0.9", "0.66"):
+        Path("weights").write_text(price)
+        command("suite", "--agents", name, "--tasks", "paper", "--workers", 1, "--json", "s.json")
+        means.append(results("s.json")["agents"][name]["tasks"]["paper-v0"]["mean"][0])
+    assert means[0] < 0 < 0.6 < means[1]
+
+
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM])
+def test_no_worker_outlives_a_killed_command(mine, how):
+    Path("hold").touch()
+    with ExitStack() as stack:
+        suite = start(stack, "evaluation.suite", *mine, "--workers", 2)
+        wait_for(lambda: len(builds()) >= 4)
+        children = psutil.Process(suite.pid).children(recursive=True)
+        suite.send_signal(how)
+        _, alive = psutil.wait_procs(children, timeout=15)
+        assert len(children) >= 2 and all(child.status() == psutil.STATUS_ZOMBIE for child in alive)
+
+
+def test_a_silent_scheduler_is_one_line():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        address = f"tcp://127.0.0.1:{server.getsockname()[1]}"
+        arguments = "-m", "evaluation.suite", "--tasks", "paper", "--scheduler", address
+        done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True, timeout=60)
+    assert done.returncode == 2 and "Cannot reach" in done.stderr and "Traceback" not in done.stderr
+
+
+def test_a_lost_scheduler_is_one_line(tmp_path):
+    address = tmp_path / "address.json"
+    with ExitStack() as stack:
+        scheduler = start(stack, "dask", "scheduler", *QUIET, "--port", 0, "--scheduler-file", address)
+        wait_for(lambda: address.exists() and address.read_text().endswith("}"))
+        arguments = "-m", "evaluation.suite", "--tasks", "paper", "--scheduler", results(address)["address"]
+        suite = stack.enter_context(
+            subprocess.Popen([sys.executable, *arguments], stderr=subprocess.PIPE, text=True)
+        )
+        stack.callback(suite.kill)
+        next(line for line in suite.stderr if "no workers yet" in line)
+        scheduler.kill()
+        said = suite.communicate(timeout=90)[1]
+    assert suite.returncode == 2 and "Lost the Dask scheduler" in said and "Traceback" not in said

@@ -2,16 +2,25 @@ import pickle
 import random
 import subprocess
 import sys
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pytest
 from cases import PAIR, RAO, assortments, problems
 from gymnasium.utils.env_checker import check_env
+from gymnasium.vector import AutoresetMode
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pricing_env import TASKS, InputError, MarkdownPricingEnv, MarkdownPricingVectorEnv, Problem
+from pricing_env import (
+    TASKS,
+    InputError,
+    MarkdownPricingEnv,
+    MarkdownPricingVectorEnv,
+    Problem,
+    UnsupportedError,
+)
 from pricing_env.tasks import gymnasium_id
 
 ID = "pricing_env:MarkdownPricing-v0"
@@ -63,9 +72,22 @@ def test_stock_is_conserved_rewards_sum_to_profit_and_rules_hold(problem, seed):
     assert rewards == pytest.approx(profit - np.dot([item.leftover_cost for item in items], np.ravel(stock)))
 
 
+def alike(ours, theirs):
+    if isinstance(ours, dict):
+        return ours.keys() == theirs.keys() and all(alike(ours[key], theirs[key]) for key in ours)
+    if ours is None or theirs is None:
+        return ours is theirs
+    return all(map(alike, ours, theirs)) if ours.dtype == object else np.allclose(ours, theirs)
+
+
+@pytest.mark.parametrize("mode", AutoresetMode)
 @pytest.mark.parametrize("task", ["paper", "coats", "broken-sizes", "unknown-demand", "two-products"])
-def test_the_native_vector_env_repeats_single_ones_through_partial_resets(task):
-    envs = [gym.make_vec(ID, 3, mode, problem=task) for mode in ("vector_entry_point", "sync")]
+def test_the_native_vector_env_repeats_single_ones_through_partial_resets(task, mode):
+    envs = [
+        gym.make_vec(ID, 3, problem=task, autoreset_mode=mode),
+        gym.make_vec(ID, 3, "sync", {"autoreset_mode": mode}, problem=task),
+    ]
+    assert envs[0].metadata["autoreset_mode"] == mode
     assert np.array_equal(*(env.reset(seed=[4, 5, 6])[0] for env in envs))
     envs[0].action_space.seed(0)
     for step in range(40):
@@ -76,7 +98,13 @@ def test_the_native_vector_env_repeats_single_ones_through_partial_resets(task):
         action = envs[0].action_space.sample()
         (*ours, info), (*theirs, expected) = (env.step(action) for env in envs)
         assert all(np.allclose(a, b) for a, b in zip(ours, theirs))
-        assert info.keys() == expected.keys() and all(np.allclose(info[key], expected[key]) for key in info)
+        assert alike(info, expected)
+        if mode == AutoresetMode.DISABLED and ours[2].any():
+            with pytest.raises(gym.error.ResetNeeded):
+                envs[0].step(action)
+            assert np.allclose(*(env.reset(options={"reset_mask": ours[2]})[0] for env in envs))
+        if task in ("coats", "two-products"):
+            assert np.array_equal(envs[0].action_masks(), envs[1].call("action_masks"))
 
 
 def test_it_works_under_the_async_vectoriser_and_standard_wrappers():
@@ -157,3 +185,77 @@ def test_the_observation_holds_the_posterior_and_not_the_level():
 def test_importing_loads_nothing_heavy():
     code = "import sys, pricing_env; print({'torch', 'pandas', 'matplotlib', 'agents'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@given(problems(ladder=True) | assortments(), st.integers(0, 99))
+def test_a_mask_is_true_just_for_the_rungs_that_are_charged_as_asked(problem, seed):
+    env, ladders = MarkdownPricingEnv(problem), [item.prices.ladder for item in problem.products or [problem]]
+    env.reset(seed=seed)
+    env.action_space.seed(seed)
+    for _ in range(problem.horizon):
+        honoured = []
+        for product, ladder in enumerate(ladders):
+            for rung, price in enumerate(ladder):
+                action = np.squeeze(np.eye(len(ladders), dtype=int)[product] * rung)
+                honoured.append(
+                    np.ravel(pickle.loads(pickle.dumps(env)).step(action)[4]["price"])[product] == price
+                )
+        assert env.action_masks().tolist() == honoured
+        env.step(env.action_space.sample())
+
+
+def test_sb3_contrib_reads_the_masks_and_a_range_has_none():
+    from sb3_contrib.common.maskable.utils import get_action_masks
+
+    from agents.sb3 import PricingVecEnv
+
+    env = PricingVecEnv(2, "coats")
+    env.reset()
+    for actions in ([0, 0], [1, 3]):
+        env.step(np.array(actions))
+    assert get_action_masks(env).tolist() == [[False, True, True, True], [False, False, False, True]]
+    with pytest.raises(UnsupportedError, match="price range"):
+        MarkdownPricingEnv().action_masks()
+
+
+def test_what_would_be_ignored_is_warned_of():
+    from agents.sb3 import PricingVecEnv
+
+    for env in (MarkdownPricingEnv(), MarkdownPricingVectorEnv(2), PricingVecEnv(2)):
+        with pytest.warns(UserWarning, match="no effect"):
+            env.problem = RAO
+        assert env.problem == Problem.paper()
+        with pytest.warns(UserWarning, match="ignores the options.*stock"):
+            if isinstance(env, PricingVecEnv):
+                env.set_options({"stock": 5})
+                env.reset()
+            else:
+                env.reset(options={"stock": 5})
+    with pytest.raises(InputError, match="SameStep"):
+        MarkdownPricingVectorEnv(2, autoreset_mode="same")
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("source", [PAIR, Path("pair.toml"), "pair.toml", PAIR.to_dict(), "coats", None])
+def test_minari_records_and_recovers_the_environment(source, monkeypatch, tmp_path):
+    import minari
+
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    PAIR.save("pair.toml")
+    env = minari.DataCollector(gym.make(ID, problem=source), record_infos=True)
+    vector_spec = gym.make_vec(ID, 2, problem=source, autoreset_mode=AutoresetMode.SAME_STEP).spec.to_json()
+    Path("pair.toml").unlink()
+    problem = env.unwrapped.problem
+    env.reset(seed=1)
+    rewards = [env.step(env.action_space.sample())[1] for _ in range(problem.horizon)]
+    env.create_dataset("pricing/test-v0")
+    dataset = minari.load_dataset("pricing/test-v0")
+    again = dataset.recover_environment()
+    again.reset(seed=1)
+    assert [again.step(action)[1] for action in dataset[0].actions] == rewards
+    assert len(dataset[0].infos["sales"]) == problem.horizon + 1
+    assert (
+        again.unwrapped.problem
+        == problem
+        == gym.make_vec(gym.envs.registration.EnvSpec.from_json(vector_spec)).problem
+    )

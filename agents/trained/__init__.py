@@ -1,0 +1,1 @@
+"""Policies that were trained elsewhere, and speak in observations and actions."""

@@ -1,0 +1,52 @@
+"""An environment that plays given seasons, so that wrapped policies meet the same ones as other agents."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pricing_env.arrays import Array, Values
+from pricing_env.envs.single import MarkdownPricingEnv
+from pricing_env.errors import InputError
+from pricing_env.model.market import Market
+from pricing_env.model.seasons import Seasons
+from pricing_env.problem import Problem
+
+
+class Script(NamedTuple):
+    """All that chance decides in a batch of seasons."""
+
+    market: Market
+    """What the world follows."""
+    level_shocks: Array | None
+    shocks: Array
+    """(periods, episodes, products if several)."""
+
+
+class ScriptedEnv(MarkdownPricingEnv):
+    """Its spaces and its belief follow `problem`, and its demand follows `market`."""
+
+    def __init__(self, problem: Problem, market: Market) -> None:
+        super().__init__(problem)
+        self._seasons = Seasons(market, forecast=self._market)
+        self.asked: list[Values] = []
+        """This season's prices, before the rules applied."""
+
+    def load(self, script: Script, episode: int) -> None:
+        """Choose the season that the next `reset` begins."""
+        self._script, self._episode, self.asked = script, episode, []
+
+    def asked_prices(self) -> Array:
+        if len(self.asked) != self._market.horizon:
+            raise InputError(
+                f"its wrappers played {len(self.asked)} periods of a season of {self._market.horizon}. "
+                "Leave out any that end or restart a season."
+            )
+        return np.array(self.asked)
+
+    def _level_shock(self) -> float | None:
+        shocks = self._script.level_shocks
+        return None if shocks is None else float(shocks[self._episode])
+
+    def _sell(self, price: Values) -> tuple[Values, Values]:
+        self.asked.append(price)
+        return self._seasons.step(price, self._script.shocks[self._seasons.period, self._episode])
