@@ -38,4 +38,7 @@ def adapt(agent: AnyAgent, problem: Problem) -> Adapter:
         return Adapter(Player(trained, problem).prices_for, trained._cautions)
     if callable(agent):
         return Adapter(lambda script, opening: agent, [])
-    raise InputError(f"{type(agent).__name__} is no agent: it needs a price(state) or predict(observation).")
+    raise InputError(
+        f"{type(agent).__name__} is no agent: it needs a price(state) or predict(observation). For a "
+        "function from observations to actions, use agents.TrainedAgent(function, problem)."
+    )

@@ -7,14 +7,10 @@ import sys
 from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from evaluation.cli.parser import Parser
 
-if TYPE_CHECKING:
-    from evaluation.retail.model import DemandModel
-    from pricing_env.problem import Problem
-
+_PRODUCTS_SHOWN = 15
 _COLUMNS = {
     "product": "the product's code or name",
     "store": "the store",
@@ -49,16 +45,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     group.add_argument("--scenario-product", metavar="NAME", help="needed if there are several")
     group.add_argument("--scenario-horizon", type=int, default=12, metavar="N", help="periods (12)")
     group.add_argument(
-        "--scenario-stock", type=float, metavar="N", help="units (a season's demand at its usual price)"
+        "--scenario-stock", type=float, metavar="N", help="units (a season's demand at its full price)"
     )
     return parser.run(_fit, argv)
 
 
 def _fit(arguments: Namespace) -> int:
     from evaluation.output import terminal
-    from evaluation.output.files import write_json
-    from evaluation.retail import fit_summary
-    from evaluation.retail.fitting import fit
+    from evaluation.retail.advice.scenario import scenario_of
+    from evaluation.retail.fitting import fit_history
+    from evaluation.retail.pages import fit_summary
     from evaluation.retail.reading.sales_file import SalesOptions, read_sales
     from pricing_env.errors import InputError
     from pricing_env.files import check_writable
@@ -76,45 +72,23 @@ def _fit(arguments: Namespace) -> int:
         report("Reading", 0.0)
         history, reading = read_sales(arguments.sales, given, options)
         report("Fitting", 0.0)
-        model, curves = fit(history, reading)
+        fit = fit_history(history, reading)
+        model = fit.model
         if arguments.scenario:
-            _scenario(model, arguments).save(arguments.scenario)
+            chosen = arguments.scenario_product, arguments.scenario_horizon, arguments.scenario_stock
+            scenario_of(model, *chosen).save(arguments.scenario)
         for path in files:
-            write_json(path, model.model_dump(mode="json"))
+            model.save(path)
         if arguments.out:
-            from evaluation.retail import fit_report
+            from evaluation.retail.pages import fit_report
 
-            fit_report.save(model, history, curves, Path(arguments.out))
+            fit_report.save(fit, Path(arguments.out))
     saved = (
         f"The model is in {files[0]}." if files else "Add --out DIR to save the model and see its pictures."
     )
-    terminal.show(fit_summary.product_table(model, 15), *fit_summary.findings(model), saved)
+    table = fit_summary.product_table(model, _PRODUCTS_SHOWN)
+    terminal.show(table, *fit_summary.findings(fit), *fit_summary.cautions(model.cautions), saved)
     return 0
-
-
-def _scenario(model: "DemandModel", arguments: Namespace) -> "Problem":
-    """Prices range over those in the history, or a fifth either side of one that never moved."""
-    from evaluation.retail.model import problem_of
-    from pricing_env.errors import InputError
-
-    if arguments.scenario_product is None and len(model.products) > 1:
-        raise InputError("The file has several products. Choose one with --scenario-product NAME.")
-    name = arguments.scenario_product or next(iter(model.products))
-    fit, horizon, stock = model.product(name), arguments.scenario_horizon, arguments.scenario_stock
-    low, high = fit.price_range if fit.price_moved else (0.8 * fit.reference_price, 1.2 * fit.reference_price)
-    stock = max(round(fit.demand * horizon), 1) if stock is None else stock
-    try:
-        return problem_of(
-            fit,
-            model.whole_units,
-            name,
-            stock,
-            fit.reference_price,
-            horizon=horizon,
-            prices={"min": low, "max": high},
-        )
-    except InputError as error:
-        raise InputError(f"No scenario for '{name}': {error}") from None
 
 
 if __name__ == "__main__":

@@ -1,4 +1,8 @@
-"""Writes simulated_sales.csv and simulated_stock.csv beside this file. No real shop is behind them."""
+"""Writes simulated_sales.csv and simulated_stock.csv beside this file. No real shop is behind them.
+
+A fashion shop sold 24 styles last winter, and is ten weeks into this one with eight more. Styles fade with
+age, sell best before Christmas, and sell less once sizes run out. The manager marks down those that lag.
+"""
 
 import csv
 import datetime
@@ -6,50 +10,85 @@ from pathlib import Path
 
 import numpy as np
 
-# Full price, units a week at that price, and elasticity.
+WEEKS, WEEKS_SO_FAR, CHRISTMAS_WEEK = 20, 10, 13
+FIRST_MONDAY = datetime.date(2024, 9, 16)
+ELASTICITY, DECAY, PROMOTION_LIFT = 2.4, 0.05, 1.4
+SHARES_OF_FULL_PRICE = (1, 0.8, 0.65, 0.5)
+
+# Full price, and units a week at launch.
 PRODUCTS = {
-    "wool coat": (120, 14, 2.6),
-    "rain jacket": (80, 22, 2.1),
-    "jumper": (55, 35, 2.4),
-    "boots": (95, 12, 1.8),
-    "scarf": (25, 48, 2.9),
-    "gloves": (20, 30, 2.2),
-    "beanie": (15, 26, 2.5),
-    "belt": (30, 9, 2.0),
+    "wool coat": (120, 24),
+    "rain jacket": (80, 32),
+    "jumper": (55, 55),
+    "boots": (95, 22),
+    "scarf": (25, 68),
+    "gloves": (20, 40),
+    "beanie": (15, 36),
+    "belt": (30, 14),
 }
-STOCK = [
-    ["product", "units", "weeks left", "current price", "floor price", "salvage value", "discount steps"],
-    ["wool coat", 260, 8, 120, 70, 20, ""],
-    ["rain jacket", 150, 8, 80, "", 10, ""],
-    ["jumper", 520, 8, 55, 30, 5, "15;30;45"],
-    ["boots", 170, 10, 95, "", 25, ""],
-    ["scarf", 900, 6, 25, "", "", "20;40;60"],
-    ["gloves", 220, 6, 20, "", 2, ""],
-    ["beanie", 210, 6, 15, "", "", ""],
-    ["belt", 140, 10, 30, "", "", ""],
-    ["umbrella", 60, 6, 18, "", "", ""],
-]
+# Floor price, salvage value and discount steps, where the shop has set them.
+TERMS = {
+    "wool coat": (70, 20, ""),
+    "jumper": (30, 5, "15;30;45"),
+    "boots": ("", 25, ""),
+    "scarf": ("", "", "20;40;60"),
+}
+
+
+def season_factor(week: int) -> float:
+    return 1 + 0.8 * np.exp(-(((week - CHRISTMAS_WEEK) / 2.5) ** 2) / 2) if week <= CHRISTMAS_WEEK else 0.7
+
+
+def sell(name: str, full_price: float, level: float, year: int, weeks: int, generator: np.random.Generator):
+    """One style's rows, from its launch until it sells out or `weeks` have passed."""
+    launch, step = int(generator.integers(0, 4)), 0
+    stock = bought = round(level * (WEEKS - launch) * generator.lognormal(0.15, 0.25))
+    for week in range(launch, weeks):
+        lags = stock / bought > (WEEKS - week) / (WEEKS - launch) + 0.1
+        step = min(step + int(lags and generator.random() < 0.3), len(SHARES_OF_FULL_PRICE) - 1)
+        share, promotion = SHARES_OF_FULL_PRICE[step], int(generator.random() < 0.1)
+        level *= generator.lognormal(-DECAY, 0.04)
+        mean = level * season_factor(week) * share**-ELASTICITY * PROMOTION_LIFT**promotion
+        mean *= min(stock / bought / 0.3, 1) ** 0.6
+        sold = min(stock, generator.poisson(mean * generator.gamma(25, 1 / 25)))
+        stock -= sold
+        day = FIRST_MONDAY + datetime.timedelta(weeks=52 * year + week)
+        yield [day, name, f"{full_price * share:.2f}", sold, stock, promotion]
+        if not stock:
+            return
 
 
 def sales() -> list[list]:
     generator = np.random.default_rng(7)
     rows: list[list] = [["week", "product", "price", "units", "stock", "promotion"]]
-    for name, (full, usual, elasticity) in PRODUCTS.items():
-        stock = 0
-        for week in range(30):
-            if week % 5 == 0:
-                stock += round(7.5 * usual)
-            share = 1.0 if name == "belt" else generator.choice([1, 1, 0.9, 0.8, 0.7])
-            promotion = int(generator.random() < 0.15)
-            mean = usual * share**-elasticity * 1.4**promotion
-            sold = min(stock, generator.poisson(mean * generator.gamma(25, 1 / 25)))
-            stock -= sold
-            day = datetime.date(2025, 3, 3) + datetime.timedelta(weeks=week)
-            rows.append([day, name, f"{full * share:.2f}", sold, stock, promotion])
+    for colour in ("grey", "navy", "red"):
+        for name, style in PRODUCTS.items():
+            rows += sell(f"{colour} {name} 2024", *style, 0, WEEKS, generator)
+    for name, style in PRODUCTS.items():
+        rows += sell(name, *style, 1, WEEKS_SO_FAR, generator)
     return rows
 
 
+def stock_list() -> list[list]:
+    """What is left of this winter's styles, and one line that the sales file does not have."""
+    latest, left = {row[1]: row for row in sales()}, WEEKS - WEEKS_SO_FAR
+    header = [
+        "product",
+        "units",
+        "weeks left",
+        "current price",
+        "floor price",
+        "salvage value",
+        "discount steps",
+    ]
+    rows = [
+        [name, latest[name][4], left, latest[name][2], *TERMS.get(name, ("", "", "")), ""]
+        for name in PRODUCTS
+    ]
+    return [[*header, "weekly sales"], *rows, ["umbrella", 160, left, "18.00", "", "", "", 9]]
+
+
 if __name__ == "__main__":
-    for name, rows in {"simulated_sales.csv": sales(), "simulated_stock.csv": STOCK}.items():
+    for name, rows in {"simulated_sales.csv": sales(), "simulated_stock.csv": stock_list()}.items():
         with Path(__file__).with_name(name).open("w", newline="") as file:
             csv.writer(file, lineterminator="\n").writerows(rows)

@@ -60,7 +60,10 @@ def test_the_shipped_sales_are_the_simulated_ones():
 
 PUBLIC = [
     getattr(module, name)
-    for module in map(import_module, ("pricing_env", "agents", "agents.sb3", "evaluation", "evaluation.sb3"))
+    for module in map(
+        import_module,
+        ("pricing_env", "agents", "agents.sb3", "evaluation", "evaluation.sb3", "evaluation.retail"),
+    )
     for name in module.__all__
     if callable(getattr(module, name))
 ]

@@ -4,12 +4,13 @@ import hashlib
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
-from cases import EXAMPLES, ROOT
+from cases import ROOT
 
 from agents import FixedPriceAgent, load_policy
 from evaluation import evaluate
-from evaluation.retail.model import DemandModel
+from evaluation.retail.model import load_model
 from pricing_env import TASKS, MarkdownPricingEnv, Problem
 
 STORED = ROOT / "tests" / "stored"
@@ -52,12 +53,17 @@ def test_a_change_to_a_task_needs_a_new_version(task):
     assert result["fixed"].relative_regret > 0.02 or task == "paper-v0"
 
 
-def test_files_of_format_1_open_whole(command):
+def test_files_of_format_1_open_whole():
     assert Problem.load(STORED / "scenario-1.toml") == Problem.load("coats-v0")
     action, _ = load_policy(STORED / "policy-1.npz", Problem.paper()).predict([1, 1])
     assert action == pytest.approx([-0.1 * 2 + 0.2 * 2 + 0.1])
-    model = STORED / "model-1.json"
-    assert DemandModel.load(model).model_dump(mode="json") == json.loads(model.read_text())
-    assert (
-        "Priced 8 of 9" in command("recommend", model, EXAMPLES / "simulated_stock.csv", "--workers", 1).out
-    )
+
+
+@pytest.mark.parametrize("number", [1, 2])
+def test_a_stored_model_opens_whole_and_gives_the_prices_that_it_gave(command, number):
+    model = STORED / f"model-{number}.json"
+    assert load_model(model).model_dump(mode="json") == json.loads(model.read_text())
+    assert command("recommend", model, STORED / f"stock-{number}.csv", "--workers", 1).code == 0
+    old, new = pd.read_csv(STORED / f"prices-{number}.csv"), pd.read_csv("prices/prices.csv")
+    columns = [column for column in old if column != "flags"]
+    pd.testing.assert_frame_equal(new[columns], old[columns], rtol=1e-6)

@@ -1,16 +1,20 @@
 """A sales history: one observation for each product, store and period."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from pricing_env.arrays import Array, Indices, Mask
 
+_DELIVERY = 0.25  # of the most stock so far: a smaller rise is returns or a recount, and refills no sizes
+_BY_OBSERVATION = ("series", "time", "price", "units", "sold_out", "available", "controls", "rows")
+
 
 @dataclass(frozen=True)
 class History:
-    """A series is one product in one store. Observations are sorted by series, then by period."""
+    """A series is one product in one store. Observations are sorted by series, then by time."""
 
     products: list[str]
     stores: list[str]
@@ -18,6 +22,8 @@ class History:
     product_of: Indices
     """One for each series."""
     series: Indices
+    time: Array
+    """In periods, on a clock that all series share."""
     price: Array
     units: Array
     sold_out: Mask
@@ -25,29 +31,109 @@ class History:
     available: Array
     """The stock at the period's start; infinite if it is unknown."""
     controls: Array
-    """(observations, controls), measured from the level that forecasts assume."""
+    """(observations, controls)."""
     rows: Indices
     """How many of the file's rows went into each observation."""
+    period_days: float | None = None
+    has_calendar: bool = False
+    """Whether equal times are the same date, and the length of a period is known."""
 
-    @property
+    def __len__(self) -> int:
+        return len(self.series)
+
+    @cached_property
     def product(self) -> Indices:
         return self.product_of[self.series]
 
+    @cached_property
+    def is_first(self) -> Mask:
+        """Of its series."""
+        return np.diff(self.series, prepend=-1) != 0
+
+    @cached_property
+    def is_last(self) -> Mask:
+        return np.diff(self.series, append=-1) != 0
+
+    @cached_property
+    def first(self) -> Indices:
+        """For each observation, the place of its series' first."""
+        return _latest(self.is_first)
+
+    @cached_property
+    def age(self) -> Array:
+        """Periods since the series' first observation."""
+        return self.time - self.time[self.first]
+
+    @property
+    def empty(self) -> Mask:
+        return self.sold_out & (self.units == 0)
+
+    @cached_property
+    def _delivered(self) -> Mask:
+        """Whether the period is a series' first, or follows a large delivery."""
+        known, stock = np.isfinite(self.available), np.nan_to_num(self.available, posinf=0)
+        rise = stock - np.roll(np.maximum(stock - self.units, 0), 1)
+        return self.is_first | (
+            (rise > _DELIVERY * _running_maximum(stock, self.is_first)) & np.roll(known, 1)
+        )
+
+    @cached_property
+    def full_stock(self) -> Array:
+        """The most stock since the last large delivery: what a full range of sizes was. 0 if unknown."""
+        return _running_maximum(np.nan_to_num(self.available, posinf=0), self._delivered)
+
+    @cached_property
+    def log_stock_bought(self) -> Array:
+        """For each observation, its series' mean log stock after a delivery. NaN if unknown."""
+        counted = self._delivered & np.isfinite(self.available) & (self.available > 0)
+        total, count = self.by_series(np.log(np.where(counted, self.available, 1))), self.by_series(counted)
+        return np.divide(total, count, out=np.full(len(count), np.nan), where=count > 0)[self.series]
+
+    @property
+    def stock_share(self) -> Array:
+        """Of `full_stock`, at the period's start. 1 if unknown."""
+        known = np.isfinite(self.available) & (self.full_stock > 0)
+        return np.divide(self.available, self.full_stock, out=np.ones(len(self)), where=known)
+
     def only(self, rows: Mask | Indices) -> Self:
-        names = ("series", "price", "units", "sold_out", "available", "controls", "rows")
-        return replace(self, **{name: getattr(self, name)[rows] for name in names})
+        return replace(self, **{name: getattr(self, name)[rows] for name in _BY_OBSERVATION})
 
     def by_series(self, values: Array | Mask) -> Array:
         return np.bincount(self.series, values, len(self.stores)) * 1.0
 
     def by_product(self, values: Array | Mask) -> Array:
-        return np.bincount(self.product_of, self.by_series(values), len(self.products)) * 1.0
+        return np.bincount(self.product, values, len(self.products)) * 1.0
+
+    def series_mean(self, values: Array) -> Array:
+        """For each observation, the mean over its series."""
+        return self.by_series(values)[self.series] / np.bincount(self.series)[self.series]
+
+    def at_series(self, rows: Mask, values: Array) -> Array:
+        """For each series, `values` at its one observation in `rows`; NaN if it has none."""
+        gathered = np.full((len(self.stores), *values.shape[1:]), np.nan)
+        gathered[self.series[rows]] = values[rows]
+        return gathered
 
     def measurable(self) -> Self:
         """Without periods that had no stock, and series that never sold or always sold out."""
         bounded = (self.by_series(self.units) > 0) & (self.by_series(~self.sold_out) > 0)
         return self.only(bounded[self.series] & ~self.empty)
 
-    @property
-    def empty(self) -> Mask:
-        return self.sold_out & (self.units == 0)
+    def sample(self, size: int) -> Self:
+        """About `size` observations: whole series at random, or the latest part of a very long one."""
+        if len(self) <= size:
+            return self
+        lengths = self.by_series(np.ones(len(self))).astype(int)
+        order = np.random.default_rng(0).permutation(np.flatnonzero(lengths))
+        chosen = order[: 1 + np.cumsum(lengths[order]).searchsorted(size)]
+        to_go = np.cumsum(lengths)[self.series] - np.arange(len(self))
+        return self.only(np.isin(self.series, chosen) & (to_go <= size))
+
+
+def _latest(marks: Mask) -> Indices:
+    return np.maximum.accumulate(np.arange(len(marks)) * marks)
+
+
+def _running_maximum(values: Array, restarts: Mask) -> Array:
+    """Complex numbers are ordered by their real part first, so a rising one restarts the maximum."""
+    return np.maximum.accumulate(np.cumsum(restarts) + 1j * values).imag

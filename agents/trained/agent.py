@@ -1,8 +1,10 @@
 """A trained policy, with all that is needed to give it the observations that it was trained on."""
 
+import inspect
 import os
 import sys
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
@@ -17,13 +19,18 @@ from agents.trained.wrappers import NAME_THEM, Moments, Wrapper, wrapped
 from pricing_env.envs.single import MarkdownPricingEnv
 from pricing_env.errors import InputError
 from pricing_env.files import PathLike
-from pricing_env.problem import Problem, market_of
+from pricing_env.problem import Problem
 
 if TYPE_CHECKING:
     from stable_baselines3.common.base_class import BaseAlgorithm
     from stable_baselines3.common.vec_env import VecNormalize
 
 Statistics: TypeAlias = "Moments | VecNormalize | PathLike | None"
+
+_NEEDS_STATISTICS = (
+    "it was trained under VecNormalize, and may be wrong without those statistics. Open it with "
+    "agents.load_policy, or pass agents.TrainedAgent(model, problem, statistics=FILE)."
+)
 
 
 class TrainedAgent:
@@ -62,6 +69,10 @@ class TrainedAgent:
         deterministic: bool,
         saved_as: Path | None,
     ) -> None:
+        if inspect.ismethod(policy) and policy.__name__ == "predict":
+            policy = cast(Predictor, policy.__self__)  # which may have spaces and statistics
+        if isinstance(policy, TrainedAgent):
+            raise InputError("The policy is a TrainedAgent already. Give the options where that one is made.")
         self._policy, self._caller, self._deterministic = policy, Caller(policy), deterministic
         if not deterministic and "deterministic" not in self._caller.takes:
             raise InputError("deterministic=False needs a policy that takes the argument 'deterministic'.")
@@ -71,14 +82,13 @@ class TrainedAgent:
             or not all(map(callable, wrappers))
         ):
             raise InputError("wrappers must be a list of wrapper classes, or of functions of an environment.")
-        products = len(market_of(problem).rules)
         self.problem, self._wrappers = problem, tuple(wrappers)
         self._moments, self._normaliser = _sorted_statistics(policy, statistics)
         self._cautions: list[str] = []
         env = self._wrap(MarkdownPricingEnv(problem))
         check_spaces(env, getattr(policy, "observation_space", None), getattr(policy, "action_space", None))
         if _is_sb3(policy, "base_class", "BaseAlgorithm"):
-            self._check_training(TrainingState(cast("BaseAlgorithm", policy), env, products), saved_as)
+            self._check_training(cast("BaseAlgorithm", policy), saved_as)
         self.observation_space, self.action_space = env.observation_space, env.action_space
 
     def predict(
@@ -128,20 +138,36 @@ class TrainedAgent:
         if problem is not self.problem:
             check_spaces(self._wrap(MarkdownPricingEnv(problem)), self.observation_space, self.action_space)
 
-    def _check_training(self, training: TrainingState, saved_as: Path | None) -> None:
-        normalised = training.needs_statistics()
-        if normalised and self._normaliser is None:
-            if saved_as is None:
-                raise InputError(
-                    "it was trained under VecNormalize, and is wrong without those statistics. Open it with "
-                    "agents.load_policy, or pass agents.TrainedAgent(model, problem, statistics=FILE)."
-                )
-            self._normaliser = _statistics_beside(saved_as, training)
-        elif self._normaliser is not None and (normalised or self._normaliser.norm_obs):
+    def _check_training(self, model: "BaseAlgorithm", saved_as: Path | None) -> None:
+        training = TrainingState(model, self._wrap(MarkdownPricingEnv(self.problem)))
+        if training.normalised_before_wrappers:
+            self._normalise_first(saved_as)
+            training = TrainingState(model, self._wrap(MarkdownPricingEnv(self.problem)))
+        elif self._normaliser is not None:
             training.check_statistics(self._normaliser)
-            normalised = True
-        training.check_environment(normalised)
+        elif saved_as is not None:
+            self._normaliser = _statistics_beside(saved_as, training)
+        elif training.needs_statistics():
+            raise InputError(_NEEDS_STATISTICS)
+        training.check_environment(normalised=self._normaliser is not None)
         self._cautions = training.cautions
+
+    def _normalise_first(self, saved_as: Path | None) -> None:
+        """For a `VecNormalize` that lay inside the other wrappers, as under a `VecFrameStack`."""
+        own = (
+            [path for path in statistics_files(saved_as) if path.name not in SHARED_NAMES] if saved_as else []
+        )
+        normaliser = self._normaliser or (load_statistics(own[0]) if own else None)
+        if normaliser is None:
+            raise InputError(_NEEDS_STATISTICS)
+
+        def normalised(env: gym.Env) -> gym.Env:
+            # Through a function, since the wrapper deep-copies its arguments, and a loaded one cannot be.
+            return gym.wrappers.TransformObservation(
+                env, lambda raw: normaliser.normalize_obs(raw), env.observation_space
+            )
+
+        self._wrappers, self._normaliser = (normalised, *self._wrappers), None
 
 
 class SavedModel(TrainedAgent):
@@ -199,27 +225,30 @@ def _sorted_statistics(
         return None, cast("VecNormalize", statistics)
     if statistics is not None and not (hasattr(statistics, "mean") and hasattr(statistics, "var")):
         raise InputError("statistics must be a normaliser's obs_rms, a VecNormalize, or the file of one.")
-    # A `TrainedAgent` applies its own.
-    own = None if isinstance(policy, TrainedAgent) else getattr(policy, "get_vec_normalize_env", None)
+    own = getattr(policy, "get_vec_normalize_env", None)
     return cast("Moments | None", statistics), own() if own else None
 
 
-def _statistics_beside(model: Path, training: TrainingState) -> "VecNormalize":
+def _statistics_beside(model: Path, training: TrainingState) -> "VecNormalize | None":
     """Those that the model's state confirms, or else those with its name that it does not contradict."""
-    candidates = {path: load_statistics(path) for path in statistics_files(model)}
+    needed, candidates = training.needs_statistics(), {}
+    for path in statistics_files(model) if training.may_need_statistics else ():
+        with suppress(*(() if needed else (InputError,))):  # a stray file must not stop a plain model
+            candidates[path] = load_statistics(path)
+    if confirmed := [each for each in candidates.values() if training.restores_exactly(each)]:
+        return confirmed[0]
+    if not needed:
+        return None
     verdicts = {path: training.owns(statistics) for path, statistics in candidates.items()}
-    for path, verdict in verdicts.items():
-        if verdict:
-            return candidates[path]
+    if saved_together := [path for path, verdict in verdicts.items() if verdict]:
+        return candidates[saved_together[0]]
     for path, verdict in verdicts.items():
         if verdict is None and path.name not in SHARED_NAMES:
-            training.cautions.append(
-                f"{path.name} was not saved at the same step as the model. If it is from another run, this "
-                "score is wrong."
-            )
+            training.doubt(path.name)
             return candidates[path]
     others = "".join(f" {path.name} was not saved with this model." for path in candidates)
     raise InputError(
-        f"{model} was trained under VecNormalize, and is wrong without its statistics.{others} Save them "
-        f"beside it: env.save({str(model.with_suffix('.pkl'))!r})."
+        f"{model} was trained under VecNormalize, and is wrong without its statistics.{others} Save them at "
+        f"the same moment as the model: env.save({str(model.with_suffix('.pkl'))!r}). With EvalCallback, do "
+        "so in its callback_on_new_best."
     )

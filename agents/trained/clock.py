@@ -8,6 +8,8 @@ import gymnasium as gym
 import numpy as np
 
 from pricing_env.arrays import Array, Indices
+from pricing_env.envs.scripted import season_cut_short
+from pricing_env.envs.single import MarkdownPricingEnv
 
 _TRIAL_SEASONS = 8  # with random actions: enough that no entry for stock or price repeats by chance
 EXACT = 1e-5
@@ -30,6 +32,9 @@ class Clock:
             season.append(np.asarray(gym.spaces.flatten(self._space, observation), float))
             observation, _, terminated, truncated, _ = env.step(env.action_space.sample())
             ended = terminated or truncated
+        base = env.unwrapped
+        if isinstance(base, MarkdownPricingEnv) and base._running:
+            raise season_cut_short(len(season), base.problem.horizon)
         return season
 
     def periods(self, observations: Array, tolerance: float = EXACT) -> Indices | None:

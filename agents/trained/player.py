@@ -1,6 +1,8 @@
 """Playing the evaluator's seasons with a policy that speaks in observations and actions."""
 
+import copy
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import gymnasium as gym
@@ -8,14 +10,16 @@ import numpy as np
 from gymnasium.vector.utils import concatenate, create_empty_array
 
 from agents.trained.agent import TrainedAgent
-from pricing_env.arrays import Array, Values
+from agents.trained.predictor import Caller
+from pricing_env.arrays import Array, Mask, Values
 from pricing_env.envs.actions import actions_for
 from pricing_env.envs.observations import Observations
 from pricing_env.envs.scripted import Script, ScriptedEnv
-from pricing_env.errors import InputError
+from pricing_env.errors import InputError, UnsupportedError
 from pricing_env.model.state import State
 from pricing_env.problem import Problem, market_of
 
+_TRIAL_ROWS, _SAME_ACTION = 7, 1e-4  # a batch unlike any observation in size; float32's rounding in a network
 _ENVS_AT_ONCE = 256  # under wrappers: enough to share out the cost of each call to the policy
 
 T = TypeVar("T")
@@ -39,18 +43,55 @@ class Player:
     def __init__(self, agent: TrainedAgent, problem: Problem) -> None:
         self._agent, self._problem, market = agent, problem, market_of(problem)
         self._observations, self._actions = Observations(market), actions_for(market)
-        self._wants_masks = market.on_ladder and "action_masks" in agent._caller.takes
-        self._takes_batches: bool | None = None
+        is_discrete = isinstance(agent.action_space, gym.spaces.Discrete | gym.spaces.MultiDiscrete)
+        self._wants_masks = is_discrete and "action_masks" in agent._caller.takes
+        # DQN tosses one coin for a whole batch, to decide whether to explore.
+        explores = not agent._deterministic and hasattr(agent._policy, "exploration_rate")
+        self._takes_batches: bool | None = False if explores else None
         self._batch_error: Exception | None = None
         self._envs: list[gym.Env] = []
         self._memory: object = None
 
     def prices_for(self, script: Script, opening: State) -> Callable[[State], Values]:
+        if self._takes_batches is None and self._mixes_rows(script):
+            self._takes_batches = False
         direct = not self._agent._wrappers and self._takes_batches is not False
         if direct and (first := self._on_first_batch(lambda: self._ask_batch(opening))) is not None:
             return lambda state: self._ask_batch(state) if state.period else first
         asked = self._roll_out(script)
         return lambda state: asked[:, state.period]
+
+    def _mixes_rows(self, script: Script) -> bool:
+        """Whether a batch gets other actions than its observations would alone, as from a softmax on axis 0.
+
+        Copies of the policy are asked, so that its memory stays as it is. Any error leaves the question open.
+        """
+        if hasattr(self._agent._policy, "get_vec_normalize_env"):  # Stable-Baselines3's models never do
+            return False
+        try:
+            env = self._agent._wrap(ScriptedEnv(self._problem, script.market))
+            _base(env).load(script, 0)
+            observation, masks = env.reset(seed=0)[0], self._masks([env])
+            batch = _batched(env.observation_space, [observation] * _TRIAL_ROWS)
+            alone = self._first_action(observation, None if masks is None else masks[0], 1)
+            together = self._first_action(
+                batch, None if masks is None else masks.repeat(_TRIAL_ROWS, axis=0), _TRIAL_ROWS
+            )
+            rows = together.reshape(_TRIAL_ROWS, *(env.action_space.shape or ()))
+            return not np.allclose(rows, alone.reshape(rows.shape[1:]), atol=_SAME_ACTION)
+        except Exception:
+            return False
+
+    def _first_action(self, observation: object, masks: object, count: int) -> np.ndarray:
+        agent = copy.copy(self._agent)
+        agent._caller = Caller(copy.deepcopy(agent._policy))
+        return agent.predict(observation, None, np.ones(count, bool), True, masks)[0]
+
+    def _masks(self, envs: Sequence[gym.Env]) -> Mask | None:
+        if self._wants_masks:
+            with suppress(UnsupportedError):  # a wrapper has made a price range discrete, and masks nothing
+                return np.array([env.get_wrapper_attr("action_masks")() for env in envs])
+        return None
 
     def _on_first_batch(self, ask: Callable[[], T]) -> T | None:
         """The answer, or `None` if the policy's first attempt at a batch shows that it takes none."""
@@ -123,9 +164,7 @@ class Player:
         self, envs: Sequence[gym.Env], observations: list[object], first: bool
     ) -> np.ndarray | None:
         space, shape = envs[0].observation_space, (len(envs), *(envs[0].action_space.shape or ()))
-        masks = (
-            np.array([env.get_wrapper_attr("action_masks")() for env in envs]) if self._wants_masks else None
-        )
+        masks = self._masks(envs)
 
         def ask(observation: object, masks: object) -> np.ndarray:
             action = self._predict(observation, len(envs), first, masks)
@@ -135,9 +174,13 @@ class Player:
 
         if self._takes_batches is False:
             return ask(observations[0], None if masks is None else masks[0])
-        empty: Any = create_empty_array(space, len(envs))  # an array, or a dict or tuple of them
-        batch = concatenate(space, observations, empty)
+        batch = _batched(space, observations)
         return self._on_first_batch(lambda: ask(batch, masks))
+
+
+def _batched(space: gym.Space, observations: Sequence[object]) -> object:
+    empty: Any = create_empty_array(space, len(observations))  # an array, or a dict or tuple of them
+    return concatenate(space, observations, empty)
 
 
 class _ShapeError(InputError):

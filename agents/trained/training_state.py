@@ -5,7 +5,7 @@ under `VecNormalize`, and also if its algorithm is off-policy, so that alone pro
 that save checkpoints run when the environment is one step ahead of both.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
@@ -16,13 +16,15 @@ from agents.trained.clock import EXACT, Clock
 from agents.trained.wrappers import NAME_THEM, layers, normalisers
 from pricing_env.arrays import Array
 from pricing_env.errors import InputError
+from pricing_env.problem import market_of
 
 if TYPE_CHECKING:
     from stable_baselines3.common.base_class import BaseAlgorithm
     from stable_baselines3.common.vec_env import VecNormalize
 
 _ONE_UPDATE = 0.05  # the most that one more step moves an observation that running statistics restore
-_OTHER_SUBENVIRONMENT = 0.25  # each has its own NormalizeObservation; in standard deviations
+_MOVING_STATISTICS = 0.25  # in standard deviations: between sub-environments, or the frames of a stack
+_FAR_FEWER = 0.5  # statistics of under this share of the model's steps cannot be its own
 _RESETS = 10  # of the environment, each of which the statistics count and the model does not
 _LONGEST_OTHER_HORIZON = 100  # with a larger one, nearly any number would pass for a share of time left
 
@@ -39,13 +41,18 @@ _PLAIN_WRAPPERS = (
 class TrainingState:
     """`env` is the environment that the model is about to be scored in, under its named wrappers."""
 
-    def __init__(self, model: "BaseAlgorithm", env: gym.Env, products: int) -> None:
-        self._model, self._env, self._products = model, env, products
+    def __init__(self, model: "BaseAlgorithm", env: gym.Env) -> None:
+        self._model, self._env = model, env
+        self._products = len(market_of(env.get_wrapper_attr("problem")).rules)
         self._seen, self._original = (
             _as_batch(model, x) for x in (model._last_obs, model._last_original_obs)
         )
         self._clock = Clock(env)
-        self._tolerance = _OTHER_SUBENVIRONMENT if normalisers(env) else EXACT
+        self.may_need_statistics = self._original is not None
+        size = gym.spaces.flatdim(env.observation_space)
+        self.normalised_before_wrappers = self._original is not None and self._original.shape[1] != size
+        statistics_moved = normalisers(env) or self.normalised_before_wrappers
+        self._tolerance = _MOVING_STATISTICS if statistics_moved else EXACT
         self._has_wrappers = isinstance(env, gym.Wrapper)
         self.cautions: list[str] = []
 
@@ -81,41 +88,63 @@ class TrainingState:
 
     def check_statistics(self, statistics: "VecNormalize") -> None:
         """Of a `VecNormalize` that was named, or that the model's environment has."""
-        if not self._model.num_timesteps:
+        steps, attached = self._model.num_timesteps, statistics is self._model.get_vec_normalize_env()
+        if not steps or (attached and self._seen is not None) or self.restores_exactly(statistics):
             return
-        if statistics.norm_obs and _steps_counted(statistics) < 1:
-            raise InputError("its VecNormalize is a new one. Load the statistics that it was trained under.")
-        in_training = statistics is self._model.get_vec_normalize_env()
-        if in_training or self._seen is None:
+        if not statistics.norm_obs and (self._seen is None or not self.needs_statistics()):
             return
-        if not self.needs_statistics() or self.owns(statistics) is False:
+        wrong = not statistics.norm_obs or _steps_counted(statistics) < _FAR_FEWER * steps
+        if wrong or (
+            self._seen is not None and (not self.needs_statistics() or self.owns(statistics) is False)
+        ):
             raise InputError(
-                "these statistics are from another run than this model, so its score would be wrong."
+                "its VecNormalize statistics are new, or are from another run, so its score would be wrong. "
+                "Use those that were saved with it."
             )
+        if not self.owns(statistics) and not self._counted_with_model(statistics):
+            self.doubt("Its VecNormalize")
+
+    def doubt(self, statistics: str) -> None:
+        self.cautions.append(
+            f"{statistics} was not saved at the same step as the model. If it is from another run, this "
+            "score is wrong."
+        )
+
+    def restores_exactly(self, statistics: "VecNormalize") -> bool:
+        """Whether they turn the model's last observation back into one that it, or they, recorded raw."""
+        if (restored := self._restored(statistics)) is None:
+            return False
+        recorded = _as_batch(self._model, getattr(statistics, "old_obs", None)), self._original
+        return any(
+            raw is not None and raw.shape == restored.shape and np.abs(raw - restored).max() < EXACT
+            for raw in recorded
+        )
+
+    def _restored(self, statistics: "VecNormalize") -> Array | None:
+        fits = statistics.norm_obs and statistics.observation_space.shape == self._env.observation_space.shape
+        seen = self._model._last_obs
+        return _as_batch(self._model, statistics.unnormalize_obs(seen)) if fits and seen is not None else None
+
+    def _counted_with_model(self, statistics: "VecNormalize") -> bool:
+        return 0 <= _steps_counted(statistics) - self._model.num_timesteps <= _RESETS * self._model.n_envs
 
     def owns(self, statistics: "VecNormalize") -> bool | None:
-        """Whether the model was saved together with these statistics; `None` if that cannot be told."""
-        seen, latest = self._model._last_obs, getattr(statistics, "old_obs", None)
-        if not statistics.norm_obs or statistics.observation_space.shape != self._env.observation_space.shape:
-            return False
-        if seen is None or latest is None:
+        """Whether a callback saved the model together with these statistics; `None` if that cannot be told."""
+        latest = _as_batch(self._model, getattr(statistics, "old_obs", None))
+        if statistics.norm_obs and (self._seen is None or latest is None):
             return None
-        restore: Callable[..., Array] = statistics.unnormalize_obs  # type: ignore[assignment]
-        restored, latest = _as_batch(self._model, restore(seen)), _as_batch(self._model, latest)
-        assert restored is not None and latest is not None
-        for raw in (latest, self._original):
-            if raw is not None and raw.shape == restored.shape and np.abs(raw - restored).max() < EXACT:
-                return True
+        if (restored := self._restored(statistics)) is None or latest is None:
+            return False
         if not statistics.training:  # frozen for evaluation, so its latest observation says nothing
             return None if self._clock.periods(restored, _ONE_UPDATE) is not None else False
         if latest.shape != restored.shape:
             return False
-        if not 0 <= _steps_counted(statistics) - self._model.num_timesteps <= _RESETS * len(latest):
+        if not self._counted_with_model(statistics):
             return None  # from earlier or later in some run
         before, after = self._clock.periods(restored, _ONE_UPDATE), self._clock.periods(latest)
         if before is None or after is None:
             return False
-        return bool(np.all((before + 1) % self._clock.length == after))  # saved by a callback
+        return bool(np.all((before + 1) % self._clock.length == after))
 
     def _fits(self, observations: Array) -> bool:
         if not self._has_wrappers and not self._is_plausible(observations):
@@ -143,7 +172,10 @@ class TrainingState:
             type(layer).__name__
             for env in training_envs[:1]
             for layer in layers(env)
-            if isinstance(layer, gym.ObservationWrapper | gym.ActionWrapper)
+            if (
+                isinstance(layer, gym.ObservationWrapper | gym.ActionWrapper)
+                or hasattr(layer, "action_masks")
+            )
             and type(layer) not in (*named, *_PLAIN_WRAPPERS)
         ]
 
@@ -158,7 +190,9 @@ def _as_batch(model: "BaseAlgorithm", observations: object) -> Array | None:
     if observations is None:
         return None
     space = model.observation_space
-    if isinstance(space, gym.spaces.Box):
+    if isinstance(observations, np.ndarray) and not isinstance(
+        space, gym.spaces.Discrete | gym.spaces.MultiDiscrete
+    ):
         batch = np.asarray(observations, float)
         return batch.reshape(len(batch), -1)
     rows = gym.vector.utils.iterate(gym.vector.utils.batch_space(space), observations)

@@ -43,7 +43,8 @@ def wrapped(env: gym.Env, wrappers: Sequence[Wrapper], moments: Moments | None) 
     if moments is not None:
         if len(found) != 1:
             raise InputError(
-                "statistics with a mean and var need one NormalizeObservation among the wrappers."
+                "statistics with a mean and var are for one NormalizeObservation among the wrappers. For a "
+                "VecNormalize, pass the VecNormalize itself."
             )
         _load(found[0], moments)
     for normaliser in found:

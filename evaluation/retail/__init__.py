@@ -1,1 +1,8 @@
-"""What analysts get from their own files: the fit, and prices."""
+"""From a retailer's sales and stock to prices, in Python.
+
+The names in `__all__` are the public interface. Submodules are internal.
+"""
+
+from evaluation.retail.api import fit, recommend
+
+__all__ = ["fit", "recommend"]

@@ -1,70 +1,173 @@
 """From a history to a model, checked on periods that it has not seen."""
 
-import numpy as np
+import datetime
+from dataclasses import asdict
+from typing import NamedTuple
 
-from agents.estimation.curves import Curves
-from agents.estimation.elasticity import estimate
+import numpy as np
+from scipy import special
+
+from agents.estimation.backtest import Backtest, backtest
+from agents.estimation.controls import ControlPath, control_path, control_value
+from agents.estimation.estimate import Estimate, estimate
+from agents.estimation.forecast import LARGEST_LOG_MEAN, Levels
 from agents.estimation.history import History
-from evaluation.retail.model import DemandModel, product_fits
+from agents.estimation.time_effects import ROWS_AT_ONCE
+from evaluation.retail import verdicts
+from evaluation.retail.model import FORMAT, DemandModel, LaunchFit, Movement, ProductFit, SeriesFit
 from evaluation.retail.reading.account import Reading
+from pricing_env.arrays import Array
 from pricing_env.errors import InputError
 
+_FEWEST_LAUNCHES = 5  # from which to judge how demand goes with the stock bought
 
-def fit(history: History, reading: Reading) -> tuple[DemandModel, Curves]:
-    usable, controls = history.measurable(), list(reading.baselines)
-    if len(usable.units) < len(np.unique(usable.series)) + len(controls) + 2:
+
+class Fit(NamedTuple):
+    model: DemandModel
+    history: History
+    """The observations that were used."""
+    estimate: Estimate
+    backtest: Backtest | None
+
+
+def fit_history(history: History, reading: Reading) -> Fit:
+    usable, names = history.measurable(), list(reading.controls)
+    if len(usable) < usable.is_first.sum() + len(names) + 2:
         stock = reading.columns.get("stock")
         hint = f" If '{stock}' is not the units in stock, say --stock none." if history.sold_out.any() else ""
         raise InputError(f"Too few periods with sales and stock left to show a price effect.{hint}")
-    fitted, left_out = estimate(history, controls), dict(reading.left_out)
-    if empty := int(history.rows[history.empty].sum()):
-        left_out["no stock to sell"] = empty
-    if unusable := int(history.rows.sum() - usable.rows.sum()) - empty:
-        left_out["never sold, or always sold out"] = unusable
+    fitted, check = estimate(history, names), backtest(history, names)
+    paths = [control_path(usable, k, is_flag) for k, is_flag in enumerate(reading.controls.values())]
+    half_width, next_time = float(special.ndtri(0.975)) * fitted.pooled_se, float(history.time.max() + 1)
+    ended_last = usable.is_last & (usable.time == usable.time.max())
     model = DemandModel(
+        format=FORMAT,
         rows_read=reading.rows_read,
         rows_used=usable.rows.sum(),
-        rows_left_out=left_out,
+        rows_left_out=_rows_left_out(history, usable, reading),
         sold_out_periods=usable.sold_out.sum(),
         columns=reading.columns,
         notes=reading.notes,
         period_days=reading.period_days,
-        pooled_elasticity=fitted.pooled,
+        pooled_elasticity=fitted.pooled_elasticity,
         pooled_elasticity_se=fitted.pooled_se,
-        pooled_elasticity_ci=fitted.pooled_ci,
-        elasticity_spread=fitted.spread,
-        whole_units=fitted.dispersion.whole,
-        noise_std=fitted.dispersion.std,
+        pooled_elasticity_ci=(fitted.pooled_elasticity - half_width, fitted.pooled_elasticity + half_width),
+        elasticity_spread=fitted.elasticity_spread,
+        whole_units=fitted.whole_units,
+        noise_std=fitted.pooled_noise,
         controls={
-            name: {"effect": effect, "se": se, "baseline": reading.baselines[name]}
-            for name, effect, se in zip(controls, fitted.curves.effects, fitted.effect_se)
+            name: {
+                "effect": effect,
+                "se": se,
+                "baseline": path.at_launch,
+                "trend": path.trend,
+                "persistence": path.persistence,
+            }
+            for name, effect, se, path in zip(names, fitted.control_effects, fitted.control_se, paths)
         },
-        holdout=_holdout(usable, controls),
-        products=product_fits(history, fitted),
+        holdout=check and _holdout(check),
+        products=_products(history, fitted, paths, next_time),
+        cautions=[*reading.cautions, *verdicts.cautions(fitted, check)],
+        movement=_movement(fitted, next_time, date_of(next_time, history, reading)),
+        launch=_launch(fitted, usable),
+        usual_age=float(np.median(usable.age[ended_last])),
     )
-    return model, fitted.curves
+    return Fit(model, usable, fitted, check)
 
 
-def _holdout(history: History, controls: list[str]) -> dict[str, float] | None:
-    """Fit again without each series' last fifth, and forecast those of its periods that did not sell out.
-
-    An error is the sum of absolute misses over the units sold. The forecast that ignores price is
-    the series' earlier mean.
-    """
-    counts = history.by_series(np.ones(len(history.units))).astype(int)
-    to_go = np.cumsum(counts)[history.series] - np.arange(len(history.units))
-    late = to_go <= np.rint(counts / 5)[history.series]
-    earlier = history.only(~late).measurable()
-    seen = earlier.by_series(np.ones(len(earlier.units)))
-    later = history.only(late & ~history.sold_out & (seen > 0)[history.series])
-    if not later.units.any():
+def date_of(time: float, history: History, reading: Reading) -> datetime.date | None:
+    if reading.last_day is None or history.period_days is None:
         return None
-    try:
-        forecast = estimate(earlier, controls).curves.mean(later)
-    except InputError:  # for instance, prices moved only in the last periods
-        return None
-    blind = (earlier.by_series(earlier.units) / np.maximum(seen, 1))[later.series]
-    error, blind_error = (
-        np.abs(guess - later.units).sum() / later.units.sum() for guess in (forecast, blind)
+    day = reading.last_day + round((time - history.time.max()) * history.period_days)
+    return datetime.date.fromordinal(min(day, datetime.date.max.toordinal()))
+
+
+def _rows_left_out(history: History, usable: History, reading: Reading) -> dict[str, int]:
+    empty = int(history.rows[history.empty].sum())
+    unusable = int(history.rows.sum() - usable.rows.sum()) - empty
+    found = {"no stock to sell": empty, "never sold, or always sold out": unusable}
+    return reading.left_out | {reason: count for reason, count in found.items() if count}
+
+
+def _holdout(check: Backtest) -> dict[str, float]:
+    errors = {"error": check.error(check.forecast), "error_ignoring_price": check.error(check.recent_mean)}
+    return {"periods": len(check.units), "origins": check.origins} | errors
+
+
+def _movement(fitted: Estimate, next_time: float, next_date: datetime.date | None) -> Movement:
+    dynamics = fitted.dynamics
+    return Movement(
+        next_time=next_time,
+        next_date=next_date,
+        **asdict(dynamics.time_effects),
+        coefficients=dynamics.coefficients.tolist(),
+        covariance=dynamics.covariance.tolist(),
+        persistence=dynamics.persistence,
+        drift_variance=dynamics.drift_variance,
+        low_stock=dynamics.low_stock,
     )
-    return {"periods": len(later.units), "error": error, "error_ignoring_price": blind_error}
+
+
+def _launch(fitted: Estimate, usable: History) -> LaunchFit | None:
+    launches = usable.is_first & np.isfinite(usable.available)
+    if fitted.launch is None or launches.sum() < _FEWEST_LAUNCHES:
+        return None
+    stores = usable.by_product(launches)
+    return LaunchFit(**fitted.launch._asdict(), stores=float(np.median(stores[stores > 0])))
+
+
+def _next_demand(history: History, fitted: Estimate, paths: list[ControlPath], next_time: float) -> Array:
+    """Each series' mean in the next period, at its product's reference price. 0 if it has no level."""
+    measured, demand = np.flatnonzero(~np.isnan(fitted.levels.time)), np.zeros(len(history.stores))
+    for series in np.array_split(measured, 1 + len(measured) // ROWS_AT_ONCE):
+        levels, product = Levels(*(field[series] for field in fitted.levels)), history.product_of[series]
+        log_factor = fitted.elasticity[product] * np.log(levels.price / fitted.reference_price[product])
+        for effect, path in zip(fitted.control_effects, paths):
+            ahead = next_time - levels.time
+            log_factor += effect * control_value(
+                path.trend, path.persistence, path.base[series], path.excess[series], ahead
+            )
+        demand[series] = fitted.dynamics.mean(levels, np.array(next_time)) * np.exp(
+            log_factor.clip(None, LARGEST_LOG_MEAN)
+        )
+    return demand
+
+
+def _products(
+    history: History, fitted: Estimate, paths: list[ControlPath], next_time: float
+) -> dict[str, ProductFit]:
+    demand, bounds = _next_demand(history, fitted, paths, next_time), np.arange(len(history.products) + 1)
+    row_ends, series_ends = history.product.searchsorted(bounds), history.product_of.searchsorted(bounds)
+    levels = np.column_stack(fitted.levels).tolist()
+    products = {}
+    for i, name in enumerate(history.products):
+        rows, series = slice(*row_ends[i : i + 2]), range(*series_ends[i : i + 2])
+        prices, measured = history.price[rows], [k for k in series if demand[k]]
+        if measured:
+            refusal = verdicts.product_refusal(fitted, i)
+        elif history.units[rows].any():
+            refusal = "It sold out in every period, so its demand is unknown."
+        else:
+            refusal = verdicts.NO_SALES
+        products[name] = ProductFit(
+            periods=len(prices),
+            elasticity=fitted.elasticity[i],
+            elasticity_se=fitted.elasticity_se[i],
+            own_elasticity=fitted.own_elasticity[i] if fitted.price_moved[i] else None,
+            price_moved=bool(fitted.price_moved[i]),
+            reference_price=fitted.reference_price[i],
+            demand=demand[measured].sum(),
+            stores={history.stores[k]: demand[k] for k in series if history.stores[k]},
+            noise_std=fitted.noise[i],
+            price_range=(prices.min(), prices.max()),
+            last_price=prices[-1],
+            refusal=refusal,
+            series={
+                history.stores[k]: SeriesFit(
+                    **dict(zip(Levels._fields, levels[k])),
+                    controls=[(path.base[k], path.excess[k]) for path in paths],
+                )
+                for k in measured
+            },
+        )
+    return products

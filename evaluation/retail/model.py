@@ -1,29 +1,44 @@
-"""The fitted demand model, its file, and the pricing problems that it gives."""
+"""The fitted demand model, and its file.
 
+Format 1 has a steady demand for each product. Format 2 has all its keys, and adds how demand moves.
+"""
+
+import datetime
 import json
-from typing import Any, Self
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, NonNegativeFloat, PositiveFloat, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    ValidationError,
+    model_validator,
+)
 
-from agents.estimation.elasticity import Estimate
-from agents.estimation.history import History
+from agents.estimation.forecast import Dynamics, Levels
+from agents.estimation.time_effects import TimeEffects
 from pricing_env.errors import InputError
-from pricing_env.files import PathLike, check_format, read_bytes
-from pricing_env.problem import Problem
+from pricing_env.files import PathLike, check_format, read_bytes, write_file
 from pricing_env.schema import explain
 
-FORMAT = 1
-MAX_BYTES = 300_000_000
-_MOST_WHOLE_UNITS = 2000  # beyond this, stock is priced as continuous
+FORMAT = 2
+MAX_BYTES = 1_000_000_000
+
+Share = Annotated[float, Field(ge=0, le=1)]
 
 
 class _Record(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
 
-class ProductFit(_Record):
-    """Mean demand a period is `demand * (price / reference_price) ** -elasticity`."""
+class SteadyProductFit(_Record):
+    """Mean demand in the next period is `demand * (price / reference_price) ** -elasticity`."""
 
     periods: int
     elasticity: float
@@ -43,8 +58,74 @@ class ProductFit(_Record):
     """Why the product cannot be priced, if it cannot."""
 
 
-class DemandModel(_Record):
-    format: int = FORMAT
+class SeriesFit(_Record):
+    """One product in one store, at its last observation: an entry of `Levels`, and of each `ControlPath`."""
+
+    time: float
+    launch_time: float
+    price: PositiveFloat
+    log_level: float
+    excess: float
+    variance: NonNegativeFloat
+    base_variance: NonNegativeFloat
+    covariance: float
+    full_stock: NonNegativeFloat
+    controls: list[tuple[float, float]]
+    """Each one's base and excess."""
+
+
+class ProductFit(SteadyProductFit):
+    series: dict[str, SeriesFit]
+    """By store."""
+
+
+class Movement(_Record):
+    """What all series share as they move on: `Dynamics` and `TimeEffects`, as plain data."""
+
+    next_time: float
+    """The period after the history, counted from its first."""
+    next_date: datetime.date | None
+    weeks_a_period: PositiveFloat
+    age_knots: Annotated[tuple[NonNegativeFloat, ...], Field(min_length=1)]
+    year: PositiveFloat
+    calendar_knots: Annotated[int, Field(ge=0)]
+    weekdays: Annotated[int, Field(ge=0)]
+    coefficients: list[float]
+    covariance: list[list[float]]
+    persistence: Annotated[Share, Field(gt=0)]
+    drift_variance: NonNegativeFloat
+    low_stock: tuple[Annotated[Share, Field(gt=0)], PositiveFloat] | None
+
+    @cached_property
+    def dynamics(self) -> Dynamics:
+        effects = TimeEffects(
+            self.weeks_a_period, self.age_knots, self.year, self.calendar_knots, self.weekdays
+        )
+        arrays = np.array(self.coefficients), np.array(self.covariance)
+        return Dynamics(effects, *arrays, self.persistence, self.drift_variance, self.low_stock)
+
+    @model_validator(mode="after")
+    def _sizes_agree(self) -> Self:
+        size = len(self.age_knots) + self.calendar_knots + self.weekdays
+        if {len(self.coefficients), len(self.covariance), *map(len, self.covariance)} != {size}:
+            raise ValueError("its curves have the wrong number of coefficients.")
+        return self
+
+
+class LaunchFit(_Record):
+    """A series' first log level is `intercept + slope * log(stock bought)`, give or take `variance`."""
+
+    intercept: float
+    slope: float
+    variance: NonNegativeFloat
+    stores: PositiveFloat
+    """The usual number for a product."""
+
+
+class SteadyModel(_Record):
+    """Format 1."""
+
+    format: int
     rows_read: int
     rows_used: int
     rows_left_out: dict[str, int]
@@ -60,7 +141,7 @@ class DemandModel(_Record):
     noise_std: float
     controls: dict[str, dict[str, float]]
     holdout: dict[str, float] | None
-    products: dict[str, ProductFit]
+    products: Mapping[str, SteadyProductFit]
 
     @model_validator(mode="after")
     def _has_products(self) -> Self:
@@ -68,76 +149,67 @@ class DemandModel(_Record):
             raise ValueError("it has no products.")
         return self
 
-    @classmethod
-    def load(cls, path: PathLike) -> Self:
-        data = read_bytes(path, MAX_BYTES)
-        try:
-            content = json.loads(data)
-            check_format(content.get("format"), FORMAT, path)
-            return cls.model_validate(content)
-        except InputError:
-            raise
-        except (ValueError, AttributeError, RecursionError) as error:
-            cause = explain(error) if isinstance(error, ValidationError) else "it is not a JSON object."
-            raise InputError(f"{path} is not a model saved by fit: {cause}") from None
+    def save(self, path: PathLike) -> None:
+        """Write the model as JSON, which `recommend` reads.
 
-    def product(self, name: str) -> ProductFit:
-        if name not in self.products:
-            raise InputError(f"'{name}' is not in the sales history.")
-        return self.products[name]
+        Args:
+            path: The file, which is replaced whole or not at all.
+        """
+        write_file(path, self.model_dump_json(indent=2) + "\n")
 
 
-def problem_of(fit: ProductFit, whole: bool, name: str, stock: float, price: float, **keys: Any) -> Problem:
-    """The product's pricing problem. `keys` add the horizon, prices and costs; `price` is the usual one."""
-    if fit.refusal:
-        raise InputError(fit.refusal)
-    with np.errstate(over="ignore"):
-        scale = float(fit.demand * np.power(fit.reference_price, fit.elasticity))
-    noise: dict[str, Any]
-    if whole and stock % 1 == 0 and stock <= _MOST_WHOLE_UNITS:
-        noise = {"kind": "negative_binomial", "dispersion": max(fit.noise_std, 1e-3) ** -2}
-    else:  # with the variance that whole units would have
-        usual = max(scale * price**-fit.elasticity, 1e-9)
-        noise = {"kind": "gamma", "std": min((fit.noise_std**2 + whole / usual) ** 0.5, 10)}
-    demand = {"kind": "power", "scale": scale, "elasticity": fit.elasticity}
-    return Problem(name=name[:200], stock=stock, demand=demand, noise=noise, **keys)
+class DemandModel(SteadyModel):
+    """Demand as fitted from a sales history. Its attributes are the keys of its file.
 
+    Attributes:
+        pooled_elasticity: Positive when demand falls with price.
+        pooled_elasticity_ci: Its 95% interval.
+        cautions: Reasons to doubt the whole fit, in plain words.
+        notes: How the sales were read.
+        holdout: The backtest: `error`, and `error_ignoring_price` for the mean of recent periods.
+        products: By name, each with its `elasticity`, `elasticity_se` and any `refusal` to price it.
+    """
 
-def product_fits(history: History, fitted: Estimate) -> dict[str, ProductFit]:
-    curves, product = fitted.curves, history.product
-    demand = np.nan_to_num(np.exp(curves.level))
-    ends = product.searchsorted(np.arange(len(history.products) + 1))
-    series_ends = history.product_of.searchsorted(np.arange(len(history.products) + 1))
-    fits = {}
-    for i, name in enumerate(history.products):
-        rows, series = slice(*ends[i : i + 2]), slice(*series_ends[i : i + 2])
-        prices = history.price[rows] if ends[i] < ends[i + 1] else np.zeros(1)
-        elasticity, se = curves.elasticity[i], fitted.elasticity_se[i]
-        refusal = None
-        if not demand[series].any():
-            refusal = (
-                "It sold out in every period, so its demand is unknown."
-                if history.units[rows].any()
-                else "It has no sales to fit."
-            )
-        elif (
-            fitted.rises[i]
-            or elasticity < min(0.5, 1.645 * (se if fitted.moved[i] else fitted.pooled_se))
-            or elasticity <= 0
-        ):
-            refusal = "Demand does not fall with price in its sales history, so no price is recommended."
-        fits[name] = ProductFit(
-            periods=ends[i + 1] - ends[i],
-            elasticity=elasticity,
-            elasticity_se=se,
-            own_elasticity=fitted.own[i] if fitted.moved[i] else None,
-            price_moved=bool(fitted.moved[i]),
-            reference_price=curves.reference[i],
-            demand=demand[series].sum(),
-            stores={store: level for store, level in zip(history.stores[series], demand[series]) if store},
-            noise_std=fitted.noise_std[i],
-            price_range=(prices.min(), prices.max()),
-            last_price=prices[-1],
-            refusal=refusal,
+    products: Mapping[str, ProductFit]
+    cautions: list[str]
+    movement: Movement
+    launch: LaunchFit | None
+    usual_age: NonNegativeFloat
+    """In periods, of the series that were on sale at the end."""
+
+    @model_validator(mode="after")
+    def _controls_agree(self) -> Self:
+        counts = {len(series.controls) for fit in self.products.values() for series in fit.series.values()}
+        keys = {"effect", "baseline", "trend", "persistence"}
+        if counts - {len(self.controls)} or not all(keys <= set(each) for each in self.controls.values()):
+            raise ValueError("its controls are incomplete.")
+        return self
+
+    def __repr__(self) -> str:
+        low, high = self.pooled_elasticity_ci
+        summary = (
+            f"Demand for {len(self.products):,} products, fitted to {self.rows_used:,} rows. The pooled "
+            f"elasticity is {self.pooled_elasticity:.2f} (95% interval {low:.2f} to {high:.2f})."
         )
-    return fits
+        return "\n".join([summary, *self.cautions])
+
+    __str__ = __repr__
+
+
+def as_levels(series: list[SeriesFit]) -> Levels:
+    return Levels(*(np.array([getattr(each, name) for each in series]) for name in Levels._fields))
+
+
+def load_model(path: PathLike) -> SteadyModel:
+    """From a file of any format, or the folder that holds `model.json`."""
+    path = Path(path, "model.json") if Path(path).is_dir() else path
+    data = read_bytes(path, MAX_BYTES)
+    try:
+        content = json.loads(data)
+        check_format(content.get("format"), FORMAT, path)
+        return (SteadyModel if content["format"] == 1 else DemandModel).model_validate(content)
+    except InputError:
+        raise
+    except (ValueError, AttributeError, RecursionError) as error:
+        cause = explain(error) if isinstance(error, ValidationError) else "it is not a JSON object."
+        raise InputError(f"{path} is not a model saved by fit: {cause}") from None

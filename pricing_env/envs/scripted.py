@@ -22,6 +22,13 @@ class Script(NamedTuple):
     """(periods, episodes, products if several)."""
 
 
+def season_cut_short(played: int, horizon: int) -> InputError:
+    return InputError(
+        f"its wrappers played {played} periods of a season of {horizon}. Leave out any that end or restart "
+        "a season."
+    )
+
+
 class ScriptedEnv(MarkdownPricingEnv):
     """Its spaces and its belief follow `problem`, and its demand follows `market`."""
 
@@ -37,10 +44,7 @@ class ScriptedEnv(MarkdownPricingEnv):
 
     def asked_prices(self) -> Array:
         if len(self.asked) != self._market.horizon:
-            raise InputError(
-                f"its wrappers played {len(self.asked)} periods of a season of {self._market.horizon}. "
-                "Leave out any that end or restart a season."
-            )
+            raise season_cut_short(len(self.asked), self._market.horizon)
         return np.array(self.asked)
 
     def _level_shock(self) -> float | None:

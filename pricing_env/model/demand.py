@@ -13,6 +13,10 @@ from pricing_env.model.prices import Prices
 from pricing_env.schema import NonNegative, Positive, Table, of_kind
 
 
+def low_stock_factor(stock: Values, threshold: float, power: float) -> Values:
+    return np.minimum(stock / threshold, 1.0) ** power
+
+
 class LowStock(Table):
     """Below `threshold` units, mean demand is multiplied by `(stock / threshold) ** power`."""
 
@@ -20,7 +24,7 @@ class LowStock(Table):
     power: Positive = 1.0
 
     def factor(self, stock: Values) -> Values:
-        return np.minimum(stock / self.threshold, 1.0) ** self.power
+        return low_stock_factor(stock, self.threshold, self.power)
 
 
 class Demand(Table):

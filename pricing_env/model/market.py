@@ -87,7 +87,13 @@ class Market(ABC):
         mean = self.mean(period, price, stock)
         if level is not None:
             mean = mean * level
-        sales = minimum(stock, self.noise.draw(mean, shock, self.spread(price, stock)))
+        return self.settle(period, stock, price, self.noise.draw(mean, shock, self.spread(price, stock)))
+
+    def settle(
+        self, period: Periods, stock: Values, price: Values, demand: Values
+    ) -> tuple[Values, Values, Values]:
+        """Sales, stock left and reward, once demand is known."""
+        sales = minimum(stock, demand)
         left = stock - sales
         reward = price * sales
         if self.has_holding_cost or not isinstance(period, int) or period == self.horizon - 1:

@@ -5,6 +5,7 @@ import numpy as np
 from pricing_env.arrays import Mask, Periods, Values
 from pricing_env.model.belief import Belief
 from pricing_env.model.market import Market
+from pricing_env.model.state import State
 
 
 class Seasons:
@@ -69,6 +70,25 @@ class Seasons:
             self.belief = self._forecast.updated_belief(self.belief, period, stock, price, sales)
         self.period = period + 1
         return sales, reward
+
+    def sell(self, price: Values, demand: Values) -> tuple[Values, Values]:
+        """Like `step`, for an allowed price and a demand that the caller has drawn. No belief is updated."""
+        sales, self.stock, reward = self.market.settle(self.period, self.stock, price, demand)
+        self.period, self.last_price = self.period + 1, price
+        return sales, reward
+
+    def state(self) -> State:
+        """Without the history. The seasons must be in step."""
+        assert isinstance(self.period, int)
+        stock, history = np.asarray(self.stock), np.empty((self.shape[0], 0, *self.market.shape))
+        return State(
+            self.period,
+            stock,
+            np.asarray(self.last_price),
+            history,
+            history,
+            *map(np.asarray, self.belief or ()),
+        )
 
 
 def _filled(shape: tuple[int, ...], value: Values) -> Values:

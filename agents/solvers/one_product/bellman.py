@@ -32,7 +32,7 @@ class OneProductSolution:
         tie: float = TIE,
     ) -> None:
         self.market = market
-        grids = grids or Grids(market)
+        self.grids = grids = grids or Grids(market)
         if shocks is not None and shocks.size * grids.prices.size * grids.stock.size > MAX_SAMPLED_WORK:
             raise UnsupportedError("too many samples for a problem of this size. Use fewer, or none.")
         self._table = new_table(market, grids, tie)

@@ -47,6 +47,7 @@ class Grids:
     """`prices` rise; `stock` runs in even steps from 0 to the opening stock.
 
     `fineness` multiplies the number of stock levels where stock is continuous, up to `most_steps`.
+    `steps` sets that number outright, and `extra_steps` go on above the opening stock.
     `coarseness` multiplies the gaps between the prices of a range.
     """
 
@@ -56,6 +57,8 @@ class Grids:
         fineness: float = 1.0,
         coarseness: float = 1.0,
         most_steps: int = MAX_STEPS,
+        steps: int | None = None,
+        extra_steps: int = 0,
     ) -> None:
         self.market = market
         ladder = market.prices.ladder
@@ -74,8 +77,8 @@ class Grids:
             )
         self.rounds = max(1, math.ceil(math.log(_NOISE_FOR_NO_ZOOM / self.noise, ZOOM)))
         """Of `best_price`, to resolve the noise."""
-        steps = self._stock_steps(fineness, most_steps)
-        self.stock = np.linspace(0.0, market.stock, steps + 1)
+        steps = steps or self._stock_steps(fineness, most_steps)
+        self.stock = np.linspace(0.0, market.stock * (1 + extra_steps / steps), steps + extra_steps + 1)
         self.step = market.stock / steps
         self.cells = market.horizon * self.prices.size * self.stock.size
 

@@ -10,5 +10,9 @@ class Reading:
     left_out: dict[str, int] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     period_days: float | None = None
-    baselines: dict[str, float] = field(default_factory=dict)
-    """Each control's level in forecasts: 0 for a flag, and otherwise its mean."""
+    last_day: int | None = None
+    """The last period's date, as an ordinal, if the file has dates."""
+    controls: dict[str, bool] = field(default_factory=dict)
+    """Whether each is a flag."""
+    cautions: list[str] = field(default_factory=list)
+    """Reasons to doubt any fit to this file."""

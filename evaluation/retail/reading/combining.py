@@ -7,6 +7,8 @@ from evaluation.retail.reading.account import Reading
 from evaluation.retail.reading.stockouts import opening_stock, sold_out
 from pricing_env.arrays import Array, Indices
 
+_FEWEST_CHEAPER_ROWS, _MOSTLY, _MUCH_LARGER = 20, 0.7, 2  # the evidence for quantity discounts
+
 Names = tuple[list[str], Indices]
 """The distinct names, and each row's place among them."""
 
@@ -18,11 +20,11 @@ def combined(
     number: dict[str, Array],
     stock_at: str | None,
     reading: Reading,
-) -> tuple[History, Array]:
-    """The history, and each observation's period. Units are summed; prices and controls averaged by units."""
+) -> History:
+    """Units are summed; prices and controls averaged by units."""
     pairs, series = np.unique(product[1][rows] * len(store[0]) + store[1][rows], return_inverse=True)
-    order = np.lexsort((number["period"][rows], series))
-    series, number = series[order], {role: column[rows[order]] for role, column in number.items()}
+    by_time = np.lexsort((number["period"][rows], series))
+    series, number = series[by_time], {role: column[rows[by_time]] for role, column in number.items()}
     new = (np.diff(series, prepend=-1) != 0) | (np.diff(number["period"], prepend=np.nan) != 0)
     starts = np.flatnonzero(new)
     series, sizes = series[starts], np.diff(starts, append=len(rows))
@@ -31,6 +33,11 @@ def combined(
         reading.notes.append(
             f"{shared:,} rows share a period with another, and were combined. If they belong to different "
             "products, stores or years, name that column with --product, --store or --year."
+        )
+    if _larger_orders_pay_less(number["price"], number["units"], starts, sizes):
+        reading.cautions.append(
+            "Within a period, larger orders pay lower prices, as under a quantity discount. That makes "
+            "demand look more sensitive to price than it is. Fit on shelf prices."
         )
     weight = np.where(np.repeat(units, sizes) > 0, number["units"], 1.0)
 
@@ -42,8 +49,8 @@ def combined(
     roles = [role for role in number if role.startswith("control")]
     controls = np.empty((len(starts), len(roles)))
     for k, role in enumerate(roles):
-        baseline = 0.0 if np.isin(number[role], (0, 1)).all() else float(number[role].mean())
-        reading.baselines[reading.columns[role]], controls[:, k] = baseline, averaged(number[role]) - baseline
+        controls[:, k] = averaged(number[role])
+        reading.controls[reading.columns[role]] = bool(np.isin(number[role], (0, 1)).all())
     available = np.full(len(starts), np.inf)
     if "stock" in number:
         stock, name = number["stock"], reading.columns["stock"]
@@ -51,5 +58,13 @@ def combined(
     used, product_of = np.unique(pairs // len(store[0]), return_inverse=True)
     names = [product[0][i] for i in used], [store[0][i] for i in pairs % len(store[0])]
     price, censored = averaged(number["price"]), sold_out(units, available)
-    history = History(*names, product_of, series, price, units, censored, available, controls, sizes)
-    return history, number["period"][starts]
+    order = number["period"][starts]
+    return History(*names, product_of, series, order, price, units, censored, available, controls, sizes)
+
+
+def _larger_orders_pay_less(price: Array, units: Array, starts: Indices, sizes: Indices) -> bool:
+    """Whether rows that are cheaper than others of their period are mostly much larger too."""
+    at_top = price == np.repeat(np.maximum.reduceat(price, starts), sizes)
+    usual = np.repeat(np.add.reduceat(units * at_top, starts) / np.add.reduceat(at_top, starts), sizes)
+    larger = units[~at_top] >= _MUCH_LARGER * usual[~at_top]
+    return len(larger) >= _FEWEST_CHEAPER_ROWS and bool(larger.mean() > _MOSTLY)

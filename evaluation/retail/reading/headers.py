@@ -48,6 +48,9 @@ class Finder:
 
     def __init__(self, roles: Mapping[str, Role], given: Mapping[str, str | None]) -> None:
         self._roles = roles
+        given = {str(role).replace("_", " ").replace("-", " "): name for role, name in given.items()}
+        if unknown := [role for role in given if role not in roles]:
+            raise InputError(f"There is no column role '{unknown[0]}'. {suggest(unknown[0], roles)}")
         self._given = {role: name for role, name in given.items() if name is not None}
         groups = (group for role in roles.values() for group in (*role.names, *role.last_resort))
         self._known = {*" ".join(groups).split(), *map(_key, self._given.values())}

@@ -13,6 +13,9 @@ from evaluation.retail.reading.vocabulary import DAYS_IN
 from pricing_env.arrays import Array, Mask
 from pricing_env.errors import InputError
 
+YEAR = 1000
+"""Numbered periods are put in order as `year * YEAR + number`."""
+
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _MONTHS = (
     "jan ene gen", "feb fev", "mar mrz mrt maa", "apr avr abr", "may mai mei mag", "jun juin giu",
@@ -59,9 +62,9 @@ def _counted(cell: object) -> tuple[float, float | None]:
         return float(text.replace(",", ".")), None
     if re.fullmatch(r"\d{4}[-/. ]\d\d?|\d\d?[-/. ]\d{4}", text):
         number, year = sorted(re.findall(r"\d+", text), key=len)
-        return int(year) * 1000.0 + int(number), DAYS_IN["week"] if int(number) > 12 else None
+        return int(year) * float(YEAR) + int(number), DAYS_IN["week"] if int(number) > 12 else None
     if match := _COUNTED.fullmatch(text):
-        return int(match[1] or match[4] or 0) * 1000.0 + int(match[3]), DAYS_IN.get(match[2].lower())
+        return int(match[1] or match[4] or 0) * float(YEAR) + int(match[3]), DAYS_IN.get(match[2].lower())
     if text.isalpha() and (month := _month(text)):
         return month, DAYS_IN["month"]
     return np.nan, None

@@ -9,14 +9,13 @@ from agents.estimation.history import History
 from evaluation.retail.reading import headers, values
 from evaluation.retail.reading.account import Reading
 from evaluation.retail.reading.combining import combined
-from evaluation.retail.reading.gaps import with_gaps
 from evaluation.retail.reading.headers import Finder
-from evaluation.retail.reading.periods import periods
-from evaluation.retail.reading.sheet import Column, ReadOptions, Sheet
+from evaluation.retail.reading.periods import YEAR, periods
+from evaluation.retail.reading.sheet import Column, ReadOptions, Sheet, Source, check_choice
+from evaluation.retail.reading.timeline import with_gaps, with_timeline
 from evaluation.retail.reading.vocabulary import SALES
 from pricing_env.arrays import Array, Indices, Mask
 from pricing_env.errors import InputError
-from pricing_env.files import PathLike
 
 MAX_CONTROLS = 20
 _TOTALS = {"total", "totals", "grand total", "subtotal", "sum", "summe", "gesamt"}
@@ -30,9 +29,15 @@ class SalesOptions(ReadOptions):
     gaps: str | None = None
     period_days: float | None = None
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("date_order", self.date_order, ("dmy", "mdy", "ymd"))
+        check_choice("stock_at", self.stock_at, ("start", "end"))
+        check_choice("gaps", self.gaps, ("zero", "unknown"))
+
 
 def read_sales(
-    path: PathLike, given: Mapping[str, str | None], options: SalesOptions
+    source: Source, given: Mapping[str, str | None], options: SalesOptions
 ) -> tuple[History, Reading]:
     """`given` maps roles to the columns that the user has named."""
     if len(options.controls) > MAX_CONTROLS:
@@ -40,7 +45,7 @@ def read_sales(
     if options.period_days is not None and not 0 < options.period_days < 1000:
         raise InputError("--period-days must be above 0 and below 1,000.")
     finder = Finder(SALES, given)
-    sheet = Sheet(path, options, finder.likeness)
+    sheet = Sheet(source, options, finder.likeness)
     extra = {f"control {i}": headers.named(sheet, name) for i, name in enumerate(options.controls, 1)}
     places = finder.find(sheet) | extra
     named_product = "product" in places or given.get("product")
@@ -70,7 +75,7 @@ def read_sales(
     leave_out("zero or negative prices", number["price"] <= 0)
     if not usable.any():
         reasons = "; ".join(f"{reason}: {rows:,}" for reason, rows in reading.left_out.items())
-        raise InputError(f"{path} has no usable row. Left out, {reasons}.")
+        raise InputError(f"{sheet.source} has no usable row. Left out, {reasons}.")
     if not named_product:
         distinct = np.unique([number["period"][usable], product[1][usable], store[1][usable]], axis=1).shape[
             1
@@ -78,9 +83,9 @@ def read_sales(
         _check_one_product(sheet, places, periods_repeat=bool(distinct < usable.sum()))
     if not given.get("units"):
         _check_not_revenue(columns["units"].name, number["units"][usable], number["price"][usable])
-    history, period = combined(np.flatnonzero(usable), product, store, number, options.stock_at, reading)
-    history = with_gaps(history, period, dated, options.gaps, reading)
-    reading.period_days = days = options.period_days or reading.period_days
+    history = combined(np.flatnonzero(usable), product, store, number, options.stock_at, reading)
+    history = with_gaps(with_timeline(history, dated, options.period_days, reading), options.gaps, reading)
+    days = reading.period_days
     length = (
         f"is about {days:g} day(s)"
         if days
@@ -145,7 +150,7 @@ def _period_order(
     )
     reading.notes += [note] if note else []
     # Numbers start again each year, and a day's or a week's may start again each month.
-    for role, most, size in (("month", 31 if reading.period_days == 1 else 6, 40), ("year", 999, 1000)):
+    for role, most, size in (("month", 31 if reading.period_days == 1 else 6, 40), ("year", YEAR - 1, YEAR)):
         if role in columns and not dated and np.nanmax(order[usable], initial=0) <= most:
             reading.columns[role] = columns[role].name
             order = order + size * periods(columns[role], usable, None, sheet.source).order

@@ -1,13 +1,16 @@
 """CSV, TSV and xlsx files as a header and columns of raw cells."""
 
 import csv
+import datetime
+import decimal
 import io
 import itertools
+import os
 import re
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -16,11 +19,15 @@ from pricing_env.decoding import decode
 from pricing_env.errors import InputError, suggest
 from pricing_env.files import PathLike, read_bytes
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
 MAX_BYTES = 300_000_000
 """Of a file, and of a workbook's content once unpacked."""
 MAX_ROWS, MAX_WORKBOOK_CELLS = 5_000_000, 30_000_000
 _HEAD = 200  # rows searched for the header, which also serve as a sample
 
+Source: TypeAlias = "PathLike | DataFrame"
 Rows = Iterator[tuple[int, Sequence[object]]]
 
 
@@ -31,6 +38,14 @@ class ReadOptions:
     encoding: str | None = None
     sheet: str | None = None
     decimal: str | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("decimal", self.decimal, (".", ","))
+
+
+def check_choice(name: str, value: str | None, choices: tuple[str, ...]) -> None:
+    if value is not None and value not in choices:
+        raise InputError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}.")
 
 
 class Column(NamedTuple):
@@ -57,9 +72,33 @@ class Sheet:
     """`likeness` counts the wanted column names in a row. The header is the first row with the most."""
 
     def __init__(
+        self, source: Source, options: ReadOptions, likeness: Callable[[Sequence[object]], int]
+    ) -> None:
+        self.notes: list[str] = []
+        self.delimiter = ""
+        if isinstance(source, str | os.PathLike):
+            self.source = str(source)
+            self._open_file(source, options, likeness)
+        else:
+            self.source = "the data frame"
+            self._open_frame(source)
+
+    def _open_frame(self, frame: "DataFrame") -> None:
+        """Its rows are numbered from 1, and a named index counts as columns."""
+        if not hasattr(frame, "columns") or not hasattr(frame, "reset_index"):
+            raise InputError(
+                f"Expected a pandas data frame or the path of a file, not a {type(frame).__name__}."
+            )
+        if named := [name for name in frame.index.names if name is not None and name not in frame.columns]:
+            frame = frame.reset_index(named)
+        self.header = [str(name).strip() for name in frame.columns]
+        cells = (column.astype(object).where(column.notna(), "") for _, column in frame.items())
+        self._rest: Rows = enumerate(zip(*(map(_plain, column) for column in cells)), 1)
+        self.sample = list(itertools.islice(self._rest, _HEAD))
+
+    def _open_file(
         self, path: PathLike, options: ReadOptions, likeness: Callable[[Sequence[object]], int]
     ) -> None:
-        self.source, self.notes = str(path), list[str]()
         data = read_bytes(path, MAX_BYTES)
         if data.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
             raise InputError(
@@ -159,6 +198,15 @@ class Sheet:
             role: Column(self.header[p], list(cells), np.array(codes), at)
             for role, (p, cells, codes) in zip(places, found)
         }
+
+
+def _plain(cell: object) -> object:
+    """A data frame's cell as one that a workbook could hold."""
+    if isinstance(cell, str | float | int | datetime.date):
+        return cell
+    if isinstance(cell, np.number | np.bool_ | decimal.Decimal):
+        return float(cell)
+    return getattr(cell, "start_time", None) or str(cell)  # a pandas Period starts on a date
 
 
 def _failing(error: Exception) -> Rows:

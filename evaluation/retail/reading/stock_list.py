@@ -9,13 +9,13 @@ from typing import Any
 from evaluation.retail.reading import headers, values
 from evaluation.retail.reading.headers import Finder
 from evaluation.retail.reading.periods import days_in
-from evaluation.retail.reading.sheet import ReadOptions, Sheet
+from evaluation.retail.reading.sheet import ReadOptions, Sheet, Source
 from evaluation.retail.reading.vocabulary import STOCK_LIST
 from pricing_env.errors import InputError
-from pricing_env.files import PathLike
 
 MAX_ITEMS, MAX_STEPS = 200_000, 30
-_NUMBERS = ("units", "periods", "price", "floor", "salvage")
+_NUMBERS = ("units", "periods", "price", "floor", "salvage", "weekly sales")
+USUAL_DISCOUNTS = "10,20,30,40"
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,7 @@ class Item:
     price: float | None
     floor: float | None
     salvage: float | None
+    weekly_sales: float | None
     steps: tuple[float, ...] | None
     fault: str | None
 
@@ -65,14 +66,14 @@ def discounts(cell: object) -> tuple[float, ...]:
     return tuple(sorted(set(steps)))
 
 
-def read_stock_list(path: PathLike, given: Mapping[str, str | None], options: ReadOptions) -> StockList:
+def read_stock_list(source: Source, given: Mapping[str, str | None], options: ReadOptions) -> StockList:
     finder = Finder(STOCK_LIST, given)
-    sheet = Sheet(path, options, finder.likeness)
+    sheet = Sheet(source, options, finder.likeness)
     places = finder.find(sheet)
     columns = sheet.columns(places)
     count = len(columns["product"].codes)
     if count > MAX_ITEMS:
-        raise InputError(f"{path} has more than the limit of {MAX_ITEMS:,} products.")
+        raise InputError(f"{sheet.source} has more than the limit of {MAX_ITEMS:,} products.")
     parsed = values.numbers(
         {r: c for r, c in columns.items() if r in _NUMBERS}, options.decimal, sheet.delimiter, sheet.source
     )
@@ -93,7 +94,8 @@ def read_stock_list(path: PathLike, given: Mapping[str, str | None], options: Re
         except InputError as error:
             faults.append(str(error))
         names = values.name_of(cell["product"]), values.name_of(cell.get("store", ""))
-        items.append(Item(*names, **number, steps=steps, fault=" ".join(faults) or None))
+        fields = {role.replace(" ", "_"): value for role, value in number.items()}
+        items.append(Item(*names, **fields, steps=steps, fault=" ".join(faults) or None))
     headers.note_unused(sheet, places)
     span = days_in(columns["periods"].name)
     return StockList(items, {role: column.name for role, column in columns.items()}, sheet.notes, span)

@@ -104,5 +104,6 @@ STOCK_LIST = {
     "salvage": Role(
         names=("salvage salvagevalue salvageprice residualvalue",), hints="salvage", decoys="total"
     ),
+    "weekly sales": Role(names=("weeklysales salesperweek salesaweek weeklyunits unitsperweek",)),
     "steps": Role(names=("steps discountsteps discounts markdownsteps markdowns",), hints="steps"),
 }

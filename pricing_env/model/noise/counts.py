@@ -18,6 +18,14 @@ _BEYOND_ANY_STOCK = 2 * LARGEST  # a search stops here, before floats cease to c
 _NEARLY_POISSON = 1e6  # a dispersion above which shape / (shape + mean) would round towards 1
 
 
+def count_probabilities(mean: Array, relative_variance: float, count: int) -> Array:
+    """P(D = k) for each k below `count`, on a new last axis, if D is Poisson with a gamma multiplier."""
+    mean, k = mean[..., None], np.arange(1, count)
+    log_none = -np.log1p(relative_variance * mean) / relative_variance
+    log_ways = np.append(0.0, np.cumsum(np.log((1 + relative_variance * (k - 1)) / k)))
+    return np.exp(log_none + log_ways + np.arange(count) * np.log(mean / (1 + relative_variance * mean)))
+
+
 class Count(Noise):
     whole: ClassVar[bool] = True
 

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import gymnasium as gym
 import numpy as np
@@ -13,6 +14,7 @@ import sb3_contrib
 import stable_baselines3 as sb3
 from cases import PAIR
 from gymnasium import wrappers
+from sb3_contrib.common.wrappers import ActionMasker
 from stable_baselines3.common.callbacks import CheckpointCallback
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 
@@ -317,3 +319,72 @@ def test_the_learning_curve_uses_seasons_that_no_test_meets():
     assert callback.curve[-1]["mean"] not in [
         evaluate(RANGE, {"it": model}, 20, seed)["it"].mean for seed in range(3)
     ]
+
+
+def test_statistics_that_are_new_or_of_another_run_are_refused_however_they_arrive():
+    trained(sb3.PPO, VecNormalize(PricingVecEnv(2)), steps=320).save("m.zip")
+    for steps, name in ((32, "shorter.pkl"), (640, "longer.pkl")):
+        trained(sb3.PPO, env := VecNormalize(PricingVecEnv(2)), 1, steps)
+        env.save(name)
+    new = VecNormalize(PricingVecEnv(2))
+    new.reset()
+    for env in (new, VecNormalize.load("shorter.pkl", PricingVecEnv(2))):
+        assert "another run" in evaluate(RANGE, {"it": sb3.PPO.load("m.zip", env=env)}, 2).failures["it"]
+    with pytest.raises(InputError, match="another run"):
+        load_policy("m.zip", RANGE, statistics="shorter.pkl")
+    assert evaluate(RANGE, {"it": load_policy("m.zip", RANGE, statistics="longer.pkl")}, 2).cautions
+
+
+def test_a_function_that_would_mix_up_a_batch_is_asked_one_observation_at_a_time():
+    def policy(observation):
+        return observation / np.linalg.norm(observation) @ [[0.6], [-0.1]]
+
+    plain = SimpleNamespace(predict=lambda observation, *_, **__: (policy(observation), None))
+    assert rollout(plain, MarkdownPricingEnv(still(RANGE))) == score(TrainedAgent(policy, RANGE), RANGE)
+
+
+def test_dqn_explores_in_each_season_apart():
+    model = trained(sb3.DQN, PricingVecEnv(2, LADDER))
+    model.exploration_rate, greedy = 0.2, model.predict([1, 1, 1], deterministic=True)[0]
+    free = LADDER.replace(horizon=1, prices={"ladder": LADDER.prices.ladder, "markdown_only": True})
+    prices = evaluate(free, {"it": TrainedAgent(model, free, deterministic=False)}, 1000)["it"].prices
+    assert np.mean(prices != LADDER.prices.ladder[greedy]) == pytest.approx(0.2 * 3 / 4, abs=0.04)
+
+
+def test_a_policys_own_masks_are_used_on_a_range_that_it_made_discrete():
+    wrapping = [
+        lambda env: wrappers.TransformAction(env, lambda a: np.float32([a / 4 - 1]), gym.spaces.Discrete(9)),
+        lambda env: ActionMasker(env, lambda _: np.arange(9) // 2 == 3),
+    ]
+    model = trained(sb3_contrib.MaskablePPO, under(MarkdownPricingEnv(), wrapping))
+    agent = TrainedAgent(model, RANGE, wrappers=wrapping, deterministic=False)
+    assert set(evaluate(RANGE, {"it": agent}, 50)["it"].prices.ravel()) == {0.75, 0.875}
+    with pytest.raises(InputError, match="ActionMasker"):
+        TrainedAgent(model, RANGE, wrappers=wrapping[:1])
+
+
+def test_vec_normalize_inside_a_frame_stack_or_on_some_keys_alone():
+    inner = VecNormalize(DummyVecEnv([lambda: MarkdownPricingEnv(RANGE)]))
+    stack = [
+        lambda env: wrappers.FrameStackObservation(env, 2, padding_type="zero"),
+        wrappers.FlattenObservation,
+    ]
+    model = trained(sb3.PPO, VecFrameStack(inner, 2))
+    model.save("m.zip")
+    inner.save("m.pkl")
+    env = MarkdownPricingEnv(still(RANGE))
+    expected = rollout(
+        model, under(wrappers.TransformObservation(env, inner.normalize_obs, env.observation_space), stack)
+    )
+    assert expected == score(load_policy("m.zip", RANGE, wrappers=stack), RANGE)
+    assert expected == score(TrainedAgent(model.predict, RANGE, wrappers=stack), RANGE)
+
+    space = gym.spaces.Dict(dict.fromkeys("st", gym.spaces.Box(0, 1, (1,))))
+    split = [lambda env: wrappers.TransformObservation(env, lambda o: {"s": o[:1], "t": o[1:]}, space)]
+    outer = VecNormalize(DummyVecEnv([lambda: under(MarkdownPricingEnv(RANGE), split)]), norm_obs_keys=["s"])
+    model = sb3.PPO("MultiInputPolicy", outer, seed=0, **ON_POLICY).learn(64)
+    model.save("d.zip")
+    outer.save("d.pkl")
+    assert rollout(model, under(env, split), outer.normalize_obs) == score(
+        load_policy("d.zip", RANGE, wrappers=split), RANGE
+    )

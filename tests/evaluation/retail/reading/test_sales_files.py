@@ -184,7 +184,7 @@ def test_units_are_preferred_to_takings_and_controls_may_be_blank_percent_or_the
     content = "week,price,Sales,Sold Units,promo,off\n1,4,12,3,Y,10%\n2,5,10,2,,30%"
     history, reading = read(content, controls=["promo", "off", "week"])
     assert history.units.tolist() == [3, 2] and reading.columns["period"] == "week"
-    assert history.controls == pytest.approx(np.array([[1, -0.1, -0.5], [0, 0.1, 0.5]]))
+    assert history.controls == pytest.approx(np.array([[1, 0.1, 1], [0, 0.3, 2]]))
 
 
 def test_gaps_can_be_zero_sales():
@@ -233,10 +233,12 @@ def test_discount_steps_have_many_spellings(cell):
 
 
 def test_a_fault_in_a_stock_list_stays_in_its_row():
-    Path("stock.csv").write_text((EXAMPLES / "simulated_stock.csv").read_text().replace("260", "many"))
+    Path("stock.csv").write_text(
+        (EXAMPLES / "simulated_stock.csv").read_text().replace("wool coat,", "wool coat,many")
+    )
     first, _, jumper, *_ = read_stock_list("stock.csv", {}, ReadOptions()).items
     assert "'units' is not a number" in first.fault
-    assert (jumper.units, jumper.floor, jumper.steps, jumper.fault) == (520, 30, (0.15, 0.3, 0.45), None)
+    assert (jumper.units, jumper.floor, jumper.steps, jumper.fault) == (526, 30, (0.15, 0.3, 0.45), None)
 
 
 @pytest.mark.parametrize(("old", "new"), [("units", "Qty Sold"), ("weeks left", "Weeks of cover")])
@@ -244,3 +246,18 @@ def test_a_stock_lists_look_alike_columns_are_not_taken(old, new):
     Path("stock.csv").write_text((EXAMPLES / "simulated_stock.csv").read_text().replace(old, new))
     with pytest.raises(InputError, match="found no"):
         read_stock_list("stock.csv", {}, ReadOptions())
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "times"),
+    [
+        ("date", "2024-12-23 2024-12-30 2025-01-13", [0, 1, 3]),
+        ("period", "2023-12 2024-01 2024-02 2024-04", [0, 1, 2, 4]),
+        ("period", "2023-W52 2024-W01 2024-W40", [0, 1, 40]),
+        ("period", "2020-W52 2020-W53 2021-W01", [0, 1, 2]),
+        ("week", "3 4 9", [0, 1, 6]),
+    ],
+)
+def test_periods_lie_on_one_clock(heading, cells, times):
+    history, _ = read("\n".join([f"{heading},price,units", *(f"{cell},2,5" for cell in cells.split())]))
+    assert history.time.tolist() == times and history.has_calendar

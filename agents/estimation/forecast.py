@@ -1,0 +1,99 @@
+"""Future demand from an estimate: its mean, and the doubt about that mean."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.estimation.levels import accumulated
+from agents.estimation.time_effects import TimeEffects
+from pricing_env.arrays import NEGLIGIBLE, Array
+
+LARGEST_LOG_MEAN = 40
+"""Far above any real demand, and far below overflow."""
+_WIDEST_VARIANCE = 1.0  # of a log level: beyond this its mean would rest on a tail that no data have shown
+
+
+class Levels(NamedTuple):
+    """Series at their last observations, with an entry for each."""
+
+    time: Array
+    launch_time: Array
+    price: Array
+    """About its recent price: the one at which the level is known whatever the elasticity."""
+    log_level: Array
+    """Log demand at `price`, apart from the effects of time, low stock and the controls."""
+    excess: Array
+    """Of the log level over the base to which it returns."""
+    variance: Array
+    base_variance: Array
+    covariance: Array
+    """Of the errors in the log level and its base."""
+    full_stock: Array
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """How demand moves on from any series' last observation."""
+
+    time_effects: TimeEffects
+    coefficients: Array
+    covariance: Array
+    persistence: float
+    """The share of a level's excess that lasts to the next period."""
+    drift_variance: float
+    """Of one period's step in the log level."""
+    low_stock: tuple[float, float] | None
+    """The threshold, as a share of the full stock, and the power."""
+
+    def mean(self, levels: Levels, time: Array) -> Array:
+        """At each series' own `price`, with a full range of sizes and the controls at zero.
+
+        `time` broadcasts against the series, which lie on the last axis.
+        """
+        ahead, age = np.broadcast_arrays(time - levels.time, time - levels.launch_time)
+        lasting = self.persistence**ahead
+        variance = _error_variance(levels, lasting) + self.drift_variance * accumulated(
+            self.persistence, ahead
+        )
+        log_mean = (
+            levels.log_level - (1 - lasting) * levels.excess + np.minimum(variance, _WIDEST_VARIANCE) / 2
+        )
+        times = np.broadcast_to(time, age.shape)
+        log_mean += self.time_effects.forecast(self.coefficients, times.ravel(), age.ravel()).reshape(
+            age.shape
+        )
+        return np.exp(np.minimum(log_mean, LARGEST_LOG_MEAN))
+
+    def doubt(self, levels: Levels, shares: Array, times: Array) -> Array:
+        """The covariance over `times` of the error in the log of the series' summed demand.
+
+        `shares` is each series' part of that sum. Their levels are measured independently, but drift together.
+        """
+        lasting = self.persistence ** (times[:, None] - levels.time)
+        weighted = [np.sqrt(np.maximum(v, 0)) * shares for v in (levels.variance, levels.base_variance)]
+        level, base = lasting * weighted[0], (1 - lasting) * weighted[1]
+        cross = (lasting * levels.covariance * shares**2) @ (1 - lasting).T
+        measurement = level @ level.T + base @ base.T + cross + cross.T
+
+        last, launch = shares @ levels.time, shares @ levels.launch_time
+        shared = accumulated(self.persistence, np.minimum.outer(times, times) - last)
+        drift = self.drift_variance * shared * self.persistence ** np.abs(np.subtract.outer(times, times))
+
+        # The level is pinned by recent sales, so only the change in the shared curves since then is in doubt.
+        with_last = np.append(times, last)
+        design = self.time_effects.design(with_last, with_last - launch)
+        change = design[:-1] - design[-1]
+        total = measurement + drift + change @ self.covariance @ change.T
+        scale = np.sqrt(np.minimum(_WIDEST_VARIANCE / np.maximum(np.diag(total), NEGLIGIBLE), 1))
+        return total * scale * scale[:, None]
+
+
+def _error_variance(levels: Levels, lasting: Array) -> Array:
+    """Of the mixture that has this share of the log level, and the rest of its base."""
+    faded = 1 - lasting
+    return (
+        lasting**2 * levels.variance
+        + 2 * lasting * faded * levels.covariance
+        + faded**2 * levels.base_variance
+    )

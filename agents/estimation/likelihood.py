@@ -1,0 +1,56 @@
+"""The likelihood of sales: negative binomial, and censored where the stock ran out.
+
+Demand has the variance `mean + (std * mean) ** 2`. Amounts that are not whole, such as kilograms, are
+counted in steps so small that the first term vanishes and the noise is gamma.
+"""
+
+import numpy as np
+from scipy import special
+
+from agents.estimation.history import History
+from pricing_env.arrays import TINY, Array
+
+_STEPS_IN_A_USUAL_AMOUNT = 2000  # leaves a counting noise of about 2%
+_REMOTE = 1e-30  # a smaller probability of selling out has too few digits to divide by
+_LEAST_INFORMATION = 1e-3  # in a sell-out, as a share of an ordinary period's, so that weights can divide
+
+
+class Likelihood:
+    """Means are in `counts`, which are the history's units times `per_unit`."""
+
+    def __init__(self, history: History) -> None:
+        self.whole = not np.any(history.units % 1)
+        self.per_unit: Array = np.ones(len(history))
+        if not self.whole:
+            self.per_unit = _STEPS_IN_A_USUAL_AMOUNT / history.series_mean(history.units)
+        self.counts, self._sold_out = history.units * self.per_unit, np.flatnonzero(history.sold_out)
+
+    def log_likelihood(self, mean: Array, std: Array) -> Array:
+        rows, shape = self._sold_out, std**-2
+        terms = _log_probability(self.counts, mean, shape)
+        terms[rows] = np.log(np.maximum(_at_least(self.counts[rows], mean[rows], shape[rows]), TINY))
+        return terms
+
+    def score_and_information(self, mean: Array, std: Array) -> tuple[Array, Array]:
+        """The first derivative in log mean demand, and minus the second."""
+        variance_to_mean = 1 + std**2 * mean
+        score = (self.counts - mean) / variance_to_mean
+        information = mean * (1 + std**2 * self.counts) / variance_to_mean**2
+        rows = self._sold_out
+        counts, mean, shape, ratio = self.counts[rows], mean[rows], std[rows] ** -2, variance_to_mean[rows]
+        at_least = _at_least(counts, mean, shape)
+        hazard = counts * np.exp(_log_probability(counts, mean, shape)) / np.maximum(at_least, _REMOTE)
+        slope = hazard * (hazard - score[rows])
+        remote = at_least < _REMOTE  # demand was then barely above the stock
+        score[rows] = np.where(remote, (counts - mean) / ratio + 1, hazard)
+        information[rows] *= np.where(remote, 1, np.clip(slope / information[rows], _LEAST_INFORMATION, None))
+        return score, information
+
+
+def _log_probability(counts: Array, mean: Array, shape: Array) -> Array:
+    ways = -special.betaln(counts + 1, shape) - np.log(counts + shape)
+    return ways - shape * np.log1p(mean / shape) - counts * np.log1p(shape / mean)
+
+
+def _at_least(counts: Array, mean: Array, shape: Array) -> Array:
+    return special.betainc(counts, shape, mean / (shape + mean))

@@ -1,0 +1,162 @@
+"""A quick policy for one product on a ladder, whose mean demand is only an estimate that sales will revise.
+
+If the estimate is multiplied by m, then demand, stock and profit all scale alike:
+
+    V(t, stock, m) = m * v(t, stock / m)
+    v(t, x) = the best over prices of E[price * sales + m' * v(t + 1, (x - sales) / m')]
+
+where m' = 1 + gain[t] * (demand / its mean - 1) is one period's revision. So learning costs no extra
+state, and a markdown that cannot be undone waits for the information that is about to arrive. The scaling is
+exact for noise that multiplies demand, and approximate for whole units and for low stock.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.solvers.numerics.grid_variance import second_difference
+from agents.solvers.one_product.expectation import Expectation
+from agents.solvers.one_product.grids import Grids
+from agents.solvers.one_product.q_table import new_table
+from agents.solvers.one_product.steady import steady_price
+from pricing_env.arrays import NEGLIGIBLE, Array
+from pricing_env.model.market import OneProductMarket
+from pricing_env.model.noise.counts import count_probabilities
+from pricing_env.model.noise.multipliers import NO_NOISE, Lognormal
+from pricing_env.model.state import State
+
+# Grid sizes: time against accuracy, which `benchmarks/retail.py` measures.
+_STEPS_A_PERIOD, _FEWEST_STEPS, _MOST_STEPS = 4, 48, 300  # up to the opening stock
+_HEADROOM = 1.5  # times that stock, for flops; beyond it the value goes on in a straight line
+_SHOCKS = np.linspace(-3.6, 3.6, 13)  # the trapezoid rule; expected sales are exact whatever it misses
+_WEIGHTS = np.exp(-(_SHOCKS**2) / 2) / np.exp(-(_SHOCKS**2) / 2).sum()
+_MOST_COUNTS = 40  # whole units are counted one by one if demand or stock stays below this
+_COUNTED_DEVIATIONS = 6
+_MOST_GAIN = 0.95  # so that a period with no sales leaves some demand
+_LOGNORMAL = Lognormal(std=1.0)
+
+
+class _Surprise(NamedTuple):
+    """Of one period's demand over its mean, which has the variance `variance + counting / mean`."""
+
+    variance: float
+    counting: float
+    revision: float
+    """The standard deviation of the revision that it brings to the demand still to come."""
+
+    def gain(self, mean: Array) -> Array:
+        return np.minimum(self.revision / np.sqrt(self.variance + self.counting / mean), _MOST_GAIN)
+
+
+class ScaledSolution:
+    """`doubt` is the covariance over the periods of the relative errors in the market's mean demand.
+
+    `fineness` multiplies the number of stock levels.
+    """
+
+    def __init__(self, market: OneProductMarket, doubt: Array, fineness: float = 1.0) -> None:
+        self.market = market
+        steps = round(fineness * np.clip(_STEPS_A_PERIOD * market.horizon, _FEWEST_STEPS, _MOST_STEPS))
+        if market.noise.whole and market.stock <= steps:
+            steps = int(market.stock)
+        self.grids = grids = Grids(market, steps=steps, extra_steps=math.ceil((_HEADROOM - 1) * steps))
+        self._surprises = _surprises(market, grids, doubt)
+        self.expectations = [_Revised(market, grids, *each) for each in enumerate(self._surprises)]
+        self._table = new_table(market, grids)
+        value: Array = np.zeros((1, len(grids.stock)))
+        for period, expectation in reversed(list(enumerate(self.expectations))):
+            value = self._table.record(
+                period, expectation.q_values(value - market.carrying_cost(period) * grids.stock)
+            )
+
+    def price(self, state: State, revision: Array | float = 1.0) -> Array:
+        """`revision` is m: the product of the factors that `revised` has given."""
+        return self._table.price(state.period, state.stock / revision, state.last_price)
+
+    def q_value(self, state: State, price: Array, *, precise: bool = False) -> Array:
+        return self._table.q_value(state.period, state.stock, price, precise=precise)
+
+    def value_of_holding(self) -> float:
+        """The expected profit of the top price all season."""
+        value: Array = np.zeros((1, len(self.grids.stock)))
+        for period, expectation in reversed(list(enumerate(self.expectations))):
+            value = expectation.q_values(value - self.market.carrying_cost(period) * self.grids.stock)[-1:]
+        return float(np.interp(self.market.stock, self.grids.stock, value[0]))
+
+    def revised(self, revision: Array, period: int, mean: Array, demand: Array) -> Array:
+        """After a period whose mean demand was `mean` before any revision."""
+        mean = np.maximum(mean, NEGLIGIBLE)
+        return revision + self._surprises[period].gain(mean) * (demand / mean - revision)
+
+
+def _surprises(market: OneProductMarket, grids: Grids, doubt: Array) -> list[_Surprise]:
+    """One for each period, at the price that would be best without noise.
+
+    Column t of the Cholesky factor is how period t's surprise revises each later period.
+    """
+    price = grids.prices[steady_price(market, grids.prices, market.stock)]
+    mean = np.maximum(
+        np.broadcast_to(market.mean(np.arange(market.horizon), price, market.stock), market.horizon), NO_NOISE
+    )
+    counting, square = market.noise.variance_terms()
+    factor = np.linalg.cholesky(
+        doubt + np.diag(max(square, NO_NOISE) * (1 + np.diag(doubt)) + counting / mean)
+    )
+    revisions = mean @ np.tril(factor, -1) / np.maximum(mean.sum() - np.cumsum(mean), NO_NOISE)
+    variances = np.maximum(np.diag(factor) ** 2 - counting / mean, NO_NOISE**2)
+    return [
+        _Surprise(variance, counting, max(revision, 0)) for variance, revision in zip(variances, revisions)
+    ]
+
+
+class _Revised(Expectation):
+    """Over a few outcomes of demand, so that it costs the same whether or not demand depends on the stock."""
+
+    def __init__(self, market: OneProductMarket, grids: Grids, period: int, surprise: _Surprise) -> None:
+        mean = np.maximum(market.mean(period, grids.prices[:, None], grids.stock), NEGLIGIBLE)
+        super().__init__(market, grids, grids.prices, mean)
+        demand, probability, self.unsold = self._outcomes(surprise.variance)
+        revision = 1 + surprise.gain(mean)[..., None] * (
+            np.minimum(demand / mean[..., None], 1 / NO_NOISE) - 1
+        )
+        place = (self.stock[:, None] - demand) / (revision * self.step)
+        weight = probability * revision * (place > 0)
+        self._below = np.clip(place, 0, len(self.stock) - 2).astype(np.intp)
+        fraction = place - self._below
+        self._below += len(self.stock) * np.arange(len(self.prices))[:, None, None]
+        self._upper = weight * fraction
+        self._lower = weight - self._upper
+        # Half the variance that sharing between two levels adds.
+        self._correction = np.maximum(self._upper * (1 - fraction), 0) / 2 * (fraction < 1)
+
+    def _outcomes(self, variance: float) -> tuple[Array, Array, Array]:
+        """Demands and their probabilities, on a last axis; and the expected stock left, which is exact."""
+        mean, counting, most = self.mean, self.market.noise.variance_terms()[0], self.mean.max()
+        reach = most + _COUNTED_DEVIATIONS * (math.sqrt(most + variance * most**2) + variance * most) + 2
+        if counting and (count := math.ceil(min(reach, self.stock[-1] + 1))) <= _MOST_COUNTS:
+            demand, probability = np.arange(count) * 1.0, count_probabilities(mean, variance, count)
+            return (
+                demand,
+                probability,
+                (probability * np.maximum(self.stock[:, None] - demand, 0)).sum(axis=-1),
+            )
+        std = np.sqrt(variance + counting / np.maximum(mean, 1))
+        multipliers = np.asarray(_LOGNORMAL.draw(1.0, _SHOCKS, std[..., None]))
+        demand = multipliers * (mean / (multipliers @ _WEIGHTS))[..., None]
+        return demand, _WEIGHTS, _LOGNORMAL.unsold(mean, self.stock, std)
+
+    def q_values(self, later: Array) -> Array:
+        later = np.broadcast_to(later, later.shape[:-2] + self.unsold.shape)
+        slope = later[..., 1:2] / self.step
+        curved = later - slope * self.stock  # the linear part is exact, and no revision changes it
+        flat = (*later.shape[:-2], -1)
+        parts = (
+            (curved.reshape(flat), self._lower),
+            (curved.reshape(flat)[..., 1:], self._upper),
+            (second_difference(curved).reshape(flat), -self._correction),
+        )
+        total = sum(
+            np.einsum("...k,...k", values.take(self._below, axis=-1), weight) for values, weight in parts
+        )
+        return self.prices * self.stock + (slope - self.prices) * self.unsold + total

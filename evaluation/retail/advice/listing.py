@@ -1,0 +1,94 @@
+"""Advice for a whole stock list."""
+
+import datetime
+from collections.abc import Callable
+from typing import NamedTuple
+
+from agents.estimation.time_effects import DAYS_IN_A_WEEK
+from agents.randomness import MAX_SEED
+from evaluation.batch.workers import Failure, Workers
+from evaluation.engine.failures import describe
+from evaluation.retail.advice.advise import Advice, Job, advise, check_item
+from evaluation.retail.advice.matching import Matcher
+from evaluation.retail.model import DemandModel, SteadyModel
+from evaluation.retail.reading.stock_list import StockList
+from pricing_env.errors import InputError, check_count
+
+_JOBS_A_BATCH = 50  # about half a second's work, which hides the cost of sending it to a worker
+_FAILED = "Pricing failed: "
+
+
+class PriceList(NamedTuple):
+    stock: StockList
+    advice: list[Advice]
+    """One for each item."""
+    model: SteadyModel
+
+    @property
+    def cautions(self) -> list[str]:
+        """About every row."""
+        return self.model.cautions if isinstance(self.model, DemandModel) else []
+
+    @property
+    def failed(self) -> bool:
+        return any((each.reason or "").startswith(_FAILED) for each in self.advice)
+
+
+def price_stock(
+    model: SteadyModel,
+    stock: StockList,
+    steps: tuple[float, ...],
+    start: datetime.date | str | None,
+    seed: int,
+    workers: Workers,
+    progress: Callable[[float], None] | None = None,
+) -> PriceList:
+    model = _starting(model, start) if start else model
+    seed, matcher = check_count("--seed", seed, 0, MAX_SEED), Matcher(model, stock)
+    advice: dict[int, Advice] = {}
+    jobs: list[tuple[int, Job]] = []
+    for i, item in enumerate(stock.items):
+        try:
+            check_item(item)
+            jobs.append((i, Job(item, matcher.match(item), item.steps or steps, seed)))
+        except InputError as error:
+            advice[i] = Advice(reason=str(error))
+    batches = {k: jobs[k : k + _JOBS_A_BATCH] for k in range(0, len(jobs), _JOBS_A_BATCH)}
+    if len(batches) == 1 and not workers.scheduler:  # starting processes would take longer
+        workers = Workers(1)
+    for k, done in workers.map(_advise_each, batches):
+        if isinstance(done, Failure):
+            done = {i: Advice(reason=_FAILED + done.reason) for i, _ in batches[k]}
+        advice |= done
+        if progress:
+            progress(len(advice) / len(stock.items))
+    return PriceList(stock, [advice[i] for i in range(len(stock.items))], model)
+
+
+def _starting(model: SteadyModel, start: datetime.date | str) -> DemandModel:
+    """The model, with plans that begin on another date than the one after its history."""
+    try:
+        date = datetime.date.fromisoformat(str(start)[:10])
+    except ValueError:
+        raise InputError(f"Write --start as a date such as 2026-01-31, not {start!r}.") from None
+    if not isinstance(model, DemandModel) or (after_history := model.movement.next_date) is None:
+        raise InputError("--start needs a model of format 2 that was fitted to sales with dates.")
+    later = (date - after_history).days / DAYS_IN_A_WEEK / model.movement.weeks_a_period
+    if later <= -1:
+        raise InputError(
+            f"--start {date} lies within the sales history. The period after that is {after_history}."
+        )
+    time = model.movement.next_time + later
+    return model.model_copy(
+        update={"movement": model.movement.model_copy(update={"next_time": time, "next_date": date})}
+    )
+
+
+def _advise_each(jobs: list[tuple[int, Job]]) -> dict[int, Advice]:
+    advice = {}
+    for i, job in jobs:
+        try:
+            advice[i] = advise(job)
+        except Exception as error:  # one product's fault must not cost the others their prices
+            advice[i] = Advice(reason=_FAILED + describe(error))
+    return advice

@@ -1,0 +1,1 @@
+"""Fits and price lists as text, files and pages."""

@@ -1,0 +1,68 @@
+"""When a fit should not be trusted, and the words for it."""
+
+from agents.estimation.backtest import RECENT_PERIODS, Backtest
+from agents.estimation.estimate import Estimate
+from evaluation.output.text import percent
+
+STEEPEST = 8.0
+"""At this elasticity a 10% cut sells 2.3 times as much. Shelf prices seldom show more than half that slope.
+"""
+_SHALLOW, _ONE_SIDED_95 = 0.5, 1.645  # a slope below the first must be significantly above 0
+_CLEAR = 2.5  # standard errors by which a product's own sales must contradict the others'
+_NARROW_LOSS = 1.1  # as a ratio of errors: chance alone often makes this much of a difference
+_HOPELESS = 10  # an error of this many times the units sold is not worth printing in full
+
+NO_SALES = "It has no sales to fit."
+_QUANTITY_DISCOUNTS = (
+    "A quantity discount looks like this: the price is low because the order is large, and the shelf price "
+    "never moved."
+)
+
+
+def slope_refusal(elasticity: float, error: float) -> str | None:
+    if elasticity > STEEPEST:
+        return (
+            f"Its elasticity is over {STEEPEST:g}, which is implausible, so no price is recommended. "
+            f"{_QUANTITY_DISCOUNTS}"
+        )
+    if elasticity <= 0 or elasticity < min(_SHALLOW, _ONE_SIDED_95 * error):
+        return "Demand does not fall with price in its sales history, so no price is recommended."
+    return None
+
+
+def product_refusal(fitted: Estimate, i: int) -> str | None:
+    own, highest = fitted.own_elasticity[i], fitted.own_elasticity[i] + _CLEAR * fitted.own_se[i]
+    contradicts = highest < 0 or (own < _SHALLOW and highest < fitted.pooled_elasticity)
+    if fitted.price_moved[i] and contradicts:
+        return slope_refusal(0.0, 0.0)
+    return slope_refusal(
+        fitted.elasticity[i], fitted.elasticity_se[i] if fitted.price_moved[i] else fitted.pooled_se
+    )
+
+
+def miss(error: float) -> str:
+    return percent(error) if error < _HOPELESS else f"over {_HOPELESS * 100:,}%"
+
+
+def cautions(fitted: Estimate, check: Backtest | None) -> list[str]:
+    found = []
+    if check and (error := check.error(check.forecast)) > (simple := check.error(check.recent_mean)):
+        verdict = "The fit fails its check, so do not rely on its prices or profits."
+        if error < _NARROW_LOSS * simple:
+            verdict = "The fit narrowly fails its check, so treat its prices and profits with care."
+        found.append(
+            f"{verdict} On periods that it had not seen it missed by {miss(error)} of the units sold, and "
+            f"the mean of the last {RECENT_PERIODS} periods by {miss(simple)}."
+        )
+    if fitted.pooled_elasticity > STEEPEST:
+        found.append(
+            f"An elasticity of {fitted.pooled_elasticity:.1f} is implausible. {_QUANTITY_DISCOUNTS} If so, "
+            "fit on shelf prices."
+        )
+    if fitted.confounded:
+        found.append(
+            "Prices moved so closely with the products' age or the season that the effect of price cannot be "
+            "told from theirs. The intervals and ranges are widened for that. Markdowns at different times "
+            "would settle it."
+        )
+    return found
