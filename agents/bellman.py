@@ -9,6 +9,7 @@ from agents.solvers.numerics.sampling import sampled_shocks
 from agents.solvers.one_product.bellman import OneProductSolution
 from pricing_env.arrays import Array, Values
 from pricing_env.errors import InputError, UnsupportedError, check_count
+from pricing_env.model.prices import Counters
 from pricing_env.model.state import State, state_at
 from pricing_env.problem import Problem, one_product_market
 
@@ -40,15 +41,24 @@ class BellmanAgent(Controller):
         return self._solution.price(state)
 
     def value(
-        self, period: int, stock: ArrayLike, *, last_price: ArrayLike | None = None, evidence: ArrayLike = 0.0
+        self,
+        period: int,
+        stock: ArrayLike,
+        *,
+        last_price: ArrayLike | None = None,
+        evidence: ArrayLike = 0.0,
+        changes_made: int = 0,
+        hold_left: int = 0,
     ) -> Values:
         """The value function: the best expected profit from the start of a period on.
 
         Args:
             period: From 0. At the horizon, the value is minus the cost of the leftovers.
             stock: Units left, or an array of them. With several products, the last axis is the product.
-            last_price: Matters where prices may only go down. By default, the highest.
+            last_price: Matters under markdown-only, or limits on changes. By default, the highest.
             evidence: Matters with a hidden level: the mean demand offered so far.
+            changes_made: Matters with `max_changes`.
+            hold_left: Matters with `min_hold`: the periods for which the last price must still stay.
         """
         market = self._market
         period, stock = check_count("period", period, 0, market.horizon), np.asarray(stock, float)
@@ -56,7 +66,14 @@ class BellmanAgent(Controller):
             raise InputError(f"stock needs one entry for each of the {len(market.rules)} products.")
         if not np.all((stock >= 0) & (stock <= market.stock * (1 + _ROUNDING))):
             raise InputError(f"stock must lie between 0 and the opening stock, {market.stock}.")
-        state = state_at(market, period, stock, last_price, evidence)
+        rules = market.rules[0]
+        changes_made = check_count(
+            "changes_made", changes_made, 0, period if rules.max_changes is None else rules.max_changes
+        )
+        hold_left = check_count("hold_left", hold_left, 0, rules.min_hold - 1)
+        state = state_at(
+            market, period, stock, last_price, evidence, Counters(*np.array([changes_made, hold_left]))
+        )
         if period == market.horizon:
             value = np.dot(state.stock, -market.leftover_cost)
         else:

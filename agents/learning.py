@@ -11,7 +11,7 @@ from agents.solvers.one_product.grids import Grids
 from pricing_env.arrays import TINY, Array
 from pricing_env.errors import UnsupportedError
 from pricing_env.model.market import OneProductMarket
-from pricing_env.model.state import State, allowed_in
+from pricing_env.model.state import State, allowed_in, some_of
 from pricing_env.problem import Problem
 
 _LEVEL_STEP = math.log(1.08)  # between the levels that have a policy of their own: accuracy against solves
@@ -50,9 +50,7 @@ class _Replanner(Controller):
         for step in np.unique([np.floor(place), np.ceil(place)]):
             weight = 1 - np.abs(place - step)
             near = weight > 0
-            arrays = state.stock, state.last_price, state.prices, state.sales
-            part = State(state.period, *(array[near] for array in arrays))
-            price[near] += weight[near] * self._solution(int(step)).price(part)
+            price[near] += weight[near] * self._solution(int(step)).price(some_of(state, near))
         return allowed_in(self._market, state, price)
 
 

@@ -1,6 +1,5 @@
 """Open-loop feedback control."""
 
-from collections.abc import Callable
 from functools import partial
 
 from agents.cec import CECAgent
@@ -36,22 +35,15 @@ class OLFCAgent(Controller):
         elif isinstance(market, MultiProductMarket):
             self._policy = partial(olfc_prices, market)
         else:
-            self._policy = partial(_first_price, _planner(one_product_market(problem), shocks))
+            self._policy = _one_product_policy(one_product_market(problem), shocks)
 
     def price(self, state: State) -> Array:
         return self._policy(state)
 
 
-_Planner = Callable[[int, Array, Array], Array]
-
-
-def _planner(market: OneProductMarket, shocks: Array | None) -> _Planner:
+def _one_product_policy(market: OneProductMarket, shocks: Array | None) -> PriceFunction:
     if market.on_ladder or market.state_dependent:
         return best_plans(market, shocks).price
     from agents.solvers.one_product.open_loop import OpenLoopPlanner  # scipy.optimize is slow to import
 
     return OpenLoopPlanner(market, shocks).price
-
-
-def _first_price(planner: _Planner, state: State) -> Array:
-    return planner(state.period, state.stock, state.last_price)

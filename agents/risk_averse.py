@@ -33,7 +33,7 @@ class RiskAverseAgent(Controller):
             raise InputError(f"aversion must be a finite number, 0 or more, not {aversion!r}.")
         if not isinstance(market, OneProductMarket) or market.level:
             raise UnsupportedError("risk aversion is not supported with several products or a hidden level.")
-        costs = abs(market.leftover_cost) + market.holding_cost * market.horizon
+        costs = abs(market.leftover_cost) + (market.holding_cost + market.prices.change_cost) * market.horizon
         limit = _LARGEST_EXPONENT / (1 + costs / market.highest)
         if aversion > limit:
             raise UnsupportedError(

@@ -32,14 +32,12 @@ def run(row: str, seed: int) -> dict[str, float]:
                 "units": stock,
                 "weeks left": shop.weeks - week,
                 "current price": season.full_price * SHARES[rung],
+                "full price": season.full_price,
                 "salvage value": SALVAGE * season.full_price,
-                "discount steps": [
-                    ";".join(f"{100 - 100 * s / SHARES[r]:.6f}%" for s in SHARES[r:]) for r in rung
-                ],
             }
         )
         prices = (
-            recommend(model, listed.iloc[live], start=season.monday(week))
+            recommend(model, listed.iloc[live], discounts=100 - 100 * SHARES[1:], start=season.monday(week))
             .set_axis(live)
             .dropna(subset="price_now")
         )

@@ -81,7 +81,7 @@ class Season:
         self.quantiles = generator.random(shape)
 
     def play(self, choose) -> pd.DataFrame:
-        """`choose(week, stock, rung, sales so far)` gives each style's rung. Returns the shop's sales file."""
+        """`choose(week, stock, rung, sales so far)` gives each style's rung. Returns the sales file."""
         stock, rung, rows = self.bought.copy(), np.zeros(STYLES, int), []
         for week in range(self.shop.weeks):
             live = (self.launch <= week) & (stock > 0)

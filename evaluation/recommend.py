@@ -1,7 +1,9 @@
 """Recommend markdowns for a stock list, with a model that fit saved.
 
-The list (CSV, TSV or xlsx) has a row for each product: units, periods left and current price,
-and optionally a floor price, a salvage value, discount steps and weekly sales.
+The list (CSV, TSV or xlsx) has a row for each product: units, periods left and current price.
+Give its full price too, so that next week's run takes discounts off the same price.
+A row may have its own floor price, salvage value, discount steps, weekly sales, changes made,
+weeks at price, max changes, min hold, change cost and target sell-through.
 """
 
 import sys
@@ -19,11 +21,16 @@ _COLUMNS = {
     "units": "units in stock",
     "periods": "periods left",
     "price": "the current price",
+    "full-price": "the price that discounts come off",
     "floor": "the lowest allowed price",
     "salvage": "what an unsold unit is worth",
     "weekly-sales": "units a week at the current price, for a product with no history",
     "steps": "the product's own discounts",
 }
+
+
+def percentage(text: str) -> float:
+    return float(text.removesuffix("%"))
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -42,6 +49,18 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument(
         "--start", metavar="DATE", help="when the plans begin (the period after the sales history)"
     )
+    group = parser.add_argument_group("the shop's rules, for rows that have none of their own")
+    group.add_argument(
+        "--endings", default="", metavar="A,B", help="of shelf prices, such as .99 or 4.95,9.95"
+    )
+    group.add_argument(
+        "--max-changes", type=int, metavar="N", help="in a season, counting those already made"
+    )
+    group.add_argument("--min-hold", type=int, metavar="N", help="the fewest periods for which a price stays")
+    group.add_argument("--change-cost", type=float, metavar="X", help="for each unit in stock at a change")
+    group.add_argument(
+        "--target-sell-through", type=percentage, metavar="PERCENT", help="of the present stock"
+    )
     parser.add_seed()
     parser.add_scheduler()
     parser.add_reading(_COLUMNS)
@@ -52,28 +71,34 @@ def _recommend(arguments: Namespace) -> int:
     from evaluation.batch.workers import Workers
     from evaluation.output import terminal
     from evaluation.retail.advice.listing import price_stock
+    from evaluation.retail.advice.rules import ShopRules, parse_endings
     from evaluation.retail.model import load_model
-    from evaluation.retail.pages import price_list
+    from evaluation.retail.pages import fit_summary, price_list, price_page
     from evaluation.retail.reading.sheet import ReadOptions
     from evaluation.retail.reading.stock_list import discounts, read_stock_list
     from pricing_env.files import check_writable
 
     out, workers = Path(arguments.out), Workers(arguments.workers, arguments.scheduler)
     check_writable(out / "prices.csv", inputs=[arguments.stock])
-    model, steps = load_model(arguments.model), discounts(arguments.discounts)
+    limits = arguments.max_changes, arguments.min_hold, arguments.change_cost, arguments.target_sell_through
+    rules = ShopRules(discounts(arguments.discounts), parse_endings(arguments.endings), *limits)
+    model = load_model(arguments.model)
     given = {name: getattr(arguments, name.replace("-", "_")) for name in _COLUMNS}
     stock = read_stock_list(
         arguments.stock, given, ReadOptions(arguments.encoding, arguments.sheet, arguments.decimal)
     )
     with terminal.progress() as report:
         prices = price_stock(
-            model, stock, steps, arguments.start, arguments.seed, workers, partial(report, "Pricing")
+            model, stock, rules, arguments.start, arguments.seed, workers, partial(report, "Pricing")
         )
-    price_list.save(prices, out)
+    price_list.save_csv(prices, out / "prices.csv")
+    price_page.save(prices, out / "prices.html")
     terminal.show(
-        *price_list.tables(prices, _PRODUCTS_SHOWN, wide=False),
+        *price_list.table(prices, _PRODUCTS_SHOWN),
         *price_list.how_read(prices),
         *price_list.findings(prices),
+        *price_list.warnings(prices),
+        *fit_summary.cautions(prices.cautions),
         f"Wrote {out / 'prices.csv'} and {out / 'prices.html'}.",
     )
     return FAILED if prices.failed else 0

@@ -71,21 +71,17 @@ def sales() -> list[list]:
 
 def stock_list() -> list[list]:
     """What is left of this winter's styles, and one line that the sales file does not have."""
-    latest, left = {row[1]: row for row in sales()}, WEEKS - WEEKS_SO_FAR
-    header = [
-        "product",
-        "units",
-        "weeks left",
-        "current price",
-        "floor price",
-        "salvage value",
-        "discount steps",
-    ]
-    rows = [
-        [name, latest[name][4], left, latest[name][2], *TERMS.get(name, ("", "", "")), ""]
-        for name in PRODUCTS
-    ]
-    return [[*header, "weekly sales"], *rows, ["umbrella", 160, left, "18.00", "", "", "", 9]]
+    header = (
+        "product,units,weeks left,current price,full price,changes made,weeks at price,floor price,salvage "
+        "value"
+    )
+    rows, left = [[*header.split(","), "discount steps", "weekly sales"]], WEEKS - WEEKS_SO_FAR
+    for name, (full_price, _) in PRODUCTS.items():
+        own = [row for row in sales() if row[1] == name]
+        prices = [row[2] for row in own]
+        so_far = prices[-1], f"{full_price:.2f}", len(set(prices)) - 1, prices.count(prices[-1])
+        rows.append([name, own[-1][4], left, *so_far, *TERMS.get(name, ("", "", "")), ""])
+    return [*rows, ["umbrella", 160, left, "18.00", "18.00", 0, 4, "", "", "", 9]]
 
 
 if __name__ == "__main__":

@@ -18,10 +18,9 @@ from pricing_env.model.market import Market, MultiProductMarket, Offer, OneProdu
 from pricing_env.model.noise.counts import NegativeBinomial, Poisson
 from pricing_env.model.noise.family import Noise
 from pricing_env.model.noise.multipliers import NO_NOISE, Beta, CustomNoise, Gamma, Lognormal
-from pricing_env.model.prices import Prices
+from pricing_env.model.prices import MAX_HORIZON, Prices
 from pricing_env.schema import LARGEST, Name, NonNegative, Number, Positive, Table, Whole, explain, of_kind
 
-MAX_HORIZON = 10_000
 MAX_PRODUCTS = 1000
 MAX_LEVEL_STD = 2  # beyond this most seasons sell next to nothing, and the quadrature over levels fails
 MAX_APPEAL = 500  # exp(appeal) must fit in a double, summed over products
@@ -83,7 +82,7 @@ class Problem(Table):
         leftover_cost: For each unit left at the end. A negative cost is a salvage value.
         holding_cost: For each unit left after each period.
         prices: `{"min": ..., "max": ...}` or `{"ladder": [...]}`, and optionally `markdown_only`
-            and `opening`.
+            and `opening`. One product's ladder may also have `max_changes`, `min_hold` and `change_cost`.
         demand: Mean demand in a period. A dict whose `kind` is `exponential` (`scale`,
             `sensitivity`), `linear` (`intercept`, `slope`), `power` (`scale`, `elasticity`), `table`
             (`means`) or `mnl` (`market`, `sensitivity`), and optionally with `season` and
@@ -241,6 +240,7 @@ class Problem(Table):
             "a hidden level": self.level,
             "demand.low_stock": self.demand.low_stock,
             "a spread that depends on stock or price": self.noise.varies,
+            "max_changes, min_hold or change_cost": any(p.prices.limits_changes for p in self.products),
             "a mix of ladders and price ranges": len({not p.prices.ladder for p in self.products}) > 1,
         }
         for feature, present in unsupported.items():

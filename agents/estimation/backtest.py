@@ -13,7 +13,7 @@ from pricing_env.model.demand import low_stock_factor
 
 PERIODS_AHEAD, RECENT_PERIODS, MOST_ORIGINS = 4, 4, 5
 _LEAST_PAST = 0.5  # of the history's periods: a fit on less would not stand for the real one
-_SAMPLE_SIZE = 20_000  # observations: enough to compare the two errors, and quick to fit five times
+_SAMPLE_SIZE = 12_000  # observations: enough to compare the two errors, and quick to fit five times
 
 
 class Backtest(NamedTuple):

@@ -19,7 +19,7 @@ from agents.estimation.posterior import Posterior
 from pricing_env.arrays import NEGLIGIBLE, Array, Mask
 from pricing_env.errors import InputError
 
-PILOT_SIZE = 50_000
+PILOT_SIZE = 40_000
 """Observations from which the shared curves are fitted. More would barely move them, and take longer."""
 
 _LEAST_PRICE_VARIANCE = 1e-8  # of log price within a series; less is rounding

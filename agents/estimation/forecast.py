@@ -68,7 +68,7 @@ class Dynamics:
     def doubt(self, levels: Levels, shares: Array, times: Array) -> Array:
         """The covariance over `times` of the error in the log of the series' summed demand.
 
-        `shares` is each series' part of that sum. Their levels are measured independently, but drift together.
+        `shares` is each series' part of that sum. Levels are measured apart, but drift together.
         """
         lasting = self.persistence ** (times[:, None] - levels.time)
         weighted = [np.sqrt(np.maximum(v, 0)) * shares for v in (levels.variance, levels.base_variance)]

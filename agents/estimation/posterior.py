@@ -42,7 +42,7 @@ _CLEAR, _LEAST_POWER = 2.0, 0.15
 
 
 class Posterior:
-    """With a `pilot`, which was fitted to a sample, only the elasticity and each series' own terms are free."""
+    """After a `pilot` fit to a sample, only the elasticity and each series' own terms are free."""
 
     bases: Variances
     drift: Variances
@@ -101,6 +101,8 @@ class Posterior:
             self._step()
             if round_ >= _WARM_UP - bool(self._pilot):
                 self._learn_variances()
+                if round_ <= _WARM_UP or (not self._pilot and round_ % 2):  # it is slow, and settles quickly
+                    self._learn_noise()
                 if round_ > _WARM_UP + 1 and np.sqrt(np.mean((self.log_mean - before) ** 2)) < _TOLERANCE:
                     break
 
@@ -165,7 +167,6 @@ class Posterior:
         if not self._pilot:
             self.effects.learn(self.coefficients, regression.covariance)
             self._learn_half_life()
-        self._learn_noise()
 
     def _learn_half_life(self) -> None:
         """Move to a neighbouring half-life if that is likelier. A shorter one may need larger steps."""

@@ -16,7 +16,7 @@ from pricing_env.envs.actions import actions_for
 from pricing_env.envs.observations import Observations
 from pricing_env.envs.scripted import Script, ScriptedEnv
 from pricing_env.errors import InputError, UnsupportedError
-from pricing_env.model.state import State
+from pricing_env.model.state import State, counters_of
 from pricing_env.problem import Problem, market_of
 
 _TRIAL_ROWS, _SAME_ACTION = 7, 1e-4  # a batch unlike any observation in size; float32's rounding in a network
@@ -112,7 +112,11 @@ class Player:
 
     def _ask_batch(self, state: State) -> Values:
         count = len(state.stock)
-        masks = self._actions.masks(state.period, state.last_price) if self._wants_masks else None
+        masks = (
+            self._actions.masks(state.period, state.last_price, counters_of(state))
+            if self._wants_masks
+            else None
+        )
         action = self._predict(self._observations.of_state(state), count, state.period == 0, masks)
         if action.size != state.stock.size:
             raise _ShapeError(f"it gave actions of the shape {action.shape} for {count} observations.")

@@ -129,7 +129,7 @@ class TrainingState:
         return 0 <= _steps_counted(statistics) - self._model.num_timesteps <= _RESETS * self._model.n_envs
 
     def owns(self, statistics: "VecNormalize") -> bool | None:
-        """Whether a callback saved the model together with these statistics; `None` if that cannot be told."""
+        """Whether a callback saved the model with these statistics; `None` if that cannot be told."""
         latest = _as_batch(self._model, getattr(statistics, "old_obs", None))
         if statistics.norm_obs and (self._seen is None or latest is None):
             return None

@@ -16,8 +16,9 @@ from pricing_env.arrays import Array, read_only
 from pricing_env.envs.scripted import Script
 from pricing_env.model.belief import Belief
 from pricing_env.model.market import Market
+from pricing_env.model.prices import Counters
 from pricing_env.model.seasons import Seasons
-from pricing_env.model.state import State
+from pricing_env.model.state import State, with_counters
 from pricing_env.problem import Problem, market_of
 
 STOCK_BINS = 40
@@ -160,7 +161,10 @@ class _Batch:
     def _state(self, period: int, belief: Belief | None, take: Callable[..., Array] = np.asarray) -> State:
         now = take(self._seasons.stock), take(self._seasons.last_price)
         past = read_only(self._prices[:, :period]), read_only(self._sales[:, :period])
-        return State(period, *now, *past, *map(take, belief or ()))
+        counters = self._seasons.counters
+        learnt = (take(belief.estimate), take(belief.evidence)) if belief else (None, None)
+        state = State(period, *now, *past, *learnt)
+        return with_counters(state, counters and Counters(*map(np.copy, counters)))
 
     def _shown_state(self, period: int) -> State:
         """With copies of what drives the season, since torch ignores the read-only flag."""

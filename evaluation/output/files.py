@@ -14,9 +14,15 @@ def write_json(path: PathLike, content: dict[str, Any]) -> None:
     write_file(path, json.dumps(content, indent=2, allow_nan=False) + "\n")
 
 
-def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """Numbers keep every digit, `None` is an empty cell, and text cannot become a formula."""
+def write_csv(
+    path: PathLike, header: Sequence[str], rows: Iterable[Sequence[object]], *, marked: bool = False
+) -> None:
+    """Numbers keep every digit, `None` is an empty cell, and text cannot become a formula.
+
+    `marked` starts the file with a byte-order mark, without which Excel does not read it as UTF-8.
+    """
     with replacing(path) as file:
+        file.write(codecs.BOM_UTF8 * marked)
         writer = csv.writer(codecs.getwriter("utf-8")(file, "backslashreplace"))
         writer.writerow(map(cell, header))
         writer.writerows([cell(item) if isinstance(item, str) else item for item in row] for row in rows)

@@ -1,11 +1,13 @@
 """Self-contained HTML pages. Jinja escapes every piece of text."""
 
 import base64
+import hashlib
 from collections.abc import Sequence
 from functools import cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
 
 from evaluation.output.terminal import Table
 from evaluation.output.text import printable
@@ -35,12 +37,22 @@ def image(picture: "Picture", description: str) -> Image:
 @cache
 def _templates() -> Environment:
     loader = PackageLoader("evaluation.report")
-    return Environment(
+    templates = Environment(
         loader=loader, autoescape=True, undefined=StrictUndefined, finalize=_visible, trim_blocks=True
     )
 
+    def script(name: str) -> Markup:
+        return Markup(loader.get_source(templates, name)[0])
 
-def _visible(value: Any) -> Any:
+    def script_hash(name: str) -> Markup:
+        """A page's policy lets this one script run, and no other."""
+        return Markup("sha256-" + base64.b64encode(hashlib.sha256(script(name).encode()).digest()).decode())
+
+    templates.globals.update(script=script, script_hash=script_hash)
+    return templates
+
+
+def _visible(value: object) -> object:
     return printable(value) if type(value) is str and not value.startswith("data:") else value
 
 
@@ -52,7 +64,8 @@ def save(
     path: PathLike, title: str, sections: Sequence[Section], colours: dict[str, str] | None = None
 ) -> None:
     """`colours` marks the table rows that start with an agent's name."""
-    write_file(
-        path,
-        _templates().get_template("page.html").render(title=title, sections=sections, colours=colours or {}),
-    )
+    render("page.html", path, title=title, sections=sections, colours=colours or {})
+
+
+def render(template: str, path: PathLike, **content: object) -> None:
+    write_file(path, _templates().get_template(template).render(content))

@@ -5,8 +5,11 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from evaluation.batch.workers import Workers
 from evaluation.retail.advice.listing import price_stock
+from evaluation.retail.advice.rules import ShopRules, parse_endings
 from evaluation.retail.fitting import fit_history
 from evaluation.retail.model import DemandModel, SteadyModel, load_model
 from evaluation.retail.pages import price_list
@@ -63,6 +66,11 @@ def recommend(
     stock: Source,
     *,
     discounts: Sequence[float] | str = stock_list.USUAL_DISCOUNTS,
+    endings: Sequence[float | str] | float | str = (),
+    max_changes: int | None = None,
+    min_hold: int | None = None,
+    change_cost: float | None = None,
+    target_sell_through: float | None = None,
     start: datetime.date | str | None = None,
     columns: Mapping[str, str] | None = None,
     seed: int = 0,
@@ -73,10 +81,18 @@ def recommend(
 ) -> "DataFrame":
     """Prices for a stock list: a row for each of its rows, with the columns of the command's `prices.csv`.
 
+    A row's own value for a rule comes before the argument's. The frame's `attrs["notes"]` says how the
+    list was read.
+
     Args:
         model: What `fit` returned, or its file.
         stock: A data frame or a file with each product's units, periods left and current price.
         discounts: The steps in percent, for products that have none of their own.
+        endings: Of shelf prices, such as `".99"`, `[0.49, 0.99]` or `"9.95"`.
+        max_changes: In a product's whole season, counting its `changes made`.
+        min_hold: The fewest periods for which a price stays, counting its `weeks at price`.
+        change_cost: For each unit in stock when its price changes.
+        target_sell_through: The percentage of each product's present stock that should be expected to sell.
         start: The date on which the plans begin. By default, the period after the sales history.
         columns: Names that are not the usual ones, by the name of the command's flag for that column.
         seed: For the simulated ranges.
@@ -86,6 +102,10 @@ def recommend(
         decimal: The decimal mark, `"."` or `","`.
     """
     steps = stock_list.discounts(discounts if isinstance(discounts, str) else ";".join(map(str, discounts)))
+    listed_endings = endings if isinstance(endings, str) else " ".join(map(str, np.atleast_1d(endings)))
+    rules = ShopRules(
+        steps, parse_endings(listed_endings), max_changes, min_hold, change_cost, target_sell_through
+    )
     model = model if isinstance(model, SteadyModel) else load_model(model)
     listed = stock_list.read_stock_list(stock, columns or {}, ReadOptions(encoding, sheet, decimal))
-    return price_list.as_frame(price_stock(model, listed, steps, start, seed, Workers(workers)))
+    return price_list.as_frame(price_stock(model, listed, rules, start, seed, Workers(workers)))

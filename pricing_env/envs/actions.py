@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from pricing_env.arrays import Array, Indices, Mask, Periods, Values
 from pricing_env.errors import InputError, UnsupportedError
 from pricing_env.model.market import Market
+from pricing_env.model.prices import Counters
 
 
 class Actions(ABC):
@@ -36,7 +37,7 @@ class Actions(ABC):
             raise InputError("The price is NaN or infinite.")
         return self._nearest(prices)
 
-    def masks(self, period: Periods, last_price: Values) -> Mask:
+    def masks(self, period: Periods, last_price: Values, counters: Counters | None) -> Mask:
         """Whether the rules allow each rung, with the products' ladders end to end on the last axis."""
         raise UnsupportedError("Action masks are for ladders, and this problem has a price range.")
 
@@ -109,14 +110,17 @@ class LadderActions(Actions):
     def _nearest(self, price: Array) -> Indices:
         return self._market.rules[0].rung(price)
 
-    def masks(self, period: Periods, last_price: Values) -> Mask:
-        by_product = np.asarray(last_price) if self._market.shape else np.asarray(last_price)[..., None]
-        masks = []
-        for i, rules in enumerate(self._market.rules):
-            last = by_product[..., i, None]
-            rungs = np.broadcast_to(rules.ladder or (), (*last.shape[:-1], self._lengths[i]))
-            masks.append(rules.allowed(np.asarray(period)[..., None], last, rungs) == rungs)
-        return np.concatenate(masks, axis=-1)
+    def masks(self, period: Periods, last_price: Values, counters: Counters | None) -> Mask:
+        """Every rung is tried on a new first axis. Short ladders are padded, and the padding dropped."""
+        market, batch_axes = self._market, np.ndim(last_price) - len(self._market.shape)
+        places = np.minimum(
+            np.arange(self._lengths.max()).reshape(-1, *[1] * len(market.shape)), self._lengths - 1
+        )
+        rungs = self._rungs[self._starts + places].reshape(-1, *[1] * batch_axes, *market.shape)
+        rungs = np.broadcast_to(rungs, (len(rungs), *np.shape(last_price)))
+        stands = np.moveaxis(np.equal(market.allowed(period, last_price, rungs, counters), rungs), 0, -1)
+        real = np.arange(len(rungs)) < self._lengths[:, None]
+        return stands[..., real] if market.shape else stands
 
     def batch_shape(self, action: ArrayLike) -> tuple[int, ...]:
         return super().batch_shape(action) if self._market.shape else np.shape(action)

@@ -86,11 +86,13 @@ class PricingEnvBase:
         Several products' ladders lie end to end, and a vector environment has a row for each
         sub-environment. A price range raises `UnsupportedError`.
         """
-        return self._actions.masks(self._seasons.period, self._seasons.last_price)
+        return self._actions.masks(self._seasons.period, self._seasons.last_price, self._seasons.counters)
 
     def _observe(self) -> Array:
         seasons = self._seasons
-        return self._observations.encode(seasons.period, seasons.stock, seasons.last_price, seasons.belief)
+        return self._observations.encode(
+            seasons.period, seasons.stock, seasons.last_price, seasons.belief, seasons.counters
+        )
 
     def price_to_action(self, price: ArrayLike) -> Array | Indices:
         """The action that asks for the nearest price in the range or on the ladder.

@@ -11,7 +11,8 @@ from pricing_env.arrays import Array, Indices, Periods, Values
 from pricing_env.errors import InputError
 from pricing_env.model.belief import LEAST_VARIANCE, Belief
 from pricing_env.model.market import Market
-from pricing_env.model.state import State
+from pricing_env.model.prices import Counters
+from pricing_env.model.state import State, counters_of, with_counters
 
 _LEAST_HEADROOM = 1e-9  # of a squashed entry below 1, since float32 can round it up to 1
 
@@ -22,8 +23,13 @@ class Observations:
     def __init__(self, market: Market) -> None:
         self._market = market
         self._products = len(market.rules)
-        self._shows_last_price = market.markdown_only
-        self._size = self._products * (1 + self._shows_last_price) + 1 + 2 * bool(market.level)
+        self._shows_last_price = market.markdown_only or market.rules[0].limits_changes
+        rules = market.rules[0]
+        self._most_changes, self._longest_wait = rules.max_changes or 0, rules.min_hold - 1
+        self._counter_entries = bool(self._most_changes) + bool(self._longest_wait)
+        self._size = (
+            self._products * (1 + self._shows_last_price) + 1 + self._counter_entries + 2 * bool(market.level)
+        )
         self._per_unit = 1 / market.stock
         linear, square = market.noise.variance_terms()
         # The evidence that shows as one half: about what half a season gathers, or for counts a whole one.
@@ -32,11 +38,22 @@ class Observations:
     def space(self) -> spaces.Space:
         return spaces.Box(0.0, 1.0, (self._size,), np.float32)
 
-    def encode(self, period: Periods, stock: Values, last_price: Values, belief: Belief | None) -> Array:
+    def encode(
+        self,
+        period: Periods,
+        stock: Values,
+        last_price: Values,
+        belief: Belief | None,
+        counters: Counters | None,
+    ) -> Array:
         market = self._market
         parts = [stock * self._per_unit, 1 - period / market.horizon]
         if self._shows_last_price:
             parts.append((last_price - market.lowest) / market.price_span)
+        if counters and self._most_changes:
+            parts.append(1 - counters.changes_made / self._most_changes)
+        if counters and self._longest_wait:
+            parts.append(counters.hold_left / self._longest_wait)
         if belief:
             estimate, evidence = belief
             parts += [estimate / (1 + estimate), evidence / (self._half_evidence + evidence)]
@@ -57,7 +74,7 @@ class Observations:
         belief = None
         if state.level_estimate is not None and state.evidence is not None:
             belief = Belief(state.level_estimate, state.evidence)
-        return self.encode(state.period, state.stock, state.last_price, belief)
+        return self.encode(state.period, state.stock, state.last_price, belief, counters_of(state))
 
     def batch(self, observation: ArrayLike) -> Array:
         """One observation or several, as (episodes, entries)."""
@@ -89,4 +106,12 @@ class Observations:
             odds = observations[:, -2:] / np.maximum(1 - observations[:, -2:], _LEAST_HEADROOM)
             estimate, evidence = odds[:, 0], odds[:, 1] * self._half_evidence
         history = np.empty((len(observations), 0, *market.shape))
-        return State(period, stock, last_price, history, history, estimate, evidence)
+        state = State(period, stock, last_price, history, history, estimate, evidence)
+        return with_counters(state, market.opening_counters and self._counters(observations))
+
+    def _counters(self, observations: Array) -> Counters:
+        """An entry that is missing has a scale of 0, so any other may stand in for it."""
+        last = 2 + self._counter_entries  # they follow the stock, the time and the last price
+        changes_left, wait = observations[:, min(3, last)], observations[:, last]
+        counts = (1 - changes_left) * self._most_changes, wait * self._longest_wait
+        return Counters(*(np.rint(count).astype(np.intp) for count in counts))

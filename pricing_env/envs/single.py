@@ -19,8 +19,11 @@ class MarkdownPricingEnv(PricingEnvBase, gym.Env[Array, ArrayLike]):
 
     1. The share of stock left (one entry per product).
     2. The share of time left.
-    3. If prices may only go down, the last price, from 0 (lowest) to 1 (highest), per product.
-    4. If demand has a hidden level, its estimate `x` as `x / (1 + x)`, then the weight of
+    3. If prices may only go down or changes are limited, the last price, from 0 (lowest) to 1
+       (highest), per product.
+    4. With `max_changes` above 0, the share of them left.
+    5. With `min_hold` above 1, the periods that the price must still stay, over `min_hold - 1`.
+    6. If demand has a hidden level, its estimate `x` as `x / (1 + x)`, then the weight of
        evidence behind that estimate, squashed likewise.
 
     **Action**: `Box(-1, 1)`, mapped linearly onto the price range, or `Discrete` for a ladder in
@@ -28,7 +31,7 @@ class MarkdownPricingEnv(PricingEnvBase, gym.Env[Array, ArrayLike]):
     the nearest one that keeps them. NaN is an error.
 
     **Reward**: `price * sales - holding_cost * stock left`, in the user's money, and in the last
-    period also `- leftover_cost * stock left`.
+    period also `- leftover_cost * stock left`. A change of price costs `change_cost * stock`.
 
     **End**: `terminated` after `horizon` steps, even if stock ran out earlier; never `truncated`.
 

@@ -14,7 +14,7 @@ from pricing_env.arrays import Array, Mask, Periods, Values, minimum
 from pricing_env.model.belief import Belief, HiddenLevel
 from pricing_env.model.demand import Curve, Demand, Logit
 from pricing_env.model.noise.family import Noise
-from pricing_env.model.prices import Prices
+from pricing_env.model.prices import Counters, Prices
 
 
 class Offer(NamedTuple):
@@ -54,6 +54,8 @@ class Market(ABC):
         self.on_ladder = self.rules[0].ladder is not None
         self.markdown_only = any(rules.markdown_only for rules in self.rules)
         self.has_opening = any(rules.opening is not None for rules in self.rules)
+        self.opening_counters = Counters(*np.zeros(2, np.intp)) if self.rules[0].limits_changes else None
+        self._is_continued = False
         self.deterministic = not any(noise.variance_terms()) and not level
 
     @abstractmethod
@@ -69,12 +71,29 @@ class Market(ABC):
         """One flag for each episode, shaped to broadcast against stocks and prices."""
 
     @abstractmethod
-    def allowed(self, period: Periods, last_price: Values, price: Values) -> Values:
-        """The nearest prices that keep the rules."""
+    def allowed(
+        self, period: Periods, last_price: Values, price: Values, counters: Counters | None = None
+    ) -> Values:
+        """The nearest prices that keep the rules. Without `counters`, limits on changes are left aside."""
 
     @abstractmethod
     def mean(self, period: Periods, price: Values, stock: Values) -> Values:
         """Mean demand at a hidden level of 1."""
+
+    def continue_from(self, counters: Counters) -> None:
+        """Make this the rest of a season that stands at its top price, so period 0 can be a change."""
+        self.opening_counters, self._is_continued = counters, True
+
+    def _is_first(self, period: Periods) -> Mask:
+        return np.equal(period, 0) & (not self._is_continued)
+
+    def after_pricing(
+        self, period: Periods, counters: Counters, last_price: Values, price: Values, stock: Values
+    ) -> tuple[Counters, Values]:
+        """Under limits on changes: the counters once `price` is set, and the cost of setting it."""
+        rules, is_first = self.rules[0], self._is_first(period)
+        changed = (price != last_price) & ~is_first
+        return rules.counted(counters, changed, changed | is_first), rules.change_cost * stock * changed
 
     def spread(self, price: Values, stock: Values) -> Values | None:
         """The factor on the noise's standard deviation, or `None` if it is always 1."""
@@ -132,6 +151,7 @@ class Market(ABC):
             "products": self.shape,
             "stock": np.ravel(self.stock).tolist(),
             "prices": [(r.min, r.max, {*(r.ladder or ())}, r.markdown_only, r.opening) for r in self.rules],
+            "limits on changes": [(r.max_changes, r.min_hold, r.limits_changes) for r in self.rules],
         }
 
 
@@ -165,8 +185,11 @@ class OneProductMarket(Market):
     def for_each_product(self, flags: bool | Mask) -> bool | Mask:
         return flags
 
-    def allowed(self, period: Periods, last_price: Values, price: Values) -> Values:
-        return self.prices.allowed(period, last_price, price)
+    def allowed(
+        self, period: Periods, last_price: Values, price: Values, counters: Counters | None = None
+    ) -> Values:
+        is_free = None if counters is None else self.prices.may_change(counters) | self._is_first(period)
+        return self.prices.allowed(period, last_price, price, is_free)
 
     def mean(self, period: Periods, price: Values, stock: Values) -> Values:
         demand = self.demand
@@ -208,7 +231,9 @@ class MultiProductMarket(Market):
     def for_each_product(self, flags: bool | Mask) -> Mask:
         return np.asarray(flags)[..., None]
 
-    def allowed(self, period: Periods, last_price: Values, price: Values) -> Array:
+    def allowed(
+        self, period: Periods, last_price: Values, price: Values, counters: Counters | None = None
+    ) -> Array:
         last_price, price = np.asarray(last_price), np.asarray(price)
         columns = [
             rules.allowed(period, last_price[..., i], price[..., i]) for i, rules in enumerate(self.rules)

@@ -1,16 +1,25 @@
 """The rules that a product's price must keep."""
 
 from functools import cached_property
-from typing import Annotated, Self
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from pricing_env.arrays import Array, Indices, Periods, Values, clip, minimum
-from pricing_env.schema import NonNegative, Table
+from pricing_env.arrays import Array, Indices, Mask, Periods, Values, clip, minimum
+from pricing_env.schema import NonNegative, Table, Whole
 
 MAX_RUNGS = 1000
+MAX_HORIZON = 10_000
 _NARROWEST_RANGE = 1e-9  # as a share of its top; a narrower one would be lost in rounding
+
+
+class Counters(NamedTuple):
+    """What limits on changes remember, beside the last price."""
+
+    changes_made: Indices
+    hold_left: Indices
+    """Periods for which the last price must still stay."""
 
 
 class Prices(Table):
@@ -22,6 +31,10 @@ class Prices(Table):
         ladder: In place of a range, the allowed prices, in any order.
         markdown_only: Whether a price may never exceed the previous period's.
         opening: The first period's price, if that is fixed.
+        max_changes: On a ladder, how often the price may differ from the previous period's. The first
+            period's price is no change.
+        min_hold: On a ladder, the fewest periods for which a price stays, the first one too.
+        change_cost: On a ladder, the cost for each unit in stock when the price changes.
     """
 
     min: NonNegative | None = None
@@ -29,6 +42,9 @@ class Prices(Table):
     ladder: Annotated[tuple[NonNegative, ...], Field(min_length=1, max_length=MAX_RUNGS)] | None = None
     markdown_only: bool = False
     opening: NonNegative | None = None
+    max_changes: Annotated[Whole, Field(ge=0, le=MAX_HORIZON)] | None = None
+    min_hold: Annotated[Whole, Field(ge=1, le=MAX_HORIZON)] = 1
+    change_cost: NonNegative = 0.0
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -43,6 +59,8 @@ class Prices(Table):
             raise ValueError("the ladder has a price twice.")
         elif self.highest == 0:
             raise ValueError("the ladder needs a price above 0.")
+        if self.limits_changes and self.ladder is None:
+            raise ValueError("max_changes, min_hold and change_cost need a ladder, not a range.")
         if self.opening is not None and self.nearest(self.opening) != self.opening:
             raise ValueError(f"the opening price {self.opening:g} is not one of the allowed prices.")
         return self
@@ -56,6 +74,11 @@ class Prices(Table):
     def highest(self) -> float:
         """The highest price, of a range or a ladder."""
         return max(self.ladder) if self.ladder else self.max or 0.0
+
+    @cached_property
+    def limits_changes(self) -> bool:
+        """Whether any of `max_changes`, `min_hold` and `change_cost` applies."""
+        return self.max_changes is not None or self.min_hold > 1 or self.change_cost > 0
 
     @cached_property
     def _rungs(self) -> tuple[Array, Indices, Array]:
@@ -79,11 +102,25 @@ class Prices(Table):
         """The highest price that may follow `last_price`."""
         return last_price if self.markdown_only else self.highest
 
-    def allowed(self, period: Periods, last_price: Values, price: Values) -> Values:
-        """The nearest price that keeps every rule."""
+    def may_change(self, counters: Counters) -> Mask:
+        """Whether `min_hold` and `max_changes` leave the price free."""
+        most = np.inf if self.max_changes is None else self.max_changes
+        return (counters.hold_left == 0) & (counters.changes_made < most)
+
+    def counted(self, counters: Counters, changed: bool | Mask, is_new: bool | Mask) -> Counters:
+        """After a period. A price `is_new` if it was changed, or is the season's first."""
+        hold_left = np.where(is_new, self.min_hold - 1, np.maximum(counters.hold_left - 1, 0))
+        return Counters(counters.changes_made + changed, hold_left)
+
+    def allowed(
+        self, period: Periods, last_price: Values, price: Values, is_free: Mask | None = None
+    ) -> Values:
+        """The nearest price that keeps every rule. Where `is_free` is false, the last price must stay."""
         price = self.nearest(price)
         if self.markdown_only:
             price = minimum(price, last_price)
+        if is_free is not None:
+            price = np.where(is_free, price, last_price)[()]
         if self.opening is not None:
             price = np.where(period == 0, self.opening, price)[()]
         return price

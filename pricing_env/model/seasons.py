@@ -5,7 +5,8 @@ import numpy as np
 from pricing_env.arrays import Mask, Periods, Values
 from pricing_env.model.belief import Belief
 from pricing_env.model.market import Market
-from pricing_env.model.state import State
+from pricing_env.model.prices import Counters
+from pricing_env.model.state import State, with_counters
 
 
 class Seasons:
@@ -21,6 +22,7 @@ class Seasons:
     last_price: Values
     level: Values | None
     belief: Belief | None
+    counters: Counters | None
 
     def __init__(self, market: Market, count: int | None = None, forecast: Market | None = None) -> None:
         self.market, self._forecast = market, forecast or market
@@ -31,6 +33,8 @@ class Seasons:
         self._prior = (
             Belief(_filled(batch_shape, 1.0), _filled(batch_shape, 0.0)) if self._forecast.level else None
         )
+        counters = market.opening_counters
+        self._opening_counters = counters and Counters(*(np.full(batch_shape, each) for each in counters))
         self.start(_filled(batch_shape, 0.0))
 
     def start(self, level_shock: Values | None) -> None:
@@ -38,7 +42,7 @@ class Seasons:
         level = self.market.level
         self.period, self.stock, self.last_price = 0, self._opening_stock, self._top_price
         self.level = level.draw(level_shock) if level and level_shock is not None else None
-        self.belief = self._prior
+        self.belief, self.counters = self._prior, self._opening_counters
 
     def restart(self, mask: Mask, level_shock: Values | None) -> None:
         """Begin anew only the seasons in `mask`."""
@@ -49,6 +53,7 @@ class Seasons:
             self.level,
             self.belief,
         )
+        counters = self.counters
         self.start(level_shock)
         if mask.all():
             return
@@ -56,6 +61,8 @@ class Seasons:
         self.period = np.where(mask, 0, period)
         self.stock = np.where(by_product, self.stock, stock)
         self.last_price = np.where(by_product, self.last_price, price)
+        if counters and self.counters:
+            self.counters = Counters(*(np.where(mask, new, old) for new, old in zip(self.counters, counters)))
         if belief and self.belief:
             assert level is not None and self.level is not None
             self.level = np.where(mask, self.level, level)
@@ -64,31 +71,34 @@ class Seasons:
     def step(self, price: Values, shock: Values) -> tuple[Values, Values]:
         """Sell for one period at the nearest allowed price. Returns sales and reward."""
         market, period, stock = self.market, self.period, self.stock
-        self.last_price = price = market.allowed(period, self.last_price, price)
+        price = market.allowed(period, self.last_price, price, self.counters)
         sales, self.stock, reward = market.transition(period, stock, price, shock, self.level)
         if self.belief:
             self.belief = self._forecast.updated_belief(self.belief, period, stock, price, sales)
-        self.period = period + 1
-        return sales, reward
+        return sales, self._move_on(price, stock, reward)
 
     def sell(self, price: Values, demand: Values) -> tuple[Values, Values]:
         """Like `step`, for an allowed price and a demand that the caller has drawn. No belief is updated."""
-        sales, self.stock, reward = self.market.settle(self.period, self.stock, price, demand)
+        stock = self.stock
+        sales, self.stock, reward = self.market.settle(self.period, stock, price, demand)
+        return sales, self._move_on(price, stock, reward)
+
+    def _move_on(self, price: Values, opening_stock: Values, reward: Values) -> Values:
+        """End the period, and return its reward net of the cost of any change."""
+        if self.counters:
+            self.counters, cost = self.market.after_pricing(
+                self.period, self.counters, self.last_price, price, opening_stock
+            )
+            reward = reward - cost
         self.period, self.last_price = self.period + 1, price
-        return sales, reward
+        return reward
 
     def state(self) -> State:
-        """Without the history. The seasons must be in step."""
+        """Without the history or the belief. The seasons must be in step."""
         assert isinstance(self.period, int)
         stock, history = np.asarray(self.stock), np.empty((self.shape[0], 0, *self.market.shape))
-        return State(
-            self.period,
-            stock,
-            np.asarray(self.last_price),
-            history,
-            history,
-            *map(np.asarray, self.belief or ()),
-        )
+        state = State(self.period, stock, np.asarray(self.last_price), history, history)
+        return with_counters(state, self.counters)
 
 
 def _filled(shape: tuple[int, ...], value: Values) -> Values:

@@ -1,12 +1,13 @@
 """What an agent may know when it sets a price."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pricing_env.arrays import Array, Values
+from pricing_env.arrays import Array, Indices, Mask, Values
 from pricing_env.model.market import Market
+from pricing_env.model.prices import Counters
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,6 +25,9 @@ class State:
         level_estimate: With a hidden level of demand, its mean given the sales so far. Otherwise `None`.
         evidence: With a hidden level, the weight of those sales. For Poisson noise that is the mean
             demand offered so far.
+        changes_made: With `max_changes`, `min_hold` or `change_cost`, how often the price has changed, shape
+            (episodes,). Otherwise `None`. From an observation, it is known only with `max_changes`.
+        hold_left: With those rules, the periods for which the last price must still stay.
     """
 
     period: int
@@ -33,12 +37,32 @@ class State:
     sales: Array
     level_estimate: Array | None = None
     evidence: Array | None = None
+    changes_made: Indices | None = None
+    hold_left: Indices | None = None
+
+
+def counters_of(state: State) -> Counters | None:
+    if state.changes_made is None or state.hold_left is None:
+        return None
+    return Counters(state.changes_made, state.hold_left)
+
+
+def with_counters(state: State, counters: Counters | None) -> State:
+    if counters is None:
+        return state
+    changes_made, hold_left = (np.broadcast_to(values, state.stock.shape) for values in counters)
+    return replace(state, changes_made=changes_made, hold_left=hold_left)
+
+
+def some_of(state: State, episodes: Mask) -> State:
+    arrays = {field.name: getattr(state, field.name) for field in fields(state)[1:]}
+    return replace(state, **{name: array[episodes] for name, array in arrays.items() if array is not None})
 
 
 def allowed_in(market: Market, state: State, price: Values) -> Array:
     """For each episode of `state`, the nearest price that keeps the rules."""
     price = np.broadcast_to(price, state.stock.shape)
-    return np.asarray(market.allowed(state.period, state.last_price, price))
+    return np.asarray(market.allowed(state.period, state.last_price, price, counters_of(state)))
 
 
 def state_at(
@@ -47,6 +71,7 @@ def state_at(
     stock: ArrayLike,
     last_price: ArrayLike | None = None,
     evidence: ArrayLike = 0.0,
+    counters: Counters | None = None,
 ) -> State:
     """A state with no history. `evidence` sets a hidden level's estimate as Poisson sales would."""
     given = np.asarray(stock, float)
@@ -56,8 +81,14 @@ def state_at(
         last = market.allowed(1, market.highest, np.asarray(last_price, float))
     last_prices = np.broadcast_to(last, given.shape).reshape(stocks.shape)
     history = np.empty((len(stocks), 0, *market.shape))
+    state = State(period, stocks, last_prices, history, history)
+    if market.opening_counters:
+        counters = Counters(
+            *(np.broadcast_to(each, given.shape).ravel() for each in counters or market.opening_counters)
+        )
+        state = with_counters(state, counters)
     if not market.level:
-        return State(period, stocks, last_prices, history, history)
+        return state
     weight, prior = np.broadcast_to(evidence, given.shape).ravel(), market.level.prior_weight
     estimate = (prior + market.stock - stocks) / (prior + weight)
-    return State(period, stocks, last_prices, history, history, estimate, weight)
+    return replace(state, level_estimate=estimate, evidence=weight)

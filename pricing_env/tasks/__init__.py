@@ -13,8 +13,9 @@ TASKS = (
     "unknown-fashion-v0",
     "two-products-v0",
     "twenty-products-v0",
+    "clearance-v0",
 )
-"""From easy to open. A name without a version means `-v0`, in every release."""
+"""In the order of their release. A name without a version means `-v0`, in every release."""
 
 
 def task_name(name: str) -> str | None:

@@ -2,16 +2,18 @@
 
 After `sold` units against a summed mean demand `evidence`, the level is gamma with shape
 `prior + sold` and rate `prior + evidence`, and the next period's demand is negative binomial. So
-period, stock and evidence make a sufficient state. Tables are (prices, evidence, stock).
+period, stock and evidence make a sufficient state. Tables are (counters, prices, evidence, stock).
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
 from agents.solvers.numerics.interpolation import Stencil, at, linear, lookup, on_prices, polynomial
-from agents.solvers.numerics.price_rules import best_allowed, best_allowed_in_range, only_allowed
+from agents.solvers.numerics.price_rules import best_allowed_in_range, only_allowed
 from agents.solvers.numerics.search import TIE, best_price, highest_of_best
 from agents.solvers.one_product.grids import Grids
-from pricing_env.arrays import TINY, Array
+from pricing_env.arrays import TINY, Array, Indices
 from pricing_env.errors import UnsupportedError
 from pricing_env.model.market import OneProductMarket
 from pricing_env.model.state import State, allowed_in
@@ -42,11 +44,12 @@ class BayesSolution:
         self._nodes = [
             np.linspace(0, self._coordinate(e), count) if e else np.zeros(1) for e in most_evidence
         ]
+        self._rule_states = grids.rule_states
         self._q: dict[int, Array] = {}
-        value: Array = np.zeros((1, len(self._nodes[-1]), len(self._stock)))
+        value: Array = np.zeros((1, 1, len(self._nodes[-1]), len(self._stock)))
         for period in reversed(range(market.horizon)):
-            self._q[period] = self._backup(period, means[period][:, None], value)
-            value = self._value(self._q[period])
+            q = self._backup(period, means[period][:, None], value)
+            self._q[period], value = np.ascontiguousarray(self._rule_states.spread(q, 3)), self._value(q)
 
     def _coordinate(self, evidence: Array) -> Array:
         """The log of the posterior's rate over the prior's, in which the nodes are evenly spaced."""
@@ -56,9 +59,9 @@ class BayesSolution:
         """The Q-values, from the next period's value table. `mean` is (prices, 1)."""
         evidence = self._prior * np.expm1(self._nodes[period])
         first, weights = polynomial(self._nodes[period + 1], self._coordinate(evidence + mean))
-        rows = np.arange(len(mean))[:, None] % len(value)
+        rows = np.arange(len(mean))[:, None] % value.shape[1]
         later = np.sum(
-            [np.asarray(w)[..., None] * value[rows, first + k] for k, w in enumerate(weights)], axis=0
+            [np.asarray(w)[..., None] * value[:, rows, first + k] for k, w in enumerate(weights)], axis=0
         )
         price = self._prices[:, None, None]
         net_of_lost_sales = later - (self.market.carrying_cost(period) + price) * self._stock
@@ -70,7 +73,7 @@ class BayesSolution:
         shape = self._prior + np.arange(count)[::-1]
         odds = np.maximum(odds, TINY)[..., None]
         log_probability, log_ratio = -shape * np.log1p(odds), np.log(odds) - np.log1p(odds)
-        total = np.zeros(log_probability.shape)
+        total = np.zeros(by_stock_left.shape)
         for sold in range(count - 1):
             with_more_stock = log_probability[..., sold + 1 :]  # a view, which moves on to `sold + 1`
             probability = np.exp(np.maximum(with_more_stock, _LEAST_LOG_PROBABILITY))
@@ -82,26 +85,30 @@ class BayesSolution:
     def _value(self, q: Array) -> Array:
         rules = self.market.prices
         if self.market.on_ladder:
-            return best_allowed(rules, q)
-        flat = q.reshape(len(q), -1)
+            return self._rule_states.value(q, self._stock, 3)
+        flat = q.reshape(len(self._prices), -1)
         policy, peak = best_price(self._prices, flat.argmax(axis=0), flat)
-        return best_allowed_in_range(rules, self._prices, flat, policy, peak).reshape(-1, *q.shape[1:])
+        return best_allowed_in_range(rules, self._prices, flat, policy, peak).reshape(1, -1, *q.shape[2:])
 
-    def _lookup(self, state: State, by_price: Stencil) -> Array:
+    def _reader(self, state: State, by_price: Stencil) -> Callable[[Indices], Array]:
         assert state.evidence is not None
         by_evidence = polynomial(self._nodes[state.period], self._coordinate(state.evidence))
         whole = not np.any(state.stock % 1)
         by_stock = at(state.stock.astype(np.intp)) if whole else linear(state.stock, len(self._stock))
-        return lookup(self._q[state.period], by_price, by_evidence, by_stock)
+        return lambda counters: lookup(self._q[state.period], at(counters), by_price, by_evidence, by_stock)
 
     def price(self, state: State) -> Array:
         market, prices = self.market, self._prices
-        q = self._lookup(state, at(np.arange(len(prices))[:, None]))
+        reader = self._reader(state, at(np.arange(len(prices))[:, None]))
+        if market.on_ladder:
+            return self._rule_states.best_rung(state, prices, reader, TIE * market.scale)
+        q = self._rule_states.q_value(state, prices[:, None], reader)
         best = highest_of_best(only_allowed(market.prices, prices, q, state.last_price), TIE * market.scale)
-        return allowed_in(market, state, prices[best] if market.on_ladder else best_price(prices, best, q)[0])
+        return allowed_in(market, state, best_price(prices, best, q)[0])
 
     def q_value(self, state: State, price: Array, *, precise: bool = False) -> Array:
-        return self._lookup(state, on_prices(self._prices, price, self.market.on_ladder))
+        reader = self._reader(state, on_prices(self._prices, price, self.market.on_ladder))
+        return self._rule_states.q_value(state, price, reader)
 
 
 def _node_count(grids: Grids) -> int:

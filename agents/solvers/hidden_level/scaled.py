@@ -15,10 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.solvers.numerics.grid_variance import second_difference
 from agents.solvers.one_product.expectation import Expectation
 from agents.solvers.one_product.grids import Grids
-from agents.solvers.one_product.q_table import new_table
+from agents.solvers.one_product.q_table import QTable, new_table
 from agents.solvers.one_product.steady import steady_price
 from pricing_env.arrays import NEGLIGIBLE, Array
 from pricing_env.model.market import OneProductMarket
@@ -49,9 +48,10 @@ class _Surprise(NamedTuple):
         return np.minimum(self.revision / np.sqrt(self.variance + self.counting / mean), _MOST_GAIN)
 
 
-class ScaledSolution:
-    """`doubt` is the covariance over the periods of the relative errors in the market's mean demand.
+class ScaledProblem:
+    """The transitions, which can be solved for any penalty on leftovers.
 
+    `doubt` is the covariance over the periods of the relative errors in the market's mean demand.
     `fineness` multiplies the number of stock levels.
     """
 
@@ -62,32 +62,44 @@ class ScaledSolution:
             steps = int(market.stock)
         self.grids = grids = Grids(market, steps=steps, extra_steps=math.ceil((_HEADROOM - 1) * steps))
         self._surprises = _surprises(market, grids, doubt)
-        self.expectations = [_Revised(market, grids, *each) for each in enumerate(self._surprises)]
-        self._table = new_table(market, grids)
-        value: Array = np.zeros((1, len(grids.stock)))
-        for period, expectation in reversed(list(enumerate(self.expectations))):
-            value = self._table.record(
-                period, expectation.q_values(value - market.carrying_cost(period) * grids.stock)
+        self._backwards = [(t, _Revised(market, grids, t, each)) for t, each in enumerate(self._surprises)][
+            ::-1
+        ]
+
+    def solve(self, penalty: float = 0.0) -> "ScaledSolution":
+        """`penalty` adds to the leftover cost."""
+        table, stock = new_table(self.market, self.grids), self.grids.stock
+        value: Array = -penalty * stock[None]
+        for period, expectation in self._backwards:
+            value = table.record(
+                period, expectation.q_values(value - self.market.carrying_cost(period) * stock)
             )
-
-    def price(self, state: State, revision: Array | float = 1.0) -> Array:
-        """`revision` is m: the product of the factors that `revised` has given."""
-        return self._table.price(state.period, state.stock / revision, state.last_price)
-
-    def q_value(self, state: State, price: Array, *, precise: bool = False) -> Array:
-        return self._table.q_value(state.period, state.stock, price, precise=precise)
+        return ScaledSolution(self.market, table)
 
     def value_of_holding(self) -> float:
         """The expected profit of the top price all season."""
         value: Array = np.zeros((1, len(self.grids.stock)))
-        for period, expectation in reversed(list(enumerate(self.expectations))):
+        for period, expectation in self._backwards:
             value = expectation.q_values(value - self.market.carrying_cost(period) * self.grids.stock)[-1:]
         return float(np.interp(self.market.stock, self.grids.stock, value[0]))
 
     def revised(self, revision: Array, period: int, mean: Array, demand: Array) -> Array:
-        """After a period whose mean demand was `mean` before any revision."""
+        """m after a period whose mean demand was `mean` before any revision."""
         mean = np.maximum(mean, NEGLIGIBLE)
         return revision + self._surprises[period].gain(mean) * (demand / mean - revision)
+
+
+class ScaledSolution(NamedTuple):
+    """It takes states whose stock has been divided by m."""
+
+    market: OneProductMarket
+    table: QTable
+
+    def price(self, state: State) -> Array:
+        return self.table.price(state)
+
+    def q_value(self, state: State, price: Array, *, precise: bool = False) -> Array:
+        return self.table.q_value(state, price, precise=precise)
 
 
 def _surprises(market: OneProductMarket, grids: Grids, doubt: Array) -> list[_Surprise]:
@@ -122,13 +134,14 @@ class _Revised(Expectation):
         )
         place = (self.stock[:, None] - demand) / (revision * self.step)
         weight = probability * revision * (place > 0)
-        self._below = np.clip(place, 0, len(self.stock) - 2).astype(np.intp)
-        fraction = place - self._below
-        self._below += len(self.stock) * np.arange(len(self.prices))[:, None, None]
-        self._upper = weight * fraction
-        self._lower = weight - self._upper
-        # Half the variance that sharing between two levels adds.
-        self._correction = np.maximum(self._upper * (1 - fraction), 0) / 2 * (fraction < 1)
+        below = np.clip(place, 0, len(self.stock) - 2).astype(np.intp)
+        fraction = place - below
+        below += len(self.stock) * np.arange(len(self.prices))[:, None, None]
+        # Shared between two levels, less a second difference for the variance that sharing adds.
+        correction = weight * np.clip(fraction * (1 - fraction), 0, None) / 2 * (place >= 1)
+        upper = weight * fraction - correction
+        self._weights = np.concatenate([-correction, weight - upper + correction, upper], axis=-1)
+        self._levels = np.concatenate([np.maximum(below - 1, 0), below, below + 1], axis=-1)
 
     def _outcomes(self, variance: float) -> tuple[Array, Array, Array]:
         """Demands and their probabilities, on a last axis; and the expected stock left, which is exact."""
@@ -150,13 +163,6 @@ class _Revised(Expectation):
         later = np.broadcast_to(later, later.shape[:-2] + self.unsold.shape)
         slope = later[..., 1:2] / self.step
         curved = later - slope * self.stock  # the linear part is exact, and no revision changes it
-        flat = (*later.shape[:-2], -1)
-        parts = (
-            (curved.reshape(flat), self._lower),
-            (curved.reshape(flat)[..., 1:], self._upper),
-            (second_difference(curved).reshape(flat), -self._correction),
-        )
-        total = sum(
-            np.einsum("...k,...k", values.take(self._below, axis=-1), weight) for values, weight in parts
-        )
+        around = curved.reshape(*later.shape[:-2], -1).take(self._levels, axis=-1)
+        total = np.einsum("...k,...k", around, self._weights)
         return self.prices * self.stock + (slope - self.prices) * self.unsold + total

@@ -1,18 +1,23 @@
 """The step from Q-values to values: the best price among those that the rules allow.
 
-A value table has an axis for what the rules remember. Under markdown-only that is the last price,
-with an entry for each price of the grid. Free prices remember nothing, and the axis has length 1.
-Price grids rise.
+Tables have axes for what the rules remember: the counters, and then the last price. An axis that the rules
+do not need is missing, or has length 1. Q-values are indexed by what will be remembered after the decision,
+and leave out the cost of a change. Price grids rise.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
-from pricing_env.arrays import Array, Mask, Values
-from pricing_env.model.prices import Prices
+from agents.solvers.numerics.search import highest_of_best
+from pricing_env.arrays import Array, Indices, Mask, Values
+from pricing_env.model.market import OneProductMarket
+from pricing_env.model.prices import Counters, Prices
+from pricing_env.model.state import State, allowed_in, counters_of
 
 
 def best_allowed(rules: Prices, q: Array, axis: int = 0) -> Array:
-    """The value table, from Q-values that have the price on `axis`."""
+    """For each last price, the best Q-value among the prices on `axis` that it may change to."""
     return np.maximum.accumulate(q, axis) if rules.markdown_only else q.max(axis, keepdims=True)
 
 
@@ -30,3 +35,59 @@ def may_follow(rules: Prices, last_price: Values, price: Array) -> Mask:
 def only_allowed(rules: Prices, prices: Array, q: Array, last_price: Array) -> Array:
     """Q-values as (prices, episodes), with minus infinity where an episode may not take the price."""
     return np.where(may_follow(rules, last_price, prices[:, None]), q, -np.inf)
+
+
+class RuleStates:
+    """Every value of one product's counters, numbered, with the moves between them that its rules make."""
+
+    def __init__(self, market: OneProductMarket) -> None:
+        self._market, rules = market, market.prices
+        binds = rules.max_changes is not None and rules.max_changes < market.horizon
+        longest_wait = max(
+            rules.min_hold - 1, int(market.opening_counters.hold_left) if market.opening_counters else 0
+        )
+        self._shape = (rules.max_changes + 1 if binds and rules.max_changes else 1), longest_wait + 1
+        self.count = self._shape[0] * self._shape[1]
+        every = Counters(*np.unravel_index(np.arange(self.count), self._shape))
+        self.may_change = rules.may_change(every)
+        self.after_holding, self.after_changing = (
+            self.number(rules.counted(every, moved, moved)) for moved in (False, True)
+        )
+
+    def number(self, counters: Counters) -> Indices:
+        return np.minimum(counters.changes_made, self._shape[0] - 1) * self._shape[1] + counters.hold_left
+
+    def spread(self, q: Array, trailing: int) -> Array:
+        """With the counters' axis in front of the `trailing` others, whether or not it had one."""
+        return np.broadcast_to(q, (self.count, *q.shape[-trailing:]))
+
+    def value(self, q: Array, stock: Array, trailing: int = 2) -> Array:
+        """The value table. `q` ends with `trailing` axes, of which the price is first and the stock last."""
+        rules = self._market.prices
+        if not rules.limits_changes:
+            return best_allowed(rules, q, -trailing)
+        q, free = self.spread(q, trailing), np.flatnonzero(self.may_change)
+        value = q[self.after_holding]
+        # Changing to the same price is among these, but is never better than holding it.
+        changed = best_allowed(rules, q[self.after_changing[free]], 1) - rules.change_cost * stock
+        value[free] = np.maximum(value[free], changed)
+        return value
+
+    def q_value(self, state: State, price: Array, look_up: Callable[[Indices], Array]) -> Array:
+        """At allowed prices. `look_up` reads the table, given the number of the counters after them."""
+        if (counters := counters_of(state)) is None:
+            return look_up(np.zeros((), np.intp))
+        after, cost = self._market.after_pricing(state.period, counters, state.last_price, price, state.stock)
+        return look_up(self.number(after)) - cost
+
+    def best_rung(
+        self, state: State, rungs: Array, look_up: Callable[[Indices], Array], tolerance: float
+    ) -> Array:
+        """`look_up` gives (rungs, episodes). A tie goes to the higher price, or to no change if they are
+        limited.
+        """
+        rules, each = self._market.prices, rungs[:, None]
+        q = only_allowed(rules, rungs, self.q_value(state, each, look_up), state.last_price)
+        if rules.limits_changes:
+            q += 2 * tolerance * (each == state.last_price)
+        return allowed_in(self._market, state, rungs[highest_of_best(q, tolerance)])

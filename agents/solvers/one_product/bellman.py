@@ -53,7 +53,7 @@ class OneProductSolution:
         return Ridge(later[0, 1] / expectation.step, expectation.stock - expectation.unsold)
 
     def price(self, state: State) -> Array:
-        return self._table.price(state.period, state.stock, state.last_price)
+        return self._table.price(state)
 
     def q_value(self, state: State, price: Array, *, precise: bool = False) -> Array:
-        return self._table.q_value(state.period, state.stock, price, precise=precise)
+        return self._table.q_value(state, price, precise=precise)

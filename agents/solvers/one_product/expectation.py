@@ -7,6 +7,7 @@ value that is linear between levels. Arrays are (..., prices, stock levels).
 `later` is the value of the stock that is left, net of its carrying cost. It is 0 at no stock.
 """
 
+import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -131,7 +132,8 @@ class Convolved(ExactExpectation):
     def _weighted_sum(self, values: Array) -> Array:
         """Term by term, since the transform's rounding would swamp small ones."""
         kernels = np.maximum(self._kernel, 0)
-        return np.array([np.convolve(row, kernel)[: len(row)] for row, kernel in zip(values, kernels)])
+        rows = zip(values.reshape(-1, values.shape[-1]), itertools.cycle(kernels))
+        return np.reshape([np.convolve(row, kernel)[: len(row)] for row, kernel in rows], values.shape)
 
     def _corrected_sum(self, values: Array) -> Array:
         one_level_more = (

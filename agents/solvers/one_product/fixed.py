@@ -1,5 +1,7 @@
 """The best price to hold all season."""
 
+import itertools
+
 import numpy as np
 
 from agents.solvers.numerics.price_rules import may_follow
@@ -16,9 +18,11 @@ _TRIALS = 13  # in each narrower bracket
 
 
 def best_fixed_price(market: OneProductMarket) -> float:
-    """With exact expectations. An opening price holds for the first period."""
+    """With exact expectations. An opening price holds for as short a time as the rules allow."""
     grids, rules = Grids(market, coarseness=_COARSENESS), market.prices
     prices = grids.prices
+    if rules.opening is not None and rules.max_changes == 0:
+        return rules.opening
     if rules.opening is not None and rules.markdown_only:
         prices = np.union1d(prices[may_follow(rules, rules.opening, prices)], [rules.opening])
     values = fixed_price_values(market, grids, prices)
@@ -34,13 +38,20 @@ def best_fixed_price(market: OneProductMarket) -> float:
 
 def fixed_price_values(market: OneProductMarket, grids: Grids, prices: Array) -> Array:
     """Expected profit at each price."""
-    opening, total = market.prices.opening, np.zeros(len(prices))
+    rules, total = market.prices, np.zeros(len(prices))
+    opening_periods = 0 if rules.opening is None else min(rules.min_hold, market.horizon)
     for level, weight in zip(*level_nodes(market)):
         value: Array = np.zeros((len(prices), len(grids.stock)))
-        for period, expectation in backwards(market, grids, prices, level=level):
-            if period == 0 and opening is not None:
-                _, expectation = next(backwards(market, grids, np.array([opening]), periods=1, level=level))
-                value = value[:, None]
+        for period, expectation in itertools.islice(
+            backwards(market, grids, prices, level=level), market.horizon - opening_periods
+        ):
             value = expectation.q_values(value - market.carrying_cost(period) * grids.stock)
+        if opening_periods:
+            changes = (prices != rules.opening) & (opening_periods < market.horizon)
+            value = (value - rules.change_cost * changes[:, None] * grids.stock)[:, None]
+            for period, expectation in backwards(
+                market, grids, np.array([rules.opening]), periods=opening_periods, level=level
+            ):
+                value = expectation.q_values(value - market.carrying_cost(period) * grids.stock)
         total += weight * value[..., -1].ravel()
     return total

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agents.solvers.numerics.price_rules import RuleStates
 from agents.solvers.numerics.search import ZOOM
 from agents.solvers.one_product.price_grid import price_grid, probe_prices
 from agents.solvers.one_product.steady import season_demand, steady_price
@@ -60,7 +61,7 @@ class Grids:
         steps: int | None = None,
         extra_steps: int = 0,
     ) -> None:
-        self.market = market
+        self.market, self.rule_states = market, RuleStates(market)
         ladder = market.prices.ladder
         probe = np.sort(ladder) if ladder else probe_prices(market)
         demand = season_demand(market, probe)
@@ -75,20 +76,23 @@ class Grids:
             self.prices = price_grid(
                 market, probe, demand / market.horizon, self.typical, self.noise, coarseness
             )
+        self._rows = market.horizon * self.rule_states.count * len(self.prices)
         self.rounds = max(1, math.ceil(math.log(_NOISE_FOR_NO_ZOOM / self.noise, ZOOM)))
         """Of `best_price`, to resolve the noise."""
         steps = steps or self._stock_steps(fineness, most_steps)
         self.stock = np.linspace(0.0, market.stock * (1 + extra_steps / steps), steps + extra_steps + 1)
         self.step = market.stock / steps
-        self.cells = market.horizon * self.prices.size * self.stock.size
+        self.cells = self._rows * self.stock.size
 
     def _stock_steps(self, fineness: float, most_steps: int) -> int:
         market, density = self.market, self._transition_density()
         steps = market.stock if market.noise.whole else self._continuous_steps(fineness, most_steps, density)
-        if market.horizon * len(self.prices) * steps > MAX_CELLS or density * steps**2 > MAX_TRANSITIONS:
+        if self._rows * steps > MAX_CELLS or density * steps**2 > MAX_TRANSITIONS:
+            states = self.rule_states.count
+            rules = f"{states:,} states of the limits on changes × " if states > 1 else ""
             units = "gamma noise in place of whole units, " if market.noise.whole else ""
             raise UnsupportedError(
-                f"too large to solve: {market.horizon:,} periods × {len(self.prices):,} prices × "
+                f"too large to solve: {market.horizon:,} periods × {rules}{len(self.prices):,} prices × "
                 f"{steps:,.0f} stock levels (the limit is {MAX_CELLS:,}, and less if demand or its spread "
                 f"depends on the state). Use {units}fewer and longer periods, or a shorter ladder."
             )
@@ -101,7 +105,7 @@ class Grids:
         deviation = min(self.noise, _WIDEST_RESOLVED_NOISE) * self.typical
         wanted = max(resolution.per_deviation * market.stock / deviation, resolution.least) * fineness
         budget = _BUDGET_CELLS * (_DETERMINISTIC_BUDGET if market.deterministic else 1)
-        afforded = min(budget / (market.horizon * len(self.prices)), most_steps, resolution.most)
+        afforded = min(budget / self._rows, most_steps, resolution.most)
         if density:
             afforded = min(afforded, math.sqrt(_BUDGET_TRANSITIONS / density))
         return min(wanted, max(afforded, _FEWEST_STEPS_A_PERIOD * market.horizon, _FEWEST_STEPS))

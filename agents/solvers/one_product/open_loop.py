@@ -22,6 +22,7 @@ from pricing_env.errors import UnsupportedError
 from pricing_env.model.market import OneProductMarket
 from pricing_env.model.noise.counts import Poisson
 from pricing_env.model.noise.multipliers import MAX_STD, Gamma
+from pricing_env.model.state import State, allowed_in
 
 MAX_WORK = 1e8
 """Periods² × paths."""
@@ -69,8 +70,9 @@ class OpenLoopPlanner:
         self._prices, self._stock_levels = grids.prices, _stock_levels(market, grids.noise)
         self._first_prices = np.full((market.horizon, len(self._stock_levels)), np.nan)
 
-    def price(self, period: int, stock: Array, last_price: Array) -> Array:
+    def price(self, state: State) -> Array:
         """A plan that would open above the last price is best opened at it."""
+        period, stock = state.period, state.stock
         levels, known = self._stock_levels, self._first_prices[period]
         place = np.interp(np.log(np.maximum(stock, levels[0])), np.log(levels), np.arange(len(levels)))
         needed = np.unique(np.append(np.floor(place), np.ceil(place)).astype(int))
@@ -78,7 +80,7 @@ class OpenLoopPlanner:
             noise = self._noise_paths(period)
             known[missing] = [self._plan(period, levels[i], noise)[0] for i in missing]
         price = lookup(np.append(np.nan_to_num(known), 0.0), linear(place, len(levels) + 1))
-        return np.asarray(self.market.allowed(period, last_price, price))
+        return allowed_in(self.market, state, price)
 
     def _paths_needed(self) -> int:
         market = self.market

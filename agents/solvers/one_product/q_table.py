@@ -1,17 +1,19 @@
 """The Q-value of every price at every stock level of one product, and the policy that follows."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from agents.solvers.numerics.interpolation import Stencil, at, linear, lookup, polynomial
-from agents.solvers.numerics.price_rules import best_allowed, best_allowed_in_range, only_allowed
+from agents.solvers.numerics.price_rules import best_allowed, best_allowed_in_range
 from agents.solvers.numerics.search import TIE, best_price, highest_of_best
 from agents.solvers.one_product.grids import Grids
 from agents.solvers.one_product.price_grid import SLOW_SALES
 from pricing_env.arrays import Array, Indices, Mask
 from pricing_env.model.market import OneProductMarket
+from pricing_env.model.state import State, allowed_in
 
 _SINGLE_PRECISION_FROM = 8_000_000  # cells: halves the memory. The recursion always runs in double precision.
 _SECOND_PEAK = 1e-7  # of stock × top price: a smaller dip in the Q-value is taken for grid error
@@ -47,11 +49,11 @@ class QTable(ABC):
         """Store a period's Q-values, and return its value table."""
 
     @abstractmethod
-    def q_value(self, period: int, stock: Array, price: Array, *, precise: bool = False) -> Array:
+    def q_value(self, state: State, price: Array, *, precise: bool = False) -> Array:
         """At allowed prices."""
 
     @abstractmethod
-    def price(self, period: int, stock: Array, last_price: Array) -> Array:
+    def price(self, state: State) -> Array:
         """The best allowed price."""
 
     def _store(self, period: int, q: Array) -> None:
@@ -64,25 +66,24 @@ class QTable(ABC):
             return polynomial(self.grids.stock, stock)
         return linear(place, len(self.grids.stock))
 
-    def _allowed(self, period: int, last_price: Array, price: Array) -> Array:
-        return np.asarray(self.market.allowed(period, last_price, price))
-
 
 class LadderTable(QTable):
     def record(self, period: int, q: Array, ridge: Ridge | None = None) -> Array:
-        self._store(period, q)
-        return best_allowed(self.market.prices, q)
+        self._store(period, self.grids.rule_states.spread(q, 2))
+        return self.grids.rule_states.value(q, self.grids.stock)
 
-    def q_value(self, period: int, stock: Array, price: Array, *, precise: bool = False) -> Array:
-        return lookup(
-            self._q[period], at(self.grids.prices.searchsorted(price)), self._by_stock(stock, precise)
-        )
+    def _reader(self, state: State, rung: Indices, precise: bool = False) -> Callable[[Indices], Array]:
+        by_stock = self._by_stock(state.stock, precise)
+        return lambda counters: lookup(self._q[state.period], at(counters), at(rung), by_stock)
 
-    def price(self, period: int, stock: Array, last_price: Array) -> Array:
+    def q_value(self, state: State, price: Array, *, precise: bool = False) -> Array:
+        reader = self._reader(state, self.grids.prices.searchsorted(price), precise)
+        return self.grids.rule_states.q_value(state, price, reader)
+
+    def price(self, state: State) -> Array:
         rungs = self.grids.prices
-        q = lookup(self._q[period], at(np.arange(len(rungs))[:, None]), self._by_stock(stock))
-        best = highest_of_best(only_allowed(self.market.prices, rungs, q, last_price), self._tolerance)
-        return self._allowed(period, last_price, rungs[best])
+        reader = self._reader(state, np.arange(len(rungs))[:, None])
+        return self.grids.rule_states.best_rung(state, rungs, reader, self._tolerance)
 
 
 class RangeTable(QTable):
@@ -139,19 +140,20 @@ class RangeTable(QTable):
             places = np.maximum.accumulate(is_best_so_far * np.arange(len(prices))[:, None])
             self._lower_peak[period] = places.astype(np.int16)
 
-    def q_value(self, period: int, stock: Array, price: Array, *, precise: bool = False) -> Array:
+    def q_value(self, state: State, price: Array, *, precise: bool = False) -> Array:
+        period, stock = state.period, state.stock
         q = lookup(self._q[period], polynomial(self.grids.prices, price), self._by_stock(stock, precise))
         if period in self._unit_value:
             q += self._ridge(period, stock, price)
         return q
 
-    def price(self, period: int, stock: Array, last_price: Array) -> Array:
-        prices, by_stock = self.grids.prices, self._by_stock(stock)
+    def price(self, state: State) -> Array:
+        period, prices, by_stock = state.period, self.grids.prices, self._by_stock(state.stock)
         price = lookup(self._policy[period], by_stock).clip(prices[0], prices[-1])
-        price = self._allowed(period, last_price, price)
-        for candidate in self._other_peaks(period, by_stock.first, last_price):
-            other = self._allowed(period, last_price, candidate)
-            better = self.q_value(period, stock, other) > self.q_value(period, stock, price)
+        price = allowed_in(self.market, state, price)
+        for candidate in self._other_peaks(period, by_stock.first, state.last_price):
+            other = allowed_in(self.market, state, candidate)
+            better = self.q_value(state, other) > self.q_value(state, price)
             price[better] = other[better]
         return price
 

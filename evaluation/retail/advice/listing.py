@@ -8,8 +8,9 @@ from agents.estimation.time_effects import DAYS_IN_A_WEEK
 from agents.randomness import MAX_SEED
 from evaluation.batch.workers import Failure, Workers
 from evaluation.engine.failures import describe
-from evaluation.retail.advice.advise import Advice, Job, advise, check_item
+from evaluation.retail.advice.advise import Advice, Job, advise
 from evaluation.retail.advice.matching import Matcher
+from evaluation.retail.advice.rules import ShopRules, line_of
 from evaluation.retail.model import DemandModel, SteadyModel
 from evaluation.retail.reading.stock_list import StockList
 from pricing_env.errors import InputError, check_count
@@ -23,6 +24,7 @@ class PriceList(NamedTuple):
     advice: list[Advice]
     """One for each item."""
     model: SteadyModel
+    rules: ShopRules
 
     @property
     def cautions(self) -> list[str]:
@@ -37,7 +39,7 @@ class PriceList(NamedTuple):
 def price_stock(
     model: SteadyModel,
     stock: StockList,
-    steps: tuple[float, ...],
+    rules: ShopRules,
     start: datetime.date | str | None,
     seed: int,
     workers: Workers,
@@ -49,8 +51,7 @@ def price_stock(
     jobs: list[tuple[int, Job]] = []
     for i, item in enumerate(stock.items):
         try:
-            check_item(item)
-            jobs.append((i, Job(item, matcher.match(item), item.steps or steps, seed)))
+            jobs.append((i, Job(line_of(item, rules), matcher.match(item), seed)))
         except InputError as error:
             advice[i] = Advice(reason=str(error))
     batches = {k: jobs[k : k + _JOBS_A_BATCH] for k in range(0, len(jobs), _JOBS_A_BATCH)}
@@ -62,7 +63,7 @@ def price_stock(
         advice |= done
         if progress:
             progress(len(advice) / len(stock.items))
-    return PriceList(stock, [advice[i] for i in range(len(stock.items))], model)
+    return PriceList(stock, [advice[i] for i in range(len(stock.items))], model, rules)
 
 
 def _starting(model: SteadyModel, start: datetime.date | str) -> DemandModel:

@@ -17,6 +17,7 @@ from pricing_env.errors import InputError
 _SAME_LENGTH = 0.1  # periods that differ by less, as months do, are alike
 _STALE = 4  # periods with no row, after which a forecast is flagged
 _MOST_NAMES_SEARCHED = 2000  # for a mistyped one, since the search is slow
+_DEEP = 0.25  # the share of products that must have been marked down so far, for that to be common
 _NEAR_NAME = 0.85
 
 
@@ -24,7 +25,7 @@ _NEAR_NAME = 0.85
 class Match:
     demand: LineDemand
     price_range: tuple[float, float] | None
-    """In the history, if the product has one."""
+    """That the fit has seen, if the product has a history."""
     flags: list[str] = field(default_factory=list)
 
 
@@ -34,6 +35,12 @@ class Matcher:
         self._alike: dict[str, list[str]] = defaultdict(list)
         for name in model.products:
             self._alike[_loose(name)].append(name)
+        shares = [
+            fit.price_range[0] / fit.price_range[1] for fit in model.products.values() if not fit.refusal
+        ]
+        self._usual_depth = (
+            float(np.quantile(shares, _DEEP)) if shares and isinstance(model, DemandModel) else 1.0
+        )
         self._listed = Counter((item.product, item.store) for item in stock.items)
         self._in_stores: dict[str, float] = defaultdict(float)
         for item in stock.items:
@@ -50,7 +57,12 @@ class Matcher:
         if fit.refusal:
             raise InputError(fit.refusal)
         demand = self._from_history(fit, item, flags)
-        return Match(demand, fit.price_range, flags + _slope_flags(fit))
+        return Match(demand, self._price_range(fit), flags + _slope_flags(fit))
+
+    def _price_range(self, fit: SteadyProductFit) -> tuple[float, float]:
+        """Slopes are pooled, so discounts that are common among the other products are no extrapolation."""
+        low, high = fit.price_range
+        return min(low, self._usual_depth * high), high
 
     def _name(self, item: Item, flags: list[str]) -> str:
         model, name = self._model, item.product

@@ -1,10 +1,10 @@
 """One fitted product as a scenario, for `compare` and the environments."""
 
-from evaluation.retail.advice.demand import Terms
 from evaluation.retail.advice.matching import demand_of
 from evaluation.retail.model import DemandModel
 from pricing_env.errors import InputError, check_count, suggest
-from pricing_env.problem import MAX_HORIZON, Problem
+from pricing_env.model.prices import MAX_HORIZON
+from pricing_env.problem import Problem
 
 _AROUND = 0.2  # either side of a price that never moved
 _MOST_NAMES_LISTED = 50
@@ -25,9 +25,13 @@ def scenario_of(model: DemandModel, name: str | None, horizon: int, stock: float
             raise InputError(fit.refusal)
         demand, horizon = demand_of(model, fit), check_count("--scenario-horizon", horizon, 1, MAX_HORIZON)
         stock = max(round(demand.mean(horizon, usual).sum()), 1) if stock is None else stock
-        terms = Terms(
-            name=name[:200], stock=stock, horizon=horizon, prices={"min": low, "max": high}, leftover_cost=0
+        prices = {"min": low, "max": high}
+        return Problem(
+            name=name[:200],
+            stock=stock,
+            horizon=horizon,
+            prices=prices,
+            **demand.scenario(stock, horizon, usual),
         )
-        return demand.scenario(terms, usual)
     except InputError as error:
         raise InputError(f"No scenario for '{name}': {error}") from None

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from evaluation.retail.reading import headers, values
 from evaluation.retail.reading.headers import Finder
 from evaluation.retail.reading.periods import days_in
@@ -14,7 +16,10 @@ from evaluation.retail.reading.vocabulary import STOCK_LIST
 from pricing_env.errors import InputError
 
 MAX_ITEMS, MAX_STEPS = 200_000, 30
-_NUMBERS = ("units", "periods", "price", "floor", "salvage", "weekly sales")
+_NUMBERS = (
+    *("units", "periods", "price", "floor", "salvage", "weekly sales", "full price"),
+    *("changes made", "periods at price", "max changes", "min hold", "change cost", "target sell through"),
+)
 USUAL_DISCOUNTS = "10,20,30,40"
 
 
@@ -30,6 +35,14 @@ class Item:
     floor: float | None
     salvage: float | None
     weekly_sales: float | None
+    full_price: float | None
+    changes_made: float | None
+    periods_at_price: float | None
+    """In the periods of `periods`."""
+    max_changes: float | None
+    min_hold: float | None
+    change_cost: float | None
+    target_sell_through: float | None
     steps: tuple[float, ...] | None
     fault: str | None
 
@@ -43,8 +56,13 @@ class StockList:
     """If the heading of the periods left says what they are."""
 
 
+def as_share(target: float) -> float:
+    """80 and 0.8 are both 80%."""
+    return target / 100 if target > 1 else target
+
+
 def discounts(cell: object) -> tuple[float, ...]:
-    """Shares off the current price, from `10;20;30`, `10% 20%` or `0.1|0.2`."""
+    """Shares off a price, from `10;20;30`, `10% 20%` or `0.1|0.2`."""
     text = str(cell).strip(" []()")
     if re.fullmatch(r"[1-9]\d,\d", text):
         raise InputError(f"The discount steps {text!r} could be one or two. Separate steps with semicolons.")
@@ -77,6 +95,11 @@ def read_stock_list(source: Source, given: Mapping[str, str | None], options: Re
     parsed = values.numbers(
         {r: c for r, c in columns.items() if r in _NUMBERS}, options.decimal, sheet.delimiter, sheet.source
     )
+    span = days_in(columns["periods"].name)
+    for role in set(columns) & {"periods at price", "min hold"}:  # whose headings may name other periods
+        if span and (days := days_in(columns[role].name)):
+            lengths = parsed[role].values * days / span
+            parsed[role].values[:] = np.ceil(lengths.round(6)) if role == "min hold" else lengths
     items = []
     for row in range(count):
         cell = {role: column.cells[column.codes[row]] for role, column in columns.items()}
@@ -97,5 +120,4 @@ def read_stock_list(source: Source, given: Mapping[str, str | None], options: Re
         fields = {role.replace(" ", "_"): value for role, value in number.items()}
         items.append(Item(*names, **fields, steps=steps, fault=" ".join(faults) or None))
     headers.note_unused(sheet, places)
-    span = days_in(columns["periods"].name)
     return StockList(items, {role: column.name for role, column in columns.items()}, sheet.notes, span)

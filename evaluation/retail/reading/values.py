@@ -101,7 +101,7 @@ def numbers(
 ) -> dict[str, Numbers]:
     """Each column's decimal mark is what its own cells show, or failing that the other columns'."""
     read = {
-        role: [_readings(cell, role.startswith("control")) for cell in column.cells]
+        role: [_readings(cell, role.startswith(("control", "target"))) for cell in column.cells]
         for role, column in columns.items()
     }
     both = {role: np.array([cell[:2] for cell in cells]).T for role, cells in read.items()}

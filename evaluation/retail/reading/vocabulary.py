@@ -79,6 +79,11 @@ SALES = {
 }
 
 _LEFT = " ".join(f"{x} {x}left {x}remaining remaining{x}" for x in ("periods", "days", "weeks", "months"))
+_AT_PRICE = " ".join(
+    f"{x}{ending}"
+    for x in ("periods", "days", "weeks", "months")
+    for ending in ("atprice", "atcurrentprice", "held")
+)
 
 STOCK_LIST = {
     "product": _PRODUCT._replace(required=True),
@@ -95,6 +100,13 @@ STOCK_LIST = {
         decoys="cover supply since age lead stock",
         required=True,
     ),
+    "full price": Role(
+        names=(
+            "fullprice originalprice originalsellingprice launchprice",
+            "regularprice listprice ticketprice rrp msrp wasprice",
+        )
+    ),
+    "periods at price": Role(names=(_AT_PRICE,)),
     "price": _PRICE._replace(names=("currentprice currentsellingprice pricenow todaysprice", *_PRICE.names)),
     "floor": Role(
         names=("floor floorprice pricefloor minprice minimumprice lowestprice",),
@@ -105,5 +117,10 @@ STOCK_LIST = {
         names=("salvage salvagevalue salvageprice residualvalue",), hints="salvage", decoys="total"
     ),
     "weekly sales": Role(names=("weeklysales salesperweek salesaweek weeklyunits unitsperweek",)),
+    "changes made": Role(names=("changesmade pricechanges pricechangesmade markdownsmade changessofar",)),
+    "max changes": Role(names=("maxchanges maximumchanges maxmarkdowns",)),
+    "min hold": Role(names=("minhold minimumhold minholdweeks minholddays minholdperiods",)),
+    "change cost": Role(names=("changecost costperchange",)),
+    "target sell through": Role(names=("targetsellthrough sellthroughtarget targetsellthru",)),
     "steps": Role(names=("steps discountsteps discounts markdownsteps markdowns",), hints="steps"),
 }

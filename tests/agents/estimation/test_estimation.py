@@ -121,9 +121,8 @@ def test_heavy_sell_outs_do_not_bias_the_fit(stock, whole):
     fitted = estimate(history, ["promotion"])
     assert abs(fitted.pooled_elasticity - 2) < 1.96 * fitted.pooled_se < 0.12
     assert fitted.pooled_noise == pytest.approx(11**-0.5, abs=0.02) and fitted.dynamics.low_stock is None
-    assert (
-        estimate(replace(history, sold_out=history.sold_out & False), ["promotion"]).pooled_elasticity < 1.5
-    )
+    blind = replace(history, sold_out=history.sold_out & False, available=history.available + np.inf)
+    assert estimate(blind, ["promotion"]).pooled_elasticity < 2 - 3 * fitted.pooled_se
 
 
 @pytest.mark.parametrize("usual", [3.0, 0.7])

@@ -4,7 +4,7 @@ from cases import RAO, problems
 from hypothesis import given
 
 from agents import BellmanAgent
-from agents.solvers.hidden_level.scaled import ScaledSolution
+from agents.solvers.hidden_level.scaled import ScaledProblem
 from agents.solvers.solution import opening_value
 from pricing_env import Problem
 from pricing_env.model.state import state_at
@@ -12,7 +12,7 @@ from pricing_env.problem import market_of
 
 
 def solved(problem, variance):
-    return ScaledSolution(market_of(problem), np.full((problem.horizon, problem.horizon), variance))
+    return ScaledProblem(market_of(problem), np.full((problem.horizon, problem.horizon), variance)).solve()
 
 
 @given(problems(whole=True, ladder=True).filter(lambda problem: not problem.noise.varies))

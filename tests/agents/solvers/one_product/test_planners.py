@@ -117,7 +117,8 @@ def test_pruning_plans_loses_almost_nothing(monkeypatch):
         monkeypatch.setattr(plans, "_PERIOD_WORK", work)
         monkeypatch.setattr(plans, "_TOTAL_WORK", work)
         table = plans.best_plans(market)
-        tables.append(table.q_value(0, stock, table.price(0, stock, stock)))
+        state = state_at(market, 0, stock)
+        tables.append(table.q_value(state, table.price(state)))
     assert tables[1] == pytest.approx(tables[0], rel=1e-4)
 
 
