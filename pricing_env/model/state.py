@@ -50,7 +50,7 @@ def counters_of(state: State) -> Counters | None:
 def with_counters(state: State, counters: Counters | None) -> State:
     if counters is None:
         return state
-    changes_made, hold_left = (np.broadcast_to(values, state.stock.shape) for values in counters)
+    changes_made, hold_left = (np.full(state.stock.shape, values) for values in counters)
     return replace(state, changes_made=changes_made, hold_left=hold_left)
 
 
@@ -61,7 +61,7 @@ def some_of(state: State, episodes: Mask) -> State:
 
 def allowed_in(market: Market, state: State, price: Values) -> Array:
     """For each episode of `state`, the nearest price that keeps the rules."""
-    price = np.broadcast_to(price, state.stock.shape)
+    price = np.full(state.stock.shape, price)
     return np.asarray(market.allowed(state.period, state.last_price, price, counters_of(state)))
 
 

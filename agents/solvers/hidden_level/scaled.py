@@ -14,6 +14,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from agents.solvers.one_product.expectation import Expectation
 from agents.solvers.one_product.grids import Grids
@@ -26,9 +27,10 @@ from pricing_env.model.noise.multipliers import NO_NOISE, Lognormal
 from pricing_env.model.state import State
 
 # Grid sizes: time against accuracy, which `benchmarks/retail.py` measures.
-_STEPS_A_PERIOD, _FEWEST_STEPS, _MOST_STEPS = 4, 48, 300  # up to the opening stock
+_STEPS_A_PERIOD, _FEWEST_STEPS, _MOST_STEPS = 3, 36, 300  # up to the opening stock
+_MOST_EXACT_STOCK = 48  # whole units, up to which each has its own level
 _HEADROOM = 1.5  # times that stock, for flops; beyond it the value goes on in a straight line
-_SHOCKS = np.linspace(-3.6, 3.6, 13)  # the trapezoid rule; expected sales are exact whatever it misses
+_SHOCKS = np.linspace(-3.4, 3.4, 9)  # the trapezoid rule; expected sales are exact whatever it misses
 _WEIGHTS = np.exp(-(_SHOCKS**2) / 2) / np.exp(-(_SHOCKS**2) / 2).sum()
 _MOST_COUNTS = 40  # whole units are counted one by one if demand or stock stays below this
 _COUNTED_DEVIATIONS = 6
@@ -58,7 +60,7 @@ class ScaledProblem:
     def __init__(self, market: OneProductMarket, doubt: Array, fineness: float = 1.0) -> None:
         self.market = market
         steps = round(fineness * np.clip(_STEPS_A_PERIOD * market.horizon, _FEWEST_STEPS, _MOST_STEPS))
-        if market.noise.whole and market.stock <= steps:
+        if market.noise.whole and market.stock <= max(steps, _MOST_EXACT_STOCK):
             steps = int(market.stock)
         self.grids = grids = Grids(market, steps=steps, extra_steps=math.ceil((_HEADROOM - 1) * steps))
         self._surprises = _surprises(market, grids, doubt)
@@ -129,19 +131,25 @@ class _Revised(Expectation):
         mean = np.maximum(market.mean(period, grids.prices[:, None], grids.stock), NEGLIGIBLE)
         super().__init__(market, grids, grids.prices, mean)
         demand, probability, self.unsold = self._outcomes(surprise.variance)
-        revision = 1 + surprise.gain(mean)[..., None] * (
-            np.minimum(demand / mean[..., None], 1 / NO_NOISE) - 1
-        )
+        is_last = period == market.horizon - 1  # then what follows is linear in the stock
+        self._transition = None if is_last else self._between_levels(demand, probability, surprise.gain(mean))
+
+    def _between_levels(self, demand: Array, probability: Array, gain: Array) -> csr_array:
+        """From each price and stock level to the next period's, weighted by the revision."""
+        revision = 1 + gain[..., None] * (np.minimum(demand / self.mean[..., None], 1 / NO_NOISE) - 1)
         place = (self.stock[:, None] - demand) / (revision * self.step)
         weight = probability * revision * (place > 0)
-        below = np.clip(place, 0, len(self.stock) - 2).astype(np.intp)
+        below = place.clip(0, len(self.stock) - 2).astype(np.int32)
         fraction = place - below
         below += len(self.stock) * np.arange(len(self.prices))[:, None, None]
         # Shared between two levels, less a second difference for the variance that sharing adds.
-        correction = weight * np.clip(fraction * (1 - fraction), 0, None) / 2 * (place >= 1)
+        correction = weight * np.maximum(fraction * (1 - fraction), 0) * (0.5 * (place >= 1))
         upper = weight * fraction - correction
-        self._weights = np.concatenate([-correction, weight - upper + correction, upper], axis=-1)
-        self._levels = np.concatenate([np.maximum(below - 1, 0), below, below + 1], axis=-1)
+        weights = np.concatenate([-correction, weight - upper + correction, upper], axis=-1)
+        levels = np.concatenate([np.maximum(below - 1, 0), below, below + 1], axis=-1)
+        row_starts = np.arange(0, weights.size + 1, weights.shape[-1], dtype=np.int32)
+        cells = self.unsold.size
+        return csr_array((weights.ravel(), levels.ravel(), row_starts), shape=(cells, cells))
 
     def _outcomes(self, variance: float) -> tuple[Array, Array, Array]:
         """Demands and their probabilities, on a last axis; and the expected stock left, which is exact."""
@@ -162,7 +170,8 @@ class _Revised(Expectation):
     def q_values(self, later: Array) -> Array:
         later = np.broadcast_to(later, later.shape[:-2] + self.unsold.shape)
         slope = later[..., 1:2] / self.step
+        linear = self.prices * self.stock + (slope - self.prices) * self.unsold
+        if self._transition is None:
+            return linear
         curved = later - slope * self.stock  # the linear part is exact, and no revision changes it
-        around = curved.reshape(*later.shape[:-2], -1).take(self._levels, axis=-1)
-        total = np.einsum("...k,...k", around, self._weights)
-        return self.prices * self.stock + (slope - self.prices) * self.unsold + total
+        return linear + (self._transition @ curved.reshape(-1, self.unsold.size).T).T.reshape(later.shape)

@@ -20,9 +20,9 @@ from pricing_env.model.state import State
 from pricing_env.problem import Problem, one_product_market
 from pricing_env.schema import LARGEST
 
-# Simulated seasons, which are half of a line's time. With 400, the 5% and 95% points are good to about 3% of
-# the range between them. The exact planner has the number that format 1 was released with.
-_EPISODES, _EXACT_EPISODES = 400, 1000
+# Simulated seasons, which are a third of a line's time. With 250, the 5% and 95% points are good to about 4%
+# of the range between them. The exact planner has the number that format 1 was released with.
+_EPISODES, _EXACT_EPISODES = 250, 1000
 # The largest source of doubt takes these even shocks in place of random ones, which steadies the range.
 _EVEN_SHOCKS = special.ndtri((np.arange(_EPISODES) + 0.5) / _EPISODES)
 
