@@ -1,6 +1,6 @@
-"""Fit demand and noise to a sales file (CSV, TSV or xlsx) with a row for each product and period.
+"""Fit demand to sales by product and period, or to order lines (CSV, TSV, xlsx, ods or Parquet).
 
-Only price and units are required. A column's flag also takes the word none.
+Only units and a price or revenue are required. A column's flag also takes the word none.
 """
 
 import sys
@@ -17,6 +17,8 @@ _COLUMNS = {
     "period": "a date, or a week's number",
     "year": "the year, if periods are numbered within it",
     "price": "the price of one unit",
+    "revenue": "a row's takings, in place of a price",
+    "discount": "what comes off the price",
     "units": "units sold",
     "stock": "units in stock",
 }
@@ -35,6 +37,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--stock-at", choices=["start", "end"], help="when in each period stock is counted")
     parser.add_argument("--date-order", choices=["dmy", "mdy", "ymd"], help="for dates such as 01/02/2024")
+    parser.add_argument(
+        "--discount-as",
+        choices=["included", "percent", "fraction", "multiplier", "per-unit", "total"],
+        help="how to read the discount column; included if the price has it taken off already",
+    )
     parser.add_argument("--gaps", choices=["zero", "unknown"], help="the sales in a period that has no row")
     parser.add_argument(
         "--period-days", type=float, metavar="N", help="a period's length, if the file does not show it"
@@ -66,7 +73,7 @@ def _fit(arguments: Namespace) -> int:
         raise InputError("Add --scenario FILE to say where the scenario goes.")
     given = {name: getattr(arguments, name) for name in _COLUMNS}
     controls = [name.strip() for name in arguments.controls.split(",") if name.strip()]
-    answers = ("encoding", "sheet", "decimal", "date_order", "stock_at", "gaps", "period_days")
+    answers = ("encoding", "sheet", "decimal", "date_order", "stock_at", "gaps", "period_days", "discount_as")
     options = SalesOptions(controls=controls, **{name: getattr(arguments, name) for name in answers})
     with terminal.progress() as report:
         report("Reading", 0.0)

@@ -15,7 +15,9 @@ _SAMPLE_LINES = 2000  # of those with accents; more would slow the guess and not
 _SNIFFED_BYTES = 4096
 _LEAST_PLAUSIBLE = 0.8  # the share of non-ASCII bytes that a Western code page must turn into usual letters
 _WESTERN = ("cp1252", "mac_roman", "cp850")
-_USUAL = set("àáâãäåæçèéêëìíîïñòóôõöøùúûüßÀÁÂÃÄÅÇÈÉÊÍÑÓÔÕÖØÚÜ€£¥°®™’“”–—\xa0")
+_USUAL = set("àáâãäåæçèéêëìíîïñòóôõöøùúûüßÀÁÂÃÄÅÇÈÉÊÍÑÓÔÕÖØÚÜ€£¥°®™’“”–—\xa0\xb4‘…•·×½¼¾²³©§«»¿¡ºª")
+# What a wrong code page makes of a word: a capital or a symbol in its middle.
+_MISPLACED = re.compile(r"[a-z][À-Þ]|[A-Za-z][€£¥°“”…•·×½¼¾²³©§«»¿¡ºª][a-z]|[a-z]‘(?!s\b)[a-z]")
 
 
 def decode(
@@ -66,8 +68,8 @@ def _western_code_page(sample: bytes) -> str | None:
     high = bytes(byte for byte in sample if byte > 127)
 
     def plausible(page: str) -> int:
-        shouting = len(re.findall("[a-z][À-Þ]", sample.decode(page, errors="replace")))
-        return sum(letter in _USUAL for letter in high.decode(page, errors="replace")) - shouting
+        misplaced = len(_MISPLACED.findall(sample.decode(page, errors="replace")))
+        return sum(letter in _USUAL for letter in high.decode(page, errors="replace")) - misplaced
 
     best = max(_WESTERN, key=plausible)
     whole_words = re.search(rb"[\x80-\xff]{4}", sample)  # of non-ASCII bytes, as in Cyrillic or Japanese

@@ -9,6 +9,14 @@ class InputError(ValueError):
     """Bad input. The message names the cause and, where there is one, the fix."""
 
 
+class FlagsNeededError(InputError):
+    """The input can be read once the user has made some choices. `flags` shows one way to make them."""
+
+    def __init__(self, message: str, flags: str) -> None:
+        super().__init__(message)
+        self.flags = flags
+
+
 class UnsupportedError(InputError):
     """A valid problem that one agent or solver declines: too large, or of a kind it cannot do."""
 

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import shlex
 import signal
 import sys
 from collections.abc import Callable, Sequence
@@ -74,13 +75,19 @@ class Parser(argparse.ArgumentParser):
         arguments = self.parse_args(argv)
         if clash := _name_clash():
             return _refuse(clash)
-        from pricing_env.errors import InputError
+        from pricing_env.errors import FlagsNeededError, InputError
 
         for stream in (sys.stdout, sys.stderr):
             getattr(stream, "reconfigure", dict)(errors="replace")
         before = signal.signal(signal.SIGTERM, _interrupt)
         try:
             return job(arguments)
+        except FlagsNeededError as error:
+            given = shlex.join(sys.argv[1:] if argv is None else argv)
+            status = _refuse(str(error))
+            command = printable(f"{self.prog} {given} {error.flags}")
+            print(f"Check these choices, and run:\n  {command}", file=sys.stderr)
+            return status
         except InputError as error:
             return _refuse(str(error))
         except KeyboardInterrupt:

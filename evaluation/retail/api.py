@@ -31,6 +31,7 @@ def fit(
     date_order: str | None = None,
     gaps: str | None = None,
     period_days: float | None = None,
+    discount_as: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -41,20 +42,25 @@ def fit(
     command, such as `--stock-at`, use the argument of that name.
 
     Args:
-        sales: A data frame or a file, with a row for each product and period.
+        sales: A data frame or a file, with sales by product and period, or order lines.
         controls: Other columns that move demand, such as a promotion flag.
         columns: Names that are not the usual ones, by role: `product`, `store`, `period`, `year`,
-            `price`, `units` or `stock`. The name `"none"` says that there is no such column.
+            `price`, `revenue`, `discount`, `units` or `stock`. The name `"none"` says that there is no
+            such column.
         stock_at: `"start"` or `"end"`: when in each period the stock is counted.
         date_order: `"dmy"`, `"mdy"` or `"ymd"`, for dates such as 01/02/2024.
         gaps: `"zero"` or `"unknown"`: the sales in a period that has no row.
+        discount_as: How to read a discount column: `"percent"` (20), `"fraction"` (0.2), `"multiplier"`
+            (0.8), an amount `"per-unit"` or in `"total"` for the row, or `"included"` in the price already.
         period_days: A period's length, if the sales do not show it.
         sheet: Of a workbook.
         encoding: Of a text file.
         decimal: The decimal mark, `"."` or `","`.
     """
     names = [controls] if isinstance(controls, str) else list(controls)
-    options = SalesOptions(encoding, sheet, decimal, names, date_order, stock_at, gaps, period_days)
+    options = SalesOptions(
+        encoding, sheet, decimal, names, date_order, stock_at, gaps, period_days, discount_as
+    )
     model = fit_history(*read_sales(sales, columns or {}, options)).model
     for caution in model.cautions:
         warnings.warn(caution, stacklevel=2)

@@ -16,3 +16,5 @@ class Reading:
     """Whether each is a flag."""
     cautions: list[str] = field(default_factory=list)
     """Reasons to doubt any fit to this file."""
+    has_order_lines: bool = False
+    """Whether rows are known to be single sales, so that many in a period are no surprise."""

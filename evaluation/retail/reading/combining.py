@@ -4,13 +4,11 @@ import numpy as np
 
 from agents.estimation.history import History
 from evaluation.retail.reading.account import Reading
-from evaluation.retail.reading.stockouts import opening_stock, sold_out
+from evaluation.retail.reading.labels import Names
+from evaluation.retail.reading.stockouts import is_stock, opening_stock, sold_out
 from pricing_env.arrays import Array, Indices
 
 _FEWEST_CHEAPER_ROWS, _MOSTLY, _MUCH_LARGER = 20, 0.7, 2  # the evidence for quantity discounts
-
-Names = tuple[list[str], Indices]
-"""The distinct names, and each row's place among them."""
 
 
 def combined(
@@ -19,17 +17,18 @@ def combined(
     store: Names,
     number: dict[str, Array],
     stock_at: str | None,
+    trusts_stock: bool,
     reading: Reading,
 ) -> History:
     """Units are summed; prices and controls averaged by units."""
-    pairs, series = np.unique(product[1][rows] * len(store[0]) + store[1][rows], return_inverse=True)
+    pairs, series = np.unique(product.codes[rows] * len(store.names) + store.codes[rows], return_inverse=True)
     by_time = np.lexsort((number["period"][rows], series))
     series, number = series[by_time], {role: column[rows[by_time]] for role, column in number.items()}
     new = (np.diff(series, prepend=-1) != 0) | (np.diff(number["period"], prepend=np.nan) != 0)
     starts = np.flatnonzero(new)
     series, sizes = series[starts], np.diff(starts, append=len(rows))
     units = np.add.reduceat(number["units"], starts)
-    if shared := sizes[sizes > 1].sum():
+    if (shared := sizes[sizes > 1].sum()) and not reading.has_order_lines:
         reading.notes.append(
             f"{shared:,} rows share a period with another, and were combined. If they belong to different "
             "products, stores or years, name that column with --product, --store or --year."
@@ -54,9 +53,16 @@ def combined(
     available = np.full(len(starts), np.inf)
     if "stock" in number:
         stock, name = number["stock"], reading.columns["stock"]
-        available = opening_stock(series, units, stock, starts, stock_at, name, reading.notes)
-    used, product_of = np.unique(pairs // len(store[0]), return_inverse=True)
-    names = [product[0][i] for i in used], [store[0][i] for i in pairs % len(store[0])]
+        if trusts_stock or is_stock(series, units, stock, starts, name):
+            available = opening_stock(series, units, stock, starts, stock_at, name, reading.notes)
+        else:
+            del reading.columns["stock"]
+            reading.cautions.append(
+                f"'{name}' does not fall in step with sales, so it is not taken as stock. If it is the units "
+                "in stock, name it with --stock; if not, say --stock none."
+            )
+    used, product_of = np.unique(pairs // len(store.names), return_inverse=True)
+    names = [product.names[i] for i in used], [store.names[i] for i in pairs % len(store.names)]
     price, censored = averaged(number["price"]), sold_out(units, available)
     order = number["period"][starts]
     return History(*names, product_of, series, order, price, units, censored, available, controls, sizes)

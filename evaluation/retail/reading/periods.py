@@ -1,27 +1,33 @@
 """Cells as periods: dates in their many spellings, or numbered weeks and months."""
 
 import datetime
+import math
 import re
 from typing import NamedTuple
 
 import numpy as np
 
-from evaluation.retail.reading.headers import words
+from evaluation.retail.reading.names import DAYS_IN, words
+from evaluation.retail.reading.questions import Question, UnsettledError
 from evaluation.retail.reading.sheet import Column
-from evaluation.retail.reading.values import is_blank, name_of
-from evaluation.retail.reading.vocabulary import DAYS_IN
+from evaluation.retail.reading.values import is_blank, is_error, name_of
 from pricing_env.arrays import Array, Mask
 from pricing_env.errors import InputError
 
 YEAR = 1000
 """Numbered periods are put in order as `year * YEAR + number`."""
 
+_MOST_WEEKS = 53
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _MONTHS = (
     "jan ene gen", "feb fev", "mar mrz mrt maa", "apr avr abr", "may mai mei mag", "jun juin giu",
     "jul juil lug", "aug aou ago", "sep set", "oct okt out ott", "nov", "dec dez dic",
 )  # fmt: skip
-_TIME = re.compile(r"(?:T|[\s,]+)\d{1,2}:\d\d.*$")
+_TIME_FIRST = re.compile(r"^\d{1,2}:\d\d(:\d\d)? ?([ap]m)?[\s,]+(?=\S*[-/.]|\w+ )", re.IGNORECASE)
+_TIME_AFTER = re.compile(r"(?:(?:T|[\s,:]+?(?:at )?)\d{1,2}:\d\d|(?<=\d{8})[T ]\d{4}).*$")
+_YEAR_AFTER_TIME = re.compile(r"\s((?:19|20)\d\d)(?:\s+[A-Z+-]\S*)?$")
+_UNIX_TIME, _SECONDS_A_DAY = re.compile(r"(1\d{9})(\d{3}|\.\d+)?"), 86_400
+_FULL_MONTH = re.compile(r"march|april|august|\w+(uary?|ber|bre|bro)")
 _COUNTED = re.compile(
     rf"(?:(?:fy\W*)?(\d{{4}}|\d\d)\W*)?({'|'.join(DAYS_IN)}|period|p|t)\W*(\d+)(?:\W+(\d{{4}}))?",
     re.IGNORECASE,
@@ -41,9 +47,11 @@ class Periods(NamedTuple):
 
 def days_in(heading: str) -> float | None:
     """From a heading such as `Week` or `weeks left`."""
-    named = (
-        DAYS_IN.get(word) or DAYS_IN.get(word.removesuffix("s")) for word in words(heading) if len(word) > 1
+    bare = (
+        re.sub(r"^(?:iso|cal|fiscal)?(?:year|yr|yyyy|jahr)?|(?:no|num|number|id)$", "", word)
+        for word in words(heading)
     )
+    named = (DAYS_IN.get(word) or DAYS_IN.get(word.removesuffix("s")) for word in bare if len(word) > 1)
     return next(filter(None, named), None)
 
 
@@ -70,11 +78,32 @@ def _counted(cell: object) -> tuple[float, float | None]:
     return np.nan, None
 
 
+def names_a_month(text: str) -> bool:
+    """With a number, and no other word but a weekday's: `3 March 2025`, and not `Marine blue 12`."""
+    text = _without_time(text)
+    names = [word for word in words(re.sub(r"\d+(st|nd|rd|th)?", " ", text)) if word not in ("de", "of")]
+    is_month = bool(names) and _month(names[-1]) and (len(names[-1]) <= 4 or _FULL_MONTH.fullmatch(names[-1]))
+    return bool(is_month and len(names) <= 2 and re.search(r"\d\d", text))
+
+
+def is_period(cell: object) -> bool:
+    return not math.isnan(_counted(cell)[0]) or any(not math.isnan(_day(cell, order)) for order in _ORDERS)
+
+
+def _without_time(text: str) -> str:
+    """The year is kept even if it comes last, as in `Mon Jan 01 00:00:00 UTC 2024`."""
+    date = _TIME_AFTER.sub("", text := _TIME_FIRST.sub("", text))
+    year = _YEAR_AFTER_TIME.search(text, len(date))
+    return f"{date} {year[1]}" if year and len(re.findall(r"\d+", date)) == 1 and _month(date) else date
+
+
 def _day(cell: object, order: str) -> float:
     """The day's number, reading ambiguous fields in this order. A time of day is dropped."""
     if isinstance(cell, datetime.date):
         return cell.toordinal()
-    text = _TIME.sub("", name_of(cell)[:80])
+    text = _without_time(name_of(cell)[:80])
+    if unix := _UNIX_TIME.fullmatch(text):
+        return datetime.date(1970, 1, 1).toordinal() + int(unix[1]) // _SECONDS_A_DAY
     if re.fullmatch(r"\d{5}(\.\d+)?", text) and _SERIALS[0] < float(text) < _SERIALS[1]:
         return _SERIAL_ORIGIN.toordinal() + int(float(text))
     packed = re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)?", text)
@@ -102,12 +131,17 @@ def _day(cell: object, order: str) -> float:
 def periods(column: Column, used: Mask, date_order: str | None, source: str) -> Periods:
     """Only the cells of the `used` rows have to make sense."""
     matters = np.isin(np.arange(len(column.cells)), column.codes[used])
-    matters &= [not is_blank(cell) for cell in column.cells]
+    matters &= [not is_blank(cell) and not is_error(cell) for cell in column.cells]
     counted, lengths = np.array([_counted(cell) for cell in column.cells], float).T
     orders = [date_order] if date_order else _ORDERS
     readings = {order: np.array([_day(cell, order) for cell in column.cells]) for order in orders}
     valid = {order: days for order, days in readings.items() if not np.isnan(days[matters]).any()}
     named = days_in(column.name)
+    year, week = np.divmod(counted, 100)
+    if matters.any() and np.all(((year >= 1900) & (year < 2100) & (week <= _MOST_WEEKS))[matters]):  # 202401
+        in_weeks = named == DAYS_IN["week"] or week[matters].max() > 12
+        if in_weeks and not np.any(lengths[matters] > 0):
+            return Periods((year * YEAR + week)[column.codes], days=DAYS_IN["week"])
     weeks = named == DAYS_IN["week"] and (counted[matters] % 100 <= 12).all()  # `2024-07` under `week`
     if not np.isnan(counted[matters]).any() and (
         not valid or (weeks and counted[matters].max(initial=0) < 1e7)
@@ -143,7 +177,8 @@ def _choose_order(column: Column, matters: Mask, valid: dict[str, Array], source
         alike = max(usual[order] for order in likely) < 1.1 * min(usual[order] for order in likely)
         return Periods(valid[likely[0]][column.codes], dated=bool(alike))
     differs = np.any([first != other for other in others], axis=0) & matters
-    raise InputError(
+    text = (
         f"{source}, {column.place(int(np.argmax(differs)))} could be "
         f"{' or '.join(_ORDERS[order] for order in valid)}. Choose with --date-order {'|'.join(valid)}."
     )
+    raise UnsettledError(Question(text, "date_order", likely[0]))

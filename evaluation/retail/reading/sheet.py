@@ -1,34 +1,28 @@
-"""CSV, TSV and xlsx files as a header and columns of raw cells."""
+"""A file or a data frame as a header and columns of raw cells."""
 
 import csv
-import datetime
-import decimal
-import io
 import itertools
 import os
-import re
-import zipfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
+from evaluation.retail.reading.formats import frames, rows, text, workbooks
+from evaluation.retail.reading.formats.rows import Candidate, Merge, Row, Rows
 from pricing_env.arrays import Indices
-from pricing_env.decoding import decode
-from pricing_env.errors import InputError, suggest
+from pricing_env.errors import InputError
 from pricing_env.files import PathLike, read_bytes
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-MAX_BYTES = 300_000_000
-"""Of a file, and of a workbook's content once unpacked."""
-MAX_ROWS, MAX_WORKBOOK_CELLS = 5_000_000, 30_000_000
-_HEAD = 200  # rows searched for the header, which also serve as a sample
+_SAMPLE = 1000  # the rows from which a column's content is judged
+_ZIP, _PARQUET, _OLD_WORKBOOK, _GZIP = b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0", b"\x1f\x8b"
 
 Source: TypeAlias = "PathLike | DataFrame"
-Rows = Iterator[tuple[int, Sequence[object]]]
+Likeness: TypeAlias = Callable[[Sequence[object]], int]
 
 
 @dataclass(frozen=True)
@@ -55,190 +49,151 @@ class Column(NamedTuple):
     cells: list[object]
     codes: Indices
     lines: Indices
+    merged_lines: frozenset[int] = frozenset()
+    """Those that share one merged cell with another line."""
 
     def place(self, code: int) -> str:
         line = self.lines[np.argmax(self.codes == code)]
         return f"line {line}, column '{self.name}': {str(self.cells[code])[:40]!r}"
 
 
-class _OpenQuoteError(csv.Error):
-    """One cell has swallowed whole rows."""
-
-    def __str__(self) -> str:
-        return f"the cell on line {self.args[0]} runs on over other rows"
-
-
 class Sheet:
     """`likeness` counts the wanted column names in a row. The header is the first row with the most."""
 
-    def __init__(
-        self, source: Source, options: ReadOptions, likeness: Callable[[Sequence[object]], int]
-    ) -> None:
+    def __init__(self, source: Source, options: ReadOptions, likeness: Likeness) -> None:
         self.notes: list[str] = []
         self.delimiter = ""
+        self.neighbours: list[Sequence[object]] = []
+        """The rows just above and below the header, which may be a second row of headings."""
+        self._merges: Sequence[Merge] = ()
         if isinstance(source, str | os.PathLike):
             self.source = str(source)
-            self._open_file(source, options, likeness)
+            self._open(read_bytes(source, rows.MAX_BYTES), options, likeness)
         else:
             self.source = "the data frame"
-            self._open_frame(source)
+            self._hold(*frames.from_frame(source))
 
-    def _open_frame(self, frame: "DataFrame") -> None:
-        """Its rows are numbered from 1, and a named index counts as columns."""
-        if not hasattr(frame, "columns") or not hasattr(frame, "reset_index"):
-            raise InputError(
-                f"Expected a pandas data frame or the path of a file, not a {type(frame).__name__}."
-            )
-        if named := [name for name in frame.index.names if name is not None and name not in frame.columns]:
-            frame = frame.reset_index(named)
-        self.header = [str(name).strip() for name in frame.columns]
-        cells = (column.astype(object).where(column.notna(), "") for _, column in frame.items())
-        self._rest: Rows = enumerate(zip(*(map(_plain, column) for column in cells)), 1)
-        self.sample = list(itertools.islice(self._rest, _HEAD))
+    def _hold(self, header: list[str], body: Rows) -> None:
+        self.header = header
+        self.sample, self._rest = _first(body, _SAMPLE)
 
-    def _open_file(
-        self, path: PathLike, options: ReadOptions, likeness: Callable[[Sequence[object]], int]
-    ) -> None:
-        data = read_bytes(path, MAX_BYTES)
-        if data.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+    def _open(self, data: bytes, options: ReadOptions, likeness: Likeness) -> None:
+        if data.startswith((_OLD_WORKBOOK, _GZIP)):
             raise InputError(
-                f"{path} is an old or protected workbook, or is compressed. Save it as xlsx or CSV."
+                f"{self.source} is an old or protected workbook, or is compressed. Save it as xlsx or CSV."
             )
-        workbook = data.startswith(b"PK\x03\x04")
-        readings = (
-            self._worksheets(data, options.sheet) if workbook else self._dialects(data, options.encoding)
-        )
-        best: tuple[int, int] = (-1, 0)
-        tables = []
-        for label, rows in readings:
-            head: list[tuple[int, Sequence[object]]] = []
+        if data.startswith(_PARQUET):
+            self._hold(*frames.from_parquet(data, self.source))
+        elif data.startswith(_ZIP):
+            sheets = workbooks.worksheets(data, self.source, options.sheet, self.notes)
+            name, *alike = self._choose(sheets, likeness)
+            skipped = f", and NOT the similar {', '.join(alike)}" if alike else ""
+            self.notes.append(f"Read the sheet '{name}'{skipped} (--sheet names another).")
+        else:
+            dialects = text.dialects(data, self.source, options.encoding, self.notes)
+            self.delimiter = self._choose(dialects, likeness)[0]
+
+    def _choose(self, candidates: Iterable[Candidate], likeness: Likeness) -> list[str]:
+        """Hold the table with the best header. Returns its label, and those of any that are as good."""
+        best = (-1, 0)
+        labels: list[str] = []
+        for label, body, merges in candidates:
+            head, rest = _first(body, rows.HEAD)
+            headings = [_headings(row) for _, row in head]
+            widths = [sum(map(bool, row)) for row in headings]
+            ranks = [(likeness(row) * (width > 1), min(width, 2)) for row, width in zip(headings, widths)]
+            if not any(widths) or max(ranks) < best:
+                continue
+            if max(ranks) > best:
+                best, labels, at = max(ranks), [], ranks.index(max(ranks))
+                self.neighbours, self._merges = [headings[max(at - 1, 0)], *headings[at + 1 : at + 2]], merges
+                self._hold(headings[at], itertools.chain(head[at + 1 :], rest))
+            labels.append(label)
+        if not labels:
+            raise InputError(" ".join([f"{self.source} holds no table.", *self.notes]))
+        return labels
+
+    def cells(self, place: int) -> list[object]:
+        """One column of the sample."""
+        return [row[place] for _, row in self.sample if place < len(row)]
+
+    def reshape(self, header: list[str], change: Callable[[Rows], Rows]) -> None:
+        self._merges = ()
+        self._hold(header, change(self._body(len(self.header))))
+
+    def _body(self, least_width: int) -> Rows:
+        """The rows, once, each with at least that many cells."""
+        header, delimiter, numbered = self.header, self.delimiter, itertools.chain(self.sample, self._rest)
+
+        def checked() -> Rows:
+            line = 0
             try:
-                for numbered in itertools.islice(rows, _HEAD):
-                    head.append(numbered)
-            except csv.Error as error:  # a fault only if this reading turns out to be the right one
-                rows = _failing(error)
-            for i, (_, row) in enumerate(head):
-                width = sum(cell != "" for cell in row)
-                rank = likeness(row) * (width > 1), min(width, 2)
-                tables.append((label, rank))
-                if rank > best and width:
-                    best, self.delimiter, self.header = rank, label, [str(cell).strip() for cell in row]
-                    self.sample, self._rest = head[i + 1 :], rows
-        if best[0] < 0:
-            raise InputError(f"{path} holds no table.")
-        if workbook:
-            alike = ", ".join({name: 0 for name, rank in tables if rank == best and name != self.delimiter})
-            skipped = f", and NOT the similar {alike}" if alike else ""
-            self.notes.append(f"Read the sheet '{self.delimiter}'{skipped} (--sheet names another).")
-            self.delimiter = ""
-
-    def _dialects(self, data: bytes, encoding: str | None) -> Iterator[tuple[str, Rows]]:
-        text, guessed = decode(data, self.source, encoding, detect=True)
-        if guessed:
-            self.notes.append(
-                f"The file is not Unicode, and was read as {guessed} (--encoding names another)."
-            )
-        content = text.rstrip("\x1a\0").encode(errors="replace")
-        if content.count(b"\n") > MAX_ROWS:
-            raise InputError(f"{self.source} has more than the limit of {MAX_ROWS:,} rows.")
-        for delimiter in ",;\t|":
-            lines = io.TextIOWrapper(io.BytesIO(content), "utf-8", newline="")
-            reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-            yield delimiter, _numbered(reader)
-
-    def _worksheets(self, data: bytes, wanted: str | None) -> Iterator[tuple[str, Rows]]:
-        from python_calamine import CalamineWorkbook
-
-        try:
-            _check_workbook(data, self.source)
-            book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-            if wanted is not None and wanted not in book.sheet_names:
+                for line, row in numbered:
+                    if len(row) < least_width:
+                        row = [*row, *[""] * least_width]
+                    elif (
+                        len(row) > len(header) and delimiter and "".join(map(str, row[len(header) :])).strip()
+                    ):
+                        raise InputError(
+                            f"{self.source}, line {line}: {len(row)} cells under a header of {len(header)}. "
+                            f"A name or number that holds {delimiter!r} needs quotes around it."
+                        )
+                    yield line, row
+            except csv.Error as error:
                 raise InputError(
-                    f"{self.source} has no sheet '{wanted}'. {suggest(wanted, book.sheet_names)}"
-                )
-            for name in book.sheet_names if wanted is None else [wanted]:
-                sheet = book.get_sheet_by_name(name)
-                if sheet.height:
-                    yield name, enumerate(sheet.iter_rows(), 1)
-        except InputError:
-            raise
-        except Exception as error:  # a damaged archive can raise nearly anything
-            raise InputError(f"{self.source} is damaged, or is not a workbook ({error}).") from None
+                    f"{self.source}, after line {line}: {error}. Is a quote left open?"
+                ) from None
 
-    def columns(self, places: dict[str, int]) -> dict[str, Column]:
+        return checked()
+
+    def columns(self, places: Mapping[str, int]) -> dict[str, Column]:
         """Read the rest of the file, once. Empty rows and repeats of the header are passed over."""
         width, lines = len(self.header), []
         while not self.header[width - 1] and width > 1 + max(places.values()):
             width -= 1
         found: list[tuple[int, dict[object, int], list[int]]] = [(place, {}, []) for place in places.values()]
-        first, line = found[0][0], 0
-        try:
-            for line, row in itertools.chain(self.sample, self._rest):
-                if len(row) != width:
-                    if self.delimiter and "".join(map(str, row[len(self.header) :])).strip():
-                        raise InputError(
-                            f"{self.source}, line {line}: {len(row)} cells under a header of {width}. A "
-                            f"name or number that holds {self.delimiter!r} needs quotes around it."
-                        )
-                    row = [*row, *[""] * width]
-                key = row[first]
-                if isinstance(key, str) and key.strip() in ("", self.header[first]):
-                    text = [str(cell).strip() for cell in row[:width]]
-                    if not any(text) or text == self.header[:width]:
-                        continue
-                lines.append(line)
-                for place, distinct, codes in found:
-                    codes.append(distinct.setdefault(row[place], len(distinct)))
-        except csv.Error as error:
-            raise InputError(f"{self.source}, after line {line}: {error}. Is a quote left open?") from None
-        if not 0 < len(lines) <= MAX_ROWS:
-            raise InputError(f"{self.source} must have from 1 to {MAX_ROWS:,} rows under its header.")
+        first = found[0][0]
+        for line, row in self._body(width):
+            key = row[first]
+            if isinstance(key, str) and key.strip() in ("", self.header[first], workbooks.MERGED):
+                headings = _headings(row[:width])
+                if not any(headings) or headings == self.header[:width]:
+                    continue
+            lines.append(line)
+            if len(lines) > rows.MAX_ROWS:
+                raise rows.too_many_rows(self.source)
+            for place, distinct, codes in found:
+                codes.append(distinct.setdefault(row[place], len(distinct)))
+        if not lines:
+            raise InputError(f"{self.source} has no rows under its header.")
         at = np.array(lines)
         return {
-            role: Column(self.header[p], list(cells), np.array(codes), at)
-            for role, (p, cells, codes) in zip(places, found)
+            role: Column(self.header[place], list(cells), np.array(codes), at, self._merged(place, lines[-1]))
+            for role, (place, cells, codes) in zip(places, found)
         }
 
+    def _merged(self, place: int, last_line: int) -> frozenset[int]:
+        tall = (merge for merge in self._merges if merge.left == place and merge.bottom > merge.top)
+        return frozenset(
+            line for merge in tall for line in range(merge.top + 1, min(merge.bottom + 1, last_line) + 1)
+        )
 
-def _plain(cell: object) -> object:
-    """A data frame's cell as one that a workbook could hold."""
-    if isinstance(cell, str | float | int | datetime.date):
-        return cell
-    if isinstance(cell, np.number | np.bool_ | decimal.Decimal):
-        return float(cell)
-    return getattr(cell, "start_time", None) or str(cell)  # a pandas Period starts on a date
+
+def _headings(row: Sequence[object]) -> list[str]:
+    return ["" if cell == workbooks.MERGED else str(cell).strip() for cell in row]
+
+
+def _first(body: Rows, count: int) -> tuple[list[Row], Rows]:
+    """Some rows, and the rest. A fault in the text waits, since this may be the wrong delimiter."""
+    head: list[Row] = []
+    try:
+        for row in itertools.islice(body, count):
+            head.append(row)
+    except csv.Error as error:
+        return head, _failing(error)
+    return head, body
 
 
 def _failing(error: Exception) -> Rows:
     yield from ()
     raise error
-
-
-def _numbered(reader: Any) -> Rows:
-    line, rows_inside = 0, re.compile(rf"[\r\n].*(\{reader.dialect.delimiter}[^\r\n]*\d){{2}}")
-    for row in reader:
-        if reader.line_num > line + 1 and any(rows_inside.search(cell) for cell in row):
-            raise _OpenQuoteError(line + 1)
-        yield line + 1, row
-        line = reader.line_num
-
-
-def _check_workbook(data: bytes, source: str) -> None:
-    """A small file can unpack to gigabytes, and one far-off cell makes the reader fill all those between."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if sum(entry.file_size for entry in archive.infolist()) > MAX_BYTES:
-            raise InputError(
-                f"{source} unpacks to more than the limit of {MAX_BYTES / 1e6:g} MB. Save it as CSV."
-            )
-        for name in archive.namelist():
-            if "worksheets/" in name and name.endswith(".xml"):
-                content = archive.read(name)
-                wide = set(re.findall(rb' r="([A-Z]{2,3})\d+"[^>/]*>', content))
-                width = max(
-                    (sum((c - 64) * 26**i for i, c in enumerate(reversed(w))) for w in wide), default=26
-                )
-                height = max(map(int, re.findall(rb'row [^>]*?\br="(\d+)"', content)), default=0)
-                if width * height > MAX_WORKBOOK_CELLS:
-                    raise InputError(
-                        f"{source} has a sheet that spans more than {MAX_WORKBOOK_CELLS:,} cells."
-                    )

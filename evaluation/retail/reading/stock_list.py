@@ -10,7 +10,9 @@ import numpy as np
 
 from evaluation.retail.reading import headers, values
 from evaluation.retail.reading.headers import Finder
+from evaluation.retail.reading.names import names_a_share
 from evaluation.retail.reading.periods import days_in
+from evaluation.retail.reading.questions import UnsettledError
 from evaluation.retail.reading.sheet import ReadOptions, Sheet, Source
 from evaluation.retail.reading.vocabulary import STOCK_LIST
 from pricing_env.errors import InputError
@@ -20,6 +22,7 @@ _NUMBERS = (
     *("units", "periods", "price", "floor", "salvage", "weekly sales", "full price"),
     *("changes made", "periods at price", "max changes", "min hold", "change cost", "target sell through"),
 )
+_AMOUNTS = ("floor", "salvage", "change cost", "full price")
 USUAL_DISCOUNTS = "10,20,30,40"
 
 
@@ -87,7 +90,17 @@ def discounts(cell: object) -> tuple[float, ...]:
 def read_stock_list(source: Source, given: Mapping[str, str | None], options: ReadOptions) -> StockList:
     finder = Finder(STOCK_LIST, given)
     sheet = Sheet(source, options, finder.likeness)
-    places = finder.find(sheet)
+    places, choices = finder.find(sheet)
+    absent = [
+        headers.missing(name) for name, role in STOCK_LIST.items() if role.required and name not in places
+    ]
+    if choices or absent:
+        raise UnsettledError(*choices.values(), *absent, context=headers.listing(sheet))
+    for role in set(places) & set(_AMOUNTS):
+        if names_a_share(heading := sheet.header[places[role]]):
+            raise InputError(
+                f"{sheet.source}: '{heading}' is a percentage. Give the {role} as an amount of money."
+            )
     columns = sheet.columns(places)
     count = len(columns["product"].codes)
     if count > MAX_ITEMS:
@@ -112,6 +125,10 @@ def read_stock_list(source: Source, given: Mapping[str, str | None], options: Re
                 number[role] = float(read.values[row])
             elif STOCK_LIST[role].required:
                 faults.append(f"'{columns[role].name}' is blank.")
+        if columns["units"].lines[row] in columns["units"].merged_lines:
+            faults.append(
+                f"'{columns['units'].name}' is merged over several rows, so this row's share is not known."
+            )
         try:
             steps = None if values.is_blank(cell.get("steps", "")) else discounts(cell["steps"])
         except InputError as error:
@@ -119,5 +136,7 @@ def read_stock_list(source: Source, given: Mapping[str, str | None], options: Re
         names = values.name_of(cell["product"]), values.name_of(cell.get("store", ""))
         fields = {role.replace(" ", "_"): value for role, value in number.items()}
         items.append(Item(*names, **fields, steps=steps, fault=" ".join(faults) or None))
-    headers.note_unused(sheet, places)
+    if any(item.floor and item.floor < 1 <= (item.price or 0) / 10 for item in items):
+        sheet.notes.append("Floors below 1 are taken as amounts of money, NOT as shares of the price.")
+    sheet.notes += headers.unused_note(sheet, places.values())
     return StockList(items, {role: column.name for role, column in columns.items()}, sheet.notes, span)

@@ -2,11 +2,16 @@
 
 import numpy as np
 
-from evaluation.retail.reading.headers import words
+from evaluation.retail.reading.names import holds, key, words
+from evaluation.retail.reading.questions import Question, UnsettledError
+from evaluation.retail.reading.vocabulary import SALES
 from pricing_env.arrays import Array, Indices, Mask
-from pricing_env.errors import InputError
 
 _NAMED = {"start": {"opening", "start", "starting", "beginning"}, "end": {"closing", "end", "ending"}}
+
+_FEWEST_STEPS = 8  # from one period to the next, to judge whether a column is stock
+_SHRINKAGE = 0.25  # how far a fall in stock may be from the sales, as a share of them
+_CLEAR = 3  # standard errors
 
 Counts = dict[str, Array]
 """Each period's stock, as it would be if counted at the `start` and if counted at the `end`."""
@@ -14,6 +19,38 @@ Counts = dict[str, Array]
 
 def sold_out(units: Array, available: Array) -> Mask:
     return units >= available * (1 - 1e-9)
+
+
+def is_stock(series: Indices, units: Array, stock: Array, starts: Indices, name: str) -> bool:
+    """Whether the column behaves like units on hand. The arguments are those of `opening_stock`."""
+    same = np.diff(series) == 0
+    counts = _by_period(same, units, stock, starts)
+    known = np.isfinite(counts["end"])
+    if np.sum(same & known[1:] & known[:-1]) < _FEWEST_STEPS:
+        return True
+    if np.isin(stock[np.isfinite(stock)], (0, 1)).all() and units.max() > 1:  # a flag
+        return False
+    for falls, sold in ((-np.diff(counts["end"]), units[1:]), (-np.diff(counts["start"]), units[:-1])):
+        selling = same & (sold > 0) & np.isfinite(falls)
+        fell = selling & (falls > 0)
+        in_step = np.sum(fell & (np.abs(falls - sold) <= _SHRINKAGE * sold))
+        if in_step >= max(0.6 * fell.sum(), 0.25 * selling.sum(), 2):
+            return True
+    # With a delivery every period there is no chain. Opening stock then caps the sales.
+    if not np.any(units > counts["start"]) and np.sum((units == counts["start"]) & (units > 0)) >= 2:
+        return True
+    if key(name) not in " ".join(SALES["stock"].names).split():
+        return False
+    return holds(name, " ".join(_NAMED["start"] | _NAMED["end"])) or _is_what_sales_leave(
+        series[known], units[known], counts["end"][known]
+    )
+
+
+def _is_what_sales_leave(series: Indices, units: Array, stock: Array) -> bool:
+    """Closing stock is lower in the periods when a product sold more."""
+    size = np.maximum(np.bincount(series), 1)
+    sold, left = (each - (np.bincount(series, each) / size)[series] for each in (units, stock))
+    return bool(sold @ left < -_CLEAR * np.sqrt(np.sum((sold * left) ** 2)))
 
 
 def opening_stock(
@@ -76,4 +113,5 @@ def _infer(same: Mask, units: Array, counts: Counts, name: str) -> tuple[str, st
         return "end", "since sales often exceed it"
     if not over and equal >= max(0.02 * len(units), 2):
         return "start", "since sales often reach it and never exceed it"
-    raise InputError(f"Cannot tell when '{name}' is counted. Say --stock-at start or --stock-at end.")
+    text = f"Cannot tell when '{name}' is counted. Say --stock-at start or --stock-at end."
+    raise UnsettledError(Question(text, "stock_at", "end"))

@@ -7,16 +7,20 @@ import numpy as np
 from agents.estimation.history import History
 from agents.estimation.time_effects import DAYS_IN_A_YEAR
 from evaluation.retail.reading.account import Reading
+from evaluation.retail.reading.formats.rows import MAX_ROWS
 from evaluation.retail.reading.periods import YEAR
-from evaluation.retail.reading.sheet import MAX_ROWS
-from pricing_env.arrays import Array
+from evaluation.retail.reading.questions import Question, UnsettledError
+from pricing_env.arrays import Array, Indices
 from pricing_env.errors import InputError
 
 _SHORT_GAP = 0.1  # the quantile of the gaps between dates that is a period: longer ones may skip some
 _MONTH_LENGTHS = (DAYS_IN_A_YEAR / 12, DAYS_IN_A_YEAR / 4)  # and quarters', which vary from one to the next
 _MONTH_TOLERANCE = 0.085
-# An export that lists only what sold has many gaps, no zeros, and often single units.
-_MANY_GAPS, _MANY_SINGLES = 0.1, 0.15
+# The evidence that an export lists only what sold. The first three are shares of its rows.
+_MANY_GAPS, _FEW_ZEROS, _MANY_SINGLES = 0.1, 0.02, 0.15
+_SMALL_COUNT, _FEWEST_BREAKS = 10, 3
+_MANY_BREAKS = 0.25  # more than weekends would explain
+_MOSTLY = 0.8
 
 
 def with_timeline(history: History, dated: bool, period_days: float | None, reading: Reading) -> History:
@@ -29,7 +33,7 @@ def with_timeline(history: History, dated: bool, period_days: float | None, read
         place = np.arange(len(history)) * 1.0
         time = place - history.at_series(history.is_last, place)[history.series]  # all series end together
     elif dated and len(gaps):
-        reading.period_days = days = float(np.quantile(gaps, _SHORT_GAP, method="lower"))
+        reading.period_days = days = _period_length(gaps)
         is_months = _even_length(days) != days and not np.all(gaps % days == 0)
         time = (
             np.rint((order - order.min()) / _even_length(days)) if is_months else (order - order.min()) / days
@@ -41,6 +45,15 @@ def with_timeline(history: History, dated: bool, period_days: float | None, read
     length = reading.period_days and _even_length(reading.period_days)
     has_calendar = "period" in reading.columns and length is not None
     return replace(history, time=time - time.min(), period_days=length, has_calendar=has_calendar)
+
+
+def _period_length(gaps: Array) -> float:
+    """In days. Sales on scattered dates are daily, however far apart they are."""
+    short, lower, upper = np.quantile(gaps, [_SHORT_GAP, 0.25, 0.75], method="lower")
+    is_scattered = (
+        upper >= 2 * lower and np.mean(gaps % short == 0) < _MOSTLY and _even_length(short) == short
+    )
+    return float(np.gcd.reduce(gaps.astype(int)) if is_scattered else short)
 
 
 def _even_length(days: float) -> float:
@@ -73,16 +86,12 @@ def with_gaps(history: History, meaning: str | None, reading: Reading) -> Histor
     missing, units = int(skipped.sum()), history.units
     if not missing:
         return history
-    if (
-        meaning is None
-        and missing > _MANY_GAPS * len(units)
-        and units.all()
-        and np.mean(units == 1) > _MANY_SINGLES
-    ):
-        raise InputError(
-            f"{missing:,} periods have no row, and no row has zero sales. If nothing sold in those periods, "
-            "say --gaps zero. If they are just not recorded, say --gaps unknown."
+    if meaning is None and _lists_only_sales(units, skipped):
+        text = (
+            f"{missing:,} periods have no row, and the rows all but never show zero sales. If nothing sold "
+            "in those periods, say --gaps zero. If they are just not recorded, say --gaps unknown."
         )
+        raise UnsettledError(Question(text, "gaps", "zero"))
     if meaning != "zero":
         reading.notes.append(
             f"{missing:,} periods with no usable row count as unknown, not as zero (--gaps)."
@@ -93,6 +102,12 @@ def with_gaps(history: History, meaning: str | None, reading: Reading) -> Histor
             f"--gaps zero would add {missing:,} periods. Sum the sales by week, or split the file."
         )
     reading.notes.append(f"{missing:,} periods with no usable row count as no sales, at the price before.")
+    if missing > len(units):
+        reading.cautions.append(
+            "Most periods have no sale, so their prices are not known. A markdown is seen only at its first "
+            "sale, which makes demand look more sensitive to price. Shelf prices for every period would "
+            "mend that."
+        )
     source = np.repeat(np.arange(len(units)), skipped + 1)
     since = np.arange(len(source)) - source.searchsorted(source)
     real, filled = since == 0, history.only(source)
@@ -104,3 +119,12 @@ def with_gaps(history: History, meaning: str | None, reading: Reading) -> Histor
         rows=filled.rows * real,
         available=available,
     )
+
+
+def _lists_only_sales(units: Array, skipped: Indices) -> bool:
+    """Many gaps and next to no zeros, with sales so few or so scattered that zeros were to be expected."""
+    if skipped.sum() <= _MANY_GAPS * len(units) or np.mean(units == 0) >= _FEW_ZEROS:
+        return False
+    breaks = np.count_nonzero(skipped)
+    many = _MANY_GAPS if np.median(units) < _SMALL_COUNT else _MANY_BREAKS
+    return bool(np.mean(units == 1) > _MANY_SINGLES or breaks >= max(many * len(units), _FEWEST_BREAKS))

@@ -7,21 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from evaluation.retail.reading.formats.survey import UNCALCULATED
+from evaluation.retail.reading.formats.workbooks import MERGED
+from evaluation.retail.reading.questions import Question, UnsettledError
 from evaluation.retail.reading.sheet import Column
 from pricing_env.arrays import Array, Indices
 from pricing_env.errors import InputError
 from pricing_env.schema import LARGEST
 
-_BLANKS = {"", "-", "--", "–", "—", "?", ".", "na", "n/a", "n.a.", "nan", "null", "none", "\\n"}
-_BLANKS |= {
-    "#n/a",
-    "#nv",
-    "#div/0!",
-    "#value!",
-    "#ref!",
-    "#name?",
-    "#num!",
-}  # blank in a workbook too
+_BLANKS = {"", "-", "--", "–", "—", ".", "na", "n/a", "n.a.", "nan", "null", "none", "\\n"}
+_ERROR = re.compile(
+    r"#N/?[AVD]|#GETTING_DATA|#[^\W\d][\w/¡¿]*[!?]|#[¡¿][\w/]+[!?]|#{2,}|Err:\d+|\?+", re.IGNORECASE
+)
 _FLAGS = {"true": 1.0, "yes": 1.0, "y": 1.0, "wahr": 1.0, "false": 0.0, "no": 0.0, "n": 0.0, "falsch": 0.0}
 _CURRENCY = re.compile(
     r"(?:[A-Z]{1,3})?[$€£¥₹₩₽₺₪฿]|(?<![a-z])(?:usd|eur|gbp|chf|cad|aud|nzd|jpy|cny|inr|brl|mxn|sek|nok|dkk|pln|czk|zar|kr|zł|kč|fr|rs|rm|r|ft|lei|tl)(?![a-z])\.?",
@@ -38,6 +35,11 @@ _FORMS = {
 
 def is_blank(cell: object) -> bool:
     return isinstance(cell, str) and cell.strip().casefold() in _BLANKS
+
+
+def is_error(cell: object) -> bool:
+    """A value belongs here, but is not known: `#REF!` and its kin, in any language."""
+    return isinstance(cell, str) and bool(_ERROR.fullmatch(cell.strip()))
 
 
 def name_of(cell: object) -> str:
@@ -62,7 +64,7 @@ class Numbers(NamedTuple):
 def _readings(cell: object, flags: bool) -> tuple[float, float, str | None]:
     """The value if the decimal mark is a point, and if it is a comma; and any currency."""
     if not isinstance(cell, str):
-        value = float(cell) if isinstance(cell, int | float) else np.nan
+        value = float(cell) if isinstance(cell, int | float) and (flags or cell is not True) else np.nan
         return value, value, None
     text = unicodedata.normalize("NFKC", cell[:100]).strip().replace("−", "-").replace("’", "'")
     if flags and text.casefold() in _FLAGS:
@@ -86,7 +88,13 @@ def _readings(cell: object, flags: bool) -> tuple[float, float, str | None]:
 
 
 def looks_numeric(cell: object) -> bool:
-    return is_blank(cell) or not np.isnan(_readings(cell, True)[:2]).all()
+    return is_blank(cell) or is_error(cell) or not np.isnan(_readings(cell, True)[:2]).all()
+
+
+def _why_unknown(cell: object) -> str:
+    if cell == UNCALCULATED:
+        return "is a formula with no saved value (open the workbook and save it)"
+    return "is merged with another column's cell" if cell == MERGED else "is an error, or is not known"
 
 
 def _thousands_fit_better(point: Array, comma: Array, unclear: Indices) -> bool:
@@ -101,7 +109,7 @@ def numbers(
 ) -> dict[str, Numbers]:
     """Each column's decimal mark is what its own cells show, or failing that the other columns'."""
     read = {
-        role: [_readings(cell, role.startswith(("control", "target"))) for cell in column.cells]
+        role: [_readings(cell, role.startswith(("control", "target", "discount"))) for cell in column.cells]
         for role, column in columns.items()
     }
     both = {role: np.array([cell[:2] for cell in cells]).T for role, cells in read.items()}
@@ -119,10 +127,11 @@ def numbers(
         elif role in ("units", "stock") and len(unclear) < len(point):  # 1.234 among 987 and 45 is a thousand
             use_comma = abs(comma[unclear[0]]) > abs(point[unclear[0]])
         else:
-            raise InputError(
+            text = (
                 f"{source}, {column.place(unclear[0])} could be {point[unclear[0]]:g} or "
                 f"{comma[unclear[0]]:g}. Name the decimal mark with --decimal . or --decimal ,"
             )
+            raise UnsettledError(Question(text, "decimal", "," if delimiter == ";" else "."))
         values, other = (comma, point) if use_comma else (point, comma)
         faults = {
             int(code): "is not a number"
@@ -131,6 +140,7 @@ def numbers(
             for code in np.flatnonzero(np.isnan(values))
             if not is_blank(column.cells[code])
         }
+        faults |= {code: _why_unknown(column.cells[code]) for code in faults if is_error(column.cells[code])}
         faults |= {int(code): "is too large" for code in np.flatnonzero(np.abs(values) > LARGEST)}
         currencies = sorted({cell[2] for cell in read[role] if cell[2]})
         if len({{"EUR": "€", "USD": "$", "US$": "$", "GBP": "£"}.get(sign, sign) for sign in currencies}) > 1:

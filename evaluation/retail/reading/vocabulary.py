@@ -1,26 +1,25 @@
 """The usual names of columns, in lower case without spaces or accents."""
 
+from evaluation.retail.reading import content
 from evaluation.retail.reading.headers import Role
-
-DAYS_IN = {"day": 1.0, "week": 7.0, "month": 30.4, "quarter": 91.3}
-DAYS_IN |= dict.fromkeys(("w", "wk", "kw", "cw", "woche", "semana", "semaine"), 7.0)
-DAYS_IN |= dict.fromkeys(("m", "monat", "mes", "mois"), 30.4) | {"d": 1.0, "q": 91.3}
 
 _PRODUCT = Role(
     names=(
         "sku skuid skucode productid productcode productno productnumber itemid itemcode itemno itemnumber "
         "stockcode articleid articlenumber artikelnummer artikelnr",
         "product item article artikel produkt produit produto producto articulo prodotto",
-        "productname itemname style upc ean gtin barcode material",
+        "productname itemname producttitle style upc ean gtin barcode material",
     ),
     hints="product item sku article style",
     decoys="category group type class line family range weight",
-    last_resort=("description",),
+    last_resort=("description variant variantid",),
+    fits=content.is_filled,
 )
 _STORE = Role(
     names=(
         "storeid storecode storeno storenumber storenbr shopid",
         "store shop branch outlet retailer location site storename filiale loja tienda magasin",
+        "shopname shopno branchid branchname branchcode outletid outletname locationid locationname siteid",
     )
 )
 _PRICE = Role(
@@ -29,7 +28,9 @@ _PRICE = Role(
     ),
     hints="price",
     decoys="total lag freight shipping cost purchase competitor comp "
-    "list original previous floor min salvage",
+    "list original previous floor min salvage compare",
+    last_resort=("logprice lnprice lprice",),  # found only to be refused by name
+    fits=content.may_hold_numbers,
     rivals="net current selling actual paid final promo discounted",
     required=True,
 )
@@ -48,7 +49,8 @@ SALES = {
             f"{_STOCKS} openingstock startingstock startstock stockstart openinginventory beginninginventory",
         ),
         hints="stock inventory",
-        decoys=_NOT_A_COUNT,
+        decoys=f"{_NOT_A_COUNT} hour hours status flag turn turns turnover cover age",
+        fits=content.may_hold_numbers,
     ),
     "units": Role(
         names=(
@@ -59,20 +61,56 @@ SALES = {
         decoys=f"{_NOT_A_COUNT} photos",
         last_resort=(
             "sales weeklysales dailysales monthlysales venda vendas ventas ventes",
-            "volume salesvolume demand move",
+            "volume salesvolume demand move purchases",
         ),
-        required=True,
+        fits=content.may_hold_numbers,
+    ),
+    "revenue": Role(
+        names=(
+            "netsales netamount netrevenue netvalue nettotal netsalesamount netsalesvalue nettoumsatz",
+            "revenue salesrevenue totalrevenue salesamount salesvalue turnover takings linetotal lineamount "
+            "extendedprice umsatz ingresos receita faturamento omzet fatturato chiffredaffaires",
+        ),
+        hints="revenue turnover takings",
+        decoys="gross stock inventory per share target lost",
+        last_resort=(
+            "sales totalsales dollarsales dollars totalprice totalamount",
+            "amount total value betrag importe montant",
+        ),
+        is_money=True,
+        fits=content.may_hold_numbers,
+    ),
+    "gross": Role(
+        names=("grosssales grossamount grossrevenue grossvalue bruttoumsatz",), fits=content.may_hold_numbers
+    ),
+    "list price": Role(
+        last_resort=("listprice originalprice unitlistprice msrp rrp mrp listenpreis",),
+        is_money=True,
+        fits=content.may_hold_numbers,
+    ),
+    "discount": Role(
+        names=("discount discounts disc markdown rabatt remise descuento desconto sconto korting",),
+        hints="discount discounts disc markdown off",
+        decoys="code flag is has type id name date days weeks price competitor comp max lag previous count",
+        fits=content.may_hold_numbers,
     ),
     "product": _PRODUCT,
+    "name": Role(
+        last_resort=("item product productname itemname producttitle description",), fits=content.holds_text
+    ),
     "store": _STORE,
     "period": Role(
         names=(
             "date datum data fecha weekstart weekending weekstarting monthyear yearmonth yearweek",
+            "orderdate saledate salesdate transactiondate invoicedate createdat timestamp datetime",
             "period periode periodo week wk weekno weeknumber woche kw semana semaine",
             "day time t",
             "month monat mes mois",
         ),
         hints="date week period",
+        decoys="first last launch birth expiry due",
+        fits=content.may_hold_periods,
+        shows=content.holds_dates,
     ),
     "month": Role(names=("month monat mes mois",)),
     "year": Role(names=("year yr fy fiscalyear jahr ano annee",)),
@@ -86,7 +124,7 @@ _AT_PRICE = " ".join(
 )
 
 STOCK_LIST = {
-    "product": _PRODUCT._replace(required=True),
+    "product": _PRODUCT._replace(required=True, fits=None),
     "store": _STORE,
     "units": Role(
         names=(f"units qty quantity unitsremaining {_STOCKS}",),
@@ -107,7 +145,11 @@ STOCK_LIST = {
         )
     ),
     "periods at price": Role(names=(_AT_PRICE,)),
-    "price": _PRICE._replace(names=("currentprice currentsellingprice pricenow todaysprice", *_PRICE.names)),
+    "price": _PRICE._replace(
+        fits=None,
+        last_resort=(),
+        names=("currentprice currentsellingprice pricenow todaysprice", *_PRICE.names),
+    ),
     "floor": Role(
         names=("floor floorprice pricefloor minprice minimumprice lowestprice",),
         hints="floor minimum",

@@ -12,7 +12,7 @@ from cases import EXAMPLES
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from evaluation.retail.reading import sheet
+from evaluation.retail.reading.formats import rows as limits
 from evaluation.retail.reading.sales_file import SalesOptions, read_sales
 from evaluation.retail.reading.sheet import ReadOptions
 from evaluation.retail.reading.stock_list import discounts, read_stock_list
@@ -205,7 +205,7 @@ def test_files_past_the_limits_are_refused(monkeypatch):
     book.save(buffer)
     with pytest.raises(InputError, match="spans more than"):
         read(buffer.getvalue())
-    monkeypatch.setattr(sheet, "MAX_BYTES", 10_000)
+    monkeypatch.setattr(limits, "MAX_BYTES", 10_000)
     with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/sharedStrings.xml", " " * 100_000)
     for content in (buffer.getvalue(), "1" * 10_001):

@@ -1,0 +1,257 @@
+"""A pass over a workbook's XML, for what the reader of its values hides.
+
+That reader gives an empty cell for an error, for a formula with no saved value and for the rest of a merged
+block, and drops a percent format. It also fills in every cell up to the farthest one, so the size must be
+known before it starts.
+"""
+
+import posixpath
+import re
+import zipfile
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from xml.parsers import expat
+
+from evaluation.retail.reading.formats import rows
+from evaluation.retail.reading.formats.rows import Merge
+from pricing_env.errors import InputError
+
+UNCALCULATED = "#UNCALCULATED!"
+"""Stands for a formula with no saved value."""
+_ERROR = "#ERROR!"
+_PERCENT = 100.0
+_BUILT_IN_PERCENT_FORMATS = ("9", "10")
+_LETTERS = 26
+
+Attributes = Mapping[str, str]
+
+
+@dataclass
+class Survey:
+    """Of one sheet."""
+
+    source: str
+    height: int = 0
+    width: int = 0
+    merges: list[Merge] = field(default_factory=list)
+    marks: defaultdict[int, dict[int, str | float]] = field(default_factory=lambda: defaultdict(dict))
+    """By row and column: the text of an error, or the factor from a cell's value to the percentage shown."""
+
+    def reach(self, height: int, width: int) -> None:
+        """Some cell this far out has content. One that only has a style does not count."""
+        self.height, self.width = max(self.height, height), max(self.width, width)
+        check_span(self.source, self.height * self.width)
+
+
+def check_span(source: str, cells: int) -> None:
+    if cells > rows.MAX_WORKBOOK_CELLS:
+        raise InputError(f"{source} has a sheet that spans more than {rows.MAX_WORKBOOK_CELLS:,} cells.")
+
+
+def survey(archive: zipfile.ZipFile, source: str) -> dict[str, Survey]:
+    """By the sheets' names."""
+    rows.check_unpacked(source, sum(entry.file_size for entry in archive.infolist()))
+    parts = {name.lower().replace("\\", "/"): name for name in archive.namelist()}
+
+    def scan(part: str, scanner: _Scanner) -> None:
+        scanner.scan(archive.read(parts[part.lower()]))
+
+    if "xl/workbook.bin" in parts:
+        raise InputError(f"{source} is a binary workbook. Save it as xlsx or CSV.")
+    if ("content.xml" in parts) == ("xl/workbook.xml" in parts):
+        raise InputError(f"{source} is a zip archive, but not an xlsx or ods workbook. Unpack it first.")
+    if "content.xml" in parts:
+        scan("content.xml", ods := _Ods(source))
+        check_span(source, sum(sheet.height * sheet.width for sheet in ods.sheets.values()))  # opened at once
+        return ods.sheets
+    index, sheets = _XlsxIndex(), {}
+    for part in ("xl/workbook.xml", "xl/_rels/workbook.xml.rels", "xl/styles.xml"):
+        if part in parts:
+            scan(part, index)
+    for name, part in index.sheet_parts().items():
+        sheets[name] = Survey(source)
+        scan(part, _XlsxSheet(sheets[name], index.percent_styles))
+    return sheets
+
+
+class _Scanner:
+    """Calls the methods in `on_start` and `on_end`, by a tag's name without its prefix."""
+
+    def __init__(self) -> None:
+        self.on_start: dict[str, Callable[[Attributes], None]] = {}
+        self.on_end: dict[str, Callable[[], None]] = {}
+        self.text: list[str] = []
+
+    def scan(self, xml: bytes) -> None:
+        def start(tag: str, attributes: Attributes) -> None:
+            if handle := self.on_start.get(tag.rpartition(":")[2]):
+                handle(attributes)
+
+        def end(tag: str) -> None:
+            if handle := self.on_end.get(tag.rpartition(":")[2]):
+                handle()
+
+        def refuse(*_: object) -> None:
+            raise ValueError("its XML has a document type")
+
+        parser = expat.ParserCreate()
+        parser.StartElementHandler, parser.EndElementHandler = start, end
+        parser.CharacterDataHandler, parser.StartDoctypeDeclHandler = self.text.append, refuse
+        parser.Parse(xml, True)
+
+
+def _unprefixed(attributes: Attributes) -> dict[str, str]:
+    return {name.rpartition(":")[2]: value for name, value in attributes.items()}
+
+
+class _XlsxIndex(_Scanner):
+    """Where the sheets are, and which styles show a percentage."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._sheets: list[Attributes] = []
+        self._links: list[Attributes] = []
+        self._formats: list[Attributes] = []
+        self._styles: list[Attributes] = []
+        self._cell_styles: list[Attributes] = []
+        self.on_start = {
+            "sheet": lambda attributes: self._sheets.append(_unprefixed(attributes)),
+            "Relationship": self._links.append,
+            "numFmt": self._formats.append,
+            "cellXfs": lambda _: self._styles.clear(),
+            "xf": self._styles.append,
+        }
+        self.on_end = {"cellXfs": lambda: self._cell_styles.extend(self._styles)}
+
+    def sheet_parts(self) -> dict[str, str]:
+        targets = {link["Id"]: link["Target"] for link in self._links}
+        paths = {sheet["name"]: targets.get(sheet.get("id", "")) for sheet in self._sheets}
+        return {
+            name: posixpath.normpath(posixpath.join("/xl", path.removeprefix("xl/"))).lstrip("/")
+            for name, path in paths.items()
+            if path
+        }
+
+    @property
+    def percent_styles(self) -> dict[str, float]:
+        factors = dict.fromkeys(_BUILT_IN_PERCENT_FORMATS, _PERCENT)
+        # A conditional format may reuse a number, and comes later in the file.
+        codes = {each.get("numFmtId", ""): each.get("formatCode", "") for each in reversed(self._formats)}
+        for number, code in codes.items():
+            if "%" in re.sub(r"[_*].", "", code):  # in quotes, or escaped, it is shown but does not scale
+                factors[number] = _PERCENT if "%" in re.sub(r'"[^"]*"|\\.', "", code) else 1.0
+        numbers = [style.get("numFmtId", "") for style in self._cell_styles]
+        return {str(i): factors[number] for i, number in enumerate(numbers) if number in factors}
+
+
+def _place(reference: str) -> tuple[int, int]:
+    """The row and column of `B7`, from 0."""
+    letters, column = reference.rstrip("0123456789"), 0
+    for letter in letters.upper():
+        column = column * _LETTERS + ord(letter) - ord("A") + 1
+    return int(reference[len(letters) :]) - 1, column - 1
+
+
+class _XlsxSheet(_Scanner):
+    def __init__(self, sheet: Survey, percent_styles: dict[str, float]) -> None:
+        super().__init__()
+        self._sheet, self._percent_styles = sheet, percent_styles
+        self._row = self._column = -1
+        self._cell: Attributes = {}
+        self._value: str | None = None
+        self._has_formula = False
+        self.on_start = {"row": self._start_row, "c": self._start_cell, "mergeCell": self._merge}
+        self.on_end = {
+            "f": self._end_formula,
+            "v": self._end_value,
+            "is": self._end_value,
+            "c": self._end_cell,
+        }
+
+    def _start_row(self, attributes: Attributes) -> None:
+        self._row, self._column = int(attributes.get("r", self._row + 2)) - 1, -1
+
+    def _start_cell(self, cell: Attributes) -> None:
+        self._row, self._column = _place(cell["r"]) if "r" in cell else (self._row, self._column + 1)
+        self._cell, self._value, self._has_formula = cell, None, False
+        self.text.clear()
+
+    def _end_formula(self) -> None:
+        self._has_formula = True
+        self.text.clear()
+
+    def _end_value(self) -> None:
+        self._value = "".join(self.text).strip()
+
+    def _end_cell(self) -> None:
+        if self._value is None and not self._has_formula:
+            return
+        self._sheet.reach(self._row + 1, self._column + 1)
+        kind, mark = self._cell.get("t"), None
+        is_empty_text = kind == "str" and self._value == ""  # a formula that gave ""
+        if kind == "e":
+            mark = self._value or _ERROR
+        elif self._has_formula and not self._value and not is_empty_text:
+            mark = UNCALCULATED
+        if found := mark or self._percent_styles.get(self._cell.get("s", "0")):
+            self._sheet.marks[self._row][self._column] = found
+
+    def _merge(self, attributes: Attributes) -> None:
+        first, _, last = attributes["ref"].replace("$", "").partition(":")
+        self._sheet.merges.append(Merge(*_place(first), *_place(last or first)))
+
+
+class _Ods(_Scanner):
+    """Here a row or a cell may stand for many that are alike."""
+
+    def __init__(self, source: str) -> None:
+        super().__init__()
+        self.sheets: dict[str, Survey] = {}
+        self._sheet = Survey(source)
+        self._rows = self._columns = range(0)
+        self._cell: Attributes = {}
+        self._is_error = False
+        cells = ("table-cell", "covered-table-cell")
+        self.on_start = {"table": self._start_sheet, "table-row": self._start_row}
+        self.on_start |= dict.fromkeys(cells, self._start_cell)
+        self.on_end = dict.fromkeys(cells, self._end_cell)
+
+    def _start_sheet(self, attributes: Attributes) -> None:
+        self._sheet, self._rows = Survey(self._sheet.source), range(0)
+        if self.sheets.setdefault(_unprefixed(attributes).get("name", ""), self._sheet) is not self._sheet:
+            raise ValueError("two sheets have one name")
+
+    def _start_row(self, attributes: Attributes) -> None:
+        self._rows = _next_run(self._rows, _unprefixed(attributes).get("number-rows-repeated"))
+        self._columns = range(0)
+
+    def _start_cell(self, attributes: Attributes) -> None:
+        self._cell, self._is_error = _unprefixed(attributes), attributes.get("calcext:value-type") == "error"
+        self._columns = _next_run(self._columns, self._cell.get("number-columns-repeated"))
+        self.text.clear()
+
+    def _end_cell(self) -> None:
+        cell, top, left = self._cell, self._rows.start, self._columns.start
+        down, across = (int(cell.get(f"number-{way}-spanned", 1)) for way in ("rows", "columns"))
+        if down * across > 1:
+            self._sheet.merges.append(Merge(top, left, top + down - 1, left + across - 1))
+        has_value, text = any("value" in name for name in cell), "".join(self.text).strip()
+        if not (has_value or text or "formula" in cell):
+            return
+        self._sheet.reach(self._rows.stop, self._columns.stop)
+        mark: str | float
+        if self._is_error or ("formula" in cell and re.match(r"#[A-Z]|Err:", text)):
+            mark = text if text.startswith("#") else _ERROR
+        elif not has_value:
+            mark = text or UNCALCULATED
+        elif cell.get("value-type") == "percentage":
+            mark = _PERCENT
+        else:
+            return
+        marks = self._sheet.marks[top] | dict.fromkeys(self._columns, mark)
+        self._sheet.marks.update(dict.fromkeys(self._rows, marks))
+
+
+def _next_run(last: range, repeats: str | None) -> range:
+    return range(last.stop, last.stop + max(int(repeats or 1), 1))
