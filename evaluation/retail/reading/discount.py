@@ -64,10 +64,10 @@ def meaning(rows: Discounted) -> tuple[str, bool]:
             if np.mean(np.abs(price - rows.paid)[on_offer] <= _CENT + 0.002 * rows.price[on_offer]) > _MOSTLY:
                 return each, True
     feasible = [kind for kind in kinds if np.mean(prices[kind] >= 0) > 0.99]
-    included = _is_included(rows, kinds)
+    kind = _plainest(rows, {kind: prices[kind] for kind in feasible})
+    included = _is_included(rows, kinds, kind)
     if included:
         return INCLUDED, True
-    kind = _plainest(rows, {kind: prices[kind] for kind in feasible})
     if included is None or kind is None:
         doubt = (
             f"whether '{rows.price_heading}' has '{rows.heading}' taken off already"
@@ -94,10 +94,10 @@ def _possible_kinds(rows: Discounted) -> list[str]:
     return ["percent"] if names_a_share(heading) else ["percent", "per-unit", "total"]
 
 
-def _is_included(rows: Discounted, kinds: list[str]) -> bool | None:
+def _is_included(rows: Discounted, kinds: list[str], likeliest: str | None) -> bool | None:
     """A price that has the discount taken off falls with it, one for one. A list price ignores it."""
     verdicts = {_follows(rows, kind) for kind in kinds}
-    if True in verdicts or verdicts == {False}:
+    if True in verdicts or verdicts == {False} or (likeliest and _follows(rows, likeliest) is False):
         return True in verdicts
     if holds(rows.price_heading, "net final paid discounted actual after"):
         return True

@@ -295,6 +295,13 @@ def test_what_could_change_the_fit_is_never_passed_over_quietly(words):
     assert words in caution
 
 
+def test_a_list_price_may_move_a_little_by_itself():
+    table = shop(weeks=16, usual=40)
+    full = table.full * np.where(table.index % 16 < 8, 1, 1.05)
+    history, _ = read(with_columns(table, Price=full, Discount=table.off))
+    assert history.price == pytest.approx((full * (1 - table.off / 100)).to_numpy())
+
+
 def test_flags_say_what_a_discount_is():
     table = shop()
     sales = with_columns(table, Price=table.full + 50, Less=table.off)
