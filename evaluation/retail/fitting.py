@@ -36,7 +36,10 @@ def fit_history(history: History, reading: Reading) -> Fit:
         stock = reading.columns.get("stock")
         hint = f" If '{stock}' is not the units in stock, say --stock none." if history.sold_out.any() else ""
         raise InputError(f"Too few periods with sales and stock left to show a price effect.{hint}")
-    fitted, check = estimate(history, names), backtest(history, names)
+    try:
+        fitted, check = estimate(history, names), backtest(history, names)
+    except InputError as error:  # a column that was left unused may be the cause
+        raise InputError(" ".join([str(error), *reading.cautions])) from None
     paths = [control_path(usable, k, is_flag) for k, is_flag in enumerate(reading.controls.values())]
     half_width, next_time = float(special.ndtri(0.975)) * fitted.pooled_se, float(history.time.max() + 1)
     ended_last = usable.is_last & (usable.time == usable.time.max())

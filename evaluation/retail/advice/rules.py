@@ -139,6 +139,7 @@ def _check(item: Item) -> None:
         f"Periods left must be a whole number from 1 to {MAX_PERIODS}.": periods % 1
         or not 1 <= periods <= MAX_PERIODS,
         "The current price must be above 0.": price <= 0,
+        "The floor is below 0.": floor < 0,
         "The floor is above the current price, and prices only go down.": floor > price,
         "The full price is below the current price.": item.full_price is not None
         and item.full_price < (1 - _LEAST_MARKDOWN) * price,

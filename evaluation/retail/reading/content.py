@@ -1,12 +1,14 @@
 """What a column holds, judged from a sample of its cells whatever its heading says."""
 
 import datetime
+import itertools
 import re
 from collections.abc import Callable, Sequence
 
 from evaluation.retail.reading import periods, values
 
 _MOST = 0.8  # of the cells that are not blank; the rest may be totals or slips
+_FEWEST_PERIODS = 5
 _ROWS_A_LABEL = 4  # the fewest on average, for a column to be a grouping such as a store
 
 
@@ -42,6 +44,27 @@ def holds_coded_dates(cells: Sequence[object]) -> bool:
     """Plain numbers that could be a spreadsheet's days, Unix times, or a year with its week or month."""
     coded = r"4[0-9]{4}(\.\d+)?|1[2-9]\d{8}(\d{3})?|20[0-3]\d[0-5]\d"
     return (_share(cells, lambda cell: bool(re.fullmatch(coded, values.name_of(cell)))) or 0) >= _MOST
+
+
+def counts_up(cells: Sequence[object]) -> bool:
+    """Whole numbers that repeat, and seldom fall from one row to the next, as numbered periods do."""
+    names = list(map(values.name_of, cells))
+    if (
+        not all(name.isdecimal() and len(name) < 10 for name in names)
+        or not _FEWEST_PERIODS <= len(set(names)) <= len(names) / 2
+    ):
+        return False
+    steps = [int(later) - int(earlier) for earlier, later in itertools.pairwise(names)]
+    return steps.count(1) > _MOST * sum(step != 0 for step in steps)
+
+
+def has_amounts(cells: Sequence[object]) -> bool:
+    """Anything but blanks, zeros and noes."""
+    return any(
+        not values.is_blank(cell)
+        and not re.fullmatch(r"\W*0*([.,]0+)?\W*|false|no", values.name_of(cell).casefold())
+        for cell in set(cells)
+    )
 
 
 def is_date(cell: object) -> bool:

@@ -14,6 +14,7 @@ _CENT = 0.011  # and a little over: the most by which rounding moves a price
 _MOSTLY = 0.9
 _NEAR = 0.3  # how far a slope may be from 0 or 1, and twice its standard error
 _CLEARLY_FEWER = 0.6
+_SAME_SHARE = 0.02  # in its logarithm: shares this close differ only by rounding
 
 
 class Kind(NamedTuple):
@@ -91,7 +92,9 @@ def _possible_kinds(rows: Discounted) -> list[str]:
         return ["multiplier"]
     if discount.max() <= 1:
         return ["fraction"]
-    return ["percent"] if names_a_share(heading) else ["percent", "per-unit", "total"]
+    if names_a_share(heading):
+        return ["percent"]
+    return ["per-unit"] if holds(heading, "unit each") else ["percent", "per-unit", "total"]
 
 
 def _is_included(rows: Discounted, kinds: list[str], likeliest: str | None) -> bool | None:
@@ -131,9 +134,11 @@ def _plainest(rows: Discounted, prices: dict[str, Array]) -> str | None:
     if len(off) < 2 or all(np.allclose(each, next(iter(off.values()))) for each in off.values()):
         return next(iter(off), None)
     (fewest, kind), (next_fewest, _), *_ = sorted(
-        (len(np.unique(each.round())), kind) for kind, each in off.items()
+        (len(np.unique((np.log(each.clip(_CENT)) / _SAME_SHARE).round())), kind) for kind, each in off.items()
     )
     if fewest <= _CLEARLY_FEWER * next_fewest:
         return kind
-    round_ones = [kind for kind, each in off.items() if np.mean(each.round() % 5 == 0) > _MOSTLY]
+    round_ones = [
+        kind for kind, each in off.items() if np.mean(np.isin(each.round(), range(5, 100, 5))) > _MOSTLY
+    ]
     return round_ones[0] if len(round_ones) == 1 else None

@@ -31,6 +31,8 @@ class Role(NamedTuple):
     """A column whose cells fail this is passed over, whatever its name."""
     shows: Test | None = None
     """If no name settles it, a column whose cells pass this is taken."""
+    prefers: Test | None = None
+    """Among several columns, those whose cells fail this are passed over."""
     required: bool = False
 
 
@@ -75,7 +77,10 @@ class Finder:
                 if name in places or name in settled:
                     continue
                 free = [i for i in range(len(sheet.header)) if i not in places.values()]
-                if matches := search(role, sheet, free):
+                matches = search(role, sheet, free)
+                if role.prefers:
+                    matches = [i for i in matches if role.prefers(sheet.cells(i))] or matches[:1]
+                if matches:
                     places[name] = matches[0]
                 if len(matches) > 1:
                     options = " or ".join(f"'{sheet.header[i][:_LONGEST_NAME]}'" for i in matches[:_LISTED])

@@ -1,6 +1,7 @@
 """The product and the store of each row."""
 
 from collections import defaultdict
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,8 @@ from evaluation.retail.reading import values
 from evaluation.retail.reading.sheet import Column
 from pricing_env.arrays import Indices, Mask
 
+_MANY_BLANKS = 1 / 3
+
 
 class Names(NamedTuple):
     names: list[str]
@@ -16,8 +19,9 @@ class Names(NamedTuple):
     codes: Indices
     """Each row's place among them."""
 
-    def among(self, wanted: tuple[str, ...]) -> Mask:
-        return np.array([name in wanted for name in self.names])[self.codes]
+    def among(self, wanted: Collection[str]) -> Mask:
+        """`wanted` is in lower case."""
+        return np.array([name.casefold() in wanted for name in self.names])[self.codes]
 
 
 def names_in(column: Column | None, count: int, default: str = "") -> Names:
@@ -55,5 +59,27 @@ def with_variations(items: Names, variations: Names) -> Names:
 def filled_within(column: Column, orders: Column) -> Column:
     """Blank cells take the value on their order's first line."""
     first_lines = np.unique(orders.codes, return_index=True)[1]
-    is_blank = np.array([values.is_blank(cell) for cell in column.cells])[column.codes]
-    return column._replace(codes=np.where(is_blank, column.codes[first_lines][orders.codes], column.codes))
+    return column._replace(
+        codes=np.where(_blanks(column), column.codes[first_lines][orders.codes], column.codes)
+    )
+
+
+def is_written_once(column: Column) -> bool:
+    """Whether each label heads a block of rows that are left blank."""
+    blank = _blanks(column)
+    repeats = ~blank[1:] & (np.diff(column.codes) == 0)
+    return bool(not blank[0] and blank.mean() > _MANY_BLANKS and not repeats.any())
+
+
+def filled_down(column: Column) -> Column:
+    above = np.maximum.accumulate(np.where(_blanks(column), 0, np.arange(len(column.codes))))
+    return column._replace(codes=column.codes[above])
+
+
+def _blanks(column: Column) -> Mask:
+    return np.array([values.is_blank(cell) for cell in column.cells])[column.codes]
+
+
+def series_of(product: Names, store: Names) -> Indices:
+    """A number for each product in each store."""
+    return np.unique(product.codes * len(store.names) + store.codes, return_inverse=True)[1]

@@ -17,6 +17,9 @@ from pricing_env.errors import InputError
 SOURCES = ("price", "revenue", "gross", "list price")
 """The roles that can give a price, the best first."""
 _TOTALS = ("revenue", "gross")
+_OFFER_WORDS = "sale promo special offer reduced discounted markdown"
+_CLEARLY_MORE = 1.5  # distinct amounts, under the wrong reading of a price or a total
+_FEWEST_ROWS = 20
 _DIGITS = 8  # kept of a quotient, so that equal prices stay equal
 _NOTICEABLY_LESS, _MANY_ROWS = 0.97, 0.1  # the evidence that revenue shows discounts which a price does not
 _LARGEST_LOG, _FEWEST_PRICES, _MOST_CHANCE = 15, 4, 0.2  # for telling logarithms from prices
@@ -49,6 +52,9 @@ class Money:
         if source in _TOTALS:
             self._check_not_a_unit_price(source, price)
             self.reading.notes.append(f"Price is '{name}' over '{self.columns['units'].name}'.")
+        elif source == "price":
+            self._check_not_a_total(price)
+            price = self._or_list_price(price)
         if not self._has_discounts():
             return price
         if source == "revenue" and holds(name, "net") and discount_as is None:
@@ -100,14 +106,42 @@ class Money:
     def _check_not_a_unit_price(self, role: str, price: Array) -> None:
         """Dividing one by the units would scatter its few values."""
         rows, name = self.sold & np.isfinite(price), self.columns[role].name
-        if role not in self.given and 2 * self._distinct(self.numbers[role].values, rows) < self._distinct(
-            price, rows
-        ):
+        if role not in self.given and _CLEARLY_MORE * self._distinct(
+            self.numbers[role].values, rows
+        ) < self._distinct(price, rows):
             text = (
                 f"'{name}' looks like the price of one unit. Name it with --price if so, and with --revenue "
                 "if not."
             )
             raise UnsettledError(Question(text, "price", name))
+
+    def _check_not_a_total(self, price: Array) -> None:
+        rows, name = self.sold & np.isfinite(price), self.columns["price"].name
+        each = price / np.where(rows, self.numbers["units"].values, 1)
+        if rows.sum() < _FEWEST_ROWS or not np.allclose(each[rows], each[rows].round(2), rtol=1e-3, atol=0):
+            return
+        if "price" not in self.given and _CLEARLY_MORE * self._distinct(each, rows) < self._distinct(
+            price, rows
+        ):
+            text = (
+                f"'{name}' looks like each row's total. Name it with --revenue if so, and with --price if "
+                "not."
+            )
+            raise UnsettledError(Question(text, "revenue", name))
+
+    def _or_list_price(self, price: Array) -> Array:
+        """A sale price is left blank, or 0, while there is no sale."""
+        name, absent = (
+            self.columns["price"].name,
+            ~(price > 0) & ~np.isin(self.columns["price"].codes, list(self.numbers["price"].faults)),
+        )
+        if "list price" not in self.numbers or not holds(name, _OFFER_WORDS) or not absent.any():
+            return price
+        self.reading.columns["list price"] = self.columns["list price"].name
+        self.reading.notes.append(
+            f"Where there is no '{name}', the price is '{self.columns['list price'].name}'."
+        )
+        return np.where(absent, self.numbers["list price"].values, price)
 
     def _less_discount(self, source: str, price: Array, kind: str | None) -> Array:
         column, parsed, units = (

@@ -17,7 +17,13 @@ from pricing_env.errors import InputError
 YEAR = 1000
 """Numbered periods are put in order as `year * YEAR + number`."""
 
+NO_YEAR = 2000
+"""Given to a date that has none. It is a leap year, so that every day is in it."""
+
 _MOST_WEEKS = 53
+_RANGE_END = re.compile(
+    r"(?<=\w)\s+(?:-|\u2013|to)\s+(?!\d\d?:\d\d).*\d.*$"
+)  # a span of dates counts as its first
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _MONTHS = (
     "jan ene gen", "feb fev", "mar mrz mrt maa", "apr avr abr", "may mai mei mag", "jun juin giu",
@@ -90,9 +96,16 @@ def is_period(cell: object) -> bool:
     return not math.isnan(_counted(cell)[0]) or any(not math.isnan(_day(cell, order)) for order in _ORDERS)
 
 
+def _first_of_range(text: str) -> str:
+    """`1 Jan - 7 Jan 2024` has its year only at the end, so there the last date serves."""
+    if not (end := _RANGE_END.search(text)) or len(re.findall(r"\w+", first := text[: end.start()])) < 2:
+        return text
+    return first if len(re.findall(r"\w+", first)) > 2 else end[0].split(maxsplit=1)[1]
+
+
 def _without_time(text: str) -> str:
     """The year is kept even if it comes last, as in `Mon Jan 01 00:00:00 UTC 2024`."""
-    date = _TIME_AFTER.sub("", text := _TIME_FIRST.sub("", text))
+    date = _TIME_AFTER.sub("", text := _TIME_FIRST.sub("", _first_of_range(text)))
     year = _YEAR_AFTER_TIME.search(text, len(date))
     return f"{date} {year[1]}" if year and len(re.findall(r"\d+", date)) == 1 and _month(date) else date
 
@@ -111,7 +124,7 @@ def _day(cell: object, order: str) -> float:
     if not month and re.search(r"[wq]\W*\d", text, re.IGNORECASE):
         return np.nan
     if month and len(fields) == 1 and len(fields[0]) < 4 and order != "ymd":  # `08-Jan`, with no year
-        fields, order = [fields[0], "2000"], "dmy"
+        fields, order = [fields[0], str(NO_YEAR)], "dmy"
     elif len(fields) == 2 - bool(month) and (month or 4 in map(len, fields)):  # a month, as its first day
         fields, order = ["1", *sorted(fields, key=len)], "dmy"
     elif fields and len(fields[0]) == 4:
@@ -138,7 +151,10 @@ def periods(column: Column, used: Mask, date_order: str | None, source: str) -> 
     valid = {order: days for order, days in readings.items() if not np.isnan(days[matters]).any()}
     named = days_in(column.name)
     year, week = np.divmod(counted, 100)
-    if matters.any() and np.all(((year >= 1900) & (year < 2100) & (week <= _MOST_WEEKS))[matters]):  # 202401
+    is_year = ((year >= 1900) & (year < 2100)) | (
+        (named == DAYS_IN["week"] and not valid) & (year >= 10) & (year < 200) & (week > 0)
+    )
+    if matters.any() and np.all((is_year & (week <= _MOST_WEEKS))[matters]):  # 202401, or 2401
         in_weeks = named == DAYS_IN["week"] or week[matters].max() > 12
         if in_weeks and not np.any(lengths[matters] > 0):
             return Periods((year * YEAR + week)[column.codes], days=DAYS_IN["week"])

@@ -11,10 +11,11 @@ from evaluation.retail.reading.names import holds, key
 from evaluation.retail.reading.questions import ANY_COLUMN, Question
 from evaluation.retail.reading.sheet import Column, ReadOptions, Sheet, Source
 from evaluation.retail.reading.tills import Till, till_of
-from evaluation.retail.reading.vocabulary import SALES
+from evaluation.retail.reading.vocabulary import RETURN_WORDS, SALES
 from pricing_env.errors import InputError
 
 _MOST_GROUPINGS = 8  # unused columns that are read too, in case one is a store
+_MOSTLY = 0.8
 _FEWEST_PRODUCTS = 5  # with one row each, for that to be the file's layout and not chance
 
 
@@ -62,7 +63,10 @@ def sales_columns(
         keys = {key(heading): i for i, heading in enumerate(sheet.header)}
         extras = {"order": till.order, "cancelled": till.cancelled, "variation": till.variation}
         places |= {role: keys[name] for role, name in extras.items() if name and name in keys}
+    if "revenue" not in given and _gross_is_better(sheet, places):
+        del places["revenue"]
     price_source = paid_price.source_of(places, [role for role in given if role in places])
+    choices.pop("status", None)
     for role in set(choices) & {"name", *paid_price.SOURCES} - {price_source}:  # they would only be checks
         del places[role], choices[role]
     unused = [i for i, name in enumerate(sheet.header) if name and i not in places.values()]
@@ -87,6 +91,17 @@ def sales_columns(
     )
 
 
+def _gross_is_better(sheet: Sheet, places: dict[str, int]) -> bool:
+    """Gross sales less discounts beat a total with tax in it, or with returns off it that the units still
+    count.
+    """
+    if not places.keys() >= {"revenue", "gross", "discount", "units"}:
+        return False
+    revenue, units = (sheet.header[places[role]] for role in ("revenue", "units"))
+    has_returns = any(holds(name, RETURN_WORDS) for name in sheet.header)
+    return not holds(units, "net") if has_returns else not holds(revenue, "net")
+
+
 def _possible_products(sheet: Sheet, unused: list[int]) -> list[int]:
     labels = (i for i in unused if content.holds_text(sheet.cells(i)) or holds(sheet.header[i], "id code"))
     return [i for i in labels if not content.holds_dates(sheet.cells(i))][:_MOST_GROUPINGS]
@@ -99,7 +114,9 @@ def _check_layout(
 
     def is_unique(column: Column) -> bool:
         named = np.array([not values.is_blank(cell) for cell in column.cells])[column.codes]
-        return _FEWEST_PRODUCTS <= named.sum() == len(np.unique(column.codes[named]))
+        return named.mean() > _MOSTLY and _FEWEST_PRODUCTS <= named.sum() == len(
+            np.unique(column.codes[named])
+        )
 
     if "product" in places:
         labels, otherwise = [columns["product"]], ""
@@ -136,9 +153,13 @@ def _missing(
         )
     if "units" not in places:
         questions.append(headers.missing("units"))
-    coded = [sheet.header[i] for i in unused if content.holds_coded_dates(sheet.cells(i))]
+    coded = [
+        sheet.header[i]
+        for i in unused
+        if content.holds_coded_dates(sheet.cells(i)) or content.counts_up(sheet.cells(i))
+    ]
     if coded and "period" not in places and "period" not in given:
-        questions.append(ask_for_period(f"'{coded[0]}' may hold dates.", coded[0]))
+        questions.append(ask_for_period(f"'{coded[0]}' may hold dates or periods.", coded[0]))
     return questions
 
 

@@ -9,11 +9,11 @@ import numpy as np
 from agents.estimation.history import History
 from evaluation.retail.reading import content, discount, headers, labels, unused, values
 from evaluation.retail.reading.account import Reading
+from evaluation.retail.reading.calendar import row_periods
 from evaluation.retail.reading.combining import combined
 from evaluation.retail.reading.formats.survey import UNCALCULATED
 from evaluation.retail.reading.labels import Names
 from evaluation.retail.reading.paid_price import SOURCES, Money, carried
-from evaluation.retail.reading.periods import YEAR, periods
 from evaluation.retail.reading.questions import ANY_COLUMN, Question, UnsettledError
 from evaluation.retail.reading.sales_columns import SalesColumns, ask_for_period, one_row_each, sales_columns
 from evaluation.retail.reading.sheet import ReadOptions, Source, check_choice
@@ -24,6 +24,8 @@ from pricing_env.errors import InputError
 
 MAX_CONTROLS = 20
 _TOTALS = {"total", "totals", "grand total", "subtotal", "sum", "summe", "gesamt"}
+_TOTALS |= {f"all {things}" for things in ("stores", "shops", "branches", "locations", "products", "items")}
+_NOT_SALES = {"refund", "return", "cancelled", "canceled", "void", "voided", "failed"}  # as a row's status
 _FEWEST_ORDER_LINES, _MANY_SINGLES = 30, 0.5  # the evidence that rows are order lines and not periods
 
 
@@ -96,6 +98,13 @@ class _Reader:
             taken, self._count, notes=list(file.sheet.notes), has_order_lines=bool(file.till)
         )
         self._usable = np.ones(self._count, bool)
+        for role in ("product", "store", "period"):
+            has_stand_in = role == "product" and "name" in self._columns
+            if role in self._columns and not has_stand_in and labels.is_written_once(self._columns[role]):
+                self._columns[role] = labels.filled_down(self._columns[role])
+                self.reading.notes.append(
+                    f"Blanks in '{taken[role]}' take the value above, as in a pivot table."
+                )
 
     def history(self) -> History | None:
         """`None` if a column that it needs has yet to be named."""
@@ -104,10 +113,10 @@ class _Reader:
             self._check_one_product(periods_repeat=False)
             return None
         product, store = self._labels()
-        order, dated = self._period_order()
-        series = np.unique(product.codes * len(store.names) + store.codes, return_inverse=True)[1]
-        product = self._guess_product(series, order) or product
-        series = np.unique(product.codes * len(store.names) + store.codes, return_inverse=True)[1]
+        series = labels.series_of(product, store)
+        order, dated = self._period_order(series)
+        if guess := self._guess_product(series, order):
+            product, series = guess, labels.series_of(guess, store)
         if file.price_source is None or "units" not in self._columns:
             return None
         number = self._numbers(file.price_source, series, order)
@@ -115,7 +124,10 @@ class _Reader:
         trusts_stock = "stock" in file.given or options.stock_at is not None
         history = combined(rows, product, store, number, options.stock_at, trusts_stock, reading)
         if len(history) > 1 and history.is_first.all():
-            raise one_row_each(f"In {self._source}, each product has one row or one period.")
+            raise one_row_each(
+                f"In {self._source}, each product has one row or one period.",
+                " --period chooses the column of periods.",
+            )
         history = with_timeline(history, dated, options.period_days, reading)
         history = with_gaps(history, options.gaps or ("zero" if file.till else None), reading)
         slots = np.unique(series[rows] + 1j * order[rows], return_inverse=True)[1]
@@ -138,33 +150,26 @@ class _Reader:
             totals = np.array([str(cell).strip(" :").casefold() in _TOTALS for cell in column.cells])
             self._leave_out("totals", totals[column.codes])
         self._leave_out("cancelled orders", ~names("cancelled").among(("",)))
+        self._leave_out("refunds and cancellations", names("status").among(_NOT_SALES))
         product = names("product", "all")
         if "name" in columns and (blank := product.among(("",))).any():
-            self._leave_out(
-                "totals",
-                np.array([name.casefold() in _TOTALS for name in names("name").names])[names("name").codes],
-            )
+            self._leave_out("totals", blank & names("name").among(_TOTALS))
             product = labels.or_else(product, labels.with_variations(names("name"), names("variation")))
             self.reading.columns["product" if blank.all() else "name"] = columns["name"].name
         self._leave_out("blank cells", product.among(("",)))
         self._leave_out("not products", product.among(till.not_products if till else ()))
         return product, names("store")
 
-    def _period_order(self) -> tuple[Array, bool]:
+    def _period_order(self, series: Indices) -> tuple[Array, bool]:
         """Each row's place in time, and whether that counts days."""
         columns, usable, reading = self._columns, self._usable, self.reading
         if "period" not in columns:
             reading.notes.append("With no period column, each row is one period, in the file's order.")
             return np.arange(self._count, dtype=float), False
         self._check_calculated("period")
-        found = periods(columns["period"], usable, self._options.date_order, self._source)
+        found = row_periods(columns, usable, series, self._options.date_order, self._source, reading)
         order, reading.period_days = found.order, found.days
         reading.notes += [found.note] if found.note else []
-        # Numbers start again each year, and a day's or a week's may start again each month.
-        for role, most, size in (("month", 31 if found.days == 1 else 6, 40), ("year", YEAR - 1, YEAR)):
-            if role in columns and not found.dated and np.nanmax(order[usable], initial=0) <= most:
-                reading.columns[role] = columns[role].name
-                order = order + size * periods(columns[role], usable, None, self._source).order
         self._leave_out("blank cells", np.isnan(order))
         return order, found.dated
 
@@ -242,11 +247,12 @@ class _Reader:
                 raise UnsettledError(Question(text, "units"))
             if role in self._controls and np.isin(np.nan_to_num(cells, nan=1), 1).all():
                 np.nan_to_num(cells, copy=False)  # a flag that is either set or blank
-        if "revenue" in self._columns and "revenue" not in parsed:
-            with_revenue = columns | {"revenue": self._columns["revenue"]}
+        for role in self._columns.keys() & {"revenue", "list price"} - parsed.keys():
             with contextlib.suppress(InputError):
-                both = values.numbers(with_revenue, self._options.decimal, sheet.delimiter, sheet.source)
-                parsed["revenue"] = both["revenue"]
+                both = columns | {role: self._columns[role]}
+                parsed[role] = values.numbers(both, self._options.decimal, sheet.delimiter, sheet.source)[
+                    role
+                ]
         return parsed
 
     def _check_calculated(self, role: str) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from evaluation.retail.reading import headers, values
 from evaluation.retail.reading.headers import Finder
-from evaluation.retail.reading.names import names_a_share
+from evaluation.retail.reading.names import holds, names_a_share
 from evaluation.retail.reading.periods import days_in
 from evaluation.retail.reading.questions import UnsettledError
 from evaluation.retail.reading.sheet import ReadOptions, Sheet, Source
@@ -23,6 +23,7 @@ _NUMBERS = (
     *("changes made", "periods at price", "max changes", "min hold", "change cost", "target sell through"),
 )
 _AMOUNTS = ("floor", "salvage", "change cost", "full price")
+_RULE_WORDS = "floor min minimum lowest max maximum deepest limit cap"
 USUAL_DISCOUNTS = "10,20,30,40"
 
 
@@ -138,5 +139,11 @@ def read_stock_list(source: Source, given: Mapping[str, str | None], options: Re
         items.append(Item(*names, **fields, steps=steps, fault=" ".join(faults) or None))
     if any(item.floor and item.floor < 1 <= (item.price or 0) / 10 for item in items):
         sheet.notes.append("Floors below 1 are taken as amounts of money, NOT as shares of the price.")
+    unused = (name for i, name in enumerate(sheet.header) if i not in places.values())
+    if rules := [f"'{name[:40]}'" for name in unused if holds(name, _RULE_WORDS)]:
+        sheet.notes.append(
+            f"Caution: NOT applied, though named like a rule: {', '.join(rules[:10])}. See --floor and "
+            "--steps."
+        )
     sheet.notes += headers.unused_note(sheet, places.values())
     return StockList(items, {role: column.name for role, column in columns.items()}, sheet.notes, span)

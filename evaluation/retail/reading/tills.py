@@ -53,7 +53,7 @@ _TILLS = (
             **dict.fromkeys(("price", "stock"), NONE),
         },
         variation="pricepointname",
-        not_products=("Custom Amount",),
+        not_products=("custom amount",),
     ),
 )
 

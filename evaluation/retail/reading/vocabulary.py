@@ -3,6 +3,8 @@
 from evaluation.retail.reading import content
 from evaluation.retail.reading.headers import Role
 
+RETURN_WORDS = "return returns returned refund refunds refunded"
+
 _PRODUCT = Role(
     names=(
         "sku skuid skucode productid productcode productno productnumber itemid itemcode itemno itemnumber "
@@ -17,7 +19,7 @@ _PRODUCT = Role(
 )
 _STORE = Role(
     names=(
-        "storeid storecode storeno storenumber storenbr shopid",
+        "storeid storecode storeno storenumber storenbr storenum shopid",
         "store shop branch outlet retailer location site storename filiale loja tienda magasin",
         "shopname shopno branchid branchname branchcode outletid outletname locationid locationname siteid",
     )
@@ -31,7 +33,7 @@ _PRICE = Role(
     "list original previous floor min salvage compare",
     last_resort=("logprice lnprice lprice",),  # found only to be refused by name
     fits=content.may_hold_numbers,
-    rivals="net current selling actual paid final promo discounted",
+    rivals="net current selling actual paid final promo discount discounted",
     required=True,
 )
 _STOCKS = (
@@ -55,12 +57,14 @@ SALES = {
     "units": Role(
         names=(
             "units unitssold unitsales salesunits qty quantity qtysold quantitysold salesqty salesquantity "
-            "sold menge absatz stuck quantite quantidade cantidad unidades aantal",
+            "sold menge absatz stuck quantite quantidade cantidad "
+            "unidades aantal",
         ),
         hints="units qty quantity sold",
-        decoys=f"{_NOT_A_COUNT} photos",
+        decoys=f"{_NOT_A_COUNT} photos ly prior previous forecast plan budget target",
         last_resort=(
             "sales weeklysales dailysales monthlysales venda vendas ventas ventes",
+            "unitsordered quantityordered qtyordered",
             "volume salesvolume demand move purchases",
         ),
         fits=content.may_hold_numbers,
@@ -69,7 +73,8 @@ SALES = {
         names=(
             "netsales netamount netrevenue netvalue nettotal netsalesamount netsalesvalue nettoumsatz",
             "revenue salesrevenue totalrevenue salesamount salesvalue turnover takings linetotal lineamount "
-            "extendedprice umsatz ingresos receita faturamento omzet fatturato chiffredaffaires",
+            "extendedprice orderedproductsales umsatz ingresos receita faturamento omzet fatturato "
+            "chiffredaffaires",
         ),
         hints="revenue turnover takings",
         decoys="gross stock inventory per share target lost",
@@ -84,13 +89,16 @@ SALES = {
         names=("grosssales grossamount grossrevenue grossvalue bruttoumsatz",), fits=content.may_hold_numbers
     ),
     "list price": Role(
-        last_resort=("listprice originalprice unitlistprice msrp rrp mrp listenpreis",),
+        last_resort=(
+            "listprice originalprice regularprice fullprice unitlistprice msrp rrp mrp listenpreis",
+        ),
         is_money=True,
         fits=content.may_hold_numbers,
     ),
     "discount": Role(
         names=("discount discounts disc markdown rabatt remise descuento desconto sconto korting",),
-        hints="discount discounts disc markdown off",
+        hints="discount discounts disc markdown md off",
+        prefers=content.has_amounts,
         decoys="code flag is has type id name date days weeks price competitor comp max lag previous count",
         fits=content.may_hold_numbers,
     ),
@@ -107,10 +115,13 @@ SALES = {
             "day time t",
             "month monat mes mois",
         ),
-        hints="date week period",
+        hints="date week wk period",
         decoys="first last launch birth expiry due",
         fits=content.may_hold_periods,
         shows=content.holds_dates,
+    ),
+    "status": Role(
+        names=("transactiontype eventtype orderstatus financialstatus status type",), fits=content.holds_text
     ),
     "month": Role(names=("month monat mes mois",)),
     "year": Role(names=("year yr fy fiscalyear jahr ano annee",)),
@@ -151,9 +162,9 @@ STOCK_LIST = {
         names=("currentprice currentsellingprice pricenow todaysprice", *_PRICE.names),
     ),
     "floor": Role(
-        names=("floor floorprice pricefloor minprice minimumprice lowestprice",),
-        hints="floor minimum",
-        decoys="order qty quantity units stock margin shop",
+        names=("floor floorprice pricefloor minprice minimumprice lowestprice map",),
+        hints="floor minimum min lowest",
+        decoys="order qty quantity units stock margin shop hold discount days weeks sales level competitor",
     ),
     "salvage": Role(
         names=("salvage salvagevalue salvageprice residualvalue",), hints="salvage", decoys="total"

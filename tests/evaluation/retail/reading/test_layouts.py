@@ -139,6 +139,24 @@ LAYOUTS = {
     "order lines under an unknown heading": lambda t: dated(
         one_line_a_unit(t).assign(units=1), "%d %b %Y", "Booked"
     ),
+    "sale price": lambda t: with_columns(
+        t, **{"Regular price": t.full, "Sale price": t.price.where(t.off > 0)}
+    ),
+    "returns and tax": lambda t: with_columns(
+        t,
+        **{"Gross sales": t.full * t.units, "Discounts": (t.price - t.full) * t.units, "Returns": -t.price},
+        **{"Net sales": t.price * (t.units - 1), "Tax": t.price / 5},
+    ),
+    "refund rows": lambda t: pd.concat([tidy(t).assign(Type="Sale"), tidy(t).head(5).assign(Type="Refund")]),
+    "pivot table": lambda t: tidy(t).assign(product=t["product"].mask(t["product"].duplicated(), "")),
+    "year, month and day": lambda t: (
+        tidy(t)
+        .drop(columns="date")
+        .assign(**{part: [getattr(day, part) for day in t.date] for part in ("year", "month", "day")})
+    ),
+    "weeks with no year": lambda t: dated(t, "%V", "Fin Wk"),
+    "short years and weeks": lambda t: dated(t, "%g%V", "yr_wk"),
+    "spans of dates": lambda t: dated(t, "%b %d, %Y - Dec 31, 2030"),
     "shopify": shopify,
     "square": square,
     "measure before period": lambda t: measures_across(t, "{} {}"),
@@ -169,9 +187,9 @@ def assert_same(history, table):
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 @settings(max_examples=6)
-@given(seed=st.integers(0, 10**6), weeks=st.integers(8, 16))
-def test_every_layout_gives_the_same_history(layout, seed, weeks):
-    table = shop(seed, weeks)
+@given(seed=st.integers(0, 10**6), weeks=st.integers(8, 16), usual=st.sampled_from([4, 60]))
+def test_every_layout_gives_the_same_history(layout, seed, weeks, usual):
+    table = shop(seed, weeks, usual)
     history, reading = read(LAYOUTS[layout](table))
     assert_same(history, table)
     assert reading.cautions == []
@@ -181,7 +199,7 @@ def test_every_layout_gives_the_same_history(layout, seed, weeks):
 @settings(max_examples=12)
 @given(
     st.integers(0, 10**6),
-    st.sampled_from(sorted(LAYOUTS.keys() - {"yearweek"})),
+    st.sampled_from(sorted(LAYOUTS.keys() - {"yearweek", "weeks with no year", "short years and weeks"})),
     st.sampled_from(["csv", "xlsx", "parquet"]),
 )
 def test_every_layout_and_format_gives_the_same_fit(seed, layout, suffix):
@@ -266,6 +284,9 @@ REFUSED = {
         ["product", "price", "units"]
     ],
     "'when' may hold dates": lambda t: tidy(t).drop(columns="date").assign(when=45600 + t.index % 12),
+    "'n' may hold dates": lambda t: tidy(t).drop(columns="date").assign(n=t.index % 12),
+    "each row's total": lambda t: with_columns(t, price=t.price * t.units),
+    "starts again each year": lambda t: dated(shop(weeks=70), "%V", "week"),
     "'Booked' or 'Sent'": lambda t: dated(t, "%Y-%m-%d", "Booked").assign(Sent=t.date),
     "no price column": lambda t: with_columns(t, **{"List Price": t.full}),
 }
@@ -282,6 +303,9 @@ CAUTIONED = {
     "Not taken off the price: 'Coupon'": lambda t: tidy(t).assign(Coupon="SPRING"),
     "Not taken off the price: 'discount'": lambda t: tidy(t).assign(discount=t.index % 2),
     "'Dependance', which tells apart": lambda t: pd.concat([tidy(t).assign(Dependance=k) for k in (1, 2)]),
+    "matching pair": lambda t: with_columns(t, **{"Net sales": t.price * t.units, "Units returned": 1}),
+    "may include 'Tax'": lambda t: with_columns(t, Total=t.price * t.units, Tax=2),
+    "not scaled": lambda t: with_columns(t, price_cents=100 * t.price),
     "also be an amount of money": lambda t: with_columns(t, Price=t.full + 50, Discount=t.off),
     "often less than": lambda t: with_columns(
         t, price=t.price, revenue=t.price * t.units * np.where(t.index % 3, 1, 0.8)
