@@ -9,6 +9,7 @@ from agents.cec import CECAgent
 from agents.independent import IndependentAgent
 from agents.learning import PosteriorMeanAgent, ThompsonAgent
 from agents.olfc import OLFCAgent
+from agents.pathwise import PathwiseAgent
 from agents.protocol import Agent
 from agents.risk_averse import RiskAverseAgent
 from agents.rl.agent import PPOAgent, load_policy
@@ -22,6 +23,7 @@ __all__ = [
     "IndependentAgent",
     "OLFCAgent",
     "PPOAgent",
+    "PathwiseAgent",
     "PosteriorMeanAgent",
     "RandomAgent",
     "RiskAverseAgent",

@@ -1,5 +1,7 @@
 """The optimal policy."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -49,6 +51,7 @@ class BellmanAgent(Controller):
         evidence: ArrayLike = 0.0,
         changes_made: int = 0,
         hold_left: int = 0,
+        level_estimate: ArrayLike = 1.0,
     ) -> Values:
         """The value function: the best expected profit from the start of a period on.
 
@@ -56,9 +59,11 @@ class BellmanAgent(Controller):
             period: From 0. At the horizon, the value is minus the cost of the leftovers.
             stock: Units left, or an array of them. With several products, the last axis is the product.
             last_price: Matters under markdown-only, or limits on changes. By default, the highest.
-            evidence: Matters with a hidden level: the mean demand offered so far.
+            evidence: Matters with a hidden level: as in `State`. With Poisson noise, the mean demand
+                offered so far.
             changes_made: Matters with `max_changes`.
             hold_left: Matters with `min_hold`: the periods for which the last price must still stay.
+            level_estimate: Matters with a hidden level under gamma or lognormal noise: as in `State`.
         """
         market = self._market
         period, stock = check_count("period", period, 0, market.horizon), np.asarray(stock, float)
@@ -74,6 +79,8 @@ class BellmanAgent(Controller):
         state = state_at(
             market, period, stock, last_price, evidence, Counters(*np.array([changes_made, hold_left]))
         )
+        if market.level and not market.noise.whole:
+            state = replace(state, level_estimate=np.full(state.stock.shape, np.ravel(level_estimate), float))
         if period == market.horizon:
             value = np.dot(state.stock, -market.leftover_cost)
         else:

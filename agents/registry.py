@@ -10,6 +10,7 @@ from agents.cec import CECAgent
 from agents.independent import IndependentAgent
 from agents.learning import PosteriorMeanAgent, ThompsonAgent
 from agents.olfc import OLFCAgent
+from agents.pathwise import PathwiseAgent
 from agents.plugins import POLICY_SUFFIXES, Plugin
 from agents.protocol import Agent, AnyAgent
 from agents.randomness import global_generators
@@ -32,8 +33,9 @@ _CLASSES: dict[str, Callable[..., Agent]] = {
     "posterior-mean": PosteriorMeanAgent,
     "thompson": ThompsonAgent,
     "independent": IndependentAgent,
+    "pathwise": PathwiseAgent,
 }
-_SETTINGS = {"bellman": "samples", "olfc": "samples", "risk-averse": "aversion"}
+_SETTINGS = {"bellman": "samples", "olfc": "samples", "risk-averse": "aversion", "pathwise": "steps"}
 _SETTINGS |= dict.fromkeys(training.DEFAULT_STEPS, "steps")
 NAMES = (*_CLASSES, *training.DEFAULT_STEPS)
 
@@ -60,7 +62,7 @@ class AgentSpec:
     @property
     def seeded(self) -> bool:
         """Whether another seed might make another agent."""
-        return bool(self.plugin) or self.kind in training.DEFAULT_STEPS or "samples" in self.settings
+        return bool(self.plugin) or _SETTINGS.get(self.kind) == "steps" or "samples" in self.settings
 
     def build(self, problem: Problem, seed: int, progress: training.Progress | None = None) -> AnyAgent:
         if self.plugin:

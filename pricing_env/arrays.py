@@ -4,7 +4,7 @@ The model's rules are written once and run on both: floats in the single environ
 NumPy call would cost more than the step itself, and arrays everywhere else.
 """
 
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +23,11 @@ NEGLIGIBLE = 1e-100
 """A floor like `TINY` that leaves room to square the quotient without overflow."""
 
 
+def as_array(values: Values) -> Array:
+    """Like `np.asarray`, but it leaves a traced tensor, or anything else that NumPy accepts, as it is."""
+    return cast(Array, values) if hasattr(values, "__array_function__") else np.asarray(values)
+
+
 def minimum(a: Values, b: Values) -> Values:
     if isinstance(a, float) and isinstance(b, float):
         return b if b < a else a
@@ -32,7 +37,7 @@ def minimum(a: Values, b: Values) -> Values:
 def clip(x: Values, low: float, high: float) -> Values:
     if isinstance(x, float):
         return low if x < low else high if x > high else x
-    return np.asarray(x).clip(low, high)
+    return as_array(x).clip(low, high)
 
 
 def read_only(array: Array) -> Array:

@@ -29,6 +29,8 @@ PINS = {
     "twenty-products-v0": ("37c7de3759", 949074.9, 165309.4),
     "clearance-v0": ("6bad273bf0", 165445.40, 37216.77),
 }
+# Where a bound has since given way to the optimum, or to a tighter bound.
+TIGHTER = {"unknown-fashion-v0": 52327.5, "twenty-products-v0": 163680.2}
 
 
 def digest(task):
@@ -50,7 +52,7 @@ def test_a_change_to_a_task_needs_a_new_version(task):
     assert digest(task) == (keys, pytest.approx(season, rel=1e-6))
     problem = Problem.load(task)
     result = evaluate(problem, {"fixed": FixedPriceAgent(problem)}, 1000)
-    assert result.upper_bound == pytest.approx(best, rel=2e-5)
+    assert result.upper_bound == pytest.approx(min(best, TIGHTER.get(task, best)), rel=2e-5)
     assert result["fixed"].relative_regret > 0.02 or task == "paper-v0"
 
 

@@ -2,6 +2,7 @@
 
 from weakref import WeakValueDictionary
 
+from agents.solvers.hidden_level import continuous
 from agents.solvers.hidden_level.bayes import BayesSolution
 from agents.solvers.one_product.bellman import OneProductSolution
 from agents.solvers.several_products.independent import IndependentSolution
@@ -22,6 +23,8 @@ def solve(market: Market) -> Solution:
 
 def _new_solution(market: Market) -> Solution:
     if isinstance(market, OneProductMarket):
+        if market.level and market.on_ladder and market.noise.kind in continuous.NOISES:
+            return continuous.ContinuousBayesSolution(market)
         return BayesSolution(market) if market.level else OneProductSolution(market)
     assert isinstance(market, MultiProductMarket)
     return IndependentSolution(market, market.highest) if len(market.rules) == 1 else joint_solution(market)

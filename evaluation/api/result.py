@@ -27,6 +27,8 @@ class Result(Comparison):
         episodes: The number of seasons.
         optimum: The best expected profit, or `None` if only a bound is known.
         upper_bound: The optimum if it is known, and otherwise a proven bound on it.
+        measured_against: What `upper_bound` is: `"optimum"`, `"decomposition bound"`, `"fluid bound"` or
+            `"perfect-information bound"`.
         reference: The agent that the others are compared with, season by season.
         agents: An `AgentResult` for each agent that finished, by name.
         failures: Agents that raised or gave no valid price, with the period and the cause.

@@ -11,6 +11,7 @@ from typing import Any
 from agents.registry import AgentSpec
 from evaluation.batch.store import Store
 from evaluation.batch.workers import Failure, Workers, source_digest, versions
+from evaluation.engine.baseline import fixed_price_regret
 from evaluation.engine.bounds import UpperBound, tightest_bound
 from evaluation.engine.evaluator import Evaluator, check_size
 from evaluation.output.terminal import note
@@ -23,6 +24,8 @@ REMARKS = {"declined": "was skipped", "failures": "failed", "cautions": "has a c
 
 @dataclass(frozen=True)
 class Cell:
+    """One with no agents gives the fixed price's regret, as `baseline`."""
+
     scenario: str
     agents: tuple[AgentSpec, ...]
     episodes: int
@@ -62,10 +65,11 @@ class Cell:
         return hashlib.sha256(repr(parts).encode()).hexdigest()
 
     def failed(self, reason: str) -> dict[str, Any]:
-        failures = {spec.name: reason for spec in self.agents}
+        failures = {spec.name: reason for spec in self.agents} or {"baseline": reason}
         return {
             "optimum": None,
             "upper_bound": None,
+            "measured_against": None,
             "agents": {},
             "declined": {},
             "cautions": {},
@@ -85,7 +89,9 @@ def run_cell(cell: Cell) -> dict[str, Any]:
     evaluator = Evaluator(problem, cell.episodes, cell.seed, bound=bound)
     evaluator.build_and_add(cell.agents, seed=cell.training_seed, strict=False)
     result = evaluator.comparison().to_dict()
-    return {key: result[key] for key in ("optimum", "upper_bound", "reference", "agents", *REMARKS)}
+    keys = ("optimum", "upper_bound", "measured_against", "reference", "agents", *REMARKS)
+    baseline = {} if cell.agents else {"baseline": list(fixed_price_regret(problem, bound))}
+    return {key: result[key] for key in keys} | baseline
 
 
 def run_cells(

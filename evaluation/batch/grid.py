@@ -85,11 +85,16 @@ class Grid:
                 *map(result.get, shared),
                 *map(_figures(result, agent).get, METRICS),
                 result["failures"].get(agent) or result["declined"].get(agent),
+                result["measured_against"],
             ]
             for point, result in zip(points, self.results)
             for agent in self.agents
         )
-        write_csv(path, [*(axis.name for axis in self.axes), "agent", *shared, *METRICS, "error"], rows)
+        write_csv(
+            path,
+            [*(axis.name for axis in self.axes), "agent", *shared, *METRICS, "error", "measured_against"],
+            rows,
+        )
 
 
 def _figures(result: dict[str, Any], agent: str) -> dict[str, Any]:

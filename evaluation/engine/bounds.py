@@ -1,12 +1,18 @@
 """What agents are measured against: the optimum where it can be computed, and otherwise an upper bound."""
 
+import contextlib
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from agents.solvers import optimal
 from agents.solvers.hidden_level.known_level import at_level
 from agents.solvers.numerics.interpolation import lookup, polynomial
+from agents.solvers.one_product.bellman import OneProductSolution
+from agents.solvers.one_product.grids import Grids
+from agents.solvers.several_products.decomposition import Decomposition
 from agents.solvers.several_products.fluid import opening_fluid
 from agents.solvers.solution import Solution, opening_value
 from pricing_env.arrays import Array, Values
@@ -19,6 +25,7 @@ from pricing_env.problem import Problem, market_of
 
 # Each costs a solve. They reach 5.5 deviations, and are closest together where levels are likeliest.
 _LEVEL_SHOCKS = np.sinh(np.linspace(-1.6, 1.6, 41)) * 2.3
+_MOST_STEPS = 1024  # of continuous stock. Only unlikely flops would ask for more.
 
 
 @dataclass
@@ -26,6 +33,7 @@ class UpperBound:
     """No agent expects more than `value`."""
 
     value: float
+    name: ClassVar[str] = "fluid bound"
 
     @property
     def optimum(self) -> float | None:
@@ -36,8 +44,34 @@ class UpperBound:
         return self.value
 
 
-class Optimum(UpperBound):
+class StepwiseBound(UpperBound, ABC):
+    """One that has a value in every state, so that each decision has its own share of the gap."""
+
+    @abstractmethod
+    def regret(self, state: State, price: Array) -> tuple[Array, Array]:
+        """The best price, or NaN if it is not known, and this decision's regret: V(state) - Q(state, price).
+
+        Summed over a season, that has the agent's regret as its mean, and almost none of the profit's noise.
+        """
+
+
+class Decomposed(StepwiseBound):
+    """The sum of one Bellman problem for each competing product."""
+
+    name = "decomposition bound"
+
+    def __init__(self, market: MultiProductMarket) -> None:
+        self._decomposition = Decomposition(market)
+        super().__init__(self._decomposition.value)
+
+    def regret(self, state: State, price: Array) -> tuple[Array, Array]:
+        return np.full(price.shape, np.nan), self._decomposition.gap(state, price)
+
+
+class Optimum(StepwiseBound):
     """The bound that the optimal policy attains."""
+
+    name = "optimum"
 
     def __init__(self, solution: Solution) -> None:
         super().__init__(opening_value(solution))
@@ -48,10 +82,6 @@ class Optimum(UpperBound):
         return self.value
 
     def regret(self, state: State, price: Array) -> tuple[Array, Array]:
-        """The best price, and this decision's regret: V(state) - Q(state, price).
-
-        Summed over a season, that has the agent's regret as its mean, and almost none of the profit's noise.
-        """
         solution = self._solution
         if state.period == 0 and len(price) > 1 and (price == price[0]).all():  # one state, one price
             best, regret = self.regret(state_at(solution.market, 0, solution.market.stock), price[:1])
@@ -65,9 +95,16 @@ class Optimum(UpperBound):
 class PerfectInformation(UpperBound):
     """The expected optimum of a seller who knows the hidden level."""
 
+    name = "perfect-information bound"
+
     def __init__(self, problem: Problem, level: HiddenLevel) -> None:
         markets = (at_level(problem, each) for each in level.draw(_LEVEL_SHOCKS))
-        self._optima = np.array([opening_value(optimal.solve(market)) for market in markets])
+        self._optima = np.array(
+            [
+                opening_value(OneProductSolution(market, Grids(market, most_steps=_MOST_STEPS)))
+                for market in markets
+            ]
+        )
         super().__init__(float(np.average(self.by_season(SHOCK_GRID), weights=np.exp(-(SHOCK_GRID**2) / 2))))
 
     def by_season(self, level_shock: Array | None) -> Values:
@@ -82,7 +119,14 @@ def tightest_bound(problem: Problem) -> UpperBound:
         return Optimum(optimal.solve(market))
     except UnsupportedError:
         if isinstance(market, MultiProductMarket):
-            return UpperBound(float(opening_fluid(market).bound()[0]))
+            return _least_for_several(market)
         if market.level:
             return PerfectInformation(problem, market.level)
         raise
+
+
+def _least_for_several(market: MultiProductMarket) -> UpperBound:
+    bounds = [UpperBound(float(opening_fluid(market).bound()[0]))]
+    with contextlib.suppress(UnsupportedError):
+        bounds.append(Decomposed(market))
+    return min(bounds, key=lambda bound: bound.value)

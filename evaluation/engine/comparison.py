@@ -76,7 +76,9 @@ class AgentResult:
 
     @property
     def regret_map(self) -> Array:
-        """Regret by (period, 40 equal bins of the share of stock left). Zero if the optimum is unknown."""
+        """Regret by (period, 40 equal bins of the share of stock left). Zero under the fluid or the
+        perfect-information bound.
+        """
         return self._run.regret_map / len(self.profits)
 
     def _figures(self) -> dict[str, Any]:
@@ -100,6 +102,7 @@ class Comparison:
     failures: dict[str, str]
     declined: dict[str, str] = field(default_factory=dict)
     cautions: dict[str, str] = field(default_factory=dict)
+    measured_against: str = "optimum"
 
     def __getitem__(self, name: str) -> AgentResult:
         if name in self.failures:
@@ -116,6 +119,7 @@ class Comparison:
             "episodes": self.episodes,
             "optimum": self.optimum,
             "upper_bound": self.upper_bound,
+            "measured_against": self.measured_against,
             "reference": self.reference,
             "agents": {name: agent._figures() for name, agent in self.agents.items()},
             "failures": self.failures,

@@ -125,6 +125,7 @@ class Evaluator:
             episodes=self.episodes,
             optimum=self.bound.optimum,
             upper_bound=self.bound.value,
+            measured_against=self.bound.name,
             reference=reference,
             agents={name: self._summarise(run, runs[reference or name]) for name, run in runs.items()},
             failures=dict(self._failures),

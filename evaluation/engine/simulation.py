@@ -10,7 +10,7 @@ from agents.adapter import Adapter, Ask, adapt
 from agents.protocol import AnyAgent
 from agents.randomness import global_generators
 from agents.trained.player import RolloutError
-from evaluation.engine.bounds import Optimum, UpperBound
+from evaluation.engine.bounds import StepwiseBound, UpperBound
 from evaluation.engine.failures import AgentError, describe
 from pricing_env.arrays import Array, read_only
 from pricing_env.envs.scripted import Script
@@ -136,12 +136,12 @@ class _Batch:
             profit += self._sell(state, asked)
             price = np.asarray(self._seasons.last_price)
             run.moved += int(np.count_nonzero(np.abs(price - asked) > _MOVED * self._market.highest))
-            if isinstance(bound, Optimum):
+            if isinstance(bound, StepwiseBound):
                 best, lost = bound.regret(state, price)
                 regret += lost
                 _record(run.best_prices[:, period], start, best)
                 run.regret_map[period] += self._by_stock_left(state.stock, lost)
-        if bound and not isinstance(bound, Optimum):
+        if bound and not isinstance(bound, StepwiseBound):
             regret = bound.by_season(self._level_shock) - profit
         run.regret_sums += regret.sum(), np.square(regret).sum()
         run.units_sold += float(self._sales.sum())

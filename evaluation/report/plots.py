@@ -133,7 +133,7 @@ def policy(axes: Axes, result: Comparison, name: str) -> None:
 
 
 def losses(axes: Axes, result: Comparison, name: str) -> None:
-    lost, market = result[name].regret_map, market_of(result.actual)
+    lost, market = result[name].regret_map.clip(0), market_of(result.actual)
     ramp = LinearSegmentedColormap.from_list("loss", ["#f7f7f7", colours(result.agents)[name], "#111111"])
     extent = (-0.5, market.horizon - 0.5, 0, float(np.sum(market.stock)))
     norm = PowerNorm(0.6, 0, max(lost.max(), 1e-9 * market.scale))
@@ -187,7 +187,8 @@ def panels(result: Comparison, kind: str) -> list[tuple[str, Callable[[Axes], No
     if kind not in BY_AGENT:
         raise InputError(f"Unknown plot '{kind}'. {suggest(kind, [*OVERALL, *BY_AGENT])}")
     names = [name for name in result.agents if kind != "differences" or name != result.reference]
-    if kind in ("policy", "losses") and result.optimum is None:
+    has_map = result.optimum is not None or any(agent.regret_map.any() for agent in result.agents.values())
+    if (kind == "policy" and result.optimum is None) or (kind == "losses" and not has_map):
         names = []
     if kind == "losses":
         names = [name for name in names if result[name].regret > 0] or names

@@ -29,7 +29,8 @@ def heading(result: Comparison) -> list[str]:
     if result.optimum is None:
         return [
             *lines,
-            f"Upper bound on expected profit: {best}. The optimum is unknown: gaps are not regret.",
+            f"Upper bound on expected profit: {best} (the {result.measured_against}). The optimum is "
+            "unknown: gaps are not regret.",
         ]
     return [*lines, f"Optimal expected profit: {best}"]
 

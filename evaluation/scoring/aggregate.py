@@ -2,12 +2,14 @@
 of the statistical precipice" (2021). Scores are (runs, tasks).
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from pricing_env.arrays import Array
 
+FIGURES = ("iqm", "iqm_ci", "mean", "mean_ci", "worst", "worst_task", "profile")
 THRESHOLDS = np.linspace(-1, 1, 101).round(2)
 _RESAMPLES = 5000
 
@@ -19,8 +21,8 @@ def interquartile_mean(scores: Array) -> Array:
     return ordered[..., cut : ordered.shape[-1] - cut].mean(axis=-1)
 
 
-def aggregate(scores: Array, seed: int) -> dict[str, Any]:
-    """With 95% percentile intervals from resampling the runs within each task."""
+def aggregate(scores: Array, names: Sequence[str], seed: int) -> dict[str, Any]:
+    """With 95% percentile intervals from resampling the runs within each task. `names` are the tasks'."""
     runs, tasks = scores.shape
     resampled = scores[
         np.random.default_rng(seed).integers(runs, size=(_RESAMPLES, runs, tasks)), np.arange(tasks)
@@ -30,6 +32,10 @@ def aggregate(scores: Array, seed: int) -> dict[str, Any]:
     return {
         "iqm": float(interquartile_mean(scores)),
         "iqm_ci": np.quantile(interquartile_mean(resampled), [0.025, 0.975]).tolist(),
+        "mean": float(scores.mean()),
+        "mean_ci": np.quantile(resampled.mean(axis=(1, 2)), [0.025, 0.975]).tolist(),
+        "worst": float(scores.mean(axis=0).min()),
+        "worst_task": names[scores.mean(axis=0).argmin()],
         "profile": {
             "thresholds": THRESHOLDS.tolist(),
             "share_above": [float((scores > threshold).mean()) for threshold in THRESHOLDS],

@@ -9,7 +9,7 @@ from evaluation.output.text import amount
 from pricing_env.files import PathLike
 from pricing_env.tasks import TASKS, gymnasium_id, task_file
 
-_PER_TABLE = 5  # agents that fit in 80 columns
+_PER_TABLE = 4  # agents that fit in 80 columns
 
 
 def task_list() -> list[str]:
@@ -34,6 +34,14 @@ def _score(value: float | None) -> str:
     return "-" if value is None else amount(value, 1, 4)
 
 
+def _with_margin(runs: dict[str, Any]) -> str:
+    if None in runs["scores"]:
+        return "-"
+    mean = float(np.mean(runs["scores"]))
+    margin = runs["score_ci"][1] - mean if runs["score_ci"] else 0
+    return f"{amount(mean, 1, 3)}±{amount(margin, 1, 3)}" if margin else amount(mean, 1, 3)
+
+
 def _repeated(agent: dict[str, Any]) -> list[str]:
     return [task for task, runs in agent["tasks"].items() if runs["identical_runs"]]
 
@@ -41,8 +49,8 @@ def _repeated(agent: dict[str, Any]) -> list[str]:
 def summary(suite: dict[str, Any], per_table: int = _PER_TABLE) -> list[str | Table]:
     agents, tasks = _ranked(suite), suite["tasks"]
     overall = Table(
-        "Interquartile mean of scores (0: best fixed price, 1: optimum or bound)",
-        ["agent", "IQM", "95% interval", "tasks"],
+        "Scores over all tasks (0: best fixed price, 1: optimum or bound)",
+        ["agent", "IQM", "95% interval", "mean", "worst", "on", "tasks"],
         [],
     )
     for name, agent in agents.items():
@@ -50,20 +58,27 @@ def summary(suite: dict[str, Any], per_table: int = _PER_TABLE) -> list[str | Ta
         if agent["tasks_scored"] and len(_repeated(agent)) >= agent["tasks_scored"]:
             interval = "one run"
         overall.rows.append(
-            [name, _score(agent["iqm"]), interval, f"{agent['tasks_scored']} of {len(tasks)}"]
+            [
+                name,
+                _score(agent["iqm"]),
+                interval,
+                _score(agent["mean"]),
+                _score(agent["worst"]),
+                (agent["worst_task"] or "-").removesuffix("-v0"),
+                f"{agent['tasks_scored']} of {len(tasks)}",
+            ]
         )
     parts: list[str | Table] = [overall]
     for start in range(0, len(agents), per_table):
         names = list(agents)[start : start + per_table]
         table = Table(
-            "Mean score by task", ["task", *(n if len(n) <= 14 else f"…{n[-13:]}" for n in names)], []
+            "Mean score by task, with its 95% margin",
+            ["task", *(n if len(n) <= 14 else f"…{n[-13:]}" for n in names)],
+            [],
         )
         for task, about in tasks.items():
-            scores = (agents[name]["tasks"][task]["scores"] for name in names)
             marked = task + " *" * (about["optimum"] is None and about["upper_bound"] is not None)
-            table.rows.append(
-                [marked, *(_score(None if None in runs else float(np.mean(runs))) for runs in scores)]
-            )
+            table.rows.append([marked, *(_with_margin(agents[name]["tasks"][task]) for name in names)])
         parts.append(table)
     if any(about["optimum"] is None for about in tasks.values()):
         parts.append("* Scored by the gap to an upper bound, not by regret: 1 may be out of reach.")
@@ -107,8 +122,9 @@ def save_page(suite: dict[str, Any], path: PathLike) -> None:
     settings = suite["settings"]
     method = (
         f"{settings['episodes']:,} simulated seasons a task, seed {settings['seed']}, and "
-        f"{settings['seeds']} training seed(s) for agents that take one. Intervals are from a bootstrap "
-        "over training seeds within each task."
+        f"{settings['seeds']} training seed(s) for agents that take one. The IQM's interval is from a "
+        "bootstrap over training seeds within each task. A task's margin also includes the noise of the "
+        "simulated seasons."
     )
     installed = Table("Versions", ["package", "version"], [[k, v] for k, v in suite["versions"].items() if v])
     sections = [

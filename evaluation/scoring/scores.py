@@ -5,19 +5,21 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from agents.randomness import MAX_SEED
 from agents.registry import AgentSpec
 from evaluation.batch.cells import REMARKS, Cell
 from evaluation.batch.workers import versions
-from evaluation.scoring.aggregate import aggregate
+from evaluation.engine.baseline import Baseline
+from evaluation.scoring.aggregate import FIGURES, aggregate
 from pricing_env.errors import InputError, check_count
 from pricing_env.problem import Problem
 from pricing_env.tasks import TASKS, task_name
 
 FORMAT = 1
 MAX_SEEDS = 100
-_BASELINE = AgentSpec.parse("fixed")
+_LEAST_BASELINE = 2e-6  # of the bound: a smaller regret is grid error, and the fixed price is optimal
 
 
 def load_tasks(text: str | None) -> dict[str, Problem]:
@@ -39,12 +41,12 @@ def score(
     """The suite's JSON. Every run meets the same seasons; only the training seed differs."""
     check_count("--seeds", seeds, 1, MAX_SEEDS)
     check_count("--seed", seed, 0, MAX_SEED - seeds)
-    cells = {
-        (task, spec.name, i): Cell.of(problem, [spec], episodes, seed, seed + i)
-        for task, problem in tasks.items()
-        for spec in (_BASELINE, *agents)
-        for i in range(seeds if spec.seeded else 1)
-    }
+    cells = {}
+    for task, problem in tasks.items():
+        cells[task, "baseline", -1] = Cell.of(problem, [], 1, 0)
+        for spec in agents:
+            for i in range(seeds if spec.seeded else 1):
+                cells[task, spec.name, i] = Cell.of(problem, [spec], episodes, seed, seed + i)
     results = dict(zip(cells, run(list(cells.values()))))
     suite: dict[str, Any] = {
         "format": FORMAT,
@@ -56,34 +58,64 @@ def score(
             "agents": [spec.name for spec in agents],
         },
         "tasks": {},
-        "agents": {spec.name: {"iqm": None, "iqm_ci": None, "profile": None, "tasks": {}} for spec in agents},
+        "agents": {spec.name: dict.fromkeys(FIGURES) | {"tasks": {}} for spec in agents},
         **{key: [] for key in REMARKS},
     }
     for (task, name, i), result in results.items():
         for key in REMARKS:
             if name in result[key]:
                 suite[key].append(
-                    {"task": task, "agent": name, "seed": seed + i, "reason": result[key][name]}
+                    {"task": task, "agent": name, "seed": seed + max(i, 0), "reason": result[key][name]}
                 )
     for task, problem in tasks.items():
-        baseline = results[task, _BASELINE.name, 0]
-        gap = baseline["agents"].get(_BASELINE.name, {}).get("regret")
-        bounds = {key: baseline[key] for key in ("optimum", "upper_bound")}
-        suite["tasks"][task] = bounds | {"fixed_price_regret": gap, "scenario": problem.to_dict()}
-        scorable = gap is not None and gap > 1e-6 * abs(bounds["upper_bound"])
+        about = results[task, "baseline", -1]
+        baseline = Baseline(*about["baseline"]) if "baseline" in about else None
+        suite["tasks"][task] = {key: about[key] for key in ("optimum", "upper_bound", "measured_against")} | {
+            "fixed_price_regret": baseline and baseline.regret,
+            "fixed_price_regret_ci": baseline
+            and [baseline.regret + side * baseline.margin for side in (-1, 1)],
+            "scenario": problem.to_dict(),
+        }
+        if baseline and baseline.regret <= max(_LEAST_BASELINE * abs(about["upper_bound"]), baseline.margin):
+            baseline = None
         for spec in agents:
-            runs = [
-                results[task, spec.name, i]["agents"].get(spec.name, {})
-                for i in range(seeds if spec.seeded else 1)
-            ]
-            suite["agents"][spec.name]["tasks"][task] = {
-                "scores": [1 - each["regret"] / gap if each and scorable else None for each in runs],
-                **{key: [each.get(key) for each in runs] for key in ("regret", "mean", "cvar")},
-                "identical_runs": len(runs) > 1 and bool(runs[0]) and all(each == runs[0] for each in runs),
-            }
+            cell_results = (results[task, spec.name, i] for i in range(seeds if spec.seeded else 1))
+            runs = [result["agents"].get(spec.name, {}) for result in cell_results]
+            suite["agents"][spec.name]["tasks"][task] = _on_task(spec, runs, baseline)
     for agent in suite["agents"].values():
-        complete = [each["scores"] for each in agent["tasks"].values() if None not in each["scores"]]
+        complete = {
+            task: each["scores"] for task, each in agent["tasks"].items() if None not in each["scores"]
+        }
         agent["tasks_scored"] = len(complete)
         if complete:
-            agent.update(aggregate(np.array(complete).T, seed))
+            agent.update(aggregate(np.array(list(complete.values())).T, list(complete), seed))
     return suite
+
+
+def _on_task(spec: AgentSpec, runs: list[dict[str, Any]], baseline: Baseline | None) -> dict[str, Any]:
+    """A run that was skipped or failed is empty. With no `baseline`, the task cannot be scored."""
+    scores = [1 - each["regret"] / baseline.regret if each and baseline else None for each in runs]
+    interval = _interval(runs, baseline) if baseline and all(runs) else None
+    if spec.kind == "fixed" and None not in scores:  # it defines 0, however it fares in these seasons
+        scores, interval = [0.0], [0.0, 0.0]
+    return {
+        "scores": scores,
+        "score_ci": interval,
+        **{key: [each.get(key) for each in runs] for key in ("regret", "mean", "cvar")},
+        "identical_runs": len(runs) > 1 and bool(runs[0]) and all(each == runs[0] for each in runs),
+    }
+
+
+def _interval(runs: list[dict[str, Any]], baseline: Baseline) -> list[float] | None:
+    """For the mean score, at 95%: from the simulated seasons, the training seeds and the baseline.
+
+    All runs meet the same seasons, so more seeds are not taken to lessen the seasons' part.
+    """
+    if any(each["regret_ci"] is None for each in runs):
+        return None
+    regrets, count = np.array([each["regret"] for each in runs]), len(runs)
+    from_seasons = np.mean([each["regret_ci"][1] - each["regret"] for each in runs])
+    from_seeds = special.stdtrit(count - 1, 0.975) * regrets.std(ddof=1) / np.sqrt(count) if count > 1 else 0
+    share = regrets.mean() / baseline.regret
+    margin = np.linalg.norm([from_seasons, from_seeds, share * baseline.margin]) / baseline.regret
+    return [float(1 - share + side * margin) for side in (-1, 1)]

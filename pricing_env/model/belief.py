@@ -37,6 +37,11 @@ class HiddenLevel:
         """The level at a standard normal shock."""
         return np.asarray(self._prior.draw(1.0, shock))
 
+    @property
+    def evidence_a_period(self) -> float:
+        """Under noise that multiplies demand, every period with any demand adds this much."""
+        return float(self.updated(Belief(1.0, 0.0), 1.0, 1.0, 0.0).evidence)
+
     def updated(self, belief: Belief, forecast: Values, stock: Values, sales: Values) -> Belief:
         """The belief after a period whose mean demand at a level of 1 was `forecast`.
 

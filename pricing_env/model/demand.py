@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import TypeAdapter, field_serializer, field_validator
 
-from pricing_env.arrays import Array, Periods, Values
+from pricing_env.arrays import Array, Mask, Periods, Values
 from pricing_env.model.prices import Prices
 from pricing_env.schema import NonNegative, Positive, Table, of_kind
 
@@ -151,6 +151,12 @@ class Logit(Demand):
     def attraction(self, appeal: Values, price: Values) -> Array:
         """A product's odds of being chosen, against buying nothing."""
         return np.exp(appeal - self.sensitivity * price)
+
+    def log_odds(self, appeal: Array, price: Array, in_stock: Mask) -> Array:
+        """Of each product being chosen, against every other choice."""
+        attraction = self.attraction(appeal, price) * in_stock
+        rivals = np.maximum(attraction.sum(axis=-1, keepdims=True) - attraction, 0)
+        return appeal - self.sensitivity * price - np.log1p(rivals)
 
     def split(self, attraction: Array) -> Array:
         """Each product's mean demand, given the attractions on the last axis."""

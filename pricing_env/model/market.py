@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing_env.arrays import Array, Mask, Periods, Values, minimum
+from pricing_env.arrays import Array, Mask, Periods, Values, as_array, minimum
 from pricing_env.model.belief import Belief, HiddenLevel
 from pricing_env.model.demand import Curve, Demand, Logit
 from pricing_env.model.noise.family import Noise
@@ -220,6 +220,7 @@ class MultiProductMarket(Market):
     ) -> None:
         super().__init__(horizon, offers, demand, noise, None)
         self.shape = (len(offers),)
+        self._rules_are_alike = all(rules == self.rules[0] for rules in self.rules)
         self.appeal: Array = np.array(appeal)
 
     def _gathered(self, values: Iterable[float]) -> Array:
@@ -234,14 +235,16 @@ class MultiProductMarket(Market):
     def allowed(
         self, period: Periods, last_price: Values, price: Values, counters: Counters | None = None
     ) -> Array:
-        last_price, price = np.asarray(last_price), np.asarray(price)
+        last_price, price = as_array(last_price), as_array(price)
+        if self._rules_are_alike:
+            return as_array(self.rules[0].allowed(np.asarray(period)[..., None], last_price, price))
         columns = [
             rules.allowed(period, last_price[..., i], price[..., i]) for i, rules in enumerate(self.rules)
         ]
         return np.stack(columns, axis=-1)
 
     def mean(self, period: Periods, price: Values, stock: Values) -> Array:
-        attraction = self.demand.attraction(self.appeal, price) * (np.asarray(stock) > 0)
+        attraction = self.demand.attraction(self.appeal, price) * (as_array(stock) > 0)
         return self.demand.split(attraction) * self.season[period][..., None]
 
     def price_limits(self, period: int, last_price: Array) -> tuple[Array, Array]:

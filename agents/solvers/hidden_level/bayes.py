@@ -8,12 +8,14 @@ period, stock and evidence make a sufficient state. Tables are (counters, prices
 from collections.abc import Callable
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import special
 
 from agents.solvers.numerics.interpolation import Stencil, at, linear, lookup, on_prices, polynomial
 from agents.solvers.numerics.price_rules import best_allowed_in_range, only_allowed
 from agents.solvers.numerics.search import TIE, best_price, highest_of_best
 from agents.solvers.one_product.grids import Grids
-from pricing_env.arrays import TINY, Array, Indices
+from pricing_env.arrays import Array, Indices
 from pricing_env.errors import UnsupportedError
 from pricing_env.model.market import OneProductMarket
 from pricing_env.model.state import State, allowed_in
@@ -23,10 +25,14 @@ MAX_WORK = 40_000_000
 _MAX_CELLS = 1e8  # periods × prices × evidence nodes × stock levels: 800 MB
 
 # The evidence gets as many nodes as fit these budgets, of a few seconds and 160 MB.
-_BUDGET_WORK, _BUDGET_CELLS = 3e8, 2e7
+_BUDGET_WORK, _BUDGET_CELLS = 3e8, 1e7
 _FEWEST_NODES, _MOST_NODES = 96, 600
 _COARSENESS = 2.0  # of a range's price grid: doubt about the level smooths the Q-value
-_LEAST_LOG_PROBABILITY = -100  # smaller terms would add nothing, and subnormal numbers are slow
+_LEAST_ODDS = 1e-30
+# Nearby odds share one matrix of probabilities, tilted by factors whose logarithms stay within the first of
+# these. Below the second a probability adds nothing even then, and subnormal numbers would be slow.
+_LARGEST_TILT, _LEAST_LOG_PROBABILITY = 120, -400
+_LEVELS_AT_ONCE = 128  # rows of that matrix, so that they stay in the cache
 
 
 class BayesSolution:
@@ -34,7 +40,8 @@ class BayesSolution:
         assert market.level is not None
         if market.noise.kind != "poisson":
             raise UnsupportedError(
-                f"with a hidden level the optimum is known only for poisson noise, not {market.noise.kind}."
+                "with a hidden level the optimum is known only for poisson noise, and on a ladder for gamma "
+                "or lognormal noise."
             )
         self.market, self._prior = market, market.level.prior_weight
         grids = Grids(market, coarseness=_COARSENESS)
@@ -69,17 +76,14 @@ class BayesSolution:
 
     def _expected(self, by_stock_left: Array, odds: Array) -> Array:
         """The mean of a table that is 0 at no stock. `odds` is mean demand over the posterior's rate."""
-        count = by_stock_left.shape[-1]
-        shape = self._prior + np.arange(count)[::-1]
-        odds = np.maximum(odds, TINY)[..., None]
-        log_probability, log_ratio = -shape * np.log1p(odds), np.log(odds) - np.log1p(odds)
-        total = np.zeros(by_stock_left.shape)
-        for sold in range(count - 1):
-            with_more_stock = log_probability[..., sold + 1 :]  # a view, which moves on to `sold + 1`
-            probability = np.exp(np.maximum(with_more_stock, _LEAST_LOG_PROBABILITY))
-            total[..., sold + 1 :] += probability * by_stock_left[..., 1 : count - sold]
-            with_more_stock += log_ratio
-            with_more_stock += np.log((shape[sold + 1 :] + sold) / (sold + 1))
+        values = np.broadcast_to(by_stock_left, (len(by_stock_left), *odds.shape, len(self._stock)))
+        total, log_odds = np.zeros(values.shape), np.log(np.maximum(odds, _LEAST_ODDS))
+        shape = self._prior + self._stock[::-1]
+        width = 2 * _LARGEST_TILT / shape[0]
+        groups = np.rint(log_odds / width)
+        for group in np.unique(groups):
+            rows = groups == group
+            total[:, rows] = _negative_binomial_means(values[:, rows], log_odds[rows], group * width, shape)
         return total
 
     def _value(self, q: Array) -> Array:
@@ -109,6 +113,29 @@ class BayesSolution:
     def q_value(self, state: State, price: Array, *, precise: bool = False) -> Array:
         reader = self._reader(state, on_prices(self._prices, price, self.market.on_ladder))
         return self._rule_states.q_value(state, price, reader)
+
+
+def _negative_binomial_means(values: Array, log_odds: Array, centre: float, shape: Array) -> Array:
+    """E[values(stock - sold)] as (counters, odds, stock), for log odds near `centre`.
+
+    Each unit sold adds one to the shape. So the probability of going from `shape` a to b is
+    Γ(b) / Γ(a) / (b - a)! * (odds / (1 + odds)) ** b / odds ** a, whose factors in the odds come apart.
+    """
+    count, total = len(shape), np.empty(values.shape)
+    log_ratio, central_ratio = special.log_expit(log_odds)[:, None], special.log_expit(centre)
+    sold = np.arange(count)[::-1]  # in place of the shape wherever it can be, since that may be vast
+    tilt = (log_ratio - central_ratio) * sold
+    tilted = values * np.exp(tilt)
+    by_end = np.append(0.0, np.cumsum(np.log(shape[:0:-1])))[::-1] + central_ratio * sold
+    by_start = by_end - special.log_expit(-centre) * shape
+    log_factorials = np.append(special.gammaln(np.arange(count, 0, -1)), np.full(count - 1, np.inf))
+    by_sold = sliding_window_view(log_factorials, count)[::-1]
+    for start in range(0, count, _LEVELS_AT_ONCE):
+        stop = start + _LEVELS_AT_ONCE
+        log_probability = by_end[:stop] - by_start[start:stop, None] - by_sold[start:stop, :stop]
+        probability = np.exp(np.maximum(log_probability, _LEAST_LOG_PROBABILITY))
+        total[..., start:stop] = tilted[..., :stop] @ probability.T
+    return total * np.exp((special.log_expit(-log_odds)[:, None] - special.log_expit(-centre)) * shape - tilt)
 
 
 def _node_count(grids: Grids) -> int:

@@ -5,15 +5,17 @@ import numpy as np
 from pricing_env.arrays import Array
 from pricing_env.model.market import Market
 
-_NODES = 13  # enough to rank plans; each one more costs a whole backward pass
+FEW_NODES = 13
+"""Enough to rank plans. Each one more costs a whole backward pass."""
+_WIDEST = 6.0  # standard deviations
 
 
-def level_nodes(market: Market) -> tuple[Array, Array]:
+def level_nodes(market: Market, count: int = FEW_NODES) -> tuple[Array, Array]:
     """Rising levels and their weights: the trapezoid rule in the normal shock, scaled to a mean of 1."""
     if not market.level:
         return np.ones(1), np.ones(1)
-    widest = np.sqrt(_NODES)  # balances the error of the spacing against that of the lost tails
-    shocks = np.linspace(-widest, widest, _NODES)
+    widest = min(np.sqrt(count), _WIDEST)  # balances the error of the spacing against that of the lost tails
+    shocks = np.linspace(-widest, widest, count)
     weights = np.exp(-(shocks**2) / 2)
     weights /= weights.sum()
     levels = market.level.draw(shocks)

@@ -4,7 +4,7 @@ import numpy as np
 
 from agents.solvers.numerics.search import TIE
 from agents.solvers.one_product.bellman import OneProductSolution
-from agents.solvers.one_product.grids import MAX_STEPS, Grids
+from agents.solvers.one_product.grids import MAX_STEPS, Grids, rebuilds
 from agents.solvers.solution import PriceFunction
 from pricing_env.arrays import TINY, Array
 from pricing_env.model.demand import Exponential
@@ -16,6 +16,7 @@ from pricing_env.problem import Problem, one_product_market
 _LADDER_TIE = 2e-6  # of stock × top price
 # No noise would ask for the finest grids of all. On a range these keep the solve under a second.
 _COARSENESS, _MOST_RANGE_STEPS = 2.0, 4096
+_MOST_SAVING = 5
 
 
 def certainty_equivalent_policy(problem: Problem) -> PriceFunction:
@@ -27,6 +28,8 @@ def certainty_equivalent_policy(problem: Problem) -> PriceFunction:
         return _ClosedForm(market, demand)
     noise_free = one_product_market(problem.replace(noise={"kind": "gamma", "std": 0}, level=None))
     most_steps, tie = (MAX_STEPS, _LADDER_TIE) if market.on_ladder else (_MOST_RANGE_STEPS, TIE)
+    if market.demand.low_stock:  # each price then needs a matrix, and again whenever the season changes
+        most_steps //= min(rebuilds(market), _MOST_SAVING)
     grids = Grids(noise_free, coarseness=_COARSENESS, most_steps=most_steps)
     return OneProductSolution(noise_free, grids, tie=tie).price
 

@@ -20,6 +20,7 @@ from agents.solvers.numerics.interpolation import linear
 from agents.solvers.one_product.grids import Grids
 from pricing_env.arrays import Array, Values
 from pricing_env.model.market import OneProductMarket
+from pricing_env.model.noise.counts import probabilities_of
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -172,13 +173,23 @@ class Banded(ExactExpectation):
         row = np.repeat(levels, sizes)
         fall = np.arange(len(row)) - starts[row] + first[row]
 
-        shortfall = self._shortfall(means[row], fall * self.step, self.market.spread(price, self.stock[row]))
-        cdf = self._cumulative(np.diff(shortfall, append=0.0))
-        probability = np.diff(cdf, prepend=0.0)
-        probability[starts] = cdf[starts]
-        real = fall <= last[row]
-        entries = probability[real].clip(0 if self.tails else -np.inf), (row[real], (row - fall)[real])
-        return csr_array(entries, shape=(len(levels), len(levels))), 1 - cdf[starts + sizes - 2]
+        ends, noise = starts + sizes - 1, self.market.noise
+        if noise.whole and self.step == 1 and not (self.tails or noise.varies):
+            probability = probabilities_of(fall, means, row, noise.variance_terms()[1])
+            probability[ends] = 0.0
+            covered = np.add.reduceat(probability, starts)
+        else:
+            spread = self.market.spread(price, self.stock[row]) if noise.varies else None
+            shortfall = noise.unsold(means[row], fall * self.step, spread, tails=self.tails)
+            cdf = self._cumulative(np.diff(shortfall, append=0.0))
+            probability = np.diff(cdf, prepend=0.0)
+            probability[starts], probability[ends], covered = cdf[starts], 0.0, cdf[ends - 1]
+        entries = (
+            probability.clip(0) if self.tails else probability,
+            np.maximum(row - fall, 0),
+            np.append(starts, len(row)),
+        )
+        return csr_array(entries, shape=(len(levels), len(levels))), 1 - covered
 
     def _weighted_sum(self, values: Array) -> Array:
         values = np.broadcast_to(values, values.shape[:-2] + self.unsold.shape)

@@ -5,21 +5,23 @@ import itertools
 import numpy as np
 
 from agents.solvers.numerics.price_rules import may_follow
-from agents.solvers.numerics.quadrature import level_nodes
+from agents.solvers.numerics.quadrature import FEW_NODES, level_nodes
 from agents.solvers.numerics.search import TIE, best_price, highest_of_best
 from agents.solvers.one_product.expectation import backwards
-from agents.solvers.one_product.grids import Grids
+from agents.solvers.one_product.grids import MAX_STEPS, Grids
 from agents.solvers.one_product.steady import between_neighbours
 from pricing_env.arrays import Array
 from pricing_env.model.market import OneProductMarket
 
 _COARSENESS = 3.0  # the first grid only has to bracket the best price
+_MOST_STEPS_WITH_MATRICES = 1024  # their cost is quadratic, and one price's value has no corners to resolve
 _TRIALS = 13  # in each narrower bracket
 
 
 def best_fixed_price(market: OneProductMarket) -> float:
     """With exact expectations. An opening price holds for as short a time as the rules allow."""
-    grids, rules = Grids(market, coarseness=_COARSENESS), market.prices
+    most_steps = _MOST_STEPS_WITH_MATRICES if market.state_dependent else MAX_STEPS
+    grids, rules = Grids(market, coarseness=_COARSENESS, most_steps=most_steps), market.prices
     prices = grids.prices
     if rules.opening is not None and rules.max_changes == 0:
         return rules.opening
@@ -36,11 +38,13 @@ def best_fixed_price(market: OneProductMarket) -> float:
     return float(best_price(prices, np.array([best]), values[:, None])[0][0])
 
 
-def fixed_price_values(market: OneProductMarket, grids: Grids, prices: Array) -> Array:
-    """Expected profit at each price."""
+def fixed_price_values(
+    market: OneProductMarket, grids: Grids, prices: Array, levels: int = FEW_NODES
+) -> Array:
+    """Expected profit at each price. A hidden level is averaged over this many `levels`."""
     rules, total = market.prices, np.zeros(len(prices))
     opening_periods = 0 if rules.opening is None else min(rules.min_hold, market.horizon)
-    for level, weight in zip(*level_nodes(market)):
+    for level, weight in zip(*level_nodes(market, levels)):
         value: Array = np.zeros((len(prices), len(grids.stock)))
         for period, expectation in itertools.islice(
             backwards(market, grids, prices, level=level), market.horizon - opening_periods

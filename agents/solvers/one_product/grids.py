@@ -15,6 +15,8 @@ from pricing_env.model.noise.multipliers import NO_NOISE
 
 MAX_CELLS = 120_000_000
 """Periods × prices × stock levels."""
+MAX_CELLS_A_PERIOD = 12_000_000
+"""A period's working arrays take about a dozen times the memory of its table."""
 MAX_TRANSITIONS = 40_000_000
 """Transition probabilities held for one period, when demand depends on stock or its spread on price."""
 MAX_STEPS = 32_768
@@ -23,7 +25,9 @@ MAX_STEPS = 32_768
 # Continuous stock gives up accuracy to stay within these, which take about a second.
 _BUDGET_CELLS, _BUDGET_TRANSITIONS = 20_000_000, 8_000_000
 _DETERMINISTIC_BUDGET = 3  # times the usual: with no noise to smooth them, grid errors show more
-_FREE_REBUILDS = 10  # of the transition matrices as the season changes, before they count against the budget
+# Rebuilds of the transition matrices as the season changes, before they count against the limit or the
+# budget.
+_FREE_REBUILDS, _UNBUDGETED_REBUILDS = 10, 2
 _LEAST_BANDWIDTH = 0.001  # as a share of the stock: even a narrow noise links a few levels
 
 _WIDEST_RESOLVED_NOISE = 0.05  # a wider noise gets as fine a grid as this, for the value's own curvature
@@ -87,14 +91,18 @@ class Grids:
     def _stock_steps(self, fineness: float, most_steps: int) -> int:
         market, density = self.market, self._transition_density()
         steps = market.stock if market.noise.whole else self._continuous_steps(fineness, most_steps, density)
-        if self._rows * steps > MAX_CELLS or density * steps**2 > MAX_TRANSITIONS:
+        if (
+            self._rows * steps > min(MAX_CELLS, MAX_CELLS_A_PERIOD * market.horizon)
+            or density * steps**2 > MAX_TRANSITIONS
+        ):
             states = self.rule_states.count
             rules = f"{states:,} states of the limits on changes × " if states > 1 else ""
             units = "gamma noise in place of whole units, " if market.noise.whole else ""
             raise UnsupportedError(
                 f"too large to solve: {market.horizon:,} periods × {rules}{len(self.prices):,} prices × "
-                f"{steps:,.0f} stock levels (the limit is {MAX_CELLS:,}, and less if demand or its spread "
-                f"depends on the state). Use {units}fewer and longer periods, or a shorter ladder."
+                f"{steps:,.0f} stock levels (the limit is {MAX_CELLS:,}, or {MAX_CELLS_A_PERIOD:,} a "
+                f"period, and less if demand or its spread depends on the state). Use {units}fewer and "
+                "longer periods, or a shorter ladder."
             )
         return math.ceil(steps - 1e-6)  # rounding error must not add a step
 
@@ -105,9 +113,11 @@ class Grids:
         deviation = min(self.noise, _WIDEST_RESOLVED_NOISE) * self.typical
         wanted = max(resolution.per_deviation * market.stock / deviation, resolution.least) * fineness
         budget = _BUDGET_CELLS * (_DETERMINISTIC_BUDGET if market.deterministic else 1)
-        afforded = min(budget / self._rows, most_steps, resolution.most)
+        afforded = min(
+            min(budget, MAX_CELLS_A_PERIOD * market.horizon) // self._rows, most_steps, resolution.most
+        )
         if density:
-            afforded = min(afforded, math.sqrt(_BUDGET_TRANSITIONS / density))
+            afforded = min(afforded, math.sqrt(_BUDGET_TRANSITIONS / density / self._extra_rebuilds()))
         return min(wanted, max(afforded, _FEWEST_STEPS_A_PERIOD * market.horizon, _FEWEST_STEPS))
 
     def _transition_density(self) -> float:
@@ -118,5 +128,13 @@ class Grids:
         mean = season_demand(market, self.prices) / market.horizon
         low, high = (np.minimum(end / market.stock, 1.0) for end in market.noise.support(mean))
         linked_pairs = (high - low) * (1 - (high + low) / 2) + _LEAST_BANDWIDTH  # a band of a triangle
-        rebuilds = 1 + int(np.count_nonzero(np.diff(market.season)))
-        return float(np.sum(linked_pairs)) * max(1, rebuilds / _FREE_REBUILDS)
+        return float(np.sum(linked_pairs)) * max(1, rebuilds(market) / _FREE_REBUILDS)
+
+    def _extra_rebuilds(self) -> float:
+        """The budget counts the rebuilds that the limit leaves free, except for the first few."""
+        return max(1, min(rebuilds(self.market), _FREE_REBUILDS) / _UNBUDGETED_REBUILDS)
+
+
+def rebuilds(market: OneProductMarket) -> int:
+    """How many transitions the season needs for each price."""
+    return 1 + int(np.count_nonzero(np.diff(market.season)))

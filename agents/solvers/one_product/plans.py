@@ -21,12 +21,14 @@ from pricing_env.model.market import OneProductMarket
 # In plans × prices × hidden levels × stock levels. The first two decide how many plans survive pruning,
 # and keep a solve near a second.
 _PERIOD_WORK, _TOTAL_WORK, _MAX_WORK = 2e6, 2e7, 2e9
-_FEWEST_PLANS = 32
+_FEWEST_PLANS, _FEWEST_PLANS_THAT_FIT = 32, 4
+_MAX_CELLS = 16_000_000  # in one period's table of plans, whose working arrays then take about a gigabyte
 
 # Grids coarser than Bellman's, since every plan needs a table and only their ranking matters.
 _LADDER_FINENESS, _COARSENESS, _MOST_STEPS = 0.25, 2.0, 2048
 
 _FORECAST_CENTRES, _FORECAST_WIDTHS = 96, 3  # more would let more plans survive
+_MOST_FORECAST_LEVELS = 20_000
 _LEAST_LOG_WEIGHT = -50  # so that no weight underflows, and far-off stock levels still break ties
 
 
@@ -47,7 +49,7 @@ def best_plans(market: OneProductMarket, shocks: Array | None = None) -> QTable:
     grids = Grids(market, _LADDER_FINENESS if market.on_ladder else 1.0, _COARSENESS, _MOST_STEPS)
     levels, weights = level_nodes(market)
     prices, table, states = grids.prices, new_table(market, grids), grids.rule_states
-    most_plans = _most_plans(grids, len(levels) * (1 if shocks is None else shocks.shape[1]))
+    most_plans = _most_plans(grids, len(levels), 1 if shocks is None else shocks.shape[1])
     ends = prices if market.prices.limits_changes else prices[:1]  # so that the end is never a change
     plans = _Plans(
         np.zeros((len(ends), len(levels), len(grids.stock))),
@@ -75,8 +77,12 @@ def best_plans(market: OneProductMarket, shocks: Array | None = None) -> QTable:
             (plans.constant[:, None] & same)[sequel, first],
         )
         if len(sequel) > most_plans and period:
+            stride = 1 + len(grids.stock) // _MOST_FORECAST_LEVELS
             survivors = _survivors(
-                market, q[sequel, first] @ _forecasts(market, grids, period), plans, most_plans
+                market,
+                q[sequel, first, ::stride] @ _forecasts(market, grids, period, stride),
+                plans,
+                most_plans,
             )
             plans = _Plans._make(field[survivors] for field in plans)
     return table
@@ -93,23 +99,25 @@ def _fits(market: OneProductMarket, grids: Grids, plans: _Plans, same: Mask) -> 
     return np.where(same[..., None], holding[:, None], changing[:, None] & follows[..., None])
 
 
-def _most_plans(grids: Grids, outcomes: int) -> int:
-    """`outcomes` counts the hidden levels and samples."""
-    horizon, work_a_plan = grids.market.horizon, len(grids.prices) * len(grids.stock) * outcomes
+def _most_plans(grids: Grids, levels: int, samples: int) -> int:
+    horizon, work_a_plan = grids.market.horizon, len(grids.prices) * len(grids.stock) * levels * samples
     most = max(int(min(_PERIOD_WORK, _TOTAL_WORK / horizon) / work_a_plan), _FEWEST_PLANS)
-    if most * work_a_plan * horizon > _MAX_WORK:
+    cells_a_plan = work_a_plan // samples
+    constant_plans = len(grids.prices) * grids.market.prices.limits_changes  # which always survive
+    most = min(most, _MAX_CELLS // cells_a_plan - constant_plans)
+    if most < _FEWEST_PLANS_THAT_FIT or most * work_a_plan * horizon > _MAX_WORK:
         raise UnsupportedError("too large to plan open loop. Use fewer periods, prices, units or samples.")
     return most
 
 
-def _forecasts(market: OneProductMarket, grids: Grids, period: int) -> Array:
+def _forecasts(market: OneProductMarket, grids: Grids, period: int, stride: int) -> Array:
     """(stock levels, forecasts): bell curves as wide as the noise of one to `period` periods."""
     one_period = grids.noise * grids.typical
     from_level = market.level.std * grids.typical * period if market.level else 0
     widths = np.geomspace(one_period, np.hypot(one_period * np.sqrt(period), from_level), _FORECAST_WIDTHS)
     centres = np.linspace(0, 1, _FORECAST_CENTRES) ** 2 * market.stock  # closest together at low stock
-    distance = grids.stock[:, None] - np.repeat(centres, _FORECAST_WIDTHS)
-    distance /= np.tile(np.maximum(widths, grids.step), _FORECAST_CENTRES)
+    distance = grids.stock[::stride, None] - np.repeat(centres, _FORECAST_WIDTHS)
+    distance /= np.tile(np.maximum(widths, grids.step * stride), _FORECAST_CENTRES)
     return np.exp(np.maximum(-(distance**2) / 2, _LEAST_LOG_WEIGHT))
 
 

@@ -17,7 +17,7 @@ class IndependentSolution:
     def __init__(self, market: MultiProductMarket, prices: Array) -> None:
         self.market = market
         attraction = market.demand.attraction(market.appeal, prices)
-        problems = (_own_problem(market, i, np.delete(attraction, i).sum()) for i in range(len(prices)))
+        problems = (own_problem(market, i, np.delete(attraction, i).sum()) for i in range(len(prices)))
         self._solutions = [OneProductSolution(one_product_market(problem)) for problem in problems]
 
     def price(self, state: State) -> Array:
@@ -35,7 +35,7 @@ def _own_state(state: State, i: int) -> State:
     return replace(state, stock=state.stock[:, i], last_price=state.last_price[:, i])
 
 
-def _own_problem(market: MultiProductMarket, i: int, rivals_attraction: float) -> Problem:
+def own_problem(market: MultiProductMarket, i: int, rivals_attraction: float) -> Problem:
     return Problem(
         stock=market.stock[i],
         horizon=market.horizon,

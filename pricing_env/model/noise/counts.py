@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import model_validator
 from scipy import special
 
-from pricing_env.arrays import Array, Values
+from pricing_env.arrays import NEGLIGIBLE, Array, Indices, Values
 from pricing_env.model.noise.family import Noise
 from pricing_env.model.noise.tabulation import MAX_SHOCK, SAFE_SHOCK
 from pricing_env.schema import LARGEST, Positive
@@ -20,10 +20,17 @@ _NEARLY_POISSON = 1e6  # a dispersion above which shape / (shape + mean) would r
 
 def count_probabilities(mean: Array, relative_variance: float, count: int) -> Array:
     """P(D = k) for each k below `count`, on a new last axis, if D is Poisson with a gamma multiplier."""
-    mean, k = mean[..., None], np.arange(1, count)
-    log_none = -np.log1p(relative_variance * mean) / relative_variance
-    log_ways = np.append(0.0, np.cumsum(np.log((1 + relative_variance * (k - 1)) / k)))
-    return np.exp(log_none + log_ways + np.arange(count) * np.log(mean / (1 + relative_variance * mean)))
+    each = np.arange(mean.size).reshape(*mean.shape, 1)
+    return probabilities_of(np.arange(count), mean.ravel(), each, relative_variance)
+
+
+def probabilities_of(counts: Indices, means: Array, which: Indices, relative_variance: float) -> Array:
+    """Likewise, of each count under the mean that `which` picks for it."""
+    variance, k = max(relative_variance, NEGLIGIBLE), np.arange(1, counts.max() + 1)
+    log_none = -np.log1p(variance * means) / variance
+    log_ways = np.append(0.0, np.cumsum(np.log((1 + variance * (k - 1)) / k)))
+    log_rate = np.log(np.maximum(means, NEGLIGIBLE) / (1 + variance * means))
+    return np.exp(log_none[which] + log_ways[counts] + counts * log_rate[which])
 
 
 class Count(Noise):

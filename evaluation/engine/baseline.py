@@ -1,0 +1,38 @@
+"""The best fixed price's regret, which is the unit of the suite's scores. No user's seed moves it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.baselines import FixedPriceAgent
+from agents.solvers.one_product.fixed import best_fixed_price, fixed_price_values
+from agents.solvers.one_product.grids import Grids
+from evaluation.engine.bounds import UpperBound
+from evaluation.engine.evaluator import Evaluator
+from pricing_env.model.market import OneProductMarket
+from pricing_env.problem import Problem, market_of
+
+_LEVEL_NODES = 81  # for a hidden level: fine enough for the corner where a season sells out
+_DECISIONS, _FEWEST_EPISODES, _MOST_EPISODES = 5_000_000, 500, 100_000  # a few seconds
+
+
+class Baseline(NamedTuple):
+    regret: float
+    margin: float
+    """Half the width of its 95% interval; 0 if it is exact."""
+
+
+def fixed_price_regret(problem: Problem, bound: UpperBound) -> Baseline:
+    """Exact for one product. For several, simulated on many seasons that are always the same."""
+    market = market_of(problem)
+    if isinstance(market, OneProductMarket):
+        price = np.array([best_fixed_price(market)])
+        return Baseline(
+            bound.value - float(fixed_price_values(market, Grids(market), price, _LEVEL_NODES)[0]), 0.0
+        )
+    episodes = int(np.clip(_DECISIONS / market.horizon / len(market.rules), _FEWEST_EPISODES, _MOST_EPISODES))
+    evaluator = Evaluator(problem, episodes, 0, bound=bound, validation=True)
+    evaluator.add("fixed", FixedPriceAgent(problem))
+    result = evaluator.comparison()["fixed"]
+    assert result.regret_ci is not None
+    return Baseline(result.regret, result.regret_ci[1] - result.regret)

@@ -1,0 +1,59 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from agents import FixedPriceAgent
+from agents.registry import parse_agents
+from evaluation import evaluate
+from evaluation.batch.cells import run_cell
+from evaluation.engine.baseline import fixed_price_regret
+from evaluation.engine.bounds import tightest_bound
+from evaluation.scoring import leaderboard, scores
+from pricing_env import Problem
+
+
+def suite(tasks, agents, episodes=200, seed=0):
+    return scores.score(
+        scores.load_tasks(tasks),
+        parse_agents(agents),
+        1,
+        episodes,
+        seed,
+        lambda cells: [*map(run_cell, cells)],
+    )
+
+
+@pytest.mark.parametrize(
+    "task", ["paper", "coats", "broken-sizes", "unknown-demand", "unknown-fashion", "two-products"]
+)
+def test_the_fixed_prices_regret_is_what_simulation_finds(task):
+    problem = Problem.load(task)
+    baseline = fixed_price_regret(problem, tightest_bound(problem))
+    simulated = evaluate(problem, {"fixed": FixedPriceAgent(problem)}, 40_000)["fixed"]
+    assert baseline.regret == pytest.approx(simulated.regret, abs=np.ptp(simulated.regret_ci))
+    assert (baseline.margin > 0) == (task == "two-products")
+
+
+def test_the_seed_moves_no_denominator_and_intervals_cover_the_true_score():
+    true = suite("whole-units", "cec", 200_000)["agents"]["cec"]["tasks"]["whole-units-v0"]["scores"][0]
+    runs = [suite("whole-units", "cec,fixed", seed=seed) for seed in range(1, 41)]
+    assert len({each["tasks"]["whole-units-v0"]["fixed_price_regret"] for each in runs}) == 1
+    assert {each["agents"]["fixed"]["iqm"] for each in runs} == {0}
+    low, high = np.transpose([each["agents"]["cec"]["tasks"]["whole-units-v0"]["score_ci"] for each in runs])
+    assert np.mean((low < true) & (true < high)) >= 0.85 and np.mean(high - low) < 0.2
+
+
+def test_a_disaster_on_one_task_shows_beside_the_iqm():
+    Path("giveaway.py").write_text(
+        "from agents import BellmanAgent\n"
+        "class Giveaway:\n"
+        "    def __init__(self, problem):\n"
+        "        self.price = (lambda state: 0) if problem.name == 'paper' else BellmanAgent(problem).price\n"
+    )
+    result = suite("paper,coats,whole-units,seasonal", "giveaway.py:Giveaway")
+    [agent] = result["agents"].values()
+    assert (agent["iqm"], agent["worst_task"]) == (1, "paper-v0")
+    assert agent["mean"] == pytest.approx((3 + agent["worst"]) / 4) and agent["worst"] < -50
+    assert "paper" in leaderboard.summary(result)[0].rows[0]
+    assert {task["measured_against"] for task in result["tasks"].values()} == {"optimum"}
