@@ -44,7 +44,9 @@ def few_units(seed: int, count: int) -> Problem:
 
 
 def excess(problem: Problem) -> list[float]:
-    """Of the fluid bound and the least bound: over the optimum for three products, or the best agent for more."""
+    """Of the fluid bound and the least bound: over the optimum for three products, or the best agent for
+    more.
+    """
     market = market_of(problem)
     if len(market.rules) <= 3:
         best = opening_value(optimal.solve(market))
@@ -68,7 +70,9 @@ if __name__ == "__main__":
     report("Error of the Bayes optimum on 40 problems", measured, max(errors) < 2e-4)
     for count in (3, 4):
         fluid, least = np.mean([excess(few_units(seed, count)) for seed in range(10)], axis=0)
-        report(f"{count} products of 2 to 4 units", f"the bound is {least:.1%} high; the fluid one {fluid:.1%}")
+        report(
+            f"{count} products of 2 to 4 units", f"the bound is {least:.1%} high; the fluid one {fluid:.1%}"
+        )
     for task, seeds, most in (("paper", 10, 1e-4), ("twenty-products", 3, 3e-3)):
         regrets, times = np.transpose([pathwise(task, seed) for seed in range(seeds)])
         measured = f"{regrets.min():.4%} to {regrets.max():.4%}, in {np.median(times):.1f} s"

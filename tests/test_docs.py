@@ -62,7 +62,15 @@ PUBLIC = [
     getattr(module, name)
     for module in map(
         import_module,
-        ("pricing_env", "agents", "agents.sb3", "evaluation", "evaluation.sb3", "evaluation.retail"),
+        (
+            "pricing_env",
+            "pricing_env.differentiable",
+            "agents",
+            "agents.sb3",
+            "evaluation",
+            "evaluation.sb3",
+            "evaluation.retail",
+        ),
     )
     for name in module.__all__
     if callable(getattr(module, name))

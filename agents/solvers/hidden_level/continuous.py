@@ -27,14 +27,16 @@ MAX_STD = 1.5
 """Of the level or the noise. Beyond it the grids cannot follow the tails."""
 _LEAST_STD = 1e-3  # less noise than this is taken for this much
 
-# Grid sizes: time against accuracy, which `benchmarks/accuracy.py` measures.
+# Grid sizes: time against accuracy, which `benchmarks/bounds.py` measures.
 _SUMMARIES, _OUTCOMES, _FIRST_OUTCOMES = 56, 25, 201
+_ORDINARY_STD = 0.5  # a wider level gets more summaries in proportion, and a wider noise more outcomes
 _STEPS_A_DEVIATION, _NARROWEST, _FEWEST_STEPS, _MOST_STEPS = 3, 0.15, 96, 640
 _BUDGET_CELLS = (
     3_000_000  # about a second and a half. Stock levels give way to it, down to half of those wanted
 )
 _REACH = 4.8  # in standard deviations, of the summaries and the outcomes
 _FINE_SHOCKS = np.linspace(-6, 6, 601)  # for expected sales, which have a corner at selling out
+_FINE_CDF = np.cumsum(normal_weights(_FINE_SHOCKS))
 _AROUND = np.arange(4.0)  # the stock levels that a cubic passes through
 
 
@@ -59,6 +61,8 @@ class ContinuousBayesSolution:
             raise UnsupportedError(
                 f"the Bayes-optimal policy needs the level's and the noise's std up to {MAX_STD}."
             )
+        self._summaries = _SUMMARIES * max(market.level.std / _ORDINARY_STD, 1)
+        self._outcomes = _OUTCOMES * max(noise_std / _ORDINARY_STD, 1)
         self._inference = inference_for(market.level.std, market.noise.kind, noise_std)
         coarse = Grids(market, steps=1)
         self._prices, self._rule_states = coarse.prices, coarse.rule_states
@@ -68,7 +72,7 @@ class ContinuousBayesSolution:
         self._counts = [range(low, high + 1) for low, high in zip(fewest, most)]
         """For each period, how many earlier ones can have had any demand."""
         self._stock = np.linspace(0, market.stock, self._steps(coarse, noise_std) + 1)
-        shocks = np.sinh(np.linspace(-1.5, 1.5, round(_SUMMARIES * fineness)))  # closest where likeliest
+        shocks = np.sinh(np.linspace(-1.5, 1.5, round(self._summaries * fineness)))  # closest where likeliest
         self._nodes = [
             self._inference.summaries(max(n, 1), shocks * _REACH / shocks[-1]) for n in range(most[-1] + 1)
         ]
@@ -84,7 +88,9 @@ class ContinuousBayesSolution:
         wanted = float(
             np.clip(_STEPS_A_DEVIATION * self.market.stock / deviation, _FEWEST_STEPS, _MOST_STEPS)
         )
-        rows = sum(map(len, self._counts[:-1])) * grids.rule_states.count * len(grids.prices) * _SUMMARIES
+        rows = (
+            sum(map(len, self._counts[:-1])) * grids.rule_states.count * len(grids.prices) * self._summaries
+        )
         steps = float(np.clip(_BUDGET_CELLS / rows, max(wanted / 2, _FEWEST_STEPS), wanted))
         if rows * steps > MAX_CELLS:
             raise UnsupportedError(
@@ -95,7 +101,7 @@ class ContinuousBayesSolution:
     def _forecast(self, count: int) -> _Forecast:
         summary = self._nodes[count] if count else np.zeros(1)
         shocks = np.linspace(
-            -_REACH, _REACH, round((_OUTCOMES if count else _FIRST_OUTCOMES) * self._fineness)
+            -_REACH, _REACH, round((self._outcomes if count else _FIRST_OUTCOMES) * self._fineness)
         )
         both, mean = self._inference.next_ratios(count, summary, np.append(shocks, _FINE_SHOCKS))
         ratios, fine = both[:, : len(shocks)], both[:, len(shocks) :]
@@ -172,9 +178,6 @@ def _unsold(demands: Array, stock: Array) -> Array:
     """E[(stock - demand)+], for rising demands at the fine shocks."""
     at_demands = np.append(0.0, np.cumsum(_FINE_CDF[:-1] * np.diff(demands)))
     return np.interp(stock, demands, at_demands) + np.maximum(stock - demands[-1], 0)
-
-
-_FINE_CDF = np.cumsum(normal_weights(_FINE_SHOCKS))
 
 
 def _after_sales(values: Array, sales: Array, forecast: _Forecast) -> Array:

@@ -94,7 +94,7 @@ def test_scores_run_from_the_fixed_price_to_the_optimum(command):
 
 def test_the_aggregates():
     scores = np.random.default_rng(0).normal(np.linspace(0, 1, 7), 0.2, (5, 7))
-    found = aggregate(scores, 0)
+    found = aggregate(scores, "abcdefg", 0)
     assert found["iqm"] == pytest.approx(stats.trim_mean(scores, 0.25, axis=None))
     expected = stats.bootstrap(
         scores.T,
