@@ -30,6 +30,7 @@ _LEAST_STD = 1e-3  # less noise than this is taken for this much
 # Grid sizes: time against accuracy, which `benchmarks/bounds.py` measures.
 _SUMMARIES, _OUTCOMES, _FIRST_OUTCOMES = 56, 25, 201
 _ORDINARY_STD = 0.5  # a wider level gets more summaries in proportion, and a wider noise more outcomes
+_SHARP = 0.1  # less noise than this leaves corners in the value, which need twice the summaries
 _STEPS_A_DEVIATION, _NARROWEST, _FEWEST_STEPS, _MOST_STEPS = 3, 0.15, 96, 640
 _BUDGET_CELLS = (
     3_000_000  # about a second and a half. Stock levels give way to it, down to half of those wanted
@@ -61,7 +62,7 @@ class ContinuousBayesSolution:
             raise UnsupportedError(
                 f"the Bayes-optimal policy needs the level's and the noise's std up to {MAX_STD}."
             )
-        self._summaries = _SUMMARIES * max(market.level.std / _ORDINARY_STD, 1)
+        self._summaries = _SUMMARIES * max(market.level.std / _ORDINARY_STD, 1 + (noise_std < _SHARP))
         self._outcomes = _OUTCOMES * max(noise_std / _ORDINARY_STD, 1)
         self._inference = inference_for(market.level.std, market.noise.kind, noise_std)
         coarse = Grids(market, steps=1)

@@ -19,12 +19,11 @@ from evaluation.retail.reading.sales_columns import SalesColumns, ask_for_period
 from evaluation.retail.reading.sheet import ReadOptions, Source, check_choice
 from evaluation.retail.reading.timeline import with_gaps, with_timeline
 from evaluation.retail.reading.values import Numbers
+from evaluation.retail.reading.vocabulary import TOTALS
 from pricing_env.arrays import Array, Indices, Mask
 from pricing_env.errors import InputError
 
 MAX_CONTROLS = 20
-_TOTALS = {"total", "totals", "grand total", "subtotal", "sum", "summe", "gesamt"}
-_TOTALS |= {f"all {things}" for things in ("stores", "shops", "branches", "locations", "products", "items")}
 _NOT_SALES = {"refund", "return", "cancelled", "canceled", "void", "voided", "failed"}  # as a row's status
 _FEWEST_ORDER_LINES, _MANY_SINGLES = 30, 0.5  # the evidence that rows are order lines and not periods
 
@@ -147,13 +146,13 @@ class _Reader:
             return labels.names_in(columns.get(role), self._count, default)
 
         for column in (columns[role] for role in ("product", "store", "period") if role in columns):
-            totals = np.array([str(cell).strip(" :").casefold() in _TOTALS for cell in column.cells])
+            totals = np.array([str(cell).strip(" :").casefold() in TOTALS for cell in column.cells])
             self._leave_out("totals", totals[column.codes])
         self._leave_out("cancelled orders", ~names("cancelled").among(("",)))
         self._leave_out("refunds and cancellations", names("status").among(_NOT_SALES))
         product = names("product", "all")
         if "name" in columns and (blank := product.among(("",))).any():
-            self._leave_out("totals", blank & names("name").among(_TOTALS))
+            self._leave_out("totals", blank & names("name").among(TOTALS))
             product = labels.or_else(product, labels.with_variations(names("name"), names("variation")))
             self.reading.columns["product" if blank.all() else "name"] = columns["name"].name
         self._leave_out("blank cells", product.among(("",)))

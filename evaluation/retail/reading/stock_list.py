@@ -14,7 +14,7 @@ from evaluation.retail.reading.names import holds, names_a_share
 from evaluation.retail.reading.periods import days_in
 from evaluation.retail.reading.questions import UnsettledError
 from evaluation.retail.reading.sheet import ReadOptions, Sheet, Source
-from evaluation.retail.reading.vocabulary import STOCK_LIST
+from evaluation.retail.reading.vocabulary import STOCK_LIST, TOTALS
 from pricing_env.errors import InputError
 
 MAX_ITEMS, MAX_STEPS = 200_000, 30
@@ -135,6 +135,8 @@ def read_stock_list(source: Source, given: Mapping[str, str | None], options: Re
         except InputError as error:
             faults.append(str(error))
         names = values.name_of(cell["product"]), values.name_of(cell.get("store", ""))
+        if any(name.strip(" :").casefold() in TOTALS for name in names):
+            faults.append("This is a row of totals.")
         fields = {role.replace(" ", "_"): value for role, value in number.items()}
         items.append(Item(*names, **fields, steps=steps, fault=" ".join(faults) or None))
     if any(item.floor and item.floor < 1 <= (item.price or 0) / 10 for item in items):

@@ -3,6 +3,8 @@
 from evaluation.retail.reading import content
 from evaluation.retail.reading.headers import Role
 
+TOTALS = {"total", "totals", "grand total", "subtotal", "sum", "summe", "gesamt"}
+TOTALS |= {f"all {things}" for things in ("stores", "shops", "branches", "locations", "products", "items")}
 RETURN_WORDS = "return returns returned refund refunds refunded"
 
 _PRODUCT = Role(

@@ -209,3 +209,7 @@ def test_a_mangled_sheet_is_refused_or_every_row_is_counted(where, length, fille
     with contextlib.suppress(InputError):
         history, reading = sales("book.xlsx")
         assert history.rows.sum() + sum(reading.left_out.values()) == reading.rows_read
+
+
+def test_a_stock_lists_row_of_totals_gets_no_price():
+    assert "totals" in items(xlsx([*STOCK, ["Total", 90, 16, 250, 210]]))[2].fault
