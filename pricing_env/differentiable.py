@@ -60,19 +60,34 @@ def simulate_profits(
     """
     market = differentiable_market(problem)
     check_count("episodes", episodes, 1, MAX_DECISIONS // (market.horizon * len(market.rules)))
+    if not isinstance(seed, np.random.Generator):
+        check_count("seed", seed, 0, 2**63)
     generator, seasons = np.random.default_rng(seed), Seasons(market, episodes)
     seasons.start(generator.standard_normal(episodes) if market.level else None)
     profits = torch.zeros(episodes, dtype=torch.float64)
     for period, shock in enumerate(generator.standard_normal((market.horizon, *seasons.shape))):
-        learnt = map(as_tensor, seasons.belief) if seasons.belief else (None, None)
-        price = as_tensor(
-            policy(TensorState(period, as_tensor(seasons.stock), as_tensor(seasons.last_price), *learnt))
+        shown = seasons.stock, seasons.last_price, *(seasons.belief or ())
+        stock, last_price, *learnt = (
+            as_tensor(each).clone() for each in shown
+        )  # so that a policy may edit them
+        price = _checked(
+            policy(TensorState(period, stock, last_price, *(learnt or (None, None)))), seasons.shape, period
         )
-        if price.shape not in ((), market.shape, seasons.shape):
-            raise InputError(f"The policy returned the shape {tuple(price.shape)}. Expected {seasons.shape}.")
-        _, reward = seasons.step(cast(Values, Traced(price.expand(seasons.shape))), shock)
+        _, reward = seasons.step(cast(Values, Traced(price)), shock)
         profits = profits + as_tensor(reward)
     return profits
+
+
+def _checked(answer: object, shape: tuple[int, ...], period: int) -> torch.Tensor:
+    price = as_tensor(answer)
+    if not price.isfinite().all():
+        raise InputError(
+            f"In period {period} the policy returned {repr(answer)[:60]}, which is not a finite price."
+        )
+    try:
+        return price.expand(shape)
+    except RuntimeError:
+        raise InputError(f"The policy returned the shape {tuple(price.shape)}. Expected {shape}.") from None
 
 
 def differentiable_market(problem: Problem) -> Market:

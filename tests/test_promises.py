@@ -30,7 +30,7 @@ PINS = {
     "clearance-v0": ("6bad273bf0", 165445.40, 37216.77),
 }
 # Where a bound has since given way to the optimum, or to a tighter bound.
-TIGHTER = {"unknown-fashion-v0": 52327.5, "twenty-products-v0": 163680.2}
+TIGHTER = {"unknown-fashion-v0": 52328.1, "twenty-products-v0": 163680.2}
 
 
 def digest(task):

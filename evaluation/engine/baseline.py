@@ -12,24 +12,24 @@ from evaluation.engine.evaluator import Evaluator
 from pricing_env.model.market import OneProductMarket
 from pricing_env.problem import Problem, market_of
 
-_LEVEL_NODES = 81  # for a hidden level: fine enough for the corner where a season sells out
+_LEVEL_NODES = 241  # for a hidden level: fine enough for the corner where a season sells out
+_LEVEL_ERROR = 4e-4  # of the bound: the grid error of the Bayes optimum, and as much for the fixed price
 _DECISIONS, _FEWEST_EPISODES, _MOST_EPISODES = 5_000_000, 500, 100_000  # a few seconds
 
 
 class Baseline(NamedTuple):
     regret: float
     margin: float
-    """Half the width of its 95% interval; 0 if it is exact."""
+    """Half the width of its 95% interval, or of the grids' error under a hidden level; 0 if it is exact."""
 
 
 def fixed_price_regret(problem: Problem, bound: UpperBound) -> Baseline:
-    """Exact for one product. For several, simulated on many seasons that are always the same."""
+    """Computed for one product. For several, simulated on many seasons that are always the same."""
     market = market_of(problem)
     if isinstance(market, OneProductMarket):
         price = np.array([best_fixed_price(market)])
-        return Baseline(
-            bound.value - float(fixed_price_values(market, Grids(market), price, _LEVEL_NODES)[0]), 0.0
-        )
+        value = float(fixed_price_values(market, Grids(market), price, _LEVEL_NODES)[0])
+        return Baseline(max(bound.value - value, 0.0), _LEVEL_ERROR * abs(bound.value) * bool(market.level))
     episodes = int(np.clip(_DECISIONS / market.horizon / len(market.rules), _FEWEST_EPISODES, _MOST_EPISODES))
     evaluator = Evaluator(problem, episodes, 0, bound=bound, validation=True)
     evaluator.add("fixed", FixedPriceAgent(problem))

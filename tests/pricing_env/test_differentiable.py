@@ -4,7 +4,7 @@ import torch
 
 from agents import PathwiseAgent
 from evaluation import evaluate
-from pricing_env import Problem, UnsupportedError
+from pricing_env import InputError, Problem, UnsupportedError
 from pricing_env.differentiable import simulate_profits
 from pricing_env.model.seasons import Seasons
 from pricing_env.problem import market_of
@@ -96,3 +96,13 @@ def test_the_seed_settles_the_policy():
     agents = {name: PathwiseAgent(PAPER, steps=5, seed=seed) for name, seed in zip("abc", (0, 0, 1))}
     first, again, other = (agent.mean for agent in evaluate(PAPER, agents, 50).agents.values())
     assert first == again != other
+
+
+def test_a_policy_cannot_change_the_season_or_answer_with_nothing():
+    edited, plain = (
+        simulate_profits(PAPER, f, 5) for f in (lambda s: s.stock.mul_(0.5), lambda s: s.stock * 0.5)
+    )
+    assert torch.equal(edited, plain)
+    for answer in (None, torch.nan, torch.ones(5, 1)):
+        with pytest.raises(InputError, match="policy returned"):
+            simulate_profits(PAPER, lambda state, answer=answer: answer, 5)

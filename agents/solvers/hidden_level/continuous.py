@@ -32,6 +32,7 @@ _SUMMARIES, _OUTCOMES, _FIRST_OUTCOMES = 56, 25, 201
 _ORDINARY_STD = 0.5  # a wider level gets more summaries in proportion, and a wider noise more outcomes
 _SHARP = 0.1  # less noise than this leaves corners in the value, which need twice the summaries
 _STEPS_A_DEVIATION, _NARROWEST, _FEWEST_STEPS, _MOST_STEPS = 3, 0.15, 96, 640
+_FEWEST_STEPS_A_PERIOD = 6  # whatever the budget; and more for a doubtful level, since a flop sells little
 _BUDGET_CELLS = (
     3_000_000  # about a second and a half. Stock levels give way to it, down to half of those wanted
 )
@@ -93,6 +94,7 @@ class ContinuousBayesSolution:
             sum(map(len, self._counts[:-1])) * grids.rule_states.count * len(grids.prices) * self._summaries
         )
         steps = float(np.clip(_BUDGET_CELLS / rows, max(wanted / 2, _FEWEST_STEPS), wanted))
+        steps = max(steps, _FEWEST_STEPS_A_PERIOD * self.market.horizon * (1 + self._level.std))
         if rows * steps > MAX_CELLS:
             raise UnsupportedError(
                 "too large for the Bayes-optimal policy. Use fewer periods or a shorter ladder."
@@ -111,7 +113,7 @@ class ContinuousBayesSolution:
         first, weights = polynomial(nodes, self._inference.updated(count, summary[:, None], ratios))
         moves = np.zeros((*ratios.shape, len(nodes)))
         np.put_along_axis(moves, first[..., None] + np.arange(len(weights)), np.stack(weights, axis=-1), -1)
-        return _Forecast(ratios, normal_weights(shocks), moves, fine * scale)
+        return _Forecast(ratios, normal_weights(shocks), moves, np.maximum.accumulate(fine * scale, axis=1))
 
     def _backup(self, period: int, count: int, value: Array) -> Array:
         """The Q-values as (counters, prices, summaries, stock), from the next period's value table."""

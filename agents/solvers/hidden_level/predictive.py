@@ -9,13 +9,15 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy import special
 
+from agents.solvers.numerics.interpolation import lookup, polynomial
 from pricing_env.arrays import TINY, Array, Values
 from pricing_env.model.noise.multipliers import Gamma, Lognormal, Multiplier
 
 # The posterior of the log level is summed by the trapezoid rule, over this many of its deviations.
 _POSTERIOR_NODES = np.linspace(-8, 8, 33)
 _MODE_BRACKET, _BISECTIONS = (-700.0, 50.0), 45
-_CDF_NODES = np.linspace(-5.5, 5.5, 64)  # at which the predictive distribution is computed, to invert it
+_CDF_NODES = np.linspace(-5.5, 5.5, 80)  # at which the predictive distribution is computed, to invert it
+_LEAST_RISE = 0.01  # in the normal score from one of those to the next: less is rounding, far out in a tail
 _SURE = 1e-15  # how near to 0 or 1 a cumulative probability can be told apart from them
 
 
@@ -61,7 +63,7 @@ class Inference(ABC):
         log_ratios = centre + own + _CDF_NODES * np.sqrt(variance)  # at least as wide as the truth
         cdf = smooth.cdf(np.exp(log_atoms)[:, None], np.exp(log_ratios)[..., None])
         scores = special.ndtri(np.einsum("zlu,zu->zl", cdf, weights).clip(_SURE, 1 - _SURE))
-        quantiles = np.exp([np.interp(shocks, *each) for each in zip(scores, log_ratios)])
+        quantiles = np.exp([_inverse(*each, shocks) for each in zip(scores, log_ratios)])
         return quantiles, (weights * np.exp(log_atoms)).sum(axis=1)
 
     def _posterior(self, count: int, summary: Array) -> tuple[Array, Array]:
@@ -85,6 +87,12 @@ class Inference(ABC):
                 low, high = np.where(rises, middle, low), np.where(rises, high, middle)
             log_levels = low + _POSTERIOR_NODES / np.sqrt(np.maximum(-log_density(low)[2], 1.0))
             return log_levels, special.softmax(log_density(log_levels)[0], axis=1)
+
+
+def _inverse(scores: Array, log_ratios: Array, shocks: Array) -> Array:
+    """The log ratios whose normal scores are the shocks, by cubics through the scores that are distinct."""
+    distinct = np.append(True, np.diff(scores) > _LEAST_RISE)
+    return lookup(log_ratios[distinct], polynomial(scores[distinct], shocks))
 
 
 def _log_quantiles(factor: Multiplier, shocks: Array) -> Array:

@@ -32,7 +32,7 @@ def test_the_fixed_prices_regret_is_what_simulation_finds(task):
     baseline = fixed_price_regret(problem, tightest_bound(problem))
     simulated = evaluate(problem, {"fixed": FixedPriceAgent(problem)}, 40_000)["fixed"]
     assert baseline.regret == pytest.approx(simulated.regret, abs=np.ptp(simulated.regret_ci))
-    assert (baseline.margin > 0) == (task == "two-products")
+    assert (baseline.margin > 0) == task.startswith(("two", "unknown"))
 
 
 def test_the_seed_moves_no_denominator_and_intervals_cover_the_true_score():
@@ -57,3 +57,9 @@ def test_a_disaster_on_one_task_shows_beside_the_iqm():
     assert agent["mean"] == pytest.approx((3 + agent["worst"]) / 4) and agent["worst"] < -50
     assert "paper" in leaderboard.summary(result)[0].rows[0]
     assert {task["measured_against"] for task in result["tasks"].values()} == {"optimum"}
+
+
+def test_grid_error_is_not_scored_as_skill():
+    noise = {"kind": "gamma", "std": 0.01}
+    Problem.load("unknown-fashion").replace(horizon=1, stock=90, noise=noise).save("one.toml")
+    assert suite("one.toml", "bellman")["agents"]["bellman"]["tasks_scored"] == 0

@@ -104,3 +104,23 @@ def test_the_observation_is_enough_under_gamma_noise():
 def test_the_value_rises_with_the_estimate():
     flop, hit = BellmanAgent(FASHION).value(4, [600, 600], evidence=35, level_estimate=[0.5, 1.5])
     assert flop < 0.8 * hit <= 0.8 * 600 * 80
+
+
+@pytest.mark.parametrize(
+    ("stock", "horizon", "noise", "level"), [(20, 1, 1.5, 0.5), (50, 2, 1.5, 0.5), (160, 8, 0.05, 1.5)]
+)
+def test_with_one_rung_the_seasons_demand_is_gamma_given_the_level(stock, horizon, noise, level):
+    problem = Problem(
+        stock=stock,
+        horizon=horizon,
+        prices={"ladder": [7]},
+        demand={"kind": "table", "means": [20]},
+        noise={"kind": "gamma", "std": noise},
+        level={"kind": "gamma", "std": level},
+    )
+    means = 20 * horizon * stats.gamma(level**-2, scale=level**2).ppf((np.arange(100_000) + 0.5) / 100_000)
+    shape = horizon / noise**2
+    sold = means * stats.gamma.cdf(stock, shape + 1, scale=means / shape) + stock * stats.gamma.sf(
+        stock, shape, scale=means / shape
+    )
+    assert BellmanAgent(problem).value(0, stock) == pytest.approx(7 * sold.mean(), rel=2e-4)
