@@ -60,13 +60,19 @@ def scenario(seed: int) -> Problem:
 
 def large_problems() -> dict[str, Problem]:
     """Within the limits that a problem's own keys have."""
-    coats = Problem.load("coats")
     demand = {"kind": "exponential", "scale": 1e6, "sensitivity": 0.03}
     million = Problem(
         stock=1e6, horizon=8, prices={"ladder": [100, 80, 60]}, demand=demand, noise={"kind": "poisson"}
     )
+    rungs = {"ladder": np.linspace(120, 20, 1000).tolist()}
     return {
-        "1,000 rungs": coats.replace(prices={"ladder": np.linspace(120, 20, 1000).tolist()}),
+        "1,000 rungs": million.replace(stock=2000, prices=rungs, demand=demand | {"scale": 2000}),
+        "1,000 rungs, markdowns only": million.replace(
+            stock=2000,
+            prices=rungs | {"markdown_only": True},
+            demand=demand | {"scale": 2000},
+            noise={"kind": "gamma", "std": 0.3},
+        ),
         "A million whole units": million,
         "A million whole units on a range": million.replace(prices={"min": 30, "max": 100}),
     }

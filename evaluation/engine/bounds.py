@@ -24,8 +24,9 @@ from pricing_env.model.state import State, state_at
 from pricing_env.problem import Problem, market_of
 
 # Each costs a solve. They reach 5.5 deviations, and are closest together where levels are likeliest.
-_LEVEL_SHOCKS = np.sinh(np.linspace(-1.6, 1.6, 41)) * 2.3
-_MOST_STEPS = 1024  # of continuous stock. Only unlikely flops would ask for more.
+_LEVEL_SHOCKS = np.sinh(np.linspace(-1.6, 1.6, 31)) * 2.3
+# Coarser grids than one solve would get, since their errors average out over the levels.
+_COARSENESS, _MOST_STEPS = 1.5, 512
 
 
 @dataclass
@@ -101,7 +102,9 @@ class PerfectInformation(UpperBound):
         markets = (at_level(problem, each) for each in level.draw(_LEVEL_SHOCKS))
         self._optima = np.array(
             [
-                opening_value(OneProductSolution(market, Grids(market, most_steps=_MOST_STEPS)))
+                opening_value(
+                    OneProductSolution(market, Grids(market, coarseness=_COARSENESS, most_steps=_MOST_STEPS))
+                )
                 for market in markets
             ]
         )

@@ -54,7 +54,7 @@ def with_counters(state: State, counters: Counters | None) -> State:
     return replace(state, changes_made=changes_made, hold_left=hold_left)
 
 
-def some_of(state: State, episodes: Mask) -> State:
+def some_of(state: State, episodes: Mask | slice) -> State:
     arrays = {field.name: getattr(state, field.name) for field in fields(state)[1:]}
     return replace(state, **{name: array[episodes] for name, array in arrays.items() if array is not None})
 

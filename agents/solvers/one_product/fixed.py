@@ -14,7 +14,7 @@ from pricing_env.arrays import Array
 from pricing_env.model.market import OneProductMarket
 
 _COARSENESS = 3.0  # the first grid only has to bracket the best price
-_MOST_STEPS_WITH_MATRICES = 1024  # their cost is quadratic, and one price's value has no corners to resolve
+_MOST_STEPS_WITH_MATRICES = 512  # their cost is quadratic, and one price's value has no corners to resolve
 _TRIALS = 13  # in each narrower bracket
 
 

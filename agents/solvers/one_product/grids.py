@@ -24,10 +24,12 @@ MAX_STEPS = 32_768
 
 # Continuous stock gives up accuracy to stay within these, which take about a second.
 _BUDGET_CELLS, _BUDGET_TRANSITIONS = 20_000_000, 8_000_000
+_BUDGET_CELLS_A_PERIOD = 3_000_000  # for memory
 _DETERMINISTIC_BUDGET = 3  # times the usual: with no noise to smooth them, grid errors show more
 # Rebuilds of the transition matrices as the season changes, before they count against the limit or the
 # budget.
 _FREE_REBUILDS, _UNBUDGETED_REBUILDS = 10, 2
+_COST_WITHOUT_TABLES = 10  # of a transition, when each needs the noise's exact distribution
 _LEAST_BANDWIDTH = 0.001  # as a share of the stock: even a narrow noise links a few levels
 
 _WIDEST_RESOLVED_NOISE = 0.05  # a wider noise gets as fine a grid as this, for the value's own curvature
@@ -114,10 +116,10 @@ class Grids:
         wanted = max(resolution.per_deviation * market.stock / deviation, resolution.least) * fineness
         budget = _BUDGET_CELLS * (_DETERMINISTIC_BUDGET if market.deterministic else 1)
         afforded = min(
-            min(budget, MAX_CELLS_A_PERIOD * market.horizon) // self._rows, most_steps, resolution.most
+            min(budget, _BUDGET_CELLS_A_PERIOD * market.horizon) // self._rows, most_steps, resolution.most
         )
         if density:
-            afforded = min(afforded, math.sqrt(_BUDGET_TRANSITIONS / density / self._extra_rebuilds()))
+            afforded = min(afforded, math.sqrt(_BUDGET_TRANSITIONS / density / self._dearness()))
         return min(wanted, max(afforded, _FEWEST_STEPS_A_PERIOD * market.horizon, _FEWEST_STEPS))
 
     def _transition_density(self) -> float:
@@ -130,9 +132,10 @@ class Grids:
         linked_pairs = (high - low) * (1 - (high + low) / 2) + _LEAST_BANDWIDTH  # a band of a triangle
         return float(np.sum(linked_pairs)) * max(1, rebuilds(market) / _FREE_REBUILDS)
 
-    def _extra_rebuilds(self) -> float:
-        """The budget counts the rebuilds that the limit leaves free, except for the first few."""
-        return max(1, min(rebuilds(self.market), _FREE_REBUILDS) / _UNBUDGETED_REBUILDS)
+    def _dearness(self) -> float:
+        """What the budget counts and the limit does not: most rebuilds, and a spread that varies."""
+        extra_rebuilds = max(1, min(rebuilds(self.market), _FREE_REBUILDS) / _UNBUDGETED_REBUILDS)
+        return extra_rebuilds * (_COST_WITHOUT_TABLES if self.market.noise.varies else 1)
 
 
 def rebuilds(market: OneProductMarket) -> int:

@@ -30,9 +30,11 @@ _OVERHEAD_IN_PATHS = 100  # fewer paths than this are no quicker
 
 # Paths × periods: the accuracy of an expectation against the time of each step of the search.
 _DRAWS, _FEWEST_PATHS, _MOST_PATHS = 6144, 256, 2048
+_LEVEL_SAVING = 2  # one shock then makes most of the variance, and even paths cover that well
 _WHOLE_UNITS_SAVING = 4  # their Poisson part is exact, and dearer, so they take this many times fewer paths
 
-# The stock levels that get a plan grow by half the noise, within these limits: noise smooths the policy.
+# The stock levels that get a plan grow by half the noise, within these limits: noise smooths the policy,
+# and so does a hidden level.
 _LEAST_GROWTH, _MOST_GROWTH = 0.06, 0.2
 _EVEN_BELOW = 8  # under a period's share of the stock divided by this, the levels are evenly spaced
 
@@ -89,7 +91,7 @@ class OpenLoopPlanner:
         if not market.level and not self._multiplier.variance_terms()[1]:
             return 1
         count = int(np.clip(_DRAWS / market.horizon, _FEWEST_PATHS, _MOST_PATHS))
-        return count // _WHOLE_UNITS_SAVING if market.noise.whole else count
+        return count // (_WHOLE_UNITS_SAVING if market.noise.whole else _LEVEL_SAVING if market.level else 1)
 
     def _noise_paths(self, period: int) -> _NoisePaths:
         market = self.market
@@ -174,7 +176,7 @@ class OpenLoopPlanner:
 
 def _stock_levels(market: OneProductMarket, noise: float) -> Array:
     """Those that get a plan of their own."""
-    ratio = 1 + np.clip(noise / 2, _LEAST_GROWTH, _MOST_GROWTH)
+    ratio = 1 + np.clip(noise / 2 + (market.level.std if market.level else 0), _LEAST_GROWTH, _MOST_GROWTH)
     offset = market.stock / (_EVEN_BELOW * market.horizon)
     count = math.ceil(math.log(1 + market.stock / offset, ratio))
     levels = np.geomspace(offset, market.stock + offset, count + 1)[1:] - offset

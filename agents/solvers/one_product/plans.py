@@ -5,14 +5,15 @@ plan of the next period. While plans are few the answer is exact. After that the
 that are best for one of a wide family of forecasts of the stock.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 
 from agents.solvers.numerics.price_rules import may_follow
 from agents.solvers.numerics.quadrature import level_nodes
-from agents.solvers.one_product.expectation import backwards
-from agents.solvers.one_product.grids import Grids
+from agents.solvers.one_product.expectation import Expectation, backwards
+from agents.solvers.one_product.grids import MAX_CELLS_A_PERIOD, Grids
 from agents.solvers.one_product.q_table import QTable, new_table
 from pricing_env.arrays import Array, Indices, Mask
 from pricing_env.errors import UnsupportedError
@@ -21,8 +22,8 @@ from pricing_env.model.market import OneProductMarket
 # In plans × prices × hidden levels × stock levels. The first two decide how many plans survive pruning,
 # and keep a solve near a second.
 _PERIOD_WORK, _TOTAL_WORK, _MAX_WORK = 2e6, 2e7, 2e9
-_FEWEST_PLANS, _FEWEST_PLANS_THAT_FIT = 32, 4
-_MAX_CELLS = 16_000_000  # in one period's table of plans, whose working arrays then take about a gigabyte
+_FEWEST_PLANS = 32
+_CELLS_AT_ONCE = 4_000_000  # whose working arrays take about 400 MB
 
 # Grids coarser than Bellman's, since every plan needs a table and only their ranking matters.
 _LADDER_FINENESS, _COARSENESS, _MOST_STEPS = 0.25, 2.0, 2048
@@ -58,34 +59,76 @@ def best_plans(market: OneProductMarket, shocks: Array | None = None) -> QTable:
         ends >= 0,
     )
     for by_level in zip(*(backwards(market, grids, level=level, shocks=shocks) for level in levels)):
-        period, same = by_level[0][0], plans.first_prices[:, None] == prices
-        later = (plans.values - market.carrying_cost(period) * grids.stock)[:, :, None]
-        if cost := market.prices.change_cost:
-            later = later - cost * ~same[:, None, :, None] * grids.stock
-        longer = np.stack([each.q_values(later[:, i]) for i, (_, each) in enumerate(by_level)], axis=2)
-        q = np.einsum("npls,l->nps", longer, weights)  # (plans, prices, stock levels)
-        fits = _fits(market, grids, plans, same)
-        by_counters = [
-            np.max(q, axis=0, where=each[..., None], initial=-np.inf) for each in np.moveaxis(fits, 2, 0)
-        ]
-        table.record(period, np.array(by_counters) if states.count > 1 else by_counters[0])
-        sequel, first = np.nonzero(fits.any(axis=2))
-        plans = _Plans(
-            longer[sequel, first],
-            prices[first],
-            fits[sequel, first],
-            (plans.constant[:, None] & same)[sequel, first],
-        )
-        if len(sequel) > most_plans and period:
-            stride = 1 + len(grids.stock) // _MOST_FORECAST_LEVELS
-            survivors = _survivors(
-                market,
-                q[sequel, first, ::stride] @ _forecasts(market, grids, period, stride),
-                plans,
-                most_plans,
-            )
-            plans = _Plans._make(field[survivors] for field in plans)
+        period = by_level[0][0]
+        step = _Step(grids, period, [expectation for _, expectation in by_level], plans)
+        q, scores = step.evaluate(weights, scored=period > 0 and len(step.sequel) > most_plans)
+        table.record(period, q if states.count > 1 else q[0])
+        if period:
+            plans = step.longer_plans(scores, most_plans)
     return table
+
+
+class _Step:
+    """Each price in front of each of the next period's plans, a few plans at a time to bound the memory."""
+
+    def __init__(self, grids: Grids, period: int, by_level: list[Expectation], plans: _Plans) -> None:
+        self._grids, self._period, self._by_level, self._plans = grids, period, by_level, plans
+        self._same = plans.first_prices[:, None] == grids.prices
+        self._fits = _fits(grids.market, grids, plans, self._same)
+        self.sequel, self._first = np.nonzero(self._fits.any(axis=2))
+        """For each longer plan that can keep the rules, the plan that follows its first price."""
+        self._size = max(_CELLS_AT_ONCE // (len(grids.prices) * plans.values[0].size), 1)
+        self._latest: tuple[int, Array] | None = None
+
+    def _values(self, start: int) -> Array:
+        """(plans from `start` on, prices, hidden levels, stock levels)."""
+        if self._latest is None or self._latest[0] != start:
+            market, stock, rows = self._grids.market, self._grids.stock, slice(start, start + self._size)
+            later = (self._plans.values[rows] - market.carrying_cost(self._period) * stock)[:, :, None]
+            if cost := market.prices.change_cost:
+                later = later - cost * ~self._same[rows, None, :, None] * stock
+            by_level = [each.q_values(later[:, i]) for i, each in enumerate(self._by_level)]
+            self._latest = start, np.stack(by_level, axis=2)
+        return self._latest[1]
+
+    def evaluate(self, weights: Array, scored: bool) -> tuple[Array, Array | None]:
+        """The best Q-values as (counters, prices, stock levels), and each longer plan's score by forecast."""
+        grids, scores = self._grids, []
+        stride = 1 + len(grids.stock) // _MOST_FORECAST_LEVELS
+        forecasts = _forecasts(grids.market, grids, self._period, stride) if scored else None
+        best = np.full((grids.rule_states.count, len(grids.prices), len(grids.stock)), -np.inf)
+        for start in range(0, len(self._fits), self._size):
+            q, fits = (
+                np.einsum("npls,l->nps", self._values(start), weights),
+                self._fits[start : start + self._size],
+            )
+            for row, each in zip(best, np.moveaxis(fits, 2, 0)):
+                np.maximum(row, np.max(q, axis=0, where=each[..., None], initial=-np.inf), out=row)
+            if forecasts is not None:
+                scores.append(q[fits.any(axis=2), ::stride] @ forecasts)
+        return best, np.concatenate(scores) if scores else None
+
+    def longer_plans(self, scores: Array | None, most: int) -> _Plans:
+        """All of them, or with `scores` those that survive."""
+        sequel, first, constant = self.sequel, self._first, self._plans.constant[:, None] & self._same
+        plans = _Plans(
+            np.empty(len(first)),
+            self._grids.prices[first],
+            self._fits[sequel, first],
+            constant[sequel, first],
+        )
+        if scores is not None:
+            survivors = _survivors(self._grids.market, scores, plans, most)
+            plans, sequel, first = (
+                _Plans._make(each[survivors] for each in plans),
+                sequel[survivors],
+                first[survivors],
+            )
+        values, starts = np.empty((len(first), *self._plans.values.shape[1:])), sequel - sequel % self._size
+        for start in np.unique(starts)[::-1]:
+            rows = starts == start
+            values[rows] = self._values(start)[sequel[rows] - start, first[rows]]
+        return plans._replace(values=values)
 
 
 def _fits(market: OneProductMarket, grids: Grids, plans: _Plans, same: Mask) -> Mask:
@@ -102,10 +145,7 @@ def _fits(market: OneProductMarket, grids: Grids, plans: _Plans, same: Mask) -> 
 def _most_plans(grids: Grids, levels: int, samples: int) -> int:
     horizon, work_a_plan = grids.market.horizon, len(grids.prices) * len(grids.stock) * levels * samples
     most = max(int(min(_PERIOD_WORK, _TOTAL_WORK / horizon) / work_a_plan), _FEWEST_PLANS)
-    cells_a_plan = work_a_plan // samples
-    constant_plans = len(grids.prices) * grids.market.prices.limits_changes  # which always survive
-    most = min(most, _MAX_CELLS // cells_a_plan - constant_plans)
-    if most < _FEWEST_PLANS_THAT_FIT or most * work_a_plan * horizon > _MAX_WORK:
+    if work_a_plan > MAX_CELLS_A_PERIOD * samples or most * work_a_plan * horizon > _MAX_WORK:
         raise UnsupportedError("too large to plan open loop. Use fewer periods, prices, units or samples.")
     return most
 
@@ -129,8 +169,13 @@ def _survivors(market: OneProductMarket, scores: Array, plans: _Plans, most: int
             (first_prices == price) & fits for price in np.unique(first_prices) for fits in plans.fits.T
         ]
     else:
-        groups = [first_prices <= top for top in np.unique(rules.ceiling(first_prices))]
+        ceilings = np.broadcast_to(rules.ceiling(first_prices), first_prices.shape)
+        groups = [ceilings == top for top in np.unique(ceilings)]
     best = np.array([np.flatnonzero(group)[scores[group].argmax(axis=0)] for group in groups])
+    if not rules.limits_changes:  # a plan is open under every higher last price too
+        forecasts = np.arange(scores.shape[1])
+        for lower, higher in itertools.pairwise(best):
+            np.copyto(higher, lower, where=scores[lower, forecasts] >= scores[higher, forecasts])
     _, seen = np.unique(best, return_index=True)
     winners = best.ravel()[np.sort(seen)]  # the first opens lowest, so every price has a sequel
     winners = winners[np.unique(np.linspace(0, len(winners) - 1, most).round().astype(int))]

@@ -13,7 +13,7 @@ from agents.solvers.one_product.grids import Grids
 from agents.solvers.one_product.price_grid import SLOW_SALES
 from pricing_env.arrays import Array, Indices, Mask
 from pricing_env.model.market import OneProductMarket
-from pricing_env.model.state import State, allowed_in
+from pricing_env.model.state import State, allowed_in, some_of
 
 _SINGLE_PRECISION_FROM = 8_000_000  # cells: halves the memory. The recursion always runs in double precision.
 _SECOND_PEAK = 1e-7  # of stock × top price: a smaller dip in the Q-value is taken for grid error
@@ -21,6 +21,7 @@ _DEMAND_JUMP = (
     0.3  # in log demand between neighbouring prices: three times what the grid allows a smooth curve
 )
 _JUMP_SHADOW = 9  # grid prices around a jump whose quartics would reach across it
+_LOOKUPS_AT_ONCE = 200_000  # rungs × episodes: few enough for the cache
 _AT_LIMIT = 1e-9  # of the price range
 
 
@@ -81,7 +82,10 @@ class LadderTable(QTable):
         return self.grids.rule_states.q_value(state, price, reader)
 
     def price(self, state: State) -> Array:
-        rungs = self.grids.prices
+        rungs, size = self.grids.prices, 1 + _LOOKUPS_AT_ONCE // len(self.grids.prices)
+        if len(state.stock) > size:
+            starts = range(0, len(state.stock), size)
+            return np.concatenate([self.price(some_of(state, slice(k, k + size))) for k in starts])
         reader = self._reader(state, np.arange(len(rungs))[:, None])
         return self.grids.rule_states.best_rung(state, rungs, reader, self._tolerance)
 
