@@ -30,6 +30,8 @@ def certainty_equivalent_policy(problem: Problem) -> PriceFunction:
     most_steps, tie = (MAX_STEPS, _LADDER_TIE) if market.on_ladder else (_MOST_RANGE_STEPS, TIE)
     if market.demand.low_stock:  # each price then needs a matrix, and again whenever the season changes
         most_steps //= min(rebuilds(market), _MOST_SAVING)
+    if market.level and not market.on_ladder:  # the level's error dwarfs any grid's
+        most_steps //= _MOST_SAVING
     grids = Grids(noise_free, coarseness=_COARSENESS, most_steps=most_steps)
     return OneProductSolution(noise_free, grids, tie=tie).price
 
