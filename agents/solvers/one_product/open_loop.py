@@ -44,8 +44,6 @@ _NO_DEMAND = 1e-9  # of the stock: below this, a derivative takes its limit in p
 _GRADIENT_TOLERANCE = 1e-5
 _SEARCH_OPTIONS = {"ftol": 1e-9, "maxiter": 100, "maxcor": 20}
 
-_WITH_A_LEVEL = {"ftol": 1e-7}  # a plan that ignores what sales reveal loses far more than this
-
 _POISSON = Poisson()
 
 
@@ -145,9 +143,7 @@ class OpenLoopPlanner:
             jac=True,
             method="L-BFGS-B",
             bounds=optimize.Bounds(0, 1 / unit),
-            options=_SEARCH_OPTIONS
-            | {"gtol": _GRADIENT_TOLERANCE / len(periods)}
-            | (_WITH_A_LEVEL if market.level else {}),
+            options=_SEARCH_OPTIONS | {"gtol": _GRADIENT_TOLERANCE / len(periods)},
         )
         return low + span * paths.heights(best.x * unit, falling)
 
