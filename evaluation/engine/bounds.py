@@ -10,6 +10,7 @@ import numpy as np
 from agents.solvers import optimal
 from agents.solvers.hidden_level.known_level import at_level
 from agents.solvers.numerics.interpolation import lookup, polynomial
+from agents.solvers.numerics.quadrature import normal_weights
 from agents.solvers.one_product.bellman import OneProductSolution
 from agents.solvers.one_product.grids import Grids
 from agents.solvers.several_products.decomposition import Decomposition
@@ -108,7 +109,7 @@ class PerfectInformation(UpperBound):
                 for market in markets
             ]
         )
-        super().__init__(float(np.average(self.by_season(SHOCK_GRID), weights=np.exp(-(SHOCK_GRID**2) / 2))))
+        super().__init__(float(np.average(self.by_season(SHOCK_GRID), weights=normal_weights(SHOCK_GRID))))
 
     def by_season(self, level_shock: Array | None) -> Values:
         """The optimum at each season's own level, which takes that level's noise out of the gap."""

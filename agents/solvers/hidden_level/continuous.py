@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from agents.solvers.hidden_level.predictive import LognormalInference, inference_for, normal_weights
+from agents.solvers.hidden_level.predictive import LognormalInference, inference_for
 from agents.solvers.numerics.interpolation import Stencil, at, linear, lookup, polynomial
+from agents.solvers.numerics.quadrature import normal_weights
 from agents.solvers.numerics.search import TIE
 from agents.solvers.one_product.grids import Grids
 from pricing_env.arrays import TINY, Array, Indices

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from agents.solvers.numerics.interpolation import lookup, polynomial
+from agents.solvers.numerics.quadrature import normal_weights
 from pricing_env.arrays import TINY, Array, Values
 from pricing_env.model.noise.multipliers import Gamma, Lognormal, Multiplier
 
@@ -19,12 +20,6 @@ _MODE_BRACKET, _BISECTIONS = (-700.0, 50.0), 45
 _CDF_NODES = np.linspace(-5.5, 5.5, 80)  # at which the predictive distribution is computed, to invert it
 _LEAST_RISE = 0.01  # in the normal score from one of those to the next: less is rounding, far out in a tail
 _SURE = 1e-15  # how near to 0 or 1 a cumulative probability can be told apart from them
-
-
-def normal_weights(shocks: Array) -> Array:
-    """The trapezoid rule's, for even shocks."""
-    weights = np.exp(-(shocks**2) / 2)
-    return weights / weights.sum()
 
 
 class Inference(ABC):

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from agents.solvers.numerics.quadrature import normal_weights
 from agents.solvers.one_product.expectation import Expectation
 from agents.solvers.one_product.grids import Grids
 from agents.solvers.one_product.q_table import QTable, new_table
@@ -31,7 +32,7 @@ _STEPS_A_PERIOD, _FEWEST_STEPS, _MOST_STEPS = 3, 36, 300  # up to the opening st
 _MOST_EXACT_STOCK = 48  # whole units, up to which each has its own level
 _HEADROOM = 1.5  # times that stock, for flops; beyond it the value goes on in a straight line
 _SHOCKS = np.linspace(-3.4, 3.4, 9)  # the trapezoid rule; expected sales are exact whatever it misses
-_WEIGHTS = np.exp(-(_SHOCKS**2) / 2) / np.exp(-(_SHOCKS**2) / 2).sum()
+_WEIGHTS = normal_weights(_SHOCKS)
 _MOST_COUNTS = 40  # whole units are counted one by one if demand or stock stays below this
 _COUNTED_DEVIATIONS = 6
 _MOST_GAIN = 0.95  # so that a period with no sales leaves some demand

@@ -1,4 +1,4 @@
-"""Averaging over the hidden demand level."""
+"""Averaging over a normal shock, such as the one behind the hidden demand level."""
 
 import numpy as np
 
@@ -10,13 +10,17 @@ FEW_NODES = 13
 _WIDEST = 6.0  # standard deviations
 
 
+def normal_weights(shocks: Array) -> Array:
+    """The trapezoid rule's, for even standard normal shocks."""
+    weights = np.exp(-(shocks**2) / 2)
+    return weights / weights.sum()
+
+
 def level_nodes(market: Market, count: int = FEW_NODES) -> tuple[Array, Array]:
     """Rising levels and their weights: the trapezoid rule in the normal shock, scaled to a mean of 1."""
     if not market.level:
         return np.ones(1), np.ones(1)
     widest = min(np.sqrt(count), _WIDEST)  # balances the error of the spacing against that of the lost tails
     shocks = np.linspace(-widest, widest, count)
-    weights = np.exp(-(shocks**2) / 2)
-    weights /= weights.sum()
-    levels = market.level.draw(shocks)
+    levels, weights = market.level.draw(shocks), normal_weights(shocks)
     return levels / (levels @ weights), weights

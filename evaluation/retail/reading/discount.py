@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from evaluation.retail.reading.labels import within_series
 from evaluation.retail.reading.names import holds, names_a_share, names_money
 from evaluation.retail.reading.questions import Question, UnsettledError
 from pricing_env.arrays import Array, Indices
@@ -106,7 +107,7 @@ def _is_included(rows: Discounted, kinds: list[str], likeliest: str | None) -> b
         return True
     if holds(rows.price_heading, "list original full regular base ticket gross msrp rrp before"):
         return False
-    return False if False in verdicts and np.ptp(_within(rows.price, rows.series)) < _CENT else None
+    return False if False in verdicts and np.ptp(within_series(rows.price, rows.series)) < _CENT else None
 
 
 def _follows(rows: Discounted, kind: str) -> bool | None:
@@ -114,7 +115,7 @@ def _follows(rows: Discounted, kind: str) -> bool | None:
         factor, amount = KINDS[kind].terms(rows.discount, rows.units)
         log_share = np.log(rows.price * factor / (rows.price + amount))
     known = np.isfinite(log_share)
-    x, y = (_within(each[known], rows.series[known]) for each in (log_share, np.log(rows.price)))
+    x, y = (within_series(each[known], rows.series[known]) for each in (log_share, np.log(rows.price)))
     if (spread := x @ x) < 1e-9:
         return None
     slope = x @ y / spread
@@ -122,10 +123,6 @@ def _follows(rows: Discounted, kind: str) -> bool | None:
     if 2 * error > _NEAR or min(abs(slope), abs(slope - 1)) > _NEAR:
         return None
     return bool(slope > 0.5)
-
-
-def _within(values: Array, series: Indices) -> Array:
-    return values - (np.bincount(series, values) / np.maximum(np.bincount(series), 1))[series]
 
 
 def _plainest(rows: Discounted, prices: dict[str, Array]) -> str | None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from evaluation.retail.reading import values
 from evaluation.retail.reading.sheet import Column
-from pricing_env.arrays import Indices, Mask
+from pricing_env.arrays import Array, Indices, Mask
 
 _MANY_BLANKS = 1 / 3
 
@@ -83,3 +83,8 @@ def _blanks(column: Column) -> Mask:
 def series_of(product: Names, store: Names) -> Indices:
     """A number for each product in each store."""
     return np.unique(product.codes * len(store.names) + store.codes, return_inverse=True)[1]
+
+
+def within_series(figures: Array, series: Indices) -> Array:
+    """Each figure less its series' mean."""
+    return figures - (np.bincount(series, figures) / np.maximum(np.bincount(series), 1))[series]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from evaluation.retail.reading.labels import within_series
 from evaluation.retail.reading.names import holds, key, words
 from evaluation.retail.reading.questions import Question, UnsettledError
 from evaluation.retail.reading.vocabulary import SALES
@@ -48,8 +49,7 @@ def is_stock(series: Indices, units: Array, stock: Array, starts: Indices, name:
 
 def _is_what_sales_leave(series: Indices, units: Array, stock: Array) -> bool:
     """Closing stock is lower in the periods when a product sold more."""
-    size = np.maximum(np.bincount(series), 1)
-    sold, left = (each - (np.bincount(series, each) / size)[series] for each in (units, stock))
+    sold, left = within_series(units, series), within_series(stock, series)
     return bool(sold @ left < -_CLEAR * np.sqrt(np.sum((sold * left) ** 2)))
 
 
