@@ -7,10 +7,12 @@ from agents.baselines import FixedPriceAgent, RandomAgent, SellThroughAgent
 from agents.bellman import BellmanAgent
 from agents.cec import CECAgent
 from agents.independent import IndependentAgent
-from agents.learning import PosteriorMeanAgent, ThompsonAgent
+from agents.learners.log import Log
+from agents.learners.task import Task
 from agents.olfc import OLFCAgent
 from agents.pathwise import PathwiseAgent
 from agents.protocol import Agent
+from agents.replanning import PosteriorMeanAgent, ThompsonAgent
 from agents.risk_averse import RiskAverseAgent
 from agents.rl.agent import PPOAgent, load_policy
 from agents.trained.agent import TrainedAgent
@@ -21,6 +23,7 @@ __all__ = [
     "CECAgent",
     "FixedPriceAgent",
     "IndependentAgent",
+    "Log",
     "OLFCAgent",
     "PPOAgent",
     "PathwiseAgent",
@@ -28,6 +31,7 @@ __all__ = [
     "RandomAgent",
     "RiskAverseAgent",
     "SellThroughAgent",
+    "Task",
     "ThompsonAgent",
     "TrainedAgent",
     "load_policy",

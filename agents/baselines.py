@@ -6,7 +6,7 @@ from agents.protocol import Controller, RandomController
 from agents.solvers.one_product.fixed import best_fixed_price
 from agents.solvers.several_products.planning import fixed_prices
 from pricing_env.arrays import Array, Values
-from pricing_env.model.market import MultiProductMarket
+from pricing_env.model.market import Market, MultiProductMarket
 from pricing_env.model.prices import Prices
 from pricing_env.model.state import State, allowed_in
 from pricing_env.problem import Problem, one_product_market
@@ -47,8 +47,7 @@ class SellThroughAgent(Controller):
 
     def price(self, state: State) -> Array:
         market = self._market
-        lag = state.stock / market.stock / (1 - state.period / market.horizon) - 1
-        lag = np.maximum(lag - _ON_SCHEDULE, 0)
+        lag = np.maximum(sell_through_lag(market, state) - _ON_SCHEDULE, 0)
         prices = [_marked_down(rules, own) for rules, own in zip(market.rules, _by_product(lag))]
         return allowed_in(market, state, np.transpose(prices).reshape(lag.shape))
 
@@ -65,6 +64,11 @@ class RandomAgent(RandomController):
         market, draws = self._market, self._generator.random(state.stock.shape)
         prices = list(map(_allowed_quantile, market.rules, _by_product(state.last_price), _by_product(draws)))
         return allowed_in(market, state, np.transpose(prices).reshape(draws.shape))
+
+
+def sell_through_lag(market: Market, state: State) -> Array:
+    """The share of stock left over the share of time left, less 1."""
+    return state.stock / market.stock / (1 - state.period / market.horizon) - 1
 
 
 def _by_product(values: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The optional dependency on Stable-Baselines3."""
+"""Optional dependencies."""
 
 import importlib
 from types import ModuleType
@@ -10,8 +10,12 @@ class MissingExtraError(UnsupportedError, ImportError):
     """An optional dependency is not installed."""
 
 
-def stable_baselines() -> ModuleType:
+def optional(module: str, library: str, extra: str) -> ModuleType:
     try:
-        return importlib.import_module("stable_baselines3")
+        return importlib.import_module(module)
     except ImportError:
-        raise MissingExtraError("needs Stable-Baselines3. Add the rl extra: pip install '.[rl]'") from None
+        raise MissingExtraError(f"needs {library}. Add the {extra} extra: pip install '.[{extra}]'") from None
+
+
+def stable_baselines() -> ModuleType:
+    return optional("stable_baselines3", "Stable-Baselines3", "rl")

@@ -1,4 +1,4 @@
-"""Users' own agents, from a file or a module, in a form that can travel to another machine."""
+"""Users' own agents and learners, from a file or a module, in a form that can travel to another machine."""
 
 import ast
 import hashlib
@@ -15,7 +15,7 @@ from importlib.machinery import PathFinder
 from importlib.util import find_spec, module_from_spec, spec_from_file_location
 from pathlib import Path
 from types import ModuleType
-from typing import Self
+from typing import Any, Self
 
 from agents.protocol import AnyAgent
 from agents.rl.agent import load_policy
@@ -62,9 +62,7 @@ class Plugin:
             (PathFinder.find_spec(top, [str(Path.cwd())]) or find_spec(top)) if top.isidentifier() else None
         )
         if spec is None:
-            raise InputError(
-                f"There is no module '{top}' for the agent '{text}'. For a file, write {top}.py."
-            )
+            raise InputError(f"There is no module '{top}' for '{text}'. For a file, write {top}.py.")
         root = Path(next(iter(spec.submodule_search_locations or [spec.origin or "."]))).parent
         files = _with_imports(root, _module_files(root, source), None if root == Path.cwd() else top)
         return cls(root, source, attribute, files)
@@ -79,15 +77,18 @@ class Plugin:
         imports = re.compile(rb"^\s*(import|from)\s.*\b(torch|stable_baselines3)\b", re.MULTILINE)
         return any(imports.search(data) for name, data in self.files.items() if name.endswith(".py"))
 
-    def build(self, problem: Problem, seed: int) -> AnyAgent:
-        root = self._home()
-        if not self.attribute:
-            return load_policy(root / self.entry, problem)
-        module = self._import(root)
+    def load(self) -> object:
+        """Runs the user's code, and gives what `attribute` names in it."""
+        module = self._import(self._home())
         if not hasattr(module, self.attribute):
             names = [name for name, item in vars(module).items() if callable(item) and name[0] != "_"]
             raise InputError(f"{self.entry} has no '{self.attribute}'. {suggest(self.attribute, names)}")
-        maker = getattr(module, self.attribute)
+        return getattr(module, self.attribute)
+
+    def build(self, problem: Problem, seed: int) -> AnyAgent:
+        if not self.attribute:
+            return load_policy(self._home() / self.entry, problem)
+        maker: Any = self.load()  # an agent, or what makes one
         if not isinstance(maker, type) and (
             hasattr(maker, "price") or hasattr(maker, "predict") or not callable(maker)
         ):

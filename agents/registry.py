@@ -8,12 +8,12 @@ from agents.baselines import FixedPriceAgent, RandomAgent, SellThroughAgent
 from agents.bellman import BellmanAgent
 from agents.cec import CECAgent
 from agents.independent import IndependentAgent
-from agents.learning import PosteriorMeanAgent, ThompsonAgent
 from agents.olfc import OLFCAgent
 from agents.pathwise import PathwiseAgent
 from agents.plugins import POLICY_SUFFIXES, Plugin
 from agents.protocol import Agent, AnyAgent
 from agents.randomness import global_generators
+from agents.replanning import PosteriorMeanAgent, ThompsonAgent
 from agents.risk_averse import RiskAverseAgent
 from agents.rl import cache, training
 from agents.rl.agent import PolicyAgent
@@ -89,11 +89,15 @@ def _setting(kind: str, text: str) -> dict[str, float]:
     return {key: int(number) if counted else number}
 
 
-def parse_agents(text: str) -> list[AgentSpec]:
-    """From a list with commas."""
+def listed(text: str, noun: str, example: str) -> list[str]:
+    """The names in a list with commas, for the flag of agents or of learners."""
     names = [name.strip() for name in text.split(",") if name.strip()]
     if not 1 <= len(names) <= MAX_AGENTS:
-        raise InputError(f"Give from 1 to {MAX_AGENTS} agents, such as --agents bellman,cec.")
+        raise InputError(f"Give from 1 to {MAX_AGENTS} {noun}s, such as --{noun}s {example}.")
     if repeated := [name for name in names if names.count(name) > 1]:
-        raise InputError(f"The agent '{repeated[0]}' is listed twice.")
-    return [AgentSpec.parse(name) for name in names]
+        raise InputError(f"The {noun} '{repeated[0]}' is listed twice.")
+    return names
+
+
+def parse_agents(text: str) -> list[AgentSpec]:
+    return [AgentSpec.parse(name) for name in listed(text, "agent", "bellman,cec")]

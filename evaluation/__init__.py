@@ -8,12 +8,19 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from evaluation.api.evaluate import evaluate
+    from evaluation.api.learner import LearnerResult, evaluate_learner
     from evaluation.api.result import Result
     from evaluation.engine.comparison import AgentResult
 
-__all__ = ["AgentResult", "Result", "evaluate"]
+__all__ = ["AgentResult", "LearnerResult", "Result", "evaluate", "evaluate_learner"]
 
-_HOMES = {"AgentResult": "engine.comparison", "Result": "api.result", "evaluate": "api.evaluate"}
+_HOMES = {
+    "AgentResult": "engine.comparison",
+    "Result": "api.result",
+    "evaluate": "api.evaluate",
+    "LearnerResult": "api.learner",
+    "evaluate_learner": "api.learner",
+}
 
 
 def __getattr__(name: str) -> object:

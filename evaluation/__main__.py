@@ -9,7 +9,7 @@ COMMANDS = {
     "paper": "recompute the figures and tables of Riseth, Dewynne and Farmer",
     "sweep": "compare agents over a grid of one or two parameters",
     "train": "train a reinforcement-learning policy",
-    "suite": "score agents on the benchmark tasks",
+    "suite": "score agents and learners on the benchmark tasks",
     "fit": "fit demand from a sales file",
     "recommend": "price a stock list with a fitted model",
 }

@@ -1,4 +1,10 @@
-"""Score agents on the benchmark tasks: 0 is the best fixed price, 1 the optimum or bound.
+"""Score agents and learners on the benchmark tasks.
+
+An agent is given the problem. It scores 0 for the best fixed price, and 1 for the optimum or bound.
+
+A learner is a function learn(task, seed), which gets a budget of seasons in place of the
+demand and returns an agent. --learners, --seasons or --offline runs learners, and then agents
+run only if --agents names them.
 
 Each finished cell is saved, so the same command resumes after an interruption.
 """
@@ -8,51 +14,117 @@ from argparse import Namespace
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
 
 from evaluation.cli.parser import FAILED, Parser
+
+if TYPE_CHECKING:
+    from evaluation.scoring.track import Track
+
+T = TypeVar("T")
+
+_AGENTS, _AGENT_SEEDS = "bellman,cec,olfc,fixed,sell-through", 3
+_ONLINE, _OFFLINE, _SEASONS, _LEARNER_SEEDS = "model-based,ppo", "model-based,dqn", "10,100,1000", 5
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     parser = Parser("suite", __doc__)
     parser.add_argument("--list", action="store_true", help="show the tasks and stop")
-    parser.add_agents("bellman,cec,olfc,fixed,sell-through")
+    parser.add_agents(_AGENTS)
+    parser.set_defaults(agents=None)
     parser.add_argument("--tasks", metavar="A,B", help="task names or scenario files (all tasks)")
     parser.add_argument(
-        "--seeds", type=int, default=3, metavar="N", help="runs of each trained or plugged-in agent (3)"
+        "--seeds",
+        type=int,
+        metavar="N",
+        help=f"runs of each trained or plugged-in agent ({_AGENT_SEEDS}), or learner ({_LEARNER_SEEDS})",
     )
     parser.add_episodes(2000)
     parser.add_argument("--json", metavar="FILE", help="write the results here")
     parser.add_argument("--out", metavar="DIR", help="write suite.json and report.html here")
     parser.add_resuming()
+    learning = parser.add_argument_group("learners")
+    learning.add_argument(
+        "--learners",
+        nargs="?",
+        const=True,
+        metavar="A,B",
+        help=f"model-based, ppo, dqn, file.py:function or module:function ({_ONLINE}; offline, {_OFFLINE})",
+    )
+    learning.add_argument("--seasons", metavar="N,M", help=f"the budgets ({_SEASONS})")
+    learning.add_argument("--offline", action="store_true", help="give a manager's log, and no environment")
+    learning.add_argument(
+        "--export-logs", metavar="DIR", help="write those logs here as Minari datasets, and stop"
+    )
     return parser.run(_suite, argv)
 
 
 def _suite(arguments: Namespace) -> int:
+    from agents.learners.registry import parse_learners
     from agents.registry import parse_agents
     from evaluation.batch.cells import run_cells
     from evaluation.batch.workers import Workers
     from evaluation.output import terminal
     from evaluation.output.files import write_json
     from evaluation.scoring import leaderboard, scores
+    from evaluation.scoring.track import Track, parse_seasons
     from pricing_env.files import check_writable
 
     if arguments.list:
         terminal.show(*leaderboard.task_list())
         return 0
-    tasks, agents = scores.load_tasks(arguments.tasks), parse_agents(arguments.agents)
+    learning = arguments.offline or any(
+        given is not None for given in (arguments.learners, arguments.seasons, arguments.export_logs)
+    )
+    tasks, track = scores.load_tasks(arguments.tasks), None
+    seeds = scores.seed_range(
+        arguments.seed, _given(arguments.seeds, _LEARNER_SEEDS if learning else _AGENT_SEEDS)
+    )
+    if learning:
+        usual = _OFFLINE if arguments.offline else _ONLINE
+        learners = parse_learners(arguments.learners if isinstance(arguments.learners, str) else usual)
+        budgets = parse_seasons(_given(arguments.seasons, _SEASONS), tasks)
+        track = Track(tasks, learners, budgets, seeds, arguments.offline, arguments.episodes)
+        if arguments.export_logs is not None:
+            return _export(arguments, track)
+    agents = [] if learning and arguments.agents is None else parse_agents(_given(arguments.agents, _AGENTS))
     workers = Workers(arguments.workers, arguments.scheduler)
     files = [path for path in (arguments.json, arguments.out and Path(arguments.out, "suite.json")) if path]
     for path in files:
         check_writable(path)
     with terminal.progress() as report:
         run = partial(run_cells, workers=workers, progress=partial(report, "Scoring"), fresh=arguments.fresh)
-        suite = scores.score(tasks, agents, arguments.seeds, arguments.episodes, arguments.seed, run)
+        suite = scores.score(tasks, agents, len(seeds), arguments.episodes, seeds.start, run, track)
     for path in files:
         write_json(path, suite)
     if arguments.out:
-        leaderboard.save_page(suite, Path(arguments.out, "report.html"))
-    terminal.show(*leaderboard.summary(suite))
+        from evaluation.scoring import page  # Matplotlib is slow to import
+
+        page.save(suite, Path(arguments.out))
+    terminal.show(*leaderboard.everything(suite))
     return FAILED if suite["failures"] else 0
+
+
+def _given(value: T | None, default: T) -> T:
+    return default if value is None else value
+
+
+def _export(arguments: Namespace, track: "Track") -> int:
+    from evaluation.output import terminal
+    from evaluation.scoring import datasets
+    from pricing_env.errors import InputError
+    from pricing_env.files import check_writable
+
+    if unused := [
+        name for name in ("agents", "learners", "json", "out", "scheduler") if vars(arguments)[name]
+    ]:
+        raise InputError(f"--export-logs scores nothing, so it does not go with --{unused[0]}.")
+    folder = Path(arguments.export_logs)
+    check_writable(folder, folder=True)
+    with terminal.progress() as report:
+        names = datasets.export(folder, track.tasks, track.budgets, track.seeds, partial(report, "Exporting"))
+    terminal.show(*names, f"Set MINARI_DATASETS_PATH to {folder}, and open them with minari.load_dataset.")
+    return 0
 
 
 if __name__ == "__main__":

@@ -263,7 +263,10 @@ def one_product_market(problem: Problem) -> OneProductMarket:
 def market_of(problem: Problem) -> Market:
     """The problem's rules in the form that environments and solvers compute with."""
     if not isinstance(problem, Problem):
-        raise InputError(
-            f"Expected a Problem, such as Problem.paper() or Problem.load(...), not {problem!r}."
+        usual = (
+            "task.assuming(demand, noise)"
+            if hasattr(problem, "assuming")
+            else "Problem.paper() or Problem.load(...)"
         )
+        raise InputError(f"Expected a Problem, such as {usual}, not {problem!r}.")
     return problem._market

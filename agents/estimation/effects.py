@@ -3,6 +3,7 @@
 import numpy as np
 
 from agents.estimation.history import History
+from agents.estimation.priors import WIDE, Priors
 from agents.estimation.shrinkage import Prior, Variances
 from agents.estimation.time_effects import Penalty, TimeEffects
 from pricing_env.arrays import NEGLIGIBLE, Array
@@ -14,7 +15,6 @@ _ALL = slice(None)
 
 # Prior means, and the deviations around them.
 _USUAL_ELASTICITY, _USUAL_THRESHOLD = 2.0, 0.4
-_WIDE = Prior(std=10, confidence=np.inf, tail=np.inf)  # so that an absurd slope is reported, and not hidden
 _FLAT = Prior(std=100, confidence=np.inf, tail=np.inf)
 _STOCK_BOUGHT = Prior(std=0.5, confidence=np.inf, tail=np.inf)  # around 1: demand in proportion to the buy
 _LOW_STOCK_POWER = Prior(std=0.2, confidence=np.inf, tail=3)
@@ -29,8 +29,8 @@ class Effects:
     current coefficients.
     """
 
-    def __init__(self, history: History) -> None:
-        self.time = TimeEffects.of(history)
+    def __init__(self, history: History, priors: Priors) -> None:
+        self.priors, self.time = priors, TimeEffects.of(history)
         self.controls = slice(_NAMED, _NAMED + history.controls.shape[1])
         self.by_time = slice(self.controls.stop, self.controls.stop + self.time.size)
         self.size = self.by_time.stop
@@ -46,7 +46,7 @@ class Effects:
             1,
             np.log(_USUAL_THRESHOLD),
         )
-        self.has_low_stock = bool(np.any(history.stock_share < _USUAL_THRESHOLD))
+        self.has_low_stock = priors.low_stock and bool(np.any(history.stock_share < _USUAL_THRESHOLD))
         self._penalties = self._all_penalties()
         self.variances = {name: Variances(p.prior, p.exposure) for name, p in self._penalties.items()}
 
@@ -103,15 +103,16 @@ class Effects:
 
     def _all_penalties(self) -> dict[str, Penalty]:
         identity, one = np.eye(self.size), np.ones(1)
+        control_exposure = 1 / np.maximum(self._control_stds**2, NEGLIGIBLE)
+        if self.priors.controls:
+            control_exposure = np.ones(len(self._control_stds))
         penalties = {
-            "elasticity": Penalty(identity[[ELASTICITY]], one, _WIDE),
+            "elasticity": Penalty(identity[[ELASTICITY]], one, self.priors.elasticity),
             "intercept": Penalty(identity[[INTERCEPT]], one, _FLAT),
             "stock bought": Penalty(identity[[STOCK_BOUGHT]], one, _STOCK_BOUGHT),
             "low stock": Penalty(identity[[LOW_STOCK_POWER]], one, _LOW_STOCK_POWER),
             "threshold": Penalty(identity[[LOG_THRESHOLD]], one, _LOG_THRESHOLD),
-            "controls": Penalty(
-                identity[self.controls], 1 / np.maximum(self._control_stds**2, NEGLIGIBLE), _WIDE
-            ),
+            "controls": Penalty(identity[self.controls], control_exposure, self.priors.controls or WIDE),
         }
         for name, penalty in self.time.penalties().items():
             penalties[name] = penalty._replace(rows=penalty.rows @ identity[self.by_time])

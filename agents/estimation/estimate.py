@@ -16,6 +16,7 @@ from agents.estimation.effects import (
 from agents.estimation.forecast import Dynamics, Levels
 from agents.estimation.history import History
 from agents.estimation.posterior import Posterior
+from agents.estimation.priors import SHOP, Priors
 from pricing_env.arrays import NEGLIGIBLE, Array, Mask
 from pricing_env.errors import InputError
 
@@ -73,8 +74,13 @@ class Estimate:
 def estimate(whole_history: History, controls: list[str]) -> Estimate:
     """`controls` names the history's control columns, for errors."""
     history = whole_history.measurable()
-    price_moved = _check_identified(history, controls)
-    effects = Effects(history)
+    _check_identified(history, controls)
+    return estimate_under(SHOP, history)
+
+
+def estimate_under(priors: Priors, history: History) -> Estimate:
+    """For a history with no empty periods. What it cannot show is left to the priors, and is no error."""
+    effects, price_moved = Effects(history, priors), _price_moved(history)
     pilot = Posterior(history.sample(PILOT_SIZE), effects)
     fit = pilot if len(pilot.history) == len(history) else Posterior(history, effects, pilot)
     coefficients, covariance, regression = fit.coefficients, pilot.regression.covariance, fit.regression
@@ -104,17 +110,19 @@ def estimate(whole_history: History, controls: list[str]) -> Estimate:
     )
 
 
-def _check_identified(history: History, controls: list[str]) -> Mask:
+def _price_moved(history: History) -> Mask:
     """Whether each product's price ever moved within a series."""
-    columns = np.column_stack([np.log(history.price), history.controls])
-    within = columns - columns[history.first]
-    moved = history.by_product(within[:, 0] ** 2) > _LEAST_PRICE_VARIANCE * history.by_product(
-        history.units >= 0
-    )
-    if not moved.any():
+    within = np.log(history.price) - np.log(history.price)[history.first]
+    return history.by_product(within**2) > _LEAST_PRICE_VARIANCE * history.by_product(history.units >= 0)
+
+
+def _check_identified(history: History, controls: list[str]) -> None:
+    if not _price_moved(history).any():
         raise InputError(
             "No product's price ever moved, so these sales cannot show how demand responds to price."
         )
+    columns = np.column_stack([np.log(history.price), history.controls])
+    within = columns - columns[history.first]
     within /= np.maximum(np.sqrt((within**2).sum(axis=0)), NEGLIGIBLE)
     for count, name in enumerate(controls, 2):
         if np.linalg.eigvalsh(within[:, :count].T @ within[:, :count])[0] < _COLLINEAR:
@@ -122,7 +130,6 @@ def _check_identified(history: History, controls: list[str]) -> Mask:
                 f"The control '{name}' never changes within a product, or only in step with price or "
                 "another control."
             )
-    return moved
 
 
 def _doubt_from_time_effects(pilot: Posterior, curves_held: bool) -> tuple[float, bool]:

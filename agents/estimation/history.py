@@ -108,6 +108,12 @@ class History:
         """For each observation, the mean over its series."""
         return self.by_series(values)[self.series] / np.bincount(self.series)[self.series]
 
+    @property
+    def usual_units(self) -> Array:
+        """For each observation, its series' mean sales. For one that sold nothing, the mean of all, or 1."""
+        own = self.series_mean(self.units)
+        return np.where(own > 0, own, self.units.mean() or 1.0)
+
     def at_series(self, rows: Mask, values: Array) -> Array:
         """For each series, `values` at its one observation in `rows`; NaN if it has none."""
         gathered = np.full((len(self.stores), *values.shape[1:]), np.nan)

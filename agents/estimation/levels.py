@@ -29,7 +29,7 @@ class Smoother:
         self._prior, self._weight, self._starts = prior, weight, np.flatnonzero(is_first)
         self._series = np.cumsum(is_first) - 1
         link = (prior.persistence / prior.step_variance)[1:]
-        self._off_diagonal = -link
+        self._off_diagonal = -link if len(link) else np.zeros(1)  # LAPACK's wrapper takes no empty array
         self._diagonal = weight + 1 / prior.step_variance + np.append(prior.persistence[1:] * link, 0.0)
         self._pivots, self._multipliers, _ = lapack.dpttrf(self._diagonal, self._off_diagonal)
         self._absorbed = self._excess(np.ones((len(weight), 1)))[:, 0]

@@ -22,7 +22,7 @@ class Likelihood:
         self.whole = not np.any(history.units % 1)
         self.per_unit: Array = np.ones(len(history))
         if not self.whole:
-            self.per_unit = _STEPS_IN_A_USUAL_AMOUNT / history.series_mean(history.units)
+            self.per_unit = _STEPS_IN_A_USUAL_AMOUNT / history.usual_units
         self.counts, self._sold_out = history.units * self.per_unit, np.flatnonzero(history.sold_out)
 
     def log_likelihood(self, mean: Array, std: Array) -> Array:

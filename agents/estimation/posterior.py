@@ -18,9 +18,6 @@ from agents.estimation.shrinkage import Prior, Variances
 from agents.estimation.time_effects import ROWS_AT_ONCE
 from pricing_env.arrays import Array
 
-# Sizes are in log demand, and the drift is a week's.
-_BASE = Prior(std=0.7, confidence=2, tail=8)
-_DRIFT = Prior(std=0.05, confidence=0.5, tail=3)  # the tail lets a level jump, as when a product is moved
 _OWN_SLOPE = Prior(std=0.3, confidence=2, tail=6)
 # In periods, the time in which a level goes half way back to its base. Each shorter one is a little less
 # likely beforehand, in log odds, so that a change is taken to last unless the data say otherwise.
@@ -56,8 +53,8 @@ class Posterior:
         self.history, self.effects, self._pilot = history, effects, pilot
         self.likelihood, self._stock_share = Likelihood(history), history.stock_share
         self._gaps = np.maximum(np.diff(history.time, prepend=0.0)[~history.is_first], _SHORTEST_GAP)
-        self.bases = Variances(_BASE, np.ones(history.is_first.sum()))
-        self.drift = Variances(_DRIFT, self._gaps * effects.time.weeks_a_period)
+        self.bases = Variances(effects.priors.base, np.ones(history.is_first.sum()))
+        self.drift = Variances(effects.priors.drift, self._gaps * effects.time.weeks_a_period)
         self.own_slopes = Variances(_OWN_SLOPE, np.ones(len(history.products)))
         if pilot:
             for own, learnt in (
@@ -77,7 +74,7 @@ class Posterior:
             self._design = effects.design(history)
         self.noise: Array = np.full(len(history.products), self.pooled_noise)
         """Each product's standard deviation of demand over its mean, apart from the noise of counting."""
-        self.log_mean: Array = np.log(history.series_mean(history.units))
+        self.log_mean: Array = np.log(history.usual_units)
         self._variance: Array = np.zeros(len(history))
         self._converge()
         if not pilot and effects.has_low_stock and not self._shows_low_stock():

@@ -18,6 +18,7 @@ from pricing_env.errors import InputError
 from pricing_env.files import PathLike
 from pricing_env.model.state import State, allowed_in
 from pricing_env.problem import Problem
+from pricing_env.terms import Terms, problem_to_play
 
 
 class PolicyAgent(Controller):
@@ -59,7 +60,7 @@ class PPOAgent(PolicyAgent):
 
 def load_policy(
     path: PathLike,
-    problem: Problem,
+    problem: Problem | Terms,
     *,
     wrappers: Sequence[Wrapper] = (),
     statistics: Statistics = None,
@@ -70,12 +71,13 @@ def load_policy(
     Args:
         path: The `.npz` that `train` saves, or a `.zip` from Stable-Baselines3 or sb3-contrib. Opening a
             zip can run code, so load only those that you trust.
-        problem: The problem to price.
+        problem: The problem to price, or a learner's task.
         wrappers: For a zip, the Gymnasium wrappers that it was trained under, as for `TrainedAgent`.
         statistics: For a zip, as for `TrainedAgent`. A `VecNormalize` that was saved beside it is found
             without this.
         deterministic: For a zip, false to sample its actions.
     """
+    problem = problem_to_play(problem)
     has_options = bool(wrappers) or statistics is not None or not deterministic
     if Path(path).suffix.lower() != ".zip":
         if has_options:

@@ -18,8 +18,9 @@ from pricing_env.model.market import Market
 from pricing_env.problem import Problem, market_of
 
 if TYPE_CHECKING:
+    from stable_baselines3.common.base_class import BaseAlgorithm
     from stable_baselines3.common.callbacks import BaseCallback
-    from stable_baselines3.common.vec_env import VecNormalize
+    from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 DEFAULT_STEPS = {"ppo": 1_800_000, "a2c": 4_000_000, "sac": 100_000, "td3": 150_000, "dqn": 300_000}
 """Each takes up to about a minute on one core."""
@@ -99,26 +100,12 @@ def train(
     progress: Progress | None = None,
     callback: "BaseCallback | None" = None,
 ) -> Policy:
-    """Runs on one thread, so that the result does not depend on the number of cores."""
     chosen = settings(algorithm, market_of(problem), steps)
-    seed, library = check_count("seed", seed, 0, MAX_SEED), stable_baselines()
-    total, rate, env = (
-        chosen.pop("steps"),
-        chosen.pop("learning_rate"),
-        _training_env(problem, chosen.pop("num_envs")),
-    )
-    _add_objects(chosen, algorithm, len(market_of(problem).rules))
+    seed, total = check_count("seed", seed, 0, MAX_SEED), chosen.pop("steps")
+    from agents.rl.vec_env import TrainingVecEnv
 
-    def falling_rate(remaining: float) -> float:
-        if progress:
-            progress(min(1 - remaining, 1.0))
-        return rate * max(remaining, 0.0)
-
-    with _one_thread(), global_generators(seed):
-        kind = getattr(library, algorithm.upper())
-        model = kind("MlpPolicy", env, learning_rate=falling_rate, seed=seed, device="cpu", **chosen)
-        model.set_logger(library.common.logger.Logger(None, []))  # the default litters the temp folder
-        model.learn(total, callback=callback)
+    env = TrainingVecEnv(chosen.pop("num_envs"), problem)
+    model = trained_model(algorithm, env, problem, chosen, seed, lambda model: total, progress, callback)
     provenance = {
         "algorithm": algorithm,
         "seed": seed,
@@ -129,12 +116,42 @@ def train(
     return Policy.of(model, provenance)
 
 
-def _training_env(problem: Problem, num_envs: int) -> "VecNormalize":
+def trained_model(
+    algorithm: str,
+    env: "VecEnv",
+    problem: Problem,
+    chosen: Settings,
+    seed: int,
+    steps_for: Callable[["BaseAlgorithm"], int],
+    progress: Progress | None = None,
+    callback: "BaseCallback | None" = None,
+    last_share: float = 0.0,
+) -> "BaseAlgorithm":
+    """Runs on one thread, so that the result does not depend on the number of cores.
+
+    Of `problem` it uses only the stock and the prices, for their scale. The learning rate falls to
+    `last_share` of its first value.
+    """
+    library, market, rate = stable_baselines(), market_of(problem), chosen.pop("learning_rate")
+    _add_objects(chosen, algorithm, len(market.rules))
+
+    def falling_rate(remaining: float) -> float:
+        if progress:
+            progress(min(1 - remaining, 1.0))
+        return rate * (last_share + (1 - last_share) * max(remaining, 0.0))
+
+    with one_thread(), global_generators(seed):
+        kind, env = getattr(library, algorithm.upper()), _normalised(env, market.scale**2)
+        model = kind("MlpPolicy", env, learning_rate=falling_rate, seed=seed, device="cpu", **chosen)
+        model.set_logger(library.common.logger.Logger(None, []))  # the default litters the temp folder
+        return model.learn(steps_for(model), callback=callback)
+
+
+def _normalised(raw: "VecEnv", variance: float) -> "VecNormalize":
+    """`variance` is a first guess at that of a season's profit."""
     from stable_baselines3.common.vec_env import VecNormalize
 
-    from agents.rl.vec_env import TrainingVecEnv
-
-    env, variance = VecNormalize(TrainingVecEnv(num_envs, problem), gamma=1.0), market_of(problem).scale ** 2
+    env = VecNormalize(raw, gamma=1.0)
     env.ret_rms.var = np.asarray(variance)
     env.epsilon = _EPSILON * min(variance, 1.0)  # small money would drown in it
     return env
@@ -153,7 +170,7 @@ def _add_objects(chosen: Settings, algorithm: str, products: int) -> None:
 
 
 @contextmanager
-def _one_thread() -> Iterator[None]:
+def one_thread() -> Iterator[None]:
     import torch
 
     threads = torch.get_num_threads()

@@ -1,6 +1,6 @@
 """The vector environment behind Stable-Baselines3's `VecEnv` interface."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -28,8 +28,17 @@ class PricingVecEnv(VecEnv):
     def __init__(
         self, num_envs: int = 1, problem: ProblemSource = None, render_mode: str | None = None
     ) -> None:
-        self._env = env = MarkdownPricingVectorEnv(num_envs, problem, render_mode)
-        super().__init__(num_envs, env.single_observation_space, env.single_action_space)
+        self._set_up(MarkdownPricingVectorEnv(num_envs, problem, render_mode))
+
+    @classmethod
+    def _around(cls, env: MarkdownPricingVectorEnv) -> Self:
+        self = cls.__new__(cls)
+        self._set_up(env)
+        return self
+
+    def _set_up(self, env: MarkdownPricingVectorEnv) -> None:
+        self._env = env
+        super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
 
     def reset(self) -> Array:
         observation, info = self._env.reset(seed=self._seeds[0], options=self._options[0])

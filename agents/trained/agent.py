@@ -20,6 +20,7 @@ from pricing_env.envs.single import MarkdownPricingEnv
 from pricing_env.errors import InputError
 from pricing_env.files import PathLike
 from pricing_env.problem import Problem
+from pricing_env.terms import Terms, problem_to_play
 
 if TYPE_CHECKING:
     from stable_baselines3.common.base_class import BaseAlgorithm
@@ -40,7 +41,7 @@ class TrainedAgent:
 
     Args:
         policy: A model with Stable-Baselines3's `predict`, or a function from observations to actions.
-        problem: The problem to price.
+        problem: The problem to price, or a learner's task.
         wrappers: Functions from an environment to a wrapped one, innermost first, as for
             `gymnasium.make_vec`. For example `[lambda env: FrameStackObservation(env, 3)]`.
         statistics: What a normaliser gathered in training: the `obs_rms` of the `NormalizeObservation`
@@ -52,13 +53,13 @@ class TrainedAgent:
     def __init__(
         self,
         policy: Predictor | Callable[..., object],
-        problem: Problem,
+        problem: Problem | Terms,
         *,
         wrappers: Sequence[Wrapper] = (),
         statistics: Statistics = None,
         deterministic: bool = True,
     ) -> None:
-        self._set_up(policy, problem, wrappers, statistics, deterministic, saved_as=None)
+        self._set_up(policy, problem_to_play(problem), wrappers, statistics, deterministic, saved_as=None)
 
     def _set_up(
         self,

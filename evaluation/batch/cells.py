@@ -6,7 +6,8 @@ from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from operator import methodcaller
+from typing import Any, Protocol
 
 from agents.registry import AgentSpec
 from evaluation.batch.store import Store
@@ -20,6 +21,28 @@ from pricing_env.problem import Problem
 MAX_CELLS = 100_000
 REMARKS = {"declined": "was skipped", "failures": "failed", "cautions": "has a caution"}
 """What a result may say of an agent, and the words for it."""
+
+CellResult = dict[str, Any]
+"""Plain data, with each of the `REMARKS`."""
+
+
+class AnyCell(Protocol):
+    @property
+    def has_plugin(self) -> bool: ...
+
+    @property
+    def key(self) -> str:
+        """Changes with anything that could change the result."""
+
+    def run(self) -> CellResult: ...
+
+    def failed(self, reason: str) -> CellResult:
+        """What stands in for the result, if `run` raised or crashed."""
+
+
+def digest_of(*description: object) -> str:
+    """Of a cell's description, and of the code that would run it."""
+    return hashlib.sha256(repr((*description, versions(), source_digest())).encode()).hexdigest()
 
 
 @dataclass(frozen=True)
@@ -51,20 +74,20 @@ class Cell:
 
     @property
     def key(self) -> str:
-        """Changes with anything that could change the result."""
         agents = [(spec.name, spec.plugin and spec.plugin.digest) for spec in self.agents]
-        parts = (
-            self.scenario,
-            agents,
-            self.episodes,
-            self.seed,
-            self.training_seed,
-            versions(),
-            source_digest(),
-        )
-        return hashlib.sha256(repr(parts).encode()).hexdigest()
+        return digest_of(self.scenario, agents, self.episodes, self.seed, self.training_seed)
 
-    def failed(self, reason: str) -> dict[str, Any]:
+    def run(self) -> CellResult:
+        """The result as `Comparison.to_dict` gives it, less what the cell itself says."""
+        problem, bound = _solved(self.scenario)
+        evaluator = Evaluator(problem, self.episodes, self.seed, bound=bound)
+        evaluator.build_and_add(self.agents, seed=self.training_seed, strict=False)
+        result = evaluator.comparison().to_dict()
+        keys = ("optimum", "upper_bound", "measured_against", "reference", "agents", *REMARKS)
+        baseline = {} if self.agents else {"baseline": list(fixed_price_regret(problem, bound))}
+        return {key: result[key] for key in keys} | baseline
+
+    def failed(self, reason: str) -> CellResult:
         failures = {spec.name: reason for spec in self.agents} or {"baseline": reason}
         return {
             "optimum": None,
@@ -83,25 +106,14 @@ def _solved(scenario: str) -> tuple[Problem, UpperBound]:
     return problem, tightest_bound(problem)
 
 
-def run_cell(cell: Cell) -> dict[str, Any]:
-    """The result as `Comparison.to_dict` gives it, less what the cell itself says."""
-    problem, bound = _solved(cell.scenario)
-    evaluator = Evaluator(problem, cell.episodes, cell.seed, bound=bound)
-    evaluator.build_and_add(cell.agents, seed=cell.training_seed, strict=False)
-    result = evaluator.comparison().to_dict()
-    keys = ("optimum", "upper_bound", "measured_against", "reference", "agents", *REMARKS)
-    baseline = {} if cell.agents else {"baseline": list(fixed_price_regret(problem, bound))}
-    return {key: result[key] for key in keys} | baseline
-
-
 def run_cells(
-    cells: Sequence[Cell],
+    cells: Sequence[AnyCell],
     workers: Workers,
     progress: Callable[[float], None],
     *,
     fresh: bool = False,
     save: bool = True,
-) -> list[dict[str, Any]]:
+) -> list[CellResult]:
     """Results in the cells' order. A cell with a failure is not saved, so the next run tries it again.
 
     A plug-in may read files that no key covers, such as its weights. So its cells are saved only to finish
@@ -116,7 +128,8 @@ def run_cells(
         if results:
             _note_resumed(len(results), len(cells), any(cells[i].has_plugin for i in results))
         progress(len(results) / len(cells))
-        for i, result in workers.map(run_cell, {i: cell for i, cell in enumerate(cells) if i not in results}):
+        pending = {i: cell for i, cell in enumerate(cells) if i not in results}
+        for i, result in workers.map(methodcaller("run"), pending):
             results[i] = (
                 cells[i].failed(f"as a whole: {result.reason}") if isinstance(result, Failure) else result
             )
@@ -127,7 +140,7 @@ def run_cells(
     return [results[i] for i in range(len(cells))]
 
 
-def _storage_keys(cells: Sequence[Cell]) -> list[str]:
+def _storage_keys(cells: Sequence[AnyCell]) -> list[str]:
     keys = [cell.key for cell in cells]
     run = hashlib.sha256("".join(keys).encode()).hexdigest()
     return [key + run if cell.has_plugin else key for key, cell in zip(keys, cells)]

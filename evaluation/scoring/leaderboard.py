@@ -1,14 +1,17 @@
-"""The suite's results as tables and a page."""
+"""The suite's results as tables and remarks."""
 
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
 from evaluation.output.terminal import Table
 from evaluation.output.text import amount
-from pricing_env.files import PathLike
+from evaluation.scoring.curves import Curves
 from pricing_env.tasks import TASKS, gymnasium_id, task_file
 
+GIVEN_THE_MODEL = "agents that are given the model, or a simulator with no budget"
+_VERBS = {"declined": "skipped", "failures": "failed on", "cautions": "has a caution on"}
 _PER_TABLE = 4  # agents that fit in 80 columns
 
 
@@ -24,7 +27,7 @@ def task_list() -> list[str]:
     return lines
 
 
-def _ranked(suite: dict[str, Any]) -> dict[str, Any]:
+def ranked(suite: dict[str, Any]) -> dict[str, Any]:
     return dict(
         sorted(suite["agents"].items(), key=lambda item: (-item[1]["tasks_scored"], -(item[1]["iqm"] or 0)))
     )
@@ -47,7 +50,7 @@ def _repeated(agent: dict[str, Any]) -> list[str]:
 
 
 def summary(suite: dict[str, Any], per_table: int = _PER_TABLE) -> list[str | Table]:
-    agents, tasks = _ranked(suite), suite["tasks"]
+    agents, tasks = ranked(suite), suite["tasks"]
     overall = Table(
         "Scores over all tasks (0: best fixed price, 1: optimum or bound)",
         ["agent", "IQM", "95% interval", "mean", "worst", "on", "tasks"],
@@ -94,45 +97,33 @@ def summary(suite: dict[str, Any], per_table: int = _PER_TABLE) -> list[str | Ta
                 f"{name}: all {suite['settings']['seeds']} seeds gave identical runs on {where}, so they "
                 "count as one. A plug-in is given the seed if it has an argument named 'seed'."
             )
-    for key, verb in (("declined", "skipped"), ("failures", "failed on"), ("cautions", "has a caution on")):
-        notes = {(entry["agent"], entry["task"]): entry["reason"] for entry in suite[key]}
+    for key, verb in _VERBS.items():
+        notes = {(e["agent"], e["task"]): e["reason"] for e in suite[key] if "seasons" not in e}
         parts += [f"{agent} {verb} {task}: {reason}" for (agent, task), reason in notes.items()]
     return parts
 
 
-def save_page(suite: dict[str, Any], path: PathLike) -> None:
-    from evaluation.report import page
-    from evaluation.report.style import Picture, colours, label, legend, styled
+def learner_remarks(suite: dict[str, Any]) -> list[str]:
+    """The first of each kind for a learner on a task. Tasks with the same reason share a line."""
+    lines = []
+    for key, verb in _VERBS.items():
+        first = {(e["agent"], e["task"]): e for e in reversed(suite[key]) if "seasons" in e}
+        tasks = defaultdict(list)
+        for entry in reversed(first.values()):
+            run = f" (seed {entry['seed']}, {entry['seasons']:,} seasons)" * (key != "declined")
+            tasks[entry["agent"], run, entry["reason"]].append(entry["task"])
+        lines += [
+            f"{name} {verb} {', '.join(where)}{run}: {why}" for (name, run, why), where in tasks.items()
+        ]
+    return lines
 
-    palette = colours(suite["agents"])
-    scored = {name: agent for name, agent in _ranked(suite).items() if agent["tasks_scored"]}
-    with styled():
-        (means, (left,)), (profiles, (right,)), handles = Picture.panels(), Picture.panels(), {}
-        for row, (name, agent) in enumerate(scored.items()):
-            left.hlines(row, *agent["iqm_ci"], color=palette[name], linewidth=3)
-            left.plot(agent["iqm"], row, "o", color=palette[name])
-            x, share, low, high = agent["profile"].values()
-            right.fill_between(x, low, high, color=palette[name], alpha=0.2, linewidth=0)
-            (handles[name],) = right.plot(x, share, color=palette[name])
-        left.set_yticks(range(len(scored)), [label(name) for name in scored])
-        left.invert_yaxis()
-        left.set(title="Interquartile mean", xlabel="score")
-        right.set(title="Performance profile", xlabel="score", ylabel="share of runs above it")
-        legend(right, handles, loc="upper left", bbox_to_anchor=(1, 1), handlelength=1)
-    settings = suite["settings"]
-    method = (
-        f"{settings['episodes']:,} simulated seasons a task, seed {settings['seed']}, and "
-        f"{settings['seeds']} training seed(s) for agents that take one. The IQM's interval is from a "
-        "bootstrap over training seeds within each task. A task's margin also includes the noise of the "
-        "simulated seasons."
+
+def everything(suite: dict[str, Any]) -> list[str | Table]:
+    """For the terminal."""
+    if "learners" not in suite:
+        return summary(suite)
+    curves = Curves(suite)
+    parts = [*curves.tables(), *learner_remarks(suite), *curves.findings()]
+    return (
+        [*parts, "", f"Listed apart: {GIVEN_THE_MODEL}.", "", *summary(suite)] if suite["agents"] else parts
     )
-    installed = Table("Versions", ["package", "version"], [[k, v] for k, v in suite["versions"].items() if v])
-    sections = [
-        page.Section("Leaderboard", summary(suite, len(palette))),
-        page.Section(
-            "Across tasks",
-            images=[page.image(means, "interquartile means"), page.image(profiles, "performance profiles")],
-        ),
-        page.Section("Method", [method, installed]),
-    ]
-    page.save(path, "The markdown-pricing suite", sections, palette)

@@ -9,10 +9,12 @@ from scipy import special
 
 from agents.randomness import MAX_SEED
 from agents.registry import AgentSpec
-from evaluation.batch.cells import REMARKS, Cell
+from evaluation.batch.cells import REMARKS, AnyCell, Cell, CellResult
 from evaluation.batch.workers import versions
 from evaluation.engine.baseline import Baseline
+from evaluation.engine.evaluator import check_size
 from evaluation.scoring.aggregate import FIGURES, aggregate
+from evaluation.scoring.track import Track
 from pricing_env.errors import InputError, check_count
 from pricing_env.problem import Problem
 from pricing_env.tasks import TASKS, task_name
@@ -30,24 +32,31 @@ def load_tasks(text: str | None) -> dict[str, Problem]:
     return {task_name(name) or name: Problem.load(name) for name in names}
 
 
+def seed_range(seed: int, seeds: int) -> range:
+    check_count("--seeds", seeds, 1, MAX_SEEDS)
+    return range(check_count("--seed", seed, 0, MAX_SEED - seeds), seed + seeds)
+
+
 def score(
     tasks: dict[str, Problem],
     agents: Sequence[AgentSpec],
     seeds: int,
     episodes: int,
     seed: int,
-    run: Callable[[list[Cell]], list[dict[str, Any]]],
+    run: Callable[[list[AnyCell]], list[CellResult]],
+    track: Track | None = None,
 ) -> dict[str, Any]:
     """The suite's JSON. Every run meets the same seasons; only the training seed differs."""
-    check_count("--seeds", seeds, 1, MAX_SEEDS)
-    check_count("--seed", seed, 0, MAX_SEED - seeds)
     cells = {}
     for task, problem in tasks.items():
         cells[task, "baseline", -1] = Cell.of(problem, [], 1, 0)
+        check_size(problem, episodes, seed)
         for spec in agents:
             for i in range(seeds if spec.seeded else 1):
                 cells[task, spec.name, i] = Cell.of(problem, [spec], episodes, seed, seed + i)
-    results = dict(zip(cells, run(list(cells.values()))))
+    learner_cells = track.cells() if track else {}
+    found = run([*cells.values(), *learner_cells.values()])  # as one batch, so that all of it resumes
+    results = dict(zip(cells, found))
     suite: dict[str, Any] = {
         "format": FORMAT,
         "versions": {"python": platform.python_version(), **versions()},
@@ -89,6 +98,8 @@ def score(
         agent["tasks_scored"] = len(complete)
         if complete:
             agent.update(aggregate(np.array(list(complete.values())).T, list(complete), seed))
+    if track:
+        track.add_to(suite, dict(zip(learner_cells, found[len(cells) :])))
     return suite
 
 

@@ -42,15 +42,22 @@ class PricingEnvBase:
     render_mode: str | None
     _spec: EnvSpec | None = None
 
-    def _set_up(self, problem: ProblemSource, render_mode: str | None, count: int | None) -> None:
+    def _set_up(
+        self, problem: ProblemSource, forecast: ProblemSource, render_mode: str | None, count: int | None
+    ) -> None:
         if render_mode is not None and render_mode not in rendering.MODES:
             raise InputError(f"Unknown render_mode {render_mode!r}. {suggest(render_mode, rendering.MODES)}")
         self._problem = _as_problem(problem)
         self.render_mode = render_mode
-        self._market = market_of(self.problem)
+        self._forecast = self._problem if forecast is None else _as_problem(forecast)
+        self._market, believed = market_of(self._problem), market_of(self._forecast)
+        if key := believed.first_difference(self._market):
+            raise InputError(
+                f"The forecast and the problem differ in '{key}'. Only demand and costs may differ."
+            )
         self._actions = actions_for(self._market)
-        self._observations = Observations(self._market)
-        self._seasons = Seasons(self._market, count)
+        self._observations = Observations(believed)
+        self._seasons = Seasons(self._market, count, believed)
 
     @property
     def problem(self) -> Problem:
@@ -73,10 +80,11 @@ class PricingEnvBase:
             kwargs = {
                 key: item.value if isinstance(item, Enum) else item for key, item in spec.kwargs.items()
             }
-            given = kwargs.get("problem")
-            is_task = isinstance(given, str) and task_name(given)
-            if given is not None and not is_task and not holds_code(self.problem):
-                kwargs["problem"] = self.problem.to_dict()
+            for key, problem in (("problem", self._problem), ("forecast", self._forecast)):
+                given = kwargs.get(key)
+                is_task = isinstance(given, str) and task_name(given)
+                if given is not None and not is_task and not holds_code(problem):
+                    kwargs[key] = problem.to_dict()
             spec = dataclasses.replace(spec, kwargs=kwargs)
         self._spec = spec
 

@@ -42,12 +42,16 @@ class MarkdownPricingEnv(PricingEnvBase, gym.Env[Array, ArrayLike]):
         problem: A `Problem`, its `to_dict()`, a scenario file or a task's name. By default, the
             paper's example.
         render_mode: `"ansi"` for a line of text, `"rgb_array"` for a picture, or `None`.
+        forecast: If the seller is wrong about demand, the problem that they believe in. It matters only if it
+            has a hidden level, whose estimate in the observation then compares sales with its demand.
     """
 
     metadata = {"render_modes": rendering.MODES, "render_fps": 2}  # noqa: RUF012
 
-    def __init__(self, problem: ProblemSource = None, render_mode: str | None = None) -> None:
-        self._set_up(problem, render_mode, None)
+    def __init__(
+        self, problem: ProblemSource = None, render_mode: str | None = None, *, forecast: ProblemSource = None
+    ) -> None:
+        self._set_up(problem, forecast, render_mode, None)
         self.observation_space = self._observations.space()
         self.action_space = self._actions.space()
         self._for_info: Callable[[Values], Values] = np.array if self._market.shape else float

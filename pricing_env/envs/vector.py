@@ -32,6 +32,7 @@ class MarkdownPricingVectorEnv(PricingEnvBase, VectorEnv):
         autoreset_mode: When a season that has ended restarts, as a `gymnasium.vector.AutoresetMode` or
             its value. `"NextStep"`: on the next step, which ignores its action. `"SameStep"`: at once,
             with the last step in the info's `final_obs` and `final_info`. `"Disabled"`: on `reset`.
+        forecast: As for `MarkdownPricingEnv`.
     """
 
     metadata = {**MarkdownPricingEnv.metadata, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
@@ -42,9 +43,11 @@ class MarkdownPricingVectorEnv(PricingEnvBase, VectorEnv):
         problem: ProblemSource = None,
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        *,
+        forecast: ProblemSource = None,
     ) -> None:
         self.num_envs = check_count("num_envs", num_envs, 1, MAX_ENVS)
-        self._set_up(problem, render_mode, self.num_envs)
+        self._set_up(problem, forecast, render_mode, self.num_envs)
         self.autoreset_mode = _as_mode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self.single_observation_space = self._observations.space()

@@ -63,9 +63,9 @@ class Seasons:
         self.last_price = np.where(by_product, self.last_price, price)
         if counters and self.counters:
             self.counters = Counters(*(np.where(mask, new, old) for new, old in zip(self.counters, counters)))
-        if belief and self.belief:
-            assert level is not None and self.level is not None
+        if level is not None and self.level is not None:
             self.level = np.where(mask, self.level, level)
+        if belief and self.belief:
             self.belief = Belief(*(np.where(mask, new, old) for new, old in zip(self.belief, belief)))
 
     def step(self, price: Values, shock: Values) -> tuple[Values, Values]:

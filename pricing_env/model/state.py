@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pricing_env.arrays import Array, Indices, Mask, Values
+from pricing_env.model.belief import Belief
 from pricing_env.model.market import Market
 from pricing_env.model.prices import Counters
 
@@ -52,6 +53,12 @@ def with_counters(state: State, counters: Counters | None) -> State:
         return state
     changes_made, hold_left = (np.full(state.stock.shape, values) for values in counters)
     return replace(state, changes_made=changes_made, hold_left=hold_left)
+
+
+def with_belief(state: State, belief: Belief | None) -> State:
+    if belief is None:
+        return state
+    return replace(state, level_estimate=np.asarray(belief.estimate), evidence=np.asarray(belief.evidence))
 
 
 def some_of(state: State, episodes: Mask | slice) -> State:

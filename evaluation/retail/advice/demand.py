@@ -9,21 +9,16 @@ import numpy as np
 
 from agents.estimation.controls import control_value
 from agents.estimation.forecast import LARGEST_LOG_MEAN, Dynamics
+from agents.estimation.noise import LEAST_NOISE, most_whole_units, noise_table
 from evaluation.retail.advice.planners import ExactPlanner, Forecast, LearningPlanner, Planner, Table
 from evaluation.retail.advice.rules import Line
 from evaluation.retail.model import SeriesFit, as_levels
 from pricing_env.arrays import NEGLIGIBLE, Array
 from pricing_env.errors import InputError
-from pricing_env.model.noise.multipliers import MAX_STD
 from pricing_env.schema import LARGEST
 
 MAX_HISTORY_PERIODS = 3700
 """Of the history's own length, in one plan: ten years of days."""
-
-# For the exact solver, whole units above these are treated as continuous, with the same variance. Each needs
-# a stock level, and with low stock a row of a matrix too.
-_MOST_WHOLE_UNITS, _MOST_WHOLE_UNITS_WITH_LOW_STOCK = 2000, 200
-_LEAST_NOISE, _LEAST_DEMAND = 1e-3, 1e-9
 
 
 class LineDemand(ABC):
@@ -43,8 +38,12 @@ class SteadyDemand(LineDemand):
 
     def planner(self, line: Line) -> Planner:
         scale = _scale(self.mean, self.reference_price, self.elasticity)
-        noise = _noise(
-            self.noise_std, self.whole, line.stock, _MOST_WHOLE_UNITS, scale * line.price**-self.elasticity
+        noise = noise_table(
+            self.noise_std,
+            self.whole,
+            line.stock,
+            most_whole_units(low_stock=False),
+            scale * line.price**-self.elasticity,
         )
         return ExactPlanner(line, {"kind": "power", "scale": scale, "elasticity": self.elasticity}, noise)
 
@@ -72,7 +71,7 @@ class MovingDemand(LineDemand):
 
     def scenario(self, stock: float, horizon: int, price: float) -> dict[str, Table]:
         """The `demand` and `noise` of the best forecast, taken as known. `price` is the usual one."""
-        most = _MOST_WHOLE_UNITS_WITH_LOW_STOCK if self.dynamics.low_stock else _MOST_WHOLE_UNITS
+        most = most_whole_units(bool(self.dynamics.low_stock))
         return self._tables(stock, self._forecast(horizon), price, most)
 
     def planner(self, line: Line) -> Planner:
@@ -108,7 +107,7 @@ class MovingDemand(LineDemand):
         means = np.maximum(parts.sum(axis=1), NEGLIGIBLE)
         parts /= means[:, None]
         doubt = parts @ self.dynamics.doubt(levels, shares, times) @ parts.T
-        noise = max(self._period_noise, _LEAST_NOISE)
+        noise = max(self._period_noise, LEAST_NOISE)
         return Forecast(self.share * means, price, doubt, self.elasticity_se, noise, self.whole)
 
     def _by_controls(self, ahead: Array) -> Array:
@@ -131,16 +130,12 @@ class MovingDemand(LineDemand):
             share, power = self.dynamics.low_stock
             full = max(self.share * sum(each.full_stock for each in self.series), stock)
             demand["low_stock"] = {"threshold": share * full, "power": power}
-        noise = _noise(self._period_noise, self.whole, stock, most_whole, scale * price**-self.elasticity)
+        noise = noise_table(
+            self._period_noise, self.whole, stock, most_whole, scale * price**-self.elasticity
+        )
         return {"demand": demand, "noise": noise}
 
 
 def _scale(mean: float, price: float, elasticity: float) -> float:
     with np.errstate(over="ignore"):
         return float(mean * np.power(price, elasticity))
-
-
-def _noise(std: float, whole: bool, stock: float, most_whole: int, usual_demand: float) -> Table:
-    if whole and stock % 1 == 0 and stock <= most_whole:
-        return {"kind": "negative_binomial", "dispersion": max(std, _LEAST_NOISE) ** -2}
-    return {"kind": "gamma", "std": min((std**2 + whole / max(usual_demand, _LEAST_DEMAND)) ** 0.5, MAX_STD)}

@@ -6,7 +6,6 @@ import pytest
 from agents import FixedPriceAgent
 from agents.registry import parse_agents
 from evaluation import evaluate
-from evaluation.batch.cells import run_cell
 from evaluation.engine.baseline import fixed_price_regret
 from evaluation.engine.bounds import tightest_bound
 from evaluation.scoring import leaderboard, scores
@@ -20,7 +19,7 @@ def suite(tasks, agents, episodes=200, seed=0):
         1,
         episodes,
         seed,
-        lambda cells: [*map(run_cell, cells)],
+        lambda cells: [cell.run() for cell in cells],
     )
 
 

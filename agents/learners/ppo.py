@@ -1,0 +1,56 @@
+"""Stable-Baselines3's PPO as a learner, with settings for each size of budget."""
+
+import math
+from typing import NamedTuple
+
+from agents.learners.task import Task
+from agents.rl.agent import PolicyAgent
+from agents.rl.policy import Policy
+from agents.rl.training import Settings, trained_model
+from pricing_env.errors import UnsupportedError
+from pricing_env.terms import problem_to_play
+
+
+class _Tuning(NamedTuple):
+    updates: int
+    """Each follows one season in every sub-environment."""
+    epochs: int
+    minibatches: int
+    clip_range: float
+    gae_lambda: float
+    log_std: float
+
+
+# By the seasons in the budget. The fewer, the more often each is used, and the less the critic is trusted.
+# Up to 1,000 they were chosen on the one-product tasks, with seeds from 1000. The last is near `train`'s.
+_TUNINGS = {
+    10: _Tuning(2, 10, 1, 0.2, 0.97, -1.0),
+    100: _Tuning(25, 40, 1, 0.1, 0.97, -1.25),
+    1000: _Tuning(50, 20, 1, 0.2, 0.9, -1.25),
+    10_000: _Tuning(100, 10, 2, 0.2, 0.9, -1.25),
+    100_000: _Tuning(250, 5, 5, 0.2, 0.9, -1.5),
+}
+_LEARNING_RATE = 3e-3
+
+
+def learn(task: Task, seed: int) -> PolicyAgent:
+    if task.log is not None:
+        raise UnsupportedError("it is on-policy, so it cannot learn from a log.")
+    tuning = _TUNINGS[min(_TUNINGS, key=lambda seasons: abs(math.log(seasons / task.seasons)))]
+    seasons_a_minibatch = max(task.seasons // (tuning.updates * tuning.minibatches), 1)
+    batch_size = seasons_a_minibatch * task.horizon
+    settings: Settings = {
+        "gamma": 1.0,
+        "learning_rate": _LEARNING_RATE,
+        "n_steps": task.horizon,
+        "batch_size": batch_size,
+        "normalize_advantage": batch_size > 1,
+        "n_epochs": tuning.epochs,
+        "clip_range": tuning.clip_range,
+        "gae_lambda": tuning.gae_lambda,
+        "policy_kwargs": {"log_std_init": tuning.log_std},
+    }
+    env, problem = task.make_sb3(seasons_a_minibatch * tuning.minibatches), problem_to_play(task)
+    # A rate that fell to 0 would waste the last update, and here there may be only two.
+    model = trained_model("ppo", env, problem, settings, seed, task.sb3_steps, last_share=1 / tuning.updates)
+    return PolicyAgent(problem, Policy.of(model, {}))

@@ -1,0 +1,57 @@
+"""Learners by the names that commands use."""
+
+import inspect
+from dataclasses import dataclass
+from typing import Self, cast
+
+from agents.learners import dqn, model_based, ppo
+from agents.learners.task import Learner
+from agents.plugins import POLICY_SUFFIXES, Plugin
+from agents.randomness import global_generators
+from agents.registry import listed
+from pricing_env.errors import InputError, suggest
+
+MODEL_BASED = "model-based"
+_BUILT_IN: dict[str, Learner] = {MODEL_BASED: model_based.learn, "ppo": ppo.learn, "dqn": dqn.learn}
+
+
+@dataclass(frozen=True)
+class LearnerSpec:
+    """How to find one learner on any machine. `name` is the text that asked for it."""
+
+    name: str
+    plugin: Plugin | None = None
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        if text.lower() in _BUILT_IN:
+            return cls(text.lower())
+        if text.lower().endswith(POLICY_SUFFIXES):
+            raise InputError(f"{text} is a trained policy, and not a learner. Give it to --agents.")
+        source, _, function = text.rpartition(":")
+        if not source or not function.isidentifier() or source.lower() in _BUILT_IN:
+            raise InputError(
+                f"Unknown learner '{text}'. {suggest(text, _BUILT_IN)} Your own goes in as file.py:function."
+            )
+        return cls(text, Plugin.find(text))
+
+    def load(self, seed: int) -> Learner:
+        """`seed` is for any draws that a plug-in makes as it is imported."""
+        if not self.plugin:
+            return _BUILT_IN[self.name]
+        with global_generators(seed, torch_too=self.plugin.uses_torch):
+            return checked(self.plugin.load())
+
+
+def checked(learner: object) -> Learner:
+    try:
+        inspect.signature(cast(Learner, learner)).bind("task", "seed")
+    except (TypeError, ValueError):
+        raise InputError("A learner must be a function of two arguments, learn(task, seed).") from None
+    return cast(Learner, learner)
+
+
+def parse_learners(text: str) -> list[LearnerSpec]:
+    """From a list with commas."""
+    names = listed(text, "learner", "model-based,mine.py:learn")
+    return list({spec.name: spec for spec in map(LearnerSpec.parse, names)}.values())

@@ -1,0 +1,102 @@
+"""What a learner is given."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, TypeAlias
+
+from gymnasium.vector import AutoresetMode
+
+from agents.learners.log import Log
+from agents.protocol import AnyAgent
+from pricing_env.envs.metered import Meter, MeteredEnv, MeteredVectorEnv
+from pricing_env.envs.single import MarkdownPricingEnv
+from pricing_env.envs.vector import MarkdownPricingVectorEnv
+from pricing_env.errors import InputError
+from pricing_env.terms import Terms
+
+if TYPE_CHECKING:
+    from stable_baselines3.common.base_class import BaseAlgorithm
+
+    from agents.rl.vec_env import PricingVecEnv
+
+
+class Task(Terms):
+    """A seller's rules and a budget of seasons, with nothing about demand. `learn(task, seed)` is given one.
+
+    With several products, the stock and the costs are arrays, and `prices` is a tuple.
+
+    Attributes:
+        seasons: The budget, which all of the task's environments share. A season counts from its first step.
+        log: Offline, the seasons that a manager played, and then there are no environments. Otherwise `None`.
+        stock: Units at the start of a season.
+        horizon: The number of periods.
+        prices: The range or ladder and its rules, as in `Problem`.
+        leftover_cost: For each unit left at the end.
+        holding_cost: For each unit left after each period.
+        has_hidden_level: Whether each season has a level of demand of its own, as the observations show.
+        observation_space: That of a single environment.
+        action_space: Likewise.
+    """
+
+    def __init__(self, _meter: Meter, _log: Log | None = None) -> None:
+        super().__init__(_meter.forecast)
+        self._meter, self.seasons, self.log = _meter, _meter.budget, _log
+
+    @property
+    def seasons_left(self) -> int:
+        """How many more seasons may begin."""
+        return self._meter.budget - self._meter.used
+
+    def make_env(self) -> MarkdownPricingEnv:
+        """A Gymnasium environment. A seed that is given to its `reset` does not repeat demand."""
+        return MeteredEnv(self._meter)
+
+    def make_vec(
+        self, num_envs: int = 1, autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP
+    ) -> MarkdownPricingVectorEnv:
+        """A Gymnasium vector environment.
+
+        Args:
+            num_envs: The number of sub-environments, each of which uses seasons of its own.
+            autoreset_mode: As for `MarkdownPricingVectorEnv`.
+        """
+        return MeteredVectorEnv(self._meter, num_envs, autoreset_mode)
+
+    def make_sb3(self, num_envs: int = 1) -> "PricingVecEnv":
+        """A `VecEnv` for Stable-Baselines3. Needs the `rl` extra.
+
+        Args:
+            num_envs: The number of sub-environments, each of which uses seasons of its own.
+        """
+        from agents.rl.vec_env import PricingVecEnv
+
+        return PricingVecEnv._around(self.make_vec(num_envs))
+
+    def sb3_steps(self, model: "BaseAlgorithm") -> int:
+        """The most steps that `model.learn` can be asked for within the seasons that are left.
+
+        Stable-Baselines3 always finishes a rollout, so it can overrun a plain `seasons * horizon`.
+
+        Args:
+            model: An on-policy or off-policy model on one of this task's environments.
+        """
+        self._meter.check_open()
+        frequency = getattr(model, "train_freq", None)
+        if frequency is None:
+            setting, rollout = "n_steps", int(vars(model)["n_steps"])
+        else:
+            in_seasons = frequency.unit.value == "episode"
+            setting, rollout = "train_freq", frequency.frequency * (self.horizon if in_seasons else 1)
+        each = self.seasons_left // model.n_envs * self.horizon
+        if rollout > each:
+            advice = f"Set {setting} to at most {each:,}, such as task.horizon" if each else "Use fewer"
+            raise InputError(
+                f"{self.seasons_left:,} season(s) are too few for one rollout of {rollout:,} steps in "
+                f"{model.n_envs:,} environment(s). {advice}."
+            )
+        return (each - each % rollout) * model.n_envs
+
+    def __repr__(self) -> str:
+        return f"<Task of {self.seasons:,} season(s), {'online' if self.log is None else 'offline'}>"
+
+
+Learner: TypeAlias = Callable[[Task, int], AnyAgent]

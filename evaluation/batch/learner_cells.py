@@ -1,0 +1,61 @@
+"""The cell for one learner, with one budget, in one trial."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+
+from agents.learners.registry import LearnerSpec
+from evaluation.batch.cells import REMARKS, CellResult, digest_of
+from evaluation.engine.failures import describe
+from evaluation.engine.trial import Trial, figures
+from pricing_env.errors import UnsupportedError
+from pricing_env.problem import Problem
+
+
+@lru_cache(maxsize=1)  # neighbouring cells share a trial, and so its optimum
+def _trial(scenario: str, seed: int) -> Trial:
+    return Trial(Problem(**json.loads(scenario)), seed)
+
+
+@dataclass(frozen=True)
+class LearnerCell:
+    scenario: str
+    learner: LearnerSpec
+    seasons: int
+    offline: bool
+    episodes: int
+    seed: int
+
+    @property
+    def has_plugin(self) -> bool:
+        return self.learner.plugin is not None
+
+    @property
+    def key(self) -> str:
+        learner = self.learner.name, self.learner.plugin and self.learner.plugin.digest
+        return digest_of(
+            "learner", self.scenario, learner, self.seasons, self.offline, self.episodes, self.seed
+        )
+
+    def failed(self, reason: str) -> CellResult:
+        return self._result({}, failures=reason)
+
+    def run(self) -> CellResult:
+        trial, name = _trial(self.scenario, self.seed), self.learner.name
+        try:
+            agent, paid = trial.learn(self.learner.load(trial.learner_seed), self.seasons, self.offline)
+        except UnsupportedError as error:
+            return self._result({}, declined=str(error))
+        except (Exception, SystemExit) as error:
+            return self.failed(describe(error))
+        scored = trial.score(name, agent, self.episodes)
+        if name in scored.failures:
+            return self.failed(f"its agent failed {scored.failures[name]}")
+        return self._result(figures(scored, name, paid), cautions=scored.cautions.get(name))
+
+    def _result(self, found: Mapping[str, object], **remarks: str | None) -> CellResult:
+        """Remarks are by name, as in a cell of agents."""
+        return {"figures": found} | {
+            key: {self.learner.name: remarks[key]} if remarks.get(key) else {} for key in REMARKS
+        }

@@ -1,0 +1,142 @@
+"""The offline logs as Minari datasets."""
+
+import json
+import os
+import re
+import tempfile
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from itertools import product
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import gymnasium as gym
+import numpy as np
+
+from agents.extra import optional
+from agents.learners.log import Log
+from evaluation.engine.trial import Trial
+from pricing_env.errors import InputError
+from pricing_env.family import FAMILY
+from pricing_env.problem import Problem, market_of
+from pricing_env.tasks import task_name
+
+if TYPE_CHECKING:
+    from minari.data_collector import EpisodeBuffer
+
+FORMAT = 1
+_OURS = "markdown_pricing"  # the key of the metadata that Minari does not define
+_MANAGER_EPISODES = 20_000  # for its value: an error of about 0.1% of the optimum
+
+
+def export(
+    folder: Path,
+    tasks: Mapping[str, Problem],
+    budgets: Sequence[int],
+    seeds: range,
+    progress: Callable[[float], None],
+) -> list[str]:
+    """The datasets' ids. Each is written whole or not at all, and one that is there already is kept."""
+    for module in ("minari", "h5py"):
+        optional(module, "Minari", "minari")
+    wanted: dict[str, tuple[Trial, int]] = {}
+    for (task, problem), seed, seasons in product(tasks.items(), seeds, budgets):
+        stem = task_name(task) or re.sub(r"[^-\w]", "_", Path(task).stem, flags=re.ASCII)
+        name, log = f"{stem}-manager-{seasons}-seed{seed}-v0", (Trial(problem, seed), seasons)
+        if name in wanted or ((folder / name).exists() and _stored_about(folder / name) != _about(*log)):
+            raise InputError(
+                f"{folder / name} would replace another dataset. Rename the scenario file, or choose "
+                "another folder."
+            )
+        wanted[name] = log
+    for done, name in enumerate(names := list(wanted)):
+        progress(done / len(names))
+        trial, seasons = wanted.pop(name)  # so that its solution is freed
+        if not (folder / name).exists():
+            with _draft_in(folder) as draft:
+                _create(name, trial, seasons)
+                (draft / name).rename(folder / name)
+    return names
+
+
+def _about(trial: Trial, seasons: int) -> str:
+    """All that decides the log."""
+    about = {"family": FAMILY, "scenario": trial.published.to_dict(), "seed": trial.seed, "seasons": seasons}
+    return json.dumps({"format": FORMAT} | about)
+
+
+def _stored_about(dataset: Path) -> object:
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        return json.loads((dataset / "data" / "metadata.json").read_bytes())[_OURS]
+    return None
+
+
+@contextmanager
+def _draft_in(folder: Path) -> Iterator[Path]:
+    """A hidden folder for Minari to write to. It can only be told of one through the environment.
+
+    It fails to write under a relative path.
+    """
+    variable = "MINARI_DATASETS_PATH"
+    before = os.environ.get(variable)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".draft-", dir=folder.absolute()) as draft:
+            os.environ[variable] = draft
+            yield Path(draft)
+    except OSError as error:
+        raise InputError(f"Cannot write to {folder}: {error.strerror}.") from None
+    finally:
+        os.environ.pop(variable, None)
+        if before is not None:
+            os.environ[variable] = before
+
+
+def _create(name: str, trial: Trial, seasons: int) -> None:
+    import minari
+
+    # With a hidden level, the log's observations read sales by the published demand.
+    forecast = trial.published if trial.published.level else None
+    env = gym.make("MarkdownPricing-v0", problem=trial.actual, forecast=forecast)
+    manager_regret = trial.score("manager", trial.manager(), _MANAGER_EPISODES)["manager"].regret
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"`(author|author_email|code_permalink)` is set to None")
+        dataset = minari.create_dataset_from_buffers(
+            name,
+            list(_episodes(trial.log(trial.meter(seasons)), trial.published)),
+            env=env,
+            eval_env=env,
+            algorithm_name="A noisy manager who marks down when sales lag",
+            ref_min_score=trial.bound.value - manager_regret,
+            ref_max_score=trial.bound.value,
+            num_episodes_average_score=_MANAGER_EPISODES,
+            description=(
+                f"{seasons:,} simulated seasons of markdown pricing. A normalised score of 0 is the "
+                f"manager's expected profit, and 1 is the {trial.bound.name}."
+            ),
+            data_format="hdf5",
+        )
+    dataset.storage.update_metadata({_OURS: _about(trial, seasons)})
+
+
+def _episodes(log: Log, problem: Problem) -> Iterator["EpisodeBuffer"]:
+    """As Minari's own collector would record them, with the info of the reset first."""
+    from minari.data_collector import EpisodeBuffer
+
+    market = market_of(problem)
+    is_last = np.arange(market.horizon) == market.horizon - 1
+    for season in range(len(log)):
+        yield EpisodeBuffer(
+            id=season,
+            observations=log.observations[season],
+            actions=log.actions[season],
+            rewards=log.rewards[season].tolist(),
+            terminations=is_last.tolist(),
+            truncations=[False] * market.horizon,
+            infos={
+                "price": np.insert(log.prices[season], 0, market.highest, axis=0),
+                "sales": np.insert(log.sales[season], 0, 0.0, axis=0),
+                "stock": log.stock[season],
+            },
+        )

@@ -1,0 +1,91 @@
+"""The suite's report."""
+
+from pathlib import Path
+from typing import Any
+
+from evaluation.output.terminal import Table
+from evaluation.report import page
+from evaluation.report.style import Picture, colours, label, legend, styled
+from evaluation.scoring import curve_pictures, leaderboard
+from evaluation.scoring.curves import Curves
+from pricing_env.files import write_file
+
+_BUDGETS_A_TABLE = 6
+
+
+def save(suite: dict[str, Any], folder: Path) -> None:
+    """`report.html`, and with learners `learners.png`."""
+    palette = colours(dict.fromkeys([*suite.get("learners", ()), *suite["agents"]]))
+    sections, method = [], list[str | Table]()
+    if "learners" in suite:
+        curves = Curves(suite)
+        sections += _learner_sections(suite, curves, palette)
+        method.append(_learner_method(suite))
+        write_file(folder / "learners.png", curve_pictures.overall(curves, palette).encoded("png"))
+    if suite["agents"]:
+        sections += _agent_sections(suite, palette)
+        method.append(_agent_method(suite["settings"]))
+    method.append(
+        Table("Versions", ["package", "version"], [[k, v] for k, v in suite["versions"].items() if v])
+    )
+    sections.append(page.Section("Method", method))
+    page.save(folder / "report.html", "The markdown-pricing suite", sections, palette)
+
+
+def _learner_sections(suite: dict[str, Any], curves: Curves, palette: dict[str, str]) -> list[page.Section]:
+    images = [page.image(curve_pictures.overall(curves, palette), "regret against seasons")]
+    if not curves.offline:
+        images.append(page.image(curve_pictures.paid(curves, palette), "regret paid while learning"))
+    by_task = [
+        page.image(curve_pictures.on_task(curves, task, palette), f"regret against seasons on {task}")
+        for task in suite["tasks"]
+        if len(suite["tasks"]) > 1 and any(curves.curve(name, [task]) for name in curves.active)
+    ]
+    tables = curves.tables(_BUDGETS_A_TABLE) + leaderboard.learner_remarks(suite)
+    return [
+        page.Section("Learners, which are not told the demand", curves.findings(), images),
+        page.Section("The learners' figures", tables, by_task),
+    ]
+
+
+def _learner_method(suite: dict[str, Any]) -> str:
+    settings = suite["settings"]
+    return (
+        f"Learners: {settings['seeds']} seed(s) from {settings['seed']}. Each seed draws a task's demand "
+        f"from the family {suite['learning']['family']}, and the returned agent meets "
+        f"{settings['episodes']:,} new simulated seasons of it. Bars and bands are 95% intervals over the "
+        "seeds."
+    )
+
+
+def _agent_sections(suite: dict[str, Any], palette: dict[str, str]) -> list[page.Section]:
+    scored = {name: agent for name, agent in leaderboard.ranked(suite).items() if agent["tasks_scored"]}
+    with styled():
+        (means, (left,)), (profiles, (right,)), handles = Picture.panels(), Picture.panels(), {}
+        for row, (name, agent) in enumerate(scored.items()):
+            left.hlines(row, *agent["iqm_ci"], color=palette[name], linewidth=3)
+            left.plot(agent["iqm"], row, "o", color=palette[name])
+            x, share, low, high = agent["profile"].values()
+            right.fill_between(x, low, high, color=palette[name], alpha=0.2, linewidth=0)
+            (handles[name],) = right.plot(x, share, color=palette[name])
+        left.set_yticks(range(len(scored)), [label(name) for name in scored])
+        left.invert_yaxis()
+        left.set(title="Interquartile mean", xlabel="score")
+        right.set(title="Performance profile", xlabel="score", ylabel="share of runs above it")
+        legend(right, handles, loc="upper left", bbox_to_anchor=(1, 1), handlelength=1)
+    return [
+        page.Section(f"Leaderboard: {leaderboard.GIVEN_THE_MODEL}", leaderboard.summary(suite, len(palette))),
+        page.Section(
+            "Across tasks",
+            images=[page.image(means, "interquartile means"), page.image(profiles, "performance profiles")],
+        ),
+    ]
+
+
+def _agent_method(settings: dict[str, Any]) -> str:
+    return (
+        f"Agents: {settings['episodes']:,} simulated seasons a task, seed {settings['seed']}, and "
+        f"{settings['seeds']} training seed(s) for agents that take one. The IQM's interval is from a "
+        "bootstrap over training seeds within each task. A task's margin also includes the noise of the "
+        "simulated seasons."
+    )

@@ -1,0 +1,53 @@
+"""The seller's side of a problem, with its demand left out."""
+
+import copy
+from collections.abc import Callable, Mapping
+
+from numpy.typing import ArrayLike
+
+from pricing_env.arrays import Values
+from pricing_env.envs.actions import actions_for
+from pricing_env.envs.observations import Observations
+from pricing_env.errors import UnsupportedError
+from pricing_env.model.prices import Prices
+from pricing_env.problem import Problem, market_of
+
+
+class Terms:
+    """`agents.Task` adds to it, and documents the attributes.
+
+    `published` is the centre of a family of demands, and never the member that the seller faces.
+    """
+
+    def __init__(self, published: Problem) -> None:
+        self._published, market = published, market_of(published)
+        self.horizon = market.horizon
+        self.stock, self.leftover_cost, self.holding_cost = map(
+            copy.copy, (market.stock, market.leftover_cost, market.holding_cost)
+        )
+        self.prices: Prices | tuple[Prices, ...] = published.prices or tuple(market.rules)
+        self.has_hidden_level = market.level is not None
+        self.observation_space = Observations(market).space()
+        self.action_space = actions_for(market).space()
+
+    def assuming(
+        self,
+        demand: Mapping[str, object] | Callable[[Values], ArrayLike],
+        noise: Mapping[str, object],
+        level: Mapping[str, object] | None = None,
+    ) -> Problem:
+        """The problem of one product on these terms, with your own estimate of its demand.
+
+        Args:
+            demand: As for `Problem`.
+            noise: As for `Problem`.
+            level: As for `Problem`.
+        """
+        if self._published.products:
+            raise UnsupportedError("assuming() is for one product. For several, build the Problem yourself.")
+        return self._published.replace(name="estimate", demand=demand, noise=noise, level=level)
+
+
+def problem_to_play(source: Problem | Terms) -> Problem:
+    """One with the right spaces and observations, for a policy that needs no more."""
+    return source._published if isinstance(source, Terms) else source
