@@ -10,21 +10,23 @@ On a Minari dataset:
     MINARI_DATASETS_PATH=logs python examples/offline_d3rlpy.py coats-v0-manager-100-seed0-v0
 """
 
+import logging
 import sys
 
 import d3rlpy
 import gymnasium as gym
 import numpy as np
+import structlog
 
-from agents import TrainedAgent
 from evaluation import evaluate
 from pricing_env import Problem, UnsupportedError
 
 STEPS = 3000
+structlog.configure(wrapper_class=structlog.make_filtering_bound_logger(logging.WARNING))  # quietens d3rlpy
 
 
 def train(observations, actions, rewards, action_space, seed):
-    """A function from observations to rungs. The arrays are (seasons, periods, ...)."""
+    """The trained algorithm, whose `predict` makes it an agent. The arrays are (seasons, periods, ...)."""
     if not isinstance(action_space, gym.spaces.Discrete):
         raise UnsupportedError("Discrete CQL needs one product with a ladder.")
     seasons, horizon = rewards.shape
@@ -41,14 +43,13 @@ def train(observations, actions, rewards, action_space, seed):
         gamma=1.0, alpha=0.1, learning_rate=1e-3, batch_size=128, target_update_interval=50
     ).create()
     cql.fit(dataset, STEPS, STEPS, logger_adapter=d3rlpy.logging.NoopAdapterFactory(), show_progress=False)
-    return cql.predict
+    return cql
 
 
 def learn(task, seed):
     if task.log is None:
         raise UnsupportedError("it learns from a log. Add --offline.")
-    policy = train(task.log.observations, task.log.actions, task.log.rewards, task.action_space, seed)
-    return TrainedAgent(lambda observations: policy(observations), task)
+    return train(task.log.observations, task.log.actions, task.log.rewards, task.action_space, seed)
 
 
 if __name__ == "__main__":
@@ -63,9 +64,7 @@ if __name__ == "__main__":
     made_with = dataset.recover_environment().spec.kwargs
     actual = Problem(**made_with["problem"])
     forecast = Problem(**made_with["forecast"] or made_with["problem"])
-    result = evaluate(
-        forecast, {"cql": TrainedAgent(lambda observations: policy(observations), forecast)}, actual=actual
-    )
+    result = evaluate(forecast, {"cql": policy}, actual=actual)
     score = minari.get_normalized_score(dataset, result.upper_bound - result["cql"].regret)
     print(
         f"CQL loses {result['cql'].relative_regret:.2%}. From the manager, 0, to the optimum, 1, it scores "

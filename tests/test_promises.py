@@ -10,8 +10,10 @@ from cases import ROOT
 
 from agents import FixedPriceAgent, load_policy
 from evaluation import evaluate
+from evaluation.engine.trial import Trial
 from evaluation.retail.model import load_model
 from pricing_env import TASKS, MarkdownPricingEnv, Problem
+from pricing_env.family import FAMILY
 
 STORED = ROOT / "tests" / "stored"
 
@@ -31,6 +33,14 @@ PINS = {
 }
 # Where a bound has since given way to the optimum, or to a tighter bound.
 TIGHTER = {"unknown-fashion-v0": 52328.1, "twenty-products-v0": 163680.2}
+# At seed 0, for each kind of curve: the learner's seed, the draw's optimum, and a log's profit.
+DRAWS = {
+    "paper-v0": (30580502, 0.8188374, 3.520064),
+    "seasonal-v0": (785801534, 32350.97, 139176.5),
+    "coats-v0": (894416741, 94142.31, 476666.3),
+    "unknown-fashion-v0": (1063531413, 52260.05, 296481.5),
+    "two-products-v0": (769296, 81.99111, 401),
+}
 
 
 def digest(task):
@@ -54,6 +64,13 @@ def test_a_change_to_a_task_needs_a_new_version(task):
     result = evaluate(problem, {"fixed": FixedPriceAgent(problem)}, 1000)
     assert result.upper_bound == pytest.approx(min(best, TIGHTER.get(task, best)), rel=2e-5)
     assert result["fixed"].relative_regret > 0.02 or task == "paper-v0"
+
+
+@pytest.mark.parametrize(("task", "pins"), DRAWS.items())
+def test_a_change_to_the_family_or_its_manager_needs_a_new_version(task, pins):
+    trial = Trial(Problem.load(task), 0)
+    found = trial.learner_seed, trial.bound.value, trial.log(trial.meter(5)).rewards.sum()
+    assert (FAMILY, found[0], found[1:]) == ("demand-v0", pins[0], pytest.approx(pins[1:], rel=2e-5))
 
 
 def test_files_of_format_1_open_whole():

@@ -106,6 +106,8 @@ class Workers:
         batch: str | int = "auto" if len(jobs) > _MANY_JOBS else 1
         alone = 0  # after a crash, this many jobs run singly to find the one to blame
         warnings.filterwarnings("ignore", ".*tasks which were still being processed")
+        # joblib replaces a worker that has grown by 300 MB, as importing torch does. No job is lost.
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs")
         while pending:
             keys = list(pending)[:1] if alone else list(pending)
             calls = (delayed(_guarded)(function, key, jobs[key], source_digest()) for key in keys)

@@ -18,6 +18,7 @@ from pricing_env.family import FAMILY
 from pricing_env.problem import Problem
 
 MAX_BUDGETS = 20
+_FEWEST_SEEDS = 3  # for an interval: with two it can span ten orders of magnitude
 
 Runs = Mapping[str, Sequence[float | None]]
 """For one learner, task and budget: each figure's value for each seed, or `None` where there was no score."""
@@ -127,7 +128,7 @@ def mean_of(tasks: Sequence[Runs], figure: str = "relative_regret") -> Mean | No
         return None
     by_seed = np.mean(np.array(values, float), axis=0)
     mean, count = float(by_seed.mean()), len(by_seed)
-    plain = statistics.interval(mean, float(by_seed.std(ddof=min(count - 1, 1))), count)
+    plain = statistics.interval(mean, float(by_seed.std(ddof=1)), count) if count >= _FEWEST_SEEDS else None
     if plain is None or mean <= 0 or by_seed.min() < 0:  # a simulated gap to a bound can fall below 0
         return Mean(mean, plain and list(plain))
     return Mean(mean, [mean * float(np.exp(end / mean - 1)) for end in plain])

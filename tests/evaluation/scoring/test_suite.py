@@ -35,6 +35,12 @@ def make(problem):
     share = SHARE + np.random.random() / 20
     return lambda state: share * problem.prices.highest
 
+def learn(task, seed):
+    env = task.make_env()
+    env.reset()
+    env.step(np.random.random(1))
+    return make(task)
+
 def crash(problem):
     if problem.name == "coats":
         os._exit(1)
@@ -77,6 +83,17 @@ def start(stack, *arguments, cwd=None):
 
     stack.callback(stop)
     return process
+
+
+def start_scheduler(stack, tmp_path):
+    """The process and its address. It runs where it cannot find the plug-ins."""
+    address = tmp_path / "address.json"
+    Path("elsewhere").mkdir()
+    process = start(
+        stack, "dask", "scheduler", *QUIET, "--port", 0, "--scheduler-file", address, cwd="elsewhere"
+    )
+    wait_for(lambda: address.exists() and address.read_text().endswith("}"))
+    return process, results(address)["address"]
 
 
 def test_scores_run_from_the_fixed_price_to_the_optimum(command):
@@ -139,12 +156,8 @@ def test_a_cluster_gives_identical_results_though_a_worker_dies(command, mine, t
     for mark in builds():
         mark.unlink()
     Path("hold").touch()
-    Path("elsewhere").mkdir()
-    address = tmp_path / "address.json"
     with ExitStack() as stack:
-        start(stack, "dask", "scheduler", *QUIET, "--port", 0, "--scheduler-file", address, cwd="elsewhere")
-        wait_for(lambda: address.exists() and address.read_text().endswith("}"))
-        scheduler = results(address)["address"]
+        scheduler = start_scheduler(stack, tmp_path)[1]
         workers = [
             start(stack, "dask", "worker", scheduler, *QUIET, "--nthreads", 1, "--no-nanny", cwd="elsewhere")
             for _ in range(2)
@@ -158,6 +171,23 @@ def test_a_cluster_gives_identical_results_though_a_worker_dies(command, mine, t
         Path("hold").unlink()
         assert suite.wait(90) == 0
     assert len(builds()) > 6 and results("cluster.json") == results("local.json")
+
+
+def test_learners_resume_after_a_kill_and_give_the_same_on_a_cluster(command, mine, tmp_path):
+    learners = "--learners", "mine.py:learn,model-based", "--seasons", "2,3", "--seeds", 2, "--tasks", "paper"
+    Path("hold").touch()
+    with ExitStack() as stack:
+        start(stack, "evaluation.suite", *learners, "--workers", 1)
+        wait_for(lambda: len(builds()) == 3)
+    Path("hold").unlink()
+    assert "5 of 9 cells" in command("suite", *learners, "--workers", 1, "--json", "resumed.json").err
+    with ExitStack() as stack:
+        scheduler = start_scheduler(stack, tmp_path)[1]
+        start(stack, "dask", "worker", scheduler, *QUIET, "--nthreads", 2, "--no-nanny")
+        assert (
+            command("suite", *learners, "--scheduler", scheduler, "--fresh", "--json", "dask.json").code == 0
+        )
+    assert results("dask.json") == results("resumed.json") and len(builds()) == 3 + 2 + 4
 
 
 def test_each_listed_id_can_be_made_with_no_import(command):
@@ -220,11 +250,9 @@ def test_a_silent_scheduler_is_one_line():
 
 
 def test_a_lost_scheduler_is_one_line(tmp_path):
-    address = tmp_path / "address.json"
     with ExitStack() as stack:
-        scheduler = start(stack, "dask", "scheduler", *QUIET, "--port", 0, "--scheduler-file", address)
-        wait_for(lambda: address.exists() and address.read_text().endswith("}"))
-        arguments = "-m", "evaluation.suite", "--tasks", "paper", "--scheduler", results(address)["address"]
+        scheduler, address = start_scheduler(stack, tmp_path)
+        arguments = "-m", "evaluation.suite", "--tasks", "paper", "--scheduler", address
         suite = stack.enter_context(
             subprocess.Popen([sys.executable, *arguments], stderr=subprocess.PIPE, text=True)
         )
