@@ -1,7 +1,7 @@
 """Compare pricing agents on the same simulated seasons.
 
 Built-in agents: bellman, cec, olfc, fixed, random, sell-through, risk-averse,
-posterior-mean, thompson, independent, ppo, a2c, sac, td3, dqn.
+posterior-mean, thompson, independent, pathwise, ppo, a2c, sac, td3, dqn.
 A setting follows a colon: risk-averse:aversion=20, olfc:samples=100, ppo:steps=200000.
 """
 

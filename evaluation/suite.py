@@ -41,7 +41,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_episodes(2000)
     parser.add_argument("--json", metavar="FILE", help="write the results here")
-    parser.add_argument("--out", metavar="DIR", help="write suite.json and report.html here")
+    parser.add_argument(
+        "--out", metavar="DIR", help="write suite.json, report.html and any learners.png here"
+    )
     parser.add_resuming()
     learning = parser.add_argument_group("learners")
     learning.add_argument(

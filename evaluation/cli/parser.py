@@ -40,7 +40,11 @@ class Parser(argparse.ArgumentParser):
 
     def add_episodes(self, default: int) -> None:
         self.add_argument(
-            "--episodes", type=int, default=default, metavar="N", help=f"seasons to simulate ({default})"
+            "--episodes",
+            type=int,
+            default=default,
+            metavar="N",
+            help=f"seasons to score each agent on ({default})",
         )
         self.add_seed()
 

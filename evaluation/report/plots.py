@@ -140,11 +140,15 @@ def losses(axes: Axes, result: Comparison, name: str) -> None:
     shown = axes.imshow(
         lost.T, ramp, norm, origin="lower", aspect="auto", extent=extent, interpolation="nearest"
     )
+    total, exact = amount(result[name].regret, digits=3), result.optimum is not None
     axes.figure.colorbar(
-        shown, ax=axes, label="expected loss", format=lambda x, _: f"{x:,.3g}" if x < 100 else f"{x:,.0f}"
+        shown,
+        ax=axes,
+        label="expected loss" if exact else "gap to the bound",
+        format=lambda x, _: f"{x:,.3g}" if x < 100 else f"{x:,.0f}",
     )
     axes.set(
-        title=f"{label(name)} loses {amount(result[name].regret, digits=3)}",
+        title=f"{label(name)} loses {total}" if exact else f"{label(name)} is {total} below the bound",
         xlabel="period",
         ylabel="units left",
     )

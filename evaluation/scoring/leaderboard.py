@@ -10,7 +10,7 @@ from evaluation.output.text import amount
 from evaluation.scoring.curves import Curves
 from pricing_env.tasks import TASKS, gymnasium_id, task_file
 
-GIVEN_THE_MODEL = "agents that are given the model, or a simulator with no budget"
+GIVEN_THE_MODEL = "agents that are given the model, or a simulator with no limit on seasons"
 _VERBS = {"declined": "skipped", "failures": "failed on", "cautions": "has a caution on"}
 _PER_TABLE = 4  # agents that fit in 80 columns
 
