@@ -77,6 +77,10 @@ class Plugin:
         imports = re.compile(rb"^\s*(import|from)\s.*\b(torch|stable_baselines3)\b", re.MULTILINE)
         return any(imports.search(data) for name, data in self.files.items() if name.endswith(".py"))
 
+    def renewed(self) -> Self:
+        """The same files as if for another command, so that all of them are imported again."""
+        return type(self)(self.root, self.entry, self.attribute, self.files)
+
     def load(self) -> object:
         """Runs the user's code, and gives what `attribute` names in it."""
         module = self._import(self._home())

@@ -121,6 +121,8 @@ def _export(arguments: Namespace, track: "Track") -> int:
         name for name in ("agents", "learners", "json", "out", "scheduler") if vars(arguments)[name]
     ]:
         raise InputError(f"--export-logs scores nothing, so it does not go with --{unused[0]}.")
+    if not arguments.export_logs:
+        raise InputError("--export-logs needs a folder.")
     folder = Path(arguments.export_logs)
     check_writable(folder, folder=True)
     with terminal.progress() as report:

@@ -8,7 +8,7 @@ from agents.learners import dqn, model_based, ppo
 from agents.learners.task import Learner
 from agents.plugins import POLICY_SUFFIXES, Plugin
 from agents.randomness import global_generators
-from agents.registry import listed
+from agents.registry import NAMES, listed
 from pricing_env.errors import InputError, suggest
 
 MODEL_BASED = "model-based"
@@ -26,8 +26,8 @@ class LearnerSpec:
     def parse(cls, text: str) -> Self:
         if text.lower() in _BUILT_IN:
             return cls(text.lower())
-        if text.lower().endswith(POLICY_SUFFIXES):
-            raise InputError(f"{text} is a trained policy, and not a learner. Give it to --agents.")
+        if text.lower().endswith(POLICY_SUFFIXES) or text.lower() in NAMES:
+            raise InputError(f"{text} is an agent, and not a learner. Give it to --agents.")
         source, _, function = text.rpartition(":")
         if not source or not function.isidentifier() or source.lower() in _BUILT_IN:
             raise InputError(
@@ -36,11 +36,14 @@ class LearnerSpec:
         return cls(text, Plugin.find(text))
 
     def load(self, seed: int) -> Learner:
-        """`seed` is for any draws that a plug-in makes as it is imported."""
+        """`seed` is for any draws that a plug-in makes as it is imported.
+
+        It is imported afresh, so that no module's variables carry what one cell learnt into the next.
+        """
         if not self.plugin:
             return _BUILT_IN[self.name]
         with global_generators(seed, torch_too=self.plugin.uses_torch):
-            return checked(self.plugin.load())
+            return checked(self.plugin.renewed().load())
 
 
 def checked(learner: object) -> Learner:

@@ -3,14 +3,17 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, TypeAlias
 
+import numpy as np
+from gymnasium import Space
 from gymnasium.vector import AutoresetMode
 
 from agents.learners.log import Log
 from agents.protocol import AnyAgent
+from agents.randomness import MAX_SEED
 from pricing_env.envs.metered import Meter, MeteredEnv, MeteredVectorEnv
 from pricing_env.envs.single import MarkdownPricingEnv
 from pricing_env.envs.vector import MarkdownPricingVectorEnv
-from pricing_env.errors import InputError
+from pricing_env.errors import InputError, check_count
 from pricing_env.terms import Terms
 
 if TYPE_CHECKING:
@@ -37,18 +40,30 @@ class Task(Terms):
         action_space: Likewise.
     """
 
-    def __init__(self, _meter: Meter, _log: Log | None = None) -> None:
+    def __init__(self, _meter: Meter, _log: Log | None = None, _seed: int = 0) -> None:
         super().__init__(_meter.forecast)
         self._meter, self.seasons, self.log = _meter, _meter.budget, _log
+        self._generator = np.random.default_rng(_seed).spawn(1)[
+            0
+        ]  # not the stream that the learner would make
+        self._seed_spaces(self.action_space, self.observation_space)
+
+    def _seed_spaces(self, *spaces: Space) -> None:
+        """So that a learner which samples them without a seed still gives the same figures twice."""
+        for space in spaces:
+            space.seed(int(self._generator.integers(MAX_SEED)))
 
     @property
     def seasons_left(self) -> int:
-        """How many more seasons may begin."""
+        """How many more seasons may begin. Those that are running can still be finished."""
         return self._meter.budget - self._meter.used
 
     def make_env(self) -> MarkdownPricingEnv:
         """A Gymnasium environment. A seed that is given to its `reset` does not repeat demand."""
-        return MeteredEnv(self._meter)
+        env = MeteredEnv(self._meter)
+        env.np_random = self._generator.spawn(1)[0]
+        self._seed_spaces(env.action_space, env.observation_space)
+        return env
 
     def make_vec(
         self, num_envs: int = 1, autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP
@@ -59,7 +74,10 @@ class Task(Terms):
             num_envs: The number of sub-environments, each of which uses seasons of its own.
             autoreset_mode: As for `MarkdownPricingVectorEnv`.
         """
-        return MeteredVectorEnv(self._meter, num_envs, autoreset_mode)
+        env = MeteredVectorEnv(self._meter, num_envs, autoreset_mode)
+        env.np_random = self._generator.spawn(1)[0]
+        self._seed_spaces(env.action_space, env.single_action_space)
+        return env
 
     def make_sb3(self, num_envs: int = 1) -> "PricingVecEnv":
         """A `VecEnv` for Stable-Baselines3. Needs the `rl` extra.
@@ -71,26 +89,32 @@ class Task(Terms):
 
         return PricingVecEnv._around(self.make_vec(num_envs))
 
-    def sb3_steps(self, model: "BaseAlgorithm") -> int:
+    def sb3_steps(self, model: "BaseAlgorithm", reserve: int = 0) -> int:
         """The most steps that `model.learn` can be asked for within the seasons that are left.
 
         Stable-Baselines3 always finishes a rollout, so it can overrun a plain `seasons * horizon`.
 
         Args:
             model: An on-policy or off-policy model on one of this task's environments.
+            reserve: Seasons to leave for something else, such as an `EvalCallback`.
         """
         self._meter.check_open()
         frequency = getattr(model, "train_freq", None)
+        if frequency is None and not hasattr(model, "n_steps"):
+            raise InputError(
+                f"{type(model).__name__} has no n_steps or train_freq, so its rollouts cannot be foreseen."
+            )
         if frequency is None:
             setting, rollout = "n_steps", int(vars(model)["n_steps"])
         else:
             in_seasons = frequency.unit.value == "episode"
             setting, rollout = "train_freq", frequency.frequency * (self.horizon if in_seasons else 1)
-        each = self.seasons_left // model.n_envs * self.horizon
+        seasons = self.seasons_left - check_count("reserve", reserve, 0, self.seasons_left)
+        each = seasons // model.n_envs * self.horizon
         if rollout > each:
             advice = f"Set {setting} to at most {each:,}, such as task.horizon" if each else "Use fewer"
             raise InputError(
-                f"{self.seasons_left:,} season(s) are too few for one rollout of {rollout:,} steps in "
+                f"{seasons:,} season(s) are too few for one rollout of {rollout:,} steps in "
                 f"{model.n_envs:,} environment(s). {advice}."
             )
         return (each - each % rollout) * model.n_envs

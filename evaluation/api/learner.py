@@ -1,5 +1,6 @@
 """One run of one learner, from Python."""
 
+import warnings
 from dataclasses import dataclass, field
 
 from agents.learners.registry import LearnerSpec, checked
@@ -7,7 +8,6 @@ from agents.learners.task import Learner
 from evaluation.api.result import Result
 from evaluation.engine.evaluator import check_size
 from evaluation.engine.trial import Trial, figures
-from pricing_env.errors import InputError
 from pricing_env.problem import Problem
 
 _NAME = "learner"
@@ -47,7 +47,8 @@ def evaluate_learner(
 ) -> LearnerResult:
     """Run a learner on a demand drawn around `problem`, and score its agent: one cell of the suite.
 
-    Whatever the learner raises is passed on. Going over budget raises `InputError`.
+    Whatever the learner raises is passed on. Going over budget raises `InputError`, as does an agent that
+    fails. A reason to doubt the score is a warning.
 
     Args:
         problem: The centre of the family of demands.
@@ -63,7 +64,7 @@ def evaluate_learner(
         LearnerSpec.parse(learner).load(trial.learner_seed) if isinstance(learner, str) else checked(learner)
     )
     agent, paid = trial.learn(learn, seasons, offline)
-    scored = trial.score(_NAME, agent, episodes, trajectories=None)
-    if scored.failures:
-        raise InputError(f"The learner's agent failed {scored.failures[_NAME]}")
+    scored = trial.score(_NAME, agent, paid, episodes, trajectories=None)
+    for caution in scored.cautions.values():
+        warnings.warn(caution, stacklevel=2)
     return LearnerResult(**figures(scored, _NAME, paid), result=Result(**vars(scored)))

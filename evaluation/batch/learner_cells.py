@@ -45,13 +45,11 @@ class LearnerCell:
         trial, name = _trial(self.scenario, self.seed), self.learner.name
         try:
             agent, paid = trial.learn(self.learner.load(trial.learner_seed), self.seasons, self.offline)
+            scored = trial.score(name, agent, paid, self.episodes)
         except UnsupportedError as error:
             return self._result({}, declined=str(error))
         except (Exception, SystemExit) as error:
             return self.failed(describe(error))
-        scored = trial.score(name, agent, self.episodes)
-        if name in scored.failures:
-            return self.failed(f"its agent failed {scored.failures[name]}")
         return self._result(figures(scored, name, paid), cautions=scored.cautions.get(name))
 
     def _result(self, found: Mapping[str, object], **remarks: str | None) -> CellResult:

@@ -1,9 +1,9 @@
 """One run of a learner: the demand that its seed draws, its budget, and what it loses."""
 
 import hashlib
-from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple, TypedDict
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import TypedDict
 
 import numpy as np
 
@@ -12,15 +12,14 @@ from agents.learners.manager import Manager
 from agents.learners.task import Learner, Task
 from agents.protocol import AnyAgent, Controller
 from agents.randomness import MAX_SEED, global_generators
-from evaluation.engine.bounds import StepwiseBound, UpperBound, tightest_bound
+from evaluation.engine import learner_checks
+from evaluation.engine.bounds import UpperBound, tightest_bound
 from evaluation.engine.comparison import Comparison
 from evaluation.engine.evaluator import Evaluator
-from pricing_env.arrays import Array
+from evaluation.engine.paid import Paid, paid_for
 from pricing_env.envs.metered import Meter
 from pricing_env.errors import InputError, check_count
 from pricing_env.family import FAMILY, member
-from pricing_env.model.seasons import Seasons
-from pricing_env.model.state import with_belief
 from pricing_env.problem import Problem, market_of
 
 MAX_SEASONS = 1_000_000
@@ -40,16 +39,6 @@ def check_budget(problem: Problem, seasons: int) -> int:
             "smaller budget."
         )
     return seasons
-
-
-class Paid(NamedTuple):
-    """For the seasons that a learner learnt from."""
-
-    seasons: int
-    regret: float
-    """In money, summed over all their decisions."""
-    a_season: float | None
-    """The same for a whole season's worth of decisions, if there were any."""
 
 
 class Figures(TypedDict):
@@ -94,6 +83,10 @@ class Trial:
     def learner_seed(self) -> int:
         return self._secret("learner") % 2**30  # with room for libraries that add to it, and use 32 bits
 
+    @property
+    def scoring_seed(self) -> int:
+        return self._secret("scoring") % (MAX_SEED + 1)
+
     @cached_property
     def actual(self) -> Problem:
         return member(self.published, np.random.default_rng(self._secret("demand")).uniform(-1, 1, 4))
@@ -121,7 +114,7 @@ class Trial:
             log, meter.closed_because = self.log(meter), _OFFLINE
         try:
             with global_generators(self.learner_seed):
-                agent = learner(Task(meter, log), self.learner_seed)
+                agent = learner(Task(meter, log, self.learner_seed), self.learner_seed)
         except Exception as error:
             if meter.overdraft and error is not meter.overdraft:
                 raise meter.overdraft from error
@@ -132,44 +125,31 @@ class Trial:
             raise meter.overdraft
         if agent is None:
             raise InputError("The learner returned None. It must return its agent.")
-        return agent, _paid(meter, self.bound)
+        return agent, paid_for(meter, self.bound)
 
     def score(
-        self, name: str, agent: AnyAgent, episodes: int, trajectories: bool | None = False
+        self, name: str, agent: AnyAgent, paid: Paid, episodes: int, trajectories: bool | None = False
     ) -> Comparison:
-        """On new seasons. A built-in agent reads a hidden level by the demand that it was built for."""
-        forecast = self.published
-        if isinstance(agent, Controller) and not market_of(forecast).first_difference(
-            market_of(agent.problem)
+        """On new seasons. An agent that fails raises `InputError`.
+
+        A built-in agent reads a hidden level by the demand that it was built for.
+        """
+        forecast, owner = self.published, getattr(agent, "__self__", agent)
+        if isinstance(owner, Controller) and not market_of(forecast).first_difference(
+            market_of(owner.problem)
         ):
-            forecast = agent.problem
-        seed = self._secret("scoring") % (MAX_SEED + 1)
-        evaluator = Evaluator(forecast, episodes, seed, self.actual, trajectories, self.bound)
+            forecast = owner.problem
+        evaluator = Evaluator(forecast, episodes, self.scoring_seed, self.actual, trajectories, self.bound)
+        probe = partial(learner_checks.probe, agent, forecast, self.actual, self._secret("probe"))
+        before = probe()
         evaluator.add(name, agent, seed=self.learner_seed)
-        return evaluator.comparison()
-
-
-def _paid(meter: Meter, bound: UpperBound) -> Paid:
-    """Plays the meter's seasons again at their prices, and measures each decision as the evaluator does.
-
-    A season that was abandoned pays for the decisions that were made. A bound with no value for each decision
-    can only measure whole seasons.
-    """
-    if not meter.used:
-        return Paid(0, 0.0, None)
-    (market, level_shocks, shocks), used = meter.script, slice(meter.used)
-    level_shocks = None if level_shocks is None else level_shocks[used]
-    seasons, played = Seasons(market, meter.used), meter.periods_played[used]
-    seasons.start(level_shocks)
-    regret: Array = np.zeros(meter.used)
-    profit: Array = np.zeros(meter.used)
-    for period in range(market.horizon):
-        state = with_belief(seasons.state(), seasons.belief)
-        profit += seasons.step(meter.prices[period, used], shocks[period, used])[1]
-        if isinstance(bound, StepwiseBound):
-            regret += bound.regret(state, np.asarray(seasons.last_price))[1] * (period < played)
-    if not isinstance(bound, StepwiseBound):
-        played = played * (played == market.horizon)
-        regret = (bound.by_season(level_shocks) - profit) * (played > 0)
-    total, periods = float(regret.sum()), int(played.sum())
-    return Paid(meter.used, total, total * market.horizon / periods if periods else None)
+        scored = evaluator.comparison()
+        if name in scored.failures:
+            hint = f" {learner_checks.WRAP_IT}" * learner_checks.is_plain_function(agent)
+            raise InputError(f"Its agent failed {scored.failures[name]}{hint}")
+        has_changed = before is not None and not np.array_equal(before, np.asarray(probe()))
+        cautions = [
+            *scored.cautions.values(),
+            *learner_checks.cautions(agent, scored[name], self.actual, paid, has_changed),
+        ]
+        return replace(scored, cautions={name: " ".join(cautions)} if cautions else {})

@@ -11,6 +11,7 @@ from evaluation.report.style import Picture, label, legend, styled
 from evaluation.scoring.curves import PAID, Curves
 
 _FLOOR = 1e-3  # percent: a logarithmic axis cannot show 0, and the solver's own error is about this
+_MARGIN = 1.3  # a factor, above and below the data
 
 
 def overall(curves: Curves, palette: dict[str, str]) -> Picture:
@@ -52,9 +53,11 @@ def _draw(axes: Axes, curves: Curves, tasks: Sequence[str], palette: dict[str, s
     )
     axes.set(xscale="log", xlabel="seasons in the log" if curves.offline else "seasons to learn from")
     axes.set_xticks(curves.budgets, [f"{seasons:,}" for seasons in curves.budgets])
-    axes.set(yscale="log", ylabel=measure)
+    low, high = axes.dataLim.intervaly if handles else (1, 1)
+    bottom, top = low / _MARGIN, high * _MARGIN
+    axes.set(ylim=(bottom, top), ylabel=measure)
+    axes.set_yscale("log")
     axes.minorticks_off()
-    bottom, top = axes.get_ylim()
     axes.yaxis.set_major_locator(
         LogLocator(subs=(1,) if top > 300 * bottom else (1, 2, 5) if top > 5 * bottom else "all")
     )
@@ -62,3 +65,5 @@ def _draw(axes: Axes, curves: Curves, tasks: Sequence[str], palette: dict[str, s
     axes.grid(axis="y", alpha=0.25)
     if handles:
         legend(axes, handles)
+    else:
+        axes.text(0.5, 0.5, "No learner has a score for every run.", ha="center", transform=axes.transAxes)

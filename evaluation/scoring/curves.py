@@ -8,7 +8,7 @@ import numpy as np
 from agents.learners.registry import MODEL_BASED
 from evaluation.output.terminal import Table
 from evaluation.output.text import amount, percent
-from evaluation.scoring.track import Mean, mean_of
+from evaluation.scoring.track import FEWEST_SEEDS, Mean, has_no_share, mean_of
 from pricing_env.arrays import TINY
 
 PAID = "relative_regret_while_learning"
@@ -46,16 +46,24 @@ class Curves:
         for start in range(0, len(self.budgets), budgets_a_table):
             budgets = self.budgets[start : start + budgets_a_table]
             parts += [
-                self._overall(
-                    f"Learners: % of the optimum lost after {source} N seasons, with 95% intervals", budgets
-                ),
+                self._overall(f"Learners: % of the optimum lost after {source} N seasons", budgets),
                 self._overall(f"{payer}: % of the optimum, in an average season", budgets, PAID),
             ]
         parts += [self._by_task(name) for name in self.active if len(self._suite["tasks"]) > 1]
         if any(self.has_bound(task) for name in self.active for task in self.learners[name]["tasks_taken"]):
             parts.append("* A gap to an upper bound, not regret. Means over such a task include it.")
         if any("-" in row for part in parts if isinstance(part, Table) for row in part.rows):
-            parts.append("A dash: a run was skipped, failed, played no season, or has no optimum above zero.")
+            parts.append("A dash: a run was skipped or failed, or played no season.")
+        parts += [
+            f"{task} is left out, since its optimum is not clearly above zero. The JSON has its regret in "
+            "money."
+            for task in self._suite["tasks"]
+            if any(has_no_share(learner["tasks"][task]) for learner in self.learners.values())
+        ]
+        if seeds >= FEWEST_SEEDS:
+            parts.append(
+                f"In brackets are 95% intervals over {seeds} seeds. On a single task they cover less often."
+            )
         if seeds < _ENOUGH_SEEDS:
             parts.append(f"{seeds} seed(s) are too few to rank learners by. Use {_ENOUGH_SEEDS} or more.")
         return parts
@@ -115,7 +123,7 @@ def _seasons_to_match(regrets: dict[int, float], mark: float) -> tuple[str, str]
 
 
 def _percentage(share: float) -> str:
-    return amount(100 * share, min(max(abs(100 * share), 0.1), 99), 2)
+    return amount(100 * share, min(max(abs(100 * share), 0.01), 99), 2)
 
 
 def _with_interval(mean: Mean | None) -> str:

@@ -16,6 +16,7 @@ import numpy as np
 
 from agents.extra import optional
 from agents.learners.log import Log
+from evaluation.engine.evaluator import Evaluator
 from evaluation.engine.trial import Trial
 from pricing_env.errors import InputError
 from pricing_env.family import FAMILY
@@ -99,7 +100,9 @@ def _create(name: str, trial: Trial, seasons: int) -> None:
     # With a hidden level, the log's observations read sales by the published demand.
     forecast = trial.published if trial.published.level else None
     env = gym.make("MarkdownPricing-v0", problem=trial.actual, forecast=forecast)
-    manager_regret = trial.score("manager", trial.manager(), _MANAGER_EPISODES)["manager"].regret
+    evaluator = Evaluator(trial.actual, _MANAGER_EPISODES, trial.scoring_seed, bound=trial.bound)
+    evaluator.add("manager", trial.manager())
+    manager_regret = evaluator.comparison()["manager"].regret
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"`(author|author_email|code_permalink)` is set to None")
         dataset = minari.create_dataset_from_buffers(

@@ -18,7 +18,7 @@ from pricing_env.family import FAMILY
 from pricing_env.problem import Problem
 
 MAX_BUDGETS = 20
-_FEWEST_SEEDS = 3  # for an interval: with two it can span ten orders of magnitude
+FEWEST_SEEDS = 3  # for an interval: with two it can span ten orders of magnitude
 
 Runs = Mapping[str, Sequence[float | None]]
 """For one learner, task and budget: each figure's value for each seed, or `None` where there was no score."""
@@ -105,6 +105,7 @@ class Track:
             task
             for task in self.tasks
             if not all(each["declined"] for seasons in self.budgets for each in runs(task, seasons))
+            and not has_no_share(tasks[task])
         ]
         means = {
             str(seasons): mean_of([tasks[task][str(seasons)] for task in taken]) for seasons in self.budgets
@@ -115,6 +116,15 @@ class Track:
             "tasks_taken": taken,
             "tasks": tasks,
         }
+
+
+def has_no_share(by_budget: Mapping[str, Runs]) -> bool:
+    """Whether some draw's optimum was too near zero, or below it, for regret to be a share of it."""
+    return any(
+        money is not None and share is None
+        for runs in by_budget.values()
+        for money, share in zip(runs["regret"], runs["relative_regret"])
+    )
 
 
 def mean_of(tasks: Sequence[Runs], figure: str = "relative_regret") -> Mean | None:
@@ -128,7 +138,7 @@ def mean_of(tasks: Sequence[Runs], figure: str = "relative_regret") -> Mean | No
         return None
     by_seed = np.mean(np.array(values, float), axis=0)
     mean, count = float(by_seed.mean()), len(by_seed)
-    plain = statistics.interval(mean, float(by_seed.std(ddof=1)), count) if count >= _FEWEST_SEEDS else None
+    plain = statistics.interval(mean, float(by_seed.std(ddof=1)), count) if count >= FEWEST_SEEDS else None
     if plain is None or mean <= 0 or by_seed.min() < 0:  # a simulated gap to a bound can fall below 0
         return Mean(mean, plain and list(plain))
     return Mean(mean, [mean * float(np.exp(end / mean - 1)) for end in plain])

@@ -1,6 +1,7 @@
 """What the single and the vector environment both offer."""
 
 import dataclasses
+import os
 import warnings
 from collections.abc import Mapping
 from enum import Enum
@@ -35,7 +36,10 @@ def _as_problem(source: ProblemSource) -> Problem:
         return Problem.paper()
     if isinstance(source, Mapping):
         return Problem(**source)
-    return source if isinstance(source, Problem) else Problem.load(source)
+    if isinstance(source, str | os.PathLike):
+        return Problem.load(source)
+    market_of(source)  # which refuses anything else
+    return source
 
 
 class PricingEnvBase:

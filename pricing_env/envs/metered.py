@@ -68,8 +68,8 @@ class Meter:
         if self.used + count > self.budget:
             error = InputError(
                 f"The learner went over its budget of {self.budget:,} season(s): it had used {self.used:,}, "
-                f"and began {count:,} more. See task.seasons_left, or with Stable-Baselines3 call "
-                "model.learn(task.sb3_steps(model))."
+                f"and began {count:,} more. Seasons for evaluation count too. See task.seasons_left, or for "
+                "Stable-Baselines3 task.sb3_steps(model, reserve)."
             )
             self.overdraft = self.overdraft or error
             raise error
@@ -94,7 +94,7 @@ class _Metered(PricingEnvBase):
     def __deepcopy__(self, memo: object) -> NoReturn:
         raise InputError(
             "A learner's environment cannot be copied, since the copy would replay a season for free. Make "
-            "another from the task."
+            "another from the task. Of a model that holds one, copy only the policy."
         )
 
 

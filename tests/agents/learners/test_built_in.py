@@ -45,7 +45,7 @@ def test_model_based_uses_nothing_of_the_published_demand():
     other = Trial(trial.published.replace(demand={"kind": "power", "scale": 5, "elasticity": 0.1}), 0)
     vars(other)["actual"] = trial.actual
     first, second = (
-        each.score("a", each.learn(model_based.learn, 6, False)[0], 100) for each in (trial, other)
+        each.score("a", *each.learn(model_based.learn, 6, False), 100) for each in (trial, other)
     )
     assert first["a"].regret == second["a"].regret
 

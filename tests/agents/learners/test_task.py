@@ -11,7 +11,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from stable_baselines3 import A2C, DQN, PPO, SAC
+from stable_baselines3.common.callbacks import EvalCallback
 from stable_baselines3.common.env_util import make_vec_env
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecNormalize
 
 from agents import Task, TrainedAgent, load_policy
@@ -130,7 +132,8 @@ def test_going_over_budget_fails_even_if_it_is_caught():
     for learner in (greedy, sly, confused):
         with pytest.raises(InputError, match=r"budget of 3 season.*had used 1, and began 3 more"):
             run(learner)
-    assert run(sly, seasons=4).seasons_used == 4
+    with pytest.warns(UserWarning, match="unfinished"):
+        assert run(sly, seasons=4).seasons_used == 4
 
 
 def test_no_copy_or_other_process_gets_free_seasons():
@@ -173,6 +176,15 @@ def test_stable_baselines_stays_within_the_budget(build, used):
         return model.learn(task.sb3_steps(model))
 
     assert run(learn, 10, Problem.paper()).seasons_used == used
+
+
+def test_a_reserve_leaves_seasons_for_evaluation():
+    def learn(task, seed):
+        model = A2C("MlpPolicy", task.make_env(), n_steps=3)
+        checks = EvalCallback(Monitor(task.make_env()), n_eval_episodes=2, eval_freq=9, verbose=0)
+        return model.learn(task.sb3_steps(model, reserve=4), checks)
+
+    assert run(learn, 10, Problem.paper()).seasons_used == 10
 
 
 def test_a_rollout_that_is_longer_than_the_budget_is_explained():

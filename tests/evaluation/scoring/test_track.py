@@ -88,6 +88,29 @@ def test_offline_has_its_own_cells_and_a_second_run_resumes(command):
     assert "3 of 3 cells" in said and again == online
 
 
+@pytest.mark.parametrize("name", ["counting:learn", "counting.py:learn"])
+def test_no_module_carries_what_it_learnt_into_the_next_cell(command, name):
+    Path("notes.py").write_text("SEEN = []")
+    Path("counting.py").write_text(
+        "from notes import SEEN\nOWN = []\n"
+        "def learn(task, seed):\n"
+        "    assert not SEEN and not OWN\n"
+        "    SEEN.append(1), OWN.append(1)\n"
+        "    return lambda state: 0.6\n"
+    )
+    assert not suite(command, "--learners", name, "--tasks", "paper", "--seeds", 2)[0]["failures"]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_task_that_makes_a_loss_is_named_and_left_out(command):
+    Problem.paper(q1=0.01).save("loss.toml")
+    arguments = "--tasks", "loss.toml,paper", "--seasons", 3, "--seeds", 1
+    found, said = suite(command, "--learners", "model-based", *arguments)
+    learner = found["learners"]["model-based"]
+    assert [learner["relative_regret"]["3"]] == learner["tasks"]["paper-v0"]["3"]["relative_regret"]
+    assert "loss.toml is left out" in said and learner["tasks"]["loss.toml"]["3"]["regret"][0] >= 0
+
+
 def test_the_interval_over_seeds_covers_a_skewed_mean():
     draws = stats.expon.rvs(size=(1000, 9, 5), random_state=0)
     low, high = np.transpose([mean_of([{"relative_regret": list(t)} for t in run]).interval for run in draws])
@@ -109,7 +132,7 @@ def test_the_seasons_to_match_follow_a_power_law():
         (["--seasons", ""], "whole numbers"),
         (["--seasons", "0"], "from 1 to"),
         (["--seasons", "1000000", "--tasks", "twenty-products"], "over the limit"),
-        (["--learners", "bellman"], "Unknown learner"),
+        (["--learners", "bellman"], "--agents"),
         (["--learners", "ppo:steps"], "Unknown learner"),
         (["--learners", "policy.npz"], "--agents"),
         (["--learners", "ppo,ppo"], "twice"),
@@ -134,7 +157,7 @@ def test_a_minari_dataset_has_the_learners_log_and_exact_reference_scores(comman
     episodes = list(dataset)
     found = evaluate_learner(
         Problem.load(task),
-        lambda task, seed: logs.append(task.log) or (lambda state: 1),
+        lambda task, seed: logs.append(task.log) or (lambda state: 100),
         200,
         2,
         offline=True,
