@@ -37,12 +37,10 @@ def learn(task: Task, seed: int) -> "_Greedy":
     prices = np.array(
         task.prices.ladder or np.linspace(task.prices.lowest, task.prices.highest, _PRICES_IN_A_RANGE)
     )
-    spaces_only, done = gym.Env[Array, np.int64](), 0.0
-    spaces_only.observation_space, spaces_only.action_space = (
-        task.observation_space,
-        gym.spaces.Discrete(len(prices)),
-    )
-    library, rounds = stable_baselines(), max(_ROUNDS, 2 * task.horizon)
+    spaces_only = gym.Env[Array, np.int64]()
+    spaces_only.observation_space = task.observation_space
+    spaces_only.action_space = gym.spaces.Discrete(len(prices))
+    library, rounds, done = stable_baselines(), max(_ROUNDS, 2 * task.horizon), 0.0
     with one_thread():
         model = library.DQN(
             "MlpPolicy",
@@ -79,10 +77,8 @@ class _Greedy(RandomController):
         self._model, self._prices = model, prices
 
     def price(self, state: State) -> Array:
-        best, count = (
-            self._model.predict(self._observations.of_state(state), deterministic=True)[0],
-            len(state.stock),
-        )
+        best, _ = self._model.predict(self._observations.of_state(state), deterministic=True)
+        count = len(state.stock)
         explores = self._generator.random(count) < self.exploration
         choice = np.where(explores, self._generator.integers(len(self._prices), size=count), best)
         return allowed_in(self._market, state, self._prices[choice])

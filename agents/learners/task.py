@@ -43,9 +43,8 @@ class Task(Terms):
     def __init__(self, _meter: Meter, _log: Log | None = None, _seed: int = 0) -> None:
         super().__init__(_meter.forecast)
         self._meter, self.seasons, self.log = _meter, _meter.budget, _log
-        self._generator = np.random.default_rng(_seed).spawn(1)[
-            0
-        ]  # not the stream that the learner would make
+        # Spawned, so that it is not the stream that the learner would make from the same seed.
+        (self._generator,) = np.random.default_rng(_seed).spawn(1)
         self._seed_spaces(self.action_space, self.observation_space)
 
     def _seed_spaces(self, *spaces: Space) -> None:

@@ -54,14 +54,12 @@ class Figures(TypedDict):
 
 def figures(scored: Comparison, name: str, paid: Paid) -> Figures:
     agent, bound = scored[name], scored.upper_bound
-    has_share = agent.relative_regret is not None
+    a_season = None if agent.relative_regret is None else paid.a_season  # if the bound can divide
     return Figures(
         relative_regret=agent.relative_regret,
         regret=agent.regret,
         regret_while_learning=paid.regret,
-        relative_regret_while_learning=paid.a_season / bound
-        if has_share and paid.a_season is not None
-        else None,
+        relative_regret_while_learning=None if a_season is None else a_season / bound,
         seasons_used=paid.seasons,
         upper_bound=bound,
     )
@@ -75,7 +73,7 @@ class Trial:
     seed: int
 
     def _secret(self, purpose: str) -> int:
-        """Each use of chance has its own seed, from which neither the others nor `seed` can be worked out."""
+        """Each use of chance has its own seed, which shows neither the others nor `seed`."""
         words = FAMILY, self.published.name, int(self.seed), purpose
         return int.from_bytes(hashlib.sha256(repr(words).encode()).digest()[:16])
 
@@ -127,18 +125,19 @@ class Trial:
             raise InputError("The learner returned None. It must return its agent.")
         return agent, paid_for(meter, self.bound)
 
+    def _forecast_of(self, agent: AnyAgent) -> Problem:
+        """A built-in agent, or a method of one, reads a hidden level by the demand that it was built for."""
+        owner = getattr(agent, "__self__", agent)
+        if not isinstance(owner, Controller):
+            return self.published
+        has_other_terms = market_of(self.published).first_difference(market_of(owner.problem))
+        return self.published if has_other_terms else owner.problem  # the evaluator refuses other terms
+
     def score(
         self, name: str, agent: AnyAgent, paid: Paid, episodes: int, trajectories: bool | None = False
     ) -> Comparison:
-        """On new seasons. An agent that fails raises `InputError`.
-
-        A built-in agent reads a hidden level by the demand that it was built for.
-        """
-        forecast, owner = self.published, getattr(agent, "__self__", agent)
-        if isinstance(owner, Controller) and not market_of(forecast).first_difference(
-            market_of(owner.problem)
-        ):
-            forecast = owner.problem
+        """On new seasons. An agent that fails raises `InputError`."""
+        forecast = self._forecast_of(agent)
         evaluator = Evaluator(forecast, episodes, self.scoring_seed, self.actual, trajectories, self.bound)
         probe = partial(learner_checks.probe, agent, forecast, self.actual, self._secret("probe"))
         before = probe()

@@ -39,7 +39,6 @@ class Curves:
         return self._suite["tasks"][task]["measured_against"] not in (None, "optimum")
 
     def tables(self, budgets_a_table: int = _BUDGETS_A_TABLE) -> list[str | Table]:
-        seeds = self._suite["settings"]["seeds"]
         source = "a manager's log of" if self.offline else "learning from"
         payer = "The manager's regret in the log" if self.offline else "Regret paid while learning"
         parts: list[str | Table] = []
@@ -50,9 +49,14 @@ class Curves:
                 self._overall(f"{payer}: % of the optimum, in an average season", budgets, PAID),
             ]
         parts += [self._by_task(name) for name in self.active if len(self._suite["tasks"]) > 1]
+        has_dash = any("-" in row for part in parts if isinstance(part, Table) for row in part.rows)
+        return [*parts, *self._notes(has_dash)]
+
+    def _notes(self, has_dash: bool) -> list[str]:
+        seeds, parts = self._suite["settings"]["seeds"], []
         if any(self.has_bound(task) for name in self.active for task in self.learners[name]["tasks_taken"]):
             parts.append("* A gap to an upper bound, not regret. Means over such a task include it.")
-        if any("-" in row for part in parts if isinstance(part, Table) for row in part.rows):
+        if has_dash:
             parts.append("A dash: a run was skipped or failed, or played no season.")
         parts += [
             f"{task} is left out, since its optimum is not clearly above zero. The JSON has its regret in "
@@ -62,7 +66,8 @@ class Curves:
         ]
         if seeds >= FEWEST_SEEDS:
             parts.append(
-                f"In brackets are 95% intervals over {seeds} seeds. On a single task they cover less often."
+                f"In brackets are 95% intervals over {seeds} seeds. They are too low if a rare bad run was "
+                "missed."
             )
         if seeds < _ENOUGH_SEEDS:
             parts.append(f"{seeds} seed(s) are too few to rank learners by. Use {_ENOUGH_SEEDS} or more.")
@@ -74,10 +79,8 @@ class Curves:
         rows = [(name, self.shared) for name in self.active if self.shared]
         rows += [(n, own) for n in self.learners if (n, own := self.learners[n]["tasks_taken"]) not in rows]
         for name, tasks in rows:
-            curve, count = (
-                self.curve(name, tasks, figure),
-                f"{len(tasks)}{' *' * any(map(self.has_bound, tasks))}",
-            )
+            curve = self.curve(name, tasks, figure)
+            count = f"{len(tasks)}{' *' * any(map(self.has_bound, tasks))}"
             table.rows.append([name, count, *(_with_interval(curve.get(seasons)) for seasons in budgets)])
         return table
 
