@@ -2,9 +2,6 @@
 
 from contextlib import suppress
 
-import numpy as np
-from scipy import special
-
 from agents.bellman import BellmanAgent
 from agents.learners.fitted_problem import fitted_problem
 from agents.learners.log import joined, play
@@ -12,6 +9,7 @@ from agents.learners.manager import Manager
 from agents.learners.task import Task
 from agents.protocol import Controller, RandomController
 from agents.replanning import PosteriorMeanAgent
+from agents.solvers.numerics.quadrature import even_shocks
 from agents.solvers.one_product.bellman import OneProductSolution
 from agents.solvers.one_product.grids import Grids
 from pricing_env.arrays import Array
@@ -76,6 +74,6 @@ class _Explorer(RandomController):
     def price(self, state: State) -> Array:
         count = len(state.stock)
         if state.period == 0:  # normal quantiles and not draws, so that even two seasons err on both sides
-            self._offsets = _SEASON_OFFSET * special.ndtri((np.arange(count) + 0.5) / count)
+            self._offsets = _SEASON_OFFSET * even_shocks(count)
         change = self._offsets + self._generator.normal(0, _PERIOD_JITTER, count)
         return allowed_in(self._market, state, self._planner.price(state) + self._scale * change)

@@ -4,6 +4,7 @@ import numpy as np
 import torch
 from torch import nn
 
+from agents.rl.training import one_thread
 from pricing_env.arrays import Array, Values
 from pricing_env.differentiable import TensorState, simulate_profits
 from pricing_env.model.market import Market
@@ -66,16 +67,13 @@ class Network(nn.Module):
 
 def trained_network(problem: Problem, fixed_price: Values, steps: int | None, seed: int) -> Network:
     """It leaves torch's global generator and its number of threads as they were."""
-    market, threads = market_of(problem), torch.get_num_threads()
+    market = market_of(problem)
     steps = steps or int(np.clip(_PERIODS_TRAINED / market.horizon, _FEWEST_STEPS, _MOST_STEPS))
-    torch.set_num_threads(1)  # quicker for so small a network, and the same on every machine
-    try:
-        with torch.random.fork_rng(devices=[]), torch.enable_grad():
-            torch.manual_seed(seed)
-            network = Network(market, fixed_price)
-            _train(network, problem, steps, np.random.default_rng([seed, _STREAM]))
-    finally:
-        torch.set_num_threads(threads)
+    # One thread is quicker for so small a network, and the same on every machine.
+    with one_thread(), torch.random.fork_rng(devices=[]), torch.enable_grad():
+        torch.manual_seed(seed)
+        network = Network(market, fixed_price)
+        _train(network, problem, steps, np.random.default_rng([seed, _STREAM]))
     return network
 
 

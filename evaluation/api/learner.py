@@ -7,14 +7,14 @@ from agents.learners.registry import LearnerSpec, checked
 from agents.learners.task import Learner
 from evaluation.api.result import Result
 from evaluation.engine.evaluator import check_size
-from evaluation.engine.trial import Trial, figures
+from evaluation.engine.trial import Figures, Trial, figures
 from pricing_env.problem import Problem
 
 _NAME = "learner"
 
 
 @dataclass(frozen=True, eq=False)
-class LearnerResult:
+class LearnerResult(Figures):
     """What a learner lost, against the optimum of the demand that its seed drew.
 
     Attributes:
@@ -27,12 +27,6 @@ class LearnerResult:
         result: The returned agent's evaluation, under the name `"learner"`. `result.actual` is the draw.
     """
 
-    relative_regret: float | None
-    regret: float
-    regret_while_learning: float
-    relative_regret_while_learning: float | None
-    seasons_used: int
-    upper_bound: float
     result: Result = field(repr=False)
 
 
@@ -67,4 +61,4 @@ def evaluate_learner(
     scored = trial.score(_NAME, agent, paid, episodes, trajectories=None)
     for caution in scored.cautions.values():
         warnings.warn(caution, stacklevel=2)
-    return LearnerResult(**figures(scored, _NAME, paid), result=Result(**vars(scored)))
+    return LearnerResult(**vars(figures(scored, _NAME, paid)), result=Result(**vars(scored)))

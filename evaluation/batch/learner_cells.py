@@ -50,7 +50,7 @@ class LearnerCell:
             return self._result({}, declined=str(error))
         except (Exception, SystemExit) as error:
             return self.failed(describe(error))
-        return self._result(figures(scored, name, paid), cautions=scored.cautions.get(name))
+        return self._result(vars(figures(scored, name, paid)), cautions=scored.cautions.get(name))
 
     def _result(self, found: Mapping[str, object], **remarks: str | None) -> CellResult:
         """Remarks are by name, as in a cell of agents."""

@@ -3,7 +3,6 @@
 import hashlib
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import TypedDict
 
 import numpy as np
 
@@ -41,8 +40,9 @@ def check_budget(problem: Problem, seasons: int) -> int:
     return seasons
 
 
-class Figures(TypedDict):
-    """The public `LearnerResult` documents them."""
+@dataclass(frozen=True, eq=False)
+class Figures:
+    """The public `LearnerResult` adds to them, and documents them."""
 
     relative_regret: float | None
     regret: float

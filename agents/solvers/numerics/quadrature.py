@@ -1,6 +1,7 @@
 """Averaging over a normal shock, such as the one behind the hidden demand level."""
 
 import numpy as np
+from scipy import special
 
 from pricing_env.arrays import Array
 from pricing_env.model.market import Market
@@ -8,6 +9,11 @@ from pricing_env.model.market import Market
 FEW_NODES = 13
 """Enough to rank plans. Each one more costs a whole backward pass."""
 _WIDEST = 6.0  # standard deviations
+
+
+def even_shocks(count: int) -> Array:
+    """Standard normal quantiles that are all equally likely, to stand in for that many draws."""
+    return special.ndtri((np.arange(count) + 0.5) / count)
 
 
 def normal_weights(shocks: Array) -> Array:

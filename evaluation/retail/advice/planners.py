@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from scipy import special
 
 from agents.solvers.hidden_level.scaled import ScaledProblem
+from agents.solvers.numerics.quadrature import even_shocks
 from agents.solvers.one_product.bellman import OneProductSolution
 from agents.solvers.one_product.fixed import fixed_price_values
 from agents.solvers.one_product.grids import Grids
@@ -24,7 +24,7 @@ from pricing_env.schema import LARGEST
 # of the range between them. The exact planner has the number that format 1 was released with.
 _EPISODES, _EXACT_EPISODES = 250, 1000
 # The largest source of doubt takes these even shocks in place of random ones, which steadies the range.
-_EVEN_SHOCKS = special.ndtri((np.arange(_EPISODES) + 0.5) / _EPISODES)
+_EVEN_SHOCKS = even_shocks(_EPISODES)
 
 Table: TypeAlias = dict[str, object]
 """Of a scenario."""
