@@ -3,8 +3,8 @@
 An agent is given the problem. It scores 0 for the best fixed price, and 1 for the optimum or bound.
 
 A learner is a function learn(task, seed), which gets a budget of seasons in place of the
-demand and returns an agent. --learners, --seasons or --offline runs learners, and then agents
-run only if --agents names them.
+demand and returns an agent. --learners, --seasons, --split or --offline runs learners, and
+then agents run only if --agents names them.
 
 Each finished cell is saved, so the same command resumes after an interruption.
 """
@@ -32,7 +32,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("--list", action="store_true", help="show the tasks and stop")
     parser.add_agents(_AGENTS)
     parser.set_defaults(agents=None)
-    parser.add_argument("--tasks", metavar="A,B", help="task names or scenario files (all tasks)")
+    parser.add_argument(
+        "--tasks",
+        metavar="A,B",
+        help="task names, scenario files, or 'open' for the learners' three open tasks (all the others)",
+    )
     parser.add_argument(
         "--seeds",
         type=int,
@@ -54,6 +58,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         help=f"model-based, ppo, dqn, file.py:function or module:function ({_ONLINE}; offline, {_OFFLINE})",
     )
     learning.add_argument("--seasons", metavar="N,M", help=f"the budgets ({_SEASONS})")
+    learning.add_argument(
+        "--split",
+        metavar="NAME",
+        help="of the open tasks: validation to tune on, test to report (validation)",
+    )
     learning.add_argument("--offline", action="store_true", help="give a manager's log, and no environment")
     learning.add_argument(
         "--export-logs", metavar="DIR", help="write those logs here as Minari datasets, and stop"
@@ -66,27 +75,39 @@ def _suite(arguments: Namespace) -> int:
     from agents.registry import parse_agents
     from evaluation.batch.cells import run_cells
     from evaluation.batch.workers import Workers
+    from evaluation.engine.trial import VALIDATION, check_split
     from evaluation.output import terminal
     from evaluation.output.files import write_json
     from evaluation.scoring import leaderboard, scores
     from evaluation.scoring.track import Track, parse_seasons
+    from pricing_env.errors import InputError
+    from pricing_env.families.family import Family, as_family
     from pricing_env.files import check_writable
 
     if arguments.list:
         terminal.show(*leaderboard.task_list())
         return 0
     learning = arguments.offline or any(
-        given is not None for given in (arguments.learners, arguments.seasons, arguments.export_logs)
+        vars(arguments)[flag] is not None for flag in ("learners", "seasons", "split", "export_logs")
     )
     tasks, track = scores.load_tasks(arguments.tasks), None
+    open_tasks = [task for task, source in tasks.items() if isinstance(source, Family)]
+    if open_tasks and (arguments.agents is not None or not learning):
+        raise InputError(
+            f"{open_tasks[0]} is for learners, since agents are given the demand. Use --learners, "
+            "without --agents."
+        )
     seeds = scores.seed_range(
         arguments.seed, _given(arguments.seeds, _LEARNER_SEEDS if learning else _AGENT_SEEDS)
     )
     if learning:
         usual = _OFFLINE if arguments.offline else _ONLINE
         learners = parse_learners(arguments.learners if isinstance(arguments.learners, str) else usual)
-        budgets = parse_seasons(_given(arguments.seasons, _SEASONS), tasks)
-        track = Track(tasks, learners, budgets, seeds, arguments.offline, arguments.episodes)
+        families = {task: as_family(source) for task, source in tasks.items()}
+        split = _given(arguments.split, VALIDATION)
+        check_split(split, families.values())
+        budgets = parse_seasons(_given(arguments.seasons, _SEASONS), families)
+        track = Track(families, learners, budgets, seeds, arguments.offline, arguments.episodes, split)
         if arguments.export_logs is not None:
             return _export(arguments, track)
     agents = [] if learning and arguments.agents is None else parse_agents(_given(arguments.agents, _AGENTS))
@@ -126,7 +147,7 @@ def _export(arguments: Namespace, track: "Track") -> int:
     folder = Path(arguments.export_logs)
     check_writable(folder, folder=True)
     with terminal.progress() as report:
-        names = datasets.export(folder, track.tasks, track.budgets, track.seeds, partial(report, "Exporting"))
+        names = datasets.export(folder, track, partial(report, "Exporting"))
     terminal.show(*names, f"Set MINARI_DATASETS_PATH to {folder}, and open them with minari.load_dataset.")
     return 0
 

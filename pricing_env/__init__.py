@@ -8,12 +8,14 @@ import gymnasium
 from pricing_env.envs.single import MarkdownPricingEnv
 from pricing_env.envs.vector import MarkdownPricingVectorEnv
 from pricing_env.errors import InputError, UnsupportedError
+from pricing_env.families.family import Family
 from pricing_env.model.state import State
 from pricing_env.problem import Problem
-from pricing_env.tasks import TASKS, gymnasium_id
+from pricing_env.tasks import OPEN_TASKS, TASKS, gymnasium_id
 
 __all__ = [
     "TASKS",
+    "Family",
     "InputError",
     "MarkdownPricingEnv",
     "MarkdownPricingVectorEnv",
@@ -22,9 +24,9 @@ __all__ = [
     "UnsupportedError",
 ]
 
-for _id, _task in {"MarkdownPricing-v0": None, **{gymnasium_id(task): task for task in TASKS}}.items():
+for _task in (None, *TASKS, *OPEN_TASKS):
     gymnasium.register(
-        _id,
+        gymnasium_id(_task) if _task else "MarkdownPricing-v0",
         entry_point="pricing_env:MarkdownPricingEnv",
         vector_entry_point="pricing_env:MarkdownPricingVectorEnv",
         kwargs={"problem": _task} if _task else {},

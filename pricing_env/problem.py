@@ -19,9 +19,21 @@ from pricing_env.model.noise.counts import NegativeBinomial, Poisson
 from pricing_env.model.noise.family import Noise
 from pricing_env.model.noise.multipliers import NO_NOISE, Beta, CustomNoise, Gamma, Lognormal
 from pricing_env.model.prices import MAX_HORIZON, Prices
-from pricing_env.schema import LARGEST, Name, NonNegative, Number, Positive, Table, Whole, explain, of_kind
+from pricing_env.schema import (
+    LARGEST,
+    Name,
+    NonNegative,
+    Number,
+    Positive,
+    Share,
+    Table,
+    Whole,
+    explain,
+    of_kind,
+)
 
 MAX_PRODUCTS = 1000
+MAX_FEATURES = 1000
 MAX_LEVEL_STD = 2  # beyond this most seasons sell next to nothing, and the quadrature over levels fails
 MAX_APPEAL = 500  # exp(appeal) must fit in a double, summed over products
 
@@ -92,6 +104,8 @@ class Problem(Table):
         level: `{"kind": "gamma", "std": ...}` for a hidden factor on each season's demand.
         products: For `mnl` demand, in place of `stock` and `prices`: a dict for each product, with
             `name`, `stock`, `appeal` and `prices`.
+        features: Numbers from 0 to 1 that describe what is on sale. States and observations show them.
+        observe_sales: Whether observations also carry the last period's price and sales.
     """
 
     name: Name = "scenario"
@@ -104,6 +118,8 @@ class Problem(Table):
     noise: Annotated[SerializeAsAny[Noise], BeforeValidator(_as_noise)]
     level: Annotated[Gamma | None, BeforeValidator(_as_level)] = None
     products: Annotated[tuple[Product, ...], Field(max_length=MAX_PRODUCTS)] = ()
+    features: Annotated[tuple[Share, ...], Field(max_length=MAX_FEATURES)] = ()
+    observe_sales: bool = False
 
     def __init__(self, /, **keys: Any) -> None:
         try:
@@ -189,6 +205,11 @@ class Problem(Table):
 
     @cached_property
     def _market(self) -> Market:
+        market = self._new_market()
+        market.features, market.observes_sales = np.array(self.features, float), self.observe_sales
+        return market
+
+    def _new_market(self) -> Market:
         if isinstance(self.demand, Logit):
             offers = [self._offer(product) for product in self.products]
             appeal = [product.appeal for product in self.products]
@@ -263,10 +284,10 @@ def one_product_market(problem: Problem) -> OneProductMarket:
 def market_of(problem: Problem) -> Market:
     """The problem's rules in the form that environments and solvers compute with."""
     if not isinstance(problem, Problem):
-        usual = (
-            "task.assuming(demand, noise)"
-            if hasattr(problem, "assuming")
-            else "Problem.paper() or Problem.load(...)"
-        )
+        usual = "Problem.paper() or Problem.load(...)"
+        if hasattr(problem, "assuming"):
+            usual = "task.assuming(demand, noise)"
+        elif hasattr(problem, "around"):
+            usual = "family.sample(seed)"
         raise InputError(f"Expected a Problem, such as {usual}, not {problem!r}.")
     return problem._market

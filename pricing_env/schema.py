@@ -23,6 +23,7 @@ def _plain_number(value: object) -> object:
 Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST), BeforeValidator(_plain_number)]
 NonNegative = Annotated[float, Field(ge=0, le=LARGEST), BeforeValidator(_plain_number)]
 Positive = Annotated[float, Field(gt=0, le=LARGEST), BeforeValidator(_plain_number)]
+Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(_plain_number)]
 Whole = Annotated[int, BeforeValidator(_plain_number)]
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 

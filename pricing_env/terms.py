@@ -9,6 +9,7 @@ from pricing_env.arrays import Values
 from pricing_env.envs.actions import actions_for
 from pricing_env.envs.observations import Observations
 from pricing_env.errors import UnsupportedError
+from pricing_env.families.family import Family, recipe_of
 from pricing_env.model.prices import Prices
 from pricing_env.problem import Problem, market_of
 
@@ -27,6 +28,7 @@ class Terms:
         )
         self.prices: Prices | tuple[Prices, ...] = published.prices or tuple(market.rules)
         self.has_hidden_level = market.level is not None
+        self.feature_count = len(published.features)
         self.observation_space = Observations(market).space()
         self.action_space = actions_for(market).space()
 
@@ -48,6 +50,8 @@ class Terms:
         return self._published.replace(name="estimate", demand=demand, noise=noise, level=level)
 
 
-def problem_to_play(source: Problem | Terms) -> Problem:
+def problem_to_play(source: Problem | Terms | Family) -> Problem:
     """One with the right spaces and observations, for a policy that needs no more."""
+    if isinstance(source, Family):
+        return recipe_of(source).published
     return source._published if isinstance(source, Terms) else source

@@ -13,7 +13,7 @@ from evaluation import evaluate
 from evaluation.engine.trial import Trial
 from evaluation.retail.model import load_model
 from pricing_env import TASKS, MarkdownPricingEnv, Problem
-from pricing_env.family import FAMILY
+from pricing_env.families.around import FAMILY
 
 STORED = ROOT / "tests" / "stored"
 

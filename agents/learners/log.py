@@ -1,7 +1,7 @@
 """Whole seasons as arrays, and playing them with a controller."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
@@ -27,6 +27,7 @@ class Log:
         prices: Those charged, shape (seasons, horizon).
         sales: Units sold, shape (seasons, horizon). Where no stock was left after, demand may have been more.
         stock: Units at the start of each period and at the end, shape (seasons, horizon + 1).
+        features: Of each season's product, shape (seasons, features). Most tasks have none.
     """
 
     observations: Array
@@ -35,13 +36,14 @@ class Log:
     prices: Array
     sales: Array
     stock: Array
+    features: Array = field(default_factory=lambda: np.empty((0, 0)))
 
     def __len__(self) -> int:
         return len(self.rewards)
 
 
 def joined(logs: Sequence[Log]) -> Log:
-    return Log(*(np.concatenate([getattr(log, field.name) for log in logs]) for field in fields(Log)))
+    return Log(*(np.concatenate([getattr(log, each.name) for log in logs]) for each in fields(Log)))
 
 
 def play(env: MarkdownPricingVectorEnv, seller: Controller) -> Log:
@@ -59,4 +61,6 @@ def play(env: MarkdownPricingVectorEnv, seller: Controller) -> Log:
         steps.append((action, reward, info["price"], info["sales"]))
         observations.append(observation)
         stocks.append(info["stock"])
-    return Log(*(np.stack(by_period, axis=1) for by_period in (observations, *zip(*steps), stocks)))
+    features = np.empty((env.num_envs, 0)) if state.features is None else state.features.astype(float)
+    arrays = [np.stack(by_period, axis=1) for by_period in (observations, *zip(*steps), stocks)]
+    return Log(*[*arrays, features])

@@ -14,6 +14,7 @@ from pricing_env.envs.metered import Meter, MeteredEnv, MeteredVectorEnv
 from pricing_env.envs.single import MarkdownPricingEnv
 from pricing_env.envs.vector import MarkdownPricingVectorEnv
 from pricing_env.errors import InputError, check_count
+from pricing_env.families.family import Family
 from pricing_env.terms import Terms
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 
 
 class Task(Terms):
-    """A seller's rules and a budget of seasons, with nothing about demand. `learn(task, seed)` is given one.
+    """A seller's rules and a budget of seasons, without the demand. `learn(task, seed)` is given one.
 
     With several products, the stock and the costs are arrays, and `prices` is a tuple.
 
@@ -36,12 +37,17 @@ class Task(Terms):
         leftover_cost: For each unit left at the end.
         holding_cost: For each unit left after each period.
         has_hidden_level: Whether each season has a level of demand of its own, as the observations show.
+        feature_count: How many features describe the product, as the observations' last entries.
+        family: The `Family` that the demand was drawn from. A learner that samples it uses the recipe.
         observation_space: That of a single environment.
         action_space: Likewise.
     """
 
-    def __init__(self, _meter: Meter, _log: Log | None = None, _seed: int = 0) -> None:
+    def __init__(
+        self, _meter: Meter, _log: Log | None = None, _seed: int = 0, _family: Family | None = None
+    ) -> None:
         super().__init__(_meter.forecast)
+        self.family = _family or Family.around(_meter.forecast)
         self._meter, self.seasons, self.log = _meter, _meter.budget, _log
         # Spawned, so that it is not the stream that the learner would make from the same seed.
         (self._generator,) = np.random.default_rng(_seed).spawn(1)

@@ -15,6 +15,7 @@ from agents.trained.wrappers import Wrapper
 from pricing_env.arrays import Array
 from pricing_env.envs.single import MarkdownPricingEnv
 from pricing_env.errors import InputError
+from pricing_env.families.family import Family
 from pricing_env.files import PathLike
 from pricing_env.model.state import State, allowed_in
 from pricing_env.problem import Problem
@@ -60,7 +61,7 @@ class PPOAgent(PolicyAgent):
 
 def load_policy(
     path: PathLike,
-    problem: Problem | Terms,
+    problem: Problem | Terms | Family,
     *,
     wrappers: Sequence[Wrapper] = (),
     statistics: Statistics = None,
@@ -71,7 +72,7 @@ def load_policy(
     Args:
         path: The `.npz` that `train` saves, or a `.zip` from Stable-Baselines3 or sb3-contrib. Opening a
             zip can run code, so load only those that you trust.
-        problem: The problem to price, or a learner's task.
+        problem: The problem to price, a learner's task, or a family.
         wrappers: For a zip, the Gymnasium wrappers that it was trained under, as for `TrainedAgent`.
         statistics: For a zip, as for `TrainedAgent`. A `VecNormalize` that was saved beside it is found
             without this.

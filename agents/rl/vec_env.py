@@ -21,14 +21,22 @@ class PricingVecEnv(VecEnv):
     Args:
         num_envs: The number of sub-environments.
         problem: A `Problem`, its `to_dict()`, a scenario file or a task's name. By default, the
-            paper's example.
+            paper's example. A `Family`, or an open task's name, gives each its own training draws.
         render_mode: `"ansi"`, `"rgb_array"` or `None`.
+        seasons_per_draw: On a family, the seasons for which a sub-environment keeps its draw; by default 1.
     """
 
     def __init__(
-        self, num_envs: int = 1, problem: ProblemSource = None, render_mode: str | None = None
+        self,
+        num_envs: int = 1,
+        problem: ProblemSource = None,
+        render_mode: str | None = None,
+        *,
+        seasons_per_draw: int | None = None,
     ) -> None:
-        self._set_up(MarkdownPricingVectorEnv(num_envs, problem, render_mode))
+        self._set_up(
+            MarkdownPricingVectorEnv(num_envs, problem, render_mode, seasons_per_draw=seasons_per_draw)
+        )
 
     @classmethod
     def _around(cls, env: MarkdownPricingVectorEnv) -> Self:
@@ -80,6 +88,8 @@ class PricingVecEnv(VecEnv):
             info[key] if info[key].ndim > 1 else info[key].tolist() for key in ("price", "sales", "stock")
         )
         infos = [{"price": price, "sales": sales, "stock": stock} for price, sales, stock in zip(*columns)]
+        for each, season in zip(infos, info["season"].tolist() if "season" in info else ()):
+            each["season"] = season
         for each, observation in zip(infos, () if last is None else last):
             each["terminal_observation"], each["TimeLimit.truncated"] = observation, False
         return infos

@@ -18,6 +18,7 @@ from agents.trained.training_state import TrainingState
 from agents.trained.wrappers import NAME_THEM, Moments, Wrapper, wrapped
 from pricing_env.envs.single import MarkdownPricingEnv
 from pricing_env.errors import InputError
+from pricing_env.families.family import Family
 from pricing_env.files import PathLike
 from pricing_env.problem import Problem
 from pricing_env.terms import Terms, problem_to_play
@@ -41,7 +42,7 @@ class TrainedAgent:
 
     Args:
         policy: A model with Stable-Baselines3's `predict`, or a function from observations to actions.
-        problem: The problem to price, or a learner's task.
+        problem: The problem to price, a learner's task, or a family.
         wrappers: Functions from an environment to a wrapped one, innermost first, as for
             `gymnasium.make_vec`. For example `[lambda env: FrameStackObservation(env, 3)]`.
         statistics: What a normaliser gathered in training: the `obs_rms` of the `NormalizeObservation`
@@ -53,7 +54,7 @@ class TrainedAgent:
     def __init__(
         self,
         policy: Predictor | Callable[..., object],
-        problem: Problem | Terms,
+        problem: Problem | Terms | Family,
         *,
         wrappers: Sequence[Wrapper] = (),
         statistics: Statistics = None,

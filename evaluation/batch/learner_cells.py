@@ -1,31 +1,32 @@
 """The cell for one learner, with one budget, in one trial."""
 
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 from agents.learners.registry import LearnerSpec
 from evaluation.batch.cells import REMARKS, CellResult, digest_of
 from evaluation.engine.failures import describe
-from evaluation.engine.trial import Trial, figures
+from evaluation.engine.trial import Trial
 from pricing_env.errors import UnsupportedError
-from pricing_env.problem import Problem
+from pricing_env.families.family import from_description
 
 
 @lru_cache(maxsize=1)  # neighbouring cells share a trial, and so its optimum
-def _trial(scenario: str, seed: int) -> Trial:
-    return Trial(Problem(**json.loads(scenario)), seed)
+def _trial(family: str, seed: int, split: str) -> Trial:
+    return Trial(from_description(family), seed, split)
 
 
 @dataclass(frozen=True)
 class LearnerCell:
-    scenario: str
+    family: str
+    """As `described`."""
     learner: LearnerSpec
     seasons: int
     offline: bool
     episodes: int
     seed: int
+    split: str
 
     @property
     def has_plugin(self) -> bool:
@@ -35,22 +36,22 @@ class LearnerCell:
     def key(self) -> str:
         learner = self.learner.name, self.learner.plugin and self.learner.plugin.digest
         return digest_of(
-            "learner", self.scenario, learner, self.seasons, self.offline, self.episodes, self.seed
+            "learner", self.family, learner, self.seasons, self.offline, self.episodes, self.seed, self.split
         )
 
     def failed(self, reason: str) -> CellResult:
         return self._result({}, failures=reason)
 
     def run(self) -> CellResult:
-        trial, name = _trial(self.scenario, self.seed), self.learner.name
+        trial, name = _trial(self.family, self.seed, self.split), self.learner.name
+        load = partial(self.learner.load, trial.learner_seed)
         try:
-            agent, paid = trial.learn(self.learner.load(trial.learner_seed), self.seasons, self.offline)
-            scored = trial.score(name, agent, paid, self.episodes)
+            figures, scored = trial.run(name, load, self.seasons, self.offline, self.episodes)
         except UnsupportedError as error:
             return self._result({}, declined=str(error))
         except (Exception, SystemExit) as error:
             return self.failed(describe(error))
-        return self._result(vars(figures(scored, name, paid)), cautions=scored.cautions.get(name))
+        return self._result(vars(figures), cautions=scored.cautions.get(name))
 
     def _result(self, found: Mapping[str, object], **remarks: str | None) -> CellResult:
         """Remarks are by name, as in a cell of agents."""

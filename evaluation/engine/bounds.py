@@ -88,10 +88,15 @@ class Optimum(StepwiseBound):
         if state.period == 0 and len(price) > 1 and (price == price[0]).all():  # one state, one price
             best, regret = self.regret(state_at(solution.market, 0, solution.market.stock), price[:1])
             return np.broadcast_to(best, price.shape), np.broadcast_to(regret, len(price))
-        best = solution.price(state)
-        if np.array_equal(best, price):
-            return best, np.zeros(len(price))
-        return best, np.maximum(solution.q_value(state, best) - solution.q_value(state, price), 0.0)
+        return regret_under(solution, state, price)
+
+
+def regret_under(solution: Solution, state: State, price: Array) -> tuple[Array, Array]:
+    """`StepwiseBound.regret`, by the Q-values of the optimal policy."""
+    best = solution.price(state)
+    if np.array_equal(best, price):
+        return best, np.zeros(len(price))
+    return best, np.maximum(solution.q_value(state, best) - solution.q_value(state, price), 0.0)
 
 
 class PerfectInformation(UpperBound):

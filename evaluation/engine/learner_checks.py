@@ -18,6 +18,7 @@ WRAP_IT = (
     "return agents.TrainedAgent(function, task)."
 )
 _PROBE_SEASONS = 16
+_SHOWN_FOR_EACH_SOLD = 3  # an automatic reset after each last season shows up to twice as many as were sold
 
 
 def is_plain_function(agent: AnyAgent) -> bool:
@@ -46,6 +47,11 @@ def cautions(
         )
     if 2 * paid.abandoned > paid.seasons:
         found.append(f"It left {paid.abandoned:,} of its {paid.seasons:,} seasons unfinished.")
+    if paid.seasons and paid.products_shown > _SHOWN_FOR_EACH_SOLD * paid.seasons:
+        found.append(
+            f"It saw the features of {paid.products_shown:,} products and sold only {paid.seasons:,}. If it "
+            "chose among them, its task was easier than other learners'."
+        )
     return found
 
 

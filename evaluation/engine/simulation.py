@@ -12,13 +12,15 @@ from agents.randomness import global_generators
 from agents.trained.player import RolloutError
 from evaluation.engine.bounds import StepwiseBound, UpperBound
 from evaluation.engine.failures import AgentError, describe
+from evaluation.engine.new_products import PRODUCTS_A_BATCH, NewProducts, OwnOptima
 from pricing_env.arrays import Array, read_only
 from pricing_env.envs.scripted import Script
+from pricing_env.families.recipe import Demands
 from pricing_env.model.belief import Belief
 from pricing_env.model.market import Market
 from pricing_env.model.prices import Counters
 from pricing_env.model.seasons import Seasons
-from pricing_env.model.state import State, with_counters
+from pricing_env.model.state import State, features_of, with_counters
 from pricing_env.problem import Problem, market_of
 
 STOCK_BINS = 40
@@ -63,13 +65,13 @@ def simulate(
 ) -> Run:
     """The agent plans on `problem` and the world follows `actual`.
 
-    Demand depends on `seed` alone. The agent's own draws follow `agent_seed`, which defaults to it.
+    Demand depends on `seed` alone. The agent's own draws follow `agent_seed`, which defaults to it. If the
+    bound is one of `NewProducts`, the seasons sell those, and `actual` gives only the terms.
     """
     market = market_of(actual)
-    run, size = (
-        _empty_run(market, episodes, all_paths),
-        _episodes_within(market, _DECISIONS_A_BATCH, _LARGEST_BATCH),
-    )
+    run = _empty_run(market, episodes, all_paths)
+    largest = PRODUCTS_A_BATCH if isinstance(bound, NewProducts) else _LARGEST_BATCH
+    size = _episodes_within(market, _DECISIONS_A_BATCH, largest)
     stream = np.random.SeedSequence(seed if agent_seed is None else agent_seed, spawn_key=(_AGENT_STREAM,))
     agent_seed = int(stream.generate_state(1)[0])
     try:
@@ -84,8 +86,10 @@ def simulate(
             generator = np.random.default_rng(
                 np.random.SeedSequence(seed, spawn_key=(_DEMAND_STREAM, number))
             )
-            batch = _Batch(market_of(problem), market, min(size, episodes - start), generator)
-            batch.play(adapter, bound, run, start)
+            measure = bound.batch(number) if isinstance(bound, NewProducts) else bound
+            demands = measure.demands if isinstance(measure, OwnOptima) else None
+            script = _script(market, demands, min(size, episodes - start), generator)
+            _Batch(market_of(problem), script).play(adapter, measure, run, start)
             if progress:
                 progress(min(start + size, episodes) / episodes)
     return run
@@ -108,17 +112,22 @@ def _empty_run(market: Market, episodes: int, all_paths: bool) -> Run:
     )
 
 
-class _Batch:
-    """Seasons that follow `market`, for an agent that reads its sales by its own `forecast`."""
+def _script(market: Market, demands: Demands | None, count: int, generator: np.random.Generator) -> Script:
+    level_shocks = generator.standard_normal(count) if market.level else None
+    shocks = generator.standard_normal((market.horizon, count, *market.shape))
+    return Script(demands.market() if demands else market, level_shocks, shocks, demands)
 
-    def __init__(self, forecast: Market, market: Market, count: int, generator: np.random.Generator) -> None:
-        self._forecast, self._market, self._count = forecast, market, count
-        self._seasons = Seasons(market, count)
-        self._level_shock = generator.standard_normal(count) if market.level else None
-        self._seasons.start(self._level_shock)
-        self._agents_belief = Seasons(forecast, count).belief
-        by_period = (market.horizon, *self._seasons.shape)  # so that one period's entries are contiguous
-        self._shocks = generator.standard_normal(by_period)
+
+class _Batch:
+    """Seasons that follow a script, for an agent that reads its sales by its own `forecast`."""
+
+    def __init__(self, forecast: Market, script: Script) -> None:
+        self._forecast, self._script, self._market = forecast, script, script.market
+        by_period = script.shocks.shape  # so that one period's entries are contiguous
+        self._count = by_period[1]
+        self._seasons = Seasons(script.market, self._count)
+        self._seasons.start(script.level_shocks)
+        self._agents_belief = Seasons(forecast, self._count).belief
         self._prices, self._sales = np.zeros(by_period).swapaxes(0, 1), np.zeros(by_period).swapaxes(0, 1)
 
     def play(self, adapter: Adapter, bound: UpperBound | None, run: Run, start: int) -> None:
@@ -142,7 +151,7 @@ class _Batch:
                 _record(run.best_prices[:, period], start, best)
                 run.regret_map[period] += self._by_stock_left(state.stock, lost)
         if bound and not isinstance(bound, StepwiseBound):
-            regret = bound.by_season(self._level_shock) - profit
+            regret = bound.by_season(self._script.level_shocks) - profit
         run.regret_sums += regret.sum(), np.square(regret).sum()
         run.units_sold += float(self._sales.sum())
         for store, values in ((run.profits, profit), (run.prices, self._prices), (run.sales, self._sales)):
@@ -150,21 +159,26 @@ class _Batch:
 
     def _begin(self, adapter: Adapter) -> Ask:
         try:
-            return adapter.prices_for(
-                Script(self._market, self._level_shock, self._shocks), self._shown_state(0)
-            )
+            return adapter.prices_for(self._script, self._shown_state(0))
         except RolloutError as error:
             raise AgentError(f"in period {error.period}: {describe(error.__cause__ or error)}") from error
         except (Exception, SystemExit) as error:
             raise AgentError(f"in period 0: {describe(error)}") from error
 
     def _state(self, period: int, belief: Belief | None, take: Callable[..., Array] = np.asarray) -> State:
-        now = take(self._seasons.stock), take(self._seasons.last_price)
-        past = read_only(self._prices[:, :period]), read_only(self._sales[:, :period])
-        counters = self._seasons.counters
-        learnt = (take(belief.estimate), take(belief.evidence)) if belief else (None, None)
-        state = State(period, *now, *past, *learnt)
-        return with_counters(state, counters and Counters(*map(np.copy, counters)))
+        seasons, features = self._seasons, features_of(self._market, self._count)
+        state = State(
+            period,
+            stock=take(seasons.stock),
+            last_price=take(seasons.last_price),
+            prices=read_only(self._prices[:, :period]),
+            sales=read_only(self._sales[:, :period]),
+            level_estimate=take(belief.estimate) if belief else None,
+            evidence=take(belief.evidence) if belief else None,
+            last_sales=take(seasons.last_sales),
+            features=None if features is None else take(features),
+        )
+        return with_counters(state, seasons.counters and Counters(*map(np.copy, seasons.counters)))
 
     def _shown_state(self, period: int) -> State:
         """With copies of what drives the season, since torch ignores the read-only flag."""
@@ -173,7 +187,7 @@ class _Batch:
     def _sell(self, state: State, asked: Array) -> Array:
         """One period. Returns the rewards."""
         seasons, period = self._seasons, state.period
-        sales, reward = seasons.step(asked, self._shocks[period])
+        sales, reward = seasons.step(asked, self._script.shocks[period])
         self._prices[:, period], self._sales[:, period] = seasons.last_price, sales
         if self._agents_belief:
             self._agents_belief = self._forecast.updated_belief(

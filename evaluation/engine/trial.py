@@ -1,7 +1,8 @@
 """One run of a learner: the demand that its seed draws, its budget, and what it loses."""
 
 import hashlib
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -15,15 +16,19 @@ from evaluation.engine import learner_checks
 from evaluation.engine.bounds import UpperBound, tightest_bound
 from evaluation.engine.comparison import Comparison
 from evaluation.engine.evaluator import Evaluator
+from evaluation.engine.new_products import NewProducts, batch_generator
 from evaluation.engine.paid import Paid, paid_for
 from pricing_env.envs.metered import Meter
-from pricing_env.errors import InputError, check_count
-from pricing_env.family import FAMILY, member
+from pricing_env.errors import InputError, check_count, suggest
+from pricing_env.families.family import Family, as_family, is_open, recipe_of, times_trained_on
+from pricing_env.families.recipe import Draw
 from pricing_env.problem import Problem, market_of
 
 MAX_SEASONS = 1_000_000
 MAX_DECISIONS = 30_000_000
 """Seasons × periods × products, in one budget. Each has its shock and its price in memory."""
+
+VALIDATION, TEST = SPLITS = "validation", "test"
 
 _OFFLINE = "Offline, a learner has no environment. Its seasons are in task.log."
 _OVER = "A learner's environments are closed once it has returned its agent."
@@ -40,6 +45,19 @@ def check_budget(problem: Problem, seasons: int) -> int:
     return seasons
 
 
+def check_split(split: str, families: Iterable[Family]) -> None:
+    if split in ("train", "training"):
+        raise InputError(
+            "Nothing is scored on training draws. Family.sample gives those. Choose validation or test."
+        )
+    if split not in SPLITS:
+        raise InputError(f"Unknown split {split!r}. {suggest(str(split), SPLITS)}")
+    if split == TEST and not any(map(is_open, families)):
+        raise InputError(
+            "Only the open tasks have test draws. On other tasks, report seeds that you did not tune on."
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Figures:
     """The public `LearnerResult` adds to them, and documents them."""
@@ -50,9 +68,11 @@ class Figures:
     relative_regret_while_learning: float | None
     seasons_used: int
     upper_bound: float
+    split: str | None
+    uses_recipe: bool
 
 
-def figures(scored: Comparison, name: str, paid: Paid) -> Figures:
+def _figures(scored: Comparison, name: str, paid: Paid, split: str | None, uses_recipe: bool) -> Figures:
     agent, bound = scored[name], scored.upper_bound
     a_season = None if agent.relative_regret is None else paid.a_season  # if the bound can divide
     return Figures(
@@ -62,6 +82,8 @@ def figures(scored: Comparison, name: str, paid: Paid) -> Figures:
         relative_regret_while_learning=None if a_season is None else a_season / bound,
         seasons_used=paid.seasons,
         upper_bound=bound,
+        split=split,
+        uses_recipe=uses_recipe,
     )
 
 
@@ -69,12 +91,28 @@ def figures(scored: Comparison, name: str, paid: Paid) -> Figures:
 class Trial:
     """Every learner and every budget meets the same demand and the same seasons in one trial."""
 
-    published: Problem
+    source: Problem | Family
+    """A problem stands for the family around it."""
     seed: int
+    asked_split: str = VALIDATION
+    _bounds: dict[int, UpperBound] = field(default_factory=dict, init=False, repr=False, compare=False)
+
+    @cached_property
+    def family(self) -> Family:
+        return as_family(self.source)
+
+    @property
+    def published(self) -> Problem:
+        return recipe_of(self.family).published
+
+    @property
+    def split(self) -> str | None:
+        """Only an open task has splits."""
+        return self.asked_split if is_open(self.family) else None
 
     def _secret(self, purpose: str) -> int:
         """Each use of chance has its own seed, which shows neither the others nor `seed`."""
-        words = FAMILY, self.published.name, int(self.seed), purpose
+        words = self.family.name, self.split or self.published.name, int(self.seed), purpose
         return int.from_bytes(hashlib.sha256(repr(words).encode()).digest()[:16])
 
     @property
@@ -86,24 +124,65 @@ class Trial:
         return self._secret("scoring") % (MAX_SEED + 1)
 
     @cached_property
+    def _draw(self) -> Draw:
+        recipe = recipe_of(self.family)
+        return Draw(recipe, recipe.draws(np.random.default_rng(self._secret("demand")), 1))
+
+    @property
+    def catalogue(self) -> Draw | None:
+        """The draw, if each of its seasons sells a new product."""
+        return self._draw if self._draw.recipe.product_size else None
+
+    @cached_property
     def actual(self) -> Problem:
-        return member(self.published, np.random.default_rng(self._secret("demand")).uniform(-1, 1, 4))
+        """The draw. Of a catalogue, the first of the new products on which agents are scored."""
+        problem = self._draw.problem(batch_generator(self._secret("products"), 0))
+        return (
+            problem.replace(name=f"a new {problem.name} product each season") if self.catalogue else problem
+        )
 
     @cached_property
     def bound(self) -> UpperBound:
         return tightest_bound(self.actual)
 
+    def bound_over(self, episodes: int) -> UpperBound:
+        """What an agent is measured against in that many new seasons."""
+        if not self.catalogue:
+            return self.bound
+        if episodes not in self._bounds:
+            self._bounds[episodes] = NewProducts(self.catalogue, self._secret("products"), episodes)
+        return self._bounds[episodes]
+
     def manager(self) -> Manager:
         return Manager(self.published, seed=self._secret("manager"))
 
     def meter(self, seasons: int) -> Meter:
-        return Meter(
-            self.actual, self.published, check_budget(self.published, seasons), self._secret("seasons")
+        seasons, terms = (
+            check_budget(self.published, seasons),
+            self.published if self.catalogue else self.actual,
         )
+        return Meter(terms, self.published, seasons, self._secret("seasons"), self.catalogue)
 
     def log(self, meter: Meter) -> Log:
         """The manager spends the whole budget."""
         return play(Task(meter).make_vec(meter.budget), self.manager())
+
+    def run(
+        self,
+        name: str,
+        load: Callable[[], Learner],
+        seasons: int,
+        offline: bool,
+        episodes: int,
+        trajectories: bool | None = False,
+    ) -> tuple[Figures, Comparison]:
+        """A learner has used the recipe if it says so, or takes a training draw from its import on."""
+        before = times_trained_on()
+        learner = load()
+        agent, paid = self.learn(learner, seasons, offline)
+        scored = self.score(name, agent, paid, episodes, trajectories)
+        uses_recipe = bool(getattr(learner, "uses_recipe", False)) or times_trained_on() > before
+        return _figures(scored, name, paid, self.split, uses_recipe), scored
 
     def learn(self, learner: Learner, seasons: int, offline: bool) -> tuple[AnyAgent, Paid]:
         """Whatever the learner raises is passed on. So is going over budget, even if it caught that."""
@@ -112,7 +191,7 @@ class Trial:
             log, meter.closed_because = self.log(meter), _OFFLINE
         try:
             with global_generators(self.learner_seed):
-                agent = learner(Task(meter, log, self.learner_seed), self.learner_seed)
+                agent = learner(Task(meter, log, self.learner_seed, self.family), self.learner_seed)
         except Exception as error:
             if meter.overdraft and error is not meter.overdraft:
                 raise meter.overdraft from error
@@ -123,7 +202,7 @@ class Trial:
             raise meter.overdraft
         if agent is None:
             raise InputError("The learner returned None. It must return its agent.")
-        return agent, paid_for(meter, self.bound)
+        return agent, paid_for(meter, None if self.catalogue else self.bound)
 
     def _forecast_of(self, agent: AnyAgent) -> Problem:
         """A built-in agent, or a method of one, reads a hidden level by the demand that it was built for."""
@@ -137,8 +216,8 @@ class Trial:
         self, name: str, agent: AnyAgent, paid: Paid, episodes: int, trajectories: bool | None = False
     ) -> Comparison:
         """On new seasons. An agent that fails raises `InputError`."""
-        forecast = self._forecast_of(agent)
-        evaluator = Evaluator(forecast, episodes, self.scoring_seed, self.actual, trajectories, self.bound)
+        forecast, bound = self._forecast_of(agent), self.bound_over(episodes)
+        evaluator = Evaluator(forecast, episodes, self.scoring_seed, self.actual, trajectories, bound)
         probe = partial(learner_checks.probe, agent, forecast, self.actual, self._secret("probe"))
         before = probe()
         evaluator.add(name, agent, seed=self.learner_seed)

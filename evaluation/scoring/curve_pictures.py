@@ -18,7 +18,7 @@ def overall(curves: Curves, palette: dict[str, str]) -> Picture:
     with styled():
         picture, (axes,) = Picture.panels(size=(6, 3.8))
         _draw(axes, curves, curves.shared, palette, "relative_regret")
-        axes.set_title(f"The returned agent, over {len(curves.shared)} task(s)")
+        axes.set_title(curves.on_split(f"The returned agent, over {len(curves.shared)} task(s)"))
     return picture
 
 
@@ -26,7 +26,7 @@ def paid(curves: Curves, palette: dict[str, str]) -> Picture:
     with styled():
         picture, (axes,) = Picture.panels(size=(6, 3.8))
         _draw(axes, curves, curves.shared, palette, PAID)
-        axes.set_title("An average season while learning")
+        axes.set_title(curves.on_split("An average season while learning"))
     return picture
 
 
@@ -34,7 +34,7 @@ def on_task(curves: Curves, task: str, palette: dict[str, str]) -> Picture:
     with styled():
         picture, (axes,) = Picture.panels()
         _draw(axes, curves, [task], palette, "relative_regret")
-        axes.set_title(label(task))
+        axes.set_title(curves.on_split(label(task)))
     return picture
 
 

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from agents.learners.registry import MODEL_BASED
+from evaluation.engine.trial import VALIDATION
 from evaluation.output.terminal import Table
 from evaluation.output.text import amount, percent
 from evaluation.scoring.track import FEWEST_SEEDS, Mean, has_no_share, mean_of
 from pricing_env.arrays import TINY
+from pricing_env.families.around import FAMILY
 
 PAID = "relative_regret_while_learning"
 _FEW_SEASONS = 10  # about what a seller can have, so it is the mark for other learners to match
@@ -22,6 +24,7 @@ class Curves:
         self._suite, self.learners = suite, suite["learners"]
         self.budgets: list[int] = suite["learning"]["seasons"]
         self.offline: bool = suite["learning"]["offline"]
+        self.split: str | None = suite["learning"]["split"]
         self.active = [name for name, learner in self.learners.items() if learner["tasks_taken"]]
         self.shared = self._taken_by(self.active)
         """The tasks on which all can be compared."""
@@ -34,6 +37,12 @@ class Curves:
         runs = self.learners[name]["tasks"]
         means = {n: mean_of([runs[task][str(n)] for task in tasks], figure) for n in self.budgets}
         return {seasons: mean for seasons, mean in means.items() if mean}
+
+    def marked(self, name: str) -> str:
+        return f"{name} †" if self.learners[name]["uses_recipe"] else name
+
+    def on_split(self, title: str) -> str:
+        return f"{title} ({self.split} draws)" if self.split else title
 
     def has_bound(self, task: str) -> bool:
         return self._suite["tasks"][task]["measured_against"] not in (None, "optimum")
@@ -56,6 +65,9 @@ class Curves:
         seeds, parts = self._suite["settings"]["seeds"], []
         if any(self.has_bound(task) for name in self.active for task in self.learners[name]["tasks_taken"]):
             parts.append("* A gap to an upper bound, not regret. Means over such a task include it.")
+        if any(learner["uses_recipe"] for learner in self.learners.values()):
+            parts.append("† It uses the family's recipe or training draws, as the rules allow.")
+        parts += self._notes_on_tuning()
         if has_dash:
             parts.append("A dash: a run was skipped or failed, or played no season.")
         parts += [
@@ -73,19 +85,43 @@ class Curves:
             parts.append(f"{seeds} seed(s) are too few to rank learners by. Use {_ENOUGH_SEEDS} or more.")
         return parts
 
+    def _notes_on_tuning(self) -> list[str]:
+        families, notes = self._suite["learning"]["families"], []
+        if self.split == VALIDATION:
+            notes.append("These are validation draws, for tuning. For a figure to report, add --split test.")
+        elif self.split:
+            notes.append("These are test draws. The figures are fair only if nothing was tuned on them.")
+        if unsplit := [task for task, family in families.items() if family == FAMILY]:
+            which = (
+                "These tasks have" if len(unsplit) == len(families) else f"{', '.join(unsplit)}: there are"
+            )
+            notes.append(
+                f"{which} no separate test draws. Settings that were tuned on these seeds look far better "
+                "than they are, so tune with another --seed than you report."
+            )
+        return notes
+
     def _overall(self, title: str, budgets: Sequence[int], figure: str = "relative_regret") -> Table:
         """A learner that takes more than the shared tasks has a second row for all of its own."""
-        table = Table(title, ["learner", "tasks", *(f"N = {seasons:,}" for seasons in budgets)], [])
+        table = Table(
+            self.on_split(title), ["learner", "tasks", *(f"N = {seasons:,}" for seasons in budgets)], []
+        )
         rows = [(name, self.shared) for name in self.active if self.shared]
         rows += [(n, own) for n in self.learners if (n, own := self.learners[n]["tasks_taken"]) not in rows]
         for name, tasks in rows:
             curve = self.curve(name, tasks, figure)
             count = f"{len(tasks)}{' *' * any(map(self.has_bound, tasks))}"
-            table.rows.append([name, count, *(_with_interval(curve.get(seasons)) for seasons in budgets)])
+            table.rows.append(
+                [self.marked(name), count, *(_with_interval(curve.get(seasons)) for seasons in budgets)]
+            )
         return table
 
     def _by_task(self, name: str) -> Table:
-        table = Table(f"{name}: mean % lost, by task", ["task", *(f"N = {n:,}" for n in self.budgets)], [])
+        table = Table(
+            self.on_split(f"{name}: mean % lost, by task"),
+            ["task", *(f"N = {n:,}" for n in self.budgets)],
+            [],
+        )
         for task in self.learners[name]["tasks_taken"]:
             curve = self.curve(name, [task])
             cells = (

@@ -5,7 +5,7 @@ import os
 import re
 import tempfile
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import product
 from pathlib import Path
@@ -18,8 +18,8 @@ from agents.extra import optional
 from agents.learners.log import Log
 from evaluation.engine.evaluator import Evaluator
 from evaluation.engine.trial import Trial
+from evaluation.scoring.track import Track
 from pricing_env.errors import InputError
-from pricing_env.family import FAMILY
 from pricing_env.problem import Problem, market_of
 from pricing_env.tasks import task_name
 
@@ -31,20 +31,16 @@ _OURS = "markdown_pricing"  # the key of the metadata that Minari does not defin
 _MANAGER_EPISODES = 20_000  # for its value: an error of about 0.1% of the optimum
 
 
-def export(
-    folder: Path,
-    tasks: Mapping[str, Problem],
-    budgets: Sequence[int],
-    seeds: range,
-    progress: Callable[[float], None],
-) -> list[str]:
+def export(folder: Path, track: Track, progress: Callable[[float], None]) -> list[str]:
     """The datasets' ids. Each is written whole or not at all, and one that is there already is kept."""
     for module in ("minari", "h5py"):
         optional(module, "Minari", "minari")
     wanted: dict[str, tuple[Trial, int]] = {}
-    for (task, problem), seed, seasons in product(tasks.items(), seeds, budgets):
+    for (task, family), seed, seasons in product(track.tasks.items(), track.seeds, track.budgets):
+        trial = Trial(family, seed, track.split)
         stem = task_name(task) or re.sub(r"[^-\w]", "_", Path(task).stem, flags=re.ASCII)
-        name, log = f"{stem}-manager-{seasons}-seed{seed}-v0", (Trial(problem, seed), seasons)
+        draw = f"{trial.split}-seed{seed}" if trial.split else f"seed{seed}"
+        name, log = f"{stem}-manager-{seasons}-{draw}-v0", (trial, seasons)
         if name in wanted or ((folder / name).exists() and _stored_about(folder / name) != _about(*log)):
             raise InputError(
                 f"{folder / name} would replace another dataset. Rename the scenario file, or choose "
@@ -63,7 +59,8 @@ def export(
 
 def _about(trial: Trial, seasons: int) -> str:
     """All that decides the log."""
-    about = {"family": FAMILY, "scenario": trial.published.to_dict(), "seed": trial.seed, "seasons": seasons}
+    draw = {"split": trial.split} if trial.split else {"scenario": trial.published.to_dict()}
+    about = {"family": trial.family.name, **draw, "seed": trial.seed, "seasons": seasons}
     return json.dumps({"format": FORMAT} | about)
 
 
@@ -100,23 +97,28 @@ def _create(name: str, trial: Trial, seasons: int) -> None:
     # With a hidden level, the log's observations read sales by the published demand.
     forecast = trial.published if trial.published.level else None
     env = gym.make("MarkdownPricing-v0", problem=trial.actual, forecast=forecast)
-    evaluator = Evaluator(trial.actual, _MANAGER_EPISODES, trial.scoring_seed, bound=trial.bound)
+    # No public environment sells the products of a validation or test catalogue, so its dataset has none.
+    recoverable, bound = None if trial.catalogue else env, trial.bound_over(_MANAGER_EPISODES)
+    evaluator = Evaluator(trial.actual, _MANAGER_EPISODES, trial.scoring_seed, bound=bound)
     evaluator.add("manager", trial.manager())
     manager_regret = evaluator.comparison()["manager"].regret
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"`(author|author_email|code_permalink)` is set to None")
+        warnings.filterwarnings("ignore", r"`?(eval_env|env_spec)`? is (set to )?None")
         dataset = minari.create_dataset_from_buffers(
             name,
             list(_episodes(trial.log(trial.meter(seasons)), trial.published)),
-            env=env,
-            eval_env=env,
+            env=recoverable,
+            eval_env=recoverable,
+            observation_space=env.observation_space,
+            action_space=env.action_space,
             algorithm_name="A noisy manager who marks down when sales lag",
-            ref_min_score=trial.bound.value - manager_regret,
-            ref_max_score=trial.bound.value,
+            ref_min_score=bound.value - manager_regret,
+            ref_max_score=bound.value,
             num_episodes_average_score=_MANAGER_EPISODES,
             description=(
                 f"{seasons:,} simulated seasons of markdown pricing. A normalised score of 0 is the "
-                f"manager's expected profit, and 1 is the {trial.bound.name}."
+                f"manager's expected profit, and 1 is the {bound.name}."
             ),
             data_format="hdf5",
         )

@@ -8,7 +8,7 @@ import numpy as np
 from evaluation.output.terminal import Table
 from evaluation.output.text import amount
 from evaluation.scoring.curves import Curves
-from pricing_env.tasks import TASKS, gymnasium_id, task_file
+from pricing_env.tasks import OPEN_TASKS, TASKS, gymnasium_id, task_file
 
 GIVEN_THE_MODEL = "agents that are given the model, or a simulator with no limit on seasons"
 _VERBS = {"declined": "skipped", "failures": "failed on", "cautions": "has a caution on"}
@@ -24,6 +24,9 @@ def task_list() -> list[str]:
             f"{task:<20}pricing_env:{gymnasium_id(task)}",
             f"    {file.read_text().splitlines()[0].removeprefix('# ')}",
         ]
+    lines += ["", "The open tasks, for learners (--tasks open):"]
+    for task, description in OPEN_TASKS.items():
+        lines += [f"{task:<23}pricing_env:{gymnasium_id(task)}", f"    {description}"]
     return lines
 
 

@@ -49,12 +49,11 @@ def _learner_sections(suite: dict[str, Any], curves: Curves, palette: dict[str, 
 
 
 def _learner_method(suite: dict[str, Any]) -> str:
-    settings = suite["settings"]
+    settings, families = suite["settings"], dict.fromkeys(suite["learning"]["families"].values())
     return (
         f"Learners: {settings['seeds']} seed(s) from {settings['seed']}. Each seed draws a task's demand "
-        f"from the family {suite['learning']['family']}, and the returned agent meets "
-        f"{settings['episodes']:,} new simulated seasons of it. Bars and bands are 95% intervals over the "
-        "seeds."
+        f"from its family ({', '.join(families)}), and the returned agent meets {settings['episodes']:,} new "
+        "simulated seasons of it. Bars and bands are 95% intervals over the seeds."
     )
 
 

@@ -16,20 +16,33 @@ from evaluation.engine.evaluator import check_size
 from evaluation.scoring.aggregate import FIGURES, aggregate
 from evaluation.scoring.track import Track
 from pricing_env.errors import InputError, check_count
+from pricing_env.families.family import Family
 from pricing_env.problem import Problem
-from pricing_env.tasks import TASKS, task_name
+from pricing_env.tasks import OPEN_TASKS, TASKS, open_task_name, task_name
+from pricing_env.terms import problem_to_play
 
 FORMAT = 1
 MAX_SEEDS = 100
+ALL_OPEN = "open"
 _LEAST_BASELINE = 2e-6  # of the bound: a smaller regret is grid error, and the fixed price is optimal
+# An open task has no one optimum. Each run's own is among the learners' figures.
+_OF_A_FAMILY: CellResult = {"optimum": None, "upper_bound": None, "measured_against": "optimum"}
 
 
-def load_tasks(text: str | None) -> dict[str, Problem]:
-    """From task names and scenario files, with commas; by default all tasks."""
+def load_tasks(text: str | None) -> dict[str, Problem | Family]:
+    """From task names and scenario files, with commas. By default, all but the open tasks."""
     names = TASKS if text is None else [name.strip() for name in text.split(",") if name.strip()]
     if not names:
         raise InputError("--tasks is empty. See the tasks with --list.")
-    return {task_name(name) or name: Problem.load(name) for name in names}
+    tasks: dict[str, Problem | Family] = {}
+    for name in names:
+        if name.lower() == ALL_OPEN:
+            tasks |= {task: Family.load(task) for task in OPEN_TASKS}
+        elif task := open_task_name(name):
+            tasks[task] = Family.load(task)
+        else:
+            tasks[task_name(name) or name] = Problem.load(name)
+    return tasks
 
 
 def seed_range(seed: int, seeds: int) -> range:
@@ -38,7 +51,7 @@ def seed_range(seed: int, seeds: int) -> range:
 
 
 def score(
-    tasks: dict[str, Problem],
+    tasks: dict[str, Problem | Family],
     agents: Sequence[AgentSpec],
     seeds: int,
     episodes: int,
@@ -49,8 +62,10 @@ def score(
     """The suite's JSON. Every run meets the same seasons; only the training seed differs."""
     cells = {}
     for task, problem in tasks.items():
+        check_size(problem_to_play(problem), episodes, seed)
+        if isinstance(problem, Family):
+            continue
         cells[task, "baseline", -1] = Cell.of(problem, [], 1, 0)
-        check_size(problem, episodes, seed)
         for spec in agents:
             for i in range(seeds if spec.seeded else 1):
                 cells[task, spec.name, i] = Cell.of(problem, [spec], episodes, seed, seed + i)
@@ -77,13 +92,13 @@ def score(
                     {"task": task, "agent": name, "seed": seed + max(i, 0), "reason": result[key][name]}
                 )
     for task, problem in tasks.items():
-        about = results[task, "baseline", -1]
+        about = _OF_A_FAMILY if isinstance(problem, Family) else results[task, "baseline", -1]
         baseline = Baseline(*about["baseline"]) if "baseline" in about else None
         suite["tasks"][task] = {key: about[key] for key in ("optimum", "upper_bound", "measured_against")} | {
             "fixed_price_regret": baseline and baseline.regret,
             "fixed_price_regret_ci": baseline
             and [baseline.regret + side * baseline.margin for side in (-1, 1)],
-            "scenario": problem.to_dict(),
+            "scenario": None if isinstance(problem, Family) else problem.to_dict(),
         }
         if baseline and baseline.regret <= max(_LEAST_BASELINE * abs(about["upper_bound"]), baseline.margin):
             baseline = None

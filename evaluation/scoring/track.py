@@ -1,6 +1,5 @@
 """The learning track: each learner on each task, budget and seed, and its regret over them."""
 
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -14,8 +13,8 @@ from evaluation.batch.learner_cells import LearnerCell
 from evaluation.engine import statistics
 from evaluation.engine.trial import Figures, Trial, check_budget
 from pricing_env.errors import InputError
-from pricing_env.family import FAMILY
-from pricing_env.problem import Problem
+from pricing_env.families.around import FAMILY
+from pricing_env.families.family import Family, described, is_open, recipe_of
 
 MAX_BUDGETS = 20
 FEWEST_SEEDS = 3  # for an interval: with two it can span ten orders of magnitude
@@ -36,7 +35,7 @@ class Mean(NamedTuple):
     interval: list[float] | None
 
 
-def parse_seasons(text: str, tasks: Mapping[str, Problem]) -> list[int]:
+def parse_seasons(text: str, tasks: Mapping[str, Family]) -> list[int]:
     """Budgets from a list with commas, in rising order."""
     try:
         budgets = sorted({int(word) for word in text.split(",") if word.strip()})
@@ -46,41 +45,45 @@ def parse_seasons(text: str, tasks: Mapping[str, Problem]) -> list[int]:
         raise InputError(
             f"--seasons takes 1 to {MAX_BUDGETS} whole numbers, as in 10,100,1000; found '{text}'."
         )
-    for problem, seasons in product(tasks.values(), budgets):
-        check_budget(problem, seasons)
+    for family, seasons in product(tasks.values(), budgets):
+        check_budget(recipe_of(family).published, seasons)
     return budgets
 
 
 @dataclass(frozen=True)
 class Track:
-    tasks: Mapping[str, Problem]
+    tasks: Mapping[str, Family]
     learners: Sequence[LearnerSpec]
     budgets: Sequence[int]
     seeds: range
     offline: bool
     episodes: int
+    split: str
 
     def cells(self) -> dict[Place, LearnerCell]:
         """Those of one trial are neighbours."""
         if len(self.tasks) * len(self.seeds) * len(self.learners) * len(self.budgets) > MAX_CELLS:
             raise InputError(f"tasks × seeds × learners × budgets is over the limit of {MAX_CELLS:,} runs.")
-        scenarios = {task: json.dumps(problem.to_dict()) for task, problem in self.tasks.items()}
+        families = {task: described(family) for task, family in self.tasks.items()}
         return {
             Place(task, seed, spec.name, seasons): LearnerCell(
-                scenarios[task], spec, seasons, self.offline, self.episodes, seed
+                families[task], spec, seasons, self.offline, self.episodes, seed, self.split
             )
             for task, seed, spec, seasons in product(self.tasks, self.seeds, self.learners, self.budgets)
         }
 
     def add_to(self, suite: dict[str, Any], results: Mapping[Place, CellResult]) -> None:
         """Put the results into the suite's JSON."""
+        are_open = list(map(is_open, self.tasks.values()))
         suite["learning"] = {
-            "family": FAMILY,
+            "family": None if all(are_open) else FAMILY,
+            "families": {task: family.name for task, family in self.tasks.items()},
+            "split": self.split if any(are_open) else None,
             "offline": self.offline,
             "seasons": list(self.budgets),
             "draws": {
-                task: [Trial(problem, seed).actual.to_dict() for seed in self.seeds]
-                for task, problem in self.tasks.items()
+                task: [Trial(family, seed, self.split).actual.to_dict() for seed in self.seeds]
+                for task, family in self.tasks.items()
             },
         }
         suite["learners"] = {spec.name: self._learner(spec.name, results) for spec in self.learners}
@@ -113,6 +116,7 @@ class Track:
         return {
             "relative_regret": {seasons: mean and mean.value for seasons, mean in means.items()},
             "relative_regret_ci": {seasons: mean and mean.interval for seasons, mean in means.items()},
+            "uses_recipe": any(any(runs["uses_recipe"]) for task in tasks.values() for runs in task.values()),
             "tasks_taken": taken,
             "tasks": tasks,
         }

@@ -5,7 +5,7 @@ import os
 import warnings
 from collections.abc import Mapping
 from enum import Enum
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
@@ -15,13 +15,15 @@ from pricing_env.arrays import Array, Indices, Mask, Values
 from pricing_env.envs import rendering
 from pricing_env.envs.actions import actions_for
 from pricing_env.envs.observations import Observations
+from pricing_env.envs.supply import Supply, TrainingDraws
 from pricing_env.errors import InputError, suggest
+from pricing_env.families.family import Family, is_open, recipe_of
 from pricing_env.files import PathLike
 from pricing_env.model.seasons import Seasons
 from pricing_env.problem import Problem, holds_code, market_of
-from pricing_env.tasks import task_name
+from pricing_env.tasks import open_task_name, task_name
 
-ProblemSource: TypeAlias = Problem | Mapping[str, object] | PathLike | None
+ProblemSource: TypeAlias = Problem | Family | Mapping[str, object] | PathLike | None
 
 _MAKE_ANOTHER = "To change the stock, the demand or the rules, make another environment with problem=..."
 
@@ -38,19 +40,33 @@ def _as_problem(source: ProblemSource) -> Problem:
         return Problem(**source)
     if isinstance(source, str | os.PathLike):
         return Problem.load(source)
-    market_of(source)  # which refuses anything else
-    return source
+    market_of(cast(Problem, source))  # which refuses anything else
+    return cast(Problem, source)
 
 
 class PricingEnvBase:
     render_mode: str | None
     _spec: EnvSpec | None = None
+    _supply: Supply | None = None
 
     def _set_up(
-        self, problem: ProblemSource, forecast: ProblemSource, render_mode: str | None, count: int | None
+        self,
+        problem: ProblemSource,
+        forecast: ProblemSource,
+        render_mode: str | None,
+        count: int | None,
+        seasons_per_draw: int | None,
     ) -> None:
         if render_mode is not None and render_mode not in rendering.MODES:
             raise InputError(f"Unknown render_mode {render_mode!r}. {suggest(render_mode, rendering.MODES)}")
+        if isinstance(problem, str) and open_task_name(problem):
+            problem = Family.load(problem)
+        if isinstance(problem, Family):
+            seasons = 1 if seasons_per_draw is None else seasons_per_draw
+            self._supply = TrainingDraws(problem, count or 1, seasons)
+            problem = recipe_of(problem).published
+        elif seasons_per_draw is not None:
+            raise InputError("seasons_per_draw is for a family. Try problem=Family.around(problem).")
         self._problem = _as_problem(problem)
         self.render_mode = render_mode
         self._forecast = self._problem if forecast is None else _as_problem(forecast)
@@ -65,8 +81,15 @@ class PricingEnvBase:
 
     @property
     def problem(self) -> Problem:
-        """The problem, which is fixed when the environment is made."""
-        return self._problem
+        """The problem. On a family, a single environment gives that of the season in progress."""
+        if self._supply is None:
+            return self._problem
+        if self._supply.demands is None or self._seasons.shape != self._market.shape:
+            raise AttributeError(
+                "On a family, each season has its own problem. After a reset, a single environment has it "
+                "as problem, and a vector environment has them all as problems."
+            )
+        return self._supply.demands.problem(0)
 
     @problem.setter
     def problem(self, problem: Problem) -> None:
@@ -86,8 +109,10 @@ class PricingEnvBase:
             }
             for key, problem in (("problem", self._problem), ("forecast", self._forecast)):
                 given = kwargs.get(key)
-                is_task = isinstance(given, str) and task_name(given)
-                if given is not None and not is_task and not holds_code(problem):
+                is_task = isinstance(given, str) and (task_name(given) or open_task_name(given))
+                if isinstance(given, Family):
+                    kwargs[key] = given.name if is_open(given) else given
+                elif given is not None and not is_task and not holds_code(problem):
                     kwargs[key] = problem.to_dict()
             spec = dataclasses.replace(spec, kwargs=kwargs)
         self._spec = spec
@@ -103,7 +128,13 @@ class PricingEnvBase:
     def _observe(self) -> Array:
         seasons = self._seasons
         return self._observations.encode(
-            seasons.period, seasons.stock, seasons.last_price, seasons.belief, seasons.counters
+            seasons.period,
+            seasons.stock,
+            seasons.last_price,
+            seasons.belief,
+            seasons.counters,
+            seasons.last_sales,
+            seasons.market.features,
         )
 
     def price_to_action(self, price: ArrayLike) -> Array | Indices:

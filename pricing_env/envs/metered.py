@@ -11,8 +11,10 @@ from pricing_env.arrays import Array, Indices, Mask, Values
 from pricing_env.envs.base import PricingEnvBase
 from pricing_env.envs.scripted import Script
 from pricing_env.envs.single import MarkdownPricingEnv
+from pricing_env.envs.supply import MAX_ENVS_ON_A_FAMILY, Chance, Supply
 from pricing_env.envs.vector import MarkdownPricingVectorEnv
-from pricing_env.errors import InputError
+from pricing_env.errors import InputError, check_count
+from pricing_env.families.recipe import Demands, Draw
 from pricing_env.model.seasons import Seasons
 from pricing_env.problem import Problem, market_of
 
@@ -26,18 +28,23 @@ class Meter:
     """Hands out `budget` seasons of `actual` in order, and records the prices that each was played at.
 
     All chance is drawn here and beforehand, so no seed that is given to an environment moves demand. The
-    first seasons of a larger budget are those of a smaller one.
+    first seasons of a larger budget are those of a smaller one. With a `catalogue`, every season sells a new
+    product of that draw, and `actual` gives only the terms.
     """
 
-    def __init__(self, actual: Problem, forecast: Problem, budget: int, seed: int) -> None:
+    def __init__(
+        self, actual: Problem, forecast: Problem, budget: int, seed: int, catalogue: Draw | None = None
+    ) -> None:
         self.actual, self.forecast, self.budget, market = actual, forecast, budget, market_of(actual)
-        levels, demands = np.random.default_rng(seed).spawn(2)
+        levels, demands, self._product_generator = np.random.default_rng(seed).spawn(3)
         shocks = demands.standard_normal((budget, market.horizon, *market.shape)).swapaxes(0, 1)
         self.script = Script(market, levels.standard_normal(budget) if market.level else None, shocks)
         self.prices: Array = np.zeros(shocks.shape)
         """(periods, seasons, products if several)."""
         self.periods_played: Indices = np.zeros(budget, np.intp)
-        self.used = 0
+        self.catalogue = catalogue
+        self._products: Array = np.zeros((budget, catalogue.recipe.product_size if catalogue else 0))
+        self.used = self.products_shown = 0
         self.overdraft: InputError | None = None
         """The first refusal, which stands even if it was caught."""
         self.closed_because: str | None = None
@@ -49,14 +56,31 @@ class Meter:
         if self.closed_because:
             raise InputError(self.closed_because)
 
-    def sell(self, seasons: Seasons, numbers: Indices, price: Values, running: Mask) -> tuple[Values, Values]:
+    def next_products(self, count: int) -> Array:
+        assert self.catalogue is not None
+        self.check_open()
+        self.products_shown += count
+        return self.catalogue.recipe.products(self._product_generator, count)
+
+    def script_of(self, seasons: slice) -> Script:
+        """For playing some of the seasons again."""
+        market, level_shocks, shocks, _ = self.script
+        demands = self.catalogue.demands(self._products[seasons]) if self.catalogue else None
+        level_shocks = None if level_shocks is None else level_shocks[seasons]
+        return Script(demands.market() if demands else market, level_shocks, shocks[:, seasons], demands)
+
+    def sell(
+        self, seasons: Seasons, numbers: Indices, price: Values, running: Mask, shelf: "_Shelf | None"
+    ) -> tuple[Values, Values]:
         """`Seasons.step`, for the `running` ones. Each that begins gets its entry in `numbers`."""
         self.check_open()
         period = np.broadcast_to(seasons.period, numbers.shape)
         beginning = running & (period == 0)
         if count := int(np.count_nonzero(beginning)):
             numbers[beginning] = self._take(count)
-        market, level_shocks, shocks = self.script
+            if shelf:
+                self._products[numbers[beginning]] = shelf.put_on_sale(np.atleast_1d(beginning))
+        market, level_shocks, shocks, _ = self.script
         if market.level and level_shocks is not None:
             seasons.level = market.level.draw(level_shocks[numbers])
         outcome = seasons.step(price, shocks[period, numbers])
@@ -83,13 +107,46 @@ class Meter:
         raise InputError(_ONE_PROCESS)
 
 
+class _Shelf(Supply):
+    """The product that each sub-environment shows. It stays through any resets until it has been on sale."""
+
+    def __init__(self, meter: Meter, catalogue: Draw, count: int) -> None:
+        self._meter, self._catalogue = meter, catalogue
+        self._products: Array = np.zeros((count, catalogue.recipe.product_size))
+        self._needs_product = np.ones(count, bool)
+
+    def renew(self, mask: Mask, chance: Chance) -> Demands | None:
+        new = (mask & self._needs_product) | (self.demands is None)
+        if not new.any():
+            return None
+        self._products[new] = self._meter.next_products(int(np.count_nonzero(new)))
+        self._needs_product[new] = False
+        return self._put(new, self._catalogue.demands(self._products[new]))
+
+    def reseeded(self, mask: Mask) -> None:
+        """No seed of the learner's moves a product."""
+
+    def put_on_sale(self, mask: Mask) -> Array:
+        self._needs_product[mask] = True
+        return self._products[mask]
+
+
 class _Metered(PricingEnvBase):
+    _supply: _Shelf | None = None
+
+    def _draw_on(self, meter: Meter, count: int) -> None:
+        self._meter = meter
+        if meter.catalogue:
+            self._supply = _Shelf(
+                meter, meter.catalogue, check_count("num_envs", count, 1, MAX_ENVS_ON_A_FAMILY)
+            )
+
     @property  # type: ignore[misc]
     def problem(self) -> Problem:
         raise AttributeError("A learner's environment does not show its problem. The task has the rules.")
 
     def __dir__(self) -> list[str]:
-        return [name for name in super().__dir__() if name != "problem"]
+        return [name for name in super().__dir__() if name not in ("problem", "problems")]
 
     def __deepcopy__(self, memo: object) -> NoReturn:
         raise InputError(
@@ -99,15 +156,16 @@ class _Metered(PricingEnvBase):
 
 
 class MeteredEnv(_Metered, MarkdownPricingEnv):  # type: ignore[misc]
-    """A season is counted at its first step. A reset shows nothing of demand, so it is free."""
+    """A season is counted at its first step. A reset shows no sales, so it is free."""
 
     def __init__(self, meter: Meter) -> None:
         meter.check_open()
         super().__init__(meter.actual, forecast=meter.forecast)
-        self._meter, self._number = meter, np.zeros((), np.intp)
+        self._draw_on(meter, 1)
+        self._number = np.zeros((), np.intp)
 
     def _sell(self, price: Values) -> tuple[Values, Values]:
-        return self._meter.sell(self._seasons, self._number, price, np.ones((), bool))
+        return self._meter.sell(self._seasons, self._number, price, np.ones((), bool), self._supply)
 
 
 class MeteredVectorEnv(_Metered, MarkdownPricingVectorEnv):  # type: ignore[misc]
@@ -116,9 +174,14 @@ class MeteredVectorEnv(_Metered, MarkdownPricingVectorEnv):  # type: ignore[misc
     def __init__(self, meter: Meter, num_envs: int, autoreset_mode: AutoresetMode | str) -> None:
         meter.check_open()
         super().__init__(num_envs, meter.actual, autoreset_mode=autoreset_mode, forecast=meter.forecast)
-        self._meter, self._numbers = meter, np.zeros(num_envs, np.intp)
+        self._draw_on(meter, self.num_envs)
+        self._numbers = np.zeros(num_envs, np.intp)
+
+    @property
+    def problems(self) -> list[Problem]:
+        return [self.problem]  # which refuses
 
     def _sell(self, actions: ArrayLike, running: Mask) -> tuple[Array, Array]:
         prices = self._actions.prices(actions, (self.num_envs,))
-        sales, reward = self._meter.sell(self._seasons, self._numbers, prices, running)
+        sales, reward = self._meter.sell(self._seasons, self._numbers, prices, running, self._supply)
         return np.asarray(sales), np.asarray(reward)

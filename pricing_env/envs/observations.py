@@ -3,6 +3,8 @@
 `MarkdownPricingEnv` documents the entries.
 """
 
+from itertools import accumulate
+
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
@@ -23,13 +25,22 @@ class Observations:
     def __init__(self, market: Market) -> None:
         self._market = market
         self._products = len(market.rules)
-        self._shows_last_price = market.markdown_only or market.rules[0].limits_changes
         rules = market.rules[0]
+        self._shows_last_price = market.markdown_only or rules.limits_changes or market.observes_sales
         self._most_changes, self._longest_wait = rules.max_changes or 0, rules.min_hold - 1
-        self._counter_entries = bool(self._most_changes) + bool(self._longest_wait)
-        self._size = (
-            self._products * (1 + self._shows_last_price) + 1 + self._counter_entries + 2 * bool(market.level)
-        )
+        widths = {
+            "stock": self._products,
+            "time": 1,
+            "last price": self._products * self._shows_last_price,
+            "changes left": bool(self._most_changes),
+            "wait": bool(self._longest_wait),
+            "belief": 2 * bool(market.level),
+            "last sales": self._products * market.observes_sales,
+            "features": market.features.shape[-1],
+        }
+        ends = list(accumulate(widths.values()))
+        self._columns = {name: slice(end - widths[name], end) for name, end in zip(widths, ends)}
+        self._size = ends[-1]
         self._per_unit = 1 / market.stock
         linear, square = market.noise.variance_terms()
         # The evidence that shows as one half: about what half a season gathers, or for counts a whole one.
@@ -45,7 +56,10 @@ class Observations:
         last_price: Values,
         belief: Belief | None,
         counters: Counters | None,
+        last_sales: Values,
+        features: Array | None,
     ) -> Array:
+        """Without `features`, the problem's own are shown."""
         market = self._market
         parts = [stock * self._per_unit, 1 - period / market.horizon]
         if self._shows_last_price:
@@ -57,6 +71,10 @@ class Observations:
         if belief:
             estimate, evidence = belief
             parts += [estimate / (1 + estimate), evidence / (self._half_evidence + evidence)]
+        if market.observes_sales:
+            parts.append(last_sales * self._per_unit)
+        if market.features.size:
+            parts += list((market.features if features is None or not features.size else features).T)
         if isinstance(stock, float):
             return np.array(parts, np.float32)
         batch_shape = stock.shape[: stock.ndim - len(market.shape)]
@@ -74,7 +92,16 @@ class Observations:
         belief = None
         if state.level_estimate is not None and state.evidence is not None:
             belief = Belief(state.level_estimate, state.evidence)
-        return self.encode(state.period, state.stock, state.last_price, belief, counters_of(state))
+        last_sales = state.sales[:, -1:].sum(axis=1) if state.last_sales is None else state.last_sales
+        return self.encode(
+            state.period,
+            state.stock,
+            state.last_price,
+            belief,
+            counters_of(state),
+            last_sales,
+            state.features,
+        )
 
     def batch(self, observation: ArrayLike) -> Array:
         """One observation or several, as (episodes, entries)."""
@@ -92,26 +119,36 @@ class Observations:
 
     def decode(self, period: int, observations: Array) -> State:
         """The state behind observations that share a period, as far as they show it."""
-        market, count = self._market, self._products
-        shape = (len(observations), *market.shape)
-        stock = observations[:, :count].reshape(shape) * market.stock
-        if market.noise.whole:
-            stock = np.rint(stock)
+        market, shape = self._market, (len(observations), *self._market.shape)
+        entries = {name: observations[:, columns] for name, columns in self._columns.items()}
         last_price = np.full(shape, market.highest)
         if self._shows_last_price:
-            height = observations[:, count + 1 : 2 * count + 1].reshape(shape)
+            height = entries["last price"].reshape(shape)
             last_price = np.asarray(market.allowed(1, last_price, market.lowest + height * market.price_span))
         estimate = evidence = None
         if market.level:
-            odds = observations[:, -2:] / np.maximum(1 - observations[:, -2:], _LEAST_HEADROOM)
+            odds = entries["belief"] / np.maximum(1 - entries["belief"], _LEAST_HEADROOM)
             estimate, evidence = odds[:, 0], odds[:, 1] * self._half_evidence
         history = np.empty((len(observations), 0, *market.shape))
-        state = State(period, stock, last_price, history, history, estimate, evidence)
-        return with_counters(state, market.opening_counters and self._counters(observations))
+        state = State(
+            period,
+            self._units(entries["stock"]),
+            last_price,
+            history,
+            history,
+            estimate,
+            evidence,
+            last_sales=self._units(entries["last sales"]) if market.observes_sales else None,
+            features=entries["features"] if market.features.size else None,
+        )
+        return with_counters(state, market.opening_counters and self._counters(entries))
 
-    def _counters(self, observations: Array) -> Counters:
-        """An entry that is missing has a scale of 0, so any other may stand in for it."""
-        last = 2 + self._counter_entries  # they follow the stock, the time and the last price
-        changes_left, wait = observations[:, min(3, last)], observations[:, last]
+    def _units(self, shares: Array) -> Array:
+        units = shares.reshape(len(shares), *self._market.shape) * self._market.stock
+        return np.rint(units) if self._market.noise.whole else units
+
+    def _counters(self, entries: dict[str, Array]) -> Counters:
+        """An entry that is missing has no columns, so its sum is 0."""
+        changes_left, wait = (entries[name].sum(axis=1) for name in ("changes left", "wait"))
         counts = (1 - changes_left) * self._most_changes, wait * self._longest_wait
         return Counters(*(np.rint(count).astype(np.intp) for count in counts))

@@ -7,9 +7,10 @@ import numpy as np
 from pricing_env.arrays import Array, Values
 from pricing_env.envs.single import MarkdownPricingEnv
 from pricing_env.errors import InputError
+from pricing_env.families.recipe import Demands
 from pricing_env.model.market import Market
 from pricing_env.model.seasons import Seasons
-from pricing_env.problem import Problem
+from pricing_env.problem import Problem, market_of
 
 
 class Script(NamedTuple):
@@ -20,6 +21,8 @@ class Script(NamedTuple):
     level_shocks: Array | None
     shocks: Array
     """(periods, episodes, products if several)."""
+    demands: Demands | None = None
+    """Where each season has its own. `market` is then theirs."""
 
 
 def season_cut_short(played: int, horizon: int) -> InputError:
@@ -41,6 +44,8 @@ class ScriptedEnv(MarkdownPricingEnv):
     def load(self, script: Script, episode: int) -> None:
         """Choose the season that the next `reset` begins."""
         self._script, self._episode, self.asked = script, episode, []
+        if script.demands:
+            self._seasons.market = market_of(script.demands.problem(episode))
 
     def asked_prices(self) -> Array:
         if len(self.asked) != self._market.horizon:

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from pricing_env.arrays import Array, Values
 from pricing_env.envs import rendering
 from pricing_env.envs.base import PricingEnvBase, ProblemSource, warn_of_unknown_options
+from pricing_env.envs.supply import Supply
+from pricing_env.problem import market_of
 
 
 class MarkdownPricingEnv(PricingEnvBase, gym.Env[Array, ArrayLike]):
@@ -19,12 +21,14 @@ class MarkdownPricingEnv(PricingEnvBase, gym.Env[Array, ArrayLike]):
 
     1. The share of stock left (one entry per product).
     2. The share of time left.
-    3. If prices may only go down or changes are limited, the last price, from 0 (lowest) to 1
-       (highest), per product.
+    3. If prices may only go down, changes are limited or `observe_sales` is set, the last price, from
+       0 (lowest) to 1 (highest), per product.
     4. With `max_changes` above 0, the share of them left.
     5. With `min_hold` above 1, the periods that the price must still stay, over `min_hold - 1`.
     6. If demand has a hidden level, its estimate `x` as `x / (1 + x)`, then the weight of
        evidence behind that estimate, squashed likewise.
+    7. With `observe_sales`, the last period's sales as a share of the opening stock, per product.
+    8. The `features`, if there are any.
 
     **Action**: `Box(-1, 1)`, mapped linearly onto the price range, or `Discrete` for a ladder in
     the order given (`MultiDiscrete` for several products). A price that breaks a rule is moved to
@@ -36,22 +40,30 @@ class MarkdownPricingEnv(PricingEnvBase, gym.Env[Array, ArrayLike]):
     **End**: `terminated` after `horizon` steps, even if stock ran out earlier; never `truncated`.
 
     **Info**: the `price` charged, the `sales` and the `stock` left, in the user's units. After
-    `reset`, `sales` is 0 and `price` is the highest allowed.
+    `reset`, `sales` is 0 and `price` is the highest allowed. On a family, `season` counts the earlier
+    seasons of the present draw.
 
     Args:
         problem: A `Problem`, its `to_dict()`, a scenario file or a task's name. By default, the
-            paper's example.
+            paper's example. A `Family`, or an open task's name, gives training draws.
         render_mode: `"ansi"` for a line of text, `"rgb_array"` for a picture, or `None`.
         forecast: If the seller is wrong about demand, the problem that they believe in. It matters only if it
             has a hidden level, whose estimate in the observation then compares sales with its demand.
+        seasons_per_draw: On a family, the seasons after which a reset makes a new draw; by default 1. A reset
+            with a seed always does.
     """
 
     metadata = {"render_modes": rendering.MODES, "render_fps": 2}  # noqa: RUF012
 
     def __init__(
-        self, problem: ProblemSource = None, render_mode: str | None = None, *, forecast: ProblemSource = None
+        self,
+        problem: ProblemSource = None,
+        render_mode: str | None = None,
+        *,
+        forecast: ProblemSource = None,
+        seasons_per_draw: int | None = None,
     ) -> None:
-        self._set_up(problem, forecast, render_mode, None)
+        self._set_up(problem, forecast, render_mode, None, seasons_per_draw)
         self.observation_space = self._observations.space()
         self.action_space = self._actions.space()
         self._for_info: Callable[[Values], Values] = np.array if self._market.shape else float
@@ -69,6 +81,8 @@ class MarkdownPricingEnv(PricingEnvBase, gym.Env[Array, ArrayLike]):
         super().reset(seed=seed)
         if options:
             warn_of_unknown_options(options)
+        if self._supply:
+            self._renew_demand(self._supply, seed is not None)
         self._seasons.start(self._level_shock())
         self._running = True
         return self._observe(), self._info(0.0 * self._seasons.stock)
@@ -89,6 +103,13 @@ class MarkdownPricingEnv(PricingEnvBase, gym.Env[Array, ArrayLike]):
         """The period, stock and last price, as text or as an RGB picture."""
         return rendering.render(self.render_mode, self._seasons) if self.render_mode else None
 
+    def _renew_demand(self, supply: Supply, is_seeded: bool) -> None:
+        itself = np.ones(1, bool)
+        if is_seeded:
+            supply.reseeded(itself)
+        if demands := supply.renew(itself, lambda _, sample: sample(self.np_random, 1)):
+            self._seasons.market = market_of(demands.problem(0))
+
     def _level_shock(self) -> float | None:
         return self.np_random.standard_normal() if self._market.level else None
 
@@ -97,8 +118,11 @@ class MarkdownPricingEnv(PricingEnvBase, gym.Env[Array, ArrayLike]):
 
     def _info(self, sales: Values) -> dict[str, Values]:
         seasons, for_info = self._seasons, self._for_info
-        return {
+        info = {
             "price": for_info(seasons.last_price),
             "sales": for_info(sales),
             "stock": for_info(seasons.stock),
         }
+        if self._supply and self._supply.season is not None:
+            info["season"] = int(self._supply.season[0])
+        return info

@@ -13,7 +13,9 @@ from pricing_env.arrays import Array, Mask
 from pricing_env.envs import rendering
 from pricing_env.envs.base import PricingEnvBase, ProblemSource, warn_of_unknown_options
 from pricing_env.envs.single import MarkdownPricingEnv
+from pricing_env.envs.supply import Sampler
 from pricing_env.errors import InputError, check_count, suggest
+from pricing_env.problem import Problem
 
 MAX_ENVS = 10_000_000
 
@@ -27,12 +29,13 @@ class MarkdownPricingVectorEnv(PricingEnvBase, VectorEnv):
     Args:
         num_envs: The number of sub-environments.
         problem: A `Problem`, its `to_dict()`, a scenario file or a task's name. By default, the
-            paper's example.
+            paper's example. A `Family`, or an open task's name, gives each its own training draws.
         render_mode: `"ansi"`, `"rgb_array"` or `None`.
         autoreset_mode: When a season that has ended restarts, as a `gymnasium.vector.AutoresetMode` or
             its value. `"NextStep"`: on the next step, which ignores its action. `"SameStep"`: at once,
             with the last step in the info's `final_obs` and `final_info`. `"Disabled"`: on `reset`.
         forecast: As for `MarkdownPricingEnv`.
+        seasons_per_draw: As for `MarkdownPricingEnv`.
     """
 
     metadata = {**MarkdownPricingEnv.metadata, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
@@ -45,9 +48,10 @@ class MarkdownPricingVectorEnv(PricingEnvBase, VectorEnv):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         *,
         forecast: ProblemSource = None,
+        seasons_per_draw: int | None = None,
     ) -> None:
         self.num_envs = check_count("num_envs", num_envs, 1, MAX_ENVS)
-        self._set_up(problem, forecast, render_mode, self.num_envs)
+        self._set_up(problem, forecast, render_mode, self.num_envs, seasons_per_draw)
         self.autoreset_mode = _as_mode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self.single_observation_space = self._observations.space()
@@ -57,6 +61,13 @@ class MarkdownPricingVectorEnv(PricingEnvBase, VectorEnv):
         self._generators: list[np.random.Generator] = []
         self._all = np.ones(self.num_envs, bool)
         self._started = False
+
+    @property
+    def problems(self) -> list[Problem]:
+        """For each sub-environment, the problem of the season in progress. They differ on a family."""
+        if not (demands := self._supply and self._supply.demands):
+            return [self.problem] * self.num_envs
+        return [demands.problem(row) for row in range(self.num_envs)]
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
@@ -75,6 +86,8 @@ class MarkdownPricingVectorEnv(PricingEnvBase, VectorEnv):
         if isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))
             self._generators = []
+            if self._supply:
+                self._supply.reseeded(mask)
         elif seed is not None:
             self._seed_each(seed, mask)
         self._restart(mask)
@@ -140,6 +153,8 @@ class MarkdownPricingVectorEnv(PricingEnvBase, VectorEnv):
             "sales": sales,
             "stock": np.array(self._seasons.stock),
         }
+        if self._supply and self._supply.season is not None:
+            info["season"] = self._supply.season.copy()
         return info | {f"_{key}": mask.copy() for key in info}
 
     def _final_step(self, sales: Array, ended: Mask) -> Info:
@@ -147,8 +162,8 @@ class MarkdownPricingVectorEnv(PricingEnvBase, VectorEnv):
         observations = np.full(self.num_envs, None, object)
         observations[ended] = np.fromiter(self._observe()[ended], object)
         info = self._info(sales.copy(), ended)
-        for key in ("price", "sales", "stock"):
-            info[key][~ended] = 0.0
+        for values in info.values():  # the masks are false there already
+            values[~ended] = 0
         return {
             "final_obs": observations,
             "_final_obs": ended.copy(),
@@ -160,12 +175,21 @@ class MarkdownPricingVectorEnv(PricingEnvBase, VectorEnv):
         if len(seeds) != self.num_envs:
             raise InputError(f"Got {len(seeds)} seeds for {self.num_envs} environments.")
         self._generators = self._generators or self.np_random.spawn(self.num_envs)
-        for i, seed in enumerate(seeds):
-            if mask[i] and seed is not None:
-                self._generators[i] = np.random.default_rng(seed)
+        seeded = mask & [seed is not None for seed in seeds]
+        for i in np.flatnonzero(seeded).tolist():
+            self._generators[i] = np.random.default_rng(seeds[i])
+        if self._supply:
+            self._supply.reseeded(seeded)
 
     def _restart(self, mask: Mask) -> None:
+        if self._supply and (demands := self._supply.renew(mask, self._sampled)):
+            self._seasons.market = demands.market()
         self._seasons.restart(mask, self._shocks(mask, ()) if self._market.level else None)
+
+    def _sampled(self, mask: Mask, sample: Sampler) -> Array:
+        if not self._generators:
+            return sample(self.np_random, int(np.count_nonzero(mask)))
+        return np.concatenate([sample(self._generators[i], 1) for i in np.flatnonzero(mask)])
 
     def _shocks(self, mask: Mask, shape: tuple[int, ...]) -> Array:
         """Standard normal draws. A sub-environment with its own generator draws only if it is in `mask`."""

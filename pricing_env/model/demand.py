@@ -1,8 +1,8 @@
 """Demand curves: mean demand in one period as a function of price."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -39,6 +39,11 @@ class Demand(Table):
     kind: str
     season: tuple[NonNegative, ...] | None = None
     low_stock: LowStock | None = None
+
+    def with_arrays(self, keys: Mapping[str, Values]) -> Self:
+        """An unchecked copy in which these keys have a value for each of a batch of seasons."""
+        fields: dict[str, Any] = self._keys() | dict(keys)
+        return self.model_construct(**fields)
 
 
 class Curve(Demand):
@@ -139,6 +144,19 @@ class Tabulated(Curve):
                 raise ValueError(
                     f"demand.means has {len(row)} values where prices.ladder has {len(prices.ladder)}."
                 )
+
+
+class TableForEach(Curve):
+    """A table of means for each of a batch of seasons. No scenario has this kind."""
+
+    means: Any  # an array, of (seasons, periods, rungs), for which pydantic has no schema
+
+    @classmethod
+    def of(cls, means: Array, low_stock: LowStock | None) -> Self:
+        return cls(kind="table", means=means, low_stock=low_stock)
+
+    def curve(self, period: Periods, price: Values, prices: Prices) -> Values:
+        return self.means[np.arange(len(self.means)), period, prices.rung(price)]
 
 
 class Logit(Demand):

@@ -4,9 +4,10 @@
 product and several, so that other code seldom has to ask which it has.
 """
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -34,6 +35,8 @@ class Market(ABC):
 
     shape: tuple[int, ...]
     """Of one episode's stock or price: () or (products,)."""
+    features: Array = np.empty(0)
+    observes_sales = False
 
     def __init__(
         self, horizon: int, offers: Sequence[Offer], demand: Demand, noise: Noise, level: HiddenLevel | None
@@ -49,6 +52,7 @@ class Market(ABC):
         self.holding_cost = self._gathered(offer.holding_cost for offer in offers)
         self.has_holding_cost = any(offer.holding_cost for offer in offers)
         self.season: Array = np.array(demand.season or [1.0] * horizon)
+        self._is_seasonal = bool(demand.season)
         self.scale = float(np.sum(self.stock * self.highest))
         """The revenue if all stock sold at its top price. Every tolerance in money is a share of it."""
         self.on_ladder = self.rules[0].ladder is not None
@@ -79,6 +83,21 @@ class Market(ABC):
     @abstractmethod
     def mean(self, period: Periods, price: Values, stock: Values) -> Values:
         """Mean demand at a hidden level of 1."""
+
+    def for_batch(self, demand: Demand, features: Array, season: Array | None = None) -> Self:
+        """The same terms for a batch of seasons, each of which has its own demand. It can only be stepped.
+
+        `features` and any `season` have a row for each, and `demand` gives a mean for each.
+        """
+        market = copy.copy(self)
+        market.demand, market.features = demand, features
+        if season is not None:
+            market.season, market._is_seasonal = season, True
+        return market
+
+    def _seasonal_factor(self, period: Periods) -> Array:
+        season = self.season
+        return season[period] if season.ndim == 1 else season[np.arange(len(season)), period]
 
     def continue_from(self, counters: Counters) -> None:
         """Make this the rest of a season that stands at its top price, so period 0 can be a change."""
@@ -143,6 +162,8 @@ class Market(ABC):
     def first_difference(self, other: "Market") -> str | None:
         """The first key in which the two differ as to what is on sale, for how long and at what prices."""
         mine, theirs = self._terms_of_sale(), other._terms_of_sale()
+        if self.features.size and other.features.size:  # a seller who has none just does without them
+            mine["features"], theirs["features"] = self.features.shape[-1], other.features.shape[-1]
         return next((key for key in mine if mine[key] != theirs[key]), None)
 
     def _terms_of_sale(self) -> dict[str, object]:
@@ -194,8 +215,8 @@ class OneProductMarket(Market):
     def mean(self, period: Periods, price: Values, stock: Values) -> Values:
         demand = self.demand
         mean = demand.curve(period, price, self.prices)
-        if demand.season:
-            mean = mean * self.season[period]
+        if self._is_seasonal:
+            mean = mean * self._seasonal_factor(period)
         return mean * demand.low_stock.factor(stock) if demand.low_stock else mean
 
     def spread(self, price: Values, stock: Values) -> Values | None:
@@ -245,7 +266,7 @@ class MultiProductMarket(Market):
 
     def mean(self, period: Periods, price: Values, stock: Values) -> Array:
         attraction = self.demand.attraction(self.appeal, price) * (as_array(stock) > 0)
-        return self.demand.split(attraction) * self.season[period][..., None]
+        return self.demand.split(attraction) * self._seasonal_factor(period)[..., None]
 
     def price_limits(self, period: int, last_price: Array) -> tuple[Array, Array]:
         """The least and the most that each price could be, in each period from `period` on.

@@ -20,6 +20,7 @@ class Seasons:
     period: Periods
     stock: Values
     last_price: Values
+    last_sales: Values
     level: Values | None
     belief: Belief | None
     counters: Counters | None
@@ -30,6 +31,7 @@ class Seasons:
         self.shape = batch_shape + market.shape
         self._opening_stock = _filled(self.shape, market.stock)
         self._top_price = _filled(self.shape, market.highest)
+        self._no_sales = _filled(self.shape, 0.0)
         self._prior = (
             Belief(_filled(batch_shape, 1.0), _filled(batch_shape, 0.0)) if self._forecast.level else None
         )
@@ -42,7 +44,7 @@ class Seasons:
         level = self.market.level
         self.period, self.stock, self.last_price = 0, self._opening_stock, self._top_price
         self.level = level.draw(level_shock) if level and level_shock is not None else None
-        self.belief, self.counters = self._prior, self._opening_counters
+        self.belief, self.counters, self.last_sales = self._prior, self._opening_counters, self._no_sales
 
     def restart(self, mask: Mask, level_shock: Values | None) -> None:
         """Begin anew only the seasons in `mask`."""
@@ -53,7 +55,7 @@ class Seasons:
             self.level,
             self.belief,
         )
-        counters = self.counters
+        counters, sales = self.counters, self.last_sales
         self.start(level_shock)
         if mask.all():
             return
@@ -61,6 +63,7 @@ class Seasons:
         self.period = np.where(mask, 0, period)
         self.stock = np.where(by_product, self.stock, stock)
         self.last_price = np.where(by_product, self.last_price, price)
+        self.last_sales = np.where(by_product, self.last_sales, sales)
         if counters and self.counters:
             self.counters = Counters(*(np.where(mask, new, old) for new, old in zip(self.counters, counters)))
         if level is not None and self.level is not None:
@@ -75,22 +78,22 @@ class Seasons:
         sales, self.stock, reward = market.transition(period, stock, price, shock, self.level)
         if self.belief:
             self.belief = self._forecast.updated_belief(self.belief, period, stock, price, sales)
-        return sales, self._move_on(price, stock, reward)
+        return sales, self._move_on(price, sales, stock, reward)
 
     def sell(self, price: Values, demand: Values) -> tuple[Values, Values]:
         """Like `step`, for an allowed price and a demand that the caller has drawn. No belief is updated."""
         stock = self.stock
         sales, self.stock, reward = self.market.settle(self.period, stock, price, demand)
-        return sales, self._move_on(price, stock, reward)
+        return sales, self._move_on(price, sales, stock, reward)
 
-    def _move_on(self, price: Values, opening_stock: Values, reward: Values) -> Values:
+    def _move_on(self, price: Values, sales: Values, opening_stock: Values, reward: Values) -> Values:
         """End the period, and return its reward net of the cost of any change."""
         if self.counters:
             self.counters, cost = self.market.after_pricing(
                 self.period, self.counters, self.last_price, price, opening_stock
             )
             reward = reward - cost
-        self.period, self.last_price = self.period + 1, price
+        self.period, self.last_price, self.last_sales = self.period + 1, price, sales
         return reward
 
     def state(self) -> State:

@@ -15,7 +15,7 @@ from pricing_env.model.prices import Counters
 class State:
     """A batch of episodes, all at the start of the same period. The arrays are read-only.
 
-    With several products, `stock`, `last_price`, `prices` and `sales` gain a last axis.
+    With several products, `stock`, `last_price`, `last_sales`, `prices` and `sales` gain a last axis.
 
     Attributes:
         period: The period about to be priced, from 0.
@@ -29,6 +29,9 @@ class State:
         changes_made: With `max_changes`, `min_hold` or `change_cost`, how often the price has changed, shape
             (episodes,). Otherwise `None`. From an observation, it is known only with `max_changes`.
         hold_left: With those rules, the periods for which the last price must still stay.
+        last_sales: Units sold in the previous period, shape (episodes,). In period 0, none. From an
+            observation, it is known only with `observe_sales`, and is otherwise `None`.
+        features: Of what is on sale, shape (episodes, features), or `None` if the problem has none.
     """
 
     period: int
@@ -40,6 +43,13 @@ class State:
     evidence: Array | None = None
     changes_made: Indices | None = None
     hold_left: Indices | None = None
+    last_sales: Array | None = None
+    features: Array | None = None
+
+
+def features_of(market: Market, episodes: int) -> Array | None:
+    features = market.features
+    return np.broadcast_to(features, (episodes, features.shape[-1])) if features.size else None
 
 
 def counters_of(state: State) -> Counters | None:
@@ -88,7 +98,7 @@ def state_at(
         last = market.allowed(1, market.highest, np.asarray(last_price, float))
     last_prices = np.broadcast_to(last, given.shape).reshape(stocks.shape)
     history = np.empty((len(stocks), 0, *market.shape))
-    state = State(period, stocks, last_prices, history, history)
+    state = State(period, stocks, last_prices, history, history, features=features_of(market, len(stocks)))
     if market.opening_counters:
         counters = Counters(
             *(np.broadcast_to(each, given.shape).ravel() for each in counters or market.opening_counters)

@@ -1,5 +1,6 @@
-"""The named tasks: scenario files that never change once released."""
+"""The named tasks, which never change once released."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 TASKS = (
@@ -18,8 +19,24 @@ TASKS = (
 """In the order of their release. A name without a version means `-v0`, in every release."""
 
 
+OPEN_TASKS = {
+    "segments-v0": "A random mix of customer segments, with steps and several peaks of revenue.",
+    "segments-clearance-v0": "The same with markdowns only, three at most, and sizes that sell out.",
+    "catalogue-v0": "A new product every season, whose features decide most of its demand.",
+}
+"""Each is a whole family of demands, and has no scenario file."""
+
+
+def _name_among(tasks: Iterable[str], name: str) -> str | None:
+    return next((task for task in tasks if task in (name.lower(), f"{name.lower()}-v0")), None)
+
+
 def task_name(name: str) -> str | None:
-    return next((task for task in TASKS if task in (name.lower(), f"{name.lower()}-v0")), None)
+    return _name_among(TASKS, name)
+
+
+def open_task_name(name: str) -> str | None:
+    return _name_among(OPEN_TASKS, name)
 
 
 def task_file(name: str) -> Path | None:

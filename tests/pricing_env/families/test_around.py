@@ -5,10 +5,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pricing_env import TASKS, Problem, UnsupportedError
-from pricing_env.family import member
+from pricing_env.families.around import Around
 from pricing_env.problem import market_of
 
 places = st.lists(st.floats(-1, 1), min_size=4, max_size=4).map(np.array)
+
+
+def member(problem, place):
+    return Around(problem).problem(place, np.empty(0))
 
 
 def means(problem):

@@ -1,0 +1,129 @@
+"""The public handle on a family, which gives training draws and no others."""
+
+import json
+from collections.abc import Callable
+from functools import cache
+from typing import Self
+
+import numpy as np
+
+from pricing_env.errors import InputError, check_count, suggest
+from pricing_env.families.around import Around
+from pricing_env.families.catalogue import Catalogue
+from pricing_env.families.recipe import Draw, Recipe
+from pricing_env.families.segments import segments, segments_clearance
+from pricing_env.problem import Problem
+from pricing_env.tasks import OPEN_TASKS, open_task_name, task_name
+
+_RECIPES: dict[str, Callable[[str], Recipe]] = dict(
+    zip(OPEN_TASKS, (segments, segments_clearance, Catalogue), strict=True)
+)
+_LARGEST_SEED = 2**64 - 1  # the seeds behind validation and test draws have 128 bits
+
+
+class Family:
+    """Problems that share the seller's terms, and whose demand is drawn at random by a public recipe.
+
+    Make one with `Family.load` or `Family.around`. Environments and `evaluate_learner` take it in place of
+    a problem.
+
+    Attributes:
+        name: With its version, such as `segments-v0`. Every family around a problem is `demand-v0`.
+    """
+
+    _times_trained_on = 0
+    """Over all families. A run of a learner that raises it has used the recipe."""
+
+    def __init__(self, _recipe: Recipe) -> None:
+        if not isinstance(_recipe, Recipe):
+            raise InputError("Make a family with Family.load(name) or Family.around(problem).")
+        self._recipe, self.name = _recipe, _recipe.name
+
+    @classmethod
+    def load(cls, name: str) -> Self:
+        """The family of one of the open tasks.
+
+        Args:
+            name: `segments`, `segments-clearance` or `catalogue`, with or without its `-v0`.
+        """
+        if not isinstance(name, str):
+            raise InputError(f"Expected a family's name, not {type(name).__name__}. See also Family.around.")
+        if task_name(name):
+            raise InputError(f"'{name}' is one problem. Use Family.around(Problem.load('{name}')).")
+        if not (found := open_task_name(name)):
+            names = [task.removesuffix("-v0") for task in OPEN_TASKS]
+            raise InputError(f"Unknown family '{name}'. {suggest(name, names)}")
+        return cls(_named_recipe(found))
+
+    @classmethod
+    def around(cls, problem: Problem) -> Self:
+        """The family `demand-v0`, which moves a problem's level, sensitivity to price and seasonality.
+
+        Args:
+            problem: The family's centre. Its demand cannot be a Python function.
+        """
+        return cls(Around(problem))
+
+    def sample(self, seed: int, season: int = 0) -> Problem:
+        """A training draw. No validation or test draw is among them.
+
+        Args:
+            seed: The same seed gives the same draw.
+            season: In `catalogue`, each season of a draw sells another product, and the draw's one hidden map
+                turns its features into demand. In other families it changes nothing.
+        """
+        seed = check_count("seed", seed, 0, _LARGEST_SEED)
+        season = check_count("season", season, 0, _LARGEST_SEED)
+        recipe = for_training(self)
+        draw = Draw(recipe, recipe.draws(np.random.default_rng(seed), 1))
+        return draw.problem(np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(season,))))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Family) and self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+    def _identity(self) -> tuple[str, Problem]:
+        return self.name, self._recipe.published
+
+    def __repr__(self) -> str:
+        return f"<Family {self.name}{'' if is_open(self) else f' around {self._recipe.published.name}'}>"
+
+
+@cache
+def _named_recipe(name: str) -> Recipe:
+    return _RECIPES[name](name)
+
+
+def as_family(source: Problem | Family) -> Family:
+    if isinstance(source, str) and open_task_name(source):
+        raise InputError(f"Expected a Family, not its name. Use Family.load('{source}').")
+    return source if isinstance(source, Family) else Family.around(source)
+
+
+def is_open(family: Family) -> bool:
+    return family.name in OPEN_TASKS
+
+
+def described(family: Family) -> str:
+    """Text from which `from_description` makes the family again, on any machine."""
+    return family.name if is_open(family) else json.dumps(recipe_of(family).published.to_dict())
+
+
+def from_description(text: str) -> Family:
+    return Family.load(text) if text in OPEN_TASKS else Family.around(Problem(**json.loads(text)))
+
+
+def recipe_of(family: Family) -> Recipe:
+    return family._recipe
+
+
+def for_training(family: Family) -> Recipe:
+    """`recipe_of`, for a caller that is about to hand out training draws."""
+    Family._times_trained_on += 1
+    return family._recipe
+
+
+def times_trained_on() -> int:
+    return Family._times_trained_on

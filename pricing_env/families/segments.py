@@ -1,0 +1,95 @@
+"""The families whose demand is a random mix of customer segments.
+
+Each segment stops buying around a price of its own. So demand falls in steps, and revenue has several peaks.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import special
+
+from pricing_env.arrays import TINY, Array
+from pricing_env.families.recipe import Demands, Recipe
+from pricing_env.model.demand import TableForEach
+from pricing_env.model.market import Market
+from pricing_env.problem import Problem, market_of
+
+STOCK, HORIZON = 60, 12
+LADDER = (100, 92, 84, 76, 68, 60, 52, 44, 36, 28)
+
+SEGMENTS, WAVES = 3, 4
+SIZE = SEGMENTS * (3 + WAVES) + 1
+"""The standard normal numbers behind one demand: each segment's willingness to pay, width, share and waves
+over the season, and then the level."""
+
+# The ends of log-uniform distributions.
+_WILLINGNESS = 30, 120  # from just above the lowest price to beyond the highest
+_WIDTH = 0.03, 0.3  # in log price: from a step between two rungs to a slope over half the ladder
+_LEVEL = 0.7, 5  # the season's demand at the lowest price, over the stock: from a glut to a shortage
+_FIRST_WAVE = 0.6  # its standard deviation in log demand. The k-th has a k-th of that.
+
+
+def mean_demand(numbers: Array) -> Array:
+    """From (demands, `SIZE`) standard normal numbers to (demands, periods, rungs)."""
+    by_segment = numbers[:, :-1].reshape(len(numbers), SEGMENTS, -1)
+    willingness = _log_uniform(by_segment[..., 0:1], *_WILLINGNESS)
+    width = _log_uniform(by_segment[..., 1:2], *_WIDTH)
+    # Exponential weights are a flat Dirichlet's shares, but for a total that the level then replaces.
+    share = -np.log(special.ndtr(-by_segment[..., 2:3])) + TINY
+    buyers = share / willingness / (1 + np.exp((np.log(LADDER) - np.log(willingness)) / width))
+    order = np.arange(1, WAVES + 1)[:, None]
+    waves = _FIRST_WAVE / order * np.cos(order * np.pi * (np.arange(HORIZON) + 0.5) / HORIZON)
+    means = np.exp(by_segment[..., 3:] @ waves).swapaxes(1, 2) @ buyers
+    level = STOCK * _log_uniform(numbers[:, -1], *_LEVEL)
+    means *= (level / means[:, :, -1].sum(axis=1))[:, None, None]
+    return means
+
+
+def _log_uniform(normal: Array, low: float, high: float) -> Array:
+    return low * np.exp(np.log(high / low) * special.ndtr(normal))
+
+
+class Segments(Recipe):
+    """Its parameters are the mean demands, as (periods, rungs). `rules` and `low_stock` are a scenario's."""
+
+    def __init__(
+        self,
+        name: str,
+        rules: Mapping[str, object] | None = None,
+        low_stock: Mapping[str, float] | None = None,
+    ) -> None:
+        self.name = name
+        centre = mean_demand(np.zeros((1, SIZE)))[0]
+        self.published = Problem(
+            name=name.removesuffix("-v0"),
+            stock=STOCK,
+            horizon=HORIZON,
+            prices={"ladder": LADDER, **(rules or {})},
+            demand={"kind": "table", "means": centre.tolist(), "low_stock": low_stock},
+            noise={"kind": "poisson"},
+            observe_sales=True,
+        )
+
+    def draws(self, generator: np.random.Generator, count: int) -> Array:
+        return generator.standard_normal((count, SIZE))
+
+    def demands(self, draws: Array, products: Array) -> Demands:
+        return Demands(self, mean_demand(draws), np.empty((len(draws), 0)))
+
+    def problem(self, parameters: Array, features: Array) -> Problem:
+        demand = self.published.demand.model_copy(update={"means": parameters.tolist()})
+        return self.published.replace(demand=demand, features=features.tolist())
+
+    def market(self, parameters: Array, features: Array) -> Market:
+        demand = TableForEach.of(parameters, self.published.demand.low_stock)
+        return market_of(self.published).for_batch(demand, features)
+
+
+def segments(name: str) -> Segments:
+    return Segments(name)
+
+
+def segments_clearance(name: str) -> Segments:
+    """Sizes begin to sell out when a third of the stock is left."""
+    rules = {"markdown_only": True, "max_changes": 3}
+    return Segments(name, rules, low_stock={"threshold": STOCK / 3, "power": 0.5})
