@@ -10,7 +10,7 @@ from cases import EXAMPLES, ROOT
 
 from pricing_env import Problem
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(language):

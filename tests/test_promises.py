@@ -8,11 +8,11 @@ import pandas as pd
 import pytest
 from cases import ROOT
 
-from agents import FixedPriceAgent, load_policy
+from agents import BellmanAgent, FixedPriceAgent, load_policy
 from evaluation import evaluate
 from evaluation.engine.trial import Trial
 from evaluation.retail.model import load_model
-from pricing_env import TASKS, MarkdownPricingEnv, Problem
+from pricing_env import TASKS, Family, MarkdownPricingEnv, Problem
 from pricing_env.families.around import FAMILY
 
 STORED = ROOT / "tests" / "stored"
@@ -40,6 +40,12 @@ DRAWS = {
     "coats-v0": (894416741, 94142.31, 476666.3),
     "unknown-fashion-v0": (1063531413, 52260.05, 296481.5),
     "two-products-v0": (769296, 81.99111, 401),
+}
+# The optima of a training, a validation and a test draw, and the profit in the last one's log.
+OPEN_DRAWS = {
+    "segments-v0": (4057.167, 4532.165, 4004.466, 17328.0),
+    "segments-clearance-v0": (3996.052, 2215.339, 1609.696, 4172.0),
+    "catalogue-v0": (6000.0, 3246.065, 4046.099, 12188.0),
 }
 
 
@@ -71,6 +77,15 @@ def test_a_change_to_the_family_or_its_manager_needs_a_new_version(task, pins):
     trial = Trial(Problem.load(task), 0)
     found = trial.learner_seed, trial.bound.value, trial.log(trial.meter(5)).rewards.sum()
     assert (FAMILY, found[0], found[1:]) == ("demand-v0", pins[0], pytest.approx(pins[1:], rel=2e-5))
+
+
+@pytest.mark.parametrize(("task", "pins"), OPEN_DRAWS.items())
+def test_a_change_to_an_open_task_or_its_splits_needs_a_new_version(task, pins):
+    family = Family.load(task)
+    validation, test = (Trial(family, 0, split) for split in ("validation", "test"))
+    found = [BellmanAgent(family.sample(0, 1)).value(0, 60), validation.bound_over(10).value]
+    found += [test.bound_over(10).value, test.log(test.meter(5)).rewards.sum()]
+    assert found == pytest.approx(pins, rel=2e-5)
 
 
 def test_files_of_format_1_open_whole():

@@ -1,29 +1,30 @@
 """The family in which every season sells a new product, whose features say much of its demand.
 
-A product's demand is a mix of segments, made from the same standard normal numbers as in `segments`. Here
-each of those numbers is a weighted sum of three parts: the shop's own, a random function of the features,
-and one that no feature explains. A draw is the shop's part and that function.
+A draw is a shop, with three segments of customers, and a hidden map from features to six *traits*. A
+product's traits move the shop's standard normal numbers, which then give its demand as in `segments`.
 """
+
+from itertools import product
 
 import numpy as np
 from scipy import special
 
 from pricing_env.arrays import Array
 from pricing_env.families.recipe import Demands
-from pricing_env.families.segments import SIZE, Segments, mean_demand
+from pricing_env.families.segments import FIRST_WAVE, LEVEL, SHARE, SIZE, WILLINGNESS, Segments, mean_demand
 
-FEATURES = 4
-# The function is a mix of this many sine waves, each along its own direction among the features.
-_SINES = 6
-_FREQUENCY = 2.0  # the standard deviation of a wave's radians over the whole range of one feature
-# The shares of each number's variance.
-_SHOP, _EXPLAINED, _UNEXPLAINED = 0.18, 0.8, 0.02
+FEATURES, _TRAITS = 4, 6
+_SINES = 6  # each along its own direction among the features. A trait is a mix of them.
+_FREQUENCY = 1.5  # the standard deviation of a sine's radians over the whole range of one feature
+_UNEXPLAINED = 0.1  # its standard deviation in each trait, beside 1 for the part that the features explain
+# Gauss's quadrature for evenly spread features. Each trait is standardised on these points.
+_REFERENCE_FEATURES = 0.5 + np.array(list(product((-1, 1), repeat=FEATURES))) / np.sqrt(12)
 
-_PARTS = SIZE, _SINES * FEATURES, _SINES, _SINES * SIZE  # the shop, and the frequencies, phases and weights
+_PARTS = SIZE, FEATURES * _SINES, _SINES, _SINES * _TRAITS  # the shop, the frequencies, phases and mixes
 
 
 class Catalogue(Segments):
-    product_size = FEATURES + SIZE
+    product_size = FEATURES + _TRAITS
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
@@ -33,12 +34,30 @@ class Catalogue(Segments):
         return generator.standard_normal((count, sum(_PARTS)))
 
     def demands(self, draws: Array, products: Array) -> Demands:
-        shop, frequencies, phases, weights = np.split(draws, np.cumsum(_PARTS)[:-1], axis=1)
-        features, unexplained = special.ndtr(products[:, :FEATURES]), products[:, FEATURES:]
-        angles = _FREQUENCY * features[:, None] @ frequencies.reshape(-1, FEATURES, _SINES)
-        sines = np.sin(angles + 2 * np.pi * special.ndtr(phases[:, None]))
-        explained = (sines @ weights.reshape(-1, _SINES, SIZE))[:, 0] / np.sqrt(_SINES / 2)  # a variance of 1
-        numbers = (
-            np.sqrt(_SHOP) * shop + np.sqrt(_EXPLAINED) * explained + np.sqrt(_UNEXPLAINED) * unexplained
-        )
-        return Demands(self, mean_demand(numbers), features)
+        shop, *hidden_map = np.split(draws, np.cumsum(_PARTS)[:-1], axis=1)
+        features = special.ndtr(products[:, :FEATURES])
+        usual = _mapped(_REFERENCE_FEATURES, *hidden_map)
+        mean = np.einsum("dpt->dt", usual) / len(_REFERENCE_FEATURES)  # far quicker than mean() and std()
+        variance = np.einsum("dpt,dpt->dt", usual, usual) / len(_REFERENCE_FEATURES) - mean**2
+        explained = (_mapped(features[:, None], *hidden_map)[:, 0] - mean) / np.sqrt(variance)
+        traits = explained + _UNEXPLAINED * products[:, FEATURES:]
+        return Demands(self, mean_demand(_moved(shop, traits)), features)
+
+
+def _mapped(features: Array, frequencies: Array, phases: Array, mixes: Array) -> Array:
+    """From (points, features), or such an array for each draw, to (draws, points, traits)."""
+    angles = _FREQUENCY * features @ frequencies.reshape(-1, FEATURES, _SINES)
+    angles += 2 * np.pi * special.ndtr(phases[:, None])
+    sines = np.sin(angles, dtype=np.float32)  # in double precision they would be most of a reset's cost
+    return sines.astype(float) @ mixes.reshape(-1, _SINES, _TRAITS)
+
+
+def _moved(shop: Array, traits: Array) -> Array:
+    """The weights let products differ more than shops do, so that no one policy suits a whole catalogue."""
+    worth, popularity, fading, appeal = np.split(traits, [1, 2, 3], axis=1)
+    numbers = np.broadcast_to(shop, (len(traits), SIZE)).copy()
+    numbers[:, WILLINGNESS] = 0.5 * numbers[:, WILLINGNESS] + 1.2 * worth
+    numbers[:, LEVEL] = 0.3 * numbers[:, LEVEL] + popularity
+    numbers[:, FIRST_WAVE] = 0.8 * numbers[:, FIRST_WAVE] + 0.6 * fading
+    numbers[:, SHARE] = 0.8 * numbers[:, SHARE] + 0.6 * appeal  # which has a column for each segment
+    return numbers

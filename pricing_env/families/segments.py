@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import special
 
-from pricing_env.arrays import TINY, Array
+from pricing_env.arrays import Array
 from pricing_env.families.recipe import Demands, Recipe
 from pricing_env.model.demand import TableForEach
 from pricing_env.model.market import Market
@@ -19,29 +19,30 @@ LADDER = (100, 92, 84, 76, 68, 60, 52, 44, 36, 28)
 
 SEGMENTS, WAVES = 3, 4
 SIZE = SEGMENTS * (3 + WAVES) + 1
-"""The standard normal numbers behind one demand: each segment's willingness to pay, width, share and waves
-over the season, and then the level."""
+"""The standard normal numbers behind one demand."""
+# Their places. Each segment has one of each kind but the last.
+WILLINGNESS, WIDTH, SHARE, FIRST_WAVE = (slice(kind * SEGMENTS, (kind + 1) * SEGMENTS) for kind in range(4))
+ALL_WAVES, LEVEL = slice(FIRST_WAVE.start, SIZE - 1), slice(SIZE - 1, SIZE)
 
 # The ends of log-uniform distributions.
-_WILLINGNESS = 30, 120  # from just above the lowest price to beyond the highest
-_WIDTH = 0.03, 0.3  # in log price: from a step between two rungs to a slope over half the ladder
-_LEVEL = 0.7, 5  # the season's demand at the lowest price, over the stock: from a glut to a shortage
-_FIRST_WAVE = 0.6  # its standard deviation in log demand. The k-th has a k-th of that.
+_WILLINGNESS_RANGE = 30, 120  # from just above the lowest price to beyond the highest
+_WIDTH_RANGE = 0.03, 0.3  # in log price: from a step between two rungs to a slope over half the ladder
+_LEVEL_RANGE = 0.7, 5  # the season's demand at the lowest price, over the stock: from glut to shortage
+_WAVE_STD = 0.6  # of the first wave over the season, in log demand. The k-th has a k-th of that.
 
 
 def mean_demand(numbers: Array) -> Array:
     """From (demands, `SIZE`) standard normal numbers to (demands, periods, rungs)."""
-    by_segment = numbers[:, :-1].reshape(len(numbers), SEGMENTS, -1)
-    willingness = _log_uniform(by_segment[..., 0:1], *_WILLINGNESS)
-    width = _log_uniform(by_segment[..., 1:2], *_WIDTH)
+    willingness = _log_uniform(numbers[:, WILLINGNESS, None], *_WILLINGNESS_RANGE)
+    width = _log_uniform(numbers[:, WIDTH, None], *_WIDTH_RANGE)
     # Exponential weights are a flat Dirichlet's shares, but for a total that the level then replaces.
-    share = -np.log(special.ndtr(-by_segment[..., 2:3])) + TINY
-    buyers = share / willingness / (1 + np.exp((np.log(LADDER) - np.log(willingness)) / width))
-    order = np.arange(1, WAVES + 1)[:, None]
-    waves = _FIRST_WAVE / order * np.cos(order * np.pi * (np.arange(HORIZON) + 0.5) / HORIZON)
-    means = np.exp(by_segment[..., 3:] @ waves).swapaxes(1, 2) @ buyers
-    level = STOCK * _log_uniform(numbers[:, -1], *_LEVEL)
-    means *= (level / means[:, :, -1].sum(axis=1))[:, None, None]
+    share = -special.log_ndtr(-numbers[:, SHARE, None])
+    buyers = share / willingness * special.expit((np.log(willingness) - np.log(LADDER)) / width)
+    order = np.arange(1, WAVES + 1)
+    waves = _WAVE_STD / order * np.cos(np.outer(np.pi * (np.arange(HORIZON) + 0.5) / HORIZON, order))
+    means = np.exp(waves @ numbers[:, ALL_WAVES].reshape(-1, WAVES, SEGMENTS)) @ buyers
+    level = STOCK * _log_uniform(numbers[:, LEVEL], *_LEVEL_RANGE)
+    means *= (level / means[:, :, -1].sum(axis=1, keepdims=True))[..., None]
     return means
 
 

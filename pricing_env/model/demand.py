@@ -13,7 +13,7 @@ from pricing_env.model.prices import Prices
 from pricing_env.schema import NonNegative, Positive, Table, of_kind
 
 
-def low_stock_factor(stock: Values, threshold: float, power: float) -> Values:
+def low_stock_factor(stock: Values, threshold: Values, power: float) -> Values:
     return np.minimum(stock / threshold, 1.0) ** power
 
 
