@@ -3,11 +3,13 @@
 from collections.abc import Callable
 from typing import NamedTuple, cast
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from agents.protocol import AnyAgent, Controller, Predictor
 from agents.trained.agent import TrainedAgent
 from agents.trained.player import Player
+from pricing_env.arrays import Array
 from pricing_env.envs.scripted import Script
 from pricing_env.errors import InputError
 from pricing_env.model.state import State
@@ -26,6 +28,7 @@ class Adapter(NamedTuple):
 def adapt(agent: AnyAgent, problem: Problem) -> Adapter:
     if isinstance(agent, type):
         raise InputError(f"{agent.__name__} is a class. Pass an instance, such as {agent.__name__}(problem).")
+    agent = _unwrapped(agent, problem)
     if isinstance(agent, Controller) and (
         key := market_of(problem).first_difference(market_of(agent.problem))
     ):
@@ -42,3 +45,28 @@ def adapt(agent: AnyAgent, problem: Problem) -> Adapter:
         f"{type(agent).__name__} is no agent: it needs a price(state) or predict(observation). For a "
         "function from observations to actions, use agents.TrainedAgent(function, problem)."
     )
+
+
+def _unwrapped(agent: AnyAgent, problem: Problem) -> AnyAgent:
+    """Under a hidden level, a built-in agent in a `TrainedAgent` needs the history that observations lack."""
+    if not problem.level or not isinstance(agent, TrainedAgent) or not (inner := agent._bare_controller()):
+        return agent
+    return agent if market_of(problem).first_difference(market_of(inner.problem)) else inner
+
+
+def sees_only_observations(agent: AnyAgent, problem: Problem) -> bool:
+    agent = _unwrapped(agent, problem)
+    return not callable(getattr(agent, "price", None)) and hasattr(agent, "predict")
+
+
+def checked_prices(ask: Ask, state: State) -> Array:
+    """The agent's answer, as a finite price for each episode."""
+    shape, answer = state.stock.shape, ask(state)
+    price = np.asarray(answer.detach() if hasattr(answer, "detach") else answer)
+    if price.dtype.kind not in "fiu":
+        raise InputError(f"it returned {repr(answer)[:60]}, which is not a price.")
+    if price.shape not in ((), shape[1:], shape):
+        raise InputError(f"it returned the shape {price.shape}. Expected {shape}, or one price for all.")
+    if not np.isfinite(price).all():
+        raise InputError(f"it returned {'NaN' if np.isnan(price).any() else 'an infinite price'}.")
+    return np.broadcast_to(price.astype(float, copy=False), shape)

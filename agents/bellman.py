@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from agents.belief import with_own_belief
 from agents.protocol import Controller
 from agents.solvers import optimal, solution
 from agents.solvers.numerics.sampling import sampled_shocks
@@ -40,7 +41,7 @@ class BellmanAgent(Controller):
             self._solution = OneProductSolution(one_product_market(problem), shocks=shocks)
 
     def price(self, state: State) -> Array:
-        return self._solution.price(state)
+        return self._solution.price(with_own_belief(self._market, state))
 
     def value(
         self,

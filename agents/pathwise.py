@@ -3,6 +3,7 @@
 from importlib.util import find_spec
 
 from agents.baselines import FixedPriceAgent
+from agents.belief import with_own_belief
 from agents.extra import MissingExtraError
 from agents.protocol import Controller
 from agents.randomness import MAX_SEED
@@ -39,4 +40,4 @@ class PathwiseAgent(Controller):
         self._network = trained_network(problem, fixed_price, steps, check_count("seed", seed, 0, MAX_SEED))
 
     def price(self, state: State) -> Array:
-        return allowed_in(self._market, state, self._network.price(state))
+        return allowed_in(self._market, state, self._network.price(with_own_belief(self._market, state)))

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from agents.belief import with_own_belief
 from agents.protocol import Controller, RandomController
 from agents.solvers.hidden_level.known_level import at_level
 from agents.solvers.one_product.bellman import OneProductSolution
@@ -42,6 +43,7 @@ class _Replanner(Controller):
     def price(self, state: State) -> Array:
         if not self._market.level:
             return self._solution(0).price(state)
+        state = with_own_belief(self._market, state)
         assert state.level_estimate is not None and state.evidence is not None
         level = np.maximum(self._level(state.level_estimate, state.evidence), TINY)
         place = np.clip(np.log(level) / _LEVEL_STEP, -_FARTHEST, _FARTHEST)

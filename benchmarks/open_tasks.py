@@ -11,7 +11,7 @@ from scipy import optimize, special, stats
 from timing import report, seconds
 
 from agents import BellmanAgent, RandomAgent
-from agents.learners.log import joined, play
+from agents.learners.log import joined
 from agents.solvers.one_product.batched import BatchSolution
 from evaluation import evaluate_learner
 from pricing_env import Family, MarkdownPricingVectorEnv
@@ -62,7 +62,7 @@ def one_elasticity(task, seed):
     centre, spread = np.array([1.5, 2.5, 0, 0, 0, 0]), np.array([1.5, 2, 0.6, 0.3, 0.2, 0.15])
     logs, x, agent = [], centre, RandomAgent(planned(task, table(centre)).problem, seed=seed)
     while task.seasons_left:
-        logs.append(play(task.make_vec(1), agent))
+        logs.append(task.play(agent, 1))
         x = optimize.minimize(cost, x, method="L-BFGS-B", bounds=[(-12, 12)] * len(x)).x
         agent = planned(task, table(x))
     return agent
@@ -74,7 +74,7 @@ def greedy_with_the_recipe(task, seed):
     numbers = generator.standard_normal((20 * PARTICLES, segments.SIZE))
     tables = segments.mean_demand(numbers)
     while task.seasons_left:
-        logs.append(play(task.make_vec(1), planned(task, tables.mean(axis=0))))
+        logs.append(task.play(planned(task, tables.mean(axis=0)), 1))
         log, newest = joined(logs), in_log(tables, logs[-1])
         weights = np.exp(newest - newest.max())
         chosen = generator.choice(len(numbers), PARTICLES, p=weights / weights.sum())
@@ -96,7 +96,7 @@ def network(task, seed, use_features=True):
 
     torch.set_num_threads(1)
     problem = planned(task, np.ones((task.horizon, len(LADDER)))).problem
-    log = play(task.make_vec(task.seasons), RandomAgent(problem, seed=seed))
+    log = task.play(RandomAgent(problem, seed=seed), task.seasons)
     layers = torch.nn.Sequential(
         torch.nn.Linear(task.feature_count, 64), torch.nn.Tanh(), torch.nn.Linear(64, 3 * len(LADDER))
     )

@@ -41,12 +41,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         "--seeds",
         type=int,
         metavar="N",
-        help=f"runs of each trained or plugged-in agent ({_AGENT_SEEDS}), or learner ({_LEARNER_SEEDS})",
+        help=f"runs of each trained or plugged-in agent ({_AGENT_SEEDS}), or learner ({_LEARNER_SEEDS}, or "
+        "enough to publish with an open task)",
     )
     parser.add_episodes(2000)
     parser.add_argument("--json", metavar="FILE", help="write the results here")
     parser.add_argument(
-        "--out", metavar="DIR", help="write suite.json, report.html and any learners.png here"
+        "--out", metavar="DIR", help="write suite.json, report.html, and learners' tables and pictures here"
     )
     parser.add_resuming()
     learning = parser.add_argument_group("learners")
@@ -55,7 +56,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         nargs="?",
         const=True,
         metavar="A,B",
-        help=f"model-based, ppo, dqn, file.py:function or module:function ({_ONLINE}; offline, {_OFFLINE})",
+        help="thompson, greedy, model-based, ppo, dqn, file.py:function or module:function "
+        f"({_ONLINE}; offline, {_OFFLINE})",
     )
     learning.add_argument("--seasons", metavar="N,M", help=f"the budgets ({_SEASONS})")
     learning.add_argument(
@@ -79,7 +81,7 @@ def _suite(arguments: Namespace) -> int:
     from evaluation.output import terminal
     from evaluation.output.files import write_json
     from evaluation.scoring import leaderboard, scores
-    from evaluation.scoring.track import Track, parse_seasons
+    from evaluation.scoring.track import ENOUGH_SEEDS, Track, parse_seasons
     from pricing_env.errors import InputError
     from pricing_env.families.family import Family, as_family
     from pricing_env.files import check_writable
@@ -97,9 +99,8 @@ def _suite(arguments: Namespace) -> int:
             f"{open_tasks[0]} is for learners, since agents are given the demand. Use --learners, "
             "without --agents."
         )
-    seeds = scores.seed_range(
-        arguments.seed, _given(arguments.seeds, _LEARNER_SEEDS if learning else _AGENT_SEEDS)
-    )
+    usual_seeds = ENOUGH_SEEDS if open_tasks else _LEARNER_SEEDS if learning else _AGENT_SEEDS
+    seeds = scores.seed_range(arguments.seed, _given(arguments.seeds, usual_seeds))
     if learning:
         usual = _OFFLINE if arguments.offline else _ONLINE
         learners = parse_learners(arguments.learners if isinstance(arguments.learners, str) else usual)

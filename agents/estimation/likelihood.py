@@ -4,25 +4,39 @@ Demand has the variance `mean + (std * mean) ** 2`. Amounts that are not whole, 
 counted in steps so small that the first term vanishes and the noise is gamma.
 """
 
+from typing import Protocol
+
 import numpy as np
 from scipy import special
 
-from agents.estimation.history import History
-from pricing_env.arrays import TINY, Array
+from pricing_env.arrays import TINY, Array, Mask, Values
 
 _STEPS_IN_A_USUAL_AMOUNT = 2000  # leaves a counting noise of about 2%
 _REMOTE = 1e-30  # a smaller probability of selling out has too few digits to divide by
 _LEAST_INFORMATION = 1e-3  # in a sell-out, as a share of an ordinary period's, so that weights can divide
 
 
+class Sales(Protocol):
+    """One entry for each period that had stock, as in a `History`."""
+
+    @property
+    def units(self) -> Array: ...
+
+    @property
+    def sold_out(self) -> Mask: ...
+
+    @property
+    def usual_units(self) -> Values: ...
+
+
 class Likelihood:
     """Means are in `counts`, which are the history's units times `per_unit`."""
 
-    def __init__(self, history: History) -> None:
+    def __init__(self, history: Sales) -> None:
         self.whole = not np.any(history.units % 1)
-        self.per_unit: Array = np.ones(len(history))
+        self.per_unit: Array = np.ones(len(history.units))
         if not self.whole:
-            self.per_unit = _STEPS_IN_A_USUAL_AMOUNT / history.usual_units
+            self.per_unit *= _STEPS_IN_A_USUAL_AMOUNT / history.usual_units
         self.counts, self._sold_out = history.units * self.per_unit, np.flatnonzero(history.sold_out)
 
     def log_likelihood(self, mean: Array, std: Array) -> Array:

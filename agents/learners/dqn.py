@@ -10,7 +10,7 @@ import gymnasium as gym
 import numpy as np
 
 from agents.extra import stable_baselines
-from agents.learners.log import Log, play
+from agents.learners.log import Log
 from agents.learners.task import Task
 from agents.protocol import RandomController
 from agents.rl.training import one_thread
@@ -60,7 +60,7 @@ def learn(task: Task, seed: int) -> "_Greedy":
             left_after = int(task.seasons * max(1 - (round_ + 1) / rounds / _COLLECTING, 0))
             if (due := task.seasons_left - left_after) > 0:
                 agent.exploration = max(1 - done / _EXPLORING, _LEAST_EXPLORATION)
-                agent.remember(play(task.make_vec(due), agent))
+                agent.remember(task.play(agent, due))
             model.train(_UPDATES_A_ROUND, _BATCH_SIZE)
             model.q_net_target.load_state_dict(model.q_net.state_dict())
     agent.exploration = 0.0

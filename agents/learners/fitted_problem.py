@@ -15,9 +15,10 @@ from agents.estimation.priors import Priors
 from agents.estimation.shrinkage import Prior
 from agents.estimation.time_effects import DAYS_IN_A_YEAR
 from agents.learners.log import Log
+from agents.learners.planner import with_level
 from pricing_env.arrays import Array
 from pricing_env.model.prices import Prices
-from pricing_env.problem import MAX_LEVEL_STD, Problem
+from pricing_env.problem import Problem
 from pricing_env.terms import Terms
 
 # Unlike a shop's products, the seasons are repeats of one another, apart from any hidden level.
@@ -34,7 +35,6 @@ _HIDDEN_LEVEL = _ALIKE._replace(base=Prior(std=0.5, confidence=2, tail=np.inf), 
 _KINKS = 5
 _CURVATURE = 24  # an even bend is a priori this many times a kink, since every named curve is smooth
 _RANGE_POINTS = 201
-_NEARLY_POISSON = 0.25  # under a hidden level, less noise is left out, so that the Bayes solver applies
 
 
 class _PriceAxis:
@@ -74,11 +74,8 @@ def fitted_problem(terms: Terms, log: Log) -> Problem:
     noise = noise_table(std, fit.whole_units, stock, most_whole, float(log.sales.mean()))
     if not terms.has_hidden_level:
         return terms.assuming(demand, noise)
-    if noise["kind"] == "negative_binomial" and std < _NEARLY_POISSON:
-        noise = {"kind": "poisson"}
     assert fit.launch is not None
-    level_std = min(float(np.sqrt(np.expm1(fit.launch.variance))), MAX_LEVEL_STD)
-    return terms.assuming(demand, noise, {"kind": "gamma", "std": level_std})
+    return with_level(terms, demand, noise, std, fit.launch.variance)
 
 
 def _history(log: Log, axis: _PriceAxis) -> History:

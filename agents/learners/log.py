@@ -1,16 +1,11 @@
-"""Whole seasons as arrays, and playing them with a controller."""
+"""Whole seasons as arrays."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from agents.protocol import Controller
 from pricing_env.arrays import Array, Indices
-from pricing_env.envs.vector import MarkdownPricingVectorEnv
-from pricing_env.model.seasons import Seasons
-from pricing_env.model.state import with_belief
-from pricing_env.problem import market_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +23,9 @@ class Log:
         sales: Units sold, shape (seasons, horizon). Where no stock was left after, demand may have been more.
         stock: Units at the start of each period and at the end, shape (seasons, horizon + 1).
         features: Of each season's product, shape (seasons, features). Most tasks have none.
+        probabilities: In an offline log, the manager's probability of each action given the season so far,
+            shape (seasons, horizon). Strictly between the limits of a price range it is a density, for each
+            unit of the action. In a log from `task.play` it is `None`.
     """
 
     observations: Array
@@ -37,30 +35,19 @@ class Log:
     sales: Array
     stock: Array
     features: Array = field(default_factory=lambda: np.empty((0, 0)))
+    probabilities: Array | None = None
 
     def __len__(self) -> int:
         return len(self.rewards)
 
 
+def _array_names(log: Log) -> list[str]:
+    return [name for name, values in vars(log).items() if values is not None]
+
+
 def joined(logs: Sequence[Log]) -> Log:
-    return Log(*(np.concatenate([getattr(log, each.name) for log in logs]) for each in fields(Log)))
+    return Log(**{name: np.concatenate([vars(log)[name] for log in logs]) for name in _array_names(logs[0])})
 
 
-def play(env: MarkdownPricingVectorEnv, seller: Controller) -> Log:
-    """One season in each sub-environment. The seller reads a hidden level by its own problem's demand."""
-    market = market_of(seller.problem)
-    observation, info = env.reset()
-    belief, steps = Seasons(market, env.num_envs).belief, []
-    observations, stocks = [observation], [info["stock"]]
-    for period in range(market.horizon):
-        state = replace(env._observations.decode(period, observation), stock=info["stock"])
-        action = env.price_to_action(seller.price(with_belief(state, belief)))
-        observation, reward, _, _, info = env.step(action)
-        if belief:
-            belief = market.updated_belief(belief, period, state.stock, info["price"], info["sales"])
-        steps.append((action, reward, info["price"], info["sales"]))
-        observations.append(observation)
-        stocks.append(info["stock"])
-    features = np.empty((env.num_envs, 0)) if state.features is None else state.features.astype(float)
-    arrays = [np.stack(by_period, axis=1) for by_period in (observations, *zip(*steps), stocks)]
-    return Log(*[*arrays, features])
+def some_seasons(log: Log, seasons: slice) -> Log:
+    return replace(log, **{name: vars(log)[name][seasons] for name in _array_names(log)})

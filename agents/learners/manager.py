@@ -8,7 +8,7 @@ from pricing_env.arrays import Array
 from pricing_env.model.state import State, allowed_in
 
 # In shares of the price range. Without them a log would show one price in each state, and no slope.
-_DEEPEST_HABIT, _WHIM = 0.5, 0.1
+DEEPEST_HABIT, WHIM = 0.5, 0.1
 
 
 class Manager(RandomController):
@@ -23,6 +23,6 @@ class Manager(RandomController):
     def price(self, state: State) -> Array:
         market, shape = self._market, state.stock.shape
         if state.period == 0:
-            self._habit = self._generator.uniform(0, _DEEPEST_HABIT, shape)
-        discount = sell_through_lag(market, state) + self._habit + self._generator.normal(0, _WHIM, shape)
+            self._habit = self._generator.uniform(0, DEEPEST_HABIT, shape)
+        discount = sell_through_lag(market, state) + self._habit + self._generator.normal(0, WHIM, shape)
         return allowed_in(market, state, np.asarray(market.highest - discount * market.price_span))

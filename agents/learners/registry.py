@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Self, cast
 
 from agents.learners import dqn, model_based, ppo
+from agents.learners.gaussian_process.learners import greedy, thompson
 from agents.learners.task import Learner
 from agents.plugins import POLICY_SUFFIXES, Plugin
 from agents.randomness import global_generators
@@ -12,7 +13,13 @@ from agents.registry import NAMES, listed
 from pricing_env.errors import InputError, suggest
 
 MODEL_BASED = "model-based"
-_BUILT_IN: dict[str, Learner] = {MODEL_BASED: model_based.learn, "ppo": ppo.learn, "dqn": dqn.learn}
+BUILT_IN: dict[str, Learner] = {
+    MODEL_BASED: model_based.learn,
+    "ppo": ppo.learn,
+    "dqn": dqn.learn,
+    "greedy": greedy,
+    "thompson": thompson,
+}
 
 
 @dataclass(frozen=True)
@@ -24,14 +31,14 @@ class LearnerSpec:
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        if text.lower() in _BUILT_IN:
+        if text.lower() in BUILT_IN:
             return cls(text.lower())
         if text.lower().endswith(POLICY_SUFFIXES) or text.lower() in NAMES:
             raise InputError(f"{text} is an agent, and not a learner. Give it to --agents.")
         source, _, function = text.rpartition(":")
-        if not source or not function.isidentifier() or source.lower() in _BUILT_IN:
+        if not source or not function.isidentifier() or source.lower() in BUILT_IN:
             raise InputError(
-                f"Unknown learner '{text}'. {suggest(text, _BUILT_IN)} Your own goes in as file.py:function."
+                f"Unknown learner '{text}'. {suggest(text, BUILT_IN)} Your own goes in as file.py:function."
             )
         return cls(text, Plugin.find(text))
 
@@ -41,7 +48,7 @@ class LearnerSpec:
         It is imported afresh, so that no module's variables carry what one cell learnt into the next.
         """
         if not self.plugin:
-            return _BUILT_IN[self.name]
+            return BUILT_IN[self.name]
         with global_generators(seed, torch_too=self.plugin.uses_torch):
             return checked(self.plugin.renewed().load())
 

@@ -8,11 +8,12 @@ from gymnasium import Space
 from gymnasium.vector import AutoresetMode
 
 from agents.learners.log import Log
+from agents.learners.playing import play
 from agents.protocol import AnyAgent
 from agents.randomness import MAX_SEED
 from pricing_env.envs.metered import Meter, MeteredEnv, MeteredVectorEnv
 from pricing_env.envs.single import MarkdownPricingEnv
-from pricing_env.envs.vector import MarkdownPricingVectorEnv
+from pricing_env.envs.vector import MAX_ENVS, MarkdownPricingVectorEnv
 from pricing_env.errors import InputError, check_count
 from pricing_env.families.family import Family
 from pricing_env.terms import Terms
@@ -62,6 +63,19 @@ class Task(Terms):
     def seasons_left(self) -> int:
         """How many more seasons may begin. Those that are running can still be finished."""
         return self._meter.budget - self._meter.used
+
+    def play(self, agent: AnyAgent, seasons: int) -> Log:
+        """Spend some of the budget on an agent, and get what happened.
+
+        The seasons run side by side. As in an evaluation, the agent is shown each one's own history.
+
+        Args:
+            agent: Any agent, such as a built-in one on a problem from `assuming`, or a function.
+            seasons: How many to play.
+        """
+        self._meter.check_open()
+        self._meter.check_room(check_count("seasons", seasons, 1, MAX_ENVS))
+        return play(MeteredVectorEnv(self._meter, seasons, AutoresetMode.DISABLED), agent, self._published)
 
     def make_env(self) -> MarkdownPricingEnv:
         """A Gymnasium environment. A seed that is given to its `reset` does not repeat demand."""

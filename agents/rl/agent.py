@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from agents.belief import with_own_belief
 from agents.protocol import Controller, Predictor
 from agents.rl import cache
 from agents.rl.policy import Policy
@@ -36,7 +37,7 @@ class PolicyAgent(Controller):
         self._policy = policy
 
     def price(self, state: State) -> Array:
-        actions = self._policy.actions(self._observations.of_state(state))
+        actions = self._policy.actions(self._observations.of_state(with_own_belief(self._market, state)))
         return allowed_in(self._market, state, self._actions.prices(actions, (len(state.stock),)))
 
 

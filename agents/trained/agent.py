@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, cast
 import gymnasium as gym
 import numpy as np
 
-from agents.protocol import Predictor
+from agents.protocol import Controller, Predictor
 from agents.trained.archive import SHARED_NAMES, load_statistics, statistics_files
 from agents.trained.predictor import Caller
 from agents.trained.training_state import TrainingState
@@ -131,6 +131,11 @@ class TrainedAgent:
             reseed(seed)
         if not self._deterministic and (space := getattr(self._policy, "action_space", None)) is not None:
             space.seed(seed)  # DQN explores through it
+
+    def _bare_controller(self) -> Controller | None:
+        """The policy, if it is a built-in agent whose observations nothing changes."""
+        is_bare = not self._wrappers and self._normaliser is None
+        return self._policy if is_bare and isinstance(self._policy, Controller) else None
 
     def _wrap(self, env: gym.Env) -> gym.Env:
         return wrapped(env, self._wrappers, self._moments)

@@ -28,6 +28,9 @@ class LearnerResult(Figures):
             mean of the new products' own optima.
         split: On an open task, `"validation"` or `"test"`. Other tasks have no splits, and give `None`.
         uses_recipe: Whether the learner said that it uses the family's recipe, or took a training draw.
+        regret_by_season: For each season of the budget, as a share of `upper_bound`, if that is clearly above
+            zero. A season, or part of one, that it did not play is charged at the returned agent's regret.
+        cumulative_regret: The same in money, summed over the whole budget.
         result: The returned agent's evaluation, under the name `"learner"`. `result.actual` is the draw, or
             on `catalogue` the first of the new products.
     """

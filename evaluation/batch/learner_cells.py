@@ -51,7 +51,9 @@ class LearnerCell:
             return self._result({}, declined=str(error))
         except (Exception, SystemExit) as error:
             return self.failed(describe(error))
-        return self._result(vars(figures), cautions=scored.cautions.get(name))
+        by_season = None if figures.regret_by_season is None else figures.regret_by_season.tolist()
+        found = vars(figures) | {"regret_by_season": by_season}
+        return self._result(found, cautions=scored.cautions.get(name))
 
     def _result(self, found: Mapping[str, object], **remarks: str | None) -> CellResult:
         """Remarks are by name, as in a cell of agents."""

@@ -1,16 +1,19 @@
 """Accidents that would make a learner's score misleading, and the words for them."""
 
 import inspect
+from collections.abc import Iterable
 from contextlib import suppress
 
 import numpy as np
 
+from agents.adapter import sees_only_observations
 from agents.protocol import AnyAgent
 from evaluation.engine.comparison import AgentResult
 from evaluation.engine.failures import AgentError
 from evaluation.engine.paid import Paid
 from evaluation.engine.simulation import simulate
 from pricing_env.arrays import Array
+from pricing_env.model.market import Market
 from pricing_env.problem import Problem, market_of
 
 WRAP_IT = (
@@ -53,6 +56,25 @@ def cautions(
             "chose among them, its task was easier than other learners'."
         )
     return found
+
+
+def on_belief(agent: AnyAgent, published: Problem, borrowers: Iterable[Market]) -> str | None:
+    """`borrowers` are the markets of built-in agents that were asked for prices with no history."""
+    if not published.level:
+        return None
+    told = market_of(published)
+    has_other_demand = any(
+        (each.demand, each.noise, each.level and each.level.std)
+        != (told.demand, told.noise, published.level.std)
+        for each in borrowers
+    )
+    if not has_other_demand and not sees_only_observations(agent, published):
+        return None
+    return (
+        f"{'A built-in agent' if has_other_demand else 'Its agent'} saw only observations, whose estimate of "
+        "the hidden level is by the published demand and not the drawn one. That can add to its regret. In "
+        "scoring and in task.play, an agent's price(state) is given the season's own prices and sales."
+    )
 
 
 def _asks_for_observations(function: AnyAgent) -> bool:

@@ -2,25 +2,23 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from agents.adapter import Adapter, Ask, adapt
+from agents.adapter import Adapter, Ask, adapt, checked_prices
 from agents.protocol import AnyAgent
 from agents.randomness import global_generators
 from agents.trained.player import RolloutError
 from evaluation.engine.bounds import StepwiseBound, UpperBound
 from evaluation.engine.failures import AgentError, describe
 from evaluation.engine.new_products import PRODUCTS_A_BATCH, NewProducts, OwnOptima
-from pricing_env.arrays import Array, read_only
+from pricing_env.arrays import Array
 from pricing_env.envs.scripted import Script
 from pricing_env.families.recipe import Demands
-from pricing_env.model.belief import Belief
 from pricing_env.model.market import Market
-from pricing_env.model.prices import Counters
 from pricing_env.model.seasons import Seasons
-from pricing_env.model.state import State, features_of, with_counters
+from pricing_env.model.state import State, with_belief
 from pricing_env.problem import Problem, market_of
 
 STOCK_BINS = 40
@@ -138,7 +136,11 @@ class _Batch:
         ask = self._begin(adapter)
         run.seconds += time.perf_counter() - began
         for period in range(self._market.horizon):
-            state, shown = self._state(period, self._seasons.belief), self._shown_state(period)
+            prices, sales = self._history(period)
+            state = with_belief(
+                replace(self._seasons.state(), prices=prices, sales=sales), self._seasons.belief
+            )
+            shown = self._shown_state(period)
             began = time.perf_counter()
             asked = _checked_price(ask, shown)
             run.seconds += time.perf_counter() - began
@@ -165,24 +167,11 @@ class _Batch:
         except (Exception, SystemExit) as error:
             raise AgentError(f"in period 0: {describe(error)}") from error
 
-    def _state(self, period: int, belief: Belief | None, take: Callable[..., Array] = np.asarray) -> State:
-        seasons, features = self._seasons, features_of(self._market, self._count)
-        state = State(
-            period,
-            stock=take(seasons.stock),
-            last_price=take(seasons.last_price),
-            prices=read_only(self._prices[:, :period]),
-            sales=read_only(self._sales[:, :period]),
-            level_estimate=take(belief.estimate) if belief else None,
-            evidence=take(belief.evidence) if belief else None,
-            last_sales=take(seasons.last_sales),
-            features=None if features is None else take(features),
-        )
-        return with_counters(state, seasons.counters and Counters(*map(np.copy, seasons.counters)))
+    def _history(self, period: int) -> tuple[Array, Array]:
+        return self._prices[:, :period], self._sales[:, :period]
 
     def _shown_state(self, period: int) -> State:
-        """With copies of what drives the season, since torch ignores the read-only flag."""
-        return self._state(period, self._agents_belief, lambda values: read_only(np.copy(values)))
+        return self._seasons.shown(*self._history(period), self._agents_belief)
 
     def _sell(self, state: State, asked: Array) -> Array:
         """One period. Returns the rewards."""
@@ -207,16 +196,7 @@ def _record(store: Array, start: int, batch: Array) -> None:
 
 
 def _checked_price(ask: Ask, state: State) -> Array:
-    shape = state.stock.shape
     try:
-        answer = ask(state)
-        price = np.asarray(answer.detach() if hasattr(answer, "detach") else answer)
-        if price.dtype.kind not in "fiu":
-            raise AgentError(f"it returned {repr(answer)[:60]}, which is not a price.")
-        if price.shape not in ((), shape[1:], shape):
-            raise AgentError(f"it returned the shape {price.shape}. Expected {shape}, or one price for all.")
-        if not np.isfinite(price).all():
-            raise AgentError(f"it returned {'NaN' if np.isnan(price).any() else 'an infinite price'}.")
+        return checked_prices(ask, state)
     except (Exception, SystemExit) as error:
         raise AgentError(f"in period {state.period}: {describe(error)}") from error
-    return np.broadcast_to(price.astype(float, copy=False), shape)

@@ -7,17 +7,20 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from agents.learners.log import Log, play
+from agents.belief import borrowed_beliefs
+from agents.learners.log import Log
 from agents.learners.manager import Manager
+from agents.learners.propensities import propensities
 from agents.learners.task import Learner, Task
 from agents.protocol import AnyAgent, Controller
 from agents.randomness import MAX_SEED, global_generators
 from evaluation.engine import learner_checks
 from evaluation.engine.bounds import UpperBound, tightest_bound
-from evaluation.engine.comparison import Comparison
+from evaluation.engine.comparison import AgentResult, Comparison
 from evaluation.engine.evaluator import Evaluator
 from evaluation.engine.new_products import NewProducts, batch_generator
 from evaluation.engine.paid import Paid, paid_for
+from pricing_env.arrays import Array
 from pricing_env.envs.metered import Meter
 from pricing_env.errors import InputError, check_count, suggest
 from pricing_env.families.family import Family, as_family, is_open, recipe_of, times_trained_on
@@ -70,21 +73,8 @@ class Figures:
     upper_bound: float
     split: str | None
     uses_recipe: bool
-
-
-def _figures(scored: Comparison, name: str, paid: Paid, split: str | None, uses_recipe: bool) -> Figures:
-    agent, bound = scored[name], scored.upper_bound
-    a_season = None if agent.relative_regret is None else paid.a_season  # if the bound can divide
-    return Figures(
-        relative_regret=agent.relative_regret,
-        regret=agent.regret,
-        regret_while_learning=paid.regret,
-        relative_regret_while_learning=None if a_season is None else a_season / bound,
-        seasons_used=paid.seasons,
-        upper_bound=bound,
-        split=split,
-        uses_recipe=uses_recipe,
-    )
+    regret_by_season: Array | None = field(repr=False)
+    cumulative_regret: float
 
 
 @dataclass(frozen=True)
@@ -165,7 +155,8 @@ class Trial:
 
     def log(self, meter: Meter) -> Log:
         """The manager spends the whole budget."""
-        return play(Task(meter).make_vec(meter.budget), self.manager())
+        log = Task(meter).play(self.manager(), meter.budget)
+        return replace(log, probabilities=propensities(market_of(self.published), log))
 
     def run(
         self,
@@ -179,10 +170,31 @@ class Trial:
         """A learner has used the recipe if it says so, or takes a training draw from its import on."""
         before = times_trained_on()
         learner = load()
-        agent, paid = self.learn(learner, seasons, offline)
-        scored = self.score(name, agent, paid, episodes, trajectories)
+        with borrowed_beliefs() as borrowers:
+            agent, paid = self.learn(learner, seasons, offline)
+            scored = self.score(name, agent, paid, episodes, trajectories)
+        if caution := learner_checks.on_belief(agent, self.published, borrowers):
+            scored = replace(scored, cautions={name: " ".join([*scored.cautions.values(), caution])})
         uses_recipe = bool(getattr(learner, "uses_recipe", False)) or times_trained_on() > before
-        return _figures(scored, name, paid, self.split, uses_recipe), scored
+        return self._figures(scored[name], scored.upper_bound, paid, seasons, uses_recipe), scored
+
+    def _figures(
+        self, agent: AgentResult, bound: float, paid: Paid, budget: int, uses_recipe: bool
+    ) -> Figures:
+        can_divide, by_season = agent.relative_regret is not None, paid.over_budget(budget, agent.regret)
+        a_season = paid.a_season if can_divide else None
+        return Figures(
+            relative_regret=agent.relative_regret,
+            regret=agent.regret,
+            regret_while_learning=paid.regret,
+            relative_regret_while_learning=None if a_season is None else a_season / bound,
+            seasons_used=paid.seasons,
+            upper_bound=bound,
+            split=self.split,
+            uses_recipe=uses_recipe,
+            regret_by_season=by_season / bound if can_divide else None,
+            cumulative_regret=float(by_season.sum()),
+        )
 
     def learn(self, learner: Learner, seasons: int, offline: bool) -> tuple[AnyAgent, Paid]:
         """Whatever the learner raises is passed on. So is going over budget, even if it caught that."""
@@ -205,7 +217,7 @@ class Trial:
         return agent, paid_for(meter, None if self.catalogue else self.bound)
 
     def _forecast_of(self, agent: AnyAgent) -> Problem:
-        """A built-in agent, or a method of one, reads a hidden level by the demand that it was built for."""
+        """The problem that a built-in agent or its method was built for, or else the published one."""
         owner = getattr(agent, "__self__", agent)
         if not isinstance(owner, Controller):
             return self.published
@@ -223,7 +235,7 @@ class Trial:
         evaluator.add(name, agent, seed=self.learner_seed)
         scored = evaluator.comparison()
         if name in scored.failures:
-            hint = f" {learner_checks.WRAP_IT}" * learner_checks.is_plain_function(agent)
+            hint = f" {learner_checks.WRAP_IT}" if learner_checks.is_plain_function(agent) else ""
             raise InputError(f"Its agent failed {scored.failures[name]}{hint}")
         has_changed = before is not None and not np.array_equal(before, np.asarray(probe()))
         cautions = [

@@ -20,11 +20,13 @@ _OWN = {"bellman": "#0072B2", "cec": "#D55E00", "olfc": "#009E73", "fixed": "#E6
 _SPARE = ("#332288", "#56B4E9", "#882255", "#999933", "#44AA99", "#000000", "#AA4499", "#117733")
 GREY = "#555555"
 PANEL = (4.2, 3.0)
+_UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}  # so that the same run gives the same file
 
 _SETTINGS: Any = {
     "text.parse_math": False,  # a name with dollar signs stays text
     "text.usetex": False,
     "svg.fonttype": "none",
+    "pdf.fonttype": 42,  # TrueType, since publishers refuse Matplotlib's default
     "svg.hashsalt": "markdown-pricing",
     "font.size": 9.5,
     "axes.titlesize": 10.5,
@@ -76,7 +78,7 @@ class Picture(Figure):
     def encoded(self, kind: str) -> bytes:
         buffer = io.BytesIO()
         with styled():
-            self.savefig(buffer, format=kind, dpi=140, metadata={"Date": None} if kind == "svg" else None)
+            self.savefig(buffer, format=kind, dpi=140, metadata=_UNDATED.get(kind))
         return buffer.getvalue()
 
     def _repr_png_(self) -> bytes:

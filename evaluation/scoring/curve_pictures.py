@@ -1,4 +1,4 @@
-"""Learners' regret against seasons, as pictures."""
+"""Learners' regret against seasons, and their cumulative regret by season, as pictures."""
 
 from collections.abc import Sequence
 
@@ -7,63 +7,89 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator
 
-from evaluation.report.style import Picture, label, legend, styled
-from evaluation.scoring.curves import PAID, Curves
+from evaluation.output.text import counted
+from evaluation.report.style import Picture, label, plain_numbers, styled
+from evaluation.scoring.curves import Curves
+from evaluation.scoring.draws import Mean
+from pricing_env.arrays import Array
 
 _FLOOR = 1e-3  # percent: a logarithmic axis cannot show 0, and the solver's own error is about this
 _MARGIN = 1.3  # a factor, above and below the data
+_FARTHEST_END = 5  # a factor from the mean. An interval from a few seeds can reach far beyond, or to 0.
+_SIZE, _LEGEND_ROW, _LEGEND_COLUMNS = (5.4, 3.4), 0.22, 3  # in inches
+_MARKERS = "osD^vP*X<>"  # so that the curves can be told apart in print
 
 
-def overall(curves: Curves, palette: dict[str, str]) -> Picture:
+def returned(curves: Curves, tasks: Sequence[str], palette: dict[str, str]) -> Picture:
     with styled():
-        picture, (axes,) = Picture.panels(size=(6, 3.8))
-        _draw(axes, curves, curves.shared, palette, "relative_regret")
-        axes.set_title(curves.on_split(f"The returned agent, over {len(curves.shared)} task(s)"))
+        picture, axes = _framed(curves, tasks, "The returned agent")
+        handles, lowest, highest = {}, np.inf, _FLOOR
+        for name, marker in zip(curves.in_order, _MARKERS * len(curves.in_order)):
+            if curve := curves.curve(name, tasks):
+                value, low, high = np.maximum(100 * _with_ends(curve), _FLOOR)
+                axes.vlines(list(curve), low, high, color=palette[name], linewidth=1)
+                handles[name] = _line(axes, list(curve), value, low, high, palette[name], marker)
+                lowest = min(lowest, np.maximum(low, value / _FARTHEST_END).min())
+                highest = max(highest, np.minimum(high, value * _FARTHEST_END).max())
+        bottom, top = min(lowest, highest) / _MARGIN, highest * _MARGIN
+        is_gap = any(map(curves.has_bound, tasks))
+        axes.set(xscale="log", xlabel="seasons in the log" if curves.offline else "seasons to learn from")
+        axes.set_xticks(curves.budgets, [f"{seasons:,}" for seasons in curves.budgets])
+        axes.set(
+            ylim=(bottom, top),
+            ylabel="% below the optimum or bound" if is_gap else "regret, % of the optimum",
+        )
+        axes.set_yscale("log")
+        axes.minorticks_off()
+        steps = (1,) if top > 300 * bottom else (1, 2, 5) if top > 5 * bottom else range(1, 10)
+        axes.yaxis.set_major_locator(LogLocator(subs=steps))
+        axes.yaxis.set_major_formatter("{x:,g}")  # the default is TeX, which is switched off
+        _add_legend(picture, curves, handles)
     return picture
 
 
-def paid(curves: Curves, palette: dict[str, str]) -> Picture:
+def cumulative(curves: Curves, tasks: Sequence[str], palette: dict[str, str]) -> Picture:
     with styled():
-        picture, (axes,) = Picture.panels(size=(6, 3.8))
-        _draw(axes, curves, curves.shared, palette, PAID)
-        axes.set_title(curves.on_split("An average season while learning"))
+        picture, axes = _framed(curves, tasks, "Cumulative regret")
+        handles, highest = {}, _FLOOR
+        for name, marker in zip(curves.in_order, _MARKERS * len(curves.in_order)):
+            if curve := curves.cumulative(name, tasks):
+                value, low, high = _with_ends(curve)
+                handles[name] = _line(axes, list(curve), value, low, high, palette[name], marker)
+                handles[name].set_markevery([-1])
+                highest = max(highest, min(high.max(), _MARGIN * value.max()))
+        axes.set(xlabel="season", ylabel="in seasons of optimal profit", ylim=(0, 1.05 * highest), xlim=0)
+        plain_numbers(axes.xaxis, axes.yaxis)
+        axes.locator_params(axis="x", integer=True)
+        _add_legend(picture, curves, handles)
     return picture
 
 
-def on_task(curves: Curves, task: str, palette: dict[str, str]) -> Picture:
-    with styled():
-        picture, (axes,) = Picture.panels()
-        _draw(axes, curves, [task], palette, "relative_regret")
-        axes.set_title(curves.on_split(label(task)))
-    return picture
-
-
-def _draw(axes: Axes, curves: Curves, tasks: Sequence[str], palette: dict[str, str], figure: str) -> None:
-    """The bars are 95% intervals over the seeds."""
-    handles: dict[str, Line2D] = {}
-    for name in curves.active:
-        if curve := curves.curve(name, tasks, figure):
-            points = [[mean.value, *(mean.interval or [mean.value] * 2)] for mean in curve.values()]
-            value, low, high = np.maximum(100 * np.transpose(points), _FLOOR)
-            axes.fill_between(list(curve), low, high, color=palette[name], alpha=0.15, linewidth=0)
-            axes.vlines(list(curve), low, high, color=palette[name], linewidth=1)
-            (handles[name],) = axes.plot(list(curve), value, "o-", color=palette[name], markersize=4)
-    measure = (
-        "% below the optimum or bound" if any(map(curves.has_bound, tasks)) else "regret, % of the optimum"
-    )
-    axes.set(xscale="log", xlabel="seasons in the log" if curves.offline else "seasons to learn from")
-    axes.set_xticks(curves.budgets, [f"{seasons:,}" for seasons in curves.budgets])
-    low, high = axes.dataLim.intervaly if handles else (1, 1)
-    bottom, top = low / _MARGIN, high * _MARGIN
-    axes.set(ylim=(bottom, top), ylabel=measure)
-    axes.set_yscale("log")
-    axes.minorticks_off()
-    axes.yaxis.set_major_locator(
-        LogLocator(subs=(1,) if top > 300 * bottom else (1, 2, 5) if top > 5 * bottom else "all")
-    )
-    axes.yaxis.set_major_formatter("{x:,g}")  # the default is TeX, which is switched off
+def _framed(curves: Curves, tasks: Sequence[str], subject: str) -> tuple[Picture, Axes]:
+    legend_rows = -(-len(curves.active) // _LEGEND_COLUMNS)
+    picture, (axes,) = Picture.panels(size=(_SIZE[0], _SIZE[1] + _LEGEND_ROW * legend_rows))
+    where = label(tasks[0].removesuffix("-v0")) if len(tasks) == 1 else counted(len(tasks), "task")
+    axes.set_title(curves.on_split(f"{subject} on {where}", tasks))
     axes.grid(axis="y", alpha=0.25)
-    if handles:
-        legend(axes, handles)
-    else:
-        axes.text(0.5, 0.5, "No learner has a score for every run.", ha="center", transform=axes.transAxes)
+    return picture, axes
+
+
+def _with_ends(curve: dict[int, Mean]) -> Array:
+    """The means, the low ends of their intervals, and the high ends."""
+    return np.transpose([[mean.value, *(mean.interval or [mean.value] * 2)] for mean in curve.values()])
+
+
+def _line(
+    axes: Axes, x: list[int], value: Array, low: Array, high: Array, colour: str, marker: str
+) -> Line2D:
+    axes.fill_between(x, low, high, color=colour, alpha=0.15, linewidth=0)
+    return axes.plot(x, value, color=colour, marker=marker, markersize=4)[0]
+
+
+def _add_legend(picture: Picture, curves: Curves, handles: dict[str, Line2D]) -> None:
+    """Below the axes, where it can cover no curve."""
+    if not handles:
+        picture.text(0.5, 0.5, "No learner has a score for every run.", ha="center")
+        return
+    names = [label(curves.marked(name)) for name in handles]
+    picture.legend(list(handles.values()), names, loc="outside lower center", ncols=_LEGEND_COLUMNS)

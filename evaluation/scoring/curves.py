@@ -1,173 +1,107 @@
-"""Learners' regret against seasons, from the suite's JSON, as tables and sentences."""
+"""Learners' regret against seasons, and their paired differences, from the suite's JSON."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
-from agents.learners.registry import MODEL_BASED
-from evaluation.engine.trial import VALIDATION
-from evaluation.output.terminal import Table
-from evaluation.output.text import amount, percent
-from evaluation.scoring.track import FEWEST_SEEDS, Mean, has_no_share, mean_of
-from pricing_env.arrays import TINY
-from pricing_env.families.around import FAMILY
+from agents.learners.registry import BUILT_IN
+from evaluation.scoring.draws import CUMULATIVE, RETURNED, Mean, by_seed, mean_of, mean_regret
+from pricing_env.arrays import Array
+from pricing_env.tasks import OPEN_TASKS
 
-PAID = "relative_regret_while_learning"
-_FEW_SEASONS = 10  # about what a seller can have, so it is the mark for other learners to match
-_ENOUGH_SEEDS = 5
-_BUDGETS_A_TABLE = 3  # that fit in 80 columns, with their intervals
+_POINTS_ON_A_CURVE = 60  # of cumulative regret, each of which needs its own bootstrap
 
 
 class Curves:
     def __init__(self, suite: dict[str, Any]) -> None:
-        self._suite, self.learners = suite, suite["learners"]
+        self.suite, self.learners = suite, suite["learners"]
         self.budgets: list[int] = suite["learning"]["seasons"]
         self.offline: bool = suite["learning"]["offline"]
         self.split: str | None = suite["learning"]["split"]
+        self.short = short_names(self.learners)
         self.active = [name for name, learner in self.learners.items() if learner["tasks_taken"]]
-        self.shared = self._taken_by(self.active)
+        self.shared = self.taken_by(self.active)
         """The tasks on which all can be compared."""
+        self.deciding_budget = max(self.budgets, key=lambda seasons: (len(self._scores(seasons)), seasons))
+        """The largest of those at which the most learners have a score."""
+        scores = self._scores(self.deciding_budget)
+        self.ranked = sorted(scores, key=scores.__getitem__)
+        self.in_order = list(dict.fromkeys([*self.ranked, *self.active]))
 
-    def _taken_by(self, names: Sequence[str]) -> list[str]:
-        return [t for t in self._suite["tasks"] if all(t in self.learners[n]["tasks_taken"] for n in names)]
+    def _scores(self, seasons: int) -> dict[str, float]:
+        found = {name: self.samples(name, self.shared, seasons) for name in self.active}
+        return {name: float(samples.mean()) for name, samples in found.items() if samples is not None}
 
-    def curve(self, name: str, tasks: Sequence[str], figure: str = "relative_regret") -> dict[int, Mean]:
-        """At each budget that has a score for every one of these tasks and every seed."""
-        runs = self.learners[name]["tasks"]
-        means = {n: mean_of([runs[task][str(n)] for task in tasks], figure) for n in self.budgets}
-        return {seasons: mean for seasons, mean in means.items() if mean}
+    def taken_by(self, names: Sequence[str]) -> list[str]:
+        return [t for t in self.suite["tasks"] if all(t in self.learners[n]["tasks_taken"] for n in names)]
 
-    def marked(self, name: str) -> str:
-        return f"{name} †" if self.learners[name]["uses_recipe"] else name
+    def _by_seed(self, name: str, tasks: Sequence[str], seasons: int, figure: str) -> Array | None:
+        return by_seed([self.learners[name]["tasks"][task][str(seasons)] for task in tasks], figure)
 
-    def on_split(self, title: str) -> str:
-        return f"{title} ({self.split} draws)" if self.split else title
+    def samples(self, name: str, tasks: Sequence[str], seasons: int, figure: str = RETURNED) -> Array | None:
+        """One for each seed. For `CUMULATIVE`, of an average season of the budget."""
+        found = self._by_seed(name, tasks, seasons, figure)
+        return found.mean(axis=1) if found is not None and figure == CUMULATIVE else found
+
+    def mean(self, name: str, tasks: Sequence[str], seasons: int, figure: str = RETURNED) -> Mean | None:
+        samples = self.samples(name, tasks, seasons, figure)
+        return None if samples is None else mean_regret(samples)
+
+    def curve(self, name: str, tasks: Sequence[str]) -> dict[int, Mean]:
+        """The returned agent's regret, at each budget that has a score for all these tasks and seeds."""
+        return {seasons: mean for seasons in self.budgets if (mean := self.mean(name, tasks, seasons))}
+
+    def cumulative(self, name: str, tasks: Sequence[str]) -> dict[int, Mean]:
+        """The regret so far, after some of the deciding budget's seasons, in optimal seasons' profits."""
+        by_season = self._by_seed(name, tasks, self.deciding_budget, CUMULATIVE)
+        if by_season is None:
+            return {}
+        totals = np.cumsum(np.pad(by_season, ((0, 0), (1, 0))), axis=1)
+        places = np.linspace(0, 1, _POINTS_ON_A_CURVE) ** 2  # closest at the start, where a curve bends most
+        return {
+            n: mean_regret(totals[:, n])
+            for n in np.unique(np.rint(places * self.deciding_budget)).astype(int).tolist()
+        }
+
+    def compared_on(self, first: str, second: str) -> list[str]:
+        return self.shared or self.taken_by([first, second])
+
+    def difference(
+        self, first: str, second: str, seasons: int, figure: str = RETURNED, second_seasons: int | None = None
+    ) -> Mean | None:
+        """The first's regret less the second's. They met the same draws, so it is taken seed by seed."""
+        tasks = self.compared_on(first, second)
+        mine = self.samples(first, tasks, seasons, figure)
+        theirs = self.samples(second, tasks, second_seasons or seasons, figure)
+        return None if mine is None or theirs is None else mean_of(mine - theirs)
 
     def has_bound(self, task: str) -> bool:
-        return self._suite["tasks"][task]["measured_against"] not in (None, "optimum")
+        return self.suite["tasks"][task]["measured_against"] not in (None, "optimum")
 
-    def tables(self, budgets_a_table: int = _BUDGETS_A_TABLE) -> list[str | Table]:
-        source = "a manager's log of" if self.offline else "learning from"
-        payer = "The manager's regret in the log" if self.offline else "Regret paid while learning"
-        parts: list[str | Table] = []
-        for start in range(0, len(self.budgets), budgets_a_table):
-            budgets = self.budgets[start : start + budgets_a_table]
-            parts += [
-                self._overall(f"Learners: % of the optimum lost after {source} N seasons", budgets),
-                self._overall(f"{payer}: % of the optimum, in an average season", budgets, PAID),
-            ]
-        parts += [self._by_task(name) for name in self.active if len(self._suite["tasks"]) > 1]
-        has_dash = any("-" in row for part in parts if isinstance(part, Table) for row in part.rows)
-        return [*parts, *self._notes(has_dash)]
+    def marked(self, name: str) -> str:
+        return f"{self.short[name]} †" if self.learners[name]["uses_recipe"] else self.short[name]
 
-    def _notes(self, has_dash: bool) -> list[str]:
-        seeds, parts = self._suite["settings"]["seeds"], []
-        if any(self.has_bound(task) for name in self.active for task in self.learners[name]["tasks_taken"]):
-            parts.append("* A gap to an upper bound, not regret. Means over such a task include it.")
-        if any(learner["uses_recipe"] for learner in self.learners.values()):
-            parts.append("† It uses the family's recipe or training draws, as the rules allow.")
-        parts += self._notes_on_tuning()
-        if has_dash:
-            parts.append("A dash: a run was skipped or failed, or played no season.")
-        parts += [
-            f"{task} is left out, since its optimum is not clearly above zero. The JSON has its regret in "
-            "money."
-            for task in self._suite["tasks"]
-            if any(has_no_share(learner["tasks"][task]) for learner in self.learners.values())
-        ]
-        if seeds >= FEWEST_SEEDS:
-            parts.append(
-                f"In brackets are 95% intervals over {seeds} seeds. They are too low if a rare bad run was "
-                "missed."
-            )
-        if seeds < _ENOUGH_SEEDS:
-            parts.append(f"{seeds} seed(s) are too few to rank learners by. Use {_ENOUGH_SEEDS} or more.")
-        return parts
-
-    def _notes_on_tuning(self) -> list[str]:
-        families, notes = self._suite["learning"]["families"], []
-        if self.split == VALIDATION:
-            notes.append("These are validation draws, for tuning. For a figure to report, add --split test.")
-        elif self.split:
-            notes.append("These are test draws. The figures are fair only if nothing was tuned on them.")
-        if unsplit := [task for task, family in families.items() if family == FAMILY]:
-            which = (
-                "These tasks have" if len(unsplit) == len(families) else f"{', '.join(unsplit)}: there are"
-            )
-            notes.append(
-                f"{which} no separate test draws. Settings that were tuned on these seeds look far better "
-                "than they are, so tune with another --seed than you report."
-            )
-        return notes
-
-    def _overall(self, title: str, budgets: Sequence[int], figure: str = "relative_regret") -> Table:
-        """A learner that takes more than the shared tasks has a second row for all of its own."""
-        table = Table(
-            self.on_split(title), ["learner", "tasks", *(f"N = {seasons:,}" for seasons in budgets)], []
-        )
-        rows = [(name, self.shared) for name in self.active if self.shared]
-        rows += [(n, own) for n in self.learners if (n, own := self.learners[n]["tasks_taken"]) not in rows]
-        for name, tasks in rows:
-            curve = self.curve(name, tasks, figure)
-            count = f"{len(tasks)}{' *' * any(map(self.has_bound, tasks))}"
-            table.rows.append(
-                [self.marked(name), count, *(_with_interval(curve.get(seasons)) for seasons in budgets)]
-            )
-        return table
-
-    def _by_task(self, name: str) -> Table:
-        table = Table(
-            self.on_split(f"{name}: mean % lost, by task"),
-            ["task", *(f"N = {n:,}" for n in self.budgets)],
-            [],
-        )
-        for task in self.learners[name]["tasks_taken"]:
-            curve = self.curve(name, [task])
-            cells = (
-                _percentage(curve[seasons].value) if seasons in curve else "-" for seasons in self.budgets
-            )
-            table.rows.append([task + " *" * self.has_bound(task), *cells])
-        return table
-
-    def findings(self) -> list[str]:
-        """How many seasons each other learner needs to match `model-based` with few."""
-        if MODEL_BASED not in self.active:
-            return []
-        few, findings = _FEW_SEASONS if _FEW_SEASONS in self.budgets else self.budgets[0], []
-        for name in (name for name in self.active if name != MODEL_BASED):
-            tasks = self._taken_by([MODEL_BASED, name])
-            mark, curve = self.curve(MODEL_BASED, tasks).get(few), self.curve(name, tasks)
-            if mark and curve:
-                needs, remark = _seasons_to_match({n: mean.value for n, mean in curve.items()}, mark.value)
-                findings.append(
-                    f"{name} needs {needs} seasons to match {MODEL_BASED} at {few:,}, which loses "
-                    f"{percent(mark.value, 2)} over the {len(tasks)} task(s) that both take. {remark}"
-                )
-        return findings
+    def on_split(self, title: str, tasks: Iterable[str]) -> str:
+        has_split = any(task in OPEN_TASKS for task in tasks)
+        return f"{title} ({self.split} draws)" if has_split else title
 
 
-def _seasons_to_match(regrets: dict[int, float], mark: float) -> tuple[str, str]:
-    """In words, with what they rest on. Regret falls about as a power of the seasons."""
-    budgets = list(regrets)
-    behind = [seasons for seasons in budgets if regrets[seasons] > mark]
-    if not behind:
-        return f"at most {budgets[0]:,}", f"It then loses {percent(regrets[budgets[0]], 2)}."
-    if behind[-1] == budgets[-1]:
-        return f"more than {budgets[-1]:,}", f"It then still loses {percent(regrets[budgets[-1]], 2)}."
-    low, high = behind[-1], budgets[budgets.index(behind[-1]) + 1]
-    at, *ends = np.log(np.maximum([mark, regrets[high], regrets[low]], TINY))
-    seasons = float(np.exp(np.interp(at, ends, np.log([high, low]))))
-    return f"about {float(f'{seasons:.2g}'):,.0f}", f"That is interpolated between {low:,} and {high:,}."
+def short_names(names: Iterable[str]) -> dict[str, str]:
+    """For `folder/file.py:function`, the shortest form that no other learner could have."""
+    forms = {name: _forms(name) for name in names}
+
+    def is_own(name: str, form: str) -> bool:
+        is_taken = form in BUILT_IN or any(form in forms[other] for other in forms if other != name)
+        return form == name or not is_taken
+
+    return {name: next(form for form in forms[name] if is_own(name, form)) for name in forms}
 
 
-def _percentage(share: float) -> str:
-    return amount(100 * share, min(max(abs(100 * share), 0.01), 99), 2)
-
-
-def _with_interval(mean: Mean | None) -> str:
-    if mean is None:
-        return "-"
-    return _percentage(mean.value) + (
-        f" ({'–'.join(map(_percentage, mean.interval))})" if mean.interval else ""
-    )
+def _forms(name: str) -> list[str]:
+    source, _, function = name.rpartition(":")
+    if not source:
+        return [name]
+    module = PurePath(source).stem if source.endswith(".py") else source.rpartition(".")[2]
+    return [module if function == "learn" else function, f"{module}:{function}", name]

@@ -18,6 +18,7 @@ from agents.extra import optional
 from agents.learners.log import Log
 from evaluation.engine.evaluator import Evaluator
 from evaluation.engine.trial import Trial
+from evaluation.output.terminal import note
 from evaluation.scoring.track import Track
 from pricing_env.errors import InputError
 from pricing_env.problem import Problem, market_of
@@ -26,7 +27,8 @@ from pricing_env.tasks import task_name
 if TYPE_CHECKING:
     from minari.data_collector import EpisodeBuffer
 
-FORMAT = 1
+FORMAT = 2
+"""Format 1 lacks the manager's probabilities, and is otherwise the same."""
 _OURS = "markdown_pricing"  # the key of the metadata that Minari does not define
 _MANAGER_EPISODES = 20_000  # for its value: an error of about 0.1% of the optimum
 
@@ -41,7 +43,10 @@ def export(folder: Path, track: Track, progress: Callable[[float], None]) -> lis
         stem = task_name(task) or re.sub(r"[^-\w]", "_", Path(task).stem, flags=re.ASCII)
         draw = f"{trial.split}-seed{seed}" if trial.split else f"seed{seed}"
         name, log = f"{stem}-manager-{seasons}-{draw}-v0", (trial, seasons)
-        if name in wanted or ((folder / name).exists() and _stored_about(folder / name) != _about(*log)):
+        stored = _stored_about(folder / name) if (folder / name).exists() else _about(*log)
+        if stored == _about(*log, number=1):
+            note(f"{folder / name} is kept. It lacks the manager's probabilities: remove it to get them.")
+        elif name in wanted or stored != _about(*log):
             raise InputError(
                 f"{folder / name} would replace another dataset. Rename the scenario file, or choose "
                 "another folder."
@@ -57,11 +62,11 @@ def export(folder: Path, track: Track, progress: Callable[[float], None]) -> lis
     return names
 
 
-def _about(trial: Trial, seasons: int) -> str:
+def _about(trial: Trial, seasons: int, number: int = FORMAT) -> str:
     """All that decides the log."""
     draw = {"split": trial.split} if trial.split else {"scenario": trial.published.to_dict()}
     about = {"family": trial.family.name, **draw, "seed": trial.seed, "seasons": seasons}
-    return json.dumps({"format": FORMAT} | about)
+    return json.dumps({"format": number} | about)
 
 
 def _stored_about(dataset: Path) -> object:
@@ -129,6 +134,7 @@ def _episodes(log: Log, problem: Problem) -> Iterator["EpisodeBuffer"]:
     """As Minari's own collector would record them, with the info of the reset first."""
     from minari.data_collector import EpisodeBuffer
 
+    assert log.probabilities is not None
     market = market_of(problem)
     is_last = np.arange(market.horizon) == market.horizon - 1
     for season in range(len(log)):
@@ -143,5 +149,6 @@ def _episodes(log: Log, problem: Problem) -> Iterator["EpisodeBuffer"]:
                 "price": np.insert(log.prices[season], 0, market.highest, axis=0),
                 "sales": np.insert(log.sales[season], 0, 0.0, axis=0),
                 "stock": log.stock[season],
+                "probability": np.insert(log.probabilities[season], 0, 1.0),
             },
         )

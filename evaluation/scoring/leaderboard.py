@@ -7,6 +7,7 @@ import numpy as np
 
 from evaluation.output.terminal import Table
 from evaluation.output.text import amount
+from evaluation.scoring import ranking
 from evaluation.scoring.curves import Curves
 from pricing_env.tasks import OPEN_TASKS, TASKS, gymnasium_id, task_file
 
@@ -106,15 +107,15 @@ def summary(suite: dict[str, Any], per_table: int = _PER_TABLE) -> list[str | Ta
     return parts
 
 
-def learner_remarks(suite: dict[str, Any]) -> list[str]:
+def learner_remarks(curves: Curves) -> list[str]:
     """The first of each kind for a learner on a task. Tasks with the same reason share a line."""
     lines = []
     for key, verb in _VERBS.items():
-        first = {(e["agent"], e["task"]): e for e in reversed(suite[key]) if "seasons" in e}
+        first = {(e["agent"], e["task"]): e for e in reversed(curves.suite[key]) if "seasons" in e}
         tasks = defaultdict(list)
         for entry in reversed(first.values()):
             run = f" (seed {entry['seed']}, {entry['seasons']:,} seasons)" * (key != "declined")
-            tasks[entry["agent"], run, entry["reason"]].append(entry["task"])
+            tasks[curves.short[entry["agent"]], run, entry["reason"]].append(entry["task"])
         lines += [
             f"{name} {verb} {', '.join(where)}{run}: {why}" for (name, run, why), where in tasks.items()
         ]
@@ -126,7 +127,15 @@ def everything(suite: dict[str, Any]) -> list[str | Table]:
     if "learners" not in suite:
         return summary(suite)
     curves = Curves(suite)
-    parts = [*curves.tables(), *learner_remarks(suite), *curves.findings()]
+    parts: list[str | Table] = [
+        ranking.ranking(curves),
+        *ranking.by_task(curves, _PER_TABLE),
+        *ranking.key(curves),
+        *ranking.gaps(curves),
+        *learner_remarks(curves),
+        "",
+        *ranking.findings(curves),
+    ]
     return (
         [*parts, "", f"Listed apart: {GIVEN_THE_MODEL}.", "", *summary(suite)] if suite["agents"] else parts
     )

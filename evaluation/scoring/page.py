@@ -6,22 +6,19 @@ from typing import Any
 from evaluation.output.terminal import Table
 from evaluation.report import page
 from evaluation.report.style import Picture, colours, label, legend, styled
-from evaluation.scoring import curve_pictures, leaderboard
+from evaluation.scoring import leaderboard, learner_report
 from evaluation.scoring.curves import Curves
-from pricing_env.files import write_file
-
-_BUDGETS_A_TABLE = 6
 
 
 def save(suite: dict[str, Any], folder: Path) -> None:
-    """`report.html`, and with learners `learners.png`."""
+    """`report.html`, and with learners their own files beside it."""
     palette = colours(dict.fromkeys([*suite.get("learners", ()), *suite["agents"]]))
     sections, method = [], list[str | Table]()
     if "learners" in suite:
         curves = Curves(suite)
-        sections += _learner_sections(suite, curves, palette)
-        method.append(_learner_method(suite))
-        write_file(folder / "learners.png", curve_pictures.overall(curves, palette).encoded("png"))
+        sections += learner_report.sections(curves, palette, folder)
+        method += learner_report.method(curves)
+        palette = {curves.marked(name): palette[name] for name in curves.learners} | palette
     if suite["agents"]:
         sections += _agent_sections(suite, palette)
         method.append(_agent_method(suite["settings"]))
@@ -30,31 +27,6 @@ def save(suite: dict[str, Any], folder: Path) -> None:
     )
     sections.append(page.Section("Method", method))
     page.save(folder / "report.html", "The markdown-pricing suite", sections, palette)
-
-
-def _learner_sections(suite: dict[str, Any], curves: Curves, palette: dict[str, str]) -> list[page.Section]:
-    images = [page.image(curve_pictures.overall(curves, palette), "regret against seasons")]
-    if not curves.offline:
-        images.append(page.image(curve_pictures.paid(curves, palette), "regret paid while learning"))
-    by_task = [
-        page.image(curve_pictures.on_task(curves, task, palette), f"regret against seasons on {task}")
-        for task in suite["tasks"]
-        if len(suite["tasks"]) > 1 and any(curves.curve(name, [task]) for name in curves.active)
-    ]
-    tables = curves.tables(_BUDGETS_A_TABLE) + leaderboard.learner_remarks(suite)
-    return [
-        page.Section("Learners, which are not told the demand", curves.findings(), images),
-        page.Section("The learners' figures", tables, by_task),
-    ]
-
-
-def _learner_method(suite: dict[str, Any]) -> str:
-    settings, families = suite["settings"], dict.fromkeys(suite["learning"]["families"].values())
-    return (
-        f"Learners: {settings['seeds']} seed(s) from {settings['seed']}. Each seed draws a task's demand "
-        f"from its family ({', '.join(families)}), and the returned agent meets {settings['episodes']:,} new "
-        "simulated seasons of it. Bars and bands are 95% intervals over the seeds."
-    )
 
 
 def _agent_sections(suite: dict[str, Any], palette: dict[str, str]) -> list[page.Section]:

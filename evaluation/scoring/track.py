@@ -2,25 +2,22 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import product
+from itertools import combinations, product
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from agents.learners.registry import LearnerSpec
 from evaluation.batch.cells import MAX_CELLS, REMARKS, CellResult
 from evaluation.batch.learner_cells import LearnerCell
-from evaluation.engine import statistics
 from evaluation.engine.trial import Figures, Trial, check_budget
+from evaluation.scoring.curves import Curves
+from evaluation.scoring.draws import CUMULATIVE, RETURNED, Runs, by_seed, mean_regret
 from pricing_env.errors import InputError
 from pricing_env.families.around import FAMILY
 from pricing_env.families.family import Family, described, is_open, recipe_of
 
 MAX_BUDGETS = 20
-FEWEST_SEEDS = 3  # for an interval: with two it can span ten orders of magnitude
-
-Runs = Mapping[str, Sequence[float | None]]
-"""For one learner, task and budget: each figure's value for each seed, or `None` where there was no score."""
+ENOUGH_SEEDS = 50
+"""For the 95% intervals to cover at least 92% of the time on the open tasks. It is their default."""
 
 
 class Place(NamedTuple):
@@ -28,11 +25,6 @@ class Place(NamedTuple):
     seed: int
     learner: str
     seasons: int
-
-
-class Mean(NamedTuple):
-    value: float
-    interval: list[float] | None
 
 
 def parse_seasons(text: str, tasks: Mapping[str, Family]) -> list[int]:
@@ -92,6 +84,7 @@ class Track:
                 suite[key].append(
                     {"task": task, "agent": name, "seed": seed, "seasons": seasons, "reason": reason}
                 )
+        suite["learning"]["comparisons"] = _comparisons(Curves(suite))
 
     def _learner(self, name: str, results: Mapping[Place, CellResult]) -> dict[str, Any]:
         def runs(task: str, seasons: int) -> list[CellResult]:
@@ -110,9 +103,8 @@ class Track:
             if not all(each["declined"] for seasons in self.budgets for each in runs(task, seasons))
             and not has_no_share(tasks[task])
         ]
-        means = {
-            str(seasons): mean_of([tasks[task][str(seasons)] for task in taken]) for seasons in self.budgets
-        }
+        samples = {str(n): by_seed([tasks[task][str(n)] for task in taken], RETURNED) for n in self.budgets}
+        means = {seasons: None if each is None else mean_regret(each) for seasons, each in samples.items()}
         return {
             "relative_regret": {seasons: mean and mean.value for seasons, mean in means.items()},
             "relative_regret_ci": {seasons: mean and mean.interval for seasons, mean in means.items()},
@@ -131,18 +123,20 @@ def has_no_share(by_budget: Mapping[str, Runs]) -> bool:
     )
 
 
-def mean_of(tasks: Sequence[Runs], figure: str = "relative_regret") -> Mean | None:
-    """Over tasks and seeds, or `None` if a run is missing, since the mean of the rest would flatter it.
-
-    Each seed's mean over the tasks is one independent sample. Regret is positive and skewed, so Student's 95%
-    interval is taken for the logarithm of the mean, by the delta method.
-    """
-    values = [runs[figure] for runs in tasks]
-    if not values or any(None in seeds for seeds in values):
-        return None
-    by_seed = np.mean(np.array(values, float), axis=0)
-    mean, count = float(by_seed.mean()), len(by_seed)
-    plain = statistics.interval(mean, float(by_seed.std(ddof=1)), count) if count >= FEWEST_SEEDS else None
-    if plain is None or mean <= 0 or by_seed.min() < 0:  # a simulated gap to a bound can fall below 0
-        return Mean(mean, plain and list(plain))
-    return Mean(mean, [mean * float(np.exp(end / mean - 1)) for end in plain])
+def _comparisons(curves: Curves) -> list[dict[str, Any]]:
+    """For each pair of learners, budget and figure that has all its runs."""
+    return [
+        {
+            "first": first,
+            "second": second,
+            "seasons": seasons,
+            "figure": figure,
+            "tasks": curves.compared_on(first, second),
+            "difference": found.value,
+            "difference_ci": found.interval,
+        }
+        for (first, second), seasons, figure in product(
+            combinations(curves.active, 2), curves.budgets, (RETURNED, CUMULATIVE)
+        )
+        if (found := curves.difference(first, second, seasons, figure))
+    ]

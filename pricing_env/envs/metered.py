@@ -62,10 +62,11 @@ class Meter:
         self.products_shown += count
         return self.catalogue.recipe.products(self._product_generator, count)
 
-    def script_of(self, seasons: slice) -> Script:
-        """For playing some of the seasons again."""
+    def script_of(self, seasons: slice, demands: Demands | None = None) -> Script:
+        """Of some of the seasons. A catalogue's need their `demands`, unless they have been played."""
         market, level_shocks, shocks, _ = self.script
-        demands = self.catalogue.demands(self._products[seasons]) if self.catalogue else None
+        if self.catalogue and not demands:
+            demands = self.catalogue.demands(self._products[seasons])
         level_shocks = None if level_shocks is None else level_shocks[seasons]
         return Script(demands.market() if demands else market, level_shocks, shocks[:, seasons], demands)
 
@@ -88,7 +89,7 @@ class Meter:
         self.periods_played[numbers[running]] += 1
         return outcome
 
-    def _take(self, count: int) -> Indices:
+    def check_room(self, count: int) -> None:
         if self.used + count > self.budget:
             error = InputError(
                 f"The learner went over its budget of {self.budget:,} season(s): it had used {self.used:,}, "
@@ -97,6 +98,9 @@ class Meter:
             )
             self.overdraft = self.overdraft or error
             raise error
+
+    def _take(self, count: int) -> Indices:
+        self.check_room(count)
         self.used += count
         return np.arange(self.used - count, self.used)
 
@@ -180,6 +184,11 @@ class MeteredVectorEnv(_Metered, MarkdownPricingVectorEnv):  # type: ignore[misc
     @property
     def problems(self) -> list[Problem]:
         return [self.problem]  # which refuses
+
+    def coming_script(self) -> Script:
+        """Of the seasons that the next step will begin, after a reset of all."""
+        coming = slice(self._meter.used, self._meter.used + self.num_envs)
+        return self._meter.script_of(coming, self._supply.demands if self._supply else None)
 
     def _sell(self, actions: ArrayLike, running: Mask) -> tuple[Array, Array]:
         prices = self._actions.prices(actions, (self.num_envs,))

@@ -47,12 +47,21 @@ class HiddenLevel:
 
         A sell-out leaves it as it is: with no stock left it no longer matters.
         """
+        new_weight, weighted_sales = self._evidence_in(forecast, stock, sales)
+        old_weight = self.prior_weight + belief.evidence
+        weighted_sum = old_weight * belief.estimate + weighted_sales
+        return Belief(weighted_sum / (old_weight + new_weight), belief.evidence + new_weight)
+
+    def after(self, forecast: Array, stock: Array, sales: Array) -> Belief:
+        """From the prior, after all the periods on the arrays' last axis."""
+        weight, weighted_sales = (np.sum(each, axis=-1) for each in self._evidence_in(forecast, stock, sales))
+        return Belief((self.prior_weight + weighted_sales) / (self.prior_weight + weight), weight)
+
+    def _evidence_in(self, forecast: Values, stock: Values, sales: Values) -> tuple[Values, Values]:
+        """A period's weight, and that times its sales over its forecast."""
         linear, square = self._noise.variance_terms()
         square = max(square, 0 if linear else LEAST_VARIANCE)
         level_mean_square = 1 + 1 / self.prior_weight
         variance_to_mean = np.maximum(linear + square * level_mean_square * forecast, NEGLIGIBLE)
         uncensored = sales < stock
-        old_weight = self.prior_weight + belief.evidence
-        new_weight = uncensored * forecast / variance_to_mean
-        weighted_sum = old_weight * belief.estimate + uncensored * sales / variance_to_mean
-        return Belief(weighted_sum / (old_weight + new_weight), belief.evidence + new_weight)
+        return uncensored * forecast / variance_to_mean, uncensored * sales / variance_to_mean

@@ -1,12 +1,14 @@
 """Seasons in progress: the stepping that all environments and the evaluator share."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from pricing_env.arrays import Mask, Periods, Values
+from pricing_env.arrays import Array, Mask, Periods, Values, read_only
 from pricing_env.model.belief import Belief
 from pricing_env.model.market import Market
 from pricing_env.model.prices import Counters
-from pricing_env.model.state import State, with_counters
+from pricing_env.model.state import State, features_of, with_counters
 
 
 class Seasons:
@@ -102,6 +104,28 @@ class Seasons:
         stock, history = np.asarray(self.stock), np.empty((self.shape[0], 0, *self.market.shape))
         state = State(self.period, stock, np.asarray(self.last_price), history, history)
         return with_counters(state, self.counters)
+
+    def shown(self, prices: Array, sales: Array, belief: Belief | None) -> State:
+        """For an agent, with the history that the caller has kept. The seasons must be in step.
+
+        It has copies of what drives the season, since torch ignores the read-only flag.
+        """
+
+        def copied(values: Values) -> Array:
+            return read_only(np.copy(values))
+
+        features = features_of(self.market, self.shape[0])
+        return replace(
+            self.state(),
+            stock=copied(self.stock),
+            last_price=copied(self.last_price),
+            prices=read_only(prices),
+            sales=read_only(sales),
+            level_estimate=copied(belief.estimate) if belief else None,
+            evidence=copied(belief.evidence) if belief else None,
+            last_sales=copied(self.last_sales),
+            features=None if features is None else copied(features),
+        )
 
 
 def _filled(shape: tuple[int, ...], value: Values) -> Values:

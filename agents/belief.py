@@ -1,0 +1,43 @@
+"""A built-in agent's own belief about a hidden level.
+
+A state's belief compares sales with the demand that the environment was told of. An agent that was built for
+another demand must compare them with its own, which takes the season's prices and sales.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+import numpy as np
+
+from pricing_env.model.market import Market
+from pricing_env.model.state import State, with_belief
+
+_without_history: ContextVar[set[Market] | None] = ContextVar("without_history", default=None)
+
+
+def with_own_belief(market: Market, state: State) -> State:
+    """A state from an observation has no history, and keeps the belief that it came with."""
+    if not market.level:
+        return state
+    if state.sales.shape[1] != state.period:
+        if (watched := _without_history.get()) is not None:
+            watched.add(market)
+        return state
+    if state.period == 0 and state.evidence is not None:
+        return state
+    opening = np.full((len(state.stock), 1), market.stock)
+    stock = np.subtract.accumulate(np.hstack([opening, state.sales]), axis=1)[:, :-1]
+    forecast = market.mean(np.arange(state.period), state.prices, stock)
+    return with_belief(state, market.level.after(np.asarray(forecast), stock, state.sales))
+
+
+@contextmanager
+def borrowed_beliefs() -> Iterator[set[Market]]:
+    """Gathers the markets of the agents that had to take a state's belief for their own."""
+    markets: set[Market] = set()
+    token = _without_history.set(markets)
+    try:
+        yield markets
+    finally:
+        _without_history.reset(token)

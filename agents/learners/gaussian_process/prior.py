@@ -1,0 +1,86 @@
+"""The prior on log mean demand over price, time and features. It uses the seller's terms and nothing else.
+
+Each kernel is cut down to its leading eigenvectors, scaled so that their weights are standard normal. The
+process is then a linear model, whose cost grows in proportion to the sales.
+"""
+
+import numpy as np
+from scipy.spatial import distance
+
+from pricing_env.arrays import Array
+from pricing_env.model.prices import Prices
+from pricing_env.terms import Terms
+
+_MOST_KNOTS = 16  # prices at which demand is modelled. Between them, its logarithm is a straight line.
+_WIDEST_RATIO = 5  # of the top price to the lowest. A wider range is shifted, since log price has no floor.
+
+_USUAL_ELASTICITY = 2.0
+# Standard deviations, in log demand.
+_LEVEL, _ELASTICITY, _CURVATURE = 1.0, 0.8, 0.5
+_STEPS = 0.8  # of a rough curve in log price, which lets demand fall anywhere as steeply as the sales show
+_SEASON, _SEASON_BY_PRICE = 0.35, 0.2
+# The lengths over which each part stays alike: in log price, in seasons, and in a feature's whole range.
+_PRICE_LENGTH, _TIME_LENGTH, _FEATURE_LENGTH = 0.5, 0.3, 0.6
+_BY_FEATURES = 0.6  # the spread among products that features explain, as a share of the prior's own
+
+# The eigenvectors that are kept.
+_SHARED_SHAPES, _PRODUCT_SHAPES, _TIME_SHAPES, _FEATURE_SHAPES = 60, 12, 7, 36
+_TIME_POINTS, _FEATURE_POINTS = 50, 300  # at which a kernel is evaluated to find its eigenvectors
+_ROUNDING = 1e-10  # as a share of the largest eigenvalue
+
+
+class Prior:
+    def __init__(self, terms: Terms) -> None:
+        assert isinstance(terms.prices, Prices)
+        lowest, highest, ladder = terms.prices.lowest, terms.prices.highest, terms.prices.ladder
+        on_rungs = ladder is not None and len(ladder) <= _MOST_KNOTS
+        self.knots: Array = np.sort(ladder or ()) if on_rungs else np.linspace(lowest, highest, _MOST_KNOTS)
+        shift = max(highest - _WIDEST_RATIO * lowest, 0) / (_WIDEST_RATIO - 1)
+        log_price = np.log(self.knots + shift)
+        log_price -= log_price.mean()
+        self.mean: Array = np.log(terms.stock / terms.horizon) - _USUAL_ELASTICITY * log_price
+        """At each knot. The middle price sells the stock in just one season."""
+        self.shapes = _shapes(log_price, terms.horizon)
+        """(periods, knots, shapes), with the largest first."""
+        self.product_shapes = min(_PRODUCT_SHAPES, self.shapes.shape[-1])
+        """How many of those may differ between products."""
+        self._points = np.random.default_rng(0).random((_FEATURE_POINTS, terms.feature_count))
+        self._by_point = (
+            _nystrom(self._points, _FEATURE_LENGTH, _FEATURE_SHAPES) if terms.feature_count else None
+        )
+
+    def by_features(self, features: Array) -> Array:
+        """(products, shapes over the features), of which there are none if there are no features."""
+        if self._by_point is None:
+            return np.empty((len(features), 0))
+        return _BY_FEATURES * _smooth(features, self._points, _FEATURE_LENGTH) @ self._by_point
+
+    def weights_on_knots(self, prices: Array) -> Array:
+        """For interpolating at these prices, on a new last axis."""
+        return np.stack([np.interp(prices, self.knots, unit) for unit in np.eye(len(self.knots))], axis=-1)
+
+
+def _shapes(log_price: Array, horizon: int) -> Array:
+    variances, vectors = np.linalg.eigh(np.exp(-np.abs(log_price[:, None] - log_price) / _PRICE_LENGTH))
+    rough, level = vectors * np.sqrt(variances.clip(0)), np.ones((len(log_price), 1))
+    trend = [_ELASTICITY * log_price, _CURVATURE * (log_price**2 - np.mean(log_price**2))]
+    by_price = np.column_stack([_LEVEL * level, *trend, _STEPS * rough])
+    points, times = np.linspace(0, 1, _TIME_POINTS)[:, None], (np.arange(horizon)[:, None] + 0.5) / horizon
+    waves = _smooth(times, points, _TIME_LENGTH) @ _nystrom(points, _TIME_LENGTH, _TIME_SHAPES)
+    seasonal = np.kron(waves, np.column_stack([_SEASON * level, _SEASON_BY_PRICE * rough]))
+    columns = np.hstack([np.tile(by_price, (horizon, 1)), seasonal])
+    _, rotation = np.linalg.eigh(columns.T @ columns)
+    leading = rotation[:, ::-1][:, : min(_SHARED_SHAPES, len(columns))]
+    return (columns @ leading).reshape(horizon, len(log_price), -1)
+
+
+def _smooth(first: Array, second: Array, length: float) -> Array:
+    """The squared exponential kernel between the rows of two arrays."""
+    return np.exp(-distance.cdist(first, second, "sqeuclidean") / (2 * length**2))
+
+
+def _nystrom(points: Array, length: float, count: int) -> Array:
+    """Nyström's method: it turns `_smooth` against these points into the kernel's leading shapes."""
+    variances, vectors = np.linalg.eigh(_smooth(points, points, length))
+    kept = np.flatnonzero(variances > _ROUNDING * variances[-1])[-count:]
+    return vectors[:, kept] / np.sqrt(variances[kept])

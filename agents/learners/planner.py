@@ -1,0 +1,52 @@
+"""Planning on a problem that is only an estimate, for the learners that fit one."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+
+import numpy as np
+
+from agents.bellman import BellmanAgent
+from agents.protocol import Controller
+from agents.replanning import PosteriorMeanAgent
+from agents.solvers.one_product.bellman import OneProductSolution
+from agents.solvers.one_product.grids import Grids
+from pricing_env.arrays import Array
+from pricing_env.errors import UnsupportedError
+from pricing_env.model.state import State
+from pricing_env.problem import MAX_LEVEL_STD, Problem, one_product_market
+from pricing_env.terms import Terms
+
+# Grids far coarser than the optimum's are still finer than the estimate. Low stock needs a matrix a price.
+_COARSENESS, _MOST_STEPS, _MOST_STEPS_WITH_LOW_STOCK = 2.0, 512, 128
+_NEARLY_POISSON = 0.25  # under a hidden level, less noise is left out, so that the Bayes solver applies
+
+
+def with_level(
+    terms: Terms, demand: Mapping[str, object], noise: Mapping[str, object], std: float, log_variance: float
+) -> Problem:
+    """With a hidden level whose logarithm has this variance. `std` is the one that `noise` was made from."""
+    if noise["kind"] == "negative_binomial" and std < _NEARLY_POISSON:
+        noise = {"kind": "poisson"}
+    level_std = min(float(np.sqrt(np.expm1(log_variance))), MAX_LEVEL_STD)
+    return terms.assuming(demand, noise, {"kind": "gamma", "std": level_std})
+
+
+def planner_for(problem: Problem) -> Controller:
+    if not problem.level:
+        return _CoarseBellman(problem)
+    with suppress(UnsupportedError):
+        return BellmanAgent(problem)
+    return PosteriorMeanAgent(problem)
+
+
+class _CoarseBellman(Controller):
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        market = one_product_market(problem)
+        most_steps = _MOST_STEPS_WITH_LOW_STOCK if problem.demand.low_stock else _MOST_STEPS
+        self._solution = OneProductSolution(
+            market, Grids(market, coarseness=_COARSENESS, most_steps=most_steps)
+        )
+
+    def price(self, state: State) -> Array:
+        return self._solution.price(state)

@@ -1,0 +1,46 @@
+"""Playing a learner's seasons with any agent, which is shown each season's own history."""
+
+import numpy as np
+
+from agents.adapter import adapt, checked_prices
+from agents.learners.log import Log
+from agents.protocol import AnyAgent
+from agents.trained.player import RolloutError
+from pricing_env.envs.metered import MeteredVectorEnv
+from pricing_env.model.state import State, allowed_in
+from pricing_env.problem import Problem, market_of
+
+
+def play(env: MeteredVectorEnv, agent: AnyAgent, published: Problem) -> Log:
+    """One season in each sub-environment."""
+    market, adapter = market_of(published), adapt(agent, published)
+    observation, info = env.reset()
+    prices, sales = np.zeros((2, env.num_envs, market.horizon, *market.shape))
+    observations, stocks, rewards, actions = [observation], [info["stock"]], [], list[np.ndarray]()
+
+    def state(period: int) -> State:
+        return env._seasons.shown(prices[:, :period], sales[:, :period], env._seasons.belief)
+
+    opening = state(0)
+    try:
+        ask = adapter.prices_for(env.coming_script(), opening)
+    except RolloutError as error:
+        raise (error.__cause__ or error) from None
+    for period in range(market.horizon):
+        asked = checked_prices(ask, state(period))
+        action = env.price_to_action(allowed_in(market, env._seasons.state(), asked))
+        observation, reward, _, _, info = env.step(action)
+        prices[:, period], sales[:, period] = info["price"], info["sales"]
+        observations.append(observation)
+        stocks.append(info["stock"])
+        actions.append(action)
+        rewards.append(reward)
+    return Log(
+        observations=np.stack(observations, axis=1),
+        actions=np.stack(actions, axis=1),
+        rewards=np.stack(rewards, axis=1),
+        prices=prices,
+        sales=sales,
+        stock=np.stack(stocks, axis=1),
+        features=np.empty((env.num_envs, 0)) if opening.features is None else opening.features.copy(),
+    )

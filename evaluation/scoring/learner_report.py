@@ -1,0 +1,72 @@
+"""The learners' part of the suite's report, and the files beside it that a paper can use."""
+
+import io
+from pathlib import Path
+
+from matplotlib.backends.backend_pdf import PdfPages
+
+from evaluation.output import typeset
+from evaluation.output.text import counted
+from evaluation.report import page
+from evaluation.report.style import Picture, styled
+from evaluation.scoring import curve_pictures, leaderboard, ranking
+from evaluation.scoring.curves import Curves
+from pricing_env.files import write_file
+
+_LEARNERS_A_TABLE = 10
+
+
+def sections(curves: Curves, palette: dict[str, str], folder: Path) -> list[page.Section]:
+    """It also writes the ranking as Markdown and LaTeX, and the pictures as files."""
+    table, key = ranking.ranking(curves), ranking.key(curves)
+    write_file(folder / "ranking.md", typeset.markdown(table, key))
+    write_file(folder / "ranking.tex", typeset.latex(table, key))
+    overall = _pictures(curves, curves.shared, palette)
+    for stem, picture in zip(("learners", "cumulative"), overall):
+        for kind in ("png", "pdf"):
+            write_file(folder / f"{stem}.{kind}", picture.encoded(kind))
+    found = [
+        page.Section("Ranking of the learners", [table, *key], _images(overall)),
+        page.Section("Paired comparisons", ranking.findings(curves)),
+    ]
+    tasks = [task for task in curves.suite["tasks"] if any(curves.curve(n, [task]) for n in curves.active)]
+    if tasks and len(curves.suite["tasks"]) > 1:
+        pictures = [picture for task in tasks for picture in _pictures(curves, [task], palette)]
+        write_file(folder / "tasks.pdf", _as_pages(pictures))
+        found.append(
+            page.Section("Task by task", ranking.by_task(curves, _LEARNERS_A_TABLE), _images(pictures))
+        )
+    found.append(page.Section("Remarks", ranking.gaps(curves) + leaderboard.learner_remarks(curves)))
+    return [section for section in found if section.parts]
+
+
+def _pictures(curves: Curves, tasks: list[str], palette: dict[str, str]) -> list[Picture]:
+    """Offline, every learner's cumulative regret is the same manager's, so it is not drawn."""
+    drawings = [curve_pictures.returned] + ([] if curves.offline else [curve_pictures.cumulative])
+    return [drawing(curves, tasks, palette) for drawing in drawings]
+
+
+def _images(pictures: list[Picture]) -> list[page.Image]:
+    return [page.image(picture, picture.axes[0].get_title("left")) for picture in pictures]
+
+
+def _as_pages(pictures: list[Picture]) -> bytes:
+    buffer = io.BytesIO()
+    with styled(), PdfPages(buffer, metadata={"CreationDate": None}) as pages:
+        for picture in pictures:
+            pages.savefig(picture)
+    return buffer.getvalue()
+
+
+def method(curves: Curves) -> list[str]:
+    settings, families = (
+        curves.suite["settings"],
+        dict.fromkeys(curves.suite["learning"]["families"].values()),
+    )
+    return [
+        f"Learners: {counted(settings['seeds'], 'seed')} from {settings['seed']}. Each seed draws a task's "
+        f"demand from its family ({', '.join(families)}), and the returned agent meets "
+        f"{settings['episodes']:,} new simulated seasons of it. Bars and bands are 95% intervals over the "
+        "seeds, whose ends are the wider of Student's and the bootstrap-t's.",
+        " ".join(f"{short} is {name}." for name, short in curves.short.items() if short != name),
+    ]

@@ -1,0 +1,196 @@
+"""The learners' results as tables and sentences. One beats another only if their interval says so."""
+
+from itertools import combinations, pairwise
+
+import numpy as np
+
+from agents.learners.registry import MODEL_BASED
+from evaluation.engine.trial import VALIDATION
+from evaluation.output.terminal import Table
+from evaluation.output.text import amount, counted
+from evaluation.scoring.curves import Curves
+from evaluation.scoring.draws import CUMULATIVE, FEWEST_SEEDS, RETURNED, Mean
+from evaluation.scoring.track import ENOUGH_SEEDS, has_no_share
+from pricing_env.tasks import OPEN_TASKS
+
+_FEW_SEASONS = 10  # about what a seller can have, so it is the mark for other learners to match
+_MOST_FOR_ALL_PAIRS = 4  # with more learners, each is compared in words with the next only
+
+
+def ranking(curves: Curves) -> Table:
+    shared, deciding, budgets = curves.shared, curves.deciding_budget, curves.budgets
+    over = _task_name(curves, shared[0]) if len(shared) == 1 else counted(len(shared), "task")
+    source = "in a manager's log" if curves.offline else "to learn from"
+    title = f"% of the optimum lost on {over}{' *' if _has_star(curves) else ''}, with N seasons {source}"
+    header = [
+        "learner",
+        "rank",
+        "beats",
+        *(f"N = {seasons:,}" for seasons in budgets),
+        "while learning",
+        "used",
+    ]
+    table = Table(curves.on_split(title, shared), header, [])
+    for name in dict.fromkeys([*curves.in_order, *curves.learners]):
+        means = [curves.mean(name, shared, seasons) for seasons in budgets]
+        means.append(curves.mean(name, shared, deciding, CUMULATIVE))
+        used = curves.samples(name, shared, deciding, "seasons_used")
+        table.rows.append(
+            [
+                curves.marked(name),
+                str(curves.ranked.index(name) + 1) if name in curves.ranked else "-",
+                _beaten_by(curves, name),
+                *map(_with_interval, means),
+                "-" if used is None else f"{np.floor(used.mean()):,.0f}",
+            ]
+        )
+    return table
+
+
+def _has_star(curves: Curves) -> bool:
+    return len(curves.shared) > 1 and any(map(curves.has_bound, curves.shared))
+
+
+def _beaten_by(curves: Curves, name: str) -> str:
+    ranks = [
+        str(rank)
+        for rank, other in enumerate(curves.ranked, 1)
+        if (lead := curves.difference(other, name, curves.deciding_budget)) and lead.sign > 0
+    ]
+    return ", ".join(ranks) or "none"
+
+
+def key(curves: Curves) -> list[str]:
+    """What a reader of the ranking needs beside it."""
+    seasons, seeds = f"{curves.deciding_budget:,}", curves.suite["settings"]["seeds"]
+    payer = "the manager's regret" if curves.offline else "cumulative regret"
+    notes = [
+        f"Each N gives the regret of the returned agent, and the rank is by N = {seasons}. A learner beats "
+        "the ranks that are listed, where the 95% interval of their paired difference leaves out zero. "
+        f"'While learning' is {payer} over N = {seasons}, for an average season. 'Used' is how many of those "
+        "seasons were played; the rest are charged at the returned agent's regret."
+    ]
+    if seeds >= FEWEST_SEEDS:
+        notes.append(f"In brackets are 95% intervals over {seeds} draws of each task.")
+    if seeds < ENOUGH_SEEDS:
+        notes.append(
+            f"With {counted(seeds, 'seed')}, a rare bad run is easily missed, and an interval then falls "
+            f"short. For figures to publish, use --seeds {ENOUGH_SEEDS} or more."
+        )
+    if any(learner["uses_recipe"] for learner in curves.learners.values()):
+        notes.append("† It uses the family's recipe or training draws, as the rules allow.")
+    if any(curves.has_bound(task) for name in curves.active for task in curves.learners[name]["tasks_taken"]):
+        notes.append("* A gap to an upper bound, not regret. Means over such a task include it.")
+    return notes + _on_tuning(curves)
+
+
+def _on_tuning(curves: Curves) -> list[str]:
+    tasks, notes = curves.suite["tasks"], []
+    if curves.split == VALIDATION:
+        notes.append("These are validation draws, for tuning. For figures to report, add --split test.")
+    elif curves.split:
+        notes.append("These are test draws. The figures are fair only if nothing was tuned on them.")
+    if unsplit := [task for task in tasks if task not in OPEN_TASKS]:
+        where = f"On {', '.join(unsplit)} there" if curves.split else "There"
+        notes.append(
+            f"{where} are no separate test draws. Settings that were tuned on these seeds look far better "
+            "than they are, so tune with another --seed than you report."
+        )
+    return notes
+
+
+def gaps(curves: Curves) -> list[str]:
+    """Why figures are missing."""
+    notes = [
+        f"{task} is left out, since its optimum is not clearly above zero. The JSON has its regret in money."
+        for task in curves.suite["tasks"]
+        if any(has_no_share(learner["tasks"][task]) for learner in curves.learners.values())
+    ]
+    if not curves.shared:
+        notes.append("No task was taken by all the learners, so they cannot be ranked.")
+    if any(curves.suite[key] for key in ("declined", "failures")):
+        notes.append("A dash: a run was skipped or failed. Learners are ranked on the tasks that all take.")
+    return notes
+
+
+def by_task(curves: Curves, learners_a_table: int) -> list[Table]:
+    """The learners side by side."""
+    tasks = [task for task in curves.suite["tasks"] if any(curves.curve(n, [task]) for n in curves.active)]
+    rows = [(f"N = {seasons:,}", seasons, RETURNED) for seasons in curves.budgets]
+    rows += [] if curves.offline else [("while learning", curves.deciding_budget, CUMULATIVE)]
+    tables = []
+    for start in range(0, len(curves.in_order) if len(curves.suite["tasks"]) > 1 else 0, learners_a_table):
+        names = curves.in_order[start : start + learners_a_table]
+        table = Table(curves.on_split("% lost by task", tasks), ["task", "", *map(curves.marked, names)], [])
+        for task in tasks:
+            for words, seasons, figure in rows:
+                means = (curves.samples(name, [task], seasons, figure) for name in names)
+                cells = ("-" if each is None else _percentage(float(each.mean())) for each in means)
+                table.rows.append([_task_name(curves, task) if words == rows[0][0] else "", words, *cells])
+        tables.append(table)
+    return tables
+
+
+def _task_name(curves: Curves, task: str) -> str:
+    return task.removesuffix("-v0") + (" *" if curves.has_bound(task) else "")
+
+
+def findings(curves: Curves) -> list[str]:
+    """Paired comparisons, in percentage points of the optimum."""
+    order = curves.in_order
+    pairs = combinations(order, 2) if len(order) <= _MOST_FOR_ALL_PAIRS else pairwise(order)
+    if curves.suite["settings"]["seeds"] < FEWEST_SEEDS:
+        return [f"Learners can be compared from {FEWEST_SEEDS} seeds on."] if len(order) > 1 else []
+    sentences = [_on_pair(curves, *pair) for pair in pairs]
+    if MODEL_BASED in order:
+        sentences += [_seasons_to_match(curves, name) for name in order if name != MODEL_BASED]
+    return [sentence for sentence in sentences if sentence]
+
+
+def _on_pair(curves: Curves, first: str, second: str) -> str:
+    measures = [(f"After {counted(seasons, 'season')}", seasons, RETURNED) for seasons in curves.budgets]
+    measures += [] if curves.offline else [("While learning", curves.deciding_budget, CUMULATIVE)]
+    one, other, sentences = curves.short[first], curves.short[second], []
+    for words, seasons, figure in measures:
+        if (lead := curves.difference(second, first, seasons, figure)) is None or lead.interval is None:
+            continue
+        if lead.sign < 0:
+            reversed_lead = Mean(-lead.value, [-end for end in reversed(lead.interval)])
+            sentences.append(f"{words}, {other} beats {one} by {_in_points(reversed_lead)}.")
+        elif lead.sign > 0:
+            sentences.append(f"{words}, {one} beats {other} by {_in_points(lead)}.")
+        else:
+            sentences.append(
+                f"{words}, {one} and {other} cannot be told apart: {one} leads by {_in_points(lead)}."
+            )
+    return " ".join(sentences)
+
+
+def _seasons_to_match(curves: Curves, name: str) -> str:
+    """Only where the learner is clearly behind `model-based` with few seasons, and has had more."""
+    few = _FEW_SEASONS if _FEW_SEASONS in curves.budgets else curves.budgets[0]
+    behind = [
+        seasons
+        for seasons in curves.budgets
+        if (lag := curves.difference(name, MODEL_BASED, seasons, second_seasons=few)) and lag.sign > 0
+    ]
+    if not behind or behind[-1] <= few:
+        return ""
+    return f"{curves.short[name]} needs more than {behind[-1]:,} seasons to match {MODEL_BASED} at {few:,}."
+
+
+def _percentage(share: float) -> str:
+    return amount(100 * share, min(max(abs(100 * share), 0.01), 99), 2) if share else "0"
+
+
+def _in_points(mean: Mean) -> str:
+    return f"{_percentage(mean.value)} points ({' to '.join(map(_percentage, mean.interval or ()))})"
+
+
+def _with_interval(mean: Mean | None) -> str:
+    if mean is None:
+        return "-"
+    if mean.interval is None:
+        return _percentage(mean.value)
+    joint = " to " if mean.interval[0] < 0 else "–"
+    return f"{_percentage(mean.value)} ({joint.join(map(_percentage, mean.interval))})"
