@@ -8,7 +8,8 @@ from pathlib import Path
 import pytest
 from cases import EXAMPLES, ROOT
 
-from pricing_env import Problem
+from evaluation import evaluate_learner
+from pricing_env import Family, Problem
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
@@ -51,6 +52,16 @@ def test_the_example_training_script_learns(monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["train_sb3.py", "20000"])
     curve = runpy.run_path(str(EXAMPLES / "train_sb3.py"))["callback"].curve
     assert curve[-1]["regret"] < curve[0]["regret"] / 2 and "Regret" in capsys.readouterr().out
+
+
+def test_the_in_context_example_trains_and_is_scored_as_a_learner_that_uses_the_recipe(monkeypatch):
+    monkeypatch.syspath_prepend(EXAMPLES)
+    example, segments = import_module("in_context_learner"), Family.load("segments")
+    monkeypatch.setattr(example, "DRAWS_A_ROUND", 256)
+    monkeypatch.setattr(example, "CONTEXTS", (1, 2, 4, 7, 10))
+    example.train(rounds=8)
+    runs = [evaluate_learner(segments, example.learn, 10, seed, episodes=100) for seed in range(6)]
+    assert runs[0].uses_recipe and sum(run.relative_regret for run in runs) / 6 < 0.08
 
 
 def test_the_shipped_sales_are_the_simulated_ones():

@@ -2,7 +2,9 @@
 
 import hashlib
 import json
+import shutil
 
+import minari
 import numpy as np
 import pandas as pd
 import pytest
@@ -86,6 +88,18 @@ def test_a_change_to_an_open_task_or_its_splits_needs_a_new_version(task, pins):
     found = [BellmanAgent(family.sample(0, 1)).value(0, 60), validation.bound_over(10).value]
     found += [test.bound_over(10).value, test.log(test.meter(5)).rewards.sum()]
     assert found == pytest.approx(pins, rel=2e-5)
+
+
+def test_a_stored_log_opens_is_kept_and_is_still_the_log_that_learners_get(command, monkeypatch):
+    shutil.copytree(STORED / "logs-1", "logs")
+    done = command("suite", "--export-logs", "logs", "--tasks", "coats", "--seasons", 2, "--seeds", 1)
+    assert done.code == 0 and "lacks the manager's probabilities" in done.said
+    monkeypatch.setenv("MINARI_DATASETS_PATH", "logs")
+    dataset, trial = minari.load_dataset("coats-v0-manager-2-seed0-v0"), Trial(Problem.load("coats"), 0)
+    assert np.array([each.rewards for each in dataset]) == pytest.approx(trial.log(trial.meter(2)).rewards)
+    assert dataset.recover_environment().unwrapped.problem.demand.means == pytest.approx(
+        trial.actual.demand.means
+    )
 
 
 def test_files_of_format_1_open_whole():

@@ -16,7 +16,8 @@ from pricing_env.arrays import Array
 _FLOOR = 1e-3  # percent: a logarithmic axis cannot show 0, and the solver's own error is about this
 _MARGIN = 1.3  # a factor, above and below the data
 _FARTHEST_END = 5  # a factor from the mean. An interval from a few seeds can reach far beyond, or to 0.
-_SIZE, _LEGEND_ROW, _LEGEND_COLUMNS = (5.4, 3.4), 0.22, 3  # in inches
+_SIZE, _LEGEND_ROW = (5.4, 3.4), 0.22  # in inches
+_LEGEND_LETTERS, _HANDLE_LETTERS = 80, 9  # that fit across the picture, and that a line's sample takes up
 _MARKERS = "osD^vP*X<>"  # so that the curves can be told apart in print
 
 
@@ -66,7 +67,7 @@ def cumulative(curves: Curves, tasks: Sequence[str], palette: dict[str, str]) ->
 
 
 def _framed(curves: Curves, tasks: Sequence[str], subject: str) -> tuple[Picture, Axes]:
-    legend_rows = -(-len(curves.active) // _LEGEND_COLUMNS)
+    legend_rows = -(-len(curves.active) // _legend_columns(curves))
     picture, (axes,) = Picture.panels(size=(_SIZE[0], _SIZE[1] + _LEGEND_ROW * legend_rows))
     where = label(tasks[0].removesuffix("-v0")) if len(tasks) == 1 else counted(len(tasks), "task")
     axes.set_title(curves.on_split(f"{subject} on {where}", tasks))
@@ -86,10 +87,15 @@ def _line(
     return axes.plot(x, value, color=colour, marker=marker, markersize=4)[0]
 
 
+def _legend_columns(curves: Curves) -> int:
+    longest = max((len(label(curves.marked(name))) for name in curves.active), default=0)
+    return _LEGEND_LETTERS // (longest + _HANDLE_LETTERS)
+
+
 def _add_legend(picture: Picture, curves: Curves, handles: dict[str, Line2D]) -> None:
     """Below the axes, where it can cover no curve."""
     if not handles:
         picture.text(0.5, 0.5, "No learner has a score for every run.", ha="center")
         return
     names = [label(curves.marked(name)) for name in handles]
-    picture.legend(list(handles.values()), names, loc="outside lower center", ncols=_LEGEND_COLUMNS)
+    picture.legend(list(handles.values()), names, loc="outside lower center", ncols=_legend_columns(curves))

@@ -1,21 +1,38 @@
 """The learners `greedy` and `thompson`, which differ only in the demand that they plan on as they learn."""
 
+import math
+from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from agents.learners.gaussian_process.planning import planner
 from agents.learners.gaussian_process.posterior import Posterior
-from agents.learners.log import joined, some_seasons
+from agents.learners.gaussian_process.record import Record
+from agents.learners.log import some_seasons
 from agents.learners.task import Task
 from agents.protocol import Controller
 from pricing_env.arrays import Array
 from pricing_env.errors import UnsupportedError
+from pricing_env.model.state import State
 
-_WIDTH = 0.5  # of Thompson's samples. Wider ones cost more to play, and teach hardly more.
-# A sample that understates demand at an untried price teaches nothing of it. So at each price and period,
-# Thompson takes the highest of this many samples: at first, and after that many seasons.
-_FIRST_SAMPLES, _LATER_SAMPLES, _FIRST_SEASONS = 3, 1, 10
+
+class _Sampling(NamedTuple):
+    """At each price and period, `thompson` takes the highest of some samples from the posterior.
+
+    A sample that understates demand at an untried price would teach nothing of it.
+    """
+
+    samples: int
+    width: float
+    """Their distance from the mode, as a share of a true sample's. True ones cost too much to play."""
+
+
+# The plans of the first seasons rest on so little that they can be far off. So those seasons are cut into
+# stages, and explore most.
+_FIRST_SEASONS, _FIRST_STAGES = 10, 4
+_FIRST_SAMPLING, _LATER_SAMPLING = _Sampling(3, 0.5), _Sampling(2, 0.6)
 _GROWTH = 0.1  # between fits, as a share of the seasons so far
 _MOST_PERIODS = 60_000  # that are learnt from. More would cost time and memory, and barely move the prices.
 
@@ -34,20 +51,46 @@ def _learn(task: Task, generator: np.random.Generator | None) -> Controller:
         raise UnsupportedError("it fits the demand of one product, not of several.")
     posterior, seasons = Posterior(task), min(task.seasons, max(_MOST_PERIODS // task.horizon, 1))
     if task.log is not None:
-        posterior.fit(some_seasons(task.log, slice(seasons)))
+        posterior.fit(Record.of_log(some_seasons(task.log, slice(seasons))))
         return planner(task, posterior)
-    logs, played = [], 0
+    record, played = None, 0
     while played < seasons:
-        count = min(max(int(_GROWTH * played), 1), seasons - played)
-        samples = _FIRST_SAMPLES if played < _FIRST_SEASONS else _LATER_SAMPLES
-        sampled = partial(_highest_sample, posterior, samples, generator) if generator else None
-        logs.append(task.play(planner(task, posterior, sampled), count))
-        posterior.fit(joined(logs))
+        count, is_early = min(max(int(_GROWTH * played), 1), seasons - played), played < _FIRST_SEASONS
+        sampling = _FIRST_SAMPLING if is_early else _LATER_SAMPLING
+        sampled = partial(_highest_sample, posterior, sampling, generator) if generator else None
+        # A plan for a hidden level adapts within the season by itself.
+        stages = _FIRST_STAGES if is_early and not task.has_hidden_level else 1
+        seller = _Seller(posterior, record, partial(planner, task, posterior, sampled), task.horizon, stages)
+        record = Record.of_log(task.play(seller, count)).after(record)
+        posterior.fit(record)
         played += count
     return planner(task, posterior)
 
 
+class _Seller:
+    """Cuts the season into stages. Before each but the first, it fits again with the season's own sales."""
+
+    def __init__(
+        self,
+        posterior: Posterior,
+        earlier: Record | None,
+        plan: Callable[[], Controller],
+        horizon: int,
+        stages: int,
+    ) -> None:
+        self._posterior, self._earlier, self._new_plan, self._plan = posterior, earlier, plan, plan()
+        self._horizon, self._periods_a_stage = horizon, math.ceil(horizon / stages)
+
+    def price(self, state: State) -> Array:
+        if state.period and state.period % self._periods_a_stage == 0 and state.stock.any():
+            self._posterior.fit(Record.of_state(state, self._horizon).after(self._earlier))
+            self._plan = self._new_plan()
+        return self._plan.price(state)
+
+
 def _highest_sample(
-    posterior: Posterior, count: int, generator: np.random.Generator, features: Array
+    posterior: Posterior, sampling: _Sampling, generator: np.random.Generator, features: Array
 ) -> Array:
-    return np.max([posterior.sample(features, _WIDTH, generator) for _ in range(count)], axis=0)
+    return np.max(
+        [posterior.sample(features, sampling.width, generator) for _ in range(sampling.samples)], axis=0
+    )

@@ -43,10 +43,10 @@ def _problem(terms: Terms, posterior: Posterior, log_means_of: LogMeans) -> Prob
     if terms.has_hidden_level:  # the season's own part is lognormal, and a level has a mean of 1
         log_means = log_means + posterior.own_std**2 / 2
     demand: dict[str, object]
-    if terms.prices.ladder and not terms.has_hidden_level:
+    if terms.prices.ladder:
         on_knots = posterior.prior.weights_on_knots(np.array(terms.prices.ladder, float))
         demand = {"kind": "table", "means": np.exp(log_means @ on_knots.T).clip(max=LARGEST).tolist()}
-    else:  # these solvers need one curve for the whole season
+    else:  # on a range the prior has one curve for the whole season, as the solver needs
         curve = log_means.mean(axis=0)
         season = np.exp((log_means - curve).mean(axis=1)).tolist()
         demand = {"function": lambda price: np.exp(np.interp(price, knots, curve)), "season": season}

@@ -1,4 +1,4 @@
-"""Laplace's approximation to the posterior, given whole seasons of sales.
+"""Laplace's approximation to the posterior, given seasons of sales.
 
 In a period of one season, log mean demand is the sum of
 
@@ -19,7 +19,7 @@ from scipy import linalg
 from agents.estimation.likelihood import Likelihood
 from agents.estimation.noise import LEAST_NOISE
 from agents.learners.gaussian_process.prior import Prior
-from agents.learners.log import Log
+from agents.learners.gaussian_process.record import Record
 from pricing_env.arrays import NEGLIGIBLE, Array, Mask
 from pricing_env.model.demand import LowStock, low_stock_factor
 from pricing_env.terms import Terms
@@ -107,12 +107,12 @@ class Posterior:
         slopes = weights[:, self._shared :].reshape(len(weights), self._own, by_features.shape[1])
         return (slopes @ by_features[..., None])[..., 0]
 
-    def fit(self, log: Log) -> None:
-        design, on_sale = self._design(log), log.stock[:, :-1] > 0
-        units, sold_out = log.sales[on_sale], log.stock[:, 1:][on_sale] <= 0
+    def fit(self, record: Record) -> None:
+        design, on_sale = self._design(record), record.stock > 0
+        units, sold_out = record.sales[on_sale], (record.sales >= record.stock)[on_sale]
         likelihood = Likelihood(_Sales(units, sold_out, float(units.mean())))
         self.whole_units = likelihood.whole
-        self._own_weights = np.pad(self._own_weights, ((0, len(log) - len(self._own_weights)), (0, 0)))
+        self._own_weights = np.pad(self._own_weights, ((0, len(on_sale) - len(self._own_weights)), (0, 0)))
         effect = self._effect(design, self._weights, self._own_weights)
         score, information = np.zeros((2, *on_sale.shape))
         for _ in range(_MOST_ROUNDS):
@@ -130,14 +130,14 @@ class Posterior:
             if not noise_has_moved and np.max(np.abs(change) * np.sqrt(information)) < _SETTLED:
                 break
 
-    def _design(self, log: Log) -> _Design:
-        on_knots = self.prior.weights_on_knots(log.prices)
+    def _design(self, record: Record) -> _Design:
+        on_knots = self.prior.weights_on_knots(record.prices)
         shapes = (on_knots.swapaxes(0, 1) @ self.prior.shapes).swapaxes(0, 1)
-        stock = np.maximum(log.stock[:, :-1, None], NEGLIGIBLE)
+        stock = np.maximum(record.stock[..., None], NEGLIGIBLE)
         low_stock = _POWER * np.log(low_stock_factor(stock, _THRESHOLDS * self._stock, 1.0))
-        own = shapes[..., : self._own] if self._has_features else np.ones((*log.prices.shape, self._own))
+        own = shapes[..., : self._own] if self._has_features else np.ones((*record.prices.shape, self._own))
         shared = np.concatenate([shapes, low_stock], axis=-1)
-        return _Design(on_knots @ self.prior.mean, shared, own, self.prior.by_features(log.features))
+        return _Design(on_knots @ self.prior.mean, shared, own, self.prior.by_features(record.features))
 
     def _effect(self, design: _Design, weights: Array, own_weights: Array) -> Array:
         own = own_weights + self._explained(weights[None], design.by_features)

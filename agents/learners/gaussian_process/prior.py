@@ -18,7 +18,8 @@ _USUAL_ELASTICITY = 2.0
 # Standard deviations, in log demand.
 _LEVEL, _ELASTICITY, _CURVATURE = 1.0, 0.8, 0.5
 _STEPS = 0.8  # of a rough curve in log price, which lets demand fall anywhere as steeply as the sales show
-_SEASON, _SEASON_BY_PRICE = 0.35, 0.2
+_SEASON = 0.35
+_SEASON_BY_PRICE = 0.2  # on a ladder only: no solver for a range lets the curve change its shape over time
 # The lengths over which each part stays alike: in log price, in seasons, and in a feature's whole range.
 _PRICE_LENGTH, _TIME_LENGTH, _FEATURE_LENGTH = 0.5, 0.3, 0.6
 _BY_FEATURES = 0.6  # the spread among products that features explain, as a share of the prior's own
@@ -40,7 +41,7 @@ class Prior:
         log_price -= log_price.mean()
         self.mean: Array = np.log(terms.stock / terms.horizon) - _USUAL_ELASTICITY * log_price
         """At each knot. The middle price sells the stock in just one season."""
-        self.shapes = _shapes(log_price, terms.horizon)
+        self.shapes = _shapes(log_price, terms.horizon, _SEASON_BY_PRICE if ladder else 0.0)
         """(periods, knots, shapes), with the largest first."""
         self.product_shapes = min(_PRODUCT_SHAPES, self.shapes.shape[-1])
         """How many of those may differ between products."""
@@ -60,14 +61,14 @@ class Prior:
         return np.stack([np.interp(prices, self.knots, unit) for unit in np.eye(len(self.knots))], axis=-1)
 
 
-def _shapes(log_price: Array, horizon: int) -> Array:
+def _shapes(log_price: Array, horizon: int, season_by_price: float) -> Array:
     variances, vectors = np.linalg.eigh(np.exp(-np.abs(log_price[:, None] - log_price) / _PRICE_LENGTH))
     rough, level = vectors * np.sqrt(variances.clip(0)), np.ones((len(log_price), 1))
     trend = [_ELASTICITY * log_price, _CURVATURE * (log_price**2 - np.mean(log_price**2))]
     by_price = np.column_stack([_LEVEL * level, *trend, _STEPS * rough])
     points, times = np.linspace(0, 1, _TIME_POINTS)[:, None], (np.arange(horizon)[:, None] + 0.5) / horizon
     waves = _smooth(times, points, _TIME_LENGTH) @ _nystrom(points, _TIME_LENGTH, _TIME_SHAPES)
-    seasonal = np.kron(waves, np.column_stack([_SEASON * level, _SEASON_BY_PRICE * rough]))
+    seasonal = np.kron(waves, np.column_stack([_SEASON * level, season_by_price * rough]))
     columns = np.hstack([np.tile(by_price, (horizon, 1)), seasonal])
     _, rotation = np.linalg.eigh(columns.T @ columns)
     leading = rotation[:, ::-1][:, : min(_SHARED_SHAPES, len(columns))]

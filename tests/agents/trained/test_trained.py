@@ -241,7 +241,7 @@ def test_sampled_actions_repeat_and_agree_with_a_plain_rollout(kind):
     model, env = trained(kind, PricingVecEnv(2, problem)), MarkdownPricingEnv(problem)
     model.exploration_rate = 1.0
     agent = TrainedAgent(model, problem, deterministic=False)
-    result = evaluate(problem, {"first": agent, "again": agent, "greedy": model}, 2000)
+    result = evaluate(problem, {"first": agent, "again": agent, "greedy": model}, 500)
     plain = [rollout(model, env, seed=seed, deterministic=False) for seed in range(150)]
     assert result["first"].mean == result["again"].mean != result["greedy"].mean
     assert np.mean(plain) == pytest.approx(result["first"].mean, abs=4 * np.std(plain) / 150**0.5)

@@ -12,8 +12,6 @@ from scipy import stats
 
 from evaluation import evaluate_learner
 from evaluation.engine.trial import Trial
-from evaluation.scoring.curves import _seasons_to_match
-from evaluation.scoring.track import mean_of
 from pricing_env import Problem
 
 QUICK = "--episodes", 200, "--workers", 1
@@ -59,7 +57,7 @@ def test_the_example_learner_beside_the_model_based_one_and_an_agent(command):
     assert Problem(**found["learning"]["draws"]["coats-v0"][1]) == alone.result.actual
     page = Path("out/report.html").read_text()
     for text in (said, page):
-        assert "needs more than 20 seasons to match model-based at 10" in text
+        assert "can be compared from 3 seeds on" in text and "my_learner" in text
         assert text.index("% of the optimum lost") < text.index("given the model") < text.index("IQM")
     assert Path("out/learners.png").read_bytes().startswith(b"\x89PNG")
 
@@ -111,20 +109,6 @@ def test_a_task_that_makes_a_loss_is_named_and_left_out(command):
     assert "loss.toml is left out" in said and learner["tasks"]["loss.toml"]["3"]["regret"][0] >= 0
 
 
-def test_the_interval_over_seeds_covers_a_skewed_mean():
-    draws = stats.expon.rvs(size=(1000, 9, 5), random_state=0)
-    low, high = np.transpose([mean_of([{"relative_regret": list(t)} for t in run]).interval for run in draws])
-    assert 0.93 < np.mean((low < 1) & (high > 1)) < 0.97 and low.min() > 0
-    assert mean_of([{"relative_regret": [0.1, None]}]) is None
-
-
-def test_the_seasons_to_match_follow_a_power_law():
-    regrets = {seasons: seasons**-0.5 for seasons in (10, 100, 1000)}
-    found = [_seasons_to_match(regrets, mark)[0] for mark in (0.5, 0.05, 0.01)]
-    assert found == ["at most 10", "about 400", "more than 1,000"]
-    assert _seasons_to_match({10: 0.1, 100: 0.3}, 0.2)[0] == "more than 100"
-
-
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -165,6 +149,7 @@ def test_a_minari_dataset_has_the_learners_log_and_exact_reference_scores(comman
     for key in ("observations", "actions", "rewards"):
         assert np.array_equal([getattr(each, key) for each in episodes], getattr(logs[0], key))
     assert np.array_equal([each.infos["sales"][1:] for each in episodes], logs[0].sales)
+    assert np.array_equal([each.infos["probability"][1:] for each in episodes], logs[0].probabilities)
     assert episodes[0].terminations.nonzero()[0].tolist() == [len(episodes[0]) - 1]
     scores = minari.get_normalized_score(dataset, logs[0].rewards.sum(axis=1))
     assert abs(scores.mean()) < 4 * stats.sem(scores)
