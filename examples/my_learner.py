@@ -1,4 +1,4 @@
-"""A learner. Try: markdown-pricing suite --learners model-based,examples/my_learner.py:learn --tasks coats"""
+"""A learner. Try: markdown-pricing suite --learners thompson,examples/my_learner.py:learn --tasks segments"""
 
 import numpy as np
 from scipy.optimize import curve_fit

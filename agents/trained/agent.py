@@ -13,6 +13,7 @@ import numpy as np
 
 from agents.protocol import Controller, Predictor
 from agents.trained.archive import SHARED_NAMES, load_statistics, statistics_files
+from agents.trained.clock import AnyFeaturesEnv
 from agents.trained.predictor import Caller
 from agents.trained.training_state import TrainingState
 from agents.trained.wrappers import NAME_THEM, Moments, Wrapper, wrapped
@@ -146,10 +147,10 @@ class TrainedAgent:
             check_spaces(self._wrap(MarkdownPricingEnv(problem)), self.observation_space, self.action_space)
 
     def _check_training(self, model: "BaseAlgorithm", saved_as: Path | None) -> None:
-        training = TrainingState(model, self._wrap(MarkdownPricingEnv(self.problem)))
+        training = TrainingState(model, self._wrap(AnyFeaturesEnv(self.problem)))
         if training.normalised_before_wrappers:
             self._normalise_first(saved_as)
-            training = TrainingState(model, self._wrap(MarkdownPricingEnv(self.problem)))
+            training = TrainingState(model, self._wrap(AnyFeaturesEnv(self.problem)))
         elif self._normaliser is not None:
             training.check_statistics(self._normaliser)
         elif saved_as is not None:

@@ -16,6 +16,16 @@ EXACT = 1e-5
 """What float32 loses, when an observation is normalised and restored."""
 
 
+class AnyFeaturesEnv(MarkdownPricingEnv):
+    """It shows features at random, or a clock would take one product's for entries that never change."""
+
+    def _observe(self) -> Array:
+        observation = super()._observe()
+        if count := len(self.problem.features):
+            observation[-count:] = self.np_random.random(count)
+        return observation
+
+
 class Clock:
     def __init__(self, env: gym.Env) -> None:
         self._space = env.observation_space

@@ -92,7 +92,9 @@ class Observations:
         belief = None
         if state.level_estimate is not None and state.evidence is not None:
             belief = Belief(state.level_estimate, state.evidence)
-        last_sales = state.sales[:, -1:].sum(axis=1) if state.last_sales is None else state.last_sales
+        last_sales: Values = 0.0
+        if self._market.observes_sales:
+            last_sales = state.sales[:, -1:].sum(axis=1) if state.last_sales is None else state.last_sales
         return self.encode(
             state.period,
             state.stock,

@@ -7,9 +7,13 @@ import gymnasium as gym
 import minari
 import numpy as np
 import pytest
+from sb3_contrib import RecurrentPPO
 from scipy import stats
+from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env import VecNormalize
 
 from agents import BellmanAgent, Task, TrainedAgent
+from agents.sb3 import PricingVecEnv
 from evaluation import evaluate_learner
 from evaluation.engine import new_products, paid, simulation
 from evaluation.engine.trial import Trial
@@ -77,6 +81,21 @@ def test_a_policy_on_observations_meets_the_same_products_with_or_without_wrappe
     )
     first, *others = (evaluate_learner(CATALOGUE, learn, 1, episodes=30).regret for learn in learners)
     assert others == [pytest.approx(first)] * 2
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("name", OPEN_TASKS)
+def test_models_from_a_learners_or_the_public_environments_are_accepted(name):
+    def recurrent(task, seed):
+        envs = PricingVecEnv(2, task.family, seasons_per_draw=2)
+        return RecurrentPPO("MlpLstmPolicy", envs, n_steps=7, batch_size=14, n_epochs=1).learn(14)
+
+    def normalised(task, seed):
+        model = PPO("MlpPolicy", VecNormalize(task.make_sb3(2)), n_steps=12, batch_size=24, n_epochs=1)
+        return model.learn(task.sb3_steps(model))
+
+    found = [evaluate_learner(Family.load(name), learn, 2, episodes=5) for learn in (recurrent, normalised)]
+    assert [(each.uses_recipe, each.seasons_used) for each in found] == [(True, 0), (False, 2)]
 
 
 def test_all_forms_meet_the_same_products_and_a_reset_cannot_skip_one():
