@@ -15,6 +15,7 @@ from agents.protocol import Agent
 from agents.replanning import PosteriorMeanAgent, ThompsonAgent
 from agents.risk_averse import RiskAverseAgent
 from agents.rl.agent import PPOAgent, load_policy
+from agents.sellers.env import SellerEnv
 from agents.trained.agent import TrainedAgent
 
 __all__ = [
@@ -31,6 +32,7 @@ __all__ = [
     "RandomAgent",
     "RiskAverseAgent",
     "SellThroughAgent",
+    "SellerEnv",
     "Task",
     "ThompsonAgent",
     "TrainedAgent",

@@ -59,14 +59,19 @@ def sees_only_observations(agent: AnyAgent, problem: Problem) -> bool:
     return not callable(getattr(agent, "price", None)) and hasattr(agent, "predict")
 
 
+def as_numbers(answer: ArrayLike) -> Array:
+    """An agent's answer, provided that all of it is finite numbers."""
+    numbers = np.asarray(answer.detach() if hasattr(answer, "detach") else answer)
+    if numbers.dtype.kind not in "fiu":
+        raise InputError(f"it returned {repr(answer)[:60]}, which is not a price.")
+    if not np.isfinite(numbers).all():
+        raise InputError(f"it returned {'NaN' if np.isnan(numbers).any() else 'an infinite price'}.")
+    return numbers.astype(float, copy=False)
+
+
 def checked_prices(ask: Ask, state: State) -> Array:
     """The agent's answer, as a finite price for each episode."""
-    shape, answer = state.stock.shape, ask(state)
-    price = np.asarray(answer.detach() if hasattr(answer, "detach") else answer)
-    if price.dtype.kind not in "fiu":
-        raise InputError(f"it returned {repr(answer)[:60]}, which is not a price.")
+    shape, price = state.stock.shape, as_numbers(ask(state))
     if price.shape not in ((), shape[1:], shape):
         raise InputError(f"it returned the shape {price.shape}. Expected {shape}, or one price for all.")
-    if not np.isfinite(price).all():
-        raise InputError(f"it returned {'NaN' if np.isnan(price).any() else 'an infinite price'}.")
-    return np.broadcast_to(price.astype(float, copy=False), shape)
+    return np.broadcast_to(price, shape)

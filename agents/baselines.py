@@ -76,8 +76,13 @@ def _by_product(values: Array) -> Array:
     return values.reshape(len(values), -1).T
 
 
+def price_steps(rules: Prices) -> Array:
+    """The rungs from the lowest up, or a range in tenths."""
+    return np.sort(rules.ladder or np.linspace(rules.lowest, rules.highest, _RANGE_STEPS + 1))
+
+
 def _marked_down(rules: Prices, lag: Array) -> Array:
-    rungs = np.sort(rules.ladder or np.linspace(rules.lowest, rules.highest, _RANGE_STEPS + 1))[::-1]
+    rungs = price_steps(rules)[::-1]
     if rules.opening is not None:
         rungs = np.append(rules.opening, rungs[rungs < rules.opening])
     return rungs[np.minimum(np.ceil(lag * len(rungs)), len(rungs) - 1).astype(int)]

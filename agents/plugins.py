@@ -89,7 +89,7 @@ class Plugin:
             raise InputError(f"{self.entry} has no '{self.attribute}'. {suggest(self.attribute, names)}")
         return getattr(module, self.attribute)
 
-    def build(self, problem: Problem, seed: int) -> AnyAgent:
+    def build(self, problem: Problem, seed: int, **offers: object) -> AnyAgent:
         if not self.attribute:
             return load_policy(self._home() / self.entry, problem)
         maker: Any = self.load()  # an agent, or what makes one
@@ -99,7 +99,7 @@ class Plugin:
             return maker
         if next(iter(inspect.signature(maker).parameters), None) == "state":
             return maker
-        agent = _made_by(maker, problem, seed)
+        agent = _made_by(maker, problem, {"seed": seed, **offers})
         if agent is None or isinstance(agent, int | float):
             raise InputError(
                 f"called with the problem, it gave {agent!r} and not an agent. If it is a function of the "
@@ -146,13 +146,12 @@ class Plugin:
             sys.dont_write_bytecode = writing
 
 
-def _made_by(maker: Callable[..., AnyAgent], problem: Problem, seed: int) -> AnyAgent:
-    """It gets the seed if it has an argument of that name, and the problem if it needs one more."""
+def _made_by(maker: Callable[..., AnyAgent], problem: Problem, offers: dict[str, object]) -> AnyAgent:
+    """It gets each of the offers that it has an argument for, and the problem if it needs one more."""
     parameters = dict(inspect.signature(maker).parameters)
-    seed_parameter = parameters.pop("seed", None)
+    given = {name: value for name, value in offers.items() if parameters.pop(name, None)}
     first = next(iter(parameters.values()), None)
     needs_problem = first and first.kind is not first.VAR_KEYWORD and first.default is first.empty
-    given: dict[str, object] = {"seed": seed} if seed_parameter else {}
     if first and first.kind is first.VAR_POSITIONAL:
         return maker(problem, **given)
     if first and (needs_problem or first.name == "problem"):

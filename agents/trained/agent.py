@@ -36,6 +36,10 @@ _NEEDS_STATISTICS = (
 )
 
 
+class OtherSpacesError(InputError):
+    """A policy was made for other observations or actions than a problem has."""
+
+
 class TrainedAgent:
     """A policy that maps observations to actions, scored under the wrappers that it was trained under.
 
@@ -204,7 +208,7 @@ def check_spaces(env: gym.Env, observations: gym.Space | None, actions: gym.Spac
     same_observations = observations is None or _is_alike(observations, env.observation_space)
     if same_observations and (actions is None or actions == env.action_space):
         return
-    raise InputError(
+    raise OtherSpacesError(
         f"the policy was made for the observations {observations} and the actions {actions}, and this "
         f"problem has {env.observation_space} and {env.action_space}. Train one on this scenario. Or, if it "
         f"was trained under {'other ' * isinstance(env, gym.Wrapper)}wrappers, {NAME_THEM}."

@@ -50,14 +50,14 @@ class Player:
         self._takes_batches: bool | None = False if explores else None
         self._batch_error: Exception | None = None
         self._envs: list[gym.Env] = []
-        self._memory: object = None
+        self.memory: object = None
 
     def prices_for(self, script: Script, opening: State) -> Callable[[State], Values]:
         if self._takes_batches is None and self._mixes_rows(script):
             self._takes_batches = False
         direct = not self._agent._wrappers and self._takes_batches is not False
-        if direct and (first := self._on_first_batch(lambda: self._ask_batch(opening))) is not None:
-            return lambda state: self._ask_batch(state) if state.period else first
+        if direct and (first := self._on_first_batch(lambda: self.ask_batch(opening))) is not None:
+            return lambda state: self.ask_batch(state) if state.period else first
         asked = self._roll_out(script)
         return lambda state: asked[:, state.period]
 
@@ -106,11 +106,11 @@ class Player:
         return answer
 
     def _predict(self, observation: object, count: int, first: bool, masks: object) -> np.ndarray:
-        memory, starts = None if first else self._memory, np.full(count, first)
-        action, self._memory = self._agent.predict(observation, memory, starts, action_masks=masks)
+        memory, starts = None if first else self.memory, np.full(count, first)
+        action, self.memory = self._agent.predict(observation, memory, starts, action_masks=masks)
         return action
 
-    def _ask_batch(self, state: State) -> Values:
+    def ask_batch(self, state: State) -> Values:
         count = len(state.stock)
         masks = (
             self._actions.masks(state.period, state.last_price, counters_of(state))

@@ -16,7 +16,7 @@ from pricing_env.envs import rendering
 from pricing_env.envs.actions import actions_for
 from pricing_env.envs.observations import Observations
 from pricing_env.envs.supply import Supply, TrainingDraws
-from pricing_env.errors import InputError, suggest
+from pricing_env.errors import InputError
 from pricing_env.families.family import Family, is_open, recipe_of
 from pricing_env.files import PathLike
 from pricing_env.model.seasons import Seasons
@@ -33,7 +33,7 @@ def warn_of_unknown_options(options: Mapping[str, object] | None, known: str | N
         warnings.warn(f"reset ignores the options {unknown}. {_MAKE_ANOTHER}", stacklevel=3)
 
 
-def _as_problem(source: ProblemSource) -> Problem:
+def as_problem(source: ProblemSource) -> Problem:
     if source is None:
         return Problem.paper()
     if isinstance(source, Mapping):
@@ -57,8 +57,7 @@ class PricingEnvBase:
         count: int | None,
         seasons_per_draw: int | None,
     ) -> None:
-        if render_mode is not None and render_mode not in rendering.MODES:
-            raise InputError(f"Unknown render_mode {render_mode!r}. {suggest(render_mode, rendering.MODES)}")
+        self.render_mode = rendering.checked_mode(render_mode)
         if isinstance(problem, str) and open_task_name(problem):
             problem = Family.load(problem)
         if isinstance(problem, Family):
@@ -67,9 +66,8 @@ class PricingEnvBase:
             problem = recipe_of(problem).published
         elif seasons_per_draw is not None:
             raise InputError("seasons_per_draw is for a family. Try problem=Family.around(problem).")
-        self._problem = _as_problem(problem)
-        self.render_mode = render_mode
-        self._forecast = self._problem if forecast is None else _as_problem(forecast)
+        self._problem = as_problem(problem)
+        self._forecast = self._problem if forecast is None else as_problem(forecast)
         self._market, believed = market_of(self._problem), market_of(self._forecast)
         if key := believed.first_difference(self._market):
             raise InputError(

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricing_env.arrays import Array
+from pricing_env.errors import InputError, suggest
 from pricing_env.model.seasons import Seasons
 
 MODES = ["ansi", "rgb_array"]
@@ -12,6 +13,12 @@ Frame = str | NDArray[np.uint8]
 _WIDTH, _BAR, _GAP = 320, 32, 12  # pixels
 _COLOURS = ((90, 90, 90), (0, 114, 178), (230, 159, 0))
 _WHITE, _EMPTY_GREY = 255, 232
+
+
+def checked_mode(mode: str | None) -> str | None:
+    if mode is not None and mode not in MODES:
+        raise InputError(f"Unknown render_mode {mode!r}. {suggest(mode, MODES)}")
+    return mode
 
 
 def render(mode: str, seasons: Seasons, index: int = 0) -> Frame:

@@ -37,6 +37,7 @@ class Market(ABC):
     """Of one episode's stock or price: () or (products,)."""
     features: Array = np.empty(0)
     observes_sales = False
+    _rewards_are_apart = False
 
     def __init__(
         self, horizon: int, offers: Sequence[Offer], demand: Demand, noise: Noise, level: HiddenLevel | None
@@ -136,7 +137,7 @@ class Market(ABC):
         reward = price * sales
         if self.has_holding_cost or not isinstance(period, int) or period == self.horizon - 1:
             reward -= self.carrying_cost(period) * left
-        return sales, left, self.total(reward)
+        return sales, left, reward if self._rewards_are_apart else self.total(reward)
 
     def updated_belief(
         self, belief: Belief, period: Periods, stock: Values, price: Values, sales: Values
@@ -267,6 +268,12 @@ class MultiProductMarket(Market):
     def mean(self, period: Periods, price: Values, stock: Values) -> Array:
         attraction = self.demand.attraction(self.appeal, price) * (as_array(stock) > 0)
         return self.demand.split(attraction) * self._seasonal_factor(period)[..., None]
+
+    def with_rewards_apart(self) -> Self:
+        """A copy whose transition gives each product's reward, and not their sum."""
+        market = copy.copy(self)
+        market._rewards_are_apart = True
+        return market
 
     def price_limits(self, period: int, last_price: Array) -> tuple[Array, Array]:
         """The least and the most that each price could be, in each period from `period` on.

@@ -19,6 +19,9 @@ TASKS = (
 """In the order of their release. A name without a version means `-v0`, in every release."""
 
 
+GAMES = ("duopoly-v0",)
+"""Tasks for competing sellers, which the suite leaves out unless they are named."""
+
 OPEN_TASKS = {
     "segments-v0": "A random mix of customer segments, with steps and several peaks of revenue.",
     "segments-clearance-v0": "The same with markdowns only, three at most, and sizes that sell out.",
@@ -32,7 +35,7 @@ def _name_among(tasks: Iterable[str], name: str) -> str | None:
 
 
 def task_name(name: str) -> str | None:
-    return _name_among(TASKS, name)
+    return _name_among((*TASKS, *GAMES), name)
 
 
 def open_task_name(name: str) -> str | None:

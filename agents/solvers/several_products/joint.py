@@ -1,11 +1,5 @@
-"""The Bellman equation for two or three competing products.
+"""The Bellman equation for two or three competing products, with tables as in `JointBackup`."""
 
-Given the prices and which products are in stock, demands are independent, so an expectation is one
-matrix product along each stock axis. Tables have a price axis for each product, then a stock axis
-for each.
-"""
-
-import itertools
 import math
 from abc import ABC, abstractmethod
 
@@ -14,7 +8,8 @@ import numpy as np
 from agents.solvers.numerics.interpolation import Stencil, at, lookup, on_prices, polynomial
 from agents.solvers.numerics.price_rules import best_allowed, only_allowed
 from agents.solvers.numerics.search import QUARTIC_NODES, TIE, best_price, highest_of_best
-from agents.solvers.several_products.joint_grids import BUDGET_CELLS, joint_grids
+from agents.solvers.several_products.joint_backup import JointBackup
+from agents.solvers.several_products.joint_grids import BUDGET_CELLS
 from pricing_env.arrays import Array
 from pricing_env.model.market import MultiProductMarket
 from pricing_env.model.state import State, allowed_in
@@ -25,13 +20,12 @@ _SWEEPS = 6  # of refining one price at a time; products interact weakly, so eac
 class JointSolution(ABC):
     def __init__(self, market: MultiProductMarket) -> None:
         self.market, self._count = market, len(market.rules)
-        self._grids, self._axes = joint_grids(market)
+        self._backup = JointBackup(market)
         self._q: dict[int, Array] = {}
-        self._stock = np.stack(np.meshgrid(*(axis.stock for axis in self._axes), indexing="ij"), axis=-1)
-        self._stock_shape = self._stock.shape[:-1]
+        self._stock_shape = self._backup.stock_shape
         value: Array = np.zeros((1,) * self._count + self._stock_shape)
         for period in reversed(range(market.horizon)):
-            q = self._backup(period, value)
+            q = self._backup.q_values(period, value)
             value = self._value(period, q)
             compact = q.size * market.horizon > BUDGET_CELLS and period > 0  # period 0 gives the optimum
             self._q[period] = q.astype(np.float32) if compact else q
@@ -45,52 +39,12 @@ class JointSolution(ABC):
     def q_value(self, state: State, price: Array, *, precise: bool = False) -> Array:
         by_price = [
             on_prices(grid, own, self.market.on_ladder, QUARTIC_NODES)
-            for grid, own in zip(self._prices(state.period), price.T)
+            for grid, own in zip(self._backup.prices(state.period), price.T)
         ]
         return lookup(self._q[state.period], *by_price, *self._by_stock(state))
 
     def _by_stock(self, state: State) -> list[Stencil]:
-        return [axis.stencil(stock) for axis, stock in zip(self._axes, state.stock.T)]
-
-    def _prices(self, period: int) -> list[Array]:
-        """Each product's grid, or its opening price alone."""
-        return [
-            np.array([rules.opening]) if period == 0 and rules.opening is not None else grid
-            for grid, rules in zip(self._grids, self.market.rules)
-        ]
-
-    def _actions(self, period: int) -> Array:
-        """(combinations of prices, products)."""
-        return np.array(list(itertools.product(*self._prices(period))))
-
-    def _backup(self, period: int, value: Array) -> Array:
-        """The Q-values, from the next period's value table."""
-        actions = self._actions(period)
-        later = value - self._stock @ self.market.carrying_cost(period)
-        if later.size > self._stock[..., 0].size:  # the rules remember the prices, so each action has its own
-            last = (
-                grid.searchsorted(own) % size for grid, own, size in zip(self._grids, actions.T, value.shape)
-            )
-            later = later[tuple(last)]
-        later = later.reshape(-1, *self._stock_shape)
-        q = np.zeros((len(actions), *self._stock_shape))
-        for in_stock in itertools.product((False, True), repeat=self._count):
-            before = (slice(1, None) if some else slice(1) for some in in_stock)
-            after = (slice(None) if some else slice(1) for some in in_stock)
-            q[(..., *before)] = self._expected(period, actions, in_stock, later[(..., *after)])
-        return q.reshape(*map(len, self._prices(period)), *self._stock_shape)
-
-    def _expected(self, period: int, actions: Array, in_stock: tuple[bool, ...], later: Array) -> Array:
-        """Revenue plus `later`, in the states where just these products are in stock."""
-        mean, revenue = self.market.mean(period, actions, np.array(in_stock)), np.zeros(())
-        for i in np.flatnonzero(in_stock):
-            matrices, sales = self._axes[i].transition(mean[:, i])
-            own_axis_first = np.moveaxis(later, i + 1, 1)
-            flat = matrices @ own_axis_first.reshape(*own_axis_first.shape[:2], -1)
-            later = np.moveaxis(flat.reshape(*flat.shape[:2], *own_axis_first.shape[2:]), 1, i + 1)
-            other_axes = [k + 1 for k in range(self._count) if k != i]
-            revenue = revenue + np.expand_dims(actions[:, i, None] * sales, other_axes)
-        return later + revenue
+        return [axis.stencil(stock) for axis, stock in zip(self._backup.axes, state.stock.T)]
 
 
 class _OnLadders(JointSolution):
@@ -100,7 +54,10 @@ class _OnLadders(JointSolution):
         return q
 
     def price(self, state: State) -> Array:
-        actions, table = self._actions(state.period), self._q[state.period].reshape(-1, *self._stock_shape)
+        actions, table = (
+            self._backup.actions(state.period),
+            self._q[state.period].reshape(-1, *self._stock_shape),
+        )
         q = lookup(table, at(np.arange(len(actions))[:, None]), *self._by_stock(state))
         for rules, own, last_price in zip(self.market.rules, actions.T, state.last_price.T):
             q = only_allowed(rules, own, q, last_price)
@@ -114,7 +71,7 @@ class _OnRanges(JointSolution):
 
     def _value(self, period: int, q: Array) -> Array:
         """From the best combination on the grids, by coordinate ascent."""
-        grids, states = self._prices(period), np.arange(math.prod(self._stock_shape))
+        grids, states = self._backup.prices(period), np.arange(math.prod(self._stock_shape))
         table = q.reshape(*q.shape[: self._count], -1)
         nodes = np.unravel_index(table.reshape(-1, len(states)).argmax(axis=0), table.shape[:-1])
         policy, peak = [grid[node] for grid, node in zip(grids, nodes)], table[(*nodes, states)]

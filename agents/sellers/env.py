@@ -1,0 +1,100 @@
+"""One seller's Gymnasium environment, against rivals whose policies are fixed."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import ArrayLike
+
+from agents.randomness import MAX_SEED
+from agents.sellers.game import Game
+from agents.sellers.seller import Policy
+from pricing_env.arrays import Array, Mask
+from pricing_env.envs import rendering
+from pricing_env.envs.base import ProblemSource, warn_of_unknown_options
+from pricing_env.envs.sellers import BatchedSellersEnv, first_info
+from pricing_env.errors import InputError, suggest
+from pricing_env.seats import check_names
+
+Info = dict[str, float | np.ndarray]
+
+
+class SellerEnv(gym.Env[Array, ArrayLike]):
+    """A game as one seller sees it, so that any single-agent library can train against fixed rivals.
+
+    The observations, actions, rewards and infos are that seller's in `pricing_env.multiagent.parallel_env`.
+
+    Args:
+        problem: One with several products, as a `Problem`, its `to_dict()`, a scenario file or a task's name.
+        seller: The name of the product that the actions price.
+        rivals: A policy for each other product, by its name, as for `evaluation.evaluate_game`.
+        render_mode: `"ansi"` for a line of text, `"rgb_array"` for a picture, or `None`.
+    """
+
+    metadata = {"render_modes": rendering.MODES, "render_fps": 2}  # noqa: RUF012
+
+    def __init__(
+        self,
+        problem: ProblemSource,
+        seller: str,
+        rivals: Mapping[str, Policy],
+        render_mode: str | None = None,
+    ) -> None:
+        self.render_mode, self._env = rendering.checked_mode(render_mode), BatchedSellersEnv(1, problem)
+        names = self._env.possible_agents
+        if seller not in names:
+            raise InputError(f"There is no seller {seller!r}. {suggest(str(seller), names)}")
+        check_names(rivals, [name for name in names if name != seller], "rivals")
+        self.problem, self._seller = self._env.problem, seller
+        self._rivals = Game(self.problem).sellers(rivals, seed=0)
+        self._choices = np.random.default_rng()
+        self.observation_space = self._env.observation_space(seller)
+        self.action_space = self._env.action_space(seller)
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, Info]:
+        """Begin a season, and return its first observation and info.
+
+        Args:
+            seed: Restarts the generator of demand, and those of the rivals. Without one, they run on.
+            options: There are none, and any that is given causes a warning.
+        """
+        super().reset(seed=seed)
+        warn_of_unknown_options(options)
+        if seed is not None:
+            (self._choices,) = self.np_random.spawn(1)  # so that a rival's draws do not move demand
+            for rival in self._rivals.values():
+                rival.reseed(int(self._choices.integers(MAX_SEED)))
+        self._env._generator = self.np_random
+        self._env.reset()
+        self._prices, self._sales = np.zeros((2, 1, self.problem.horizon, len(self.problem.products)))
+        return self._observe()
+
+    def step(self, action: ArrayLike) -> tuple[Array, float, bool, bool, Info]:
+        """Sell for one period, and return the observation, reward, terminated, truncated and info.
+
+        Args:
+            action: A member of `action_space`.
+        """
+        self._env._check_running()
+        seasons, prices = self._env._seasons, {self._seller: self._env._prices(self._seller, action)}
+        state = seasons.shown(self._prices[:, : seasons.period], self._sales[:, : seasons.period], None)
+        for name, rival in self._rivals.items():
+            prices[name] = rival.price(state, rival.answer(state), self._choices.random(1))
+        reward = self._env._sell(prices)[self._seller]
+        self._prices[:, state.period], self._sales[:, state.period] = seasons.last_price, seasons.last_sales
+        observation, info = self._observe()
+        return observation, float(reward[0]), not self._env._running, False, info
+
+    def action_masks(self) -> Mask:
+        """True for each of the seller's rungs that the rules allow now."""
+        own = self._env._seats[self._seller].own_state(self._env._seasons.state())
+        return self._env._actions[self._seller].masks(own.period, own.last_price, None)[0]
+
+    def render(self) -> rendering.Frame | None:  # type: ignore[override]
+        """The period, and every seller's stock and last price, as text or as an RGB picture."""
+        return rendering.render(self.render_mode, self._env._seasons) if self.render_mode else None
+
+    def _observe(self) -> tuple[Array, Info]:
+        observations, infos = self._env._observe()
+        return observations[self._seller][0], first_info(infos[self._seller])

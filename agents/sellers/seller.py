@@ -1,0 +1,101 @@
+"""Asking each accepted form of policy for one seller's price."""
+
+from typing import TypeAlias, cast
+
+import numpy as np
+
+from agents.adapter import Ask, adapt, as_numbers
+from agents.protocol import AnyAgent, Predictor
+from agents.solvers.games.duel import PolicyTable
+from agents.trained.agent import TrainedAgent
+from agents.trained.player import Player
+from pricing_env.arrays import Array
+from pricing_env.envs.single import MarkdownPricingEnv
+from pricing_env.errors import InputError
+from pricing_env.model.state import State
+from pricing_env.seats import Seat
+
+Policy: TypeAlias = AnyAgent | str
+_SUMS_TO_ONE = 1e-4  # what probabilities in float32 can miss it by, with room to spare
+
+
+class Seller:
+    """A policy in one seat. `table` is its table, once that is known.
+
+    A built-in policy `is_markov` if it reads a last price only where that limits the next one.
+    """
+
+    def __init__(
+        self, seat: Seat, policy: AnyAgent, table: PolicyTable | None = None, is_markov: bool = False
+    ) -> None:
+        self.seat, self.table, self._policy = seat, table, policy
+        self.is_markov = is_markov
+        self.rungs: Array = np.sort(np.array(seat.prices.ladder or (), float))
+        self.cautions: list[str] = []
+        self._player: Player | None = None
+        self._ask = self._asker(policy)
+
+    def _asker(self, policy: AnyAgent) -> Ask:
+        seat = self.seat
+        if isinstance(policy, type) or hasattr(policy, "price") or not hasattr(policy, "predict"):
+            adapt(policy, seat.problem)  # which refuses what is no agent, or was built for other terms
+            return cast(Ask, getattr(policy, "price", policy))
+        whole_game = MarkdownPricingEnv(seat.problem).action_space
+        prices_all = getattr(policy, "action_space", None) == whole_game
+        problem = seat.problem if prices_all else seat.view
+        trained = (
+            policy if isinstance(policy, TrainedAgent) else TrainedAgent(cast(Predictor, policy), problem)
+        )
+        trained._check_problem(problem)
+        if trained._wrappers:
+            raise InputError(
+                "a policy under wrappers cannot play a game. Give a function of the state instead."
+            )
+        player = self._player = Player(trained, problem)
+        self.cautions = trained._cautions
+        return player.ask_batch if prices_all else lambda state: player.ask_batch(seat.own_state(state))
+
+    @property
+    def is_recurrent(self) -> bool:
+        """It is known once the policy has been asked."""
+        return self._player is not None and self._player.memory is not None
+
+    def reseed(self, seed: int) -> None:
+        if callable(reseed := getattr(self._policy, "reseed", None)):
+            reseed(seed)
+
+    def answer(self, state: State) -> Array:
+        """A price for each episode, or probabilities as (episodes, rungs as listed). No rule has applied."""
+        answer, count = as_numbers(self._ask(state)), len(state.stock)
+        if answer.shape in ((len(self.rungs),), (count, len(self.rungs))) and _are_probabilities(answer):
+            return np.broadcast_to(answer / answer.sum(axis=-1, keepdims=True), (count, len(self.rungs)))
+        if answer.shape in ((), (count,)):
+            return np.broadcast_to(answer, count)
+        if answer.shape in (state.stock.shape, state.stock.shape[1:]):  # it prices every product
+            return np.broadcast_to(answer, state.stock.shape)[:, self.seat.index]
+        on_ladder = f", or probabilities that sum to 1, of the shape {(count, len(self.rungs))}"
+        raise InputError(
+            f"it returned the shape {answer.shape}. Expected one price, or one for each of the {count:,} "
+            f"episodes{on_ladder if len(self.rungs) else ''}."
+        )
+
+    def probabilities(self, state: State, answer: Array) -> Array:
+        """Of an `answer` on a ladder, under the rules, as (episodes, rungs from the lowest up)."""
+        if answer.ndim == 1:
+            return (self.seat.allowed(state, answer)[:, None] == self.rungs).astype(float)
+        probabilities, episodes = np.zeros(answer.shape), np.arange(len(answer))
+        for price, weights in zip(self.seat.prices.ladder or (), answer.T):
+            charged = self.seat.allowed(state, np.full(len(answer), price, float))
+            probabilities[episodes, self.rungs.searchsorted(charged)] += weights
+        return probabilities
+
+    def price(self, state: State, answer: Array, uniforms: Array) -> Array:
+        """The price that an `answer` asks for. The uniform draws pick one where it gives probabilities."""
+        if answer.ndim == 1:
+            return answer
+        cumulative = np.cumsum(self.probabilities(state, answer), axis=1)
+        return self.rungs[np.sum(cumulative <= uniforms[:, None] * cumulative[:, -1:], axis=1)]
+
+
+def _are_probabilities(answer: Array) -> bool:
+    return answer.size > 0 and answer.min() >= 0 and np.abs(answer.sum(axis=-1) - 1).max() < _SUMS_TO_ONE

@@ -1,0 +1,127 @@
+"""Turning a policy into a table over both stocks and both last prices, or finding out that it has none.
+
+A policy is refused if it reads a season's history or is recurrent. It may also keep a memory of its own, or
+draw at random. So its table is checked against its answers: in every state again in another order, and along
+simulated seasons.
+"""
+
+import numpy as np
+
+from agents.randomness import global_generators
+from agents.sellers.seller import Seller
+from agents.solvers.games.duel import Duel, PolicyTable
+from pricing_env.arrays import Array, Mask, read_only
+from pricing_env.model.seasons import Seasons
+from pricing_env.model.state import State, features_of
+
+_HISTORY = ("prices", "sales", "last_sales")
+_TRIAL_SEASONS, _STRAYING = (
+    500,
+    (0.0, 0.15, 1.0),
+)  # the chances in each period that the rival's price is random
+_SAME = 1e-5  # probabilities this close differ by a network's rounding
+
+
+class NoTableError(Exception):
+    """The message says why, as a sentence about the policy that lacks its subject."""
+
+
+class _WatchedState(State):
+    """It has no history, and notes any attempt to read one."""
+
+    __slots__ = ("history_read",)
+    history_read: list[str]
+
+    def __getattribute__(self, name: str) -> object:
+        if name in _HISTORY and self.period > 0:
+            self.history_read.append(name)
+        return super().__getattribute__(name)
+
+
+def checked_table(duel: Duel, seller: Seller) -> PolicyTable:
+    if seller.table is None:
+        with global_generators(0):
+            binding = [duel.binding_last_prices(index) for index in (0, 1)]
+            table = _tabulate(duel, seller, binding if seller.is_markov else duel.rungs)
+            _check_along_seasons(duel, seller, table)
+        seller.table = table
+    return seller.table
+
+
+def _tabulate(duel: Duel, seller: Seller, last_prices: list[Array]) -> PolicyTable:
+    shape = (*duel.stock_shape, *map(len, last_prices))
+    places = np.indices(shape).reshape(4, -1)
+    stock = places[:2].T.astype(float)
+    last_price = np.column_stack([rungs[place] for rungs, place in zip(last_prices, places[2:])])
+    generator, table = np.random.default_rng(0), list[Array | Mask]()
+    for period in range(duel.market.horizon):
+        order, rows = generator.permutation(len(stock)), np.empty((len(stock), len(seller.rungs)))
+        rows[order] = _ask(duel, seller, period, stock[order], last_price[order])
+        is_pure = np.all((rows == 0) | (rows == 1))
+        table.append((rows.astype(bool) if is_pure else rows).reshape(*shape, -1))
+    for period in reversed(range(duel.market.horizon)):
+        _check_same(table[period].reshape(len(stock), -1), _ask(duel, seller, period, stock, last_price))
+    return table
+
+
+def _check_along_seasons(duel: Duel, seller: Seller, table: PolicyTable) -> None:
+    """The rival copies the seller, or strays now and then, as might set off a memory."""
+    market, own, rival = duel.market, seller.seat.index, 1 - seller.seat.index
+    generator = np.random.default_rng(0)
+    for straying in _STRAYING:
+        seasons = Seasons(market, _TRIAL_SEASONS)
+        prices, sales = np.zeros((2, _TRIAL_SEASONS, market.horizon, 2))
+        for period in range(market.horizon):
+            state = seasons.shown(prices[:, :period], sales[:, :period], None)
+            answer = _answer(seller, state)
+            _check_same(duel.look_up(table, state), seller.probabilities(state, answer))
+            asked = np.empty((_TRIAL_SEASONS, 2))
+            asked[:, own] = seller.price(state, answer, generator.random(_TRIAL_SEASONS))
+            strays = generator.random(_TRIAL_SEASONS) < straying
+            asked[:, rival] = np.where(
+                strays, generator.choice(duel.rungs[rival], _TRIAL_SEASONS), asked[:, own]
+            )
+            sales[:, period] = seasons.step(asked, generator.standard_normal(seasons.shape))[0]
+            prices[:, period] = seasons.last_price
+
+
+def _check_same(table: Array | Mask, again: Array) -> None:
+    if np.abs(again - table).max() > _SAME:
+        raise NoTableError(
+            "answered differently in the same state, so it has a memory of its own or draws at random. A "
+            "random policy can return its probabilities instead"
+        )
+
+
+def _ask(duel: Duel, seller: Seller, period: int, stock: Array, last_price: Array) -> Array:
+    history = np.empty((len(stock), 0, 2))
+    state = _WatchedState(
+        period,
+        read_only(stock.copy()),
+        read_only(last_price.copy()),
+        history,
+        history,
+        last_sales=np.zeros(stock.shape),
+        features=features_of(duel.market, len(stock)),
+    )
+    object.__setattr__(state, "history_read", [])
+    try:
+        answer = _answer(seller, state)
+    finally:  # reading a history that is not there is the likeliest cause of any failure
+        if state.history_read:
+            raise NoTableError(
+                f"reads state.{state.history_read[0]}, so it may remember more than the last prices"
+            )
+    if seller.is_recurrent:
+        raise NoTableError("is recurrent")
+    return seller.probabilities(state, answer)
+
+
+def _answer(seller: Seller, state: State) -> Array:
+    try:
+        return seller.answer(state)
+    except Exception as error:
+        cause = f"{type(error).__name__}: {error}"
+        raise NoTableError(
+            f"failed in a state of period {state.period} as it was tabulated ({cause})"
+        ) from error
