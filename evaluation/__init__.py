@@ -8,16 +8,27 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from evaluation.api.evaluate import evaluate
+    from evaluation.api.game import GameResult, evaluate_game
     from evaluation.api.learner import LearnerResult, evaluate_learner
     from evaluation.api.result import Result
     from evaluation.engine.comparison import AgentResult
 
-__all__ = ["AgentResult", "LearnerResult", "Result", "evaluate", "evaluate_learner"]
+__all__ = [
+    "AgentResult",
+    "GameResult",
+    "LearnerResult",
+    "Result",
+    "evaluate",
+    "evaluate_game",
+    "evaluate_learner",
+]
 
 _HOMES = {
     "AgentResult": "engine.comparison",
     "Result": "api.result",
     "evaluate": "api.evaluate",
+    "GameResult": "api.game",
+    "evaluate_game": "api.game",
     "LearnerResult": "api.learner",
     "evaluate_learner": "api.learner",
 }

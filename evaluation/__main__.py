@@ -10,6 +10,7 @@ COMMANDS = {
     "sweep": "compare agents over a grid of one or two parameters",
     "train": "train a reinforcement-learning policy",
     "suite": "score agents and learners on the benchmark tasks",
+    "compete": "let sellers compete, and measure their best responses",
     "fit": "fit demand from a sales file",
     "recommend": "price a stock list with a fitted model",
 }

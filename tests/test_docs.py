@@ -64,6 +64,13 @@ def test_the_in_context_example_trains_and_is_scored_as_a_learner_that_uses_the_
     assert runs[0].uses_recipe and sum(run.relative_regret for run in runs) / 6 < 0.08
 
 
+def test_the_duopoly_example_learns_and_is_scored_exactly():
+    example = runpy.run_path(str(EXAMPLES / "duopoly_ppo.py"))
+    example["run"].__globals__["NUM_ENVS"] = 128
+    found = example["run"](seed=0, updates=40)
+    assert found.why_simulated is None and found.nash_conv < 6  # holding the top price gives 18.6
+
+
 def test_the_shipped_sales_are_the_simulated_ones():
     rows = runpy.run_path(str(EXAMPLES / "simulate_sales.py"))["sales"]()
     assert [",".join(map(str, row)) for row in rows] == (
@@ -78,6 +85,7 @@ PUBLIC = [
         (
             "pricing_env",
             "pricing_env.differentiable",
+            "pricing_env.multiagent",
             "agents",
             "agents.sb3",
             "evaluation",

@@ -32,6 +32,7 @@ PINS = {
     "two-products-v0": ("7832a2fdf1", 311.17143, 73.21017),
     "twenty-products-v0": ("37c7de3759", 949074.9, 165309.4),
     "clearance-v0": ("6bad273bf0", 165445.40, 37216.77),
+    "duopoly-v0": ("3519fdab1f", 708.77500, 80.25238),
 }
 # Where a bound has since given way to the optimum, or to a tighter bound.
 TIGHTER = {"unknown-fashion-v0": 52328.1, "twenty-products-v0": 163680.2}
@@ -64,14 +65,14 @@ def digest(task):
     return hashlib.sha256(keys.encode()).hexdigest()[:10], total
 
 
-@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize("task", [*TASKS, "duopoly-v0"])
 def test_a_change_to_a_task_needs_a_new_version(task):
     keys, season, best = PINS[task]
     assert digest(task) == (keys, pytest.approx(season, rel=1e-6))
     problem = Problem.load(task)
     result = evaluate(problem, {"fixed": FixedPriceAgent(problem)}, 1000)
     assert result.upper_bound == pytest.approx(min(best, TIGHTER.get(task, best)), rel=2e-5)
-    assert result["fixed"].relative_regret > 0.02 or task == "paper-v0"
+    assert result["fixed"].relative_regret > 0.02 or task in ("paper-v0", "duopoly-v0")
 
 
 @pytest.mark.parametrize(("task", "pins"), DRAWS.items())

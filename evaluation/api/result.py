@@ -1,6 +1,5 @@
 """The result that users hold: the engine's figures, with the ways to show and save them."""
 
-import io
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -57,9 +56,7 @@ class Result(Comparison):
         comparison.save(self, Path(folder))
 
     def __repr__(self) -> str:
-        text = io.StringIO()
-        terminal.show(*summary.everything(self), file=text)
-        return text.getvalue().rstrip()
+        return terminal.as_text(*summary.everything(self))
 
     def _repr_html_(self) -> str:
         from evaluation.report import page

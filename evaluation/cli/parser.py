@@ -25,9 +25,9 @@ class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(BAD_INPUT, f"error: {printable(message)}. See --help.\n")
 
-    def add_scenario(self) -> None:
+    def add_scenario(self, default: str = "paper") -> None:
         self.add_argument(
-            "--scenario", default="paper", metavar="NAME|FILE", help="a task or a TOML file (paper)"
+            "--scenario", default=default, metavar="NAME|FILE", help=f"a task or a TOML file ({default})"
         )
 
     def add_agents(self, default: str) -> None:

@@ -28,7 +28,7 @@ STOCK_BINS = 40
 _LARGEST_BATCH, _DECISIONS_A_BATCH, _FEWEST_EPISODES = 16_384, 1_000_000, 16
 _LARGEST_SAMPLE, _DECISIONS_A_SAMPLE = 2000, 200_000  # the first episodes, whose paths the pictures show
 _DEMAND_STREAM, _AGENT_STREAM = 101, 102  # spawn keys, which no environment's plain seed can give
-_MOVED = 1e-6  # of the top price: a smaller correction is the rounding of a float32 action
+MOVED = 1e-6  # of the top price: a smaller correction is the rounding of a float32 action
 
 
 @dataclass
@@ -146,7 +146,7 @@ class _Batch:
             run.seconds += time.perf_counter() - began
             profit += self._sell(state, asked)
             price = np.asarray(self._seasons.last_price)
-            run.moved += int(np.count_nonzero(np.abs(price - asked) > _MOVED * self._market.highest))
+            run.moved += int(np.count_nonzero(np.abs(price - asked) > MOVED * self._market.highest))
             if isinstance(bound, StepwiseBound):
                 best, lost = bound.regret(state, price)
                 regret += lost

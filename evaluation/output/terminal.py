@@ -1,5 +1,6 @@
 """Tables on standard output, and progress on standard error."""
 
+import io
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -48,6 +49,12 @@ def show(*parts: str | Table, file: IO[str] | None = None) -> None:
         console.print(table)
         console.width = usual
         console.print()
+
+
+def as_text(*parts: str | Table) -> str:
+    text = io.StringIO()
+    show(*parts, file=text)
+    return text.getvalue().rstrip()
 
 
 def note(text: str) -> None:

@@ -42,7 +42,7 @@ def returned(curves: Curves, tasks: Sequence[str], palette: dict[str, str]) -> P
         )
         axes.set_yscale("log")
         axes.minorticks_off()
-        steps = (1,) if top > 300 * bottom else (1, 2, 5) if top > 5 * bottom else range(1, 10)
+        steps = (1,) if top > 300 * bottom else (1, 2, 3, 5) if top > 5 * bottom else range(1, 10)
         axes.yaxis.set_major_locator(LogLocator(subs=steps))
         axes.yaxis.set_major_formatter("{x:,g}")  # the default is TeX, which is switched off
         _add_legend(picture, curves, handles)

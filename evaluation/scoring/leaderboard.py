@@ -9,7 +9,7 @@ from evaluation.output.terminal import Table
 from evaluation.output.text import amount
 from evaluation.scoring import ranking
 from evaluation.scoring.curves import Curves
-from pricing_env.tasks import OPEN_TASKS, TASKS, gymnasium_id, task_file
+from pricing_env.tasks import GAMES, OPEN_TASKS, TASKS, gymnasium_id, task_file
 
 GIVEN_THE_MODEL = "agents that are given the model, or a simulator with no limit on seasons"
 _VERBS = {"declined": "skipped", "failures": "failed on", "cautions": "has a caution on"}
@@ -18,12 +18,14 @@ _PER_TABLE = 4  # agents that fit in 80 columns
 
 def task_list() -> list[str]:
     lines = []
-    for task in TASKS:
+    for task in (*TASKS, *GAMES):
+        if task == GAMES[0]:
+            lines += ["", "For competing sellers (the command compete):"]
         file = task_file(task)
         assert file is not None
         lines += [
             f"{task:<20}pricing_env:{gymnasium_id(task)}",
-            f"    {file.read_text().splitlines()[0].removeprefix('# ')}",
+            f"    {file.read_text('utf-8').splitlines()[0].removeprefix('# ')}",
         ]
     lines += ["", "The open tasks, for learners (--tasks open):"]
     for task, description in OPEN_TASKS.items():

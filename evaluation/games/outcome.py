@@ -1,0 +1,146 @@
+"""All the figures of one game."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from agents.randomness import MAX_SEED
+from agents.sellers.game import Game, label_of
+from agents.sellers.seller import Policy, Seller
+from agents.sellers.tabulation import NoTableError, checked_table
+from agents.solvers.games.duel import PolicyTable, why_not_a_duel
+from evaluation.games.play import mean_prices, play
+from evaluation.games.punishment import ForcedCut, forced_cut, interval_of
+from evaluation.output.text import percent
+from pricing_env.arrays import Array
+from pricing_env.errors import UnsupportedError, check_count
+from pricing_env.problem import Problem
+from pricing_env.seats import check_names
+
+FORMAT = 1
+MAX_DECISIONS = 30_000_000
+"""Episodes × periods × sellers. Every path is held in memory."""
+_CUTTERS = 2  # the first sellers, each of whom is forced to cut in turn
+_LEAST_CARTEL_GAIN = 1e-6  # of stock × top price. With less, the collusion index would divide by rounding.
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Outcome:
+    """The public `GameResult` adds to it, and documents the fields."""
+
+    problem: Problem
+    policies: dict[str, str]
+    seed: int
+    episodes: int
+    profits: dict[str, float]
+    profit_cis: dict[str, tuple[float, float]] | None
+    cuts: dict[str, ForcedCut]
+    cautions: dict[str, str]
+    _mean_prices: Array = field(repr=False)
+    why_simulated: str | None = None
+    best_responses: dict[str, float] | None = None
+    nash_conv: float | None = None
+    collusion_index: float | None = None
+    equilibrium_profits: dict[str, float] | None = None
+    equilibrium_nash_conv: float | None = None
+    cartel_profit: float | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of `game.json`."""
+        plain = _public(self) | {"cuts": {name: _public(cut) for name, cut in self.cuts.items()}}
+        del plain["problem"]
+        return {"format": FORMAT, "scenario": self.problem.to_dict(), **plain}
+
+
+def _public(item: object) -> dict[str, Any]:
+    return {name: value for name, value in vars(item).items() if not name.startswith("_")}
+
+
+def outcome_of(
+    problem: Problem, policies: Mapping[str, Policy], episodes: int, seed: int, exact: bool
+) -> Outcome:
+    game = Game(problem)
+    check_names(policies, list(game.seats), "policies")
+    episodes = check_count("episodes", episodes, 2, MAX_DECISIONS // (problem.horizon * len(game.seats)))
+    seed = check_count("seed", seed, 0, MAX_SEED)
+    reason = why_not_a_duel(game.market) or (None if exact else "exact figures were not asked for")
+    if not reason:
+        _check_size(game)
+    sellers = game.sellers(policies, seed)
+    in_order = list(sellers.values())
+    usual = play(game, in_order, episodes, seed)
+    cuts = {
+        each.seat.name: forced_cut(game, in_order, each.seat.index, usual, seed)
+        for each in in_order[:_CUTTERS]
+    }
+    cautions = {name: _cautions(seller, moved) for (name, seller), moved in zip(sellers.items(), usual.moved)}
+    simulated = Outcome(
+        problem=problem,
+        policies={name: label_of(policies[name]) for name in sellers},
+        seed=seed,
+        episodes=episodes,
+        profits=dict(zip(sellers, usual.profits.mean(axis=0).tolist())),
+        profit_cis=dict(zip(sellers, map(interval_of, usual.profits.T))),
+        cuts={name: cut for name, cut in cuts.items() if cut},
+        cautions={name: words for name, words in cautions.items() if words},
+        _mean_prices=mean_prices(usual),
+        why_simulated=reason,
+    )
+    return simulated if reason else _with_exact_figures(_with_yardsticks(simulated, game), game, sellers)
+
+
+def _check_size(game: Game) -> None:
+    try:
+        _ = game.duel
+    except UnsupportedError as error:
+        raise UnsupportedError(
+            f"{game.problem.name}: {error} To simulate it, pass --simulate, or exact=False."
+        ) from None
+
+
+def _cautions(seller: Seller, moved: float) -> str:
+    broke = f"{percent(moved)} of its prices broke the rules, and were moved to the nearest allowed."
+    return " ".join([*seller.cautions, *([broke] if moved else [])])
+
+
+def _with_yardsticks(outcome: Outcome, game: Game) -> Outcome:
+    profits, best_responses = _exact(game, game.equilibrium)
+    return replace(
+        outcome,
+        equilibrium_profits=profits,
+        equilibrium_nash_conv=_nash_conv(profits, best_responses),
+        cartel_profit=float(game.cartel.value(0, game.market.stock)),
+    )
+
+
+def _with_exact_figures(outcome: Outcome, game: Game, sellers: Mapping[str, Seller]) -> Outcome:
+    tables = []
+    for name, seller in sellers.items():
+        try:
+            tables.append(checked_table(game.duel, seller))
+        except NoTableError as error:
+            return replace(outcome, why_simulated=f"the policy of seller {name} {error}")
+    profits, best_responses = _exact(game, tables)
+    assert outcome.equilibrium_profits is not None and outcome.cartel_profit is not None
+    competitive = sum(outcome.equilibrium_profits.values())
+    room = outcome.cartel_profit - competitive
+    has_room = room > _LEAST_CARTEL_GAIN * game.market.scale
+    return replace(
+        outcome,
+        profits=profits,
+        profit_cis=None,
+        best_responses=best_responses,
+        nash_conv=_nash_conv(profits, best_responses),
+        collusion_index=(sum(profits.values()) - competitive) / room if has_room else None,
+    )
+
+
+def _exact(game: Game, tables: Sequence[PolicyTable]) -> tuple[dict[str, float], dict[str, float]]:
+    """Each seller's profit, and what its best response would earn."""
+    duel, seats = game.duel, game.seats.values()
+    profits = {seat.name: duel.profit(seat.index, tables) for seat in seats}
+    return profits, {seat.name: duel.best_response(seat.index, tables[1 - seat.index])[0] for seat in seats}
+
+
+def _nash_conv(profits: Mapping[str, float], best_responses: Mapping[str, float]) -> float:
+    return sum(max(best_responses[name] - profit, 0.0) for name, profit in profits.items())
