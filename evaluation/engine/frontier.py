@@ -33,6 +33,8 @@ def risk_frontier(result: Comparison) -> list[Point]:
     market, points = market_of(result.problem), []
     if not isinstance(market, OneProductMarket) or market.level:
         return []
+    if result.actual.features and result.actual is not result.problem:
+        return []  # the seasons may each have sold another product, of which `actual` is only the first
     asked = any(name.startswith("risk-averse") for name in result.agents)
     with suppress(UnsupportedError):  # the curve ends at the greatest aversion that can be computed
         if asked or Grids(market).cells < _QUICK_CELLS:

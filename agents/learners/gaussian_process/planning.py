@@ -8,6 +8,7 @@ from agents.estimation.noise import most_whole_units, noise_table
 from agents.learners.gaussian_process.posterior import Posterior
 from agents.learners.planner import planner_for, with_level
 from agents.protocol import Controller
+from agents.solvers.numerics.price_rules import RuleStates
 from agents.solvers.one_product.batched import BatchSolution
 from pricing_env.arrays import Array
 from pricing_env.model.prices import Prices
@@ -16,7 +17,9 @@ from pricing_env.problem import Problem, one_product_market
 from pricing_env.schema import LARGEST
 from pricing_env.terms import Terms, problem_to_play
 
-_MOST_STOCK, _MOST_RUNGS = 200, 30  # for the batched solver, which is for small problems
+# For the batched solver, which is for small problems: prices × stock levels × states of the limits on
+# changes, in one period and in all.
+_MOST_PERIOD_CELLS, _MOST_CELLS = 10_000, 100_000
 
 
 LogMeans = Callable[[Array], Array]
@@ -28,11 +31,18 @@ def planner(terms: Terms, posterior: Posterior, sampled: LogMeans | None = None)
 
     On a small ladder every season has its own plan. Otherwise all of them share the plan for one sample.
     """
-    assert isinstance(terms.prices, Prices)
-    is_small = len(terms.prices.ladder or ()) in range(1, _MOST_RUNGS + 1) and terms.stock <= _MOST_STOCK
-    if is_small and posterior.whole_units and not terms.has_hidden_level and (sampled or terms.feature_count):
-        return _PlanForEach(terms, posterior, sampled or posterior.log_means)
-    return planner_for(_problem(terms, posterior, sampled or posterior.log_means))
+    at_the_mode = _problem(terms, posterior, posterior.log_means)
+    if (sampled or terms.feature_count) and _suits_a_batch(at_the_mode):
+        return _PlanForEach(at_the_mode, posterior, sampled)
+    return planner_for(_problem(terms, posterior, sampled) if sampled else at_the_mode)
+
+
+def _suits_a_batch(problem: Problem) -> bool:
+    market = one_product_market(problem)
+    if not market.prices.ladder or not market.noise.whole or market.level:
+        return False
+    cells = RuleStates(market).count * len(market.prices.ladder) * market.stock
+    return cells <= _MOST_PERIOD_CELLS and cells * market.horizon <= _MOST_CELLS
 
 
 def _problem(terms: Terms, posterior: Posterior, log_means_of: LogMeans) -> Problem:
@@ -61,18 +71,24 @@ def _problem(terms: Terms, posterior: Posterior, log_means_of: LogMeans) -> Prob
 class _PlanForEach(Controller):
     """Plans as each batch of seasons begins: for each product's features, or each season's own sample."""
 
-    def __init__(self, terms: Terms, posterior: Posterior, log_means_of: LogMeans) -> None:
-        super().__init__(_problem(terms, posterior, posterior.log_means))
-        self._log_means_of = log_means_of
+    def __init__(self, at_the_mode: Problem, posterior: Posterior, sampled: LogMeans | None) -> None:
+        super().__init__(at_the_mode)
+        self._posterior, self._sampled = posterior, sampled
         self._on_knots = posterior.prior.weights_on_knots(np.array(self._market.rules[0].ladder, float))
         self._planned_for: Array = np.empty((0, 0))
 
     def price(self, state: State) -> Array:
         features = np.empty((len(state.stock), 0)) if state.features is None else state.features
         if not np.array_equal(features, self._planned_for):
-            log_means = self._log_means_of(features)
-            self._solution = BatchSolution(
-                one_product_market(self.problem), np.exp(log_means @ self._on_knots.T)
-            )
-            self._planned_for = features.copy()
+            self._solution, self._planned_for = self._solved(features), features.copy()
         return self._solution.price(state)
+
+    def _solved(self, features: Array) -> BatchSolution:
+        if self._sampled:
+            log_means, problem_of = self._sampled(features), None
+        else:
+            distinct, problem_of = np.unique(features, axis=0, return_inverse=True)
+            log_means, problem_of = self._posterior.log_means(distinct), problem_of.ravel()
+        return BatchSolution(
+            one_product_market(self.problem), np.exp(log_means @ self._on_knots.T), problem_of
+        )

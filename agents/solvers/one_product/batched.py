@@ -26,13 +26,13 @@ _CELLS_AT_ONCE = 25_000  # in one period: enough to hide Python's overhead, and 
 
 
 class BatchSolution:
-    """In the states that it is given, each episode belongs to the problem in the same place.
+    """In the states that it is given, each episode has the problem in the same place, or in `problem_of`.
 
     `market` has all that the problems share: a ladder, whole units, the rules, the costs and any `low_stock`.
     `means` replaces its curve and its season, as (problems, periods, rungs in the ladder's order).
     """
 
-    def __init__(self, market: OneProductMarket, means: Array) -> None:
+    def __init__(self, market: OneProductMarket, means: Array, problem_of: Indices | None = None) -> None:
         if not market.prices.ladder or not market.noise.whole or market.noise.varies or market.level:
             raise UnsupportedError(
                 "the batched solver takes ladders with whole units, a fixed spread and no hidden level."
@@ -41,20 +41,20 @@ class BatchSolution:
         order = np.argsort(market.prices.ladder)
         self._rungs: Array = np.array(market.prices.ladder, float)[order]
         self._stock: Array = np.arange(market.stock + 1.0)
-        self._count = len(means)
+        self._problem_of = np.arange(len(means)) if problem_of is None else problem_of
         each = self._rule_states.count * len(order) * len(self._stock)
-        if self._count * market.horizon * each > MAX_CELLS:
+        if len(means) * market.horizon * each > MAX_CELLS:
             raise UnsupportedError(
-                f"too large to solve at once: {self._count:,} problems × {market.horizon:,} periods × "
+                f"too large to solve at once: {len(means):,} problems × {market.horizon:,} periods × "
                 f"{each:,} prices and states (the limit is {MAX_CELLS:,})."
             )
         self._length = fft.next_fast_len(2 * len(self._stock) - 1, real=True)
         self._stock_spectrum = fft.rfft(self._stock, self._length)
         self._q = np.empty(
-            (market.horizon, self._rule_states.count, len(order), self._count, len(self._stock))
+            (market.horizon, self._rule_states.count, len(order), len(means), len(self._stock))
         )
         by_period, at_once = means[..., order].transpose(1, 2, 0), 1 + _CELLS_AT_ONCE // each
-        for start in range(0, self._count, at_once):
+        for start in range(0, len(means), at_once):
             some = slice(start, start + at_once)
             self._solve(by_period[..., some], self._q[..., some, :])
 
@@ -89,7 +89,7 @@ class BatchSolution:
 
     def _look_up(self, state: State, rung: Indices, counters: Indices) -> Array:
         level = np.rint(state.stock).astype(np.intp)
-        return self._q[state.period][counters, rung, np.arange(self._count), level]
+        return self._q[state.period][counters, rung, self._problem_of, level]
 
     def price(self, state: State) -> Array:
         rungs = np.arange(len(self._rungs))[:, None]
@@ -105,6 +105,6 @@ class BatchSolution:
         return self._rule_states.q_value(state, price, lambda counters: self._look_up(state, rung, counters))
 
     def optima(self) -> Array:
-        """Each problem's best expected profit over the whole season."""
-        opening = state_at(self.market, 0, np.full(self._count, self.market.stock))
+        """Each episode's best expected profit over the whole season."""
+        opening = state_at(self.market, 0, np.full(len(self._problem_of), self.market.stock))
         return self.q_value(opening, self.price(opening))

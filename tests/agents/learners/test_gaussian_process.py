@@ -111,6 +111,12 @@ def test_it_copes_when_nothing_sells_or_all_sells_at_once(scale, noise):
     assert evaluate_learner(problem, "thompson", 10, episodes=20).regret < 0.05
 
 
+@pytest.mark.parametrize("stock", [60, 3000])
+def test_one_products_features_need_one_plan_however_many_seasons_are_scored(stock):
+    problem = Family.load("catalogue").sample(0).replace(stock=stock)
+    assert evaluate_learner(problem, "thompson", 1, episodes=17_000).relative_regret < 0.6
+
+
 def test_several_products_are_declined():
     with pytest.raises(UnsupportedError, match="one product"):
         evaluate_learner(Problem.load("two-products"), "thompson", 1)
