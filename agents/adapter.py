@@ -1,6 +1,8 @@
 """Asking each accepted form of agent for its prices."""
 
+import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -16,6 +18,10 @@ from pricing_env.model.state import State
 from pricing_env.problem import Problem, market_of
 
 Ask = Callable[[State], ArrayLike]
+WRAP_IT = (
+    "A plain function is given the state and must return prices. If yours maps observations to actions, "
+    "return agents.TrainedAgent(function, task)."
+)
 
 
 class Adapter(NamedTuple):
@@ -52,6 +58,18 @@ def _unwrapped(agent: AnyAgent, problem: Problem) -> AnyAgent:
     if not problem.level or not isinstance(agent, TrainedAgent) or not (inner := agent._bare_controller()):
         return agent
     return agent if market_of(problem).first_difference(market_of(inner.problem)) else inner
+
+
+def is_plain_function(agent: AnyAgent) -> bool:
+    return callable(agent) and not hasattr(agent, "price") and not hasattr(agent, "predict")
+
+
+def asks_for_observations(agent: AnyAgent) -> bool:
+    """Whether it is a plain function, whose argument's name shows that it expects no state."""
+    with suppress(TypeError, ValueError):  # not every callable has a signature
+        first = next(iter(inspect.signature(agent).parameters), "") if callable(agent) else ""
+        return is_plain_function(agent) and first.startswith("obs")
+    return False
 
 
 def sees_only_observations(agent: AnyAgent, problem: Problem) -> bool:

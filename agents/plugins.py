@@ -10,7 +10,7 @@ import tempfile
 import uuid
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from importlib.machinery import PathFinder
 from importlib.util import find_spec, module_from_spec, spec_from_file_location
 from pathlib import Path
@@ -97,8 +97,10 @@ class Plugin:
             hasattr(maker, "price") or hasattr(maker, "predict") or not callable(maker)
         ):
             return maker
-        if next(iter(inspect.signature(maker).parameters), None) == "state":
-            return maker
+        parameters = inspect.signature(maker).parameters
+        if next(iter(parameters), None) == "state":
+            wanted = {name: value for name, value in offers.items() if name in parameters}
+            return partial(maker, **wanted) if wanted else maker
         agent = _made_by(maker, problem, {"seed": seed, **offers})
         if agent is None or isinstance(agent, int | float):
             raise InputError(

@@ -1,8 +1,10 @@
 """Playing a learner's seasons with any agent, which is shown each season's own history."""
 
+import warnings
+
 import numpy as np
 
-from agents.adapter import adapt, checked_prices
+from agents.adapter import WRAP_IT, adapt, asks_for_observations, checked_prices
 from agents.learners.log import Log
 from agents.protocol import AnyAgent
 from agents.trained.player import RolloutError
@@ -14,6 +16,8 @@ from pricing_env.problem import Problem, market_of
 def play(env: MeteredVectorEnv, agent: AnyAgent, published: Problem) -> Log:
     """One season in each sub-environment."""
     market, adapter = market_of(published), adapt(agent, published)
+    if asks_for_observations(agent):
+        warnings.warn(f"task.play may have misread its agent. {WRAP_IT}", stacklevel=3)
     observation, info = env.reset()
     prices, sales = np.zeros((2, env.num_envs, market.horizon, *market.shape))
     observations, stocks, rewards, actions = [observation], [info["stock"]], [], list[np.ndarray]()
@@ -25,6 +29,8 @@ def play(env: MeteredVectorEnv, agent: AnyAgent, published: Problem) -> Log:
     try:
         ask = adapter.prices_for(env.coming_script(), opening)
     except RolloutError as error:
+        if error.period:  # the policy has seen some of the seasons' sales
+            env.forfeit()
         raise (error.__cause__ or error) from None
     for period in range(market.horizon):
         asked = checked_prices(ask, state(period))

@@ -30,7 +30,8 @@ def propensities(market: Market, log: Log) -> Array:
     nodes, weights = special.roots_sh_legendre(count)
     at_once = 1 + _CELLS_AT_ONCE // (count * len(market.rules))
     batches = (some_seasons(log, slice(start, start + at_once)) for start in range(0, len(log), at_once))
-    return np.concatenate([_filtered(market, batch, DEEPEST_HABIT * nodes, weights) for batch in batches])
+    found = np.concatenate([_filtered(market, batch, DEEPEST_HABIT * nodes, weights) for batch in batches])
+    return np.minimum(found, 1.0) if market.on_ladder else found  # rounding can take a certainty past 1
 
 
 def _filtered(market: Market, log: Log, habits: Array, weights: Array) -> Array:

@@ -64,6 +64,11 @@ class PricingVecEnv(VecEnv):
     def problem(self, problem: Problem) -> None:
         self._env.problem = problem
 
+    @property
+    def problems(self) -> list[Problem]:
+        """For each sub-environment, the problem of the season in progress. They differ on a family."""
+        return self._env.problems
+
     def action_masks(self) -> Mask:
         """For each sub-environment, true for each rung that the rules allow now."""
         return self._env.action_masks()
@@ -80,7 +85,8 @@ class PricingVecEnv(VecEnv):
         observation, reward, ended, _, info = self._env.step(self._actions)
         infos = self._infos(info, observation if ended[0] else None)
         if ended[0]:
-            observation, _ = self._env.reset()
+            observation, info = self._env.reset()
+            self.reset_infos = self._infos(info, None)
         return observation, reward.astype(np.float32), ended, infos
 
     def _infos(self, info: dict[str, Array], last: Array | None) -> list[dict[str, Any]]:

@@ -56,7 +56,8 @@ class SellerEnv(gym.Env[Array, ArrayLike]):
         """Begin a season, and return its first observation and info.
 
         Args:
-            seed: Restarts the generator of demand, and those of the rivals. Without one, they run on.
+            seed: Restarts the generators of demand and of the rivals' probabilities, and goes to any rival's
+                `reseed`. Without one, they run on.
             options: There are none, and any that is given causes a warning.
         """
         super().reset(seed=seed)

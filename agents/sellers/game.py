@@ -1,5 +1,6 @@
 """A game's seats, and the sellers that names stand for."""
 
+import os
 from collections.abc import Mapping
 from functools import cached_property, partial
 
@@ -63,15 +64,15 @@ class Game:
         return {name: built[name] for name in self.seats if name in built}
 
     def _seller(self, seat: Seat, policy: Policy, seed: int) -> Seller:
-        if not isinstance(policy, str):
+        if not isinstance(policy, str | os.PathLike):
             return Seller(seat, policy)
         if _is_named(policy, "equilibrium"):
-            return self._from_table(seat, self.equilibrium[seat.index])
+            return self.from_table(seat, self.equilibrium[seat.index])
         if _is_named(policy, "cartel"):
             return Seller(seat, self.cartel, is_markov=True)
         if _is_named(policy, "match") or _is_named(policy, "undercut"):
             return Seller(seat, partial(_follow, seat, _is_named(policy, "undercut")))
-        return Seller(seat, _loaded(seat, policy, seed))
+        return Seller(seat, _loaded(seat, os.fspath(policy), seed))
 
     def _best_response(self, seat: Seat, rivals: list[Seller]) -> Seller:
         duel = self.duel
@@ -81,9 +82,9 @@ class Game:
             table = checked_table(duel, rivals[0])
         except NoTableError as error:
             raise InputError(f"there is no exact best response, since the rival {error}.") from None
-        return self._from_table(seat, duel.best_response(seat.index, table)[1])
+        return self.from_table(seat, duel.best_response(seat.index, table)[1])
 
-    def _from_table(self, seat: Seat, table: PolicyTable) -> Seller:
+    def from_table(self, seat: Seat, table: PolicyTable) -> Seller:
         as_listed = self.duel.rungs[seat.index].searchsorted(seat.prices.ladder or ())
         return Seller(seat, lambda state: self.duel.look_up(table, state)[:, as_listed], table)
 
@@ -93,7 +94,9 @@ def _is_named(policy: Policy, name: str) -> bool:
 
 
 def label_of(policy: Policy) -> str:
-    return policy if isinstance(policy, str) else getattr(policy, "__name__", type(policy).__name__)
+    if isinstance(policy, str | os.PathLike):
+        return os.fspath(policy)
+    return getattr(policy, "__name__", type(policy).__name__)
 
 
 def _follow(seat: Seat, undercuts: bool, state: State) -> Array:

@@ -5,17 +5,19 @@ from typing import TypeAlias, cast
 import numpy as np
 
 from agents.adapter import Ask, adapt, as_numbers
-from agents.protocol import AnyAgent, Predictor
+from agents.protocol import AnyAgent, Controller, Predictor
 from agents.solvers.games.duel import PolicyTable
-from agents.trained.agent import TrainedAgent
+from agents.trained.agent import NEEDS_STATISTICS, TrainedAgent
 from agents.trained.player import Player
 from pricing_env.arrays import Array
 from pricing_env.envs.single import MarkdownPricingEnv
 from pricing_env.errors import InputError
+from pricing_env.files import PathLike
 from pricing_env.model.state import State
+from pricing_env.problem import Problem
 from pricing_env.seats import Seat
 
-Policy: TypeAlias = AnyAgent | str
+Policy: TypeAlias = AnyAgent | PathLike
 _SUMS_TO_ONE = 1e-4  # what probabilities in float32 can miss it by, with room to spare
 
 
@@ -28,7 +30,7 @@ class Seller:
     def __init__(
         self, seat: Seat, policy: AnyAgent, table: PolicyTable | None = None, is_markov: bool = False
     ) -> None:
-        self.seat, self.table, self._policy = seat, table, policy
+        self.seat, self.table, self.policy = seat, table, policy
         self.is_markov = is_markov
         self.rungs: Array = np.sort(np.array(seat.prices.ladder or (), float))
         self.cautions: list[str] = []
@@ -43,9 +45,7 @@ class Seller:
         whole_game = MarkdownPricingEnv(seat.problem).action_space
         prices_all = getattr(policy, "action_space", None) == whole_game
         problem = seat.problem if prices_all else seat.view
-        trained = (
-            policy if isinstance(policy, TrainedAgent) else TrainedAgent(cast(Predictor, policy), problem)
-        )
+        trained = policy if isinstance(policy, TrainedAgent) else _trained(cast(Predictor, policy), problem)
         trained._check_problem(problem)
         if trained._wrappers:
             raise InputError(
@@ -61,23 +61,36 @@ class Seller:
         return self._player is not None and self._player.memory is not None
 
     def reseed(self, seed: int) -> None:
-        if callable(reseed := getattr(self._policy, "reseed", None)):
+        if callable(reseed := getattr(self.policy, "reseed", None)):
             reseed(seed)
 
     def answer(self, state: State) -> Array:
         """A price for each episode, or probabilities as (episodes, rungs as listed). No rule has applied."""
         answer, count = as_numbers(self._ask(state)), len(state.stock)
-        if answer.shape in ((len(self.rungs),), (count, len(self.rungs))) and _are_probabilities(answer):
+        has_a_column_a_rung = answer.shape in ((len(self.rungs),), (count, len(self.rungs)))
+        gives_prices = self._player is not None or isinstance(self.policy, Controller)
+        if has_a_column_a_rung and not gives_prices and _are_probabilities(answer):
+            self._check_not_prices(answer)
             return np.broadcast_to(answer / answer.sum(axis=-1, keepdims=True), (count, len(self.rungs)))
         if answer.shape in ((), (count,)):
             return np.broadcast_to(answer, count)
         if answer.shape in (state.stock.shape, state.stock.shape[1:]):  # it prices every product
             return np.broadcast_to(answer, state.stock.shape)[:, self.seat.index]
-        on_ladder = f", or probabilities that sum to 1, of the shape {(count, len(self.rungs))}"
+        if has_a_column_a_rung:
+            raise InputError("it returned a number for each rung, but not probabilities that sum to 1.")
         raise InputError(
-            f"it returned the shape {answer.shape}. Expected one price, or one for each of the {count:,} "
-            f"episodes{on_ladder if len(self.rungs) else ''}."
+            f"it returned the shape {answer.shape}. Expected one price, or one for each episode."
         )
+
+    def _check_not_prices(self, probabilities: Array) -> None:
+        products, columns = self.seat.problem.products, np.atleast_2d(probabilities).T
+        if self.table is not None or len(products) != len(columns):
+            return
+        if all(np.isin(column, each.prices.ladder or ()).all() for column, each in zip(columns, products)):
+            raise InputError(
+                "its answer could be probabilities, or a price for every product. Return only the seller's "
+                "own price, or probabilities that are not all on the ladders."
+            )
 
     def probabilities(self, state: State, answer: Array) -> Array:
         """Of an `answer` on a ladder, under the rules, as (episodes, rungs from the lowest up)."""
@@ -95,6 +108,18 @@ class Seller:
             return answer
         cumulative = np.cumsum(self.probabilities(state, answer), axis=1)
         return self.rungs[np.sum(cumulative <= uniforms[:, None] * cumulative[:, -1:], axis=1)]
+
+
+def _trained(model: Predictor, problem: Problem) -> TrainedAgent:
+    try:
+        return TrainedAgent(model, problem)
+    except InputError as error:
+        if str(error) != NEEDS_STATISTICS:
+            raise
+        raise InputError(
+            "it was trained under VecNormalize, and may be wrong without those statistics. Save them beside "
+            "the model's zip, and give that file's path as the policy."
+        ) from None
 
 
 def _are_probabilities(answer: Array) -> bool:

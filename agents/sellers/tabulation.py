@@ -1,13 +1,15 @@
 """Turning a policy into a table over both stocks and both last prices, or finding out that it has none.
 
-A policy is refused if it reads a season's history or is recurrent. It may also keep a memory of its own, or
-draw at random. So its table is checked against its answers: in every state again in another order, and along
-simulated seasons.
+A policy is refused if it reads a season's history, is recurrent, or moves a random generator. It may also
+keep a memory of its own. So its table is checked against its answers: along simulated seasons, and in every
+state again in another order.
 """
+
+from typing import TypeAlias
 
 import numpy as np
 
-from agents.randomness import global_generators
+from agents.randomness import generator_states, global_generators
 from agents.sellers.seller import Seller
 from agents.solvers.games.duel import Duel, PolicyTable
 from pricing_env.arrays import Array, Mask, read_only
@@ -38,14 +40,28 @@ class _WatchedState(State):
         return super().__getattribute__(name)
 
 
+Transcript: TypeAlias = list[tuple[State, Array]]
+"""States, and a seller's answers in them."""
+
+
 def checked_table(duel: Duel, seller: Seller) -> PolicyTable:
+    """The seasons come first, since being asked about every state could set off a memory for good."""
     if seller.table is None:
         with global_generators(0):
+            before = generator_states(seller.policy)
+            transcript = _trial_seasons(duel, seller)
+            if generator_states(seller.policy) != before:
+                raise NoTableError("draws at random. It can return its probabilities instead")
             binding = [duel.binding_last_prices(index) for index in (0, 1)]
             table = _tabulate(duel, seller, binding if seller.is_markov else duel.rungs)
-            _check_along_seasons(duel, seller, table)
+        check_transcript(duel, seller, table, transcript)
         seller.table = table
     return seller.table
+
+
+def check_transcript(duel: Duel, seller: Seller, table: PolicyTable, transcript: Transcript) -> None:
+    for state, answer in transcript:
+        _check_same(duel.look_up(table, state), seller.probabilities(state, answer))
 
 
 def _tabulate(duel: Duel, seller: Seller, last_prices: list[Array]) -> PolicyTable:
@@ -64,17 +80,17 @@ def _tabulate(duel: Duel, seller: Seller, last_prices: list[Array]) -> PolicyTab
     return table
 
 
-def _check_along_seasons(duel: Duel, seller: Seller, table: PolicyTable) -> None:
+def _trial_seasons(duel: Duel, seller: Seller) -> Transcript:
     """The rival copies the seller, or strays now and then, as might set off a memory."""
     market, own, rival = duel.market, seller.seat.index, 1 - seller.seat.index
-    generator = np.random.default_rng(0)
+    generator, transcript = np.random.default_rng(0), Transcript()
     for straying in _STRAYING:
         seasons = Seasons(market, _TRIAL_SEASONS)
         prices, sales = np.zeros((2, _TRIAL_SEASONS, market.horizon, 2))
         for period in range(market.horizon):
             state = seasons.shown(prices[:, :period], sales[:, :period], None)
             answer = _answer(seller, state)
-            _check_same(duel.look_up(table, state), seller.probabilities(state, answer))
+            transcript.append((state, answer.copy()))
             asked = np.empty((_TRIAL_SEASONS, 2))
             asked[:, own] = seller.price(state, answer, generator.random(_TRIAL_SEASONS))
             strays = generator.random(_TRIAL_SEASONS) < straying
@@ -83,14 +99,12 @@ def _check_along_seasons(duel: Duel, seller: Seller, table: PolicyTable) -> None
             )
             sales[:, period] = seasons.step(asked, generator.standard_normal(seasons.shape))[0]
             prices[:, period] = seasons.last_price
+    return transcript
 
 
 def _check_same(table: Array | Mask, again: Array) -> None:
     if np.abs(again - table).max() > _SAME:
-        raise NoTableError(
-            "answered differently in the same state, so it has a memory of its own or draws at random. A "
-            "random policy can return its probabilities instead"
-        )
+        raise NoTableError("answered differently in one state, so it has a memory of its own or is random")
 
 
 def _ask(duel: Duel, seller: Seller, period: int, stock: Array, last_price: Array) -> Array:

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 Statistics: TypeAlias = "Moments | VecNormalize | PathLike | None"
 
-_NEEDS_STATISTICS = (
+NEEDS_STATISTICS = (
     "it was trained under VecNormalize, and may be wrong without those statistics. Open it with "
     "agents.load_policy, or pass agents.TrainedAgent(model, problem, statistics=FILE)."
 )
@@ -160,7 +160,7 @@ class TrainedAgent:
         elif saved_as is not None:
             self._normaliser = _statistics_beside(saved_as, training)
         elif training.needs_statistics():
-            raise InputError(_NEEDS_STATISTICS)
+            raise InputError(NEEDS_STATISTICS)
         training.check_environment(normalised=self._normaliser is not None)
         self._cautions = training.cautions
 
@@ -171,7 +171,7 @@ class TrainedAgent:
         )
         normaliser = self._normaliser or (load_statistics(own[0]) if own else None)
         if normaliser is None:
-            raise InputError(_NEEDS_STATISTICS)
+            raise InputError(NEEDS_STATISTICS)
 
         def normalised(env: gym.Env) -> gym.Env:
             # Through a function, since the wrapper deep-copies its arguments, and a loaded one cannot be.

@@ -69,8 +69,8 @@ def evaluate_game(
     Args:
         problem: A `Problem`, a scenario file or a task's name.
         policies: One for each product, by its name. Each is `"equilibrium"`, `"cartel"`, `"match"`,
-            `"undercut"`, `"best-response"`, a trained model, or a function of the `State`. That returns the
-            seller's price for each episode, or its probabilities as (episodes, rungs).
+            `"undercut"`, `"best-response"`, a trained model or its file, or a function of the `State`. That
+            returns the seller's price for each episode, or its probabilities as (episodes, rungs).
         episodes: The number of seasons for all that is simulated.
         seed: The same seed gives the same seasons, and the same figures.
         exact: If false, the profits are only simulated, whatever the game's size.

@@ -1,12 +1,11 @@
 """Accidents that would make a learner's score misleading, and the words for them."""
 
-import inspect
 from collections.abc import Iterable
 from contextlib import suppress
 
 import numpy as np
 
-from agents.adapter import sees_only_observations
+from agents.adapter import WRAP_IT, asks_for_observations, is_plain_function, sees_only_observations
 from agents.protocol import AnyAgent
 from evaluation.engine.comparison import AgentResult
 from evaluation.engine.failures import AgentError
@@ -16,16 +15,8 @@ from pricing_env.arrays import Array
 from pricing_env.model.market import Market
 from pricing_env.problem import Problem, market_of
 
-WRAP_IT = (
-    "A plain function is given the state and must return prices. If yours maps observations to actions, "
-    "return agents.TrainedAgent(function, task)."
-)
 _PROBE_SEASONS = 16
 _SHOWN_FOR_EACH_SOLD = 3  # an automatic reset after each last season shows up to twice as many as were sold
-
-
-def is_plain_function(agent: AnyAgent) -> bool:
-    return callable(agent) and not hasattr(agent, "price") and not hasattr(agent, "predict")
 
 
 def probe(agent: AnyAgent, forecast: Problem, actual: Problem, seed: int) -> Array | None:
@@ -41,7 +32,7 @@ def cautions(
     market, found = market_of(actual), []
     mostly_moved = 2 * result.prices_moved > len(result.profits) * market.horizon * np.size(market.stock)
     like_rungs = mostly_moved and np.mean(result.prices <= market.lowest) > 0.5  # places, far below any price
-    if is_plain_function(agent) and (like_rungs or _asks_for_observations(agent)):
+    if (is_plain_function(agent) and like_rungs) or asks_for_observations(agent):
         found.append(f"Its agent may have been misread. {WRAP_IT}")
     if has_changed:
         found.append(
@@ -75,9 +66,3 @@ def on_belief(agent: AnyAgent, published: Problem, borrowers: Iterable[Market]) 
         "the hidden level is by the published demand and not the drawn one. That can add to its regret. In "
         "scoring and in task.play, an agent's price(state) is given the season's own prices and sales."
     )
-
-
-def _asks_for_observations(function: AnyAgent) -> bool:
-    with suppress(TypeError, ValueError):  # not every callable has a signature
-        return callable(function) and next(iter(inspect.signature(function).parameters), "").startswith("obs")
-    return False

@@ -7,6 +7,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from agents.adapter import WRAP_IT, is_plain_function
 from agents.belief import borrowed_beliefs
 from agents.learners.log import Log
 from agents.learners.manager import Manager
@@ -23,7 +24,7 @@ from evaluation.engine.paid import Paid, paid_for
 from pricing_env.arrays import Array
 from pricing_env.envs.metered import Meter
 from pricing_env.errors import InputError, check_count, suggest
-from pricing_env.families.family import Family, as_family, is_open, recipe_of, times_trained_on
+from pricing_env.families.family import Family, as_family, is_open, recipe_of, trained_on
 from pricing_env.families.recipe import Draw
 from pricing_env.problem import Problem, market_of
 
@@ -168,14 +169,14 @@ class Trial:
         trajectories: bool | None = False,
     ) -> tuple[Figures, Comparison]:
         """A learner has used the recipe if it says so, or takes a training draw from its import on."""
-        before = times_trained_on()
-        learner = load()
-        with borrowed_beliefs() as borrowers:
+        with trained_on() as families, borrowed_beliefs() as borrowers:
+            learner = load()
             agent, paid = self.learn(learner, seasons, offline)
             scored = self.score(name, agent, paid, episodes, trajectories)
         if caution := learner_checks.on_belief(agent, self.published, borrowers):
             scored = replace(scored, cautions={name: " ".join([*scored.cautions.values(), caution])})
-        uses_recipe = bool(getattr(learner, "uses_recipe", False)) or times_trained_on() > before
+        has_sampled = self.family in families or any(map(is_open, families))
+        uses_recipe = has_sampled or bool(getattr(learner, "uses_recipe", False))
         return self._figures(scored[name], scored.upper_bound, paid, seasons, uses_recipe), scored
 
     def _figures(
@@ -235,7 +236,7 @@ class Trial:
         evaluator.add(name, agent, seed=self.learner_seed)
         scored = evaluator.comparison()
         if name in scored.failures:
-            hint = f" {learner_checks.WRAP_IT}" if learner_checks.is_plain_function(agent) else ""
+            hint = f" {WRAP_IT}" if is_plain_function(agent) else ""
             raise InputError(f"Its agent failed {scored.failures[name]}{hint}")
         has_changed = before is not None and not np.array_equal(before, np.asarray(probe()))
         cautions = [

@@ -4,12 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from agents.randomness import MAX_SEED
 from agents.sellers.game import Game, label_of
 from agents.sellers.seller import Policy, Seller
-from agents.sellers.tabulation import NoTableError, checked_table
+from agents.sellers.tabulation import NoTableError, Transcript, check_transcript, checked_table
 from agents.solvers.games.duel import PolicyTable, why_not_a_duel
-from evaluation.games.play import mean_prices, play
+from evaluation.games.play import Paths, mean_prices, play, play_batch
 from evaluation.games.punishment import ForcedCut, forced_cut, interval_of
 from evaluation.output.text import percent
 from pricing_env.arrays import Array
@@ -20,6 +22,7 @@ from pricing_env.seats import check_names
 FORMAT = 1
 MAX_DECISIONS = 30_000_000
 """Episodes × periods × sellers. Every path is held in memory."""
+_ANSWERED_SEASONS = 500  # against a best response, on which a table is checked
 _CUTTERS = 2  # the first sellers, each of whom is forced to cut in turn
 _LEAST_CARTEL_GAIN = 1e-6  # of stock × top price. With less, the collusion index would divide by rounding.
 
@@ -86,7 +89,9 @@ def outcome_of(
         _mean_prices=mean_prices(usual),
         why_simulated=reason,
     )
-    return simulated if reason else _with_exact_figures(_with_yardsticks(simulated, game), game, sellers)
+    return (
+        simulated if reason else _with_exact_figures(_with_yardsticks(simulated, game), game, sellers, usual)
+    )
 
 
 def _check_size(game: Game) -> None:
@@ -94,7 +99,8 @@ def _check_size(game: Game) -> None:
         _ = game.duel
     except UnsupportedError as error:
         raise UnsupportedError(
-            f"{game.problem.name}: {error} To simulate it, pass --simulate, or exact=False."
+            f"{game.problem.name}: {error} To simulate it, pass --simulate or exact=False, with "
+            "sellers that need no exact solution, such as match, undercut or your own."
         ) from None
 
 
@@ -113,11 +119,23 @@ def _with_yardsticks(outcome: Outcome, game: Game) -> Outcome:
     )
 
 
-def _with_exact_figures(outcome: Outcome, game: Game, sellers: Mapping[str, Seller]) -> Outcome:
+def _confirmed_table(game: Game, seller: Seller, transcript: Transcript, seed: int) -> PolicyTable:
+    """It must hold along the two kinds of path that the figures rest on: as played, and as best answered."""
+    duel, rival = game.duel, list(game.seats.values())[1 - seller.seat.index]
+    table = checked_table(duel, seller)
+    check_transcript(duel, seller, table, transcript)
+    responder = game.from_table(rival, duel.best_response(rival.index, table)[1])
+    pair = sorted([seller, responder], key=lambda each: each.seat.index)
+    answered = play_batch(game, pair, _ANSWERED_SEASONS, np.random.default_rng(seed), None)
+    check_transcript(duel, seller, table, answered.transcripts[seller.seat.index])
+    return table
+
+
+def _with_exact_figures(outcome: Outcome, game: Game, sellers: Mapping[str, Seller], usual: Paths) -> Outcome:
     tables = []
-    for name, seller in sellers.items():
+    for (name, seller), transcript in zip(sellers.items(), usual.transcripts):
         try:
-            tables.append(checked_table(game.duel, seller))
+            tables.append(_confirmed_table(game, seller, transcript, outcome.seed))
         except NoTableError as error:
             return replace(outcome, why_simulated=f"the policy of seller {name} {error}")
     profits, best_responses = _exact(game, tables)

@@ -7,10 +7,12 @@ with the rivals seeing it and once without. Only the difference is a response to
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from agents.sellers.game import Game
 from agents.sellers.seller import Seller
 from evaluation.engine import statistics
-from evaluation.games.play import Cut, Paths, mean_prices, play
+from evaluation.games.play import Cut, Paths, in_batches, mean_prices, play
 from pricing_env.arrays import Array
 
 _NO_DIFFERENCE = 1e-9  # of stock × top price
@@ -75,6 +77,7 @@ def forced_cut(
 
 
 def interval_of(by_season: Array) -> tuple[float, float]:
-    found = statistics.interval(float(by_season.mean()), float(by_season.std(ddof=1)), len(by_season))
+    means = [batch.mean() for batch in in_batches(by_season)]
+    found = statistics.interval(float(by_season.mean()), float(np.std(means, ddof=1)), len(means))
     assert found is not None  # a game has at least two episodes
     return found

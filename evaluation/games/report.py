@@ -26,6 +26,8 @@ def save(outcome: Outcome, folder: Path) -> None:
     images = [page.image(after_cuts(outcome, [name]), f"prices after {name} cuts") for name in outcome.cuts]
     if outcome.cuts:
         write_file(folder / "cuts.png", after_cuts(outcome, list(outcome.cuts)).encoded("png"))
+    else:
+        (folder / "cuts.png").unlink(missing_ok=True)  # an earlier run's would pass for this one's
     sections = [
         page.Section("Profits", summary.figures(outcome), [page.image(paths, "prices through the season")]),
         page.Section("Is a cut punished?", summary.on_cuts(outcome), images),

@@ -71,8 +71,10 @@ def on_cuts(outcome: Outcome) -> list[str | Table]:
             for mean, (_, high) in ((cut.gain, cut.gain_ci), (cut.penalty, cut.penalty_ci))
         )
         table.rows.append([name, depth, *gain, response, *penalty, "yes" if cut.is_punished else "no"])
-    return [
-        table,
+    notes = [
         "The gain is what the cut adds to the seller's profit. The response is how far the rivals' next "
-        "price moves because they see the cut, and the penalty is what their seeing it costs the seller.",
+        "price moves because they see the cut, and the penalty is what their seeing it costs the seller."
     ]
+    if any(product.prices.markdown_only for product in outcome.problem.products):
+        notes.append("Under markdown-only a cut lasts, so even an equilibrium answers it without collusion.")
+    return [table, *notes]

@@ -14,19 +14,23 @@ from evaluation.scoring.curves import Curves
 from pricing_env.files import write_file
 
 _LEARNERS_A_TABLE = 10
+_NOT_ALWAYS_WRITTEN = "cumulative.png", "cumulative.pdf", "tasks.pdf"
 
 
 def sections(curves: Curves, palette: dict[str, str], folder: Path) -> list[page.Section]:
     """It also writes the ranking as Markdown and LaTeX, and the pictures as files."""
     table, key = ranking.ranking(curves), ranking.key(curves)
-    write_file(folder / "ranking.md", typeset.markdown(table, key))
-    write_file(folder / "ranking.tex", typeset.latex(table, key))
+    remarks = ranking.gaps(curves) + leaderboard.learner_remarks(curves)
+    write_file(folder / "ranking.md", typeset.markdown(table, key + remarks))
+    write_file(folder / "ranking.tex", typeset.latex(table, key + remarks))
+    for name in _NOT_ALWAYS_WRITTEN:
+        (folder / name).unlink(missing_ok=True)  # an earlier run's would pass for this one's
     overall = _pictures(curves, curves.shared, palette)
     for stem, picture in zip(("learners", "cumulative"), overall):
         for kind in ("png", "pdf"):
             write_file(folder / f"{stem}.{kind}", picture.encoded(kind))
     found = [
-        page.Section("Ranking of the learners", [table, *key], _images(overall)),
+        page.Section("Ranking of the learners", [table, *key, *remarks], _images(overall)),
         page.Section("Paired comparisons", ranking.findings(curves)),
     ]
     tasks = [task for task in curves.suite["tasks"] if any(curves.curve(n, [task]) for n in curves.active)]
@@ -36,7 +40,6 @@ def sections(curves: Curves, palette: dict[str, str], folder: Path) -> list[page
         found.append(
             page.Section("Task by task", ranking.by_task(curves, _LEARNERS_A_TABLE), _images(pictures))
         )
-    found.append(page.Section("Remarks", ranking.gaps(curves) + leaderboard.learner_remarks(curves)))
     return [section for section in found if section.parts]
 
 

@@ -30,7 +30,7 @@ def ranking(curves: Curves) -> Table:
         "while learning",
         "used",
     ]
-    table = Table(curves.on_split(title, shared), header, [])
+    table = Table(curves.on_split(title, shared or curves.suite["tasks"]), header, [])
     for name in dict.fromkeys([*curves.in_order, *curves.learners]):
         means = [curves.mean(name, shared, seasons) for seasons in budgets]
         means.append(curves.mean(name, shared, deciding, CUMULATIVE))
@@ -39,7 +39,7 @@ def ranking(curves: Curves) -> Table:
             [
                 curves.marked(name),
                 str(curves.ranked.index(name) + 1) if name in curves.ranked else "-",
-                _beaten_by(curves, name),
+                _beaten_by(curves, name) if name in curves.ranked else "-",
                 *map(_with_interval, means),
                 "-" if used is None else f"{np.floor(used.mean()):,.0f}",
             ]
@@ -106,6 +106,8 @@ def gaps(curves: Curves) -> list[str]:
         for task in curves.suite["tasks"]
         if any(has_no_share(learner["tasks"][task]) for learner in curves.learners.values())
     ]
+    if curves.deciding_budget < curves.budgets[-1]:
+        notes.append(f"The ranks are by N = {curves.deciding_budget:,}, since runs with more seasons failed.")
     if not curves.shared:
         notes.append("No task was taken by all the learners, so they cannot be ranked.")
     if any(curves.suite[key] for key in ("declined", "failures")):

@@ -96,7 +96,10 @@ class PricingEnvBase:
 
     @property
     def spec(self) -> EnvSpec | None:
-        """What `gymnasium.make` was given, as plain data, so that `to_json` records the whole problem."""
+        """What `gymnasium.make` was given, as plain data, so that `to_json` records the whole problem.
+
+        Python code in a problem, and a family around one, stay as they are and have no JSON.
+        """
         return self._spec
 
     @spec.setter

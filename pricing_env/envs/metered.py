@@ -190,6 +190,10 @@ class MeteredVectorEnv(_Metered, MarkdownPricingVectorEnv):  # type: ignore[misc
         coming = slice(self._meter.used, self._meter.used + self.num_envs)
         return self._meter.script_of(coming, self._supply.demands if self._supply else None)
 
+    def forfeit(self) -> None:
+        """Count those seasons as begun and abandoned."""
+        self._meter._take(self.num_envs)
+
     def _sell(self, actions: ArrayLike, running: Mask) -> tuple[Array, Array]:
         prices = self._actions.prices(actions, (self.num_envs,))
         sales, reward = self._meter.sell(self._seasons, self._numbers, prices, running, self._supply)

@@ -72,11 +72,12 @@ class BatchedSellersEnv:
         """
         return self._action_spaces[agent]
 
-    def reset(self, seed: int | None = None) -> tuple[BySeller, Infos]:
+    def reset(self, seed: int | None = None, options: object = None) -> tuple[BySeller, Infos]:
         """Begin the seasons, and return the observations and infos.
 
         Args:
             seed: Restarts the environment's generator. Without one, the generator runs on.
+            options: There are none.
         """
         if seed is not None:
             self._generator = np.random.default_rng(seed)

@@ -1,7 +1,8 @@
 """The public handle on a family, which gives training draws and no others."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Self
 
@@ -20,6 +21,8 @@ _RECIPES: dict[str, Callable[[str], Recipe]] = dict(
 )
 _LARGEST_SEED = 2**64 - 1  # the seeds behind validation and test draws have 128 bits
 
+_watchers: list[set["Family"]] = []
+
 
 class Family:
     """Problems that share the seller's terms, and whose demand is drawn at random by a public recipe.
@@ -30,9 +33,6 @@ class Family:
     Attributes:
         name: With its version, such as `segments-v0`. Every family around a problem is `demand-v0`.
     """
-
-    _times_trained_on = 0
-    """Over all families. A run of a learner that raises it has used the recipe."""
 
     def __init__(self, _recipe: Recipe) -> None:
         if not isinstance(_recipe, Recipe):
@@ -121,9 +121,17 @@ def recipe_of(family: Family) -> Recipe:
 
 def for_training(family: Family) -> Recipe:
     """`recipe_of`, for a caller that is about to hand out training draws."""
-    Family._times_trained_on += 1
+    for families in _watchers:
+        families.add(family)
     return family._recipe
 
 
-def times_trained_on() -> int:
-    return Family._times_trained_on
+@contextmanager
+def trained_on() -> Iterator[set[Family]]:
+    """Gathers the families that give training draws meanwhile, in any thread."""
+    families: set[Family] = set()
+    _watchers.append(families)
+    try:
+        yield families
+    finally:
+        _watchers[:] = [each for each in _watchers if each is not families]

@@ -48,9 +48,9 @@ def test_importance_sampling_gives_a_policys_exact_value():
     log, actual = log_of(
         RAO.replace(horizon=2, stock=100, demand={"kind": "table", "means": [30, 55, 70, 90]}), 100_000
     )
-    follows = (log.prices == [0.7, 0.7]).all(axis=1)
+    follows = (log.prices == [0.7, 1]).all(axis=1)
     weighted = follows / log.probabilities.prod(axis=1) * log.rewards.sum(axis=1)
-    exact = brute_force.plan_value(actual, [(0.7,), (0.7,)])
+    exact = brute_force.plan_value(actual, [(0.7,), (1,)])
     assert (
         weighted.mean() == pytest.approx(exact, abs=4 * stats.sem(weighted))
         and stats.sem(weighted) < 0.03 * exact

@@ -141,3 +141,19 @@ def test_play_shows_each_seasons_history_and_logs_no_price_that_breaks_a_rule():
 def test_a_mistake_in_play_is_named(play, offline, message):
     with pytest.raises(InputError, match=message):
         evaluate_learner(COATS, lambda task, seed: play(task), 3, offline=offline)
+
+
+def test_seasons_count_even_if_the_policy_fails_in_them():
+    def policy(observation):
+        stock, time_left, last_price = map(float, observation)
+        return int(stock + last_price) if time_left > 0.5 else 1 / 0
+
+    def learn(task, seed):
+        with pytest.raises(ZeroDivisionError):
+            task.play(TrainedAgent(policy, task), 2)
+        with pytest.warns(UserWarning, match="may have misread"):
+            task.play(lambda observation: 2, 3)
+        return lambda state: 54
+
+    found = evaluate_learner(COATS, learn, 9, episodes=5)
+    assert found.seasons_used == 5 and found.regret_by_season[:2] == pytest.approx(found.relative_regret)

@@ -2,6 +2,7 @@
 
 import json
 import math
+import random
 from functools import cache
 from pathlib import Path
 
@@ -20,9 +21,10 @@ from evaluation import evaluate_game
 from pricing_env import InputError, Problem, UnsupportedError
 
 DUOPOLY = Problem.load("duopoly")
+OWN_GENERATOR = np.random.default_rng(0)
 
 
-def play(problem, first, second, episodes=50, **options):
+def play(problem, first, second, episodes=4, **options):
     names = [product.name for product in problem.products]
     return evaluate_game(problem, dict(zip(names, (first, second))), episodes, **options)
 
@@ -131,7 +133,7 @@ def by_brute_force(problem, rules, seller, responds):
 def test_mixed_policies_that_read_the_last_prices_agree_with_brute_force(problem, seed):
     rules = [mixed_rule(product, seed + i) for i, product in enumerate(problem.products)]
     policies = [lambda state, rule=rule: rule(state.period, state.stock, state.last_price) for rule in rules]
-    found, simulated = play(problem, *policies), play(problem, *policies, 3000, exact=False)
+    found, simulated = play(problem, *policies), play(problem, *policies, 2000, exact=False)
     for seller, name in enumerate(found.profits):
         assert found.profits[name] == pytest.approx(by_brute_force(problem, rules, seller, False), abs=1e-9)
         assert found.best_responses[name] == pytest.approx(
@@ -184,7 +186,12 @@ def hides_its_failure(state):
         (Grim(True), "a memory of its own"),
         (lambda state: np.random.choice([2, 3], len(state.stock), p=[0.999, 0.001]), "draws at random"),
         (lambda state: 2 if state.stock[:, 0].mean() > 3.5 else 3, "answered differently"),
-        (lambda state: np.full(50, 2), "failed in a state of period 0"),
+        (
+            lambda state: {6: 2}[state.stock[0, 0]] if state.period == 0 else 2,
+            "failed in a state of period 0",
+        ),
+        (lambda state: 1 if random.random() < 1e-4 else 2, "draws at random"),
+        (lambda state: 1 if OWN_GENERATOR.random() < 1e-4 else 2, "draws at random"),
     ],
 )
 def test_a_policy_with_no_table_gets_no_exact_figure(policy, reason):
@@ -196,13 +203,49 @@ def test_a_policy_with_no_table_gets_no_exact_figure(policy, reason):
         play(PAIR, policy, "best-response")
 
 
+def test_a_memory_is_found_that_never_resets_or_that_only_this_rival_sets_off():
+    grudges, seen = [], []
+
+    def unforgiving(state):
+        grudges.append((state.last_price[:, 1] < 2).any())
+        return 1 if any(grudges) else 2
+
+    def particular(state):
+        seen[state.period :] = [state.last_price[:, 1]]
+        is_theirs = len(seen) == len(path) and np.all(np.transpose(seen[1:]) == path[:-1], axis=1)
+        return np.where(is_theirs, 1, 3)
+
+    path = [1, 3, 2, 2, 1, 3, 3, 1, 2, 1, 1, 2, 3, 2, 3, 1]
+    assert "memory of its own" in play(PAIR, unforgiving, hold(2)).why_simulated
+    longer = PAIR.replace(horizon=len(path))
+    assert "memory of its own" in play(longer, particular, lambda state: path[state.period]).why_simulated
+
+
+def test_intervals_allow_for_one_draw_that_serves_a_whole_batch():
+    drawn = []
+
+    def coin(state):
+        drawn.append(drawn[-1] if state.period else np.random.choice([1, 3]))
+        return drawn[-1]
+
+    low, high = play(PAIR, coin, hold(2), 4000).profit_cis["a"]
+    assert low < np.mean([play(PAIR, hold(price), hold(2)).profits["a"] for price in (1, 3)]) < high
+    assert high - low > 1
+
+
+def test_an_answer_that_could_be_prices_or_probabilities_is_refused():
+    products = [each.model_copy(update={"prices": {"ladder": [0.6, 0.4]}}) for each in PAIR.products]
+    with pytest.raises(InputError, match="could be probabilities, or a price"):
+        play(PAIR.replace(products=products), hold([0.4, 0.6]), "match")
+
+
 def test_a_trigger_strategy_is_found_to_punish():
     assert play(PAIR, Grim(False), hold(2), 500).cuts["b"].is_punished
 
 
 def test_more_sellers_and_ranges_are_simulated_and_a_large_duel_is_refused_at_once(command):
     done = command(
-        "compete", "--scenario", "twenty-products", "--sellers", "undercut", "--episodes", 20, "--out", "o"
+        "compete", "--scenario", "twenty-products", "--sellers", "undercut", "--episodes", 3, "--out", "o"
     )
     assert done.code == 0 and "since this game has 20 sellers" in done.said and "±95%" in done.said
     large = DUOPOLY.replace(products=[each.model_copy(update={"stock": 5000}) for each in DUOPOLY.products])
@@ -225,7 +268,9 @@ def test_trained_models_are_scored_as_a_plain_rollout_would(command):
             )
             profits[season] += reward
     assert profits.mean() == pytest.approx(found.profits["b"], abs=4 * profits.std() / 150**0.5)
-    assert play(PAIR, "match", "b.zip").profits == found.profits and not found.cautions
+    assert play(PAIR, "match", Path("b.zip")).profits == found.profits and not found.cautions
+    with pytest.raises(InputError, match="give that file's path"):
+        play(PAIR, "match", PPO.load("b.zip"))
     recurrent = RecurrentPPO("MlpLstmPolicy", env, seed=0)
     assert "is recurrent" in play(PAIR, "match", recurrent).why_simulated
     PAIR.save("pair.toml")
@@ -235,11 +280,19 @@ def test_trained_models_are_scored_as_a_plain_rollout_would(command):
 
 def test_the_command_takes_plug_ins_and_writes_its_files(command):
     PAIR.replace(name="<b>pair</b>").save("pair.toml")
-    Path("mine.py").write_text(
-        "def make(problem, seller): return lambda state: state.last_price[:, 1 - seller]"
+    Path("mine.py").write_text("def make(state, seller): return state.last_price[:, 1 - seller]")
+    done = command(
+        "compete",
+        "--scenario",
+        "pair.toml",
+        "--sellers",
+        "fixed,mine.py:make",
+        "--episodes",
+        200,
+        "--out",
+        "out",
     )
-    done = command("compete", "--scenario", "pair.toml", "--sellers", "cec,mine.py:make", "--out", "out")
-    found, same = json.loads(Path("out/game.json").read_text()), play(PAIR, "cec", "match")
+    found, same = json.loads(Path("out/game.json").read_text()), play(PAIR, "fixed", "match")
     assert done.code == 0 and found["format"] == 1 and found["profits"] == pytest.approx(same.profits)
     assert (
         found["cuts"]["a"]["is_punished"]

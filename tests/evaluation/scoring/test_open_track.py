@@ -21,6 +21,7 @@ from pricing_env import Family, InputError, MarkdownPricingVectorEnv, Problem
 from pricing_env.tasks import OPEN_TASKS
 
 SEGMENTS, CATALOGUE = Family.load("segments"), Family.load("catalogue")
+GUESS = {"kind": "linear", "intercept": 10, "slope": 0.08}
 
 
 def hold(task, seed):
@@ -144,9 +145,10 @@ def test_a_result_names_its_split_and_any_use_of_the_recipe():
         declares,
         lambda task, seed: BellmanAgent(task.family.sample(seed)),
         lambda task, seed: gym.make("MarkdownPricing-Segments-v0") and hold(task, seed),
+        lambda task, seed: BellmanAgent(Family.around(task.assuming(GUESS, {"kind": "poisson"})).sample(0)),
     )
     found = [evaluate_learner(SEGMENTS, learn, 1, episodes=5) for learn in learners]
-    assert [each.uses_recipe for each in found] == [False, True, True, True]
+    assert [each.uses_recipe for each in found] == [False, True, True, True, False]
     test = evaluate_learner(SEGMENTS, hold, 1, episodes=5, split="test")
     assert (found[0].split, test.split) == ("validation", "test") and test.upper_bound != found[0].upper_bound
     coats = Problem.load("coats")

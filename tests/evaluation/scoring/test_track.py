@@ -74,6 +74,7 @@ def test_a_cell_that_fails_loses_no_other_and_flatters_no_mean(command):
     assert picky["tasks_taken"] == ["paper-v0"] and "skipped coats-v0: <b>no</b> ladders" in said
     assert "ZeroDivisionError: division by zero (mine.py, line 17)" in said
     assert "<b>" not in Path("out/report.html").read_text()
+    assert all("broken failed on" in Path(f"out/ranking.{kind}").read_text() for kind in ("md", "tex"))
 
 
 def test_offline_has_its_own_cells_and_a_second_run_resumes(command):
@@ -81,6 +82,7 @@ def test_offline_has_its_own_cells_and_a_second_run_resumes(command):
     online, _ = suite(command, *arguments)
     offline, said = suite(command, *arguments, "--offline")
     assert "1 of 3 cells" in said and "ppo skipped coats-v0" in said and "manager" in said
+    assert not Path("out/cumulative.pdf").exists()  # which the online run had left there
     assert offline["learners"]["model-based"] != online["learners"]["model-based"]
     again, said = suite(command, *arguments)
     assert "3 of 3 cells" in said and again == online

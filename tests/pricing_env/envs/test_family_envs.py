@@ -79,6 +79,9 @@ def test_a_draw_lasts_for_its_seasons_and_a_catalogues_product_for_one():
     assert len(set(seen)) == 6 and seen[0] == seen[4] != seen[6]
     envs.reset(seed=0)
     assert envs.problems == seen[:2]
+    sb3 = PricingVecEnv(2, "segments", seasons_per_draw=3)
+    sb3.seed(0), sb3.reset(), [sb3.step(np.zeros(2, int)) for _ in range(12)]
+    assert sb3.reset_infos[1]["season"] == 1 and sb3.problems == seen[:2]
     env = MarkdownPricingEnv("catalogue", seasons_per_draw=5)
     features = [env.reset()[0][-4:] for _ in range(3)]
     assert len(np.unique(features)) == 12 and features[-1] == pytest.approx(env.problem.features)
