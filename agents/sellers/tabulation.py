@@ -17,10 +17,8 @@ from pricing_env.model.seasons import Seasons
 from pricing_env.model.state import State, features_of
 
 _HISTORY = ("prices", "sales", "last_sales")
-_TRIAL_SEASONS, _STRAYING = (
-    500,
-    (0.0, 0.15, 1.0),
-)  # the chances in each period that the rival's price is random
+_TRIAL_SEASONS = 500
+_STRAYING = 0.0, 0.15, 1.0  # for each set of those, the chance in a period that the rival's price is random
 _SAME = 1e-5  # probabilities this close differ by a network's rounding
 
 

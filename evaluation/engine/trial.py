@@ -148,10 +148,8 @@ class Trial:
         return Manager(self.published, seed=self._secret("manager"))
 
     def meter(self, seasons: int) -> Meter:
-        seasons, terms = (
-            check_budget(self.published, seasons),
-            self.published if self.catalogue else self.actual,
-        )
+        seasons = check_budget(self.published, seasons)
+        terms = self.published if self.catalogue else self.actual
         return Meter(terms, self.published, seasons, self._secret("seasons"), self.catalogue)
 
     def log(self, meter: Meter) -> Log:

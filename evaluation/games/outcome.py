@@ -89,9 +89,9 @@ def outcome_of(
         _mean_prices=mean_prices(usual),
         why_simulated=reason,
     )
-    return (
-        simulated if reason else _with_exact_figures(_with_yardsticks(simulated, game), game, sellers, usual)
-    )
+    if reason:
+        return simulated
+    return _with_exact_figures(_with_yardsticks(simulated, game), game, sellers, usual)
 
 
 def _check_size(game: Game) -> None:

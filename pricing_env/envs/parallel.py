@@ -59,6 +59,5 @@ class SellersEnv(ParallelEnv):
 
 
 def _single(observations: BySeller, infos: Infos) -> tuple[BySeller, SingleInfos]:
-    return {name: each[0] for name, each in observations.items()}, {
-        n: first_info(i) for n, i in infos.items()
-    }
+    first_observations = {name: batch[0] for name, batch in observations.items()}
+    return first_observations, {name: first_info(info) for name, info in infos.items()}

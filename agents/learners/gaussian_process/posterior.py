@@ -202,14 +202,16 @@ class Posterior:
         )
 
     def _move_noise(self, likelihood: Likelihood, means: Array, freedom: float) -> bool:
-        """To the likeliest of some nearby values, allowing for the residuals that the fit has absorbed."""
+        """To the likeliest of some nearby values, allowing for the residuals that the fit has absorbed.
+
+        Returns whether a value beyond those might be likelier still.
+        """
         trials = np.maximum(self.noise_std * _NOISE_TRIALS, LEAST_NOISE)
         fit = np.array([likelihood.log_likelihood(means, np.full(len(means), std)).sum() for std in trials])
         # Noise lowers each period's information by this factor, and so widens the posterior.
         widening = np.log1p(trials[:, None] ** 2 * means) @ means / means.sum()
         prior = np.log(trials / _USUAL_NOISE) ** 2 / _NOISE_DOUBT**2
-        before, self.noise_std = (
-            self.noise_std,
-            float(trials[np.argmax(fit + (freedom * widening - prior) / 2)]),
-        )
-        return abs(np.log(self.noise_std / before)) > 1.5 * np.log(_NOISE_TRIALS[3])
+        best = int(np.argmax(fit + (freedom * widening - prior) / 2))
+        is_unsettled = best in (0, len(trials) - 1) and trials[best] > LEAST_NOISE
+        self.noise_std = float(trials[best])
+        return is_unsettled

@@ -195,10 +195,10 @@ def hides_its_failure(state):
     ],
 )
 def test_a_policy_with_no_table_gets_no_exact_figure(policy, reason):
-    found = play(PAIR, policy, hold(3))
+    found = play(PAIR, policy, hold(3), 60)
     assert reason in found.why_simulated and "seller a" in found.why_simulated
     assert found.best_responses is found.nash_conv is found.collusion_index is None
-    assert found.profit_cis["a"][0] < found.profits["a"] and found.cartel_profit == pytest.approx(23.282703)
+    assert found.profit_cis["b"][0] < found.profits["b"] and found.cartel_profit == pytest.approx(23.282703)
     with pytest.raises(InputError, match="no exact best response"):
         play(PAIR, policy, "best-response")
 
