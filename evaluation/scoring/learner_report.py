@@ -35,7 +35,8 @@ def sections(curves: Curves, palette: dict[str, str], folder: Path) -> list[page
     ]
     tasks = [task for task in curves.suite["tasks"] if any(curves.curve(n, [task]) for n in curves.active)]
     if tasks and len(curves.suite["tasks"]) > 1:
-        pictures = [picture for task in tasks for picture in _pictures(curves, [task], palette)]
+        by_kind = zip(*(_pictures(curves, [task], palette) for task in tasks))
+        pictures = [picture for kind in by_kind for picture in kind]
         write_file(folder / "tasks.pdf", _as_pages(pictures))
         found.append(
             page.Section("Task by task", ranking.by_task(curves, _LEARNERS_A_TABLE), _images(pictures))

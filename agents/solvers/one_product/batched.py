@@ -53,7 +53,10 @@ class BatchSolution:
         self._q = np.empty(
             (market.horizon, self._rule_states.count, len(order), len(means), len(self._stock))
         )
-        by_period, at_once = means[..., order].transpose(1, 2, 0), 1 + _CELLS_AT_ONCE // each
+        low_stock = market.demand.low_stock
+        self._low: Array = self._stock[self._stock < (low_stock.threshold if low_stock else 0)]
+        at_once = 1 + _CELLS_AT_ONCE // (each + len(order) * len(self._low) ** 2)
+        by_period = means[..., order].transpose(1, 2, 0)
         for start in range(0, len(means), at_once):
             some = slice(start, start + at_once)
             self._solve(by_period[..., some], self._q[..., some, :])
@@ -71,7 +74,7 @@ class BatchSolution:
         spectrum = spectrum * fft.rfft(self._probabilities(means, levels), self._length)
         sums = fft.irfft(spectrum, self._length, overwrite_x=True)[..., :levels]
         if low_stock := self.market.demand.low_stock:
-            low = self._stock[self._stock < low_stock.threshold]
+            low = self._low
             net = later[..., : len(low)] - prices * low
             sums[..., : len(low)] = self._sums_at_low_stock(means[..., None] * low_stock.factor(low), net)
         return sums + prices * self._stock

@@ -102,7 +102,7 @@ def test_a_name_stays_text_in_markdown_and_latex():
 
 
 def test_the_report_leads_with_the_ranking_and_writes_the_files_for_a_paper(command):
-    Path("idle.py").write_text("def learn(task, seed): return lambda state: 28")
+    Path("idle.py").write_text("def learn(task, seed): return lambda state: 36")
     arguments = (
         "--tasks",
         "segments,coats",
