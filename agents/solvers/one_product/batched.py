@@ -22,7 +22,7 @@ from pricing_env.model.state import State, state_at
 
 MAX_CELLS = 120_000_000
 """Problems × periods × states of the limits on changes × prices × stock levels: about 1 GB."""
-_CELLS_AT_ONCE = 25_000  # in one period: enough to hide Python's overhead, and few enough for the cache
+_CELLS_AT_ONCE = 30_000  # in one period: enough to hide Python's overhead, and few enough for the cache
 
 
 class BatchSolution:

@@ -19,7 +19,7 @@ def solved(batch):
 
 @pytest.mark.parametrize("name", OPEN_TASKS)
 def test_the_optima_are_those_of_the_one_product_solver(name):
-    batch = [Family.load(name).sample(seed) for seed in range(45)]  # more than it takes at once
+    batch = [Family.load(name).sample(seed) for seed in range(55)]  # more than it takes at once
     assert solved(batch).optima() == pytest.approx([BellmanAgent(p).value(0, 60) for p in batch], rel=1e-10)
 
 
