@@ -19,6 +19,8 @@ _CUTTER, _RIVALS = "#D55E00", "#0072B2"
 
 def save(outcome: Outcome, folder: Path) -> None:
     check_writable(folder, folder=True)
+    if (folder / "game.json").exists():  # an earlier run's picture would pass for this one's
+        (folder / "cuts.png").unlink(missing_ok=True)
     write_json(folder / "game.json", outcome.to_dict())
     palette = colours(outcome.profits)
     paths = price_paths(outcome, palette)
@@ -26,8 +28,6 @@ def save(outcome: Outcome, folder: Path) -> None:
     images = [page.image(after_cuts(outcome, [name]), f"prices after {name} cuts") for name in outcome.cuts]
     if outcome.cuts:
         write_file(folder / "cuts.png", after_cuts(outcome, list(outcome.cuts)).encoded("png"))
-    else:
-        (folder / "cuts.png").unlink(missing_ok=True)  # an earlier run's would pass for this one's
     sections = [
         page.Section("Profits", summary.figures(outcome), [page.image(paths, "prices through the season")]),
         page.Section("Is a cut punished?", summary.on_cuts(outcome), images),

@@ -21,10 +21,11 @@ def sections(curves: Curves, palette: dict[str, str], folder: Path) -> list[page
     """It also writes the ranking as Markdown and LaTeX, and the pictures as files."""
     table, key = ranking.ranking(curves), ranking.key(curves)
     remarks = ranking.gaps(curves) + leaderboard.learner_remarks(curves)
+    if (folder / "ranking.md").exists():  # an earlier run's pictures would pass for this one's
+        for name in _NOT_ALWAYS_WRITTEN:
+            (folder / name).unlink(missing_ok=True)
     write_file(folder / "ranking.md", typeset.markdown(table, key + remarks))
     write_file(folder / "ranking.tex", typeset.latex(table, key + remarks))
-    for name in _NOT_ALWAYS_WRITTEN:
-        (folder / name).unlink(missing_ok=True)  # an earlier run's would pass for this one's
     overall = _pictures(curves, curves.shared, palette)
     for stem, picture in zip(("learners", "cumulative"), overall):
         for kind in ("png", "pdf"):

@@ -163,7 +163,8 @@ def _on_pair(curves: Curves, first: str, second: str) -> str:
             sentences.append(f"{words}, {one} beats {other} by {_in_points(lead)}.")
         else:
             sentences.append(
-                f"{words}, {one} and {other} cannot be told apart: {one} leads by {_in_points(lead)}."
+                f"{words}, {one} and {other} cannot be told apart: the second's regret less the first's is "
+                f"{_in_points(lead)}."
             )
     return " ".join(sentences)
 
