@@ -12,12 +12,12 @@ from pricing_env.errors import InputError, check_count, suggest
 from pricing_env.families.around import Around
 from pricing_env.families.catalogue import Catalogue
 from pricing_env.families.recipe import Draw, Recipe
-from pricing_env.families.segments import segments, segments_clearance
+from pricing_env.families.segments import Segments, segments_clearance
 from pricing_env.problem import Problem
 from pricing_env.tasks import OPEN_TASKS, open_task_name, task_name
 
 _RECIPES: dict[str, Callable[[str], Recipe]] = dict(
-    zip(OPEN_TASKS, (segments, segments_clearance, Catalogue), strict=True)
+    zip(OPEN_TASKS, (Segments, segments_clearance, Catalogue), strict=True)
 )
 _LARGEST_SEED = 2**64 - 1  # the seeds behind validation and test draws have 128 bits
 

@@ -86,10 +86,6 @@ class Segments(Recipe):
         return market_of(self.published).for_batch(demand, features)
 
 
-def segments(name: str) -> Segments:
-    return Segments(name)
-
-
 def segments_clearance(name: str) -> Segments:
     """Sizes begin to sell out when a third of the stock is left."""
     rules = {"markdown_only": True, "max_changes": 3}
