@@ -74,7 +74,7 @@ def _recommend(arguments: Namespace) -> int:
     from evaluation.retail.advice.rules import ShopRules, parse_endings
     from evaluation.retail.model import load_model
     from evaluation.retail.pages import fit_summary, price_list, price_page
-    from evaluation.retail.reading.sheet import ReadOptions
+    from evaluation.retail.reading.layout.answers import Answers
     from evaluation.retail.reading.stock_list import discounts, read_stock_list
     from pricing_env.files import check_writable
 
@@ -85,7 +85,7 @@ def _recommend(arguments: Namespace) -> int:
     model = load_model(arguments.model)
     given = {name: getattr(arguments, name.replace("-", "_")) for name in _COLUMNS}
     stock = read_stock_list(
-        arguments.stock, given, ReadOptions(arguments.encoding, arguments.sheet, arguments.decimal)
+        arguments.stock, Answers(given, arguments.encoding, arguments.sheet, arguments.decimal)
     )
     with terminal.progress() as report:
         prices = price_stock(

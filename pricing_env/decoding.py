@@ -14,6 +14,7 @@ _MARKS = (
 _SAMPLE_LINES = 2000  # of those with accents; more would slow the guess and not improve it
 _SNIFFED_BYTES = 4096
 _LEAST_PLAUSIBLE = 0.8  # the share of non-ASCII bytes that a Western code page must turn into usual letters
+_COMMON = 0.95  # the share of a Korean or Chinese text that its common characters make up
 _WESTERN = ("cp1252", "mac_roman", "cp850")
 _USUAL = set("àáâãäåæçèéêëìíîïñòóôõöøùúûüßÀÁÂÃÄÅÇÈÉÊÍÑÓÔÕÖØÚÜ€£¥°®™’“”–—\xa0\xb4‘…•·×½¼¾²³©§«»¿¡ºª")
 # What a wrong code page makes of a word: a capital or a symbol in its middle.
@@ -21,12 +22,18 @@ _MISPLACED = re.compile(r"[a-z][À-Þ]|[A-Za-z][€£¥°“”…•·×½¼¾�
 
 
 def decode(
-    data: bytes, source: object, encoding: str | None = None, *, detect: bool = False
+    data: bytes,
+    source: object,
+    encoding: str | None = None,
+    *,
+    detect: bool = False,
+    usual: str | None = None,
 ) -> tuple[str, str | None]:
     """The text, and the name of the code page if that had to be guessed.
 
     Unicode and Western code pages are recognised. `detect` also guesses among all others, which is
-    less sure, so the caller must show the guess and let the user name the `encoding`.
+    less sure, so the caller must show the guess and let the user name the `encoding`. A `usual` code page
+    takes the place of any guess.
     """
     named = encoding or _unicode_encoding(data)
     fix = "Save it as UTF-8" + (", or name its encoding with --encoding." if detect else ".")
@@ -41,7 +48,13 @@ def decode(
     text = sample.decode(errors="replace")
     if len(re.findall(r"[^\x00-\x7f\ufffd]", text)) > text.count("\ufffd"):
         raise InputError(f"{source} mixes UTF-8 with another encoding. Save it again as UTF-8.")
+    if usual == "utf-8":
+        raise InputError(f"{source} is no longer Unicode, as it was when the settings were saved. {fix}")
+    if usual:
+        return decode(data, source, usual, detect=detect)[0], usual
     guess = _western_code_page(sample)
+    if guess is None and detect:
+        guess = _korean_or_chinese(sample)
     if guess is None and detect:
         from charset_normalizer import from_bytes
 
@@ -61,6 +74,15 @@ def _unicode_encoding(data: bytes) -> str:
     if max(even, odd) > len(start) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"
     return "utf-8"
+
+
+def _korean_or_chinese(sample: bytes) -> str | None:
+    """The two share their codes, but Hangul takes only the first part of those that Chinese uses most."""
+    pairs = re.findall(rb"[\x80-\xff][\x00-\xff]?", sample)
+    for page, common in (("cp949", rb"[\xa1-\xa3\xb0-\xc8]"), ("gb18030", rb"[\xa1-\xa3\xb0-\xd7]")):
+        if sum(bool(re.fullmatch(common + rb"[\xa1-\xfe]", pair)) for pair in pairs) >= _COMMON * len(pairs):
+            return page
+    return None
 
 
 def _western_code_page(sample: bytes) -> str | None:

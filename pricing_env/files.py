@@ -15,6 +15,7 @@ from pricing_env.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
+_READ_AT_ONCE = 1 << 16  # bytes of a pipe, whose size is not known. A read sets aside all that it asks for.
 _MOST_LINKS = 40  # as in Linux
 _OWNER_ONLY, _ANYONE = 0o600, 0o666  # before the umask
 
@@ -23,12 +24,16 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
     """A file's content, refused at once if it is over `limit` bytes."""
     try:
         with open(path, "rb") as file:
-            data = None if os.fstat(file.fileno()).st_size > limit else file.read(limit + 1)
+            size = os.fstat(file.fileno()).st_size
+            parts, total = [], 0
+            while size <= limit and total <= limit and (part := file.read(max(size - total, _READ_AT_ONCE))):
+                parts.append(part)
+                total += len(part)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    if data is None or len(data) > limit:
+    if max(size, total) > limit:
         raise InputError(f"{path} is over the limit of {limit / 1e6:g} MB for this kind of file.")
-    return data
+    return b"".join(parts)
 
 
 def check_format(found: object, newest: int, source: object) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from agents.estimation.estimate import Estimate, estimate
 from agents.estimation.forecast import LARGEST_LOG_MEAN, Levels
 from agents.estimation.history import History
-from pricing_env.arrays import Array, Indices
+from pricing_env.arrays import NEGLIGIBLE, Array, Indices
 from pricing_env.errors import InputError
 from pricing_env.model.demand import low_stock_factor
 
@@ -66,7 +66,7 @@ def _from_origin(
     future = history.only(rows)
     forecast = _forecast(fitted, future, history.stock_share[rows])
     seen = ~future.sold_out
-    recent = _recent_mean(past)[future.series]
+    recent = _recent_mean(past)[future.series] * future.exposure
     return future.series[seen], future.time[seen], future.units[seen], forecast[seen], recent[seen]
 
 
@@ -77,6 +77,7 @@ def _forecast(fitted: Estimate, future: History, stock_share: Array) -> Array:
         + future.controls @ fitted.control_effects
     )
     mean = fitted.dynamics.mean(levels, future.time) * np.exp(np.minimum(log_factor, LARGEST_LOG_MEAN))
+    mean *= future.exposure
     if low_stock := fitted.dynamics.low_stock:  # the stock at the origin is known, and runs down as forecast
         share, ahead = stock_share.copy(), np.arange(len(future)) - future.first
         for step in range(ahead.max() + 1):
@@ -90,6 +91,8 @@ def _forecast(fitted: Estimate, future: History, stock_share: Array) -> Array:
 
 
 def _recent_mean(past: History) -> Array:
-    last = past.at_series(past.is_last, np.arange(len(past)) * 1.0)
-    recent = last[past.series] - np.arange(len(past)) < RECENT_PERIODS
-    return past.by_series(past.units * recent) / np.maximum(past.by_series(recent), 1)
+    place = np.cumsum(past.is_first | (np.diff(past.time, prepend=0.0) != 0)) * 1.0
+    recent = past.at_series(past.is_last, place)[past.series] - place < RECENT_PERIODS
+    return past.by_series(past.units * recent) / np.maximum(
+        past.by_series(past.exposure * recent), NEGLIGIBLE
+    )

@@ -106,7 +106,7 @@ def estimate_under(priors: Priors, history: History) -> Estimate:
         control_se=np.sqrt(np.diag(covariance))[effects.controls],
         launch=_launch(fit, covariance),
         levels=_levels(fit),
-        fitted=np.exp(fit.log_mean),
+        fitted=np.exp(fit.log_mean) * history.exposure,
     )
 
 

@@ -12,6 +12,7 @@ from pricing_env.arrays import NEGLIGIBLE, Array
 LARGEST_LOG_MEAN = 40
 """Far above any real demand, and far below overflow."""
 _WIDEST_VARIANCE = 1.0  # of a log level: beyond this its mean would rest on a tail that no data have shown
+_LEAST_VARIANCE, _JUMP_CHANCE = 0.05, 0.02  # of a log level over a silence; and of its jumping as one begins
 
 
 class Levels(NamedTuple):
@@ -87,6 +88,24 @@ class Dynamics:
         total = measurement + drift + change @ self.covariance @ change.T
         scale = np.sqrt(np.minimum(_WIDEST_VARIANCE / np.maximum(np.diag(total), NEGLIGIBLE), 1))
         return total * scale * scale[:, None]
+
+
+def after_silence(levels: Levels, expected: Array) -> Levels:
+    """The levels, given that each series then sold nothing where it was `expected` to sell this many units.
+
+    Either that was chance, or demand has jumped to a new level, of which little is known but its old scale.
+    """
+    variance = np.maximum(levels.variance, _LEAST_VARIANCE)
+    by_chance = (1 - _JUMP_CHANCE) * (1 + variance * expected) ** (-1 / variance)
+    jumped = 1 / (1 + by_chance * (1 + expected) / _JUMP_CHANCE)
+    factor = (1 - jumped) / (1 + variance * expected) + jumped / (1 + expected)
+    wider = np.where(expected > 0, jumped * np.maximum(_WIDEST_VARIANCE - levels.variance, 0), 0)
+    return levels._replace(
+        log_level=levels.log_level + np.log(factor) - wider / 2,
+        variance=levels.variance + wider,
+        base_variance=levels.base_variance + wider,
+        covariance=levels.covariance + wider,
+    )
 
 
 def _error_variance(levels: Levels, lasting: Array) -> Array:

@@ -1,6 +1,6 @@
-"""A sales history: one observation for each product, store and period."""
+"""A sales history: one observation for each product, store, period and price."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -9,7 +9,17 @@ import numpy as np
 from pricing_env.arrays import Array, Indices, Mask
 
 _DELIVERY = 0.25  # of the most stock so far: a smaller rise is returns or a recount, and refills no sizes
-_BY_OBSERVATION = ("series", "time", "price", "units", "sold_out", "available", "controls", "rows")
+_BY_OBSERVATION = (
+    "series",
+    "time",
+    "price",
+    "units",
+    "sold_out",
+    "available",
+    "controls",
+    "rows",
+    "exposure",
+)
 
 
 @dataclass(frozen=True)
@@ -37,6 +47,12 @@ class History:
     period_days: float | None = None
     has_calendar: bool = False
     """Whether equal times are the same date, and the length of a period is known."""
+    exposure: Array = field(default_factory=lambda: np.ones(0))
+    """The share of its period's customers that each observation met, such as a half in a price test."""
+
+    def __post_init__(self) -> None:
+        if not len(self.exposure):
+            object.__setattr__(self, "exposure", np.ones(len(self.series)))
 
     def __len__(self) -> int:
         return len(self.series)

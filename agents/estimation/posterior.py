@@ -24,7 +24,7 @@ _OWN_SLOPE = Prior(std=0.3, confidence=2, tail=6)
 _HALF_LIVES, _COST_OF_REVERTING = (np.inf, 48, 24, 12, 6, 3, 1.5), 1.0
 _RESCALE = 1.15  # the drift's variance, for each halving
 _PERIODS_BEFORE = 4.0  # of drift, behind a series' first observation
-_SHORTEST_GAP = 0.1  # in periods, for dates that are uneven
+_SHORTEST_GAP = 0.01  # in periods, as between two prices that ran side by side
 _USUAL_NOISE, _NOISE_LIMITS = 0.3, (0.02, 3.0)
 _POOLED_NOISE_PRECISION, _OWN_NOISE_PRECISION = 1.0, 10.0  # priors on the log of a standard deviation
 _DIFFERENCE_STEP, _LONGEST_NOISE_STEP = 0.05, 0.5  # in that log
@@ -106,7 +106,9 @@ class Posterior:
     def _plausible_means(self) -> list[Array]:
         """One standard deviation either side. Averaging over the two takes a posterior expectation."""
         return [
-            np.exp(self.log_mean + side * np.sqrt(self._variance)) * self.likelihood.per_unit
+            np.exp(self.log_mean + side * np.sqrt(self._variance))
+            * self.likelihood.per_unit
+            * self.history.exposure
             for side in (-1, 1)
         ]
 

@@ -55,7 +55,10 @@ class TimeEffects:
         weeks = days / DAYS_IN_A_WEEK
         knots = np.unique(np.minimum(np.rint(np.append(np.array(_AGE_KNOTS) / weeks, np.inf)), oldest))
         year = DAYS_IN_A_YEAR / days
-        if days in (1, DAYS_IN_A_WEEK) and np.ptp(history.time) < _SHORT_YEARS * year:
+        if (
+            days in (1, *(DAYS_IN_A_WEEK * np.array([1, 2, 4, 13])))
+            and np.ptp(history.time) < _SHORT_YEARS * year
+        ):
             year = WEEKS_IN_A_YEAR / weeks
         calendar_knots = min(round(year), WEEKS_IN_A_YEAR) if history.has_calendar and year > 2 else 0
         weekdays = DAYS_IN_A_WEEK if history.has_calendar and days == 1 else 0

@@ -76,7 +76,7 @@ class Parser(argparse.ArgumentParser):
 
     def run(self, job: Callable[[argparse.Namespace], int], argv: Sequence[str] | None) -> int:
         """Parse, do the job, and turn what a user can put right into one line and an exit code."""
-        arguments = self.parse_args(argv)
+        arguments = self.parse_intermixed_args(argv)
         if clash := _name_clash():
             return _refuse(clash)
         from pricing_env.errors import FlagsNeededError, InputError

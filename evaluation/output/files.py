@@ -4,6 +4,7 @@ import codecs
 import csv
 import json
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import Any
 
 from evaluation.output.text import cell
@@ -25,4 +26,5 @@ def write_csv(
         file.write(codecs.BOM_UTF8 * marked)
         writer = csv.writer(codecs.getwriter("utf-8")(file, "backslashreplace"))
         writer.writerow(map(cell, header))
-        writer.writerows([cell(item) if isinstance(item, str) else item for item in row] for row in rows)
+        as_text = lru_cache(maxsize=None)(cell)
+        writer.writerows([as_text(item) if isinstance(item, str) else item for item in row] for row in rows)

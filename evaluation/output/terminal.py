@@ -2,6 +2,7 @@
 
 import io
 import sys
+import textwrap
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import IO, NamedTuple
@@ -25,7 +26,14 @@ class Table(NamedTuple):
     rows: list[list[str]]
 
 
-def show(*parts: str | Table, file: IO[str] | None = None) -> None:
+class Points(NamedTuple):
+    """Sentences that are listed under a title."""
+
+    title: str
+    lines: list[str]
+
+
+def show(*parts: str | Table | Points, file: IO[str] | None = None) -> None:
     styled = False if file else None  # a notebook's kernel asks for colour everywhere, even in a string
     console = Console(
         file=file, force_terminal=styled, markup=False, emoji=False, highlight=False, force_jupyter=False
@@ -34,6 +42,20 @@ def show(*parts: str | Table, file: IO[str] | None = None) -> None:
     for part in parts:
         if isinstance(part, str):
             console.print(printable(part))
+            continue
+        if isinstance(part, Points):
+            console.print(printable(part.title), style="bold")
+            for line in part.lines:
+                wrapped = textwrap.fill(
+                    printable(line),
+                    max(console.width, 20),
+                    initial_indent="- ",
+                    subsequent_indent="  ",
+                    break_on_hyphens=False,
+                    break_long_words=False,
+                )
+                console.print(wrapped, soft_wrap=True)
+            console.print()
             continue
         table = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
         table.add_column(part.header[0], overflow="fold")

@@ -1,6 +1,7 @@
 """Showing numbers, and keeping users' text as text."""
 
 import math
+import re
 import unicodedata
 
 NOT_APPLICABLE = "n/a"
@@ -17,7 +18,11 @@ def printable(text: str) -> str:
 
 
 def cell(text: str) -> str:
-    """Text for a CSV cell. A leading apostrophe stops a spreadsheet from running it as a formula."""
+    """Text for a CSV cell. An apostrophe stops a spreadsheet from running it as a formula.
+
+    One that splits rows at semicolons or tabs starts a new cell after each, whatever the quotes.
+    """
+    text = re.sub(r"(?<=[;\t\r\n])(?=[ \"]*[=+@-])", "'", text)
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) or text[:1] in ("\t", "\r") else text
 
 

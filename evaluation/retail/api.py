@@ -14,8 +14,10 @@ from evaluation.retail.fitting import fit_history
 from evaluation.retail.model import DemandModel, SteadyModel, load_model
 from evaluation.retail.pages import price_list
 from evaluation.retail.reading import stock_list
-from evaluation.retail.reading.sales_file import SalesOptions, read_sales
-from evaluation.retail.reading.sheet import ReadOptions, Source
+from evaluation.retail.reading.formats.opening import Source
+from evaluation.retail.reading.layout.answers import Answers
+from evaluation.retail.reading.sales import read_sales
+from evaluation.retail.reading.settings import Settings
 from pricing_env.files import PathLike
 
 if TYPE_CHECKING:
@@ -23,8 +25,13 @@ if TYPE_CHECKING:
 
 
 def fit(
-    sales: Source,
+    sales: Source | Sequence[Source],
     *,
+    join: Source | Sequence[Source] = (),
+    every: str | None = None,
+    settings: PathLike | None = None,
+    category: str | None = None,
+    size: str | None = None,
     controls: Sequence[str] = (),
     columns: Mapping[str, str] | None = None,
     stock_at: str | None = None,
@@ -42,7 +49,13 @@ def fit(
     command, such as `--stock-at`, use the argument of that name.
 
     Args:
-        sales: A data frame or a file, with sales by product and period, or order lines.
+        sales: A data frame or a file, with sales by product and period, or order lines. Several are
+            stacked, and their overlaps count once. A frame may be of pandas or Polars.
+        join: One or more frames or files of prices, stock or product attributes, to add by their shared keys.
+        every: `"day"`, `"week"` or `"month"`: the period into which daily rows are summed.
+        settings: The `settings.toml` of an earlier run of the command, so that nothing is guessed.
+        category: The column of each product's category, if its name is not a usual one.
+        size: The column of sizes, which are summed into their product, if its name is not a usual one.
         controls: Other columns that move demand, such as a promotion flag.
         columns: Names that are not the usual ones, by role: `product`, `store`, `period`, `year`,
             `price`, `revenue`, `discount`, `units` or `stock`. The name `"none"` says that there is no
@@ -58,13 +71,19 @@ def fit(
         decimal: The decimal mark, `"."` or `","`.
     """
     names = [controls] if isinstance(controls, str) else list(controls)
-    options = SalesOptions(
-        encoding, sheet, decimal, names, date_order, stock_at, gaps, period_days, discount_as
+    headings = {"category": category, "size": size, **(columns or {})}
+    answers = Answers(
+        headings, encoding, sheet, decimal, names, date_order, stock_at, gaps, period_days, discount_as, every
     )
-    model = fit_history(*read_sales(sales, columns or {}, options)).model
+    pinned = None if settings is None else Settings.load(settings)
+    model = fit_history(read_sales(_several(sales), answers, _several(join), pinned)).model
     for caution in model.cautions:
         warnings.warn(caution, stacklevel=2)
     return model
+
+
+def _several(sources: Source | Sequence[Source]) -> Sequence[Source]:
+    return sources if isinstance(sources, Sequence) and not isinstance(sources, str) else [sources]
 
 
 def recommend(
@@ -113,5 +132,5 @@ def recommend(
         steps, parse_endings(listed_endings), max_changes, min_hold, change_cost, target_sell_through
     )
     model = model if isinstance(model, SteadyModel) else load_model(model)
-    listed = stock_list.read_stock_list(stock, columns or {}, ReadOptions(encoding, sheet, decimal))
+    listed = stock_list.read_stock_list(stock, Answers(columns or {}, encoding, sheet, decimal))
     return price_list.as_frame(price_stock(model, listed, rules, start, seed, Workers(workers)))

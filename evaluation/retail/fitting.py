@@ -1,7 +1,8 @@
 """From a history to a model, checked on periods that it has not seen."""
 
 import datetime
-from dataclasses import asdict
+from collections.abc import Mapping
+from dataclasses import asdict, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +11,14 @@ from scipy import special
 from agents.estimation.backtest import Backtest, backtest
 from agents.estimation.controls import ControlPath, control_path, control_value
 from agents.estimation.estimate import Estimate, estimate
-from agents.estimation.forecast import LARGEST_LOG_MEAN, Levels
+from agents.estimation.forecast import LARGEST_LOG_MEAN, Levels, after_silence
 from agents.estimation.history import History
 from agents.estimation.time_effects import ROWS_AT_ONCE
 from evaluation.retail import verdicts
 from evaluation.retail.model import FORMAT, DemandModel, LaunchFit, Movement, ProductFit, SeriesFit
-from evaluation.retail.reading.account import Reading
+from evaluation.retail.reading.sales import Reading
+from evaluation.retail.reading.settings import CONTROL, FLAG, KEY
+from evaluation.retail.reading.tidying.table import Table
 from pricing_env.arrays import Array
 from pricing_env.errors import InputError
 
@@ -30,28 +33,33 @@ class Fit(NamedTuple):
     backtest: Backtest | None
 
 
-def fit_history(history: History, reading: Reading) -> Fit:
-    usable, names = history.measurable(), list(reading.controls)
+def fit_history(reading: Reading) -> Fit:
+    table, settings, account = reading
+    history, names = table.history, list(table.controls)
+    usable = history.measurable()
     if len(usable) < usable.is_first.sum() + len(names) + 2:
-        stock = reading.columns.get("stock")
+        stock = settings.columns.get("stock")
         hint = f" If '{stock}' is not the units in stock, say --stock none." if history.sold_out.any() else ""
         raise InputError(f"Too few periods with sales and stock left to show a price effect.{hint}")
     try:
         fitted, check = estimate(history, names), backtest(history, names)
     except InputError as error:  # a column that was left unused may be the cause
-        raise InputError(" ".join([str(error), *reading.cautions])) from None
-    paths = [control_path(usable, k, is_flag) for k, is_flag in enumerate(reading.controls.values())]
+        raise InputError(" ".join([str(error), *account.cautions])) from None
+    paths = [control_path(usable, k, role.startswith(FLAG)) for k, role in enumerate(table.controls.values())]
+    silent = np.nan_to_num(history.at_series(history.is_last, table.rows.silent.to_numpy(float)))
+    last_means = np.nan_to_num(usable.at_series(usable.is_last, fitted.fitted / usable.exposure))
+    fitted = replace(fitted, levels=after_silence(fitted.levels, silent * last_means))
     half_width, next_time = float(special.ndtri(0.975)) * fitted.pooled_se, float(history.time.max() + 1)
     ended_last = usable.is_last & (usable.time == usable.time.max())
     model = DemandModel(
         format=FORMAT,
-        rows_read=reading.rows_read,
+        rows_read=account.rows_read,
         rows_used=usable.rows.sum(),
-        rows_left_out=_rows_left_out(history, usable, reading),
+        rows_left_out=_rows_left_out(history, usable, account.left_out),
         sold_out_periods=usable.sold_out.sum(),
-        columns=reading.columns,
-        notes=reading.notes,
-        period_days=reading.period_days,
+        columns=_columns(settings.columns),
+        notes=account.notes,
+        period_days=history.period_days,
         pooled_elasticity=fitted.pooled_elasticity,
         pooled_elasticity_se=fitted.pooled_se,
         pooled_elasticity_ci=(fitted.pooled_elasticity - half_width, fitted.pooled_elasticity + half_width),
@@ -69,27 +77,35 @@ def fit_history(history: History, reading: Reading) -> Fit:
             for name, effect, se, path in zip(names, fitted.control_effects, fitted.control_se, paths)
         },
         holdout=check and _holdout(check),
-        products=_products(history, fitted, paths, next_time),
-        cautions=[*reading.cautions, *verdicts.cautions(fitted, check)],
-        movement=_movement(fitted, next_time, date_of(next_time, history, reading)),
+        products=_products(history, fitted, paths, next_time, silent),
+        cautions=[*verdicts.cautions(fitted, check), *account.cautions],
+        cautioned_products={text: products for text, products in account.cautions.items() if products},
+        movement=_movement(fitted, next_time, _next_date(table)),
         launch=_launch(fitted, usable),
         usual_age=float(np.median(usable.age[ended_last])),
     )
     return Fit(model, usable, fitted, check)
 
 
-def date_of(time: float, history: History, reading: Reading) -> datetime.date | None:
-    if reading.last_day is None or history.period_days is None:
+def _columns(by_role: dict[str, str]) -> dict[str, str]:
+    """Controls are `control 1` and so on."""
+    controls = [heading for role, heading in by_role.items() if role.startswith((CONTROL, FLAG))]
+    others = {role: heading for role, heading in by_role.items() if not role.startswith((CONTROL, FLAG, KEY))}
+    return others | {f"control {i}": heading for i, heading in enumerate(controls, 1)}
+
+
+def _next_date(table: Table) -> datetime.date | None:
+    if table.calendar.kind != "dates" or table.calendar.days is None:
         return None
-    day = reading.last_day + round((time - history.time.max()) * history.period_days)
-    return datetime.date.fromordinal(min(day, datetime.date.max.toordinal()))
+    day = table.calendar.after(np.array([table.rows.period.max()]), 1)[0]
+    return datetime.date.fromordinal(min(int(day), datetime.date.max.toordinal()))
 
 
-def _rows_left_out(history: History, usable: History, reading: Reading) -> dict[str, int]:
+def _rows_left_out(history: History, usable: History, unread: Mapping[str, int]) -> dict[str, int]:
     empty = int(history.rows[history.empty].sum())
     unusable = int(history.rows.sum() - usable.rows.sum()) - empty
     found = {"no stock to sell": empty, "never sold, or always sold out": unusable}
-    return reading.left_out | {reason: count for reason, count in found.items() if count}
+    return dict(unread) | {reason: count for reason, count in found.items() if count}
 
 
 def _holdout(check: Backtest) -> dict[str, float]:
@@ -137,7 +153,7 @@ def _next_demand(history: History, fitted: Estimate, paths: list[ControlPath], n
 
 
 def _products(
-    history: History, fitted: Estimate, paths: list[ControlPath], next_time: float
+    history: History, fitted: Estimate, paths: list[ControlPath], next_time: float, silent: Array
 ) -> dict[str, ProductFit]:
     demand, bounds = _next_demand(history, fitted, paths, next_time), np.arange(len(history.products) + 1)
     row_ends, series_ends = history.product.searchsorted(bounds), history.product_of.searchsorted(bounds)
@@ -165,6 +181,7 @@ def _products(
             price_range=(prices.min(), prices.max()),
             last_price=prices[-1],
             refusal=refusal,
+            silent_periods=int(silent[measured].min()) if measured else 0,
             series={
                 history.stores[k]: SeriesFit(
                     **dict(zip(Levels._fields, levels[k])),

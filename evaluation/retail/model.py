@@ -16,8 +16,11 @@ from pydantic import (
     ConfigDict,
     Field,
     NonNegativeFloat,
+    NonNegativeInt,
     PositiveFloat,
+    SerializerFunctionWrapHandler,
     ValidationError,
+    model_serializer,
     model_validator,
 )
 
@@ -35,6 +38,14 @@ Share = Annotated[float, Field(ge=0, le=1)]
 
 class _Record(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class _Extended(_Record):
+    """Its keys that have a default may be absent from a file, and then stay absent."""
+
+    @model_serializer(mode="wrap")
+    def _as_given(self, serialise: SerializerFunctionWrapHandler) -> dict[str, object]:
+        return {key: value for key, value in serialise(self).items() if key in self.model_fields_set}
 
 
 class SteadyProductFit(_Record):
@@ -74,9 +85,11 @@ class SeriesFit(_Record):
     """Each one's base and excess."""
 
 
-class ProductFit(SteadyProductFit):
+class ProductFit(SteadyProductFit, _Extended):
     series: dict[str, SeriesFit]
     """By store."""
+    silent_periods: NonNegativeInt = 0
+    """Since its last sale, in a file that lists every sale. They are taken to have sold nothing."""
 
 
 class Movement(_Record):
@@ -158,13 +171,13 @@ class SteadyModel(_Record):
         write_file(path, self.model_dump_json(indent=2) + "\n")
 
 
-class DemandModel(SteadyModel):
+class DemandModel(SteadyModel, _Extended):
     """Demand as fitted from a sales history. Its attributes are the keys of its file.
 
     Attributes:
         pooled_elasticity: Positive when demand falls with price.
         pooled_elasticity_ci: Its 95% interval.
-        cautions: Reasons to doubt the whole fit, in plain words.
+        cautions: Reasons to doubt the fit, in plain words.
         notes: How the sales were read.
         holdout: The backtest: `error`, and `error_ignoring_price` for the mean of recent periods.
         products: By name, each with its `elasticity`, `elasticity_se` and any `refusal` to price it.
@@ -172,6 +185,8 @@ class DemandModel(SteadyModel):
 
     products: Mapping[str, ProductFit]
     cautions: list[str]
+    cautioned_products: dict[str, list[str]] = {}
+    """For each caution that concerns only some products, their names."""
     movement: Movement
     launch: LaunchFit | None
     usual_age: NonNegativeFloat

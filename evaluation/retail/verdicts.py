@@ -44,11 +44,16 @@ def miss(error: float) -> str:
     return percent(error) if error < _HOPELESS else f"over {_HOPELESS * 100:,}%"
 
 
+def fails_clearly(error: float, simple_error: float) -> bool:
+    """Whether the backtest missed by more than the mean of recent periods did, and not just by chance."""
+    return error >= _NARROW_LOSS * simple_error
+
+
 def cautions(fitted: Estimate, check: Backtest | None) -> list[str]:
     found = []
     if check and (error := check.error(check.forecast)) > (simple := check.error(check.recent_mean)):
         verdict = "The fit fails its check, so do not rely on its prices or profits."
-        if error < _NARROW_LOSS * simple:
+        if not fails_clearly(error, simple):
             verdict = "The fit narrowly fails its check, so treat its prices and profits with care."
         found.append(
             f"{verdict} On periods that it had not seen it missed by {miss(error)} of the units sold, and "

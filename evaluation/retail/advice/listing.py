@@ -28,8 +28,13 @@ class PriceList(NamedTuple):
 
     @property
     def cautions(self) -> list[str]:
-        """About every row."""
         return self.model.cautions if isinstance(self.model, DemandModel) else []
+
+    @property
+    def general_cautions(self) -> list[str]:
+        """Those that concern every row. The others are among their own rows' flags."""
+        own = self.model.cautioned_products if isinstance(self.model, DemandModel) else {}
+        return [text for text in self.cautions if text not in own]
 
     @property
     def failed(self) -> bool:

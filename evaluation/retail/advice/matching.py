@@ -41,6 +41,10 @@ class Matcher:
         self._usual_depth = (
             float(np.quantile(shares, _DEEP)) if shares and isinstance(model, DemandModel) else 1.0
         )
+        self._cautions: dict[str, list[str]] = defaultdict(list)
+        for text, names in model.cautioned_products.items() if isinstance(model, DemandModel) else ():
+            for name in names:
+                self._cautions[name].append(text)
         self._listed = Counter((item.product, item.store) for item in stock.items)
         self._in_stores: dict[str, float] = defaultdict(float)
         for item in stock.items:
@@ -49,13 +53,14 @@ class Matcher:
     def match(self, item: Item) -> Match:
         """For an item with stock and a price. Raises `InputError` with the reason if it cannot be priced."""
         flags: list[str] = []
-        fit = self._model.products.get(self._name(item, flags))
+        fit = self._model.products.get(name := self._name(item, flags))
         if self._listed[item.product, item.store] > 1:
             flags.append("It is listed more than once, and each row is priced as if it met all the demand.")
         if fit is None or (fit.refusal == verdicts.NO_SALES and item.weekly_sales):
             return Match(self._without_history(item, flags), None, flags)
         if fit.refusal:
             raise InputError(fit.refusal)
+        flags += self._cautions[name]
         demand = self._from_history(fit, item, flags)
         return Match(demand, self._price_range(fit), flags + _slope_flags(fit))
 
@@ -85,7 +90,15 @@ class Matcher:
             mean = (fit.stores[store] if store else fit.demand * share) * stretch
             return SteadyDemand(mean, fit.reference_price, fit.elasticity, fit.noise_std, model.whole_units)
         demand = replace(demand_of(model, fit, store), share=share, stretch=stretch)
-        if (unseen := demand.start - 1 - max(each.time for each in demand.series)) > _STALE:
+        if fit.silent_periods and item.weekly_sales:
+            flags.append("It has sold nothing of late, so it is priced from its weekly sales.")
+            series = [self._from_weekly_sales(model, item, item.weekly_sales)]
+            return replace(demand, series=series, share=1.0)
+        if fit.silent_periods > _STALE:
+            flags.append(
+                f"It has sold nothing for {fit.silent_periods:,} periods, and is taken to have been on sale."
+            )
+        elif (unseen := demand.start - 1 - max(each.time for each in demand.series)) > _STALE:
             flags.append(f"The history has nothing on it for the last {unseen:.0f} periods.")
         return demand
 

@@ -15,8 +15,8 @@ from evaluation.report import page
 from evaluation.report.style import GREY, draw, label, plain_numbers, whole_numbers
 from evaluation.retail.advice.matching import demand_of
 from evaluation.retail.fitting import Fit
-from evaluation.retail.pages.fit_summary import cautions, findings, product_table
-from pricing_env.arrays import Array
+from evaluation.retail.pages.fit_summary import product_table, sections
+from pricing_env.arrays import Array, Mask
 from pricing_env.files import write_file
 from pricing_env.model.demand import low_stock_factor
 
@@ -38,7 +38,8 @@ def save(fit: Fit, folder: Path) -> None:
     if dynamics.low_stock:
         curves["demand by stock left"] = partial(_low_stock, low_stock=dynamics.low_stock)
     recent = history.by_product(history.units * (history.time > history.time.max() - _PERIODS_AHEAD))
-    order = np.lexsort((-history.by_product(history.units), -recent))[
+    checked = np.isin(np.arange(len(recent)), history.product_of[fit.backtest.series] if fit.backtest else [])
+    order = np.lexsort((-history.by_product(history.units), -recent, ~checked))[
         : min(_PICTURED, len(np.unique(history.product)))
     ]
     products: dict[str, Drawing] = {
@@ -47,13 +48,14 @@ def save(fit: Fit, folder: Path) -> None:
     write_file(
         folder / "fit.png", draw([*overall.values(), *curves.values(), *products.values()]).encoded("png")
     )
-    sections = [
-        page.Section("Findings", [*cautions(fit.model.cautions), *findings(fit)]),
+    about_sales = [_ABOUT_SALES, _ABOUT_BACKTEST] if fit.backtest else [_ABOUT_SALES]
+    parts = [
+        *(page.Section(title, lines) for title, lines in sections(fit).items()),
         page.Section("Age, season and stock", [_ABOUT_CURVES], _images(curves)),
-        page.Section("Sales, price and forecast", [_ABOUT_SALES], _images(overall | products)),
+        page.Section("Sales, price and forecast", about_sales, _images(overall | products)),
         page.Section("Demand by product", [product_table(fit.model, _IN_THE_TABLE)]),
     ]
-    page.save(folder / "report.html", "Demand fitted from sales", sections)
+    page.save(folder / "report.html", "Demand fitted from sales", parts)
 
 
 _ABOUT_CURVES = (
@@ -61,10 +63,14 @@ _ABOUT_CURVES = (
     "sales showed no such effect. Weeks of the year with no sales are bridged by a straight line."
 )
 _ABOUT_SALES = (
-    "All products together, then the recent best sellers. Dots are units sold, and triangles are sold-out "
+    "All products together, then recent best sellers. Dots are units sold, and triangles are sold-out "
     "periods. The black line is the fitted demand, and its dashed end the forecast at the last price, before "
-    "any effect of low stock. The green line is the backtest's forecast, made without those sales. The grey "
-    "steps are the price."
+    "any effect of low stock. The grey steps are the price."
+)
+_ABOUT_BACKTEST = (
+    "The green line is the backtest's forecast, made without those sales. Where the backtest covered only "
+    "some of a picture's sales, as it cannot forecast a new product, it is scaled up by their share of the "
+    "fitted demand."
 )
 
 
@@ -94,9 +100,9 @@ def _summed(time: Array, *columns: Array) -> list[Array]:
     return [np.insert(values, breaks, np.nan)[-_LATEST_PERIODS:] for values in sums]
 
 
-def _sales(axes: Axes, fit: Fit, rows: Array, checked: Array) -> None:
-    """`rows` marks the history's observations, and `checked` the series whose backtest is drawn."""
-    history, chosen = fit.history, rows > 0
+def _sales(axes: Axes, fit: Fit, series: Mask) -> None:
+    """The sum over these series."""
+    history, chosen = fit.history, series[fit.history.series]
     time, units, fitted, sold_out = _summed(
         history.time[chosen],
         history.units[chosen],
@@ -107,27 +113,32 @@ def _sales(axes: Axes, fit: Fit, rows: Array, checked: Array) -> None:
     axes.plot(x, fitted, color="black", linewidth=1.2)
     axes.plot(x[sold_out < 0], units[sold_out < 0], ".", color=_BLUE, markersize=5)
     axes.plot(x[sold_out >= 0], units[sold_out >= 0], "^", color=_ORANGE, markersize=5)
-    if (check := fit.backtest) and (shown := checked[check.series] > 0).any():
-        time, forecast = _summed(check.time[shown], check.forecast[shown])
-        axes.plot(_placed(axes, fit, time), forecast, color=_GREEN, linewidth=1.5)
+    if (check := fit.backtest) and (shown := series[check.series]).any():
+        covered = np.isin(
+            history.series + len(series) * np.rint(history.time),
+            check.series + len(series) * np.rint(check.time),
+        )
+        whole, part = (
+            np.bincount(np.rint(history.time).astype(int), fit.estimate.fitted * rows)
+            for rows in (chosen, chosen & covered)
+        )
+        periods = np.rint(check.time[shown]).astype(int)
+        time, forecast = _summed(periods, check.forecast[shown] * whole[periods] / part[periods])
+        axes.plot(_placed(axes, fit, time), forecast, ".-", color=_GREEN, linewidth=1.5, markersize=3)
     axes.set_ylabel("units")
     axes.set_ylim(0, 1.3 * np.nanmax([units, fitted]))
     plain_numbers(axes.yaxis)
 
 
 def _total(axes: Axes, fit: Fit) -> None:
-    """The backtest covers only some of the products in a period, so its sum is not comparable."""
-    _sales(axes, fit, np.ones(len(fit.history)), np.zeros(len(fit.history.stores)))
+    _sales(axes, fit, np.ones(len(fit.history.stores), bool))
     axes.set_title("All products")
 
 
 def _product(axes: Axes, fit: Fit, i: int) -> None:
     history, model, name = fit.history, fit.model, fit.history.products[i]
     rows, product, series = history.product == i, model.products[name], history.product_of == i
-    all_checked = (
-        fit.backtest is not None and np.isin(np.unique(history.series[rows]), fit.backtest.series).all()
-    )
-    _sales(axes, fit, rows * 1.0, series * 1.0 * all_checked)
+    _sales(axes, fit, series)
     if not product.refusal and history.time[rows].max() > history.time.max() - _PERIODS_AHEAD:
         ahead = demand_of(model, product).mean(_PERIODS_AHEAD, product.last_price)
         axes.plot(

@@ -5,15 +5,16 @@ import numpy as np
 from agents.estimation.backtest import PERIODS_AHEAD, RECENT_PERIODS
 from agents.estimation.time_effects import WEEKS_IN_A_YEAR
 from evaluation.output.terminal import Table
-from evaluation.output.text import amount, percent
+from evaluation.output.text import amount, counted, percent
 from evaluation.retail.fitting import Fit
 from evaluation.retail.model import DemandModel, ProductFit
-from evaluation.retail.verdicts import miss
+from evaluation.retail.verdicts import fails_clearly, miss
 
 CAUTION = "Past prices were not an experiment, so these slopes may not be causal."
 NOTICEABLE = 0.1
 """In log demand: an effect of age or season that moves it less is not mentioned or drawn."""
 _NAMES_LISTED = 5
+_USUAL_CUT = 0.2  # at which the elasticity is put in words
 _TYPICAL_AGE = 0.9  # the quantile of ages up to which the fade is quoted
 
 
@@ -21,45 +22,71 @@ def columns_taken(columns: dict[str, str]) -> str:
     return "Columns: " + ", ".join(f"{role} = '{name}'" for role, name in columns.items()) + "."
 
 
-def findings(fit: Fit) -> list[str]:
+def sections(fit: Fit) -> dict[str, list[str]]:
+    """Sentences under their titles, the most important first."""
     model = fit.model
-    return [
-        *_reading(model),
-        *_elasticity(model),
-        *_movement(fit),
-        *_controls(model),
-        _backtest(model),
-        *_products(model),
-        CAUTION,
-    ]
+    findings = [_elasticity(model), *_controls(fit), *_movement(fit), *_products(model), CAUTION]
+    return {
+        "Verdict": [_verdict(model), _backtest(model), *cautions(model.cautions)],
+        "What was read": _reading(model),
+        "Findings": findings,
+    }
 
 
 def cautions(found: list[str]) -> list[str]:
     return [f"Caution: {text}" for text in found]
 
 
+def _verdict(model: DemandModel) -> str:
+    priced, check = sum(not fit.refusal for fit in model.products.values()), model.holdout
+    scope = f"{priced:,} of {counted(len(model.products), 'product')} can be priced"
+    if not priced:
+        return "Do not use this fit: none of its products can be priced."
+    if check and fails_clearly(check["error"], check["error_ignoring_price"]):
+        return f"Do not rely on this fit, since it fails its backtest. {scope}."
+    if model.pooled_elasticity_ci[0] <= 0:
+        return f"Do not rely on this fit, since demand does not clearly fall with price. {scope}."
+    if model.cautions:
+        return f"Use this fit with care: it has {counted(len(model.cautions), 'caution')}. {scope}."
+    return (
+        f"This fit is ready to use. {scope}."
+        if check
+        else f"Use this fit with care, since it is unchecked. {scope}."
+    )
+
+
 def _reading(model: DemandModel) -> list[str]:
     left_out = "; ".join(f"{reason}: {count:,}" for reason, count in model.rows_left_out.items())
-    return [
-        columns_taken(model.columns),
-        f"Used {model.rows_used:,} of {model.rows_read:,} rows."
-        + (f" Left out, {left_out}." if left_out else ""),
-        *model.notes,
-        f"{model.sold_out_periods:,} sold-out periods count as demand of at least their sales."
-        if "stock" in model.columns
-        else "With no stock column, any sold-out period is taken as plain demand.",
-    ]
-
-
-def _elasticity(model: DemandModel) -> list[str]:
-    low, high = model.pooled_elasticity_ci
-    counting = ", on top of the noise in counting whole units" if model.whole_units else ""
-    line = (
-        f"Pooled elasticity: {model.pooled_elasticity:.3f} (standard error {model.pooled_elasticity_se:.3f}, "
-        f"95% interval {low:.2f} to {high:.2f}). Demand's noise is about {percent(model.noise_std, 0)} of "
-        f"its mean{counting}."
+    used = f"Used {model.rows_used:,} of {model.rows_read:,} rows." + (
+        f" Left out, {left_out}." if left_out else ""
     )
-    return [line, "Over all products, demand does not clearly fall with price."] if low <= 0 else [line]
+    if model.sold_out_periods:
+        stock = [
+            f"{model.sold_out_periods:,} of the periods sold out, and count as demand of at least their "
+            "sales."
+        ]
+    else:
+        stock = (
+            []
+            if "stock" in model.columns
+            else ["With no stock column, any sold-out period is taken as plain demand."]
+        )
+    return [columns_taken(model.columns), used, *model.notes, *stock]
+
+
+def _lift(factor: float) -> str:
+    return (
+        f"{percent(abs(factor - 1), 0 if abs(factor - 1) > 0.05 else 1)} {'more' if factor >= 1 else 'less'}"
+    )
+
+
+def _elasticity(model: DemandModel) -> str:
+    low, high = model.pooled_elasticity_ci
+    lift = _lift((1 - _USUAL_CUT) ** -np.clip(model.pooled_elasticity, -50, 50))
+    return (
+        f"Price: {percent(_USUAL_CUT, 0)} off sells {lift}. That is a pooled elasticity of "
+        f"{model.pooled_elasticity:.2f}, with a 95% interval of {low:.2f} to {high:.2f}."
+    )
 
 
 def _movement(fit: Fit) -> list[str]:
@@ -84,9 +111,10 @@ def _movement(fit: Fit) -> list[str]:
             f"that it is {percent(0.5**power, 0)} of the usual."
         )
     lines = lines or ["The sales show no clear effect of age, season or low stock."]
+    counting = ", on top of the chance in whole units" if fit.model.whole_units else ""
     lines.append(
-        "Each level follows its recent sales, and drifts by about "
-        f"{percent(dynamics.drift_variance**0.5, 0)} a period."
+        f"Chance moves a period's sales by about {percent(fit.model.noise_std, 0)}{counting}. A product's "
+        f"popularity drifts by about {percent(dynamics.drift_variance**0.5, 0)} a period."
     )
     if not effects.calendar_knots:
         lines.append("No season is fitted, since that needs dated or numbered periods of a known length.")
@@ -98,18 +126,20 @@ def _movement(fit: Fit) -> list[str]:
     return lines
 
 
-def _controls(model: DemandModel) -> list[str]:
+def _controls(fit: Fit) -> list[str]:
     lines = []
-    for name, control in model.controls.items():
+    for (name, control), figures in zip(fit.model.controls.items(), fit.history.controls.T):
+        is_flag = not (control["trend"] or control["baseline"] or control["persistence"])
+        step = 1.0 if is_flag else 10.0 ** np.round(np.log10(figures.std()))
         if control["trend"]:
             future = f"carry on its trend of {control['trend']:+.3g} a period"
-        elif control["baseline"] or control["persistence"]:
-            future = "move it from its last value toward its mean"
         else:
-            future = "hold it at 0"
+            future = "assume none" if is_flag else "move it from its last value toward its mean"
+        effect, doubt = (float(np.clip(step * control[key], -10, 10)) for key in ("effect", "se"))
+        subject = f"With '{name}', a product" if is_flag else f"When '{name}' is {step:g} higher, a product"
         lines.append(
-            f"One unit more of '{name}' changes log demand by {control['effect']:.3g} (standard error "
-            f"{control['se']:.2g}). Forecasts {future}."
+            f"{subject} sells {_lift(np.exp(effect))} (between {_lift(np.exp(effect - 2 * doubt))} and "
+            f"{_lift(np.exp(effect + 2 * doubt))}). Forecasts {future}."
         )
     return lines
 
@@ -120,9 +150,9 @@ def _backtest(model: DemandModel) -> str:
             "The fit is unchecked: a backtest needs more periods, or a change in price before the last few."
         )
     return (
-        f"Backtest, up to {PERIODS_AHEAD} periods ahead from {check['origins']:.0f} past origin(s): the "
-        f"forecast misses by {miss(check['error'])} of the units sold. The mean of the last "
-        f"{RECENT_PERIODS} periods misses by {miss(check['error_ignoring_price'])}."
+        f"In a backtest on periods that it had not seen, up to {PERIODS_AHEAD} ahead, it missed by "
+        f"{miss(check['error'])} of the units sold. The mean of the last {RECENT_PERIODS} periods missed by "
+        f"{miss(check['error_ignoring_price'])}."
     )
 
 

@@ -158,6 +158,7 @@ def table(prices: PriceList, most: int) -> list[str | Table]:
 
 def _records(prices: PriceList) -> Iterator[list[object]]:
     """Under `_HEADER`. A caution about the fit is among every row's flags, since rows get copied alone."""
+    general = prices.general_cautions
     for item, each in zip(prices.stock.items, prices.advice):
         figures, later = (
             [None if (x := getattr(each, key)) is None else round(x, 4) for key in keys]
@@ -169,7 +170,7 @@ def _records(prices: PriceList) -> Iterator[list[object]]:
             each.price_now,
             each.likely_path,
             *figures,
-            " ".join([*prices.cautions, *each.flags]),
+            " ".join([*general, *each.flags]),
             each.reason,
             *later,
         ]

@@ -1,31 +1,57 @@
 """What a file leaves open, gathered so that the user is asked only once."""
 
+import contextlib
 import shlex
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator
 
-from pricing_env.errors import FlagsNeededError
+from pricing_env.errors import FlagsNeededError, InputError
 
 ANY_COLUMN = "COLUMN"
 
 
-class Question(NamedTuple):
-    text: str
-    option: str
-    """The flag's name, with spaces or underscores."""
-    guess: str = ANY_COLUMN
-    """An answer, for the suggested command."""
-
-    @property
-    def flag(self) -> str:
-        return "--" + self.option.replace(" ", "-").replace("_", "-")
+def flag(option: str) -> str:
+    return "--" + option.replace(" ", "-").replace("_", "-")
 
 
-class UnsettledError(FlagsNeededError):
-    def __init__(self, *questions: Question, context: str = "") -> None:
-        self.questions = questions
-        flags = " ".join(f"{each.flag} {shlex.quote(each.guess)}" for each in questions)
-        super().__init__(" ".join([*(each.text for each in questions), context]).strip(), flags)
+class Questions:
+    def __init__(self) -> None:
+        self.asked: dict[str, tuple[str, str]] = {}
+        """Each question and a likely answer, by the option that answers it."""
+        self.context = ""
+        self.doubts: list[str] = []
+        """What was left open, but is not worth stopping for."""
 
-    def __reduce__(self) -> tuple[type["UnsettledError"], Sequence[Question]]:
-        return UnsettledError, self.questions
+    def ask(self, text: str, option: str, guess: str = ANY_COLUMN) -> str:
+        """Returns the likely answer, with which the search for further questions can go on."""
+        return self.asked.setdefault(option, (text, guess))[1]
+
+    def ask_for_column(
+        self, role: str, guess: str = ANY_COLUMN, otherwise: str = "", reason: str = ""
+    ) -> None:
+        text = (
+            f"{reason} The reader found no {role} column. Name it with {flag(role)} {ANY_COLUMN}{otherwise}."
+        )
+        self.ask(text.strip(), role, guess)
+
+    def stop_if_any(self) -> None:
+        if self.asked:
+            flags = " ".join(
+                f"{flag(option)} {shlex.quote(guess)}" for option, (_, guess) in self.asked.items()
+            )
+            texts = [*(text for text, _ in self.asked.values()), self.context]
+            raise FlagsNeededError(" ".join(texts).strip(), flags) from None
+
+
+@contextlib.contextmanager
+def gathered() -> Iterator[Questions]:
+    """Asks them all at its end.
+
+    An error after a question gives way to it, as a wrong guess may be its cause.
+    """
+    questions = Questions()
+    try:
+        yield questions
+    except InputError:
+        questions.stop_if_any()
+        raise
+    questions.stop_if_any()

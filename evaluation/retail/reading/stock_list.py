@@ -8,13 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from evaluation.retail.reading import headers, values
-from evaluation.retail.reading.headers import Finder
-from evaluation.retail.reading.names import holds, names_a_share
-from evaluation.retail.reading.periods import days_in
-from evaluation.retail.reading.questions import UnsettledError
-from evaluation.retail.reading.sheet import ReadOptions, Sheet, Source
-from evaluation.retail.reading.vocabulary import STOCK_LIST, TOTALS
+from evaluation.retail.reading import questions as asking
+from evaluation.retail.reading.account import quoted
+from evaluation.retail.reading.formats.cells import Cells
+from evaluation.retail.reading.formats.opening import Source, open_cells
+from evaluation.retail.reading.headings import days_in, holds, names_a_share
+from evaluation.retail.reading.layout import content, roles
+from evaluation.retail.reading.layout.answers import Answers
+from evaluation.retail.reading.layout.roles import STOCK_LIST
+from evaluation.retail.reading.tidying import values
 from pricing_env.errors import InputError
 
 MAX_ITEMS, MAX_STEPS = 200_000, 30
@@ -88,64 +90,76 @@ def discounts(cell: object) -> tuple[float, ...]:
     return tuple(sorted(set(steps)))
 
 
-def read_stock_list(source: Source, given: Mapping[str, str | None], options: ReadOptions) -> StockList:
-    finder = Finder(STOCK_LIST, given)
-    sheet = Sheet(source, options, finder.likeness)
-    places, choices = finder.find(sheet)
-    absent = [
-        headers.missing(name) for name, role in STOCK_LIST.items() if role.required and name not in places
-    ]
-    if choices or absent:
-        raise UnsettledError(*choices.values(), *absent, context=headers.listing(sheet))
-    for role in set(places) & set(_AMOUNTS):
-        if names_a_share(heading := sheet.header[places[role]]):
-            raise InputError(
-                f"{sheet.source}: '{heading}' is a percentage. Give the {role} as an amount of money."
+def read_stock_list(source: Source, answers: Answers) -> StockList:
+    given = roles.by_role(answers.columns, STOCK_LIST)
+    cells = open_cells(source, roles.Likeness(STOCK_LIST, given.values()), answers.sheet, answers.encoding)
+    if len(cells) > MAX_ITEMS:
+        raise InputError(f"{cells.source} has more than the limit of {MAX_ITEMS:,} products.")
+    with asking.gathered() as questions:
+        headings = roles.chosen(roles.find(cells, STOCK_LIST, given), questions)
+        for role in (role for role in STOCK_LIST if STOCK_LIST[role].required and role not in headings):
+            questions.ask_for_column(role)
+        if questions.asked:
+            questions.context = " ".join(
+                [f"The columns of {cells.source} are: {roles.listing(cells.columns)}.", *cells.notes]
             )
-    columns = sheet.columns(places)
-    count = len(columns["product"].codes)
-    if count > MAX_ITEMS:
-        raise InputError(f"{sheet.source} has more than the limit of {MAX_ITEMS:,} products.")
-    parsed = values.numbers(
-        {r: c for r, c in columns.items() if r in _NUMBERS}, options.decimal, sheet.delimiter, sheet.source
-    )
-    span = days_in(columns["periods"].name)
-    for role in set(columns) & {"periods at price", "min hold"}:  # whose headings may name other periods
-        if span and (days := days_in(columns[role].name)):
-            lengths = parsed[role].values * days / span
-            parsed[role].values[:] = np.ceil(lengths.round(6)) if role == "min hold" else lengths
+        numbers = {role: headings[role] for role in _NUMBERS if role in headings}
+        marks = content.decimal_marks(cells, numbers, answers.decimal, questions)
+    for role, heading in numbers.items():
+        if role in _AMOUNTS and names_a_share(heading):
+            raise InputError(
+                f"{cells.source}: '{heading}' is a percentage. Give the {role} as an amount of money."
+            )
+    span, notes = days_in(headings["periods"]), list(cells.notes)
+    items = _items(cells, headings, marks, span)
+    if any(item.floor and item.floor < 1 <= (item.price or 0) / 10 for item in items):
+        notes.append("Floors below 1 are taken as amounts of money, NOT as shares of the price.")
+    unused = [name for name in cells.columns if name not in headings.values()]
+    if rules := [name for name in unused if holds(name, _RULE_WORDS)]:
+        notes.append(
+            f"Caution: NOT applied, though named like a rule: {quoted(rules)}. See --floor and --steps."
+        )
+    if unused:
+        notes.append(f"Columns not used: {roles.listing(unused)}.")
+    return StockList(items, {role: headings[role] for role in STOCK_LIST if role in headings}, notes, span)
+
+
+def _items(
+    cells: Cells, headings: dict[str, str], marks: Mapping[str, str], span: float | None
+) -> list[Item]:
+    columns = {role: cells.columns[heading] for role, heading in headings.items()}
+    parsed = {
+        role: values.numbers(cells, headings[role], role, marks[headings[role]])
+        for role in _NUMBERS
+        if role in columns
+    }
+    for role in parsed.keys() & {"periods at price", "min hold"}:  # whose headings may name other periods
+        if span and (days := days_in(headings[role])):
+            lengths = parsed[role][0] * days / span
+            parsed[role][0][:] = np.ceil(lengths.round(6)) if role == "min hold" else lengths
     items = []
-    for row in range(count):
+    for row in range(len(cells)):
         cell = {role: column.cells[column.codes[row]] for role, column in columns.items()}
         number: dict[str, Any] = dict.fromkeys(_NUMBERS)
         faults, steps = [], None
-        for role, read in parsed.items():
-            if fault := read.faults.get(columns[role].codes[row]):
-                faults.append(f"'{columns[role].name}' {fault}: {str(cell[role])[:40]!r}.")
-            elif not math.isnan(read.values[row]):
-                number[role] = float(read.values[row])
+        for role, (figures, faulty) in parsed.items():
+            if fault := faulty.get(columns[role].codes[row]):
+                faults.append(f"'{headings[role]}' {fault}: {str(cell[role])[:40]!r}.")
+            elif not math.isnan(figures[row]):
+                number[role] = float(figures[row])
             elif STOCK_LIST[role].required:
-                faults.append(f"'{columns[role].name}' is blank.")
-        if columns["units"].lines[row] in columns["units"].merged_lines:
+                faults.append(f"'{headings[role]}' is blank.")
+        if (merged := columns["units"].merged) is not None and merged[row]:
             faults.append(
-                f"'{columns['units'].name}' is merged over several rows, so this row's share is not known."
+                f"'{headings['units']}' is merged over several rows, so this row's share is not known."
             )
         try:
             steps = None if values.is_blank(cell.get("steps", "")) else discounts(cell["steps"])
         except InputError as error:
             faults.append(str(error))
         names = values.name_of(cell["product"]), values.name_of(cell.get("store", ""))
-        if any(name.strip(" :").casefold() in TOTALS for name in names):
+        if any(map(values.is_total, names)):
             faults.append("This is a row of totals.")
         fields = {role.replace(" ", "_"): value for role, value in number.items()}
         items.append(Item(*names, **fields, steps=steps, fault=" ".join(faults) or None))
-    if any(item.floor and item.floor < 1 <= (item.price or 0) / 10 for item in items):
-        sheet.notes.append("Floors below 1 are taken as amounts of money, NOT as shares of the price.")
-    unused = (name for i, name in enumerate(sheet.header) if i not in places.values())
-    if rules := [f"'{name[:40]}'" for name in unused if holds(name, _RULE_WORDS)]:
-        sheet.notes.append(
-            f"Caution: NOT applied, though named like a rule: {', '.join(rules[:10])}. See --floor and "
-            "--steps."
-        )
-    sheet.notes += headers.unused_note(sheet, places.values())
-    return StockList(items, {role: column.name for role, column in columns.items()}, sheet.notes, span)
+    return items

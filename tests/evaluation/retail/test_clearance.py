@@ -104,7 +104,7 @@ def test_a_quantity_discount_is_named_in_the_fit_and_the_price_list(command):
     assert "implausible. A quantity discount" in command("fit", "bulk.csv", "--out", "fit").said
     assert "Priced 0 of 1" in command("recommend", "fit", "stock.csv").said
     cleared = pd.DataFrame(
-        [{"date": pd.Timestamp("2025-04-02"), "product": "coat", "price": 24, "units": 60}]
+        {"date": pd.date_range("2025-04-02", periods=3), "product": "coat", "price": 24, "units": 60}
     )
     pd.concat([history, cleared]).to_csv("bulk.csv", index=False)
     said = [command("fit", "bulk.csv", "--out", "fit").said, command("recommend", "fit", "stock.csv").said]

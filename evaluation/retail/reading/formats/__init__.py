@@ -1,1 +1,1 @@
-"""Each file format as numbered rows of raw cells."""
+"""The first step of reading: from a file's bytes, or a data frame, to cells under their headings."""

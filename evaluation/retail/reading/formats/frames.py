@@ -1,80 +1,90 @@
-"""Data frames and Parquet files. Their rows are numbered from 1."""
+"""Data frames, and Parquet files and folders. Their rows are numbered from 1."""
 
 import datetime
 import decimal
 import io
-import itertools
-import math
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from dataclasses import replace
 
+import narwhals.stable.v1 as narwhals
 import numpy as np
+import pandas as pd
 
 from agents.extra import MissingExtraError
-from evaluation.retail.reading.formats import rows
-from evaluation.retail.reading.formats.rows import Rows
+from evaluation.retail.reading.formats import cells
+from evaluation.retail.reading.formats.cells import Cells, Column
 from pricing_env.errors import InputError
 
-if TYPE_CHECKING:
-    from pandas import DataFrame
 
-_UNNAMED_INDEX = "__index_level_"  # how pandas stores one in Parquet
-_CELLS_A_BATCH = 200_000
+def from_frame(given: object, source: str) -> Cells:
+    """An index counts as a column if it has a name, or holds dates."""
+    frame: pd.DataFrame = given if isinstance(given, pd.DataFrame) else _as_pandas(given, source)
+    cells.check_size(source, *frame.shape)
+    header, series = [], []
+    for i, name in enumerate(frame.index.names):
+        level = frame.index.get_level_values(i)
+        is_dated = level.inferred_type in ("datetime64", "datetime", "date", "period")
+        if (name is not None or is_dated) and name not in frame.columns:
+            header.append("date" if name is None else name)
+            series.append(level.to_series())
+    header += [" ".join(map(str, name)) if isinstance(name, tuple) else name for name in frame.columns]
+    series += [column for _, column in frame.items()]
+    return cells.under_header(source, [header], 0, map(_column, series), np.arange(1, len(frame) + 1))
 
 
-def from_frame(frame: "DataFrame") -> tuple[list[str], Rows]:
-    """The header and the rows. A named index counts as columns."""
-    if not hasattr(frame, "columns") or not hasattr(frame, "reset_index"):
-        raise InputError(f"Expected a pandas data frame or the path of a file, not a {type(frame).__name__}.")
-    if named := [name for name in frame.index.names if name is not None and name not in frame.columns]:
-        frame = frame.reset_index(named)
-    header = [" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in frame.columns]
-    return [name.strip() for name in header], enumerate(_cells(frame), 1)
+def _as_pandas(frame: object, source: str) -> pd.DataFrame:
+    other = narwhals.from_native(frame, pass_through=True)
+    if isinstance(other, narwhals.LazyFrame):
+        other = other.head(cells.MAX_ROWS + 1).collect()
+    if not isinstance(other, narwhals.DataFrame):
+        raise InputError(f"Expected a data frame or the path of a file, not a {type(frame).__name__}.")
+    cells.check_size(source, *other.shape)
+    return pd.DataFrame(other.to_dict(as_series=False), dtype=object)
 
 
-def from_parquet(data: bytes, source: str) -> tuple[list[str], Rows]:
+def from_parquet(data: bytes | None, source: str) -> Cells:
+    """With no `data`, `source` is a folder, and the names of its subfolders may hold columns."""
     try:
+        import pyarrow
         from pyarrow import parquet
     except ImportError:
         raise MissingExtraError(
-            f"{source} is a Parquet file. Add the parquet extra: pip install '.[parquet]'"
+            f"To read {source} as Parquet, add the extra: pip install '.[parquet]'"
         ) from None
-
-    def damaged(error: Exception) -> InputError:
-        return InputError(f"{source} is a damaged Parquet file ({str(error).strip()[:200]}).")
-
     try:
-        file = parquet.ParquetFile(io.BytesIO(data))
-        header = [name for name in file.schema_arrow.names if not name.startswith(_UNNAMED_INDEX)]
-        unpacked = sum(file.metadata.row_group(i).total_byte_size for i in range(file.num_row_groups))
+        dataset = parquet.ParquetDataset(source if data is None else pyarrow.BufferReader(data))
+        parts = [fragment.metadata for fragment in dataset.fragments]
+        cells.check_size(source, sum(part.num_rows for part in parts), len(dataset.schema))
+        groups = (part.row_group(i) for part in parts for i in range(part.num_row_groups))
+        cells.check_unpacked(source, sum(group.total_byte_size for group in groups))
+        frame = pd.read_parquet(
+            source if data is None else io.BytesIO(data),
+            dtype_backend="numpy_nullable",  # so that long codes keep their digits beside a blank
+            read_dictionary=[each.name for each in dataset.schema if "string" in str(each.type)],
+        )
+    except InputError:
+        raise
     except Exception as error:  # a damaged file can raise nearly anything
-        raise damaged(error) from None
-    if file.metadata.num_rows > rows.MAX_ROWS:
-        raise rows.too_many_rows(source)
-    rows.check_unpacked(source, unpacked)
-
-    def batches() -> Iterator["DataFrame"]:
-        try:
-            for batch in file.iter_batches(math.ceil(_CELLS_A_BATCH / max(len(header), 1)), columns=header):
-                yield batch.to_pandas(ignore_metadata=True, integer_object_nulls=True)
-        except Exception as error:
-            raise damaged(error) from None
-
-    cells = itertools.chain.from_iterable(map(_cells, batches()))
-    return [name.strip() for name in header], enumerate(cells, 1)
+        kind = "a damaged Parquet file" if data else "a folder, but not one of Parquet files alone"
+        raise InputError(f"{source} is {kind} ({str(error).strip()[:200]}).") from None
+    return from_frame(frame, source)
 
 
-def _cells(frame: "DataFrame") -> Iterator[Sequence[object]]:
-    columns = (column.astype(object).where(column.notna(), "") for _, column in frame.items())
-    return zip(*(map(_plain, column) for column in columns))
+def _column(series: pd.Series) -> Column:
+    try:
+        column = Column.of(series)
+    except TypeError:  # its cells are lists, or the like
+        column = Column.of(series.astype(str))
+    return replace(column, cells=list(map(_plain, column.cells)))
 
 
 def _plain(cell: object) -> object:
-    """A data frame's cell as one that a workbook could hold."""
+    """A data frame's cell as one that a workbook could hold. Whole numbers keep every digit."""
+    if isinstance(cell, np.number | np.bool_):
+        return cell.item()
     if isinstance(cell, str | float | int | datetime.date):
         return cell
-    if isinstance(cell, np.number | np.bool_ | decimal.Decimal):
-        return float(cell)
+    if isinstance(cell, decimal.Decimal):
+        return int(cell) if cell.is_finite() and cell == int(cell) else float(cell)
     if isinstance(cell, bytes):
         return cell.decode(errors="replace")
-    return getattr(cell, "start_time", None) or str(cell)  # a pandas Period starts on a date
+    return cell.start_time if isinstance(cell, pd.Period) else str(cell)

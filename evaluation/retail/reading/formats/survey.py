@@ -13,28 +13,29 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
-from evaluation.retail.reading.formats import rows
-from evaluation.retail.reading.formats.rows import Merge
+from evaluation.retail.reading.formats import cells
+from evaluation.retail.reading.formats.cells import UNCALCULATED
 from pricing_env.errors import InputError
 
-UNCALCULATED = "#UNCALCULATED!"
-"""Stands for a formula with no saved value."""
 _ERROR = "#ERROR!"
 _PERCENT = 100.0
 _BUILT_IN_PERCENT_FORMATS = ("9", "10")
 _LETTERS = 26
+_TRUE = ("1", "true")
 
 Attributes = Mapping[str, str]
 
 
 @dataclass
 class Survey:
-    """Of one sheet."""
+    """What one sheet holds besides its values. Rows and columns count from 0."""
 
     source: str
     height: int = 0
     width: int = 0
-    merges: list[Merge] = field(default_factory=list)
+    merges: list[tuple[int, int, int, int]] = field(default_factory=list)
+    """The top, left, bottom and right cell of each merged block."""
+    hidden_rows: set[int] = field(default_factory=set)
     marks: defaultdict[int, dict[int, str | float]] = field(default_factory=lambda: defaultdict(dict))
     """By row and column: the text of an error, or the factor from a cell's value to the percentage shown."""
 
@@ -44,14 +45,14 @@ class Survey:
         check_span(self.source, self.height * self.width)
 
 
-def check_span(source: str, cells: int) -> None:
-    if cells > rows.MAX_WORKBOOK_CELLS:
-        raise InputError(f"{source} has a sheet that spans more than {rows.MAX_WORKBOOK_CELLS:,} cells.")
+def check_span(source: str, span: int) -> None:
+    if span > cells.MAX_WORKBOOK_CELLS:
+        raise InputError(f"{source} has a sheet that spans more than {cells.MAX_WORKBOOK_CELLS:,} cells.")
 
 
 def survey(archive: zipfile.ZipFile, source: str) -> dict[str, Survey]:
-    """By the sheets' names."""
-    rows.check_unpacked(source, sum(entry.file_size for entry in archive.infolist()))
+    """A survey of each sheet, by its name."""
+    cells.check_unpacked(source, sum(entry.file_size for entry in archive.infolist()))
     parts = {name.lower().replace("\\", "/"): name for name in archive.namelist()}
 
     def scan(part: str, scanner: _Scanner) -> None:
@@ -71,7 +72,7 @@ def survey(archive: zipfile.ZipFile, source: str) -> dict[str, Survey]:
             scan(part, index)
     for name, part in index.sheet_parts().items():
         sheets[name] = Survey(source)
-        scan(part, _XlsxSheet(sheets[name], index.percent_styles))
+        scan(part, _XlsxSheet(sheets[name], index))
     return sheets
 
 
@@ -106,7 +107,7 @@ def _unprefixed(attributes: Attributes) -> dict[str, str]:
 
 
 class _XlsxIndex(_Scanner):
-    """Where the sheets are, and which styles show a percentage."""
+    """Where the sheets are, and which styles show a percentage, and whether formulas await calculation."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -115,7 +116,9 @@ class _XlsxIndex(_Scanner):
         self._formats: list[Attributes] = []
         self._styles: list[Attributes] = []
         self._cell_styles: list[Attributes] = []
+        self.calculation: dict[str, str] = {}
         self.on_start = {
+            "calcPr": self.calculation.update,
             "sheet": lambda attributes: self._sheets.append(_unprefixed(attributes)),
             "Relationship": self._links.append,
             "numFmt": self._formats.append,
@@ -154,9 +157,11 @@ def _place(reference: str) -> tuple[int, int]:
 
 
 class _XlsxSheet(_Scanner):
-    def __init__(self, sheet: Survey, percent_styles: dict[str, float]) -> None:
+    def __init__(self, sheet: Survey, index: _XlsxIndex) -> None:
         super().__init__()
-        self._sheet, self._percent_styles = sheet, percent_styles
+        self._sheet, self._percent_styles = sheet, index.percent_styles
+        # XlsxWriter saves 0 as each formula's value, and asks for all to be calculated on opening.
+        self._no_values = (None, "", "0") if index.calculation.get("fullCalcOnLoad") in _TRUE else (None, "")
         self._row = self._column = -1
         self._cell: Attributes = {}
         self._value: str | None = None
@@ -171,6 +176,8 @@ class _XlsxSheet(_Scanner):
 
     def _start_row(self, attributes: Attributes) -> None:
         self._row, self._column = int(attributes.get("r", self._row + 2)) - 1, -1
+        if attributes.get("hidden") in _TRUE:
+            self._sheet.hidden_rows.add(self._row)
 
     def _start_cell(self, cell: Attributes) -> None:
         self._row, self._column = _place(cell["r"]) if "r" in cell else (self._row, self._column + 1)
@@ -192,14 +199,14 @@ class _XlsxSheet(_Scanner):
         is_empty_text = kind == "str" and self._value == ""  # a formula that gave ""
         if kind == "e":
             mark = self._value or _ERROR
-        elif self._has_formula and not self._value and not is_empty_text:
+        elif self._has_formula and self._value in self._no_values and not is_empty_text:
             mark = UNCALCULATED
         if found := mark or self._percent_styles.get(self._cell.get("s", "0")):
             self._sheet.marks[self._row][self._column] = found
 
     def _merge(self, attributes: Attributes) -> None:
         first, _, last = attributes["ref"].replace("$", "").partition(":")
-        self._sheet.merges.append(Merge(*_place(first), *_place(last or first)))
+        self._sheet.merges.append((*_place(first), *_place(last or first)))
 
 
 class _Ods(_Scanner):
@@ -211,11 +218,15 @@ class _Ods(_Scanner):
         self._sheet = Survey(source)
         self._rows = self._columns = range(0)
         self._cell: Attributes = {}
-        self._is_error = False
-        cells = ("table-cell", "covered-table-cell")
+        self._is_error = self._has_comment = self._is_hidden = False
+        tags = ("table-cell", "covered-table-cell")
         self.on_start = {"table": self._start_sheet, "table-row": self._start_row}
-        self.on_start |= dict.fromkeys(cells, self._start_cell)
-        self.on_end = dict.fromkeys(cells, self._end_cell)
+        self.on_start |= dict.fromkeys(tags, self._start_cell)
+        self.on_end = dict.fromkeys(tags, self._end_cell) | {"annotation": self._end_comment}
+
+    def _end_comment(self) -> None:
+        self._has_comment = True
+        self.text.clear()
 
     def _start_sheet(self, attributes: Attributes) -> None:
         self._sheet, self._rows = Survey(self._sheet.source), range(0)
@@ -224,27 +235,29 @@ class _Ods(_Scanner):
 
     def _start_row(self, attributes: Attributes) -> None:
         self._rows = _next_run(self._rows, _unprefixed(attributes).get("number-rows-repeated"))
-        self._columns = range(0)
+        self._columns, self._is_hidden = range(0), attributes.get("table:visibility", "visible") != "visible"
 
     def _start_cell(self, attributes: Attributes) -> None:
         self._cell, self._is_error = _unprefixed(attributes), attributes.get("calcext:value-type") == "error"
         self._columns = _next_run(self._columns, self._cell.get("number-columns-repeated"))
+        self._has_comment = False
         self.text.clear()
 
     def _end_cell(self) -> None:
         cell, top, left = self._cell, self._rows.start, self._columns.start
         down, across = (int(cell.get(f"number-{way}-spanned", 1)) for way in ("rows", "columns"))
         if down * across > 1:
-            self._sheet.merges.append(Merge(top, left, top + down - 1, left + across - 1))
+            self._sheet.merges.append((top, left, top + down - 1, left + across - 1))
         has_value, text = any("value" in name for name in cell), "".join(self.text).strip()
-        if not (has_value or text or "formula" in cell):
+        if not (has_value or text or "formula" in cell or self._has_comment):
             return
         self._sheet.reach(self._rows.stop, self._columns.stop)
+        self._sheet.hidden_rows.update(self._rows if self._is_hidden else ())
         mark: str | float
         if self._is_error or ("formula" in cell and re.match(r"#[A-Z]|Err:", text)):
             mark = text if text.startswith("#") else _ERROR
         elif not has_value:
-            mark = text or UNCALCULATED
+            mark = text or (UNCALCULATED if "formula" in cell else "")  # the reader would give a comment
         elif cell.get("value-type") == "percentage":
             mark = _PERCENT
         else:

@@ -1,40 +1,84 @@
 """CSV and TSV."""
 
+import contextlib
 import csv
 import io
+import itertools
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
-from evaluation.retail.reading.formats import rows
-from evaluation.retail.reading.formats.rows import Candidate, Rows
+import numpy as np
+import pandas as pd
+
+from evaluation.retail.reading.formats import cells
+from evaluation.retail.reading.formats.cells import Cells, Column, Likeness
 from pricing_env.decoding import decode
+from pricing_env.errors import InputError
+
+_DELIMITERS = ",;\t|"
 
 
-class _OpenQuoteError(csv.Error):
-    """One cell has swallowed whole rows."""
+def from_text(data: bytes, source: str, likeness: Likeness, encoding: str | None, usual: str | None) -> Cells:
+    text, code_page = decode(data, source, encoding, detect=True, usual=usual)
+    content = text.rstrip("\x1a\0\r\n").encode(errors="replace").replace(b"\0", b"")
+    del text
+    content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    heads = {each: dict(itertools.islice(_rows(content, each), cells.HEAD)) for each in _DELIMITERS}
+    delimiter = max(heads, key=lambda each: cells.find_header([*heads[each].values()], likeness)[0])
+    ends, head = list(heads[delimiter]), list(heads[delimiter].values())
+    score, at = cells.find_header(head, likeness)
+    if not any(score):
+        raise InputError(f"{source} holds no table.")
+    body, width = b"".join(content.split(b"\n", ends[at])[ends[at] :]), len(head[at])
+    cells.check_size(source, body.count(b"\n") + 1, width)
+    columns = _columns(body, delimiter, width, source, ends[at])
+    breaks = np.zeros(len(columns[0].codes), int)  # within each row's cells
+    for column in columns if b'"' in body else ():
+        breaks += np.array([str(cell).count("\n") for cell in column.cells], int)[column.codes]
+    lines = ends[at] + 1 + np.arange(len(breaks)) + np.cumsum(breaks) - breaks
+    rows_inside = re.compile(rf"\n.*(\{delimiter}.*\d){{2}}")
+    for column in columns if breaks.any() else ():
+        if (swallowed := column.where(lambda cell: bool(rows_inside.search(str(cell))))).any():
+            line = lines[swallowed][0]
+            raise InputError(f"{source}, line {line}: a cell runs on over other rows. Is a quote left open?")
+    note = f"{source} is not Unicode, and was read as {code_page} (--encoding names another)."
+    table = cells.under_header(source, head, at, columns, lines)
+    return replace(
+        table, notes=[note] if code_page else [], encoding=encoding or code_page, delimiter=delimiter
+    )
 
-    def __str__(self) -> str:
-        return f"the cell on line {self.args[0]} runs on over other rows"
 
-
-def dialects(data: bytes, source: str, encoding: str | None, notes: list[str]) -> Iterator[Candidate]:
-    text, guessed = decode(data, source, encoding, detect=True)
-    if guessed:
-        notes.append(f"The file is not Unicode, and was read as {guessed} (--encoding names another).")
-    content = text.rstrip("\x1a\0").encode(errors="replace")
-    # This refuses a far longer file at once. The exact count is taken as the rows are read.
-    if content.rstrip().count(b"\n") > rows.MAX_ROWS + rows.HEAD:
-        raise rows.too_many_rows(source)
-    for delimiter in ",;\t|":
-        yield Candidate(delimiter, _split(content, delimiter))
-
-
-def _split(content: bytes, delimiter: str) -> Rows:
+def _rows(content: bytes, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Each with the line on which it ends. A fault ends them, since the delimiter may be wrong."""
     lines = io.TextIOWrapper(io.BytesIO(content), "utf-8", newline="")
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    line, rows_inside = 0, re.compile(rf"[\r\n].*(\{delimiter}[^\r\n]*\d){{2}}")
-    for row in reader:
-        if reader.line_num > line + 1 and any(rows_inside.search(cell) for cell in row):
-            raise _OpenQuoteError(line + 1)
-        yield line + 1, row
-        line = reader.line_num
+    with contextlib.suppress(csv.Error):
+        yield from ((reader.line_num, row) for row in reader)
+
+
+def _columns(body: bytes, delimiter: str, width: int, source: str, lines_before: int) -> list[Column]:
+    """Rows may be short, or end in spare delimiters. One with more cells than the header is an error."""
+    for attempt in range(2):
+        if attempt:
+            body = re.sub(rf"(?m)(?<![\{delimiter} ])[\{delimiter} ]++$".encode(), b"", body)
+        full_row = delimiter.join("x" * width).encode() + b"\n"  # from which pandas takes the width
+        with contextlib.suppress(pd.errors.ParserError):
+            grid = pd.read_csv(
+                io.BytesIO(full_row + body),
+                sep=delimiter,
+                header=None,
+                dtype=object,
+                na_filter=False,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                low_memory=False,
+            )
+            return [Column.of(grid.pop(i).to_numpy()[1:]) for i in range(width)]
+    for line, row in _rows(body, delimiter):
+        if len(row) > width:
+            raise InputError(
+                f"{source}, line {lines_before + line}: {len(row)} cells under a header of {width}. A name "
+                f"or number that holds {delimiter!r} needs quotes around it."
+            )
+    raise InputError(f"{source} has a cell that runs on to the end of the file. Is a quote left open?")

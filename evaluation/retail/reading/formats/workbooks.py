@@ -1,86 +1,83 @@
 """xlsx and ods workbooks, with each cell as its user sees it."""
 
-import contextlib
 import io
-import itertools
 import zipfile
-from collections import defaultdict
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from dataclasses import replace
 
-from evaluation.retail.reading.formats.rows import Candidate, Merge, Rows
+import numpy as np
+
+from evaluation.output.text import counted
+from evaluation.retail.reading.formats import cells
+from evaluation.retail.reading.formats.cells import MERGED, Cells, Column, Likeness
 from evaluation.retail.reading.formats.survey import Survey, check_span, survey
+from pricing_env.arrays import Mask
 from pricing_env.errors import InputError, suggest
 
-if TYPE_CHECKING:
-    from python_calamine import CalamineSheet
 
-MERGED = "#MERGED!"
-"""Stands for a cell that is covered by one from another column, whose value is not its own."""
-
-
-def worksheets(data: bytes, source: str, wanted: str | None, notes: list[str]) -> Iterator[Candidate]:
-    """The visible sheets, or the one that is `wanted`."""
-    from python_calamine import CalamineWorkbook, SheetVisibleEnum
-
-    with _damage_reported(source):
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            surveys = survey(archive, source)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        if wanted is not None and wanted not in book.sheet_names:
-            raise InputError(f"{source} has no sheet '{wanted}'. {suggest(wanted, book.sheet_names)}")
-        sheets = [
-            sheet for sheet in book.sheets_metadata if sheet.name in surveys and surveys[sheet.name].height
-        ]
-        hidden = [sheet.name for sheet in sheets if sheet.visible != SheetVisibleEnum.Visible]
-        if hidden and wanted is None:
-            notes.append(f"Hidden sheets are read only if --sheet names one: {', '.join(hidden)}.")
-        for name in (sheet.name for sheet in sheets):
-            if name == wanted or (wanted is None and name not in hidden):
-                yield Candidate(
-                    name, _rows(book.get_sheet_by_name(name), surveys[name]), surveys[name].merges
-                )
-
-
-@contextlib.contextmanager
-def _damage_reported(source: str) -> Iterator[None]:
-    """A damaged archive can raise nearly anything, and the reader's panics are not even an `Exception`."""
+def from_workbook(data: bytes, source: str, likeness: Likeness, wanted: str | None) -> Cells:
+    """The sheet that is `wanted`, or else the first visible one with the best header."""
     try:
-        yield
-    except (InputError, KeyboardInterrupt, SystemExit, GeneratorExit):
+        return _best_sheet(data, source, likeness, wanted)
+    except (InputError, KeyboardInterrupt, SystemExit):
         raise
-    except BaseException as error:
+    except BaseException as error:  # damage can raise nearly anything, and a panic is not even an `Exception`
         raise InputError(f"{source} is damaged, or is not a workbook ({str(error)[:200]}).") from None
 
 
-def _rows(sheet: "CalamineSheet", found: Survey) -> Rows:
-    """A merged cell's value fills its own column. Percentages and errors become text."""
-    starting: defaultdict[int, list[Merge]] = defaultdict(list)
-    covered = 0
-    for top, left, bottom, right in found.merges:
-        if 0 <= left < found.width and top < found.height:
-            merge = Merge(top, left, min(bottom, found.height - 1), min(right, found.width - 1))
-            starting[top].append(merge)
-            covered += abs((merge.bottom - top + 1) * (merge.right - left + 1))
-    check_span(found.source, covered)
-    open_merges: list[tuple[Merge, object]] = []
-    with _damage_reported(found.source):
-        values = sheet.to_python(skip_empty_area=False)
-        for number, cells in itertools.zip_longest(range(found.height), values[: found.height], fillvalue=()):
-            assert isinstance(number, int)
-            row: list[object] = [*cells, *[""] * (found.width - len(cells))]
-            for column, mark in found.marks.get(number, {}).items():
-                row[column] = _shown(row[column], mark)
-            open_merges = [each for each in open_merges if each[0].bottom >= number]
-            open_merges += [(merge, row[merge.left]) for merge in starting.get(number, ())]
-            for merge, value in open_merges:
-                row[merge.left] = value
-                for column in range(merge.left + 1, merge.right + 1):
-                    row[column] = MERGED if value != "" else ""
-            yield number + 1, row
+def _best_sheet(data: bytes, source: str, likeness: Likeness, wanted: str | None) -> Cells:
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
+
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        surveys = {name: found for name, found in survey(archive, source).items() if found.height}
+    book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    if wanted is not None and wanted not in book.sheet_names:
+        raise InputError(f"{source} has no sheet '{wanted}'. {suggest(wanted, book.sheet_names)}")
+    sheets = {each.name: each.visible for each in book.sheets_metadata if each.name in surveys}
+    hidden = [name for name, state in sheets.items() if state != SheetVisibleEnum.Visible and wanted is None]
+    notes = [f"Hidden sheets are read only if --sheet names one: {', '.join(hidden)}."] if hidden else []
+
+    def shown(name: str, most_rows: int | None) -> tuple[np.ndarray, Mask]:
+        values = book.get_sheet_by_name(name).to_python(skip_empty_area=False, nrows=most_rows)
+        return _as_shown(values, surveys[name], most_rows or surveys[name].height)
+
+    names = [name for name in sheets if name not in hidden and wanted in (None, name)]
+    headers = {name: cells.find_header(shown(name, cells.HEAD)[0].tolist(), likeness) for name in names}
+    best = max((score for score, _ in headers.values()), default=(0, 0))
+    if not any(best):
+        raise InputError(" ".join([f"{source} holds no table.", *notes]))
+    name, *alike = (name for name, (score, _) in headers.items() if score == best)
+    skipped = f", and NOT the similar {', '.join(alike)}" if alike else ""
+    notes.append(f"Read the sheet '{name}'{skipped} (--sheet names another).")
+    (grid, merged), at = shown(name, None), headers[name][1]
+    columns = map(Column.of, grid[at + 1 :].T, merged[at + 1 :].T)
+    table = cells.under_header(source, grid[: at + 2].tolist(), at, columns, np.arange(at + 1, len(grid)) + 1)
+    if unseen := [line for line in table.lines.tolist() if line - 1 in surveys[name].hidden_rows]:
+        notes.append(
+            f"The sheet hides {counted(len(unseen), 'row')}, as a filter does, from line {unseen[0]} on. "
+            "Hidden rows are read like the others, so delete any that should not count."
+        )
+    return replace(table, notes=notes, sheet=name if len(sheets) > 1 else None)
 
 
-def _shown(value: object, mark: str | float) -> object:
-    if isinstance(mark, str):
-        return mark
-    return f"{value * mark:.12g}%" if isinstance(value, int | float) else value
+def _as_shown(values: list[list], found: Survey, most_rows: int) -> tuple[np.ndarray, Mask]:
+    """The cells, and which are merged with another row's.
+
+    A merged cell's value fills its own column. Percentages and errors become text.
+    """
+    grid = np.full((min(found.height, most_rows), found.width), "", object)
+    for row, given in zip(grid, values):
+        row[: len(given)] = given[: found.width]
+    for number, row in enumerate(grid):
+        for column, mark in found.marks.get(number, {}).items():
+            if isinstance(mark, str):
+                row[column] = mark
+            elif isinstance(row[column], int | float):
+                row[column] = f"{row[column] * mark:.12g}%"
+    merged = np.zeros(grid.shape, bool)
+    blocks = [np.s_[top : bottom + 1, left : right + 1] for top, left, bottom, right in found.merges]
+    check_span(found.source, sum(grid[block].size for block in blocks))
+    for block in blocks:
+        if (part := grid[block]).size:
+            part[:, 1:], part[:, 0] = MERGED if part[0, 0] != "" else "", part[0, 0]
+            merged[block] = len(part) > 1
+    return grid, merged

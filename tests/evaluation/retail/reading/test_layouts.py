@@ -9,11 +9,11 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from sales_reading import read_file
 
 from evaluation import fit as command
 from evaluation.retail import fit
-from evaluation.retail.reading.formats import rows as limits
-from evaluation.retail.reading.sales_file import SalesOptions, read_sales
+from evaluation.retail.reading.formats import cells as limits
 from pricing_env import InputError
 
 FULL_PRICES = {"boot": 120.0, "coat": 80.0, "scarf": 30.0}
@@ -175,7 +175,7 @@ LAYOUTS = {
 
 def read(table, given=None, **options):
     table.to_csv("sales.csv", index=False)
-    return read_sales("sales.csv", given or {}, SalesOptions(**options))
+    return read_file("sales.csv", given, **options)
 
 
 def assert_same(history, table):
@@ -192,7 +192,7 @@ def test_every_layout_gives_the_same_history(layout, seed, weeks, usual):
     table = shop(seed, weeks, usual)
     history, reading = read(LAYOUTS[layout](table))
     assert_same(history, table)
-    assert reading.cautions == []
+    assert not reading.account.cautions
 
 
 @pytest.mark.filterwarnings("ignore:The fit")
@@ -233,7 +233,7 @@ def test_numbered_columns_beside_units_are_not_periods():
 
 def test_packed_weeks_are_not_months_even_if_they_could_be():
     history, reading = read(pd.DataFrame({"yearweek": [202401, 202402, 202403], "price": 2, "units": 5}))
-    assert reading.period_days == 7 and history.time.tolist() == [0, 1, 2]
+    assert reading.settings.period_days == 7 and history.time.tolist() == [0, 1, 2]
 
 
 def test_a_period_with_no_sales_keeps_its_zero_and_the_last_price():
@@ -315,7 +315,7 @@ CAUTIONED = {
 
 @pytest.mark.parametrize("words", CAUTIONED)
 def test_what_could_change_the_fit_is_never_passed_over_quietly(words):
-    [caution] = read(CAUTIONED[words](shop()))[1].cautions
+    [caution] = read(CAUTIONED[words](shop()))[1].account.cautions
     assert words in caution
 
 
@@ -338,15 +338,15 @@ def test_flags_say_what_a_discount_is():
 def test_a_column_that_ignores_sales_is_not_stock_unless_the_user_says_so(heading, most):
     sales = tidy(shop(usual=20)).assign(**{heading: np.random.default_rng(0).integers(0, most, 36)})
     history, reading = read(sales)
-    assert "stock" not in reading.columns and np.isinf(history.available).all()
-    assert read(sales, {"stock": heading}, stock_at="end")[1].columns["stock"] == heading
+    assert "stock" not in reading.settings.columns and np.isinf(history.available).all()
+    assert read(sales, {"stock": heading}, stock_at="end")[1].settings.columns["stock"] == heading
 
 
 def test_stock_with_some_shrinkage_or_with_weekly_deliveries_is_stock():
     table, generator = shop(weeks=40, usual=20), np.random.default_rng(0)
     shrinking = 5000 - (table.units + generator.integers(0, 3, 120)).groupby(table["product"]).cumsum()
     for stock in (shrinking, generator.integers(110, 150, 120) - table.units):
-        assert read(tidy(table).assign(stock=stock))[1].columns["stock"] == "stock"
+        assert read(tidy(table).assign(stock=stock))[1].settings.columns["stock"] == "stock"
 
 
 def test_all_flags_are_asked_for_at_once_with_a_command_that_works(capsys):
@@ -376,7 +376,7 @@ def test_missing_columns_are_asked_for_together():
 )
 def test_windows_punctuation_is_not_taken_for_another_code_page(name):
     Path("sales.csv").write_bytes(f"product,price,units\n{name},2,3\n{name},1,5\n".encode("cp1252"))
-    assert read_sales("sales.csv", {}, SalesOptions())[0].products == [name]
+    assert read_file("sales.csv")[0].products == [name]
 
 
 @pytest.mark.parametrize("suffix", ["csv", "parquet"])
@@ -384,7 +384,7 @@ def test_exactly_the_most_rows_are_within_the_limit(monkeypatch, suffix):
     sales, path = tidy(shop()), f"sales.{suffix}"
     getattr(sales, f"to_{suffix}")(path, index=False)
     monkeypatch.setattr(limits, "MAX_ROWS", 36)
-    assert read_sales(path, {}, SalesOptions())[1].rows_read == 36
+    assert read_file(path)[1].account.rows_read == 36
     monkeypatch.setattr(limits, "MAX_ROWS", 35)
     with pytest.raises(InputError, match="limit of 35 rows"):
-        read_sales(path, {}, SalesOptions())
+        read_file(path)

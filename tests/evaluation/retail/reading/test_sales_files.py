@@ -11,13 +11,14 @@ import pytest
 from cases import EXAMPLES
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from sales_reading import read_file
 
-from evaluation.retail.reading.formats import rows as limits
-from evaluation.retail.reading.sales_file import SalesOptions, read_sales
-from evaluation.retail.reading.sheet import ReadOptions
+from evaluation.retail.reading.formats import cells as limits
+from evaluation.retail.reading.layout.answers import Answers
 from evaluation.retail.reading.stock_list import discounts, read_stock_list
 from pricing_env import InputError
 
+MONTH = 365.25 / 12
 HEADER = ["date", "product", "price", "units"]
 ROWS = [
     [
@@ -50,7 +51,7 @@ def workbook(rows):
 
 def read(content, given=None, **options):
     Path("sales.csv").write_bytes(content.encode() if isinstance(content, str) else content)
-    return read_sales("sales.csv", given or {}, SalesOptions(**options))
+    return read_file("sales.csv", given, **options)
 
 
 def german(number):
@@ -81,7 +82,7 @@ SAME = {
 @pytest.mark.parametrize("name", SAME)
 def test_files_as_people_save_them_give_the_same_history(name):
     history, reading = read(SAME[name])
-    assert reading.period_days == 7
+    assert reading.settings.period_days == 7
     assert history.products == ["café, crème", "007"]
     expected = ROWS[6:] + ROWS[:6]
     assert history.price.tolist() == [row[2] for row in expected]
@@ -91,8 +92,8 @@ def test_files_as_people_save_them_give_the_same_history(name):
 @given(st.lists(st.integers(1, 10**8), min_size=1, max_size=8), st.sampled_from([",.", ".,", " ,", "'."]))
 def test_prices_with_cents_are_read_right_in_every_convention(cents, marks):
     cells = [f"{value / 100:,.2f}".translate(str.maketrans(",.", marks)) for value in cents]
-    history, _ = read("price;units\n" + "".join(f"{cell};1\n" for cell in cells))
-    assert history.price == pytest.approx(np.array(cents) / 100)
+    history, _ = read("sku;price;units\n" + "".join(f"{i};{cell};1\n" * 2 for i, cell in enumerate(cells)))
+    assert history.price[::2] == pytest.approx(np.array(cents) / 100)
 
 
 @pytest.mark.parametrize(
@@ -141,7 +142,7 @@ def test_every_row_is_accounted_for_and_a_periods_rows_are_combined():
         [4, 6],
         [2, 1],
     )
-    assert reading.left_out == {"blank cells": 2, "returns": 1, "zero or negative prices": 1}
+    assert reading.account.left_out == {"blank cells": 2, "returns": 1, "zero or negative prices": 1}
 
 
 @pytest.mark.parametrize(("at", "stock"), [("start", [20, 15, 12, 4, 0]), ("end", [15, 12, 4, 0, 0])])
@@ -149,7 +150,7 @@ def test_when_stock_is_counted_is_inferred(at, stock):
     rows = "".join(f"9,{units},{left}\n" for units, left in zip([5, 3, 8, 4, 0], stock))
     history, reading = read("price,units,stock\n" + rows)
     assert history.sold_out.tolist() == [False, False, False, True, True]
-    assert any(f"period's {at}" in note for note in reading.notes)
+    assert any(f"period's {at}" in note for note in reading.account.notes)
 
 
 @pytest.mark.parametrize(
@@ -158,10 +159,10 @@ def test_when_stock_is_counted_is_inferred(at, stock):
         ("date", "20240130 20240131 20240201", 1),
         ("date", "45321 45322 45323", 1),
         ("date", "22-Jan 29-Jan 05-Feb", 7),
-        ("period", "2023-12 2024-01 2024-02", 31),
-        ("period", "Dec-23 Jan-24 Feb-24", 31),
-        ("period", "January February March", 30.4),
-        ("month", "01/01/2024 01/02/2024 01/03/2024", 29),
+        ("period", "2023-12 2024-01 2024-02", MONTH),
+        ("period", "Dec-23 Jan-24 Feb-24", MONTH),
+        ("period", "January February March", MONTH),
+        ("month", "01/01/2024 01/02/2024 01/03/2024", MONTH),
         ("week", "2024-01 2024-02 2024-03", 7),
         ("period", "FY23W52 FY24W01 FY24W02", 7),
         ("period", "52/2023 1/2024 2/2024", 7),
@@ -172,7 +173,7 @@ def test_when_stock_is_counted_is_inferred(at, stock):
 def test_the_order_and_length_of_periods_come_from_any_spelling(heading, cells, days):
     rows = [f"{cell},{price},5" for price, cell in enumerate(cells.split(), 1)]
     history, reading = read("\n".join([f"{heading},price,units", *rows[::-1]]))
-    assert (history.price.tolist(), reading.period_days) == ([1, 2, 3], days)
+    assert (history.price.tolist(), reading.settings.period_days) == ([1, 2, 3], days)
 
 
 def test_a_day_is_told_apart_by_its_month_and_year():
@@ -183,7 +184,7 @@ def test_a_day_is_told_apart_by_its_month_and_year():
 def test_units_are_preferred_to_takings_and_controls_may_be_blank_percent_or_the_period():
     content = "week,price,Sales,Sold Units,promo,off\n1,4,12,3,Y,10%\n2,5,10,2,,30%"
     history, reading = read(content, controls=["promo", "off", "week"])
-    assert history.units.tolist() == [3, 2] and reading.columns["period"] == "week"
+    assert history.units.tolist() == [3, 2] and reading.settings.columns["period"] == "week"
     assert history.controls == pytest.approx(np.array([[1, 0.1, 1], [0, 0.3, 2]]))
 
 
@@ -223,7 +224,7 @@ def test_a_mangled_file_is_refused_or_every_row_is_counted(start, length, filler
     clean = text().encode()
     with contextlib.suppress(InputError):
         history, reading = read(clean[:start] + filler + clean[start + length :])
-        assert history.rows.sum() + sum(reading.left_out.values()) == reading.rows_read
+        assert history.rows.sum() + sum(reading.account.left_out.values()) == reading.account.rows_read
         assert np.all(history.price > 0) and np.all(np.isfinite(history.units))
 
 
@@ -236,7 +237,7 @@ def test_a_fault_in_a_stock_list_stays_in_its_row():
     Path("stock.csv").write_text(
         (EXAMPLES / "simulated_stock.csv").read_text().replace("wool coat,", "wool coat,many")
     )
-    first, _, jumper, *_ = read_stock_list("stock.csv", {}, ReadOptions()).items
+    first, _, jumper, *_ = read_stock_list("stock.csv", Answers()).items
     assert "'units' is not a number" in first.fault
     assert (jumper.units, jumper.floor, jumper.steps, jumper.fault) == (526, 30, (0.15, 0.3, 0.45), None)
 
@@ -245,7 +246,7 @@ def test_a_fault_in_a_stock_list_stays_in_its_row():
 def test_a_stock_lists_look_alike_columns_are_not_taken(old, new):
     Path("stock.csv").write_text((EXAMPLES / "simulated_stock.csv").read_text().replace(old, new))
     with pytest.raises(InputError, match="found no"):
-        read_stock_list("stock.csv", {}, ReadOptions())
+        read_stock_list("stock.csv", Answers())
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 import contextlib
 import io
+import re
 import zipfile
 from pathlib import Path
 
@@ -8,9 +9,9 @@ import pytest
 import python_calamine
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from sales_reading import read_file
 
-from evaluation.retail.reading.sales_file import SalesOptions, read_sales
-from evaluation.retail.reading.sheet import ReadOptions
+from evaluation.retail.reading.layout.answers import Answers
 from evaluation.retail.reading.stock_list import read_stock_list
 from pricing_env import InputError
 
@@ -62,11 +63,11 @@ def ods(rows, after=""):
 
 
 def items(path):
-    return read_stock_list(path, {}, ReadOptions()).items
+    return read_stock_list(path, Answers()).items
 
 
 def sales(path, **options):
-    return read_sales(path, {}, SalesOptions(**options))
+    return read_file(path, **options)
 
 
 def with_last(rows, cell):
@@ -110,7 +111,7 @@ def test_merged_cells_hold_for_their_rows_but_are_not_counted_twice():
     history, reading = sales(
         xlsx(SALES, lambda sheet: [sheet.merge_cells(cells) for cells in ("A2:A4", "C2:C3")])
     )
-    assert (history.price.tolist(), reading.left_out) == ([80, 80, 64], {})
+    assert (history.price.tolist(), reading.account.left_out) == ([80, 80, 64], {})
     with pytest.raises(InputError, match="line 2: 'units' is merged"):
         sales(xlsx(SALES, lambda sheet: sheet.merge_cells("D2:D3")))
 
@@ -154,7 +155,7 @@ def test_a_hidden_sheet_is_read_only_by_name(state):
         sheet.parent.active, old.sheet_state = 1, state
 
     history, reading = sales(xlsx(SALES, add_old_sheet))
-    assert history.units.tolist() == [5, 6, 9] and any("Hidden" in note for note in reading.notes)
+    assert history.units.tolist() == [5, 6, 9] and any("Hidden" in note for note in reading.account.notes)
     assert sales("book.xlsx", sheet="old")[0].units.tolist() == [1, 1]
 
 
@@ -208,8 +209,31 @@ def test_a_mangled_sheet_is_refused_or_every_row_is_counted(where, length, fille
             )
     with contextlib.suppress(InputError):
         history, reading = sales("book.xlsx")
-        assert history.rows.sum() + sum(reading.left_out.values()) == reading.rows_read
+        assert history.rows.sum() + sum(reading.account.left_out.values()) == reading.account.rows_read
 
 
 def test_a_stock_lists_row_of_totals_gets_no_price():
     assert "totals" in items(xlsx([*STOCK, ["Total", 90, 16, 250, 210]]))[2].fault
+
+
+def test_a_zero_that_stands_in_for_a_formulas_value_is_no_floor():
+    original = io.BytesIO(Path(xlsx(with_last(STOCK, "=D3*0.9"))).read_bytes())
+    with zipfile.ZipFile(original) as source, zipfile.ZipFile("book.xlsx", "w") as book:
+        for name in source.namelist():
+            book.writestr(name, re.sub(rb"<v ?/>|<v></v>", b"<v>0</v>", source.read(name)))
+        assert b"fullCalcOnLoad" in source.read("xl/workbook.xml")
+    assert b"</f><v>0</v>" in zipfile.ZipFile("book.xlsx").read("xl/worksheets/sheet1.xml")
+    assert "no saved value" in items("book.xlsx")[1].fault
+
+
+def test_rows_that_a_filter_hides_are_read_and_named():
+    history, reading = sales(xlsx(SALES, lambda sheet: setattr(sheet.row_dimensions[3], "hidden", True)))
+    assert len(history) == 3 and any("hides 1 row" in note for note in reading.account.notes)
+
+
+def test_a_comment_on_an_empty_cell_is_no_value():
+    comment = (
+        "<table:table-cell><office:annotation><text:p>90</text:p></office:annotation></table:table-cell>"
+    )
+    boot = items(ods(with_last(STOCK, comment)))[1]
+    assert (boot.floor, boot.fault) == (None, None)

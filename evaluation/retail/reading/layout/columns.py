@@ -1,0 +1,179 @@
+"""Which of a sales file's columns are which."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from evaluation.retail.reading.formats.cells import Cells
+from evaluation.retail.reading.headings import RETURN_WORDS, holds, key
+from evaluation.retail.reading.layout import content, roles
+from evaluation.retail.reading.layout.roles import NONE, SALES
+from evaluation.retail.reading.questions import ANY_COLUMN, Questions
+from evaluation.retail.reading.settings import CONTROL, FLAG, PRICE_SOURCES, SERIES
+from evaluation.retail.reading.tidying import periods, values
+from evaluation.retail.reading.tidying.across import UNIT_WORDS, period_columns
+from evaluation.retail.reading.tidying.exports import EXPORTS, HISTORY, export_named
+from pricing_env.errors import InputError
+
+_FEWEST_PERIODS = 3  # across the columns
+_FEWEST_PRODUCTS, _MOSTLY = 5, 0.8  # with one row each, for that to be the file's layout and not chance
+_NEVER_ASKED = ("status", "order", "month", "returned", "release", "category")  # the first of several will do
+
+
+def runs_across(cells: Cells, measure_words: str = UNIT_WORDS) -> bool:
+    """Numbered columns beside a column of units are something else, such as rivals' prices."""
+    across = period_columns(cells)
+    counts = Counter(
+        measure for _, measure in set(across.values()) if not measure or holds(measure, measure_words)
+    )
+    has_own_units = any(SALES["units"].is_named(name) for name in cells.columns if name not in across)
+    is_dated = all(periods.is_date(period) for period, _ in across.values())
+    return max(counts.values(), default=0) >= _FEWEST_PERIODS and (is_dated or not has_own_units)
+
+
+def known_export(cells: Cells) -> str | None:
+    keys = set(map(key, cells.columns))
+    return next((name for name, export in EXPORTS.items() if keys.issuperset(export.signature.split())), None)
+
+
+def sales_columns(
+    cells: Cells, given: Mapping[str, str], export: str | None, questions: Questions
+) -> dict[str, str]:
+    """The heading for each role. `given` has the user's own, with the controls."""
+    controls = {
+        CONTROL + roles.named(cells, name): roles.named(cells, name)
+        for role, name in given.items()
+        if role.startswith(CONTROL)
+    }
+    given = {role: name for role, name in given.items() if not role.startswith(CONTROL)}
+    named = {roles.named(cells, name) for name in given.values() if name != NONE}
+    by_key = {key(heading): heading for heading in cells.columns if heading not in named}
+    usual = {role: by_key.get(name, NONE) for role, name in export_named(export).columns.items()}
+    if export == HISTORY:
+        usual |= {"period": by_key.get("step") or by_key.get("period", NONE)}
+        usual |= {name: name for name in cells.columns if name.startswith((CONTROL, FLAG))}
+        usual |= dict.fromkeys(SALES.keys() - usual.keys() - {"category"}, NONE)
+    found = roles.find(cells, SALES, usual | given)
+    _prefer_gross_sales(cells, found, given)
+    if "product" not in found and "product" not in given:
+        stand_in = "name" if "name" in found or "store" in given or export else "store"
+        found |= {"product": found.pop(stand_in)} if stand_in in found else {}
+    if "discount" not in given and found.get("discount", [""])[0] in controls.values():
+        del found["discount"]
+    source = next((role for role in PRICE_SOURCES if role in given and role in found), None)
+    source = source or next((role for role in PRICE_SOURCES if role in found), None)
+    for role, headings in list(found.items()):
+        is_only_a_check = role in ("name", *PRICE_SOURCES) and role != source
+        if is_only_a_check and (len(headings) > 1 or (role != "name" and _has_slips(cells, headings[0]))):
+            del found[role]
+        elif role in _NEVER_ASKED:
+            del headings[1:]
+    return roles.chosen(found, questions) | controls
+
+
+def _has_slips(cells: Cells, heading: str) -> bool:
+    column = cells.columns[heading]
+    is_no_number = np.isnan(values.both_readings(column, "price")).all(axis=0)
+    return not all(values.is_blank(column.cells[code]) for code in np.flatnonzero(is_no_number))
+
+
+def _prefer_gross_sales(cells: Cells, found: dict[str, list[str]], given: Mapping[str, str]) -> None:
+    """Returns come back later, at other prices, so units and takings are best taken before them."""
+    is_net = "units" in found and holds(found["units"][0], "net")
+    ordered = [
+        name
+        for name in cells.columns
+        if holds(name, "ordered gross") and holds(name, "quantity qty units items")
+    ]
+    if is_net and ordered and "units" not in given and {"price", "gross"} & found.keys():
+        found["units"], is_net = ordered[:1], False
+    if not is_net:
+        found.pop("returned", None)
+    if "revenue" not in given and found.keys() >= {"revenue", "gross", "discount", "units"}:
+        has_returns = any(holds(name, RETURN_WORDS) for name in cells.columns)
+        if (not is_net or "returned" in found) if has_returns else not holds(found["revenue"][0], "net"):
+            del found["revenue"]  # it has tax in it, or has returns off it that the units still count
+
+
+def check_not_one_row_each(cells: Cells, columns: Mapping[str, str], may_lack_product: bool) -> None:
+    """No flag can mend a file with one row for each product, so that is said before any is asked for."""
+
+    def is_unique(heading: str) -> bool:
+        column = cells.columns[heading]
+        named = column.codes[~column.where(values.is_blank)]
+        return len(named) >= max(_MOSTLY * len(cells), _FEWEST_PRODUCTS) and len(column.cells) >= len(
+            named
+        ) == len(set(named))
+
+    if "product" in columns:
+        labels, otherwise = [columns["product"]], ""
+    else:
+        labels = [name for name in _labels(cells, columns) if not may_lack_product]
+        otherwise = " If another column names the products, say so with --product COLUMN."
+        if "period" in columns and (is_unique(columns["period"]) or not all(map(is_unique, labels))):
+            return  # one product's history, or order lines with their own numbers
+    unique = next(filter(is_unique, labels), None)
+    if unique and ("product" in columns or content.holds_text(cells.columns[unique])):
+        raise one_row_each(f"In {cells.source}, each product ('{unique}') has one row.", otherwise)
+
+
+def one_row_each(finding: str, otherwise: str = "") -> InputError:
+    return InputError(
+        f"{finding} That cannot show how its sales respond to price. A fit needs a row for each product and "
+        f"period, such as a week, with the price and the units sold then.{otherwise}"
+    )
+
+
+def _labels(cells: Cells, columns: Mapping[str, str]) -> list[str]:
+    """The unused columns that could name products."""
+    unused = {
+        name: column
+        for name, column in cells.columns.items()
+        if name not in columns.values() or name == columns.get("category")
+    }
+    return [
+        name
+        for name, column in unused.items()
+        if (content.holds_text(column) or holds(name, "id code")) and not content.holds_dates(column)
+    ]
+
+
+def ask_for_product(
+    cells: Cells, columns: Mapping[str, str], rows: pd.DataFrame, questions: Questions
+) -> str | None:
+    """Taking many products for one would give a confident and wrong answer. Returns the likeliest column."""
+    slots = rows.groupby(
+        [name for name in (*SERIES, "period", "month", "year") if name in rows], observed=True
+    ).ngroup()
+    periods_repeat = "period" in rows and bool(slots.duplicated().any())
+    unused = [
+        name for name in cells.columns if name not in columns.values() or name == columns.get("category")
+    ]
+    texts = [name for name in _labels(cells, columns) if content.holds_text(cells.columns[name])]
+    if not (unused if periods_repeat or "period" not in rows else texts) or (
+        "product" in columns and not periods_repeat
+    ):
+        return None
+
+    def merit(name: str) -> tuple[float, bool, int]:
+        """The best tells most rows apart. Among equals, text comes first, and then fewer values."""
+        column = cells.columns[name]
+        return round(told_apart(slots, column.codes[rows.index]), 1), name in texts, -len(column.cells)
+
+    groupings = [
+        name
+        for name in unused
+        if content.is_grouping(cells.columns[name]) and (periods_repeat or name in texts)
+    ]
+    guess = max(groupings, key=merit, default=None)
+    questions.ask_for_column(
+        "product", guess or ANY_COLUMN, ", or say --product none if all rows are one product"
+    )
+    return guess
+
+
+def told_apart(slots: pd.Series, codes: np.ndarray) -> float:
+    """The share of the rows that are the first with their slot and code."""
+    return float(np.mean(~pd.DataFrame({"slot": slots.to_numpy(), "code": codes}).duplicated()))

@@ -1,0 +1,94 @@
+"""Whether rows that share a product and period belong together."""
+
+import numpy as np
+import pandas as pd
+
+from evaluation.retail.reading.account import Account
+from evaluation.retail.reading.formats.cells import Cells
+from evaluation.retail.reading.settings import Settings
+from evaluation.retail.reading.tidying.combining import Groups, side_by_side, within_series
+from evaluation.retail.reading.tidying.tidy import FEWEST_IN_A_TOTAL
+
+_FEWEST_CHEAPER_ROWS, _MOSTLY, _MUCH_LARGER = 20, 0.7, 2  # the evidence for quantity discounts
+_STEEPEST_TEST = 5.0  # an elasticity within periods beyond this is no response of like customers
+_LEAST_DIFFERENCE = 0.01  # from a period's mean, in log price: less is rounding or an exchange rate
+_MOST_ARMS, _FEWEST_CLASHES, _NEARLY_ALL = 4, 3, 0.9
+
+
+def has_distinct_cases(rows: pd.DataFrame) -> bool:
+    """Codes such as `ab1` and `AB1` are two products if they mostly sell side by side at different prices."""
+    names = rows["product"].cat.categories
+    folded = pd.Series(pd.factorize(names.str.casefold())[0])
+    codes = rows["product"].cat.codes.to_numpy()
+    alike = rows.assign(folded=folded.to_numpy()[codes])[folded.duplicated(keep=False).to_numpy()[codes]]
+    found = alike.groupby(["folded", "store", "size", "period"], observed=True)[
+        ["product", "price"]
+    ].nunique()
+    clashes = np.sum((found["product"] > 1) & (found.price > 1))
+    return bool(clashes >= max(_FEWEST_CLASHES, len(found) / 2))
+
+
+def settle_repeats(rows: pd.DataFrame, cells: Cells, settings: Settings) -> None:
+    """Totals that are the same in every cell were exported twice. Single orders can be alike by chance."""
+    shared = rows[rows.duplicated(["series", "period"])]
+    if not len(shared) or shared.units.median() < FEWEST_IN_A_TOTAL:
+        return
+    copies = (
+        pd.DataFrame({name: column.codes for name, column in cells.columns.items()})
+        .assign(file=cells.files)
+        .duplicated()
+    )
+    if copies.sum() >= _NEARLY_ALL * len(shared):
+        settings.repeated_rows = "once"
+
+
+def settle_several_prices(periods: Groups, settings: Settings, account: Account) -> None:
+    """Prices that run side by side are a price test, unless the cheaper ones go with larger orders."""
+    rows, period = periods.rows, periods.group
+    at_top = (rows.price == periods.spread(periods.each(np.maximum, "price"))).to_numpy()
+    if at_top.all():
+        return
+    usual = periods.spread(periods.each(np.add, rows.units * at_top) / periods.each(np.add, at_top))
+    larger = rows.units[~at_top] >= _MUCH_LARGER * usual[~at_top]
+    tested = rows.assign(place=period)[side_by_side(periods)[period]]
+    arms = tested.groupby(["place", "price"]).units.agg(["sum", "size"]).reset_index()
+    x, y = (
+        within_series(np.log(each.to_numpy()), arms.place.to_numpy())
+        for each in (arms.price, arms["sum"] + 0.5)
+    )
+    are_apart = len(arms) > 0 and np.median(np.abs(x)) > _LEAST_DIFFERENCE
+    elasticity = -(x @ y) / (x @ x) if are_apart else np.inf
+    are_totals = (
+        are_apart and np.mean(arms["size"] == 1) > _NEARLY_ALL and arms["sum"].median() >= FEWEST_IN_A_TOTAL
+    )
+    are_totals = are_totals and np.median(usual) >= FEWEST_IN_A_TOTAL
+    if (
+        len(larger) >= _FEWEST_CHEAPER_ROWS
+        and larger.mean() > _MOSTLY
+        and not (are_totals and elasticity < _STEEPEST_TEST)
+    ):
+        settings.cautions.append(
+            f"Within a period, larger orders pay lower prices ({account.lines(rows[~at_top])}), as under a "
+            "quantity discount. The prices were averaged, which makes demand look more sensitive to price "
+            "than it is. Fit on shelf prices."
+        )
+    elif (
+        0 < elasticity < _STEEPEST_TEST
+        and arms.groupby("place").size().median() <= _MOST_ARMS
+        and (
+            are_totals
+            or settings.columns.keys().isdisjoint({"discount", "revenue", "gross"})  # or it is coupons
+        )
+    ):
+        settings.several_prices = "apart"
+        settings.cautions.append(
+            f"Several prices run side by side ({account.lines(tested)}). They are kept apart as a price "
+            "test, in which each price met an equal share of the customers. If they are of different "
+            "stores, channels or products, name the column that says so."
+        )
+    elif are_totals:
+        settings.cautions.append(
+            f"Several prices run side by side ({account.lines(tested)}), but not as in an even price test. "
+            "They were averaged, which can hide the effect of price. If they are of different stores, "
+            "channels or products, name the column that says so."
+        )

@@ -1,0 +1,129 @@
+"""Reading by saved settings. Nothing is guessed, and an export that has changed shape is refused."""
+
+from evaluation.retail.reading.account import Account, quoted
+from evaluation.retail.reading.formats.cells import Cells
+from evaluation.retail.reading.headings import holds
+from evaluation.retail.reading.layout import periods, roles
+from evaluation.retail.reading.layout.answers import Answers
+from evaluation.retail.reading.layout.roles import NONE, SALES
+from evaluation.retail.reading.layout.settle import check_every
+from evaluation.retail.reading.settings import CONTROL, FLAG, KEY, PRICE_SOURCES, FileSettings, Settings
+from evaluation.retail.reading.tidying import stacking
+from evaluation.retail.reading.tidying.across import unfolded
+from evaluation.retail.reading.tidying.calendar import Calendar
+from evaluation.retail.reading.tidying.exports import EXPORTS, export_named
+from evaluation.retail.reading.tidying.periods import ORDERS
+from evaluation.retail.reading.tidying.tidy import Files, all_rows
+from pricing_env.errors import InputError, suggest
+
+_AFRESH = "Restore the export, correct the settings, or fit without --settings and check what is read."
+_DECISIVE = ("product", "store", "size", "period", "year", "price", "discount", "stock", "status", "returned")
+_SAME_LENGTH = 0.15
+
+
+def as_pinned(sales: list[Cells], joined: list[Cells], settings: Settings, answers: Answers) -> Files:
+    """The flags in `answers` come before the settings, which gain them."""
+    if len(joined) != len(settings.joins):
+        raise InputError(
+            f"The settings join {len(settings.joins)} of the files, and --join names {len(joined)}."
+        )
+    sales = [unfolded(file, settings.sales.across) if settings.sales.across else file for file in sales]
+    joined = [
+        unfolded(cells, file.across) if file.across else cells for cells, file in zip(joined, settings.joins)
+    ]
+    files = Files(stacking.stacked(sales), joined)
+    pairs = list(zip((files.sales, *joined), (settings.sales, *settings.joins)))
+    _take_flags(pairs, settings, answers)
+    _check_complete(settings)
+    for cells, file in [*pairs, *((later, settings.sales.model_copy()) for later in sales[1:])]:
+        _check_headings(cells, file, settings)
+    check_every(settings)
+    rows = all_rows(
+        files, settings.model_copy(update={"gaps": "unknown", "joins": []}), Account(files.sales.sources)
+    )
+    before, now = settings.date_spacing, periods.spacing(rows)
+    if before and now and abs(now / before - 1) > _SAME_LENGTH:
+        raise InputError(
+            f"The dates in {files.sales.source} are {now:.3g} days apart when they are read as "
+            f"{settings.sales.period_form}, and they were {before:.3g} days apart before. {_AFRESH}"
+        )
+    largest = rows.discount.abs().max() if "discount" in rows else 0
+    if (settings.discount_as == "percent" and 0 < largest < 1) or (
+        settings.discount_as == "fraction" and 1 < largest < 100
+    ):
+        raise InputError(
+            f"'{settings.columns['discount']}' reaches {largest:g}, so it is no longer a "
+            f"{settings.discount_as}. {_AFRESH}"
+        )
+    return files
+
+
+def _take_flags(pairs: list[tuple[Cells, FileSettings]], settings: Settings, answers: Answers) -> None:
+    settings.choose(**answers.settings)
+    given = roles.by_role(answers.columns, SALES)
+    settings.named = list(dict.fromkeys([*settings.named, *given]))
+    if answers.controls:
+        settings.drop([role for role in settings.columns if role.startswith(CONTROL)])
+    for role, name in (given | {CONTROL + name: name for name in answers.controls}).items():
+        cells, file = next((pair for pair in pairs if roles.like(pair[0], name)), pairs[0])
+        if not any(role in each.keys for each in settings.joins):
+            settings.drop(PRICE_SOURCES if role in PRICE_SOURCES and name != NONE else [role])
+        if name != NONE:
+            file.columns[role] = roles.named(cells, name)
+    for _, file in pairs:
+        if answers.decimal:
+            file.choose(decimal_marks=dict.fromkeys(file.columns.values(), answers.decimal))
+        if answers.date_order and file.period_form in ORDERS:
+            file.choose(period_form=answers.date_order)
+
+
+def _check_complete(settings: Settings) -> None:
+    """Against slips in editing the file."""
+    found, known = settings.columns, {*SALES, *export_named(settings.export).columns}
+    unknown = [role for role in found if role not in known and not role.startswith((CONTROL, FLAG, KEY))]
+    lacking = [
+        role
+        for file in settings.joins
+        for role in file.keys
+        if role not in file.columns.keys() & settings.sales.columns
+    ]
+    faults = {
+        f"there is no role {quoted(unknown or [''])}. {suggest(''.join(unknown[:1]), SALES)}": unknown,
+        f"the key {quoted(lacking or [''])} is not among the columns of both files.": lacking,
+        "a joined file has no keys.": not all(file.keys for file in settings.joins),
+        f"there is no export '{settings.export}'.": settings.export not in (None, *EXPORTS),
+        "the sales need a column of units.": "units" not in settings.sales.columns,
+        "no column gives the price.": found.keys().isdisjoint(PRICE_SOURCES),
+        "a discount column needs --discount-as.": "discount" in found and not settings.discount_as,
+        "a stock column needs --stock-at.": "stock" in settings.sales.columns and not settings.stock_at,
+        "a column of periods needs a period_form.": "period" in found
+        and settings.sales.period_form == "steps"
+        and not settings.export,
+        "dates need period_days.": Calendar.of(settings).kind == "dates"
+        and not (settings.period_days and "period" in found),
+    }
+    if fault := next((text for text, is_so in faults.items() if is_so), None):
+        raise InputError(f"In the settings, {fault}")
+
+
+def _check_headings(cells: Cells, file: FileSettings, settings: Settings) -> None:
+    """A new column matters if a first reading would have used it."""
+    new = [name for name in cells.columns if not any(name in roles.like(cells, old) for old in file.headings)]
+    if gone := [name for name in file.columns.values() if not roles.like(cells, name)]:
+        instead = f", and has the new {quoted(new)}" if new else ""
+        raise InputError(
+            f"{cells.source} has changed shape: it has no column {quoted(gone)}{instead}. {_AFRESH}"
+        )
+    file.columns = {role: roles.named(cells, name) for role, name in file.columns.items()}
+    file.decimal_marks = {
+        next(iter(roles.like(cells, name)), name): mark for name, mark in file.decimal_marks.items()
+    }
+    for name in (name for name in new if name not in file.columns.values()):
+        for role in (role for role in _DECISIVE if role not in settings.columns or role == "price"):
+            if SALES[role].is_named(name) or (
+                holds(name, SALES[role].hints) and not holds(name, SALES[role].decoys)
+            ):
+                raise InputError(
+                    f"{cells.source} has changed shape: it has the new column '{name}', which could be the "
+                    f"{role}. {_AFRESH}"
+                )

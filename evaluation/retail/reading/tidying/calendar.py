@@ -1,0 +1,127 @@
+"""Periods on one clock, which all products and all files share."""
+
+import datetime
+from typing import Literal, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from agents.estimation.time_effects import DAYS_IN_A_YEAR
+from evaluation.retail.reading.account import Account
+from evaluation.retail.reading.headings import MONTH, QUARTER, WEEK
+from evaluation.retail.reading.settings import SERIES, Settings
+from evaluation.retail.reading.tidying.periods import DATE_FORMS, NO_YEAR, ordinal
+from pricing_env.arrays import Array, Indices
+from pricing_env.errors import InputError
+
+MOST_WEEKS_A_MONTH = 6
+_EPOCH = datetime.date(1970, 1, 1).toordinal()
+_NEW_YEAR = 0.85  # a fall by this share of a year, from one row to the next, is a new one beginning
+_OFF_SEASON = 0.25  # of a year: a longer break in periods with no year comes before the first of them
+
+
+def as_dates(days: Array) -> np.ndarray:
+    return (np.asarray(days, int) - _EPOCH).astype("datetime64[D]")
+
+
+def as_days(dates: np.ndarray) -> Array:
+    return dates.astype("datetime64[D]").astype(float) + _EPOCH
+
+
+class Calendar(NamedTuple):
+    """A period is a date's ordinal, a number on a calendar that has no dates, or a step in a sequence."""
+
+    kind: Literal["dates", "numbers", "steps"]
+    days: float | None
+
+    @classmethod
+    def of(cls, settings: Settings) -> Self:
+        form = settings.sales.period_form
+        is_dated = form in (*DATE_FORMS, "day of month")
+        return cls("dates" if is_dated else "steps" if form == "steps" else "numbers", settings.period_days)
+
+    def time(self, periods: Array) -> Array:
+        """In periods since the first."""
+        elapsed = np.asarray(periods) - np.min(periods)
+        if self.kind != "dates" or not self.days:
+            return elapsed
+        return np.rint(elapsed / self.days) if self.days in (MONTH, QUARTER) else elapsed / self.days
+
+    def after(self, periods: Array, count: Indices | int) -> Array:
+        """The periods that come `count` later. Months keep their day, or their last day."""
+        if self.kind != "dates":
+            return periods + count
+        if self.days not in (MONTH, QUARTER):
+            return periods + np.rint(count * (self.days or 1))
+        month = as_dates(periods).astype("datetime64[M]")
+        later = month + count * round(self.days / MONTH)
+        same_day, last_day = as_days(later) + periods - as_days(month), as_days(later + 1) - 1
+        return np.where(periods == as_days(month + 1) - 1, last_day, np.minimum(same_day, last_day))
+
+    def name(self, period: float) -> str:
+        return str(datetime.date.fromordinal(int(period))) if self.kind == "dates" else f"period {period:g}"
+
+
+def on_one_clock(files: list[pd.DataFrame], settings: Settings, account: Account) -> list[pd.DataFrame]:
+    """The rows of the sales and of each joined file, with any year and month worked into their periods."""
+    timed = [rows for rows in files if "period" in rows]
+    number, month, year = (
+        np.concatenate([rows[part] for rows in timed]) for part in ("period", "month", "year")
+    )
+    calendar = Calendar.of(settings)
+    if year.any() and not year.all():
+        raise InputError("Some periods have a year and others have none. Write them all in the same way.")
+    if calendar.kind == "numbers" and month.any() and number.max() <= MOST_WEEKS_A_MONTH:
+        months = (year - year.min()) * max(month.max(), 12) + month
+        number = _end_to_end(months, number, usual=MONTH // WEEK, if_absent=MONTH / WEEK)
+    elif calendar.kind == "numbers" and year.any():
+        in_a_year = round(DAYS_IN_A_YEAR / calendar.days) if calendar.days else number.max()
+        number = _end_to_end(year, number, in_a_year, in_a_year)
+    elif calendar.kind != "steps":
+        number = _across_new_year(number, files[0], calendar, settings.columns["period"], account)
+    parts = iter(np.split(number, np.cumsum([len(rows) for rows in timed])))
+    return [
+        rows.drop(columns=["month", "year"]).assign(period=next(parts)) if "period" in rows else rows
+        for rows in files
+    ]
+
+
+def _end_to_end(blocks: Array, number: Array, usual: float, if_absent: float) -> Array:
+    """Numbers that start again in each year or month. Some of those are longer than usual, by a week."""
+    distinct, place = np.unique(blocks, return_inverse=True)
+    lengths = np.full(len(distinct), float(usual))
+    np.maximum.at(lengths, place, number + (number.min() == 0) * (number >= usual))
+    skipped = np.rint((np.diff(distinct, prepend=distinct[0] - 1) - 1) * if_absent)
+    return (np.cumsum(lengths + skipped) - lengths)[place] + number
+
+
+def _across_new_year(
+    periods: Array, sales: pd.DataFrame, calendar: Calendar, name: str, account: Account
+) -> Array:
+    """Periods with no year, such as weeks 51, 52, 1 and 2, are put in the order that the rows show."""
+    if calendar.kind == "dates":
+        start, length = ordinal(NO_YEAR, 1, 1), 366
+    else:
+        start, length = 1, round(DAYS_IN_A_YEAR / (calendar.days or WEEK))
+        length += bool(periods.max() == start + length)  # a week 53
+    distinct = np.unique(periods)
+    if distinct[0] < start or distinct[-1] >= start + length or np.ptp(distinct) <= _NEW_YEAR * length:
+        return periods
+
+    def steps(first: float) -> Array:
+        shifted = sales.period + length * (sales.period < first)
+        return shifted.groupby([sales[name] for name in SERIES], observed=True).diff().dropna().to_numpy()
+
+    breaks, as_written = np.diff(distinct), steps(start)
+    is_split = (calendar.kind == "dates" or bool(calendar.days)) and breaks.max() > _OFF_SEASON * length
+    is_split &= np.any(np.abs(as_written) >= breaks.max())  # some product has rows on both sides of it
+    forward = as_written * (1 if np.sum(as_written > 0) >= np.sum(as_written < 0) else -1)
+    if not is_split and (
+        not np.any(forward < -_NEW_YEAR * length) or np.any(abs(forward + length / 4) < length / 4)
+    ):
+        return periods  # they never wrap around, or the rows are in no order
+    for first in (distinct[np.argmax(breaks) + 1], sales.period.iloc[0], sales.period.iloc[-1]):
+        if is_split or np.all(steps(first) >= 0) or np.all(steps(first) <= 0):
+            account.notes.append(f"'{name}' has no year, and is taken to run on past New Year.")
+            return periods + length * (periods < first)
+    raise InputError(f"'{name}' starts again each year. Add a column for the year, or name it with --year.")

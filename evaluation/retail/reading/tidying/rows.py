@@ -1,0 +1,173 @@
+"""One file's cells as typed rows, with a column for each role. Rows that are no sales are left out."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from evaluation.retail.reading.account import Account
+from evaluation.retail.reading.formats.cells import UNCALCULATED, Cells, Column
+from evaluation.retail.reading.settings import CONTROL, FLAG, KEY, PRICE_SOURCES, SERIES, UNUSED, FileSettings
+from evaluation.retail.reading.tidying import periods, values
+from evaluation.retail.reading.tidying.exports import Export
+from pricing_env.arrays import Array
+from pricing_env.errors import InputError
+
+NUMBER_ROLES = (
+    "units",
+    "returned",
+    *PRICE_SOURCES,
+    "discount",
+    "stock",
+    "sold out",
+    "share",
+    "silent",
+    CONTROL,
+    FLAG,
+)
+"""The beginnings of the roles whose cells are numbers."""
+_NOT_SALES = {"refund", "refunded", "return", "returned", "cancelled", "canceled", "void", "voided", "failed"}
+
+
+def columns_of(cells: Cells, file: FileSettings) -> dict[str, Column]:
+    """By role, with the blanks filled that stand for a value above."""
+    columns = {role: cells.columns[heading] for role, heading in file.columns.items()}
+    for role, column in columns.items():
+        if file.columns[role] in file.filled_down:
+            columns[role] = values.filled_down(column)
+        elif "order" in columns and role in ("period", "store", "status", "cancelled"):
+            orders = values.filled_down(columns["order"]).codes
+            _, first_lines, order = np.unique(orders, return_index=True, return_inverse=True)
+            codes = np.where(column.where(values.is_empty), column.codes[first_lines][order], column.codes)
+            columns[role] = replace(column, codes=codes)
+    return columns
+
+
+def labelled(cells: Cells, file: FileSettings, export: Export, account: Account) -> pd.DataFrame:
+    """The rows that count, with their names. The index is each one's place among the cells."""
+    columns, every_row = columns_of(cells, file), np.zeros(len(cells), int)
+    rows = pd.DataFrame({"file": cells.files, "line": cells.lines, "rows": 1})
+    for role in (*SERIES, *(role for role in columns if role.startswith(("category", KEY)))):
+        column = columns.get(role, Column(["all" if role == "product" else ""], every_row))
+        rows[role] = values.labels(column.converted(values.label_of), column.codes)
+    if "name" in columns and (rows["product"] == "").any():
+        rows["product"] = _or_name(rows["product"], columns)
+    tests = [("totals", role, values.is_total) for role in (*SERIES, "period", "category")]
+    tests.append(("cancelled orders", "cancelled", lambda cell: not values.is_blank(cell)))
+    tests.append(
+        ("refunds and cancellations", "status", lambda cell: str(cell).strip().casefold() in _NOT_SALES)
+    )
+    for reason, role, test in tests:
+        if role in columns:
+            rows = account.without(rows, columns[role].where(test)[rows.index], reason)
+    names = rows["product"].cat.categories
+    for reason, unwanted in {
+        "totals": list(filter(values.is_total, names)),
+        "blank cells": [""],
+        "not products": [name for name in names if name.casefold() in export.not_products],
+    }.items():
+        rows = account.without(rows, rows["product"].isin(unwanted), reason)
+    return rows
+
+
+def _or_name(codes: pd.Series, columns: dict[str, Column]) -> pd.Categorical:
+    """A row with no code goes by its name: `Coat (Large)` if the coat comes in several variations."""
+    name, variation = (
+        pd.Series(np.array(column.converted(values.label_of), object)[column.codes], dtype=object)
+        for column in (columns["name"], columns.get("variation", columns["name"]))
+    )
+    several = (variation.groupby(name).transform("nunique") > 1) & (name != "") & (variation != "")
+    name[several] += " (" + variation[several] + ")"
+    places, names = pd.factorize(name.where(codes == "", codes.astype(object)))
+    return values.labels(list(names), places)
+
+
+def typed(cells: Cells, file: FileSettings, export: Export, account: Account) -> pd.DataFrame:
+    """A number is NaN where its cell is blank, and infinite where it is an error such as `#REF!`."""
+    rows, columns = labelled(cells, file, export, account), columns_of(cells, file)
+    counts = np.isin(np.arange(len(cells)), rows.index)
+
+    def refuse(role: str, faulty: np.ndarray, fault: str) -> None:
+        if (faulty & counts).any():
+            raise InputError(f"{cells.place(file.columns[role], faulty & counts)} {fault}")
+
+    found: dict[str, Array] = {}
+    for role, column in columns.items():
+        heading = file.columns[role]
+        if role.startswith((*NUMBER_ROLES, "period")) and UNCALCULATED in column.cells:
+            uncalculated = column.codes == column.cells.index(UNCALCULATED)
+            refuse(role, uncalculated, "is a formula with no saved value. Open the workbook and save it.")
+        if (
+            role in ("units", "revenue", "gross")
+            and column.merged is not None
+            and (column.merged & counts).any()
+        ):
+            raise InputError(
+                f"{cells.source}, line {cells.lines[column.merged & counts][0]}: '{heading}' is merged over "
+                "several rows, so each row's share is not known. Give each row its own figure."
+            )
+        if role.startswith(NUMBER_ROLES):
+            found[role], faults = values.numbers(cells, heading, role, file.decimal_marks.get(heading, "."))
+            slips = np.isin(
+                column.codes, [code for code in faults if not values.is_error(column.cells[code])]
+            )
+            refuse(
+                role,
+                slips,
+                f"{faults.get(column.codes[np.argmax(slips & counts)])}. Correct it or leave it blank.",
+            )
+            if role.startswith(CONTROL) and np.all(np.nan_to_num(found[role], nan=1) == 1):
+                found[role] = np.nan_to_num(found[role])  # a flag that is either set or blank
+        elif role.startswith(UNUSED):
+            found[role] = _roughly(column)
+    if "period" in columns:
+        found |= _periods(columns, file.period_form)
+        is_written = ~columns["period"].where(values.is_blank) & ~columns["period"].where(values.is_error)
+        unlike = f"is not a date or period number like the others, which are read as {file.period_form}."
+        refuse(
+            "period",
+            is_written & np.isnan(found["period"]),
+            f"{unlike} Write dates as 2024-01-31, or number the periods.",
+        )
+        found["moment"] = np.where(columns["period"].where(_has_time), columns["period"].codes, -1)
+    if "release" in columns and file.release_form:
+        found["release"] = periods.days_of(columns["release"], file.release_form)[columns["release"].codes]
+    rows = rows.assign(**{role: figures[rows.index] for role, figures in found.items()})
+    if "period" in rows:
+        rows = account.without(rows, rows[["period", "month", "year"]].isna().any(axis=1), "no date")
+    return rows
+
+
+def _has_time(cell: object) -> bool:
+    return ":" in str(cell).removesuffix("00:00:00")
+
+
+def _roughly(column: Column) -> Array:
+    """An unused column as numbers. Text counts as 0 where it is the commonest value, and otherwise as 1."""
+    figures = np.fmax(*values.both_readings(column, CONTROL))
+    if np.isfinite(figures).any():
+        return np.nan_to_num(figures, posinf=0, neginf=0)[column.codes]
+    return (column.codes != np.bincount(column.codes).argmax()) * 1.0
+
+
+def _periods(columns: dict[str, Column], form: str) -> dict[str, Array]:
+    """Each row's date or number, with its month and its year if it needs them. Otherwise those are 0."""
+    column = columns["period"]
+    if form in periods.DATE_FORMS:
+        days = periods.days_of(column, form)[column.codes]
+        return {"period": days, "month": np.zeros(len(days)), "year": np.zeros(len(days))}
+    number, month, year, _ = np.array(column.converted(periods.numbered), float)[column.codes].T
+    if form == "yyyyww":
+        year, number = np.divmod(number, 100)
+    if "month" in columns:
+        month = np.array(columns["month"].converted(periods.month_of), float)[columns["month"].codes]
+    if "year" in columns:
+        year = np.array(columns["year"].converted(periods.year_of), float)[columns["year"].codes]
+    if form == "day of month":
+        dates, place = np.unique(np.nan_to_num([year, month, number]), axis=1, return_inverse=True)
+        number, month, year = (
+            np.array([periods.ordinal(*each) for each in dates.T])[place.ravel()],
+            0 * month,
+            0 * year,
+        )
+    return {"period": number, "month": month, "year": year}

@@ -1,0 +1,101 @@
+"""The tidy table: what is fitted, and what `history.csv` holds."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from agents.estimation.history import History
+from evaluation.output.files import write_csv
+from evaluation.retail.reading.settings import CONTROL, FLAG
+from evaluation.retail.reading.tidying.calendar import Calendar, as_dates
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Table:
+    rows: pd.DataFrame
+    """One for each product, store, period and price, in that order.
+
+    Beside those it has the `units`, the opening `stock`, whether it was `sold_out`, the `share` of the period
+    that it stands for, any `category` and controls, and the `file` and `line` of the first of its `rows`.
+    """
+    calendar: Calendar
+    lists_every_sale: bool = False
+    """Whether a period with no row sold nothing."""
+
+    def with_rows(self, rows: pd.DataFrame) -> Self:
+        return replace(self, rows=rows.reset_index(drop=True))
+
+    @property
+    def controls(self) -> dict[str, str]:
+        """Each one's column, by the user's name for it."""
+        return {name.partition(": ")[2]: name for name in self.rows if name.startswith((CONTROL, FLAG))}
+
+    @cached_property
+    def history(self) -> History:
+        rows = self.rows
+        product, store = (rows[name].cat.remove_unused_categories().cat for name in ("product", "store"))
+        is_first = (np.diff(product.codes, prepend=-1) != 0) | (np.diff(store.codes, prepend=-1) != 0)
+        series, time = np.cumsum(is_first) - 1, self.calendar.time(rows.period.to_numpy())
+        return History(
+            products=list(product.categories),
+            stores=list(rows.store[is_first]),
+            product_of=product.codes.to_numpy(int)[is_first],
+            series=series,
+            time=time,
+            price=rows.price.to_numpy(),
+            units=rows.units.to_numpy(),
+            sold_out=rows.sold_out.to_numpy(),
+            available=rows.stock.to_numpy(),
+            controls=rows[list(self.controls.values())].to_numpy(float),
+            rows=rows["rows"].to_numpy(),
+            period_days=self.calendar.days,
+            has_calendar=self.calendar.kind != "steps" and self.calendar.days is not None,
+            exposure=rows.share.to_numpy(),
+        )
+
+    def save(self, path: Path, roles: list[str]) -> None:
+        """`roles` are those that the files had. The file has all that the fit needs, so it takes no flags."""
+        rows, kind = self.rows, self.calendar.kind
+        columns: dict[str, pd.Series | np.ndarray] = {
+            role: rows[role] for role in ("product", "store", "category") if role in roles and role in rows
+        }
+        columns["step" if kind == "steps" else "period"] = (
+            as_dates(rows.period).astype(str) if kind == "dates" else rows.period
+        )
+        columns |= {"price": rows.price, "units": rows.units}
+        columns |= {name: rows[name] for name in self.controls.values()}
+        if np.isfinite(rows.stock).any() or rows.sold_out.any():
+            columns |= {
+                "opening stock": rows.stock.astype(object).where(np.isfinite(rows.stock), None),
+                "sold out": rows.sold_out * 1,
+            }
+        if (rows.share != 1).any():
+            columns["share of period"] = rows.share
+        if "silent" in rows and rows.silent.any():
+            columns["silent periods"] = rows.silent
+        columns |= {
+            "period days": np.full(len(rows), self.calendar.days),
+            "history format": np.full(len(rows), FORMAT),
+        }
+        names = [
+            *columns,
+            *(
+                name
+                for role in columns.keys() & {"product", "store", "category"}
+                for name in rows[role].cat.categories
+            ),
+        ]
+        write_csv(
+            path, list(columns), zip(*map(_plain, columns.values())), marked=not "".join(names).isascii()
+        )
+
+
+def _plain(column: "pd.Series | np.ndarray") -> list[object]:
+    is_whole = column.dtype == float and not np.any(column % 1)
+    return (column.astype(int) if is_whole else column).tolist()

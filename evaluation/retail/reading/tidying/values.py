@@ -1,0 +1,170 @@
+"""Cells as names and as numbers."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from evaluation.retail.reading.formats.cells import MERGED, UNCALCULATED, Cells, Column
+from pricing_env.arrays import Array, Indices
+from pricing_env.errors import InputError
+from pricing_env.schema import LARGEST
+
+_TOTALS = {"total", "totals", "grand total", "subtotal", "sum", "summe", "gesamt"}
+_TOTALS |= {f"all {things}" for things in ("stores", "shops", "branches", "locations", "products", "items")}
+_PLAIN = re.compile(r"\d{1,15}(\.\d\d?|\.\d{4,20})?", re.ASCII)  # most numbers, and quick to read
+_BLANKS = {"", "-", "--", "–", "—", ".", "na", "n/a", "n.a.", "nan", "null", "none", "\\n"}
+_ERROR = re.compile(
+    r"#N/?[AVD]|#GETTING_DATA|#[^\W\d][\w/¡¿]*[!?]|#[¡¿][\w/]+[!?]|#{2,}|Err:\d+|\?+", re.IGNORECASE
+)
+_FLAGS = {"true": 1.0, "yes": 1.0, "y": 1.0, "wahr": 1.0, "false": 0.0, "no": 0.0, "n": 0.0, "falsch": 0.0}
+_CURRENCY = re.compile(
+    r"(?:[A-Z]{1,3})?[$€£¥₹₩₽₺₪฿]|(?<![a-z])(?:usd|eur|gbp|chf|cad|aud|nzd|jpy|cny|inr|brl|mxn|sek|nok|dkk|pln|czk|zar|kr|zł|kč|fr|rs|rm|r|ft|lei|tl)(?![a-z])\.?",
+    re.IGNORECASE,
+)
+_FORMS = {
+    point: re.compile(
+        rf"(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d\d)*(?:[{group} ']\d{{3}})+)"
+        rf"(?:[{point}]\d*)?|[{point}]\d+)(?:[eE][+-]?\d+)?"
+    )
+    for point, group in (".,", ",.")
+}
+_ROLES_WITH_SHARES = ("control", "flag", "target", "discount", "sold out")
+_WHY_UNKNOWN = {
+    UNCALCULATED: "is a formula with no saved value (open the workbook and save it)",
+    MERGED: "is merged with another column's cell",
+}
+
+
+def is_blank(cell: object) -> bool:
+    return isinstance(cell, str) and cell.strip().casefold() in _BLANKS
+
+
+def is_error(cell: object) -> bool:
+    """A value belongs here, but is not known: `#REF!` and its kin, in any language."""
+    return isinstance(cell, str) and bool(_ERROR.fullmatch(cell.strip()))
+
+
+def name_of(cell: object) -> str:
+    """Text stays as it is, leading zeros included. A workbook's 12.0 is the code 12."""
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    text = " ".join(
+        unicodedata.normalize("NFC", str(cell)).translate(dict.fromkeys((0, 0x200B, 0xFEFF))).split()
+    )
+    text = re.sub(r"(?<=[; ])'(?=[ \"]*[=+@-])", "", text)
+    wrapped = re.fullmatch(r'="([^"]*)"|\'(\d+|[=+@-].*)', text)  # how spreadsheets are told to keep text
+    return (wrapped[1] or wrapped[2] or "") if wrapped else text
+
+
+def label_of(cell: object) -> str:
+    """A name, or nothing if the cell is an error. `NA` and `None` can be names."""
+    return "" if is_error(cell) else name_of(cell)
+
+
+def is_empty(cell: object) -> bool:
+    return isinstance(cell, str) and not cell.strip()
+
+
+def filled_down(column: Column) -> Column:
+    above = np.maximum.accumulate(np.where(column.where(is_empty), 0, np.arange(len(column.codes))))
+    return replace(column, codes=column.codes[above])
+
+
+def is_total(cell: object) -> bool:
+    return isinstance(cell, str) and cell.strip(" :").casefold() in _TOTALS
+
+
+def labels(names: list[str], codes: Indices) -> pd.Categorical:
+    """`names[codes]`, with codes made of digits in the order of their numbers."""
+    ordered = pd.Index(
+        sorted(set(names), key=lambda name: (len(name) if name.isdigit() else 0, name)), object
+    )
+    return pd.Categorical.from_codes(ordered.get_indexer(pd.Index(names, object))[codes], ordered)
+
+
+def matched(names: Iterable[str], known: Iterable[str]) -> list[str]:
+    """Each name as the one known name that differs from it only by case or leading zeros, if there is one."""
+    exact, alike = set(known), dict[str, str | None]()
+    for name in exact:
+        loose = name.casefold().lstrip("0")
+        alike[loose] = None if loose in alike else name
+    return [name if name in exact else alike.get(name.casefold().lstrip("0")) or name for name in names]
+
+
+class Number(NamedTuple):
+    """A cell's value if the decimal mark is a point, and if it is a comma. NaN if it is then no number."""
+
+    point: float
+    comma: float
+    currency: str = ""
+    is_amount: bool = True
+    """False for a percentage, a yes or a no."""
+
+
+def number_of(cell: object) -> Number:
+    if not isinstance(cell, str):
+        value = float(cell) if isinstance(cell, int | float) else np.nan
+        return Number(value, value, is_amount=cell is not True)
+    if plain := _PLAIN.fullmatch(cell):
+        return Number(float(cell), np.nan if plain[1] else float(cell))
+    text = unicodedata.normalize("NFKC", cell[:100]).strip().replace("−", "-").replace("’", "'")
+    if text.casefold() in _FLAGS:
+        return Number(_FLAGS[text.casefold()], _FLAGS[text.casefold()], is_amount=False)
+    if text.endswith("%") and not text.endswith("%%"):
+        share = number_of(text[:-1])
+        return Number(share.point / 100, share.comma / 100, is_amount=False)
+    currency = _CURRENCY.search(text)
+    text = _CURRENCY.sub("", text, count=1).strip().removeprefix("=").strip("'\"")
+    text = re.sub(r"([.,])[-–]$", r"\g<1>0", text)
+    signed = re.fullmatch(r"\((.*)\)|-(.*)|(.*)-", text)
+    digits = (signed[signed.lastindex or 0] if signed else text.removeprefix("+")).strip()
+    point, comma = (
+        float(re.sub(rf"[{group} ']", "", digits).replace(",", ".")) * (-1 if signed else 1)
+        if _FORMS[mark].fullmatch(digits)
+        else np.nan
+        for mark, group in (".,", ",.")
+    )
+    return Number(point, comma, currency[0].upper() if currency else "")
+
+
+def looks_numeric(cell: object) -> bool:
+    return not np.isnan(number_of(cell)[:2]).all() or is_blank(cell) or is_error(cell)
+
+
+def both_readings(column: Column, role: str) -> Array:
+    """The distinct cells with a point as the decimal mark, and with a comma.
+
+    Few roles take a share or a yes.
+    """
+    read, takes_shares = column.converted(number_of), role.startswith(_ROLES_WITH_SHARES)
+    both = np.array([[each.point for each in read], [each.comma for each in read]])
+    return both if takes_shares else np.where([each.is_amount for each in read], both, np.nan)
+
+
+def currencies(column: Column) -> list[str]:
+    signs = {each.currency for each in column.converted(number_of)} - {""}
+    return sorted({{"EUR": "€", "USD": "$", "US$": "$", "GBP": "£"}.get(sign, sign) for sign in signs})
+
+
+def numbers(cells: Cells, heading: str, role: str, mark: str) -> tuple[Array, dict[int, str]]:
+    """Each row's value, NaN for a blank and infinite for a fault; and each fault, by its cell's code."""
+    if len(signs := currencies(column := cells.columns[heading])) > 1:
+        raise InputError(
+            f"{cells.source}: column '{heading}' mixes currencies ({', '.join(signs)}). Use one."
+        )
+    values, other = both_readings(column, role)[:: 1 if mark == "." else -1]
+    faults = dict.fromkeys(np.flatnonzero(np.abs(values) > LARGEST).tolist(), "is too large")
+    for code in np.flatnonzero(np.isnan(values)).tolist():
+        if is_error(cell := column.cells[code]):
+            faults[code] = _WHY_UNKNOWN.get(str(cell), "is an error, or is not known")
+        elif not np.isnan(other[code]):
+            faults[code] = f"does not use '{mark}' as its decimal mark, as the rest do"
+        elif not is_blank(cell):
+            faults[code] = "is not a number"
+    values[list(faults)] = np.inf
+    return values[column.codes], faults
