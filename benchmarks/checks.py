@@ -1,4 +1,4 @@
-"""How often the checks of a sales table cry wolf, and how far one slip moves a fit: python checks.py [SEEDS]"""
+"""False alarms from the checks of a sales table, and how far one slip moves a fit: python checks.py [SEEDS]"""
 
 import sys
 import warnings
@@ -33,7 +33,7 @@ def false_alarms(row: str, seed: int) -> list[list[str]]:
 
 
 def moves(row: str, seed: int) -> list[float]:
-    """In a shop of eight styles, the largest move in any elasticity after each kind of slip in a random row."""
+    """Among eight styles, the largest move in an elasticity after each kind of slip in a random row."""
     warnings.simplefilter("ignore")
     sales, season = two_seasons(row, seed)
     sales, generator = sales[sales["product"].isin(season.names[:8])], np.random.default_rng(seed)

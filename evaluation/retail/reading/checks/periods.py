@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from agents.estimation.history import History
 from agents.estimation.time_effects import DAYS_IN_A_WEEK, DAYS_IN_A_YEAR
 from evaluation.output.text import percent
 from evaluation.retail.reading.account import listed
@@ -21,6 +22,7 @@ _MOST_OF_USUAL = {
     "first": 0.5,
 }  # a product's first period is often slow, as it reaches the shelves
 _FEWEST_PERIODS = 5
+_WORTH_A_LOOK = 0.9  # of the expected units, below which the end is compared with the whole history
 _OTHER_PRICE = np.log(2)  # from its neighbours: the rough elasticity cannot say what such a row should sell
 
 
@@ -78,30 +80,18 @@ def lost(table: Table) -> Iterator[Finding]:
 def incomplete(table: Table) -> Iterator[Finding]:
     """A first or last period that sold far less than its neighbours would suggest, in all stores or one."""
     history, rows = table.history, table.rows
-    if table.calendar.kind == "steps" or len(np.unique(history.time)) < _FEWEST_PERIODS:
+    if table.calendar.kind == "steps" or len(times := np.sort(pd.unique(history.time))) < _FEWEST_PERIODS:
         return
-    by_price = -rough_elasticity(history) * np.log(history.price)
-    level = np.where(history.sold_out, np.nan, log_sales(history) - by_price)
+    elasticity = rough_elasticity(history)
     for end, way in (("last", 1), ("first", -1)):
-        expected = (
-            np.exp(nearby(history, level, lags := (way, 2 * way, 3 * way)) + by_price) * history.exposure
-        )
-        expected[
-            np.abs(np.log(history.price) - nearby(history, np.log(history.price), lags)) > _OTHER_PRICE
-        ] = np.nan
         time, period = way * history.time, rows.period.max() if way > 0 else rows.period.min()
-        sales = pd.DataFrame(
-            {
-                "time": time,
-                "store": rows.store,
-                "units": np.exp(level + by_price) * history.exposure,
-                "expected": expected,
-            }
-        ).dropna()
+        near_end = time >= times[-_FEWEST_PERIODS if way > 0 else _FEWEST_PERIODS - 1] * way
+        sales = _against_neighbours(history.only(near_end), elasticity, way)
         at_end = sales[sales.time == time.max()].groupby("store", observed=True)[["units", "expected"]].sum()
-        stores = (
-            at_end.index[at_end.units < _MOST_OF_USUAL["first"] * at_end.expected] if len(at_end) > 1 else []
-        )
+        stores = at_end.index[at_end.units < _MOST_OF_USUAL["first"] * at_end.expected]
+        if not len(stores) and at_end.units.sum() >= _WORTH_A_LOOK * at_end.expected.sum():
+            continue
+        sales, stores = _against_neighbours(history, elasticity, way), stores if len(at_end) > 1 else []
         for store in (None, *stores):
             share = _shortfall(
                 sales if store is None else sales[sales.store == store], time.max(), table.calendar.days
@@ -116,6 +106,23 @@ def incomplete(table: Table) -> Iterator[Finding]:
                 yield Finding(where & (rows.period == period).to_numpy(), text)
                 if store is None:
                     break
+
+
+def _against_neighbours(history: History, elasticity: float, way: int) -> pd.DataFrame:
+    """Each row's units, and those expected from the rows before it.
+
+    With a `way` of -1, time runs backward.
+    """
+    log_price, lags = np.log(history.price), (way, 2 * way, 3 * way)
+    level = np.where(history.sold_out, np.nan, log_sales(history) + elasticity * log_price)
+    units, expected = (
+        np.exp([level, nearby(history, level, lags)] - elasticity * log_price) * history.exposure
+    )
+    expected[np.abs(log_price - nearby(history, log_price, lags)) > _OTHER_PRICE] = np.nan
+    store = pd.Categorical(history.stores)[history.series]
+    return pd.DataFrame(
+        {"time": way * history.time, "store": store, "units": units, "expected": expected}
+    ).dropna()
 
 
 def _shortfall(sales: pd.DataFrame, end: float, period_days: float | None) -> float:

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
 from evaluation.retail.reading.account import Account, quoted
 from evaluation.retail.reading.checks.finding import Finding
 from evaluation.retail.reading.tidying.table import Table
+from pricing_env.arrays import Array, Mask
 
 _CARRIED_OVER = 3  # a stock of this many periods' sales does not run out and get refilled every period
 _UNLIKELY = 1e-5  # of so long a run of sell-outs, at the series' own rate of them
@@ -18,43 +18,38 @@ _SURE_TO_SELL, _RECENT = 10, 8  # units that a silent product would have sold, a
 def contradicted_stock(table: Table) -> Iterator[Finding]:
     """Sales that go on while the record stays at zero, or at one other figure."""
     rows, history = table.rows, table.history
-    known = pd.Series(np.isfinite(history.available))
+    known, sold_out = np.isfinite(history.available), history.sold_out
     if not known.any():
         return
-    is_selling, left = rows.units > 0, rows.stock.where(known) - rows.units
-    is_new = pd.Series(history.is_first) | ~known
-    in_stock = rows[known & ~rows.sold_out & is_selling]
-    cover = (in_stock.stock / in_stock.units).groupby(history.series[in_stock.index]).median()
-    carries_over = cover.reindex(history.series).fillna(cover.median()).to_numpy() >= _CARRIED_OVER
-    run = (is_new | (rows.sold_out != rows.sold_out.shift())).cumsum()
-    length = (rows.sold_out & is_selling).mul(rows.share).groupby(run).transform("sum")
-    others = (
-        history.by_series(rows.sold_out & is_selling)[history.series] - length,
-        history.by_series(known)[history.series] - length,
-    )
-    is_unlikely = ((others[0] + 1) / (others[1] + 2)) ** (length - 1).clip(0) < _UNLIKELY
-    stuck = (
-        rows.sold_out
-        & (length >= _FEWEST_STUCK)
-        & (carries_over | (is_unlikely & (others[1] >= _FEWEST_FROZEN)))
-    )
-    frozen = pd.Series(False, rows.index)
-    for count in (left, rows.stock.where(known)):
-        run = (is_new | (count != count.shift())).cumsum()
-        frozen |= is_selling.mul(rows.share).groupby(run).transform("sum") >= _FEWEST_FROZEN
-    falls = (left.shift() == rows.stock) & is_selling & ~is_new
-    frozen &= (
-        known
-        & ~rows.sold_out
-        & (falls[~frozen].groupby(history.series[~frozen]).mean().reindex(history.series) > 0.5).to_numpy()
-    )
+    stock, selling = np.where(known, history.available, np.nan), (history.units > 0) * history.exposure
+
+    def in_a_row(figures: Array | Mask) -> Array:
+        """For each row, the periods with sales in the run over which this figure stays the same."""
+        run = np.cumsum(history.is_first | (figures != np.roll(figures, 1)))
+        return np.bincount(run, selling)[run]
+
+    def share(marked: Mask, among: Mask) -> Array:
+        """Within each row's series, or within the whole table for a series that has none to be among."""
+        count, overall = history.by_series(among), np.sum(marked & among) / max(among.sum(), 1)
+        return ((history.by_series(marked & among) + overall) / (count + 1))[history.series]
+
+    length, has_sales = in_a_row(sold_out), known & (selling > 0)
+    carries_over = share(stock >= _CARRIED_OVER * history.units, has_sales & ~sold_out) > 0.5
+    others = history.by_series(known)[history.series] - length
+    usual_rate = (history.by_series(sold_out * selling)[history.series] - length + 1).clip(1) / (
+        others + 2
+    ).clip(2)
+    is_unlikely = (others >= _FEWEST_FROZEN) & (usual_rate.clip(0, 1) ** (length - 1).clip(0) < _UNLIKELY)
+    stuck = sold_out & (length >= _FEWEST_STUCK) & (carries_over | is_unlikely)
+    frozen = ~sold_out & (np.maximum(in_a_row(stock), in_a_row(stock - history.units)) >= _FEWEST_FROZEN)
+    frozen &= share(np.roll(stock - history.units, 1) == stock, has_sales & ~frozen & ~history.is_first) > 0.5
     for marked, figure in ((stuck, "zero"), (frozen, "one figure")):
         if marked.any():
             names = quoted(rows["product"][marked].unique())
             text = (
                 f"The stock record of {names} is wrong: it stays at {figure} while sales go on ({{lines}})."
             )
-            yield Finding(marked.to_numpy(), text, is_by_product=True)
+            yield Finding(marked, text, is_by_product=True)
 
 
 def with_silences(table: Table, account: Account) -> Table:

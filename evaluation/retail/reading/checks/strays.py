@@ -26,10 +26,7 @@ _MOST_STRAYS = 0.02  # of a series' rows: more than this, and more than two, are
 def stray_rows(table: Table) -> Iterator[Finding]:
     history = table.history
     log_price, sales = np.log(history.price), log_sales(history)
-    cut, lift = (
-        np.nan_to_num(nearby(history, log_price, _NEIGHBOURS) - log_price),
-        np.nan_to_num(sales - nearby(history, sales, _NEIGHBOURS)),
-    )
+    cut = np.nan_to_num(nearby(history, log_price, _NEIGHBOURS) - log_price)
     steps = np.abs(np.diff(log_price)) > _ODD_PRICE
     is_odd = (
         (np.abs(cut) > _ODD_PRICE)
@@ -37,8 +34,10 @@ def stray_rows(table: Table) -> Iterator[Finding]:
         & (history.is_last | np.append(steps, True))
     )
     are_rare = is_odd.sum() <= 2
-    level = sales + rough_elasticity(history.only(~is_odd) if are_rare else history) * log_price
+    elasticity = rough_elasticity(history.only(~is_odd) if are_rare and is_odd.any() else history)
+    level = sales + elasticity * log_price
     miss, variance = _misses(history, level)
+    lift = miss + elasticity * cut  # over the neighbours' sales, whatever the price
     surprise, move = _without_each(history, cut, miss, variance)
     is_far = move > _FAR
     for control in history.controls.T:  # a promotion explains its own period
@@ -66,7 +65,7 @@ def stray_rows(table: Table) -> Iterator[Finding]:
 
 
 def _misses(history: History, level: Array) -> tuple[Array, Array]:
-    """Each log level less its neighbours', and less any peak that all series share; and its usual variance."""
+    """Each log level less its neighbours' and any peak that all series share; and its usual variance."""
     miss = pd.Series(level - nearby(history, np.where(history.sold_out, np.nan, level), _NEIGHBOURS))
     miss = miss.mask(history.sold_out & (miss < 0))
     shared = miss.groupby(history.time)

@@ -19,6 +19,8 @@ def has_distinct_cases(rows: pd.DataFrame) -> bool:
     """Codes such as `ab1` and `AB1` are two products if they mostly sell side by side at different prices."""
     names = rows["product"].cat.categories
     folded = pd.Series(pd.factorize(names.str.casefold())[0])
+    if folded.is_unique:
+        return False
     codes = rows["product"].cat.codes.to_numpy()
     alike = rows.assign(folded=folded.to_numpy()[codes])[folded.duplicated(keep=False).to_numpy()[codes]]
     found = alike.groupby(["folded", "store", "size", "period"], observed=True)[
@@ -30,7 +32,7 @@ def has_distinct_cases(rows: pd.DataFrame) -> bool:
 
 def settle_repeats(rows: pd.DataFrame, cells: Cells, settings: Settings) -> None:
     """Totals that are the same in every cell were exported twice. Single orders can be alike by chance."""
-    shared = rows[rows.duplicated(["series", "period"])]
+    shared = rows[(rows.series.diff() == 0) & (rows.period.diff() == 0)]
     if not len(shared) or shared.units.median() < FEWEST_IN_A_TOTAL:
         return
     copies = (

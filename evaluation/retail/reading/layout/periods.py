@@ -137,6 +137,8 @@ def spacing(rows: pd.DataFrame) -> float | None:
 
 def gaps_meaning(rows: pd.DataFrame, calendar: Calendar, has_shelf_prices: bool, questions: Questions) -> str:
     """Many gaps and next to no zeros, with sales so few or so scattered that zeros were to be expected."""
+    if not skipped_after(rows.series.to_numpy(), calendar.time(rows.period)).any():
+        return "unknown"
     units = rows.groupby([*STYLE, "period"], observed=True).units.sum().reset_index()
     skipped = skipped_after(
         units.groupby(STYLE, observed=True).ngroup().to_numpy(), calendar.time(units.period)

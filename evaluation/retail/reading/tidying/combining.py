@@ -13,14 +13,34 @@ from pricing_env.errors import InputError
 _SHORTEST_TEST = 3  # periods in a row with several prices; a markdown within a period gives only one
 
 
+def _figures(column: pd.Series) -> np.ndarray:
+    return (column.cat.codes if column.dtype == "category" else column).to_numpy()
+
+
+def series_of(rows: pd.DataFrame, names: Sequence[str]) -> Indices:
+    """A number for each combination of these names, in their order."""
+    places = np.ravel_multi_index(
+        [_figures(rows[name]) for name in names], [len(rows[name].cat.categories) for name in names]
+    )
+    return pd.factorize(places, sort=True)[0]
+
+
+def in_order(rows: pd.DataFrame, keys: list[np.ndarray]) -> pd.DataFrame:
+    """Sorted by the first key, then by the next. Most rows are so already, which is quick to see."""
+    undecided = np.ones(max(len(rows) - 1, 0), bool)
+    for key in keys:
+        if np.any(undecided & (key[1:] < key[:-1])):
+            return rows.iloc[np.lexsort(keys[::-1])]
+        undecided &= key[1:] == key[:-1]
+    return rows
+
+
 class Groups:
     """Rows sorted by some keys, in runs that share them all."""
 
     def __init__(self, rows: pd.DataFrame, keys: Sequence[str]) -> None:
-        columns = [rows[key].cat.codes if rows[key].dtype == "category" else rows[key] for key in keys]
-        order = np.lexsort(columns[::-1])
-        self.rows = rows.iloc[order]
-        changes = [np.diff(column.to_numpy(float)[order], prepend=np.nan) != 0 for column in columns]
+        self.rows = in_order(rows, [_figures(rows[key]) for key in keys])
+        changes = [np.diff(_figures(self.rows[key]), prepend=np.nan) != 0 for key in keys]
         self.starts: Indices = np.flatnonzero(np.any(changes, axis=0))
         self.sizes: Indices = np.diff(self.starts, append=len(rows))
         self.group: Indices = np.repeat(np.arange(len(self.starts)), self.sizes)

@@ -10,6 +10,7 @@ from evaluation.retail.reading.formats.cells import Cells
 from evaluation.retail.reading.settings import CONTROL, FLAG, SERIES, Settings
 from evaluation.retail.reading.tidying import combining, gaps, stacking
 from evaluation.retail.reading.tidying.calendar import Calendar, on_one_clock
+from evaluation.retail.reading.tidying.combining import in_order, series_of
 from evaluation.retail.reading.tidying.exports import HISTORY, Export, export_named
 from evaluation.retail.reading.tidying.joining import joined
 from evaluation.retail.reading.tidying.price import priced
@@ -45,6 +46,8 @@ def tidy(files: Files, settings: Settings, account: Account) -> Table:
 
 def _report_merges(rows: pd.DataFrame, settings: Settings, account: Account) -> None:
     """A few second rows, among totals that otherwise have one for each period, may be copies."""
+    if not np.any((np.diff(rows.series) == 0) & (np.diff(rows.period) == 0)):
+        return
     shared, same_price = (
         rows[rows.duplicated(["series", "period", *more], keep=False)] for more in ([], ["price"])
     )
@@ -117,5 +120,5 @@ def _sales_only(rows: pd.DataFrame, settings: Settings, account: Account) -> pd.
 
 def _in_order(rows: pd.DataFrame) -> pd.DataFrame:
     """By series, which is a size of a product in a store, and then by period."""
-    series = rows.groupby(SERIES, observed=True).ngroup()
-    return rows.assign(series=series).iloc[np.lexsort((rows.period, series))].reset_index(drop=True)
+    series = series_of(rows, SERIES)
+    return in_order(rows.assign(series=series), [series, rows.period.to_numpy()]).reset_index(drop=True)

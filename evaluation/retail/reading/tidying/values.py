@@ -53,6 +53,8 @@ def name_of(cell: object) -> str:
     """Text stays as it is, leading zeros included. A workbook's 12.0 is the code 12."""
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
+    if isinstance(cell, str) and cell.isascii() and cell.isalnum():
+        return cell
     text = " ".join(
         unicodedata.normalize("NFC", str(cell)).translate(dict.fromkeys((0, 0x200B, 0xFEFF))).split()
     )
