@@ -1,4 +1,4 @@
-"""False alarms from the checks of a sales table, and how far one slip moves a fit: python checks.py [SEEDS]"""
+"""False alarms from the checks of sales, and how far one slip moves a fit: python checks.py [SEEDS]"""
 
 import sys
 import warnings

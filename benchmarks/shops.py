@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-STYLES, ELASTICITY, SHARES = 100, 2.3, np.array([1, 0.85, 0.7, 0.55, 0.4])
+ELASTICITY, SHARES = 2.3, np.array([1, 0.85, 0.7, 0.55, 0.4])
 FIRST_MONDAY, SALVAGE = datetime.date(2023, 9, 18), 0.05
 
 
@@ -21,6 +21,10 @@ class Features(NamedTuple):
     sizes: bool = False
     drifts: bool = False
     manager_reacts: bool = False
+    categories: bool = False
+    s_shaped: bool = False
+    has_last_year: bool = True
+    styles: int = 100
 
 
 ROWS = {
@@ -30,6 +34,13 @@ ROWS = {
     "Sizes sell out": Features(sizes=True),
     "All these, drifting, with a manager who reacts": Features(True, True, True, True, True),
 }
+REAL_RANGE = Features(True, True, True, True, True, styles=60)
+HARDER_ROWS = {
+    "Four categories, each with its own elasticity and calendar": REAL_RANGE._replace(categories=True),
+    "An S-shaped response to the discount": REAL_RANGE._replace(s_shaped=True),
+    "A first season, with no last year": REAL_RANGE._replace(has_last_year=False),
+}
+CATEGORIES = {"coats": 1.3, "gifts": 2.0, "knitwear": 2.7, "dresses": 3.4}  # and their elasticities
 
 
 class Shop:
@@ -52,6 +63,23 @@ class Shop:
         self.by_week = by_week if features.christmas else np.ones(self.weeks)
         self.threshold, self.power, self.floor = draw(0.25, 0.55), draw(0.4, 0.9), (0, 0.3)[seed % 2]
         self.drift = draw(0.04, 0.1) * features.drifts
+        week = np.arange(self.weeks)
+        self.by_category, self.middle, self.width = np.array([self.by_week]), 0.0, 0.0
+        if features.categories:  # a cold spell, a sharp Christmas, the shop's usual one, and a slow decline
+            cold = 1 + draw(0.6, 1.2) * np.exp(-(((week - draw(6, 9)) / 3) ** 2) / 2)
+            gifts = np.where(week <= 13, 1 + draw(1.5, 2.5) * np.exp(-((to_christmas / 2) ** 2) / 2), 0.5)
+            self.by_category = np.array(
+                [cold, gifts, self.by_week, 1.3 / (1 + (week / draw(9, 14)) ** 3) + 0.2]
+            )
+        if features.s_shaped:
+            self.middle, self.width = draw(0.34, 0.42), draw(0.05, 0.08)
+
+    def lifts(self, elasticity: np.ndarray) -> np.ndarray:
+        """(styles, rungs). Under an S shape 15% off does little, 45% off a lot, and 60% off little more."""
+        if not self.features.s_shaped:
+            return SHARES ** -elasticity[:, None]
+        rise = 1 / (1 + np.exp(-(1 - SHARES - self.middle) / self.width))
+        return np.exp(elasticity[:, None] * (0.55 * (rise - rise[0]) + 0.2 * (1 - SHARES)))
 
     def by_stock(self, share):
         factor = self.floor + (1 - self.floor) * np.minimum(share / self.threshold, 1) ** self.power
@@ -62,19 +90,24 @@ class Season:
     """One year's styles. Arrays are (weeks, styles)."""
 
     def __init__(self, shop: Shop, year: int) -> None:
-        self.shop, self.year, generator, shape = shop, year, shop.generator, (shop.weeks, STYLES)
-        self.full_price = generator.choice([20, 40, 60, 80, 120], STYLES).astype(float)
-        self.elasticity = generator.normal(ELASTICITY, 0.2, STYLES)
-        self.launch = generator.integers(0, shop.last_launch + 1, STYLES)
+        self.shop, self.year, self.count = shop, year, shop.features.styles
+        generator, shape = shop.generator, (shop.weeks, self.count)
+        self.category = np.arange(self.count) % len(shop.by_category)
+        usual_elasticity = (
+            np.array([*CATEGORIES.values()])[self.category] if shop.features.categories else ELASTICITY
+        )
+        self.full_price = generator.choice([20, 40, 60, 80, 120], self.count).astype(float)
+        self.lifts = shop.lifts(generator.normal(usual_elasticity, 0.2, self.count))
+        self.launch = generator.integers(0, shop.last_launch + 1, self.count)
         age = np.arange(shop.weeks)[:, None] - self.launch
         usual = (
-            generator.lognormal(2.8, 0.6, STYLES)
+            generator.lognormal(2.8, 0.6, self.count)
             * shop.by_age[age.clip(0)]
-            * shop.by_week[:, None]
+            * shop.by_category[self.category].T
             * (age >= 0)
         )
         # The buyer orders for half as much again as will sell at full price, and misjudges each style.
-        self.bought = np.ceil(1.5 * usual.sum(axis=0) * generator.lognormal(0, 0.35, STYLES))
+        self.bought = np.ceil(1.5 * usual.sum(axis=0) * generator.lognormal(0, 0.35, self.count))
         self.mean = usual * np.exp(
             np.cumsum(shop.drift * generator.standard_normal(shape) - shop.drift**2 / 2, axis=0)
         )
@@ -82,12 +115,14 @@ class Season:
 
     def play(self, choose) -> pd.DataFrame:
         """`choose(week, stock, rung, sales so far)` gives each style's rung. Returns the sales file."""
-        stock, rung, rows = self.bought.copy(), np.zeros(STYLES, int), []
+        stock, rung, rows = self.bought.copy(), np.zeros(self.count, int), []
         for week in range(self.shop.weeks):
             live = (self.launch <= week) & (stock > 0)
             rung = np.where(live, np.maximum(choose(week, stock, rung, rows), rung), rung)
             mean = (
-                self.mean[week] * SHARES[rung] ** -self.elasticity * self.shop.by_stock(stock / self.bought)
+                self.mean[week]
+                * self.lifts[np.arange(self.count), rung]
+                * self.shop.by_stock(stock / self.bought)
             )
             sold = np.minimum(self._law(mean).ppf(self.quantiles[week]), stock)
             stock = stock - sold
@@ -95,13 +130,20 @@ class Season:
                 "price": (self.full_price * SHARES[rung]).round(2),
                 "units": sold,
                 "closing stock": stock,
+                **self.attributes,
             }
             rows.append(pd.DataFrame({"date": self.monday(week), "product": self.names, **columns})[live])
         return pd.concat(rows)
 
     @property
     def names(self) -> list[str]:
-        return [f"{self.year}-{i:03}x" for i in range(STYLES)]
+        return [f"{self.year}-{i:03}x" for i in range(self.count)]
+
+    @property
+    def attributes(self) -> dict[str, np.ndarray]:
+        return (
+            {"category": np.array(list(CATEGORIES))[self.category]} if self.shop.features.categories else {}
+        )
 
     def monday(self, week: int) -> datetime.date:
         return FIRST_MONDAY + datetime.timedelta(weeks=52 * self.year + int(week))
@@ -113,24 +155,25 @@ class Season:
     def profit(self, sales: pd.DataFrame, from_week: int = 0) -> np.ndarray:
         """Each style's revenue from that week on, and its salvage."""
         revenue = np.bincount(
-            sales.index, sales.price * sales.units * (sales.date >= self.monday(from_week)), STYLES
+            sales.index, sales.price * sales.units * (sales.date >= self.monday(from_week)), self.count
         )
         return revenue + SALVAGE * self.full_price * (
-            self.bought - np.bincount(sales.index, sales.units, STYLES)
+            self.bought - np.bincount(sales.index, sales.units, self.count)
         )
 
     def manager(self):
         """Marks down when sales lag, if this manager reacts to them; otherwise in weeks fixed in advance."""
         weeks, generator = self.shop.weeks, self.shop.generator
-        planned = np.sort(generator.integers(5, weeks + 4, (3, STYLES)), axis=0)
-        patience = generator.uniform(0.05, 0.3, STYLES)
+        planned = np.sort(generator.integers(5, weeks + 4, (3, self.count)), axis=0)
+        patience = generator.uniform(0.05, 0.3, self.count)
 
         def choose(week, stock, rung, _):
             if not self.shop.features.manager_reacts:
                 return (planned <= week).sum(axis=0)
             lag = stock / self.bought - (weeks - week) / (weeks - self.launch)
             return np.minimum(
-                rung + ((lag > patience / 2) & (week >= self.launch + 3) & (generator.random(STYLES) < 0.35)),
+                rung
+                + ((lag > patience / 2) & (week >= self.launch + 3) & (generator.random(self.count) < 0.35)),
                 4,
             )
 
@@ -139,13 +182,13 @@ class Season:
     def clairvoyant(self):
         """The optimal policy of a seller who knows all future mean demand, by plain backward induction."""
         grid, levels = np.linspace(0, 1, 161), (np.arange(24) + 0.5) / 24
-        policy = np.empty((self.shop.weeks, STYLES, len(SHARES), len(grid)), int)
+        policy = np.empty((self.shop.weeks, self.count, len(SHARES), len(grid)), int)
         multipliers = stats.norm.ppf(levels) / stats.norm.ppf(levels).std()
         for i, bought in enumerate(self.bought):
             value = np.tile(SALVAGE * grid, (len(SHARES), 1))
             for week in reversed(range(self.shop.weeks)):
                 mean = np.maximum(
-                    self.mean[week, i] * np.outer(SHARES ** -self.elasticity[i], self.shop.by_stock(grid)),
+                    self.mean[week, i] * np.outer(self.lifts[i], self.shop.by_stock(grid)),
                     1e-9,
                 )
                 variance = np.log1p(self.shop.noise**2 + 1 / np.maximum(mean, 1))[..., None]
@@ -162,5 +205,5 @@ class Season:
                 policy[week, i] = [rung + q[rung:].argmax(axis=0) for rung in range(len(SHARES))]
                 value = np.maximum.accumulate(q[::-1])[::-1]
         return lambda week, stock, rung, _: policy[
-            week, np.arange(STYLES), rung, np.rint(stock / self.bought * 160).astype(int)
+            week, np.arange(self.count), rung, np.rint(stock / self.bought * 160).astype(int)
         ]

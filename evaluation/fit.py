@@ -136,9 +136,9 @@ def _fit(arguments: Namespace) -> int:
     else:
         saved.append("Add --out DIR to save the model, the table that was fitted and the pictures.")
     sections = fit_summary.sections(fit)
-    table = fit_summary.product_table(model, _PRODUCTS_SHOWN)
+    tables = [*fit_summary.category_table(model), fit_summary.product_table(model, _PRODUCTS_SHOWN)]
     terminal.show(
-        *(terminal.Points(title, lines) for title, lines in sections.items()), table, " ".join(saved)
+        *(terminal.Points(title, lines) for title, lines in sections.items()), *tables, " ".join(saved)
     )
     return 0
 

@@ -18,6 +18,7 @@ _PRODUCTS_SHOWN = 15
 _COLUMNS = {
     "product": "the product's code or name",
     "store": "the store, to price each on its own",
+    "category": "the category, from which a product with no history starts",
     "units": "units in stock",
     "periods": "periods left",
     "price": "the current price",
@@ -49,6 +50,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument(
         "--start", metavar="DATE", help="when the plans begin (the period after the sales history)"
     )
+    parser.add_argument(
+        "--plan", metavar="FILE", help="by period: coming values of the controls, and a seasonal index"
+    )
     group = parser.add_argument_group("the shop's rules, for rows that have none of their own")
     group.add_argument(
         "--endings", default="", metavar="A,B", help="of shelf prices, such as .99 or 4.95,9.95"
@@ -71,15 +75,17 @@ def _recommend(arguments: Namespace) -> int:
     from evaluation.batch.workers import Workers
     from evaluation.output import terminal
     from evaluation.retail.advice.listing import price_stock
+    from evaluation.retail.advice.outlook import outlook_of
     from evaluation.retail.advice.rules import ShopRules, parse_endings
-    from evaluation.retail.model import load_model
+    from evaluation.retail.model.records import load_model
     from evaluation.retail.pages import fit_summary, price_list, price_page
     from evaluation.retail.reading.layout.answers import Answers
+    from evaluation.retail.reading.plan_file import read_plan
     from evaluation.retail.reading.stock_list import discounts, read_stock_list
     from pricing_env.files import check_writable
 
     out, workers = Path(arguments.out), Workers(arguments.workers, arguments.scheduler)
-    check_writable(out / "prices.csv", inputs=[arguments.stock])
+    check_writable(out / "prices.csv", inputs=[*filter(None, (arguments.stock, arguments.plan))])
     limits = arguments.max_changes, arguments.min_hold, arguments.change_cost, arguments.target_sell_through
     rules = ShopRules(discounts(arguments.discounts), parse_endings(arguments.endings), *limits)
     model = load_model(arguments.model)
@@ -87,9 +93,15 @@ def _recommend(arguments: Namespace) -> int:
     stock = read_stock_list(
         arguments.stock, Answers(given, arguments.encoding, arguments.sheet, arguments.decimal)
     )
+    plan = (
+        read_plan(arguments.plan, model.controls, Answers(decimal=arguments.decimal))
+        if arguments.plan
+        else None
+    )
+    outlook = outlook_of(model, arguments.start, plan, stock)
     with terminal.progress() as report:
         prices = price_stock(
-            model, stock, rules, arguments.start, arguments.seed, workers, partial(report, "Pricing")
+            model, stock, rules, outlook, arguments.seed, workers, partial(report, "Pricing")
         )
     price_list.save_csv(prices, out / "prices.csv")
     price_page.save(prices, out / "prices.html")

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.estimation.estimate import Estimate, estimate
-from agents.estimation.forecast import LARGEST_LOG_MEAN, Levels
 from agents.estimation.history import History
+from agents.estimation.prediction import predicted
 from pricing_env.arrays import NEGLIGIBLE, Array, Indices
 from pricing_env.errors import InputError
 from pricing_env.model.demand import low_stock_factor
@@ -36,14 +36,15 @@ def backtest(whole_history: History, controls: list[str]) -> Backtest | None:
 
     Each origin's fit sees only the sales before it. Its forecast is given the prices and controls after it.
     """
-    history = whole_history.measurable().sample(_SAMPLE_SIZE)
+    everything = whole_history.measurable()
+    history = everything.sample(_SAMPLE_SIZE)
     times = np.unique(history.time)
     ends = [len(times) - PERIODS_AHEAD * k for k in range(MOST_ORIGINS)]
     parts = [
         part
         for end in ends
         if end - PERIODS_AHEAD >= _LEAST_PAST * len(times)
-        and (part := _from_origin(history, controls, times[end - PERIODS_AHEAD], times[end - 1]))
+        and (part := _from_origin(history, everything, controls, times[end - PERIODS_AHEAD], times[end - 1]))
     ]
     if not parts:
         return None
@@ -52,7 +53,7 @@ def backtest(whole_history: History, controls: list[str]) -> Backtest | None:
 
 
 def _from_origin(
-    history: History, controls: list[str], start: float, end: float
+    history: History, everything: History, controls: list[str], start: float, end: float
 ) -> tuple[np.ndarray, ...] | None:
     past = history.only(history.time < start).measurable()
     has_past = past.by_series(past.units) > 0
@@ -60,7 +61,9 @@ def _from_origin(
     if not len(rows):
         return None
     try:
-        fitted = estimate(past, controls)
+        fitted = estimate(
+            past, controls, everything.only(everything.time < start) if any(past.categories) else None
+        )
     except InputError:  # for instance, no price had moved yet
         return None
     future = history.only(rows)
@@ -71,19 +74,14 @@ def _from_origin(
 
 
 def _forecast(fitted: Estimate, future: History, stock_share: Array) -> Array:
-    levels = Levels(*(field[future.series] for field in fitted.levels))
-    log_factor = (
-        fitted.elasticity[future.product] * np.log(levels.price / future.price)
-        + future.controls @ fitted.control_effects
-    )
-    mean = fitted.dynamics.mean(levels, future.time) * np.exp(np.minimum(log_factor, LARGEST_LOG_MEAN))
+    mean = predicted(fitted, future, future.series, future.time, future.price, future.controls)
     mean *= future.exposure
-    if low_stock := fitted.dynamics.low_stock:  # the stock at the origin is known, and runs down as forecast
+    if low_stock := fitted.shop.dynamics.low_stock:  # the stock at the origin runs down as forecast
         share, ahead = stock_share.copy(), np.arange(len(future)) - future.first
         for step in range(ahead.max() + 1):
             rows = np.flatnonzero(ahead == step)
             if step:
-                sold = mean[rows - 1] / np.maximum(levels.full_stock[rows], 1)
+                sold = mean[rows - 1] / np.maximum(fitted.levels.full_stock[future.series[rows]], 1)
                 runs_down = stock_share[rows] < stock_share[rows - 1]  # otherwise there was a delivery
                 share[rows] = np.where(runs_down, np.maximum(share[rows - 1] - sold, 0), stock_share[rows])
             mean[rows] *= low_stock_factor(share[rows], *low_stock)

@@ -31,7 +31,11 @@ def control_value(trend: float, persistence: float, base: Array, excess: Array, 
 def control_path(history: History, column: int, is_flag: bool) -> ControlPath:
     if is_flag:
         return ControlPath(0.0, 0.0, 0.0, np.zeros(len(history.stores)), np.zeros(len(history.stores)))
-    values, later = history.controls[:, column], ~history.is_first[1:]
+    return path_of(history, history.controls[:, column])
+
+
+def path_of(history: History, values: Array) -> ControlPath:
+    later = ~history.is_first[1:]
     steps = np.diff(values)[later] / np.maximum(np.diff(history.time)[later], NEGLIGIBLE)
     trend = float(steps.mean()) if abs(steps.mean()) > _CLEAR * steps.std() / np.sqrt(len(steps)) else 0.0
     detrended = values - trend * history.time

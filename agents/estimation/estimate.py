@@ -1,22 +1,18 @@
 """Demand as estimated from a history: what the forecasts need, with its uncertainty."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from agents.estimation.effects import (
-    ELASTICITY,
-    INTERCEPT,
-    LOG_THRESHOLD,
-    LOW_STOCK_POWER,
-    STOCK_BOUGHT,
-    Effects,
-)
-from agents.estimation.forecast import Dynamics, Levels
+from agents.estimation.category import Category, category_of
+from agents.estimation.controls import ControlPath, path_of
+from agents.estimation.forecast import Levels
 from agents.estimation.history import History
-from agents.estimation.posterior import Posterior
+from agents.estimation.posterior import Convergence, Posterior
 from agents.estimation.priors import SHOP, Priors
+from agents.estimation.terms.formula import Formula
+from agents.estimation.terms.others import Substitution
+from agents.estimation.terms.stock import Intercept, StockBought
 from pricing_env.arrays import NEGLIGIBLE, Array, Mask
 from pricing_env.errors import InputError
 
@@ -33,78 +29,103 @@ _ROUGH = {"decay": 0.1**2, "age": 0.1**2, "calendar": 0.15**2}
 _CONFOUNDED_RATIO, _CONFOUNDED_ERROR = 2.0, 0.3
 
 
-class Launch(NamedTuple):
-    """A series' first log level is `intercept + slope * log(stock bought)`, give or take `variance`."""
-
-    intercept: float
-    slope: float
-    variance: float
-
-
 @dataclass(frozen=True)
 class Estimate:
     """Arrays are by product, unless they say otherwise."""
 
-    pooled_elasticity: float
-    pooled_se: float
+    convergence: Convergence
+    shop: Category
+    """The mean of the categories, weighted by their products."""
+    categories: list[Category]
     confounded: bool
     """Whether prices moved so closely with age or season that the standard errors had to be widened."""
     elasticity_spread: float
-    """The standard deviation of true elasticities between products."""
+    """The standard deviation of true elasticities between the products of a category."""
     elasticity: Array
     elasticity_se: Array
     price_moved: Mask
     own_elasticity: Array
     """From the product's own sales alone, before shrinking."""
-    own_se: Array
+    own_surprise: Array
+    """How far that is above its category's, in standard deviations of chance and that spread together."""
     reference_price: Array
+    peaks: Array
+    """(products, knots of the calendar): each product's own, in log demand."""
     whole_units: bool
     pooled_noise: float
     noise: Array
-    dynamics: Dynamics
     control_effects: Array
     control_se: Array
-    launch: Launch | None
+    rivals: ControlPath | None
+    """Where the log of the category's lift is heading, if there is substitution."""
     levels: Levels
     """By series, with NaN for one that has no measurable sales."""
     fitted: Array
     """Mean demand at each measurable observation, given all the others too."""
 
+    @property
+    def pooled_elasticity(self) -> float:
+        return self.shop.elasticity
 
-def estimate(whole_history: History, controls: list[str]) -> Estimate:
-    """`controls` names the history's control columns, for errors."""
+    @property
+    def pooled_se(self) -> float:
+        return self.shop.elasticity_se
+
+
+def estimate(whole_history: History, controls: list[str], with_rivals: History | None = None) -> Estimate:
+    """`controls` names the history's control columns, for errors.
+
+    If the history is a sample, `with_rivals` is the one that it was drawn from.
+    """
     history = whole_history.measurable()
     _check_identified(history, controls)
-    return estimate_under(SHOP, history)
+    return estimate_under(SHOP, history, with_rivals)
 
 
-def estimate_under(priors: Priors, history: History) -> Estimate:
+def estimate_under(priors: Priors, history: History, with_rivals: History | None = None) -> Estimate:
     """For a history with no empty periods. What it cannot show is left to the priors, and is no error."""
-    effects, price_moved = Effects(history, priors), _price_moved(history)
-    pilot = Posterior(history.sample(PILOT_SIZE), effects)
-    fit = pilot if len(pilot.history) == len(history) else Posterior(history, effects, pilot)
-    coefficients, covariance, regression = fit.coefficients, pilot.regression.covariance, fit.regression
+    formula, price_moved = Formula(history, priors, with_rivals or history), _price_moved(history)
+    pilot = Posterior(history.sample(PILOT_SIZE), formula)
+    fit = pilot if len(pilot.history) == len(history) else Posterior(history, formula, pilot)
+    regression, usual = fit.regression, fit.solved.by_category[history.category_of, 0]
     extra_variance, confounded = _doubt_from_time_effects(pilot, fit is not pilot)
+    elasticity_se = np.sqrt(regression.elasticity_variance() + extra_variance)
+    shares = np.bincount(history.category_of, minlength=len(history.categories)) / len(history.products)
+    variances = np.append(regression.covariance[:, 0, 0], regression.mean_elasticity_variance(shares))
+    errors = np.sqrt(variances + extra_variance)
+    if len(history.products) == 1:  # the pooled elasticity is then its own
+        errors[:] = elasticity_se
+    *categories, shop = (
+        category_of(fit, mix, float(error)) for mix, error in zip([*np.eye(len(shares)), shares], errors)
+    )
     information = np.maximum(regression.slope_information, NEGLIGIBLE)
+    own = fit.solved.slopes * regression.slope_precision / information
+    controls, rivals = fit.coefficients[formula.controls.name], formula.substitution
     return Estimate(
-        pooled_elasticity=float(coefficients[ELASTICITY]),
-        pooled_se=float(np.sqrt(regression.covariance[ELASTICITY, ELASTICITY] + extra_variance)),
+        convergence=fit.convergence
+        if fit.convergence.converged < pilot.convergence.converged
+        else pilot.convergence,
+        shop=shop,
+        categories=categories,
         confounded=confounded,
         elasticity_spread=float(np.sqrt(fit.own_slopes.mean)),
-        elasticity=coefficients[ELASTICITY] + fit.solved.slopes * price_moved,
-        elasticity_se=np.sqrt(regression.elasticity_variance() + extra_variance),
+        elasticity=usual + fit.solved.slopes * price_moved,
+        elasticity_se=elasticity_se,
         price_moved=price_moved,
-        own_elasticity=coefficients[ELASTICITY]
-        + fit.solved.slopes * regression.slope_precision / information,
-        own_se=1 / np.sqrt(information),
-        reference_price=np.where(effects.reference_price > 0, effects.reference_price, 1.0),
+        own_elasticity=usual + own,
+        own_surprise=own / np.sqrt(1 / information + fit.own_slopes.pooled),
+        reference_price=np.where(
+            formula.elasticity.reference_price > 0, formula.elasticity.reference_price, 1.0
+        ),
+        peaks=fit.peaks.table,
         whole_units=fit.likelihood.whole,
-        pooled_noise=fit.pooled_noise,
-        noise=fit.noise,
-        dynamics=_dynamics(fit, covariance),
-        control_effects=coefficients[effects.controls],
-        control_se=np.sqrt(np.diag(covariance))[effects.controls],
-        launch=_launch(fit, covariance),
+        pooled_noise=fit.noise.pooled,
+        noise=fit.noise.each,
+        control_effects=controls.mean[0],
+        control_se=controls.std[0],
+        rivals=path_of(history, -rivals.columns(history, slice(None))[:, 0])
+        if rivals and rivals in formula.terms
+        else None,
         levels=_levels(fit),
         fitted=np.exp(fit.log_mean) * history.exposure,
     )
@@ -134,59 +155,45 @@ def _check_identified(history: History, controls: list[str]) -> None:
 
 def _doubt_from_time_effects(pilot: Posterior, curves_held: bool) -> tuple[float, bool]:
     """Variance to add to the elasticity's, and whether that is because it is confounded with time."""
-    effects, information = pilot.effects, pilot.regression.information
+    formula, information = pilot.formula, pilot.regression.information.sum(axis=0)
 
     def variance(precision: Array) -> float:
-        return float(np.linalg.inv(precision)[ELASTICITY, ELASTICITY])
+        return float(np.linalg.inv(precision)[0, 0])
 
-    fitted, others = information + effects.precision(), slice(effects.by_time.start)
-    as_fitted, if_rough = variance(fitted), variance(information + effects.precision(_ROUGH))
+    fitted, others = information + formula.precision(), slice(formula.places[formula.time.name].start)
+    as_fitted, if_rough = variance(fitted), variance(information + formula.precision(_ROUGH))
     confounded = if_rough > max(_CONFOUNDED_RATIO**2 * variance(fitted[others, others]), _CONFOUNDED_ERROR**2)
     counted = variance(fitted[:1, :1]) if curves_held else as_fitted
     return max((if_rough if confounded else as_fitted) - counted, 0.0), confounded
 
 
-def _dynamics(fit: Posterior, covariance: Array) -> Dynamics:
-    effects, coefficients = fit.effects, fit.coefficients
-    threshold, power = float(np.exp(coefficients[LOG_THRESHOLD])), float(coefficients[LOW_STOCK_POWER])
-    return Dynamics(
-        time_effects=effects.time,
-        coefficients=coefficients[effects.by_time],
-        covariance=covariance[effects.by_time, effects.by_time],
-        persistence=fit.persistence(fit.half_life),
-        drift_variance=fit.drift_variance,
-        low_stock=(min(threshold, 1.0), power) if effects.has_low_stock and power > 0 else None,
-    )
-
-
-def _launch(fit: Posterior, covariance: Array) -> Launch | None:
-    effects, coefficients = fit.effects, fit.coefficients
-    if effects.usual_log_stock is None:
-        return None
-    slope, controls = coefficients[STOCK_BOUGHT], coefficients[effects.controls] @ effects.control_means
-    intercept = coefficients[INTERCEPT] - slope * effects.usual_log_stock - controls
-    variance = fit.bases.mean * (1 + 1 / len(fit.bases.each))
-    return Launch(float(intercept), float(slope), variance)
-
-
 def _levels(fit: Posterior) -> Levels:
-    history, effects, coefficients = fit.history, fit.effects, fit.coefficients
-    smoother, series = fit.regression.smoother, np.cumsum(history.is_first) - 1
-    recent_discount = fit.regression.smoothed[:, ELASTICITY]
-    at_reference = (
-        fit.solved.levels + coefficients[INTERCEPT] - coefficients[effects.controls] @ effects.control_means
+    """Each series' level takes in the terms that stay with it, and its category's lift as it last was."""
+    formula, smoother, last, found = (
+        fit.formula,
+        fit.regression.smoother,
+        fit.history.is_last,
+        fit.coefficients,
     )
-    at_reference += coefficients[STOCK_BOUGHT] * effects.log_stock_bought(history)
+    history, depth = fit.history.only(last), fit.regression.smoothed[last, 0]
+    level = fit.solved.levels[last] - found[formula.controls.name].mean[0] @ formula.controls.means
+    for term in formula.terms:
+        if isinstance(term, Intercept | StockBought | Substitution):
+            level += (
+                term.columns(fit.history, slice(None))[last, 0] * found[term.name].mean[history.category, 0]
+            )
+    level += (fit.solved.by_category[history.category, 0] + fit.solved.slopes[history.product]) * depth
+    if bends := found.get(formula.bends.name):
+        level += np.sum(formula.bends.at(depth) * bends.mean[history.category], axis=1)
     columns = Levels(
         time=history.time,
-        launch_time=history.time[history.first],
-        price=effects.reference_price[history.product] * np.exp(-recent_discount),
-        log_level=at_reference
-        + (coefficients[ELASTICITY] + fit.solved.slopes[history.product]) * recent_discount,
-        excess=fit.solved.levels - fit.solved.bases[series],
-        variance=smoother.level_variance,
-        base_variance=smoother.base_variance[series],
-        covariance=smoother.covariance_with_base,
-        full_stock=history.full_stock,
+        launch_time=fit.history.time[fit.history.is_first],
+        price=formula.elasticity.reference_price[history.product] * np.exp(-depth),
+        log_level=level,
+        excess=fit.solved.levels[last] - fit.solved.bases,
+        variance=smoother.level_variance[last],
+        base_variance=smoother.base_variance,
+        covariance=smoother.covariance_with_base[last],
+        full_stock=fit.history.full_stock[last],
     )
     return Levels(*(history.at_series(history.is_last, column) for column in columns))

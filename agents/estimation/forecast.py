@@ -1,18 +1,21 @@
 """Future demand from an estimate: its mean, and the doubt about that mean."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from agents.estimation.levels import accumulated
-from agents.estimation.time_effects import TimeEffects
+from agents.estimation.time_effects import WEEKS_IN_A_YEAR, TimeEffects
 from pricing_env.arrays import NEGLIGIBLE, Array
 
 LARGEST_LOG_MEAN = 40
 """Far above any real demand, and far below overflow."""
 _WIDEST_VARIANCE = 1.0  # of a log level: beyond this its mean would rest on a tail that no data have shown
 _LEAST_VARIANCE, _JUMP_CHANCE = 0.05, 0.02  # of a log level over a silence; and of its jumping as one begins
+# In log demand, and in weeks: a season in which Christmas may double sales, and January halve them.
+_SEASON_STD, _SEASON_WEEKS = 0.35, 6.0
 
 
 class Levels(NamedTuple):
@@ -46,6 +49,21 @@ class Dynamics:
     """Of one period's step in the log level."""
     low_stock: tuple[float, float] | None
     """The threshold, as a share of the full stock, and the power."""
+    peaks: Array | None = None
+    """Added at each knot of the calendar, for one product; or (series, knots), for each of several."""
+
+    def _own_peaks(self, time: Array) -> Array:
+        if self.peaks is None:
+            return np.zeros(time.shape)
+        knot = self.time_effects.nearest_knot(time) % self.peaks.shape[-1]
+        return self.peaks[knot] if self.peaks.ndim == 1 else self.peaks[np.arange(len(self.peaks)), knot]
+
+    def by_time_of_year(self, time: Array) -> Array:
+        """The calendar and any peaks, in log demand."""
+        part = self.time_effects.calendar
+        return self.time_effects.design(time, 0 * time)[:, part] @ self.coefficients[part] + self._own_peaks(
+            time
+        )
 
     def mean(self, levels: Levels, time: Array) -> Array:
         """At each series' own `price`, with a full range of sizes and the controls at zero.
@@ -64,7 +82,7 @@ class Dynamics:
         log_mean += self.time_effects.forecast(self.coefficients, times.ravel(), age.ravel()).reshape(
             age.shape
         )
-        return np.exp(np.minimum(log_mean, LARGEST_LOG_MEAN))
+        return np.exp(np.minimum(log_mean + self._own_peaks(times), LARGEST_LOG_MEAN))
 
     def doubt(self, levels: Levels, shares: Array, times: Array) -> Array:
         """The covariance over `times` of the error in the log of the series' summed demand.
@@ -88,6 +106,18 @@ class Dynamics:
         total = measurement + drift + change @ self.covariance @ change.T
         scale = np.sqrt(np.minimum(_WIDEST_VARIANCE / np.maximum(np.diag(total), NEGLIGIBLE), 1))
         return total * scale * scale[:, None]
+
+
+def unseen_calendar(effects: TimeEffects, unseen: Sequence[int]) -> Array:
+    """The covariance over the calendar's knots of a seasonal pattern that is known at all but the `unseen`.
+
+    The history cannot say how large such a pattern is, since a quiet autumn is no sign of a quiet Christmas.
+    """
+    knots = np.arange(effects.calendar_knots)
+    apart = np.abs(knots[:, None] - knots)
+    weeks_apart = np.minimum(apart, len(knots) - apart) * WEEKS_IN_A_YEAR / len(knots)
+    prior, seen = _SEASON_STD**2 * np.exp(-weeks_apart / _SEASON_WEEKS), np.delete(knots, list(unseen))
+    return prior - prior[:, seen] @ np.linalg.solve(prior[np.ix_(seen, seen)], prior[seen])
 
 
 def after_silence(levels: Levels, expected: Array) -> Levels:

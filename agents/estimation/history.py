@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from pricing_env.arrays import Array, Indices, Mask
 
@@ -19,6 +20,7 @@ _BY_OBSERVATION = (
     "controls",
     "rows",
     "exposure",
+    "places",
 )
 
 
@@ -50,9 +52,23 @@ class History:
     exposure: Array = field(default_factory=lambda: np.ones(0))
     """The share of its period's customers that each observation met, such as a half in a price test."""
 
+    categories: list[str] = field(default_factory=lambda: [""])
+    """The one with no name has the products that have none."""
+    category_of: Indices = field(default_factory=lambda: np.zeros(0, int))
+    """One for each product."""
+    places: Indices = field(default_factory=lambda: np.zeros(0, int))
+    """Of each observation, in the history of which this is a part."""
+
     def __post_init__(self) -> None:
-        if not len(self.exposure):
-            object.__setattr__(self, "exposure", np.ones(len(self.series)))
+        count = len(self.series)
+        usual = {
+            "exposure": np.ones(count),
+            "places": np.arange(count),
+            "category_of": np.zeros(len(self.products), int),
+        }
+        for name, value in usual.items():
+            if not len(getattr(self, name)):
+                object.__setattr__(self, name, value)
 
     def __len__(self) -> int:
         return len(self.series)
@@ -60,6 +76,10 @@ class History:
     @cached_property
     def product(self) -> Indices:
         return self.product_of[self.series]
+
+    @cached_property
+    def category(self) -> Indices:
+        return self.category_of[self.product]
 
     @cached_property
     def is_first(self) -> Mask:
@@ -105,7 +125,7 @@ class History:
         total, count = self.by_series(np.log(np.where(counted, self.available, 1))), self.by_series(counted)
         return np.divide(total, count, out=np.full(len(count), np.nan), where=count > 0)[self.series]
 
-    @property
+    @cached_property
     def stock_share(self) -> Array:
         """Of `full_stock`, at the period's start. 1 if unknown."""
         known = np.isfinite(self.available) & (self.full_stock > 0)
@@ -157,5 +177,4 @@ def _latest(marks: Mask) -> Indices:
 
 
 def _running_maximum(values: Array, restarts: Mask) -> Array:
-    """Complex numbers are ordered by their real part first, so a rising one restarts the maximum."""
-    return np.maximum.accumulate(np.cumsum(restarts) + 1j * values).imag
+    return pd.Series(values).groupby(np.cumsum(restarts)).cummax().to_numpy()

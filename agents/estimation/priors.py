@@ -23,6 +23,8 @@ class Priors(NamedTuple):
     """Of the effect of one unit of a control. Without one, any effect is plausible, whatever the units."""
     low_stock: bool
     """Whether demand may fall as sizes sell out."""
+    is_a_shop: bool = False
+    """Whether prices are discounts and years are real ones, so that bends and peaks have a meaning."""
 
 
 SHOP = Priors(
@@ -31,4 +33,5 @@ SHOP = Priors(
     elasticity=WIDE,
     controls=None,
     low_stock=True,
+    is_a_shop=True,
 )

@@ -1,10 +1,12 @@
-"""One weighted least-squares step of the fit, with the levels and the products' own slopes integrated out.
+"""One weighted least-squares step of the fit, as a multilevel model.
 
-    response = design @ coefficients + design[:, 0] * slope[product] + level + noise of variance 1 / weight
+    response = design @ (shop + deviation[category]) + design[:, 0] * slope[product] + level + noise
 
-Levels are eliminated first, by smoothing every column, and then the slopes, which are independent.
+The noise has the variance 1 / weight. Levels are eliminated first, by smoothing every column. Then go the
+products' slopes and the categories' deviations, each of which is independent of its peers given the rest.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,26 +17,36 @@ from agents.estimation.levels import LevelPrior, Smoother
 from pricing_env.arrays import Array, Indices
 
 
+class CoefficientPrior(NamedTuple):
+    mean: Array
+    precision: Array
+    deviating: Indices
+    """The coefficients in which a category may deviate from the shop."""
+    category_precision: Array
+    """(categories, deviating, deviating)."""
+
+
 class Solved(NamedTuple):
     """Posterior means."""
 
-    coefficients: Array
+    shop: Array
+    by_category: Array
+    """(categories, coefficients), with the shop's included."""
     slopes: Array
     explained: Array
-    """The part of each response that those two account for."""
+    """The part of each response that those account for."""
     levels: Array
     bases: Array
     steps: Array
 
 
 class Regression:
-    """`design`'s first column is the discount."""
+    """`design`'s first column is the depth of the discount."""
 
     def __init__(
         self, history: History, design: Array, weight: Array, level_prior: LevelPrior, slope_variance: Array
     ) -> None:
-        self._series_product = history.product[history.is_first]
-        self._product, self._design, self._weight = history.product, design, weight
+        self._history, self._design, self._weight = history, design, weight
         self.smoother = Smoother(history.is_first, level_prior, weight)
         self.smoothed, self._smoothed_bases = self.smoother.smooth(design)
         """How far each level falls for each unit of each coefficient."""
@@ -47,60 +59,108 @@ class Regression:
         self.slope_precision = self.slope_information + 1 / slope_variance
         self._cross, self.pull = cross, cross / self.slope_precision[:, None]
         """How far each product's own slope falls for each unit of each coefficient."""
-        information = (design.T * weight) @ self._within - cross.T @ self.pull
-        self.information: Array = (information + information.T) / 2
-        """About the coefficients."""
+        self._rows, self._products = self._members(history.category), self._members(history.category_of)
+        information = np.array(
+            [
+                (design[rows].T * weight[rows]) @ self._within[rows] - cross[products].T @ self.pull[products]
+                for rows, products in zip(self._rows, self._products)
+            ]
+        )
+        self.information: Array = (information + information.mT) / 2
+        """About each category's coefficients."""
 
-    def solve(self, response: Array, prior_mean: Array, prior_precision: Array) -> Solved:
-        """Also sets `covariance`, which is the coefficients'."""
-        smoothed = self.smoother.smooth(response[:, None])[0][:, 0]
-        by_product = self._by_product @ (response - smoothed)
-        total = self._design.T @ (self._weight * (response - smoothed)) - self.pull.T @ by_product
-        self._root = inverse_root(self.information + prior_precision)
-        self.covariance: Array = self._root @ self._root.T
-        coefficients = self.covariance @ (total + prior_precision @ prior_mean)
-        slopes = (by_product - self._cross @ coefficients) / self.slope_precision
-        explained = self._design @ coefficients + self._design[:, 0] * slopes[self._product]
+    def _members(self, category: Indices) -> Sequence[Indices | slice]:
+        if len(self._history.categories) == 1:
+            return [slice(None)]
+        counts = np.bincount(category, minlength=len(self._history.categories))
+        return np.split(np.argsort(category, kind="stable"), np.cumsum(counts)[:-1])
+
+    def solve(self, response: Array, prior: CoefficientPrior) -> Solved:
+        """Also sets the coefficients' covariances."""
+        design, product, free = self._design, self._history.product, prior.deviating
+        within = response - self.smoother.smooth(response[:, None])[0][:, 0]
+        by_product, weighted = self._by_product @ within, self._weight * within
+        totals = np.array(
+            [
+                weighted[rows] @ design[rows] - by_product[products] @ self.pull[products]
+                for rows, products in zip(self._rows, self._products)
+            ]
+        )
+        shop, by_category = self._coefficients(totals, prior, free)
+        own = by_category[self._history.category_of]
+        slopes = (by_product - np.sum(self._cross * own, axis=1)) / self.slope_precision
+        explained = design[:, 0] * slopes[product]
+        for rows, coefficients in zip(self._rows, by_category):
+            explained[rows] += design[rows] @ coefficients
         levels, bases = self.smoother.smooth((response - explained)[:, None])
         steps = self.smoother.steps(levels, bases)
-        return Solved(coefficients, slopes, explained, levels[:, 0], bases[:, 0], steps[:, 0])
+        return Solved(shop, by_category, slopes, explained, levels[:, 0], bases[:, 0], steps[:, 0])
+
+    def _coefficients(self, totals: Array, prior: CoefficientPrior, free: Indices) -> tuple[Array, Array]:
+        information, embedded = self.information, np.eye(len(prior.mean))[:, free]
+        own_root = embedded @ inverse_root(information[:, free][:, :, free] + prior.category_precision)
+        given_shop = (
+            own_root @ own_root.mT
+        )  # the covariance of a category's deviation, if the shop's were known
+        pull = given_shop @ information
+        kept = np.eye(len(prior.mean)) - pull
+        root = inverse_root(np.sum(information @ kept, axis=0) + prior.precision)
+        self.shop_covariance: Array = root @ root.T
+        self.deviation_covariance: Array = given_shop + pull @ self.shop_covariance @ pull.mT
+        self._shared_roots, self._given_shop = kept @ root, given_shop
+        self._roots = np.asarray(
+            np.linalg.qr(np.concatenate([self._shared_roots, own_root], axis=2).mT, "r")
+        ).mT
+        self.covariance: Array = self._roots @ self._roots.mT
+        """Of each category's coefficients."""
+        shop = self.shop_covariance @ (np.einsum("cij,ci->j", kept, totals) + prior.precision @ prior.mean)
+        return shop, kept @ shop + np.einsum("cij,cj->ci", given_shop, totals)
+
+    def mean_elasticity_variance(self, shares: Array) -> float:
+        """Of the categories' elasticities, averaged with these shares."""
+        return float(np.sum((shares @ self._shared_roots[:, 0]) ** 2) + shares**2 @ self._given_shop[:, 0, 0])
 
     def fitted_variance(self) -> Array:
         """The posterior variance of each observation's log mean demand."""
-        return self.smoother.level_variance + self._variance_through(self._within, self._product)
+        return self.smoother.level_variance + self._variance_through(self._within, self._history.product)
 
     def step_variance(self) -> Array:
         """The posterior variance of each step of the levels."""
         steps = self.smoother.steps(self.smoothed, self._smoothed_bases)
-        return self.smoother.step_variance + self._variance_through(steps, self._product)
+        return self.smoother.step_variance + self._variance_through(steps, self._history.product)
 
     def base_variance(self) -> Array:
         """The posterior variance of each series' base level."""
-        return self.smoother.base_variance + self._variance_through(
-            self._smoothed_bases, self._series_product
-        )
+        products = self._history.product[self._history.is_first]
+        return self.smoother.base_variance + self._variance_through(self._smoothed_bases, products)
 
     def slope_variance(self) -> Array:
-        """The posterior variance of each product's deviation from the pooled elasticity."""
-        return 1 / self.slope_precision + _squared_lengths(self.pull @ self._root)
+        """The posterior variance of each product's deviation from its category's elasticity."""
+        return 1 / self.slope_precision + self._through_coefficients(self.pull, self._history.category_of)
 
     def elasticity_variance(self) -> Array:
         """The posterior variance of each product's whole elasticity."""
-        return 1 / self.slope_precision + _squared_lengths(self._root[0] - self.pull @ self._root)
+        sensitivity = np.eye(self.pull.shape[1])[0] - self.pull
+        return 1 / self.slope_precision + self._through_coefficients(sensitivity, self._history.category_of)
 
     def _variance_through(self, sensitivity: Array, product: Indices) -> Array:
         """Of quantities that move this much with each coefficient, and likewise with their own slope."""
         own = sensitivity[:, 0]
-        shared = sensitivity @ self._root - own[:, None] * (self.pull @ self._root)[product]
-        return own**2 / self.slope_precision[product] + _squared_lengths(shared)
+        shared = sensitivity - own[:, None] * self.pull[product]
+        return own**2 / self.slope_precision[product] + self._through_coefficients(
+            shared, self._history.category_of[product]
+        )
+
+    def _through_coefficients(self, sensitivity: Array, category: Indices) -> Array:
+        variance = np.empty(len(sensitivity))
+        for rows, root in zip(self._members(category), self._roots):
+            projected = sensitivity[rows] @ root
+            variance[rows] = np.einsum("ij,ij->i", projected, projected)
+        return variance
 
 
 def inverse_root(precision: Array) -> Array:
     """R such that R @ R.T is the inverse. Coefficients of very different sizes are scaled alike first."""
-    scale = 1 / np.sqrt(np.diag(precision))
-    values, vectors = np.linalg.eigh(precision * scale * scale[:, None])
-    return scale[:, None] * vectors / np.sqrt(np.maximum(values, np.finfo(float).eps))
-
-
-def _squared_lengths(rows: Array) -> Array:
-    return np.einsum("ij,ij->i", rows, rows)
+    scale = 1 / np.sqrt(np.diagonal(precision, axis1=-2, axis2=-1))
+    values, vectors = np.linalg.eigh(precision * scale[..., None, :] * scale[..., None])
+    return scale[..., None] * vectors / np.sqrt(np.maximum(values, np.finfo(float).eps))[..., None, :]

@@ -20,6 +20,14 @@ class Prior(NamedTuple):
     """Degrees of freedom, as in Student's t: the fewer, the more one deviation may exceed the rest."""
 
 
+class Penalty(NamedTuple):
+    """`rows @ coefficients` are deviations from zero, of one family."""
+
+    rows: Array
+    exposure: Array
+    prior: Prior
+
+
 class Variances:
     """One for each deviation of a family, in proportion to its `exposure`, such as the time that it spans.
 

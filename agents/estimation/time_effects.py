@@ -1,17 +1,17 @@
 """How demand moves with a product's age, the time of year and the day of the week.
 
-Each is a piecewise linear curve in log demand that all products share. Its prior is a random walk, whose
+Each is a piecewise linear curve in log demand. Its prior is a random walk, whose
 steps the data must show before they count.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
 from agents.estimation.history import History
-from agents.estimation.shrinkage import Prior
-from pricing_env.arrays import Array
+from agents.estimation.shrinkage import Penalty, Prior
+from pricing_env.arrays import Array, Indices
 
 DAYS_IN_A_WEEK, WEEKS_IN_A_YEAR, DAYS_IN_A_YEAR = 7, 52, 365.25
 ROWS_AT_ONCE = 50_000
@@ -25,14 +25,6 @@ _AGE_STEP = Prior(std=0.03, confidence=0.5, tail=3)
 _CALENDAR_STEP = Prior(std=0.04, confidence=0.5, tail=3)  # the tail lets Christmas end in a cliff
 _WEEKDAY = Prior(std=0.15, confidence=1, tail=np.inf)
 _CALENDAR_MEAN = Prior(std=0.01, confidence=np.inf, tail=np.inf)  # the levels carry the mean
-
-
-class Penalty(NamedTuple):
-    """`rows @ coefficients` are deviations from zero, of one family."""
-
-    rows: Array
-    exposure: Array
-    prior: Prior
 
 
 @dataclass(frozen=True)
@@ -93,6 +85,10 @@ class TimeEffects:
         if self.weekdays:
             design[rows, self.weekday.start + np.floor(time).astype(int) % self.weekdays] = 1
         return design
+
+    def nearest_knot(self, time: Array) -> Indices:
+        """Of the calendar, counting on from one year into the next."""
+        return np.floor(np.asarray(time) / self.year * self.calendar_knots + 0.5).astype(int)
 
     def forecast(self, coefficients: Array, time: Array, age: Array) -> Array:
         """Beyond the greatest age seen, a fade goes on and growth does not."""

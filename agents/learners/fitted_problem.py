@@ -57,7 +57,7 @@ def fitted_problem(terms: Terms, log: Log) -> Problem:
     assert isinstance(terms.prices, Prices)
     axis, stock, periods = _PriceAxis(terms.prices), float(terms.stock), np.arange(terms.horizon) * 1.0
     fit = estimate_under(_HIDDEN_LEVEL if terms.has_hidden_level else _ALIKE, _history(log, axis))
-    dynamics = fit.dynamics
+    dynamics = fit.shop.dynamics
     log_season = dynamics.time_effects.forecast(dynamics.coefficients, periods, periods)
     log_means = _falling(
         _log_means(fit, axis, stock) + log_season.max(), axis.grid, float(np.median(log.prices))
@@ -74,8 +74,8 @@ def fitted_problem(terms: Terms, log: Log) -> Problem:
     noise = noise_table(std, fit.whole_units, stock, most_whole, float(log.sales.mean()))
     if not terms.has_hidden_level:
         return terms.assuming(demand, noise)
-    assert fit.launch is not None
-    return with_level(terms, demand, noise, std, fit.launch.variance)
+    assert fit.shop.launch is not None
+    return with_level(terms, demand, noise, std, fit.shop.launch.variance)
 
 
 def _history(log: Log, axis: _PriceAxis) -> History:
@@ -100,8 +100,9 @@ def _history(log: Log, axis: _PriceAxis) -> History:
 
 def _log_means(fit: Estimate, axis: _PriceAxis, stock: float) -> Array:
     """Of a new season's demand at each price of the grid, apart from the effects of time."""
-    assert fit.launch is not None
-    level = fit.launch.intercept + fit.launch.slope * np.log(stock) + fit.launch.variance / 2
+    launch = fit.shop.launch
+    assert launch is not None
+    level = launch.intercept + launch.slope * np.log(stock) + launch.variance / 2
     discount = np.log(fit.reference_price[0]) - axis.scaled(axis.grid)
     return level + fit.elasticity[0] * discount + axis.bends(axis.grid) @ fit.control_effects
 

@@ -9,13 +9,15 @@ import numpy as np
 
 from evaluation.batch.workers import Workers
 from evaluation.retail.advice.listing import price_stock
+from evaluation.retail.advice.outlook import outlook_of
 from evaluation.retail.advice.rules import ShopRules, parse_endings
 from evaluation.retail.fitting import fit_history
-from evaluation.retail.model import DemandModel, SteadyModel, load_model
+from evaluation.retail.model.records import DemandModel, SteadyModel, load_model
 from evaluation.retail.pages import price_list
 from evaluation.retail.reading import stock_list
 from evaluation.retail.reading.formats.opening import Source
 from evaluation.retail.reading.layout.answers import Answers
+from evaluation.retail.reading.plan_file import read_plan
 from evaluation.retail.reading.sales import read_sales
 from evaluation.retail.reading.settings import Settings
 from pricing_env.files import PathLike
@@ -97,6 +99,7 @@ def recommend(
     change_cost: float | None = None,
     target_sell_through: float | None = None,
     start: datetime.date | str | None = None,
+    plan: Source | None = None,
     columns: Mapping[str, str] | None = None,
     seed: int = 0,
     workers: int | None = 1,
@@ -119,6 +122,8 @@ def recommend(
         change_cost: For each unit in stock when its price changes.
         target_sell_through: The percentage of each product's present stock that should be expected to sell.
         start: The date on which the plans begin. By default, the period after the sales history.
+        plan: A data frame or a file of what is coming: by period, the values of any controls and a
+            `seasonal index`. A column for the product, category or store makes a row hold for only those.
         columns: Names that are not the usual ones, by the name of the command's flag for that column.
         seed: For the simulated ranges.
         workers: Local processes, or `None` for one on each core.
@@ -133,4 +138,6 @@ def recommend(
     )
     model = model if isinstance(model, SteadyModel) else load_model(model)
     listed = stock_list.read_stock_list(stock, Answers(columns or {}, encoding, sheet, decimal))
-    return price_list.as_frame(price_stock(model, listed, rules, start, seed, Workers(workers)))
+    coming = None if plan is None else read_plan(plan, model.controls, Answers(decimal=decimal))
+    outlook = outlook_of(model, start, coming, listed)
+    return price_list.as_frame(price_stock(model, listed, rules, outlook, seed, Workers(workers)))

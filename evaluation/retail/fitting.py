@@ -6,16 +6,26 @@ from dataclasses import asdict, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from agents.estimation.backtest import Backtest, backtest
+from agents.estimation.category import Category
 from agents.estimation.controls import ControlPath, control_path, control_value
 from agents.estimation.estimate import Estimate, estimate
-from agents.estimation.forecast import LARGEST_LOG_MEAN, Levels, after_silence
+from agents.estimation.forecast import Levels, after_silence
 from agents.estimation.history import History
-from agents.estimation.time_effects import ROWS_AT_ONCE
+from agents.estimation.prediction import predicted
+from agents.estimation.price_curve import PriceCurve
 from evaluation.retail import verdicts
-from evaluation.retail.model import FORMAT, DemandModel, LaunchFit, Movement, ProductFit, SeriesFit
+from evaluation.retail.model.parts import (
+    CategoryFit,
+    ConvergenceFit,
+    CurveFit,
+    LaunchFit,
+    Movement,
+    ProductFit,
+    SeriesFit,
+)
+from evaluation.retail.model.records import FORMAT, DemandModel, interval
 from evaluation.retail.reading.sales import Reading
 from evaluation.retail.reading.settings import CONTROL, FLAG, KEY
 from evaluation.retail.reading.tidying.table import Table
@@ -49,7 +59,7 @@ def fit_history(reading: Reading) -> Fit:
     silent = np.nan_to_num(history.at_series(history.is_last, table.rows.silent.to_numpy(float)))
     last_means = np.nan_to_num(usable.at_series(usable.is_last, fitted.fitted / usable.exposure))
     fitted = replace(fitted, levels=after_silence(fitted.levels, silent * last_means))
-    half_width, next_time = float(special.ndtri(0.975)) * fitted.pooled_se, float(history.time.max() + 1)
+    next_time = float(history.time.max() + 1)
     ended_last = usable.is_last & (usable.time == usable.time.max())
     model = DemandModel(
         format=FORMAT,
@@ -62,7 +72,7 @@ def fit_history(reading: Reading) -> Fit:
         period_days=history.period_days,
         pooled_elasticity=fitted.pooled_elasticity,
         pooled_elasticity_se=fitted.pooled_se,
-        pooled_elasticity_ci=(fitted.pooled_elasticity - half_width, fitted.pooled_elasticity + half_width),
+        pooled_elasticity_ci=interval(fitted.pooled_elasticity, fitted.pooled_se),
         elasticity_spread=fitted.elasticity_spread,
         whole_units=fitted.whole_units,
         noise_std=fitted.pooled_noise,
@@ -80,8 +90,15 @@ def fit_history(reading: Reading) -> Fit:
         products=_products(history, fitted, paths, next_time, silent),
         cautions=[*verdicts.cautions(fitted, check), *account.cautions],
         cautioned_products={text: products for text, products in account.cautions.items() if products},
-        movement=_movement(fitted, next_time, _next_date(table)),
-        launch=_launch(fitted, usable),
+        movement=_movement(fitted, table, next_time),
+        launch=_launch(fitted.shop, usable),
+        convergence=ConvergenceFit(**fitted.convergence._asdict()),
+        price_curve=_curve(fitted.shop.curve),
+        categories={
+            name: _category(each, int(np.sum(history.category_of == k)), usable)
+            for k, (name, each) in enumerate(zip(history.categories, fitted.categories))
+            if history.categories != [""]
+        },
         usual_age=float(np.median(usable.age[ended_last])),
     )
     return Fit(model, usable, fitted, check)
@@ -113,42 +130,64 @@ def _holdout(check: Backtest) -> dict[str, float]:
     return {"periods": len(check.units), "origins": check.origins} | errors
 
 
-def _movement(fitted: Estimate, next_time: float, next_date: datetime.date | None) -> Movement:
-    dynamics = fitted.dynamics
+def _movement(fitted: Estimate, table: Table, next_time: float) -> Movement:
+    dynamics, rivals = fitted.shop.dynamics, fitted.rivals
+    knots = np.arange(dynamics.time_effects.calendar_knots)
+    seen = dynamics.time_effects.nearest_knot(np.unique(table.history.time)) % max(len(knots), 1)
     return Movement(
         next_time=next_time,
-        next_date=next_date,
+        next_date=_next_date(table),
+        next_number=None if table.calendar.kind == "dates" else table.rows.period.max() + 1,
         **asdict(dynamics.time_effects),
         coefficients=dynamics.coefficients.tolist(),
         covariance=dynamics.covariance.tolist(),
         persistence=dynamics.persistence,
         drift_variance=dynamics.drift_variance,
         low_stock=dynamics.low_stock,
+        unseen_knots=np.setdiff1d(knots, seen).tolist(),
+        rivals_trend=rivals.trend if rivals else 0.0,
+        rivals_persistence=rivals.persistence if rivals else 0.0,
     )
 
 
-def _launch(fitted: Estimate, usable: History) -> LaunchFit | None:
+def _curve(curve: PriceCurve) -> CurveFit:
+    return CurveFit(
+        ends=curve.ends, extra_slopes=curve.extra_slopes.tolist(), covariance=curve.covariance.tolist()
+    )
+
+
+def _category(category: Category, products: int, usable: History) -> CategoryFit:
+    return CategoryFit(
+        products=products,
+        elasticity=category.elasticity,
+        elasticity_se=category.elasticity_se,
+        substitution=category.substitution,
+        substitution_se=category.substitution_se,
+        price_curve=_curve(category.curve),
+        launch=_launch(category, usable),
+        coefficients=category.dynamics.coefficients.tolist(),
+        covariance=category.dynamics.covariance.tolist(),
+    )
+
+
+def _launch(category: Category, usable: History) -> LaunchFit | None:
     launches = usable.is_first & np.isfinite(usable.available)
-    if fitted.launch is None or launches.sum() < _FEWEST_LAUNCHES:
+    if category.launch is None or launches.sum() < _FEWEST_LAUNCHES:
         return None
-    stores = usable.by_product(launches)
-    return LaunchFit(**fitted.launch._asdict(), stores=float(np.median(stores[stores > 0])))
+    stores = np.bincount(usable.product[launches])
+    return LaunchFit(**category.launch._asdict(), stores=float(np.median(stores[stores > 0])))
 
 
 def _next_demand(history: History, fitted: Estimate, paths: list[ControlPath], next_time: float) -> Array:
     """Each series' mean in the next period, at its product's reference price. 0 if it has no level."""
-    measured, demand = np.flatnonzero(~np.isnan(fitted.levels.time)), np.zeros(len(history.stores))
-    for series in np.array_split(measured, 1 + len(measured) // ROWS_AT_ONCE):
-        levels, product = Levels(*(field[series] for field in fitted.levels)), history.product_of[series]
-        log_factor = fitted.elasticity[product] * np.log(levels.price / fitted.reference_price[product])
-        for effect, path in zip(fitted.control_effects, paths):
-            ahead = next_time - levels.time
-            log_factor += effect * control_value(
-                path.trend, path.persistence, path.base[series], path.excess[series], ahead
-            )
-        demand[series] = fitted.dynamics.mean(levels, np.array(next_time)) * np.exp(
-            log_factor.clip(None, LARGEST_LOG_MEAN)
+    series, demand = np.flatnonzero(~np.isnan(fitted.levels.time)), np.zeros(len(history.stores))
+    controls, ahead = np.empty((len(series), len(paths))), next_time - fitted.levels.time[series]
+    for k, path in enumerate(paths):
+        controls[:, k] = control_value(
+            path.trend, path.persistence, path.base[series], path.excess[series], ahead
         )
+    price = fitted.reference_price[history.product_of[series]]
+    demand[series] = predicted(fitted, history, series, np.full(len(series), next_time), price, controls)
     return demand
 
 
@@ -163,7 +202,7 @@ def _products(
         rows, series = slice(*row_ends[i : i + 2]), range(*series_ends[i : i + 2])
         prices, measured = history.price[rows], [k for k in series if demand[k]]
         if measured:
-            refusal = verdicts.product_refusal(fitted, i)
+            refusal = verdicts.product_refusal(fitted, i, history.category_of[i])
         elif history.units[rows].any():
             refusal = "It sold out in every period, so its demand is unknown."
         else:
@@ -181,11 +220,14 @@ def _products(
             price_range=(prices.min(), prices.max()),
             last_price=prices[-1],
             refusal=refusal,
+            category=history.categories[history.category_of[i]],
+            peaks=fitted.peaks[i].tolist() if fitted.peaks[i].any() else [],
             silent_periods=int(silent[measured].min()) if measured else 0,
             series={
                 history.stores[k]: SeriesFit(
                     **dict(zip(Levels._fields, levels[k])),
                     controls=[(path.base[k], path.excess[k]) for path in paths],
+                    rivals_excess=fitted.rivals.excess[k] if fitted.rivals else 0.0,
                 )
                 for k in measured
             },

@@ -1,5 +1,7 @@
 """When a fit should not be trusted, and the words for it."""
 
+from scipy import special
+
 from agents.estimation.backtest import RECENT_PERIODS, Backtest
 from agents.estimation.estimate import Estimate
 from evaluation.output.text import percent
@@ -8,7 +10,8 @@ STEEPEST = 8.0
 """At this elasticity a 10% cut sells 2.3 times as much. Shelf prices seldom show more than half that slope.
 """
 _SHALLOW, _ONE_SIDED_95 = 0.5, 1.645  # a slope below the first must be significantly above 0
-_CLEAR = 2.5  # standard errors by which a product's own sales must contradict the others'
+_BY_CHANCE = 0.01  # that any product of a shop seems to contradict its category when none does
+_UNSETTLED = 0.01  # a last change in log mean demand: less than this is too little to move a price
 _NARROW_LOSS = 1.1  # as a ratio of errors: chance alone often makes this much of a difference
 _HOPELESS = 10  # an error of this many times the units sold is not worth printing in full
 
@@ -30,13 +33,14 @@ def slope_refusal(elasticity: float, error: float) -> str | None:
     return None
 
 
-def product_refusal(fitted: Estimate, i: int) -> str | None:
-    own, highest = fitted.own_elasticity[i], fitted.own_elasticity[i] + _CLEAR * fitted.own_se[i]
-    contradicts = highest < 0 or (own < _SHALLOW and highest < fitted.pooled_elasticity)
-    if fitted.price_moved[i] and contradicts:
+def product_refusal(fitted: Estimate, i: int, category: int = 0) -> str | None:
+    """Among many products some look odd by chance, so the more there are, the odder one must be."""
+    clear = special.ndtri(_BY_CHANCE / max(int(fitted.price_moved.sum()), 1))
+    if fitted.price_moved[i] and fitted.own_elasticity[i] < _SHALLOW and fitted.own_surprise[i] < clear:
         return slope_refusal(0.0, 0.0)
     return slope_refusal(
-        fitted.elasticity[i], fitted.elasticity_se[i] if fitted.price_moved[i] else fitted.pooled_se
+        fitted.elasticity[i],
+        fitted.elasticity_se[i] if fitted.price_moved[i] else fitted.categories[category].elasticity_se,
     )
 
 
@@ -51,6 +55,12 @@ def fails_clearly(error: float, simple_error: float) -> bool:
 
 def cautions(fitted: Estimate, check: Backtest | None) -> list[str]:
     found = []
+    if fitted.convergence.last_change > _UNSETTLED:
+        found.append(
+            f"The fit did not converge: after {fitted.convergence.rounds} rounds its demand still moved by "
+            f"{percent(fitted.convergence.last_change)} a round. Look for wild rows in the table that was "
+            "fitted."
+        )
     if check and (error := check.error(check.forecast)) > (simple := check.error(check.recent_mean)):
         verdict = "The fit fails its check, so do not rely on its prices or profits."
         if not fails_clearly(error, simple):

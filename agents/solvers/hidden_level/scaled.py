@@ -21,7 +21,7 @@ from agents.solvers.one_product.expectation import Expectation
 from agents.solvers.one_product.grids import Grids
 from agents.solvers.one_product.q_table import QTable, new_table
 from agents.solvers.one_product.steady import steady_price
-from pricing_env.arrays import NEGLIGIBLE, Array
+from pricing_env.arrays import NEGLIGIBLE, Array, Values
 from pricing_env.model.market import OneProductMarket
 from pricing_env.model.noise.counts import count_probabilities
 from pricing_env.model.noise.multipliers import NO_NOISE, Lognormal
@@ -36,6 +36,7 @@ _WEIGHTS = normal_weights(_SHOCKS)
 _MOST_COUNTS = 40  # whole units are counted one by one if demand or stock stays below this
 _COUNTED_DEVIATIONS = 6
 _MOST_GAIN = 0.95  # so that a period with no sales leaves some demand
+_MOST_RUNG_DOUBT = 0.5  # beyond this variance, nine shocks no longer stand for the noise
 _LOGNORMAL = Lognormal(std=1.0)
 
 
@@ -55,19 +56,22 @@ class ScaledProblem:
     """The transitions, which can be solved for any penalty on leftovers.
 
     `doubt` is the covariance over the periods of the relative errors in the market's mean demand.
-    `fineness` multiplies the number of stock levels.
+    `fineness` multiplies the number of stock levels. `rung_doubt` is the variance of a further relative error
+    at each price, from the lowest up. It counts as noise in each period, though it really lasts.
     """
 
-    def __init__(self, market: OneProductMarket, doubt: Array, fineness: float = 1.0) -> None:
+    def __init__(
+        self, market: OneProductMarket, doubt: Array, fineness: float = 1.0, rung_doubt: Values = 0.0
+    ) -> None:
         self.market = market
         steps = round(fineness * np.clip(_STEPS_A_PERIOD * market.horizon, _FEWEST_STEPS, _MOST_STEPS))
         if market.noise.whole and market.stock <= max(steps, _MOST_EXACT_STOCK):
             steps = int(market.stock)
         self.grids = grids = Grids(market, steps=steps, extra_steps=math.ceil((_HEADROOM - 1) * steps))
         self._surprises = _surprises(market, grids, doubt)
-        self._backwards = [(t, _Revised(market, grids, t, each)) for t, each in enumerate(self._surprises)][
-            ::-1
-        ]
+        self._backwards = [
+            (t, _Revised(market, grids, t, each, rung_doubt)) for t, each in enumerate(self._surprises)
+        ][::-1]
 
     def solve(self, penalty: float = 0.0) -> "ScaledSolution":
         """`penalty` adds to the leftover cost."""
@@ -128,10 +132,13 @@ def _surprises(market: OneProductMarket, grids: Grids, doubt: Array) -> list[_Su
 class _Revised(Expectation):
     """Over a few outcomes of demand, so that it costs the same whether or not demand depends on the stock."""
 
-    def __init__(self, market: OneProductMarket, grids: Grids, period: int, surprise: _Surprise) -> None:
+    def __init__(
+        self, market: OneProductMarket, grids: Grids, period: int, surprise: _Surprise, rung_doubt: Values
+    ) -> None:
         mean = np.maximum(market.mean(period, grids.prices[:, None], grids.stock), NEGLIGIBLE)
         super().__init__(market, grids, grids.prices, mean)
-        demand, probability, self.unsold = self._outcomes(surprise.variance)
+        further = np.minimum(np.reshape(rung_doubt, (-1, 1)), _MOST_RUNG_DOUBT)
+        demand, probability, self.unsold = self._outcomes(surprise.variance + further)
         is_last = period == market.horizon - 1  # then what follows is linear in the stock
         self._transition = None if is_last else self._between_levels(demand, probability, surprise.gain(mean))
 
@@ -152,12 +159,20 @@ class _Revised(Expectation):
         cells = self.unsold.size
         return csr_array((weights.ravel(), levels.ravel(), row_starts), shape=(cells, cells))
 
-    def _outcomes(self, variance: float) -> tuple[Array, Array, Array]:
-        """Demands and their probabilities, on a last axis; and the expected stock left, which is exact."""
+    def _outcomes(self, variance: Array) -> tuple[Array, Array, Array]:
+        """Demands and their probabilities, on a last axis; and the expected stock left, which is exact.
+
+        `variance` has one row, or one for each price.
+        """
+        widest = float(variance.max())
         mean, counting, most = self.mean, self.market.noise.variance_terms()[0], self.mean.max()
-        reach = most + _COUNTED_DEVIATIONS * (math.sqrt(most + variance * most**2) + variance * most) + 2
+        reach = most + _COUNTED_DEVIATIONS * (math.sqrt(most + widest * most**2) + widest * most) + 2
         if counting and (count := math.ceil(min(reach, self.stock[-1] + 1))) <= _MOST_COUNTS:
-            demand, probability = np.arange(count) * 1.0, count_probabilities(mean, variance, count)
+            parts = zip(np.split(mean, len(variance)), variance[:, 0])
+            demand, probability = (
+                np.arange(count) * 1.0,
+                np.concatenate([count_probabilities(*part, count) for part in parts]),
+            )
             return (
                 demand,
                 probability,

@@ -1,17 +1,16 @@
 """Advice for a whole stock list."""
 
-import datetime
 from collections.abc import Callable
 from typing import NamedTuple
 
-from agents.estimation.time_effects import DAYS_IN_A_WEEK
 from agents.randomness import MAX_SEED
 from evaluation.batch.workers import Failure, Workers
 from evaluation.engine.failures import describe
 from evaluation.retail.advice.advise import Advice, Job, advise
 from evaluation.retail.advice.matching import Matcher
+from evaluation.retail.advice.outlook import Outlook
 from evaluation.retail.advice.rules import ShopRules, line_of
-from evaluation.retail.model import DemandModel, SteadyModel
+from evaluation.retail.model.records import DemandModel, SteadyModel
 from evaluation.retail.reading.stock_list import StockList
 from pricing_env.errors import InputError, check_count
 
@@ -25,6 +24,7 @@ class PriceList(NamedTuple):
     """One for each item."""
     model: SteadyModel
     rules: ShopRules
+    outlook: Outlook
 
     @property
     def cautions(self) -> list[str]:
@@ -45,13 +45,12 @@ def price_stock(
     model: SteadyModel,
     stock: StockList,
     rules: ShopRules,
-    start: datetime.date | str | None,
+    outlook: Outlook,
     seed: int,
     workers: Workers,
     progress: Callable[[float], None] | None = None,
 ) -> PriceList:
-    model = _starting(model, start) if start else model
-    seed, matcher = check_count("--seed", seed, 0, MAX_SEED), Matcher(model, stock)
+    seed, matcher = check_count("--seed", seed, 0, MAX_SEED), Matcher(model, stock, outlook)
     advice: dict[int, Advice] = {}
     jobs: list[tuple[int, Job]] = []
     for i, item in enumerate(stock.items):
@@ -59,6 +58,8 @@ def price_stock(
             jobs.append((i, Job(line_of(item, rules), matcher.match(item), seed)))
         except InputError as error:
             advice[i] = Advice(reason=str(error))
+        except ArithmeticError as error:  # as from figures in the model that are far beyond any real ones
+            advice[i] = Advice(reason=_FAILED + describe(error))
     batches = {k: jobs[k : k + _JOBS_A_BATCH] for k in range(0, len(jobs), _JOBS_A_BATCH)}
     if len(batches) == 1 and not workers.scheduler:  # starting processes would take longer
         workers = Workers(1)
@@ -68,26 +69,7 @@ def price_stock(
         advice |= done
         if progress:
             progress(len(advice) / len(stock.items))
-    return PriceList(stock, [advice[i] for i in range(len(stock.items))], model, rules)
-
-
-def _starting(model: SteadyModel, start: datetime.date | str) -> DemandModel:
-    """The model, with plans that begin on another date than the one after its history."""
-    try:
-        date = datetime.date.fromisoformat(str(start)[:10])
-    except ValueError:
-        raise InputError(f"Write --start as a date such as 2026-01-31, not {start!r}.") from None
-    if not isinstance(model, DemandModel) or (after_history := model.movement.next_date) is None:
-        raise InputError("--start needs a model of format 2 that was fitted to sales with dates.")
-    later = (date - after_history).days / DAYS_IN_A_WEEK / model.movement.weeks_a_period
-    if later <= -1:
-        raise InputError(
-            f"--start {date} lies within the sales history. The period after that is {after_history}."
-        )
-    time = model.movement.next_time + later
-    return model.model_copy(
-        update={"movement": model.movement.model_copy(update={"next_time": time, "next_date": date})}
-    )
+    return PriceList(stock, [advice[i] for i in range(len(stock.items))], model, rules, outlook)
 
 
 def _advise_each(jobs: list[tuple[int, Job]]) -> dict[int, Advice]:

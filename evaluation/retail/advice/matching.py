@@ -1,17 +1,19 @@
 """Finding each line of a stock list in the model, or standing in for a product that it has not seen."""
 
-import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 
 import numpy as np
 
-from agents.estimation.time_effects import DAYS_IN_A_WEEK
 from evaluation.retail import verdicts
-from evaluation.retail.advice.demand import Control, LineDemand, MovingDemand, SteadyDemand
-from evaluation.retail.model import DemandModel, ProductFit, SeriesFit, SteadyModel, SteadyProductFit
+from evaluation.retail.advice import products
+from evaluation.retail.advice.demand import LineDemand, MovingDemand, SteadyDemand
+from evaluation.retail.advice.outlook import Outlook
+from evaluation.retail.model.parts import ProductFit, SteadyProductFit
+from evaluation.retail.model.records import DemandModel, SteadyModel
 from evaluation.retail.reading.stock_list import Item, StockList
+from evaluation.retail.reading.tidying.values import matched
 from pricing_env.errors import InputError
 
 _SAME_LENGTH = 0.1  # periods that differ by less, as months do, are alike
@@ -30,11 +32,20 @@ class Match:
 
 
 class Matcher:
-    def __init__(self, model: SteadyModel, stock: StockList) -> None:
-        self._model, self._stock = model, stock
-        self._alike: dict[str, list[str]] = defaultdict(list)
-        for name in model.products:
-            self._alike[_loose(name)].append(name)
+    def __init__(self, model: SteadyModel, stock: StockList, outlook: Outlook) -> None:
+        self._model, self._stock, self._outlook = model, stock, outlook
+        names, kinds = (
+            list({getattr(item, role) for item in stock.items}) for role in ("product", "category")
+        )
+        self._names = dict(zip(names, matched(names, model.products)))
+        self._categories = dict(
+            zip(kinds, matched(kinds, model.categories if isinstance(model, DemandModel) else ()))
+        )
+        self._peers: dict[str, dict[str, float]] = defaultdict(dict)
+        """The elasticities of the listed products that have a history, by the list's own categories."""
+        for item in stock.items:
+            if item.category and (fit := model.products.get(self._names[item.product])) and fit.price_moved:
+                self._peers[item.category][item.product] = fit.elasticity
         shares = [
             fit.price_range[0] / fit.price_range[1] for fit in model.products.values() if not fit.refusal
         ]
@@ -71,9 +82,9 @@ class Matcher:
 
     def _name(self, item: Item, flags: list[str]) -> str:
         model, name = self._model, item.product
-        if name not in model.products and len(near := self._alike[_loose(name)]) == 1:
-            flags.append(f"Matched to '{near[0]}' in the sales history.")
-            return near[0]
+        if (near := self._names[name]) != name:
+            flags.append(f"Matched to '{near}' in the sales history.")
+            return near
         only_one = "product" not in model.columns and len(self._stock.items) == 1
         return next(iter(model.products)) if only_one else name
 
@@ -89,17 +100,29 @@ class Matcher:
         if not isinstance(model, DemandModel) or not isinstance(fit, ProductFit):
             mean = (fit.stores[store] if store else fit.demand * share) * stretch
             return SteadyDemand(mean, fit.reference_price, fit.elasticity, fit.noise_std, model.whole_units)
-        demand = replace(demand_of(model, fit, store), share=share, stretch=stretch)
+        demand = replace(products.demand_of(model, fit, store), share=share, stretch=stretch)
+        demand = self._looking_ahead(demand, item, fit.category, flags)
         if fit.silent_periods and item.weekly_sales:
             flags.append("It has sold nothing of late, so it is priced from its weekly sales.")
-            series = [self._from_weekly_sales(model, item, item.weekly_sales)]
-            return replace(demand, series=series, share=1.0)
+            return products.from_weekly_sales(model, demand, item, self._stock.period_days)
         if fit.silent_periods > _STALE:
             flags.append(
                 f"It has sold nothing for {fit.silent_periods:,} periods, and is taken to have been on sale."
             )
         elif (unseen := demand.start - 1 - max(each.time for each in demand.series)) > _STALE:
             flags.append(f"The history has nothing on it for the last {unseen:.0f} periods.")
+        return demand
+
+    def _looking_ahead(
+        self, demand: MovingDemand, item: Item, category: str, flags: list[str]
+    ) -> MovingDemand:
+        coming = self._outlook.coming(self._categories[item.category] or category, item.store, item.product)
+        demand = replace(demand, start=self._outlook.start, coming=coming)
+        if demand.meets_unseen_weeks(int(item.periods or 1)):
+            flags.append(
+                "The history has not seen some of the coming weeks of the year, so the range allows for an "
+                "unknown calendar. A seasonal index in --plan would narrow it."
+            )
         return demand
 
     def _stretch(self, flags: list[str]) -> float:
@@ -119,94 +142,46 @@ class Matcher:
         if len(model.products) <= _MOST_NAMES_SEARCHED:
             near = get_close_matches(item.product, model.products, 1, _NEAR_NAME)
             unknown += "".join(f" The nearest name there is '{name}'." for name in near)
-        if refusal := verdicts.slope_refusal(model.pooled_elasticity, model.pooled_elasticity_se):
-            raise InputError(f"{unknown} It would take the pooled elasticity. {refusal}")
-        if item.weekly_sales is not None:
-            series, source = self._from_weekly_sales(model, item, item.weekly_sales), "its weekly sales"
-        elif model.launch and item.product:
-            series, source = (
-                _from_stock_bought(model, item),
-                "its stock, as a new line bought like the others",
-            )
-        else:
+        category, (slope, basis) = self._categories[item.category], self._usual_slope(model, item)
+        error = (
+            model.categories[category].elasticity_se
+            if category in model.categories
+            else model.pooled_elasticity_se
+        )
+        if refusal := verdicts.slope_refusal(slope.elasticity, error):
+            raise InputError(f"{unknown} It would take the elasticity of {basis}. {refusal}")
+        if item.weekly_sales is None and not (model.launch and item.product):
             raise InputError(f"{unknown} To price it, add a column 'weekly sales' to the stock list.")
-        flags.append(f"No history: {unknown} It is priced from the pooled model and {source}.")
-        error = math.hypot(model.pooled_elasticity_se, model.elasticity_spread)
-        return replace(
-            _demand(model, [series], model.pooled_elasticity, error, model.noise_std),
-            stretch=self._stretch(flags),
+        source = (
+            "its stock, as a new line bought like the others"
+            if item.weekly_sales is None
+            else "its weekly sales"
         )
+        flags.append(f"No history: {unknown} It is priced from {basis} and {source}.")
+        demand = replace(products.new_demand(model, item, category, slope), stretch=self._stretch(flags))
+        demand = self._looking_ahead(demand, item, category, flags)
+        if item.weekly_sales is None:
+            return products.from_stock_bought(model, demand, item, category)
+        return products.from_weekly_sales(model, demand, item, self._stock.period_days)
 
-    def _from_weekly_sales(self, model: DemandModel, item: Item, weekly_sales: float) -> SeriesFit:
-        """The figure counts as one week's sales just before the plan, of a product of the usual age."""
-        if weekly_sales <= 0:
-            raise InputError("Its weekly sales must be above 0 to show how it responds to price.")
-        movement, weeks = (
-            model.movement,
-            (model.period_days or self._stock.period_days or DAYS_IN_A_WEEK) / DAYS_IN_A_WEEK,
-        )
-        variance = math.log1p(model.noise_std**2 * weeks + model.whole_units / weekly_sales)
-        time, dynamics = movement.next_time - 1, movement.dynamics
-        back = np.arange(max(round(1 / weeks), 1))  # the history's periods in that week
-        ages = np.maximum(model.usual_age - back, 0)
-        by_time = np.exp(dynamics.time_effects.forecast(dynamics.coefficients, time - back, ages)).mean()
-        log_level = math.log(weekly_sales * weeks / by_time) - variance / 2
-        return _new_series(
-            item, time, time - model.usual_age, log_level, variance, [0.0] * len(model.controls)
-        )
-
-
-def demand_of(model: DemandModel, fit: ProductFit, store: str = "") -> MovingDemand:
-    """In one store, or summed over all."""
-    series = [fit.series[store]] if store else list(fit.series.values())
-    return _demand(model, series, fit.elasticity, fit.elasticity_se, fit.noise_std)
-
-
-def _demand(
-    model: DemandModel, series: list[SeriesFit], elasticity: float, error: float, noise: float
-) -> MovingDemand:
-    controls = [Control(*(each[key] for key in Control._fields)) for each in model.controls.values()]
-    movement = model.movement
-    return MovingDemand(
-        movement.dynamics, movement.next_time, series, controls, elasticity, error, noise, model.whole_units
-    )
-
-
-def _from_stock_bought(model: DemandModel, item: Item) -> SeriesFit:
-    launch, start = model.launch, model.movement.next_time
-    assert launch is not None and item.units is not None
-    stores = 1.0 if item.store else launch.stores
-    log_level = math.log(stores) + launch.intercept + launch.slope * math.log(item.units / stores)
-    return _new_series(
-        item, start, start, log_level, launch.variance, [each["baseline"] for each in model.controls.values()]
-    )
-
-
-def _new_series(
-    item: Item, time: float, launch_time: float, log_level: float, variance: float, controls: list[float]
-) -> SeriesFit:
-    assert item.price is not None and item.units is not None
-    return SeriesFit(
-        time=time,
-        launch_time=launch_time,
-        price=item.price,
-        log_level=log_level,
-        excess=0,
-        variance=variance,
-        base_variance=variance,
-        covariance=variance,
-        full_stock=item.units,
-        controls=[(base, 0) for base in controls],
-    )
+    def _usual_slope(self, model: DemandModel, item: Item) -> tuple[products.Slope, str]:
+        """For a product with no history, and where that comes from."""
+        slope = products.usual_slope(model, category := self._categories[item.category])
+        if category and category in model.categories:
+            return slope, f"the category '{category}'"
+        if peers := self._peers.get(item.category):
+            return slope._replace(
+                elasticity=float(np.mean(list(peers.values())))
+            ), f"the listed products in '{category}'"
+        return slope, "the pooled model"
 
 
 def _slope_flags(fit: SteadyProductFit) -> list[str]:
     if not fit.price_moved:
-        return ["Its price never moved, so it uses the pooled elasticity."]
+        return [
+            "Its price never moved, so it uses the "
+            f"{'elasticity of its category' if getattr(fit, 'category', '') else 'pooled elasticity'}."
+        ]
     if (fit.own_elasticity or 0) <= 0:
         return ["Its own sales do not fall with price, so the slope rests on other products."]
     return ["Its elasticity is very uncertain."] if fit.elasticity < 2 * fit.elasticity_se else []
-
-
-def _loose(name: str) -> str:
-    return name.casefold().lstrip("0")  # spreadsheets drop leading zeros

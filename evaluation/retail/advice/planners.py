@@ -36,6 +36,8 @@ class Forecast(NamedTuple):
     price: float
     doubt: Array
     """The covariance of the errors in their logs."""
+    unseen_doubt: Array
+    """More of the same, from times of year that the history has not seen. It widens only the range."""
     elasticity_se: float
     noise_std: float
     whole: bool
@@ -93,9 +95,13 @@ class ExactPlanner(Planner):
 class LearningPlanner(Planner):
     """For a forecast that is in doubt, and that the seller will revise as sales come in."""
 
-    def __init__(self, line: Line, demand: Table, noise: Table, forecast: Forecast) -> None:
+    def __init__(
+        self, line: Line, demand: Table, noise: Table, forecast: Forecast, rung_doubt: Array
+    ) -> None:
+        """`rung_doubt` is the covariance of the errors in the price curve, from the lowest price up."""
         super().__init__(line, demand, noise)
-        self._forecast, self._scaled = forecast, ScaledProblem(self._market, np.expm1(forecast.doubt))
+        self._forecast, self._rung_doubt = forecast, rung_doubt
+        self._scaled = ScaledProblem(self._market, np.expm1(forecast.doubt), rung_doubt=np.diag(rung_doubt))
 
     def solve(self, penalty: float) -> Solution:
         return self._scaled.solve(penalty)
@@ -104,7 +110,7 @@ class LearningPlanner(Planner):
         return self._scaled.value_of_holding()
 
     def simulate(self, solution: Solution, first_price: float, seed: int) -> Simulated:
-        """Each season has its own true level, drift and elasticity."""
+        """Each season has its own true level, drift, calendar and price curve."""
         market, forecast, generator = self._market, self._forecast, np.random.default_rng(seed)
         factors, slope_errors = (
             self._demand_factors(generator),
@@ -115,6 +121,10 @@ class LearningPlanner(Planner):
             np.full(factors.shape, first_price),
             np.empty(factors.shape),
         )
+        rungs, episodes = np.sort(self._line.ladder), np.arange(_EPISODES)
+        curve_errors = _lognormal(
+            self._rung_doubt, generator.spawn(1)[0].standard_normal((len(rungs), _EPISODES))
+        )
         profits: Array = np.zeros(_EPISODES)
         revision: Array = np.ones(_EPISODES)
         for period, price in enumerate(prices):
@@ -123,6 +133,7 @@ class LearningPlanner(Planner):
                 price[:] = solution.price(replace(state, stock=state.stock / revision))
             mean = np.asarray(market.mean(period, price, state.stock))
             demand = mean * factors[period] * (forecast.price / price) ** slope_errors
+            demand *= curve_errors[np.abs(price[:, None] - rungs).argmin(axis=1), episodes]
             if forecast.whole:
                 demand = generator.poisson(np.minimum(demand, LARGEST)) * 1.0
             sales[period], reward = seasons.sell(price, demand)
@@ -132,9 +143,16 @@ class LearningPlanner(Planner):
 
     def _demand_factors(self, generator: np.random.Generator) -> Array:
         """(periods, episodes): the error in the forecast times the period's own noise, with a mean of 1."""
-        doubt, variance = self._forecast.doubt, self._forecast.noise_std**2
-        (variances, directions), shape = np.linalg.eigh(doubt), (len(doubt), _EPISODES)
-        shocks = generator.standard_normal(shape)
+        doubt, variance = self._forecast.doubt + self._forecast.unseen_doubt, self._forecast.noise_std**2
+        shocks = generator.standard_normal((len(doubt), _EPISODES))
         shocks[-1] = _EVEN_SHOCKS
-        errors = (directions * np.sqrt(variances.clip(0))) @ shocks
-        return np.exp(errors - np.diag(doubt)[:, None] / 2) * generator.gamma(1 / variance, variance, shape)
+        return _lognormal(doubt, shocks) * generator.gamma(1 / variance, variance, shocks.shape)
+
+
+def _lognormal(covariance: Array, shocks: Array) -> Array:
+    """Factors with a mean of 1, whose logs have this covariance.
+
+    The last shocks are of its largest component.
+    """
+    variances, directions = np.linalg.eigh(covariance)
+    return np.exp((directions * np.sqrt(variances.clip(0))) @ shocks - np.diag(covariance)[:, None] / 2)

@@ -1,7 +1,7 @@
 """One fitted product as a scenario, for `compare` and the environments."""
 
-from evaluation.retail.advice.matching import demand_of
-from evaluation.retail.model import DemandModel
+from evaluation.retail.advice.products import demand_of
+from evaluation.retail.model.records import DemandModel
 from pricing_env.errors import InputError, check_count, suggest
 from pricing_env.model.prices import MAX_HORIZON
 from pricing_env.problem import Problem
@@ -25,13 +25,11 @@ def scenario_of(model: DemandModel, name: str | None, horizon: int, stock: float
             raise InputError(fit.refusal)
         demand, horizon = demand_of(model, fit), check_count("--scenario-horizon", horizon, 1, MAX_HORIZON)
         stock = max(round(demand.mean(horizon, usual).sum()), 1) if stock is None else stock
-        prices = {"min": low, "max": high}
         return Problem(
             name=name[:200],
             stock=stock,
             horizon=horizon,
-            prices=prices,
-            **demand.scenario(stock, horizon, usual),
+            **demand.scenario(stock, horizon, low, high),
         )
     except InputError as error:
         raise InputError(f"No scenario for '{name}': {error}") from None

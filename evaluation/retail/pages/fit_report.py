@@ -1,7 +1,7 @@
 """The page and the pictures of a fit."""
 
 import datetime
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 
@@ -10,12 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.ticker import PercentFormatter
 
+from agents.estimation.category import Category
 from agents.estimation.time_effects import DAYS_IN_A_WEEK, WEEKS_IN_A_YEAR
 from evaluation.report import page
 from evaluation.report.style import GREY, draw, label, plain_numbers, whole_numbers
-from evaluation.retail.advice.matching import demand_of
+from evaluation.retail.advice.products import demand_of
 from evaluation.retail.fitting import Fit
-from evaluation.retail.pages.fit_summary import product_table, sections
+from evaluation.retail.pages.fit_summary import category_table, product_table, sections
 from pricing_env.arrays import Array, Mask
 from pricing_env.files import write_file
 from pricing_env.model.demand import low_stock_factor
@@ -23,14 +24,18 @@ from pricing_env.model.demand import low_stock_factor
 _PICTURED, _IN_THE_TABLE = 6, 2000  # products
 _LATEST_PERIODS, _PERIODS_AHEAD = 160, 8  # in a picture over time
 _BLUE, _ORANGE, _GREEN = "#0072B2", "#D55E00", "#009E73"
+_CATEGORY_COLOURS = (_BLUE, _ORANGE, _GREEN, "#CC79A7", "#E69F00", "#56B4E9")
 
 Drawing = Callable[[Axes], None]
 
 
 def save(fit: Fit, folder: Path) -> None:
-    history, dynamics = fit.history, fit.estimate.dynamics
+    history, dynamics = fit.history, fit.estimate.shop.dynamics
     overall: dict[str, Drawing] = {"sales and forecasts of all products": partial(_total, fit=fit)}
-    curves: dict[str, Drawing] = {"demand by age": partial(_age, fit=fit)}
+    curves: dict[str, Drawing] = {
+        "demand by discount": partial(_discount, fit=fit),
+        "demand by age": partial(_age, fit=fit),
+    }
     if dynamics.time_effects.calendar_knots:
         curves["demand by time of year"] = partial(_season, fit=fit)
     if dynamics.time_effects.weekdays:
@@ -51,16 +56,19 @@ def save(fit: Fit, folder: Path) -> None:
     about_sales = [_ABOUT_SALES, _ABOUT_BACKTEST] if fit.backtest else [_ABOUT_SALES]
     parts = [
         *(page.Section(title, lines) for title, lines in sections(fit).items()),
-        page.Section("Age, season and stock", [_ABOUT_CURVES], _images(curves)),
+        page.Section("Price, age, season and stock", [_ABOUT_CURVES], _images(curves)),
         page.Section("Sales, price and forecast", about_sales, _images(overall | products)),
-        page.Section("Demand by product", [product_table(fit.model, _IN_THE_TABLE)]),
+        page.Section(
+            "Demand by product", [*category_table(fit.model), product_table(fit.model, _IN_THE_TABLE)]
+        ),
     ]
     page.save(folder / "report.html", "Demand fitted from sales", parts)
 
 
 _ABOUT_CURVES = (
-    "Each curve multiplies every product's demand, at any price. Bands are 95%. A flat curve means that the "
-    "sales showed no such effect. Weeks of the year with no sales are bridged by a straight line."
+    "Each curve multiplies the demand of a category's products, or of all. Only the largest categories are "
+    "drawn. Bands are 95%. A flat curve means that the sales showed no such effect. Weeks of the year with "
+    "no sales are bridged by a straight line."
 )
 _ABOUT_SALES = (
     "All products together, then recent best sellers. Dots are units sold, and triangles are sold-out "
@@ -157,22 +165,63 @@ def _product(axes: Axes, fit: Fit, i: int) -> None:
     axes.set_title(f"{label(name)}: elasticity {product.elasticity:.2f}")
 
 
-def _curve(axes: Axes, fit: Fit, x: Array, design: Array, part: slice) -> None:
-    dynamics, design = fit.estimate.dynamics, design[:, part]
-    effect = design @ dynamics.coefficients[part]
-    half_width = 1.96 * np.sqrt(((design @ dynamics.covariance[part, part]) * design).sum(axis=1).clip(0))
-    axes.fill_between(
-        x, np.exp(effect - half_width), np.exp(effect + half_width), color=_BLUE, alpha=0.2, linewidth=0
+def _lines(fit: Fit) -> dict[str, Category]:
+    """The largest categories, or the whole shop under no name."""
+    history, categories = fit.history, fit.estimate.categories
+    largest = np.argsort(-np.bincount(history.category, history.units, len(categories)))[
+        : len(_CATEGORY_COLOURS)
+    ]
+    return (
+        {label(history.categories[k] or "(none)"): categories[k] for k in largest}
+        if len(categories) > 1
+        else {"": fit.estimate.shop}
     )
-    axes.plot(x, np.exp(effect), color=_BLUE)
+
+
+def _bands(axes: Axes, x: Array, curves: Mapping[str, tuple[Array, Array]]) -> None:
+    """Each curve is an effect on log demand, and its variance."""
+    top = 1.0
+    for (name, (effect, variance)), colour in zip(curves.items(), _CATEGORY_COLOURS):
+        half_width = 1.96 * np.sqrt(variance.clip(0))
+        low, high = np.exp(np.clip([effect - half_width, effect + half_width], -20, 20))
+        axes.fill_between(x, low, high, color=colour, alpha=0.2 / len(curves) ** 0.5, linewidth=0)
+        axes.plot(x, np.exp(effect.clip(-20, 20)), color=colour, label=name and f" {name}")
+        top = max(top, np.exp((effect + np.minimum(half_width, 0.5)).clip(-20, 20)).max())
     axes.axhline(1, color=GREY, linewidth=0.6)
-    axes.set(
-        ylabel="factor on demand", ylim=(0, 1.1 * max(np.exp(effect + np.minimum(half_width, 0.5)).max(), 1))
-    )
+    axes.set(ylabel="factor on demand", ylim=(0, 1.1 * top))
+    if len(curves) > 1:
+        axes.legend(fontsize="x-small", frameon=False)
+
+
+def _curve(axes: Axes, fit: Fit, x: Array, design: Array, part: slice) -> None:
+    design, curves = design[:, part], {}
+    for name, category in _lines(fit).items():
+        coefficients, covariance = (
+            category.dynamics.coefficients[part],
+            category.dynamics.covariance[part, part],
+        )
+        curves[name] = design @ coefficients, ((design @ covariance) * design).sum(axis=1)
+    _bands(axes, x, curves)
+
+
+def _discount(axes: Axes, fit: Fit) -> None:
+    """It runs a little past the deepest discount that was seen, which a dotted line marks."""
+    seen = -np.expm1(-fit.estimate.shop.curve.ends[-1])
+    cuts = np.linspace(0, min(seen + 0.1, 0.95), 50)
+    depths, curves = -np.log1p(-cuts), {}
+    for name, (elasticity, error, curve, *_) in _lines(fit).items():
+        curves[name] = (
+            curve.log_lift(elasticity, depths),
+            np.diag(curve.doubt(elasticity, depths, 0.0)) + (error * depths) ** 2,
+        )
+    _bands(axes, cuts, curves)
+    axes.axvline(seen, color=GREY, linewidth=0.8, linestyle=":")
+    axes.set(title="Discount", xlabel="off the highest price")
+    axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
 
 
 def _age(axes: Axes, fit: Fit) -> None:
-    effects = fit.estimate.dynamics.time_effects
+    effects = fit.estimate.shop.dynamics.time_effects
     age = np.array(effects.age_knots)
     _curve(axes, fit, age, effects.design(0 * age, age), effects.age)
     axes.set(title="Age", xlabel="periods since the first")
@@ -180,7 +229,7 @@ def _age(axes: Axes, fit: Fit) -> None:
 
 
 def _season(axes: Axes, fit: Fit) -> None:
-    effects, movement = fit.estimate.dynamics.time_effects, fit.model.movement
+    effects, movement = fit.estimate.shop.dynamics.time_effects, fit.model.movement
     time = movement.next_time + np.linspace(-effects.year, 0, WEEKS_IN_A_YEAR + 1)
     _curve(axes, fit, _placed(axes, fit, time), effects.design(time, 0 * time), effects.calendar)
     axes.set_title("Time of year, over the last twelve months")
@@ -188,7 +237,7 @@ def _season(axes: Axes, fit: Fit) -> None:
 
 def _weekday(axes: Axes, fit: Fit) -> None:
     effects, movement, days = (
-        fit.estimate.dynamics.time_effects,
+        fit.estimate.shop.dynamics.time_effects,
         fit.model.movement,
         np.arange(DAYS_IN_A_WEEK) * 1.0,
     )

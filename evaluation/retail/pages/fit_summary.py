@@ -3,11 +3,12 @@
 import numpy as np
 
 from agents.estimation.backtest import PERIODS_AHEAD, RECENT_PERIODS
-from agents.estimation.time_effects import WEEKS_IN_A_YEAR
 from evaluation.output.terminal import Table
 from evaluation.output.text import amount, counted, percent
 from evaluation.retail.fitting import Fit
-from evaluation.retail.model import DemandModel, ProductFit
+from evaluation.retail.model.parts import ProductFit
+from evaluation.retail.model.records import DemandModel
+from evaluation.retail.reading.account import quoted
 from evaluation.retail.verdicts import fails_clearly, miss
 
 CAUTION = "Past prices were not an experiment, so these slopes may not be causal."
@@ -25,9 +26,17 @@ def columns_taken(columns: dict[str, str]) -> str:
 def sections(fit: Fit) -> dict[str, list[str]]:
     """Sentences under their titles, the most important first."""
     model = fit.model
-    findings = [_elasticity(model), *_controls(fit), *_movement(fit), *_products(model), CAUTION]
+    findings = [
+        _elasticity(model),
+        *_price_curves(model),
+        *_substitution(model),
+        *_controls(fit),
+        *_movement(fit),
+        *_products(model),
+        CAUTION,
+    ]
     return {
-        "Verdict": [_verdict(model), _backtest(model), *cautions(model.cautions)],
+        "Verdict": [_verdict(model), f"{_convergence(fit)} {_backtest(model)}", *cautions(model.cautions)],
         "What was read": _reading(model),
         "Findings": findings,
     }
@@ -52,6 +61,16 @@ def _verdict(model: DemandModel) -> str:
         f"This fit is ready to use. {scope}."
         if check
         else f"Use this fit with care, since it is unchecked. {scope}."
+    )
+
+
+def _convergence(fit: Fit) -> str:
+    converged, rounds, change = fit.estimate.convergence
+    if converged:
+        return f"The fit converged in {rounds} rounds."
+    return (
+        f"The fit did not quite converge: after {rounds} rounds its demand still moved by "
+        f"{percent(change, 2)} a round."
     )
 
 
@@ -89,8 +108,64 @@ def _elasticity(model: DemandModel) -> str:
     )
 
 
+def _price_curves(model: DemandModel) -> list[str]:
+    """How the categories differ, and where a curve bends."""
+    lines, named = [], {name: each for name, each in model.categories.items() if name}
+    if len(named) > 1:
+        ordered = sorted(named, key=lambda name: named[name].elasticity)
+        lines.append(
+            f"Categories: elasticities run from {named[ordered[0]].elasticity:.2f} in '{ordered[0]}' to "
+            f"{named[ordered[-1]].elasticity:.2f} in '{ordered[-1]}'. Each also has its own calendar and age "
+            "curve, as far as its sales show them."
+        )
+    assert model.price_curve is not None
+    curves = {f" in '{name}'": (each.price_curve.curve, each.elasticity) for name, each in named.items()}
+    bent = []
+    for where, (curve, elasticity) in (
+        curves or {"": (model.price_curve.curve, model.pooled_elasticity)}
+    ).items():
+        cuts = np.linspace(0, -np.expm1(-curve.ends[-1]), 4)[1:].round(2).clip(0, 0.99)
+        lifts = curve.log_lift(elasticity, -np.log1p(-cuts)).clip(None, 10)
+        if curve.extra_slopes.any() and np.abs(lifts + elasticity * np.log1p(-cuts)).max() > NOTICEABLE:
+            steps = ", ".join(
+                f"{percent(cut, 0)} off sells {_lift(np.exp(lift))}" for cut, lift in zip(cuts, lifts)
+            )
+            bent.append(f"The price curve bends{where}: {steps}.")
+    deepest = percent(-np.expm1(-model.price_curve.ends[-1]), 0)
+    return [
+        *lines,
+        *bent[:_NAMES_LISTED],
+        f"The history has next to no cuts beyond {deepest} off. Plans allow for more doubt there.",
+    ]
+
+
+def _substitution(model: DemandModel) -> list[str]:
+    tried = {name: each for name, each in model.categories.items() if name and each.substitution_se}
+    clear = {
+        name: each for name, each in tried.items() if each.substitution > 2 * (each.substitution_se or 0)
+    }
+    lines = [
+        f"Substitution in '{name}': when markdowns on the others lift the category by half, a product at an "
+        f"unchanged price sells {_lift(1.5**-each.substitution)} (a coefficient of {each.substitution:.2f}, "
+        f"give or take {each.substitution_se:.2f}). Prices are still planned one product at a time."
+        for name, each in sorted(clear.items(), key=lambda pair: -pair[1].substitution)[:_NAMES_LISTED]
+    ]
+    return lines or (["The sales show no clear substitution within a category."] if tried else [])
+
+
+def category_table(model: DemandModel) -> list[Table]:
+    """None, if the model has no categories."""
+    table = Table(
+        "Categories", ["category", "products", "elasticity", "std err", "substitution", "std err"], []
+    )
+    for name, each in model.categories.items():
+        figures = each.elasticity, each.elasticity_se, each.substitution, each.substitution_se or 0
+        table.rows.append([name or "(none)", f"{each.products:,}", *(f"{figure:.2f}" for figure in figures)])
+    return [table] if table.rows else []
+
+
 def _movement(fit: Fit) -> list[str]:
-    dynamics, history = fit.estimate.dynamics, fit.history
+    dynamics, history = fit.estimate.shop.dynamics, fit.history
     effects, lines = dynamics.time_effects, []
     age = max(round(float(np.quantile(history.age, _TYPICAL_AGE))), 1)
     if abs(by_age := float(effects.by_age(dynamics.coefficients, np.array([float(age)]))[0])) > NOTICEABLE:
@@ -116,12 +191,15 @@ def _movement(fit: Fit) -> list[str]:
         f"Chance moves a period's sales by about {percent(fit.model.noise_std, 0)}{counting}. A product's "
         f"popularity drifts by about {percent(dynamics.drift_variance**0.5, 0)} a period."
     )
+    if peaked := [name for name, each in fit.model.products.items() if each.peaks]:
+        lines.append(f"Peaks of their own, in the same weeks of each year: {quoted(peaked)}.")
     if not effects.calendar_knots:
         lines.append("No season is fitted, since that needs dated or numbered periods of a known length.")
-    elif (weeks := (np.ptp(history.time) + 1) * effects.weeks_a_period) < WEEKS_IN_A_YEAR - 1:
+    elif unseen := len(fit.model.movement.unseen_knots):
         lines.append(
-            f"The history spans {weeks:.0f} weeks, so any peak or lull in the rest of the year is unknown "
-            "to it."
+            f"The history has not seen {percent(unseen / effects.calendar_knots, 0)} of the year, so any "
+            "peak or lull then is unknown to it. Ranges allow for that, and a seasonal index in --plan can "
+            "supply it."
         )
     return lines
 
@@ -161,7 +239,10 @@ def _products(model: DemandModel) -> list[str]:
     for name, fit in model.products.items():
         if fit.refusal or not fit.price_moved:
             groups.setdefault(
-                fit.refusal or "Its price never moved, so it takes the pooled elasticity.", []
+                fit.refusal
+                or "Its price never moved, so it takes the "
+                + ("elasticity of its category." if fit.category else "pooled elasticity."),
+                [],
             ).append(name)
     lines = []
     for note, names in groups.items():

@@ -10,7 +10,7 @@ from evaluation.output.terminal import Table
 from evaluation.output.text import amount, percent
 from evaluation.retail.advice.advise import Advice
 from evaluation.retail.advice.listing import PriceList
-from evaluation.retail.model import DemandModel
+from evaluation.retail.model.records import DemandModel
 from evaluation.retail.pages.fit_summary import columns_taken
 from evaluation.retail.reading.stock_list import Item
 
@@ -62,13 +62,13 @@ def shared_flags(prices: PriceList) -> list[str]:
 def how_read(prices: PriceList) -> list[str]:
     model, timing = prices.model, _OLD_MODEL
     if isinstance(model, DemandModel):
-        date = model.movement.next_date
+        date = prices.outlook.date
         timing = (
             f"The plans begin on {date} (--start)."
             if date
             else "The plans begin right after the sales history."
         )
-    return [columns_taken(prices.stock.columns), *prices.stock.notes, timing]
+    return [columns_taken(prices.stock.columns), *prices.stock.notes, timing, *prices.outlook.notes]
 
 
 def findings(prices: PriceList) -> list[str]:

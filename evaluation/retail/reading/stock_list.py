@@ -35,6 +35,7 @@ class Item:
 
     product: str
     store: str
+    category: str
     units: float | None
     periods: float | None
     price: float | None
@@ -96,7 +97,9 @@ def read_stock_list(source: Source, answers: Answers) -> StockList:
     if len(cells) > MAX_ITEMS:
         raise InputError(f"{cells.source} has more than the limit of {MAX_ITEMS:,} products.")
     with asking.gathered() as questions:
-        headings = roles.chosen(roles.find(cells, STOCK_LIST, given), questions)
+        found = roles.find(cells, STOCK_LIST, given)
+        del found.get("category", [])[1:]  # the first of several will do
+        headings = roles.chosen(found, questions)
         for role in (role for role in STOCK_LIST if STOCK_LIST[role].required and role not in headings):
             questions.ask_for_column(role)
         if questions.asked:
@@ -157,9 +160,11 @@ def _items(
             steps = None if values.is_blank(cell.get("steps", "")) else discounts(cell["steps"])
         except InputError as error:
             faults.append(str(error))
-        names = values.name_of(cell["product"]), values.name_of(cell.get("store", ""))
-        if any(map(values.is_total, names)):
+        names = [values.name_of(cell.get(role, "")) for role in ("product", "store", "category")]
+        if any(map(values.is_total, names[:2])):
             faults.append("This is a row of totals.")
         fields = {role.replace(" ", "_"): value for role, value in number.items()}
-        items.append(Item(*names, **fields, steps=steps, fault=" ".join(faults) or None))
+        items.append(
+            Item(names[0], names[1], names[2], **fields, steps=steps, fault=" ".join(faults) or None)
+        )
     return items

@@ -120,7 +120,7 @@ def test_heavy_sell_outs_do_not_bias_the_fit(stock, whole):
     history = simulated(1, [2.0] * 1200, 15, stock, whole)
     fitted = estimate(history, ["promotion"])
     assert abs(fitted.pooled_elasticity - 2) < 1.96 * fitted.pooled_se < 0.12
-    assert fitted.pooled_noise == pytest.approx(11**-0.5, abs=0.02) and fitted.dynamics.low_stock is None
+    assert fitted.pooled_noise == pytest.approx(11**-0.5, abs=0.02) and fitted.shop.dynamics.low_stock is None
     blind = replace(history, sold_out=history.sold_out & False, available=history.available + np.inf)
     assert estimate(blind, ["promotion"]).pooled_elasticity < 2 - 3 * fitted.pooled_se
 
@@ -128,7 +128,7 @@ def test_heavy_sell_outs_do_not_bias_the_fit(stock, whole):
 @pytest.mark.parametrize("usual", [3.0, 0.7])
 def test_a_manager_who_reacts_does_not_bias_it_and_each_effect_is_recovered(usual):
     fitted = estimate(clearance(0, 600, usual=usual), [])
-    dynamics, effects = fitted.dynamics, fitted.dynamics.time_effects
+    dynamics, effects = fitted.shop.dynamics, fitted.shop.dynamics.time_effects
     calendar = dynamics.coefficients[effects.calendar]
     assert (
         fitted.pooled_elasticity == pytest.approx(2.3, abs=2.5 * fitted.pooled_se) and fitted.pooled_se < 0.1
@@ -143,7 +143,7 @@ def test_a_manager_who_reacts_does_not_bias_it_and_each_effect_is_recovered(usua
 
 @pytest.mark.parametrize("count", [3, 300])
 def test_effects_that_are_not_there_shrink_away(count):
-    dynamics = estimate(clearance(1, count, decay=0, peak=0, power=0, drift=0), []).dynamics
+    dynamics = estimate(clearance(1, count, decay=0, peak=0, power=0, drift=0), []).shop.dynamics
     by_time = dynamics.time_effects.forecast(dynamics.coefficients, np.arange(30.0), np.arange(30.0))
     assert np.ptp(by_time) < 0.2 and dynamics.low_stock is None and dynamics.drift_variance < 0.06**2
 

@@ -121,7 +121,7 @@ def typed(cells: Cells, file: FileSettings, export: Export, account: Account) ->
         elif role.startswith(UNUSED):
             found[role] = _roughly(column)
     if "period" in columns:
-        found |= _periods(columns, file.period_form)
+        found |= periods_of(columns, file.period_form)
         is_written = ~columns["period"].where(values.is_blank) & ~columns["period"].where(values.is_error)
         unlike = f"is not a date or period number like the others, which are read as {file.period_form}."
         refuse(
@@ -150,7 +150,7 @@ def _roughly(column: Column) -> Array:
     return (column.codes != np.bincount(column.codes).argmax()) * 1.0
 
 
-def _periods(columns: dict[str, Column], form: str) -> dict[str, Array]:
+def periods_of(columns: dict[str, Column], form: str) -> dict[str, Array]:
     """Each row's date or number, with its month and its year if it needs them. Otherwise those are 0."""
     column = columns["period"]
     if form in periods.DATE_FORMS:

@@ -12,8 +12,10 @@ from agents.estimation.history import History
 from evaluation.output.files import write_csv
 from evaluation.retail.reading.settings import CONTROL, FLAG
 from evaluation.retail.reading.tidying.calendar import Calendar, as_dates
+from pricing_env.arrays import Indices
 
 FORMAT = 1
+MAX_CATEGORIES = 200
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ class Table:
         product, store = (rows[name].cat.remove_unused_categories().cat for name in ("product", "store"))
         is_first = (np.diff(product.codes, prepend=-1) != 0) | (np.diff(store.codes, prepend=-1) != 0)
         series, time = np.cumsum(is_first) - 1, self.calendar.time(rows.period.to_numpy())
+        categories, category_of = self._categories(product.codes.to_numpy(int))
         return History(
             products=list(product.categories),
             stores=list(rows.store[is_first]),
@@ -57,7 +60,23 @@ class Table:
             period_days=self.calendar.days,
             has_calendar=self.calendar.kind != "steps" and self.calendar.days is not None,
             exposure=rows.share.to_numpy(),
+            categories=categories,
+            category_of=category_of,
         )
+
+    def _categories(self, product: Indices) -> tuple[list[str], Indices]:
+        """A product's category is the last that its rows name. Past the limit, the smallest have none."""
+        if "category" not in self.rows:
+            return [""], np.zeros(product.max() + 1, int)
+        named = self.rows.category.where(self.rows.category != "").groupby(product).last().astype(object)
+        largest = (
+            named.value_counts()
+            .sort_index()
+            .sort_values(ascending=False, kind="stable")
+            .index[:MAX_CATEGORIES]
+        )
+        places, names = pd.factorize(named.where(named.isin(largest), ""), sort=True)
+        return list(names), places
 
     def save(self, path: Path, roles: list[str]) -> None:
         """`roles` are those that the files had. The file has all that the fit needs, so it takes no flags."""

@@ -1,0 +1,65 @@
+"""What the products of one category share, gathered from the fitted terms for forecasting."""
+
+from typing import NamedTuple
+
+from agents.estimation.forecast import Dynamics
+from agents.estimation.posterior import Posterior
+from agents.estimation.price_curve import PriceCurve
+from agents.estimation.terms.others import Substitution
+from agents.estimation.terms.stock import Intercept, Launch
+from agents.estimation.terms.term import Coefficients
+from pricing_env.arrays import Array
+
+
+class Category(NamedTuple):
+    elasticity: float
+    elasticity_se: float
+    curve: PriceCurve
+    dynamics: Dynamics
+    launch: Launch | None
+    substitution: float
+    """The coefficient of `Substitution`. It is 0 unless the sales of some category show it clearly."""
+    substitution_se: float | None
+
+
+def category_of(fit: Posterior, mix: Array, elasticity_se: float) -> Category:
+    """For a product that is in each category with these probabilities."""
+    formula, low_stock = fit.formula, fit.formula.low_stock
+    found = {name: coefficients.mixed(mix) for name, coefficients in fit.coefficients.items()}
+    time, rivals, dropped = (
+        found[formula.time.name],
+        found.get(Substitution.name),
+        fit.dropped.get(Substitution.name),
+    )
+    tried = rivals or (dropped and dropped.mixed(mix))
+    has_low_stock = low_stock in formula.terms and low_stock.power > 0
+    return Category(
+        elasticity=found[formula.elasticity.name].mean.item(),
+        elasticity_se=elasticity_se,
+        curve=formula.bends.curve(found.get(formula.bends.name)),
+        dynamics=Dynamics(
+            time_effects=formula.time.effects,
+            coefficients=time.mean[0],
+            covariance=time.covariance[0],
+            persistence=fit.drift.persistence,
+            drift_variance=fit.drift.variance,
+            low_stock=(low_stock.threshold, low_stock.power) if has_low_stock else None,
+        ),
+        launch=_launch(fit, mix, found),
+        substitution=rivals.mean.item() if rivals else 0.0,
+        substitution_se=tried.std.item() if tried else None,
+    )
+
+
+def _launch(fit: Posterior, mix: Array, found: dict[str, Coefficients]) -> Launch | None:
+    formula, bases = fit.formula, fit.drift.bases
+    if formula.stock_bought.usual is None:
+        return None
+    slope, intercept = found[formula.stock_bought.name].mean.item(), found[Intercept.name].mean.item()
+    between_categories = mix @ (fit.coefficients[Intercept.name].mean[:, 0] - intercept) ** 2
+    intercept -= (
+        slope * formula.stock_bought.usual + found[formula.controls.name].mean[0] @ formula.controls.means
+    )
+    if formula.substitution and (rivals := found.get(Substitution.name)):
+        intercept += rivals.mean.item() * formula.substitution.at_launch
+    return Launch(float(intercept), slope, float(bases.mean * (1 + 1 / len(bases.each)) + between_categories))

@@ -1,0 +1,53 @@
+"""Demand against the depth of a discount, which is the log of the reference price over the price."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pricing_env.arrays import Array, Values
+
+_UNSEEN_SLOPE = (
+    0.2  # the standard deviation of the slope beyond the depths seen, as a share of the elasticity
+)
+
+
+@dataclass(frozen=True)
+class PriceCurve:
+    """A line in log demand with a slope for each segment. The first starts at no discount."""
+
+    ends: tuple[float, ...]
+    """Of the segments. The last is the deepest discount that the history has seen."""
+    extra_slopes: Array
+    """What each segment adds to a product's elasticity."""
+    covariance: Array
+    """Of those."""
+
+    def _spans(self, depth: Values) -> Array:
+        """How far into each segment a depth reaches, and last how far beyond them all."""
+        starts = np.array([0, *self.ends])
+        lengths, least = np.append(np.diff(starts), np.inf), np.append(-np.inf, np.zeros(len(self.ends)))
+        return np.clip(np.asarray(depth)[..., None] - starts, least, lengths)
+
+    def log_lift(self, elasticity: Values, depth: Values) -> Array:
+        """Over demand at the reference price.
+
+        No segment lets demand rise with price. Beyond the depths seen, a curve that has flattened stays flat,
+        and one that has steepened goes on at the plain elasticity.
+        """
+        plain, spans = np.asarray(elasticity)[..., None], self._spans(depth)
+        slopes = np.maximum(plain + self.extra_slopes, 0)
+        beyond = np.minimum(slopes[..., -1:], np.maximum(plain, 0))
+        return np.sum(slopes * spans[..., :-1], axis=-1) + beyond[..., 0] * spans[..., -1]
+
+    def doubt(self, elasticity: float, depths: Array, known_depth: float) -> Array:
+        """The covariance of the errors in log demand at `depths`, beside any in the elasticity itself.
+
+        Demand is taken as known at `known_depth`, where the product has been selling.
+        """
+        change = self._spans(depths) - self._spans(known_depth)
+        seen, beyond = change[:, :-1], _UNSEEN_SLOPE * elasticity * change[:, -1]
+        return seen @ self.covariance @ seen.T + np.outer(beyond, beyond)
+
+
+STRAIGHT = PriceCurve((1e6,), np.zeros(1), np.zeros((1, 1)))
+"""At every depth, and with no doubt of it, as in model files before format 3."""

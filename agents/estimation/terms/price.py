@@ -1,0 +1,92 @@
+"""How demand responds to a product's own price: an elasticity, and bends in the line that it draws."""
+
+import numpy as np
+
+from agents.estimation.history import History
+from agents.estimation.price_curve import PriceCurve
+from agents.estimation.shrinkage import Penalty, Prior
+from agents.estimation.terms.term import Coefficients, Term
+from pricing_env.arrays import NEGLIGIBLE, Array
+
+USUAL_ELASTICITY = 2.0
+_CATEGORY_ELASTICITY = Prior(std=0.3, confidence=0.5, tail=6)
+
+_KNOTS = -np.log(1 - np.arange(0.1, 0.75, 0.1))  # at 10% off, 20% off and so on
+_BEND = Prior(std=0.7, confidence=0.5, tail=4)  # the change in the elasticity at one knot
+_CATEGORY_BEND = Prior(std=0.3, confidence=0.5, tail=4)
+_FEWEST_DEEP, _DEEP_SHARE = 3, 0.002  # observations, for a depth to count as seen
+_LEAST_SEGMENT = 0.04  # in depth, from the last knot to the deepest discount
+_CLEAR = 7.0  # a squared distance from no bend, in standard errors
+_LEAST_BEND = 0.03  # in log demand, from the straight line
+
+
+class Elasticity(Term):
+    """Its column is the depth of the discount: the log of the reference price over the price."""
+
+    name, size = "elasticity", 1
+
+    def __init__(self, history: History, prior: Prior) -> None:
+        self._prior = prior
+        self.reference_price: Array = np.zeros(len(history.products))
+        """Each product's highest price, which is usually its full price."""
+        np.maximum.at(self.reference_price, history.product, history.price)
+
+    def depth(self, history: History, rows: slice = slice(None)) -> Array:
+        return np.log(self.reference_price[history.product[rows]] / history.price[rows])
+
+    def columns(self, history: History, rows: slice) -> Array:
+        return self.depth(history, rows)[:, None]
+
+    @property
+    def prior_mean(self) -> Array:
+        return np.array([USUAL_ELASTICITY])
+
+    def priors(self) -> dict[str, Penalty]:
+        return {self.name: self.each(self._prior)}
+
+    def category_priors(self) -> dict[str, Penalty]:
+        return {self.name: self.each(_CATEGORY_ELASTICITY)}
+
+
+class Bends(Term):
+    """A change of slope at each knot. Each column is less its own straight line through the history's depths,
+    so the elasticity stays the mean slope whatever the bends are.
+    """
+
+    name = "bends"
+
+    def __init__(self, history: History, elasticity: Elasticity) -> None:
+        self._depth, depth = elasticity.depth, elasticity.depth(history)
+        rank = min(max(_FEWEST_DEEP, round(_DEEP_SHARE * len(depth))), len(depth))
+        self._deepest = float(np.partition(depth, -rank)[-rank])
+        self._knots = _KNOTS[self._deepest - _LEAST_SEGMENT > _KNOTS]
+        self.size, within = len(self._knots), depth - history.series_mean(depth)
+        hinges = (np.maximum(depth - knot, 0) for knot in self._knots)
+        self._mean_slopes = np.array([within @ hinge for hinge in hinges]) / max(within @ within, NEGLIGIBLE)
+
+    def at(self, depth: Array) -> Array:
+        return np.maximum(depth[:, None] - self._knots, 0) - depth[:, None] * self._mean_slopes
+
+    def columns(self, history: History, rows: slice) -> Array:
+        return self.at(self._depth(history, rows))
+
+    def priors(self) -> dict[str, Penalty]:
+        return {self.name: self.each(_BEND)}
+
+    def category_priors(self) -> dict[str, Penalty]:
+        return {self.name: self.each(_CATEGORY_BEND)}
+
+    def is_shown(self, fitted: Coefficients) -> bool:
+        distance = np.sum(
+            fitted.mean * np.linalg.solve(fitted.covariance, fitted.mean[..., None])[..., 0], axis=1
+        )
+        size = np.abs(fitted.mean @ self.at(np.append(self._knots, self._deepest)).T).max(axis=1)
+        return bool(np.any((distance > _CLEAR + np.log(len(distance))) & (size > _LEAST_BEND)))
+
+    def curve(self, fitted: Coefficients | None) -> PriceCurve:
+        """For the one category that `fitted` has. It is straight if the term was dropped."""
+        if fitted is None:
+            return PriceCurve((self._deepest,), np.zeros(1), np.zeros((1, 1)))
+        to_slopes = np.tri(self.size + 1, self.size, -1) - self._mean_slopes
+        covariance = to_slopes @ fitted.covariance[0] @ to_slopes.T
+        return PriceCurve((*self._knots.tolist(), self._deepest), to_slopes @ fitted.mean[0], covariance)

@@ -1,0 +1,220 @@
+"""The parts of a model file: its products, its categories and the curves that they share.
+
+Every number has limits, so that a file which was edited into nonsense is refused and not priced.
+"""
+
+import datetime
+from functools import cached_property
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+    model_validator,
+)
+
+from agents.estimation.forecast import Dynamics, Levels, unseen_calendar
+from agents.estimation.price_curve import PriceCurve
+from agents.estimation.time_effects import WEEKS_IN_A_YEAR, TimeEffects
+from pricing_env.arrays import Array
+
+_LARGEST, _LARGEST_LOG = 1e18, 1e4
+_ROUNDING = 1e-6  # of a covariance matrix's largest entry
+
+Share = Annotated[float, Field(ge=0, le=1)]
+Count = Annotated[int, Field(ge=0, le=10**12)]
+Amount = Annotated[float, Field(ge=0, le=_LARGEST)]
+Positive = Annotated[float, Field(ge=1 / _LARGEST, le=_LARGEST)]
+Signed = Annotated[float, Field(ge=-_LARGEST, le=_LARGEST)]
+Logarithm = Annotated[float, Field(ge=-_LARGEST_LOG, le=_LARGEST_LOG)]
+Spread = Annotated[float, Field(ge=0, le=_LARGEST_LOG)]
+
+
+def _is_a_covariance(rows: list[list[float]]) -> list[list[float]]:
+    if {len(row) for row in rows} != {len(rows)}:
+        raise ValueError("a covariance must be a square matrix.")
+    matrix = np.array(rows)
+    slack = _ROUNDING * np.abs(matrix).max()
+    if np.abs(matrix - matrix.T).max() > slack or np.linalg.eigvalsh(matrix)[0] < -slack:
+        raise ValueError("a covariance must be symmetric, with no negative variance.")
+    return rows
+
+
+Covariance = Annotated[list[list[Logarithm]], AfterValidator(_is_a_covariance)]
+
+
+class Record(BaseModel):
+    """Keys that have a default came with a later format. If a file lacks them, they stay absent."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, extra="forbid")
+
+    @model_serializer(mode="wrap")
+    def _as_given(self, serialise: SerializerFunctionWrapHandler) -> dict[str, object]:
+        given = self.model_fields_set
+        return {key: value for key, value in serialise(self).items() if key in given}
+
+
+class SteadyProductFit(Record):
+    """Mean demand in the next period is `demand * (price / reference_price) ** -elasticity`."""
+
+    periods: Count
+    elasticity: Logarithm
+    elasticity_se: Spread
+    own_elasticity: float | None
+    """Roughly what its own sales show, before shrinking."""
+    price_moved: bool
+    """If false, the elasticity is its category's, or the pooled one."""
+    reference_price: Positive
+    demand: Annotated[float, Field(ge=0, le=_LARGEST**2)]
+    """Summed over stores."""
+    stores: dict[str, Annotated[float, Field(ge=0, le=_LARGEST**2)]]
+    noise_std: Annotated[float, Field(ge=0, le=10)]
+    price_range: tuple[Positive, Positive]
+    last_price: Positive
+    refusal: str | None
+    """Why the product cannot be priced, if it cannot."""
+
+
+class SeriesFit(Record):
+    """One product in one store, at its last observation: an entry of `Levels`, and of each `ControlPath`."""
+
+    time: Signed
+    launch_time: Signed
+    price: Positive
+    log_level: Logarithm
+    excess: Logarithm
+    variance: Spread
+    base_variance: Spread
+    covariance: Logarithm
+    full_stock: Amount
+    controls: list[tuple[Signed, Signed]]
+    """Each one's base and excess."""
+    rivals_excess: Logarithm = 0.0
+    """Of the log of its category's lift from markdowns, over the usual."""
+
+
+def as_levels(series: list[SeriesFit]) -> Levels:
+    return Levels(*(np.array([getattr(each, name) for each in series]) for name in Levels._fields))
+
+
+class ProductFit(SteadyProductFit):
+    series: dict[str, SeriesFit]
+    """By store."""
+    silent_periods: Count = 0
+    """Since its last sale, in a file that lists every sale. They are taken to have sold nothing."""
+    category: str = ""
+    peaks: list[Logarithm] = []
+    """Its own, at each knot of the calendar, if it has any."""
+
+    @model_validator(mode="after")
+    def _has_its_series(self) -> Self:
+        selling = {store for store, demand in self.stores.items() if demand}
+        if not self.refusal and not (self.series and selling <= self.series.keys()):
+            raise ValueError("a product with no refusal needs a series for each store in which it sells.")
+        return self
+
+
+class CurveFit(Record):
+    """A `PriceCurve` as plain data."""
+
+    ends: Annotated[tuple[Spread, ...], Field(min_length=1)]
+    extra_slopes: list[Logarithm]
+    covariance: Covariance
+
+    @cached_property
+    def curve(self) -> PriceCurve:
+        return PriceCurve(self.ends, np.array(self.extra_slopes), np.array(self.covariance))
+
+    @model_validator(mode="after")
+    def _sizes_agree(self) -> Self:
+        if {len(self.extra_slopes), len(self.covariance)} != {len(self.ends)} or np.any(
+            np.diff(self.ends) < 0
+        ):
+            raise ValueError("a price curve needs ends that rise, with a slope for each.")
+        return self
+
+
+class Movement(Record):
+    """What all series share as they move on: `Dynamics` and `TimeEffects`, as plain data."""
+
+    next_time: Annotated[float, Field(ge=0, le=1e12)]
+    """The period after the history, counted from its first."""
+    next_date: datetime.date | None
+    weeks_a_period: Annotated[float, Field(gt=0, le=1000)]
+    age_knots: Annotated[tuple[Amount, ...], Field(min_length=1)]
+    year: Annotated[float, Field(ge=0.1, le=_LARGEST)]
+    calendar_knots: Annotated[int, Field(ge=0, le=WEEKS_IN_A_YEAR)]
+    weekdays: Annotated[int, Field(ge=0, le=7)]
+    coefficients: list[Logarithm]
+    covariance: Covariance
+    persistence: Annotated[Share, Field(gt=0)]
+    drift_variance: Spread
+    low_stock: tuple[Annotated[Share, Field(gt=0)], Annotated[Spread, Field(gt=0)]] | None
+    next_number: Signed | None = None
+    """The number of that period, if the history's were numbered."""
+    unseen_knots: list[Count] = []
+    """Of the calendar: the times of year at which the history has no sales."""
+    rivals_trend: Logarithm = 0.0
+    rivals_persistence: Share = 0.0
+    """Those two say where the log of a category's lift is heading, as for a control."""
+
+    @cached_property
+    def dynamics(self) -> Dynamics:
+        effects = TimeEffects(
+            self.weeks_a_period, self.age_knots, self.year, self.calendar_knots, self.weekdays
+        )
+        arrays = np.array(self.coefficients), np.array(self.covariance)
+        return Dynamics(effects, *arrays, self.persistence, self.drift_variance, self.low_stock)
+
+    @cached_property
+    def unseen_covariance(self) -> Array | None:
+        return unseen_calendar(self.dynamics.time_effects, self.unseen_knots) if self.unseen_knots else None
+
+    @model_validator(mode="after")
+    def _sizes_agree(self) -> Self:
+        size = len(self.age_knots) + self.calendar_knots + self.weekdays
+        if {len(self.coefficients), len(self.covariance)} != {size} or max(
+            self.unseen_knots, default=-1
+        ) >= self.calendar_knots:
+            raise ValueError("its curves have the wrong number of coefficients.")
+        return self
+
+
+class LaunchFit(Record):
+    """A series' first log level is `intercept + slope * log(stock bought)`, give or take `variance`."""
+
+    intercept: Logarithm
+    slope: Logarithm
+    variance: Spread
+    stores: Positive
+    """The usual number for a product."""
+
+
+class CategoryFit(Record):
+    """What a category's products share. Its curves of time take the place of those in `Movement`."""
+
+    products: Count
+    elasticity: Logarithm
+    elasticity_se: Spread
+    substitution: Logarithm
+    """Demand is multiplied by the category's lift from markdowns, to minus this power."""
+    substitution_se: Spread | None
+    price_curve: CurveFit
+    launch: LaunchFit | None
+    coefficients: list[Logarithm]
+    covariance: Covariance
+
+    @cached_property
+    def arrays(self) -> tuple[Array, Array]:
+        return np.array(self.coefficients), np.array(self.covariance)
+
+
+class ConvergenceFit(Record):
+    converged: bool
+    rounds: Count
+    last_change: Amount
