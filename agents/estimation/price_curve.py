@@ -6,9 +6,8 @@ import numpy as np
 
 from pricing_env.arrays import Array, Values
 
-_UNSEEN_SLOPE = (
-    0.2  # the standard deviation of the slope beyond the depths seen, as a share of the elasticity
-)
+# The standard deviation of the slope beyond the depths that were seen, as a share of the elasticity.
+_UNSEEN_SLOPE = 0.2
 
 
 @dataclass(frozen=True)

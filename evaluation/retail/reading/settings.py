@@ -54,10 +54,13 @@ class FileSettings(_Choices):
     period_form: PeriodForm = "steps"
     """How periods are written. With steps, they are only in order, and are on no calendar."""
     release_form: DateForm | None = None
+    """How release dates are written, or those on which a joined figure ends."""
     keys: list[str] = []
     """The roles by which rows are joined."""
     period_match: Literal["same", "from then on", "until then"] = "same"
     """Whether a joined figure is for its own date alone, holds from that date on, or holds up to it."""
+    holds_for: Annotated[float, Field(ge=1)] | None = None
+    """For at most this many days, as a weekly figure does beside daily sales."""
     columns: dict[str, str] = {}
     """The heading that fills each role."""
     decimal_marks: dict[str, Literal[".", ","]] = {}
@@ -69,7 +72,7 @@ class Settings(_Choices):
     export: str | None = None
     """The known export that the sales are."""
     named: list[str] = []
-    """The roles that flags have settled, about which there is no caution."""
+    """What flags have settled, about which there is no caution."""
     date_spacing: Annotated[float, Field(gt=0)] | None = None
     """The days between the file's dates."""
     period_days: Annotated[float, Field(gt=0, lt=1000)] | None = None

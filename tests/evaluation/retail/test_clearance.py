@@ -59,7 +59,8 @@ def test_a_fade_carries_into_the_plan_with_or_without_a_control_for_it(controls)
     row = recommend(model, stock(1200, 56, salvage=8)).iloc[0]
     holding = 56 * (sold := (100 * np.exp(-0.06 * np.arange(16, 24)) * 0.7**-2.5).sum()) + 8 * (1200 - sold)
     assert model.pooled_elasticity == pytest.approx(2.5, abs=0.15) and row.price_now == 44.8
-    assert row.expected_profit == pytest.approx(50_800, rel=0.02)
+    # Known demand would give 50,800. The price is deeper than any in the history, and that doubt has a cost.
+    assert 0.97 * 50_800 < row.expected_profit < 1.01 * 50_800
     assert row.expected_profit - row.gain_over_holding == pytest.approx(holding, rel=0.05)
 
 

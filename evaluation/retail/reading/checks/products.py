@@ -10,7 +10,7 @@ from evaluation.retail.reading.tidying.table import Table
 from pricing_env.arrays import Array, Mask
 
 _CARRIED_OVER = 3  # a stock of this many periods' sales does not run out and get refilled every period
-_UNLIKELY = 1e-5  # of so long a run of sell-outs, at the series' own rate of them
+_SAME_DELIVERY = 0.1  # as a share of the usual opening stock
 _FEWEST_STUCK, _FEWEST_FROZEN = 2, 5  # periods in a row
 _SURE_TO_SELL, _RECENT = 10, 8  # units that a silent product would have sold, at the rate of its last periods
 
@@ -34,15 +34,21 @@ def contradicted_stock(table: Table) -> Iterator[Finding]:
         return ((history.by_series(marked & among) + overall) / (count + 1))[history.series]
 
     length, has_sales = in_a_row(sold_out), known & (selling > 0)
-    carries_over = share(stock >= _CARRIED_OVER * history.units, has_sales & ~sold_out) > 0.5
-    others = history.by_series(known)[history.series] - length
-    usual_rate = (history.by_series(sold_out * selling)[history.series] - length + 1).clip(1) / (
-        others + 2
-    ).clip(2)
-    is_unlikely = (others >= _FEWEST_FROZEN) & (usual_rate.clip(0, 1) ** (length - 1).clip(0) < _UNLIKELY)
-    stuck = sold_out & (length >= _FEWEST_STUCK) & (carries_over | is_unlikely)
+    is_chained = np.roll(stock - history.units, 1) == stock
+    in_stock = has_sales & ~sold_out
+    carries_over = share(is_chained | (stock >= _CARRIED_OVER * history.units), in_stock) > 0.5
+    usual = (history.by_series(np.where(in_stock, stock, 0)) / np.maximum(history.by_series(in_stock), 1))[
+        history.series
+    ]
+    # A full delivery that sells out again and again is a real sell-out.
+    stuck = (
+        sold_out
+        & (length >= _FEWEST_STUCK)
+        & carries_over
+        & ~(np.abs(stock - usual) < _SAME_DELIVERY * usual)
+    )
     frozen = ~sold_out & (np.maximum(in_a_row(stock), in_a_row(stock - history.units)) >= _FEWEST_FROZEN)
-    frozen &= share(np.roll(stock - history.units, 1) == stock, has_sales & ~frozen & ~history.is_first) > 0.5
+    frozen &= share(is_chained, has_sales & ~frozen & ~history.is_first) > 0.5
     for marked, figure in ((stuck, "zero"), (frozen, "one figure")):
         if marked.any():
             names = quoted(rows["product"][marked].unique())

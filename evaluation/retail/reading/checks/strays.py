@@ -20,6 +20,7 @@ _FAR = 0.3  # a move in a product's elasticity
 _SPREAD, _LEAST_NOISE = 0.3, 0.1  # of elasticities between products, and of log sales
 _LEAST_LEVERAGE = 0.1  # in log price: even a row at its neighbours' price is weighed against other prices
 _FEWEST_ALIKE = 5  # series in a period, to show a peak that they share
+_FEWEST_REPEATS = 3  # of a price within a series, for it to be a real one
 _MOST_STRAYS = 0.02  # of a series' rows: more than this, and more than two, are its nature
 
 
@@ -33,6 +34,7 @@ def stray_rows(table: Table) -> Iterator[Finding]:
         & (history.is_first | np.append(True, steps))
         & (history.is_last | np.append(steps, True))
     )
+    is_odd &= ~_is_a_usual_price(history, is_odd)
     are_rare = is_odd.sum() <= 2
     elasticity = rough_elasticity(history.only(~is_odd) if are_rare and is_odd.any() else history)
     level = sales + elasticity * log_price
@@ -64,6 +66,14 @@ def stray_rows(table: Table) -> Iterator[Finding]:
             yield Finding(marked, text, is_by_product=True)
 
 
+def _is_a_usual_price(history: History, asked: Mask) -> Mask:
+    """Whether a row's series has that price in several periods. It is worked out only where it is `asked`."""
+    rows, is_usual = np.isin(history.series, history.series[asked]), np.zeros(len(history), bool)
+    prices = pd.Series(history.price[rows])
+    is_usual[rows] = prices.groupby([history.series[rows], prices]).transform("size") >= _FEWEST_REPEATS
+    return is_usual
+
+
 def _misses(history: History, level: Array) -> tuple[Array, Array]:
     """Each log level less its neighbours' and any peak that all series share; and its usual variance."""
     miss = pd.Series(level - nearby(history, np.where(history.sold_out, np.nan, level), _NEIGHBOURS))
@@ -71,7 +81,8 @@ def _misses(history: History, level: Array) -> tuple[Array, Array]:
     shared = miss.groupby(history.time)
     miss -= shared.transform("median").where(shared.transform("count") >= _FEWEST_ALIKE, 0)
     size = np.fmax(miss.abs().groupby(history.product).transform("median"), miss.abs().median()).fillna(0)
-    counting = np.exp(np.minimum(miss - log_sales(history), 1)).fillna(np.inf)
+    # That of counting whole units, at the expected sales; or for a shortfall, half way down to the real ones.
+    counting = np.exp(np.minimum(np.maximum(miss, miss / 2) - log_sales(history), 1)).fillna(np.inf)
     variance = np.maximum(
         (MAD_TO_STD * size) ** 2, _LEAST_NOISE**2 + (0 if np.any(history.units % 1) else counting)
     )

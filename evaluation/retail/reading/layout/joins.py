@@ -7,15 +7,22 @@ import numpy as np
 import pandas as pd
 
 from evaluation.retail.reading.formats.cells import Cells
-from evaluation.retail.reading.headings import holds, key
-from evaluation.retail.reading.layout import roles
+from evaluation.retail.reading.headings import days_in, holds, key
+from evaluation.retail.reading.layout import content, roles
+from evaluation.retail.reading.layout.money import OFFER_WORDS
 from evaluation.retail.reading.layout.roles import SALES
 from evaluation.retail.reading.questions import Questions
 from evaluation.retail.reading.settings import CONTROL, KEY, PRICE_SOURCES, SERIES, FileSettings, Settings
 from evaluation.retail.reading.tidying import values
+from evaluation.retail.reading.tidying.periods import DATE_FORMS
+from evaluation.retail.reading.tidying.tidy import Files
 from pricing_env.errors import InputError
 
 _ADDED = ("price", "list price", "discount", "stock", "category", "release")
+_START_WORDS, _END_WORDS = (
+    "start starts starting begin from since effective",
+    "end ends ending to until through",
+)
 _MOSTLY = 0.5
 _SPARSER = 1.5  # than the sales' periods, for a price to hold until the next one
 
@@ -25,21 +32,19 @@ def measure_across(cells: Cells, settings: Settings) -> str:
     name = Path(cells.source).stem
     if holds(name, "stock stocks inventory"):
         return "stock"
-    lacks_price = settings.columns.keys().isdisjoint(PRICE_SOURCES)
-    return (
-        "price"
-        if holds(name, "price prices") or lacks_price
-        else "stock"
-        if name == "the data frame"
-        else name
-    )
+    if holds(name, "price prices") or settings.columns.keys().isdisjoint(PRICE_SOURCES):
+        return "price"
+    return "stock" if name == "the data frame" else name
 
 
 def join_columns(
-    cells: Cells, sales: Cells, settings: Settings, given: Mapping[str, str], questions: Questions
+    cells: Cells, earlier: Files, settings: Settings, given: Mapping[str, str], questions: Questions
 ) -> FileSettings:
-    """`given` has the flags that name this file's columns. The sales gain a role for any further key."""
-    own = settings.sales.columns
+    """`given` has the flags that name this file's columns.
+
+    An earlier file gains a role for any further key.
+    """
+    sales, own = earlier.sales, settings.sales.columns
     keys = {role: same[0] for role in SERIES if role in own and (same := roles.like(cells, own[role]))}
     controls = {
         CONTROL + roles.named(cells, name): roles.named(cells, name)
@@ -57,25 +62,33 @@ def join_columns(
         codes = {role: cells.columns[heading].codes for role, heading in keys.items()}
         return not keys or bool(pd.DataFrame(codes).duplicated().any())
 
-    shared = {
-        heading: same[0]
-        for heading in sales.columns
-        if heading not in own.values() and (same := roles.like(cells, heading))
-    }
-    if "period" in own and "period" in found and (repeats() or key(found["period"][0]) == key(own["period"])):
+    dates = [name for name, column in cells.columns.items() if content.holds_dates(column)]
+    starts, ends = ([name for name in dates if holds(name, words)] for words in (_START_WORDS, _END_WORDS))
+    if "period" in own and starts and ends and starts[0] != ends[0]:
+        keys["period"], named["until"], found["until"] = starts[0], ends[0], ends[:1]
+    elif (
+        "period" in own and "period" in found and (repeats() or key(found["period"][0]) == key(own["period"]))
+    ):
         keys |= {role: found[role][0] for role in ("period", "month", "year") if role in found}
-    for heading, other in shared.items():
-        if other not in keys.values() and (repeats() or keys.keys() <= {"period", "month", "year"}):
-            own[KEY + heading], keys[KEY + heading] = heading, other
+    for other, file in zip((sales, *earlier.joins), (settings.sales, *settings.joins)):
+        for heading in (
+            name for name in other.columns if name not in file.columns.values() or KEY + name in file.columns
+        ):
+            twin = next((name for name in roles.like(cells, heading) if name not in keys.values()), None)
+            if twin and (repeats() or keys.keys() <= {"period", "month", "year"}):
+                file.columns[KEY + heading], keys[KEY + heading] = heading, twin
     if not keys:
         raise InputError(
             f"{cells.source} shares no key with the sales, such as the product or the date. Give the key the "
             f"same heading in both. Its columns are: {roles.listing(cells.columns)}."
         )
-    if (
-        "period" not in keys and "price" in found and "price" not in named
-    ):  # it never moves, so it was not paid
-        found["list price"] = found.pop("price")
+    if "price" in found and "price" not in (*named, *settings.named):
+        if "period" not in keys:  # it never moves, so it is not what was paid
+            found["list price"] = found.pop("price")
+        elif "price" in own and holds(
+            found["price"][0], OFFER_WORDS
+        ):  # then the sales have the regular price
+            own["list price"] = own.pop("price")
     taken = {*settings.columns, *settings.named} - named.keys()
     added = {
         role: found[role]
@@ -108,14 +121,22 @@ def _holding_names(cells: Cells, sales: Cells, heading: str, likely: str | None)
 
 
 def settle_period_match(file: FileSettings, rows: pd.DataFrame, period_length: float) -> None:
-    """A weekly price beside daily sales, or a list of price changes, holds from one date to the next."""
+    """A figure holds over a span if it has an end, a longer period than the sales, or lists a change."""
     names, heading = [role for role in file.keys if role != "period"], file.columns["period"]
     ordered = rows.sort_values("period")
     gaps = (ordered.groupby(names, observed=True).period if names else ordered.period).diff().dropna()
-    is_sparser = (
-        holds(heading, "from since effective valid changed")
-        or not len(gaps)
-        or np.median(gaps) > _SPARSER * period_length
+    is_sparser = not len(gaps) or np.median(gaps) > _SPARSER * period_length
+    length = days_in(heading) if file.period_form in DATE_FORMS else None
+    if "stock" in file.columns:  # a count is for its own day alone
+        return
+    if length and length > _SPARSER * period_length and "until" not in file.columns:
+        file.holds_for = float(np.ceil(length))
+    # A discount or a flag that is listed only while it runs says nothing of the days between.
+    lists_every_state = any(
+        role in ("price", "list price") or (rows[role] == 0).any()
+        for role in file.columns
+        if role.startswith((*PRICE_SOURCES, "discount", CONTROL))
     )
-    if is_sparser and {"price", "list price"} & file.columns.keys():
+    is_a_log = holds(heading, "from since effective valid changed")
+    if "until" in file.columns or file.holds_for or is_a_log or (is_sparser and lists_every_state):
         file.period_match = "until then" if holds(heading, "end ending until") else "from then on"

@@ -12,36 +12,47 @@ from evaluation.retail.reading.tidying.tidy import FEWEST_IN_A_TOTAL
 _FEWEST_CHEAPER_ROWS, _MOSTLY, _MUCH_LARGER = 20, 0.7, 2  # the evidence for quantity discounts
 _STEEPEST_TEST = 5.0  # an elasticity within periods beyond this is no response of like customers
 _LEAST_DIFFERENCE = 0.01  # from a period's mean, in log price: less is rounding or an exchange rate
+_A_BLOCK = 30  # copies in a row, which is more than one order has
 _MOST_ARMS, _FEWEST_CLASHES, _NEARLY_ALL = 4, 3, 0.9
 
 
 def has_distinct_cases(rows: pd.DataFrame) -> bool:
-    """Codes such as `ab1` and `AB1` are two products if they mostly sell side by side at different prices."""
+    """`ab1` and `AB1` are two products if they mostly have their own prices or totals side by side."""
     names = rows["product"].cat.categories
     folded = pd.Series(pd.factorize(names.str.casefold())[0])
     if folded.is_unique:
         return False
     codes = rows["product"].cat.codes.to_numpy()
     alike = rows.assign(folded=folded.to_numpy()[codes])[folded.duplicated(keep=False).to_numpy()[codes]]
-    found = alike.groupby(["folded", "store", "size", "period"], observed=True)[
-        ["product", "price"]
-    ].nunique()
-    clashes = np.sum((found["product"] > 1) & (found.price > 1))
+    found = alike.groupby(["folded", "store", "size", "period"], observed=True).agg(
+        names=("product", "nunique"),
+        prices=("price", "nunique"),
+        rows=("units", "size"),
+        units=("units", "mean"),
+    )
+    are_totals = (found["rows"] == found.names) & (found.units >= FEWEST_IN_A_TOTAL)
+    clashes = np.sum((found.names > 1) & ((found.prices > 1) | are_totals))
     return bool(clashes >= max(_FEWEST_CLASHES, len(found) / 2))
 
 
 def settle_repeats(rows: pd.DataFrame, cells: Cells, settings: Settings) -> None:
     """Totals that are the same in every cell were exported twice. Single orders can be alike by chance."""
     shared = rows[(rows.series.diff() == 0) & (rows.period.diff() == 0)]
-    if not len(shared) or shared.units.median() < FEWEST_IN_A_TOTAL:
+    if not len(shared) or (shared.units.median() < FEWEST_IN_A_TOTAL and not rows.moment.any()):
         return
     copies = (
         pd.DataFrame({name: column.codes for name, column in cells.columns.items()})
         .assign(file=cells.files)
         .duplicated()
     )
-    if copies.sum() >= _NEARLY_ALL * len(shared):
+    if shared.units.median() >= FEWEST_IN_A_TOTAL and copies.sum() >= _NEARLY_ALL * len(shared):
         settings.repeated_rows = "once"
+    elif (block := copies.rolling(_A_BLOCK).sum() == _A_BLOCK).any() and rows.moment.any():
+        line = cells.lines[block.idxmax() - _A_BLOCK + 1]
+        settings.cautions.append(
+            f"From line {line} on, many rows in a row are copies of earlier ones, down to the time of day. "
+            "They were summed. If that block was pasted twice, delete it."
+        )
 
 
 def settle_several_prices(periods: Groups, settings: Settings, account: Account) -> None:

@@ -13,7 +13,7 @@ from evaluation.retail.reading.tidying.price import DIGITS, DISCOUNTS, TOTALS, d
 from pricing_env.arrays import Array
 from pricing_env.errors import InputError
 
-_OFFER_WORDS = "sale promo special offer reduced discounted markdown"
+OFFER_WORDS = "sale promo special offer reduced discounted markdown"
 _CLEARLY_MORE = 1.5  # distinct amounts, under the wrong reading of a price or a total
 _FEWEST_ROWS = 20
 _NOTICEABLY_LESS, _MANY_ROWS = 0.97, 0.1  # the evidence that revenue shows discounts which a price does not
@@ -42,7 +42,7 @@ def settle_money(
     if (
         source == "price"
         and "list price" in names
-        and holds(names["price"], _OFFER_WORDS)
+        and holds(names["price"], OFFER_WORDS)
         and not (rows.price > 0).all()
     ):
         used.add("list price")

@@ -10,13 +10,13 @@ from evaluation.retail.reading.headings import MONTH, QUARTER, WEEK, days_in
 from evaluation.retail.reading.questions import Questions
 from evaluation.retail.reading.settings import DateForm, FileSettings, PeriodForm
 from evaluation.retail.reading.tidying import periods, values
-from evaluation.retail.reading.tidying.calendar import MOST_WEEKS_A_MONTH, Calendar
+from evaluation.retail.reading.tidying.calendar import Calendar
 from evaluation.retail.reading.tidying.gaps import STYLE, skipped_after
 from evaluation.retail.reading.tidying.periods import DATE_FORMS, ORDERS
 from pricing_env.arrays import Array, Indices, Mask
 from pricing_env.errors import InputError
 
-_MOST_WEEKS, _MOST_DAYS_A_MONTH, _MOST_DAYS = 53, 31, 366
+_MOST_WEEKS, _MOST_WEEKS_A_QUARTER, _MOST_DAYS_A_MONTH, _MOST_DAYS = 53, 14, 31, 366
 _SHORT_GAP = 0.1  # the quantile of the gaps between dates that is a period: longer ones may skip some
 _MONTH_TOLERANCE, _MOSTLY = 0.085, 0.8
 # The evidence that an export lists only what sold. The first three are shares of its rows.
@@ -35,14 +35,14 @@ def settle_periods(
     largest, days = np.inf, None
     if "period" in file.columns:
         file.period_form, largest, days = _form(cells, file.columns["period"], used, order, questions)
-    if largest > (_MOST_DAYS_A_MONTH if days == 1 else MOST_WEEKS_A_MONTH):
+    if largest > (_MOST_DAYS_A_MONTH if days == 1 else _MOST_WEEKS_A_QUARTER):
         file.columns.pop("month", None)
     if largest > _MOST_DAYS:
         file.columns.pop("year", None)
     if days == 1 and "month" in file.columns:
         file.period_form = "day of month"
-    if "release" in file.columns:
-        form = _form(cells, file.columns["release"], used, order, questions, like=file.period_form)[0]
+    if heading := file.columns.get("release") or file.columns.get("until"):
+        form = _form(cells, heading, used, order, questions, like=file.period_form)[0]
         file.release_form = cast(DateForm, form) if form in DATE_FORMS else None
     return days
 

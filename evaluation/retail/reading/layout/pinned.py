@@ -1,5 +1,6 @@
 """Reading by saved settings. Nothing is guessed, and an export that has changed shape is refused."""
 
+from evaluation.retail.reading import questions as asking
 from evaluation.retail.reading.account import Account, quoted
 from evaluation.retail.reading.formats.cells import Cells
 from evaluation.retail.reading.headings import holds
@@ -47,6 +48,9 @@ def as_pinned(sales: list[Cells], joined: list[Cells], settings: Settings, answe
             f"The dates in {files.sales.source} are {now:.3g} days apart when they are read as "
             f"{settings.sales.period_form}, and they were {before:.3g} days apart before. {_AFRESH}"
         )
+    if settings.gaps == "unknown" and "gaps" not in settings.named:
+        with asking.gathered() as questions:  # since the export may have stopped listing its zeros
+            periods.gaps_meaning(rows, Calendar.of(settings), False, questions)
     largest = rows.discount.abs().max() if "discount" in rows else 0
     if (settings.discount_as == "percent" and 0 < largest < 1) or (
         settings.discount_as == "fraction" and 1 < largest < 100
@@ -61,7 +65,7 @@ def as_pinned(sales: list[Cells], joined: list[Cells], settings: Settings, answe
 def _take_flags(pairs: list[tuple[Cells, FileSettings]], settings: Settings, answers: Answers) -> None:
     settings.choose(**answers.settings)
     given = roles.by_role(answers.columns, SALES)
-    settings.named = list(dict.fromkeys([*settings.named, *given]))
+    settings.named = list(dict.fromkeys([*settings.named, *given, *answers.settings]))
     if answers.controls:
         settings.drop([role for role in settings.columns if role.startswith(CONTROL)])
     for role, name in (given | {CONTROL + name: name for name in answers.controls}).items():
@@ -79,17 +83,23 @@ def _take_flags(pairs: list[tuple[Cells, FileSettings]], settings: Settings, ans
 
 def _check_complete(settings: Settings) -> None:
     """Against slips in editing the file."""
-    found, known = settings.columns, {*SALES, *export_named(settings.export).columns}
+    found, known = settings.columns, {*SALES, "until", *export_named(settings.export).columns}
     unknown = [role for role in found if role not in known and not role.startswith((CONTROL, FLAG, KEY))]
+    before = [
+        {role for file in (settings.sales, *settings.joins[:k]) for role in file.columns}
+        for k in range(len(settings.joins))
+    ]
     lacking = [
         role
-        for file in settings.joins
+        for file, earlier in zip(settings.joins, before)
         for role in file.keys
-        if role not in file.columns.keys() & settings.sales.columns
+        if role not in earlier.intersection(file.columns)
     ]
     faults = {
         f"there is no role {quoted(unknown or [''])}. {suggest(''.join(unknown[:1]), SALES)}": unknown,
         f"the key {quoted(lacking or [''])} is not among the columns of both files.": lacking,
+        "the units and the price are the same column.": found.get("units") in map(found.get, PRICE_SOURCES)
+        and "units" in found,
         "a joined file has no keys.": not all(file.keys for file in settings.joins),
         f"there is no export '{settings.export}'.": settings.export not in (None, *EXPORTS),
         "the sales need a column of units.": "units" not in settings.sales.columns,

@@ -48,7 +48,10 @@ def describe(files: Files, settings: Settings) -> Iterator[str]:
         if file.filled_down:
             yield f"Blanks in {quoted(file.filled_down)} take the value above, as in a pivot table."
         if file.period_match != "same":
-            yield f"Each price in {cells.source} holds {file.period_match.replace('then', 'its date')}."
+            yield (
+                f"Each figure in {cells.source} holds {file.period_match.replace('then', 'its date')}, until "
+                "it ends or another takes over."
+            )
     length = next(
         (f"a {name}" for name in ("day", "week", "month", "quarter") if DAYS_IN[name] == days),
         f"{days or 0:g} days",
@@ -143,7 +146,7 @@ def doubts(files: Files, settings: Settings) -> Iterator[str]:
             dates := [name for name in spare if content.holds_dates(other.columns[name])]
         ):
             yield (
-                f"Each price in {other.source} holds until the next, whatever {quoted(dates)} says. Add a "
+                f"Each figure in {other.source} holds until the next, whatever {quoted(dates)} says. Add a "
                 "row where one ends."
             )
     discounts = [

@@ -47,7 +47,8 @@ class _Layout:
         self._given = roles.by_role(answers.columns, SALES) | {
             CONTROL + name: name for name in answers.controls
         }
-        self.settings = Settings(named=[role for role in self._given if not role.startswith(CONTROL)])
+        named = [role for role in self._given if not role.startswith(CONTROL)]
+        self.settings = Settings(named=[*named, *answers.settings])
 
     def find_columns(self, files: list[Cells], joined: list[Cells]) -> None:
         settings, questions, given = self.settings, self._questions, self._given
@@ -98,7 +99,7 @@ class _Layout:
             for role, name in list(unfound.items())
             if role != "store" and roles.like(cells, name)
         }
-        file = joins.join_columns(cells, self.files.sales, self.settings, own, self._questions)
+        file = joins.join_columns(cells, self.files, self.settings, own, self._questions)
         file.across = across
         self._settle_cells(cells, file, Export())
         self.settings.joins.append(file)
@@ -248,6 +249,11 @@ class _Layout:
             return
         if merging.has_distinct_cases(rows):
             settings.letter_case = "kept"
+            settings.cautions.append(
+                "Some product names differ only by case, but sell side by side, so they are kept apart. If "
+                "they are "
+                'the same products, say letter_case = "ignored" in the settings.'
+            )
         if not export_named(settings.export).has_order_lines:
             merging.settle_repeats(rows, sales, settings)
         if settings.repeated_rows == "once":

@@ -14,7 +14,7 @@ from evaluation.retail.reading.tidying.periods import DATE_FORMS, NO_YEAR, ordin
 from pricing_env.arrays import Array, Indices
 from pricing_env.errors import InputError
 
-MOST_WEEKS_A_MONTH = 6
+_MOST_WEEKS_A_MONTH = 6
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _NEW_YEAR = 0.85  # a fall by this share of a year, from one row to the next, is a new one beginning
 _OFF_SEASON = 0.25  # of a year: a longer break in periods with no year comes before the first of them
@@ -71,9 +71,20 @@ def on_one_clock(files: list[pd.DataFrame], settings: Settings, account: Account
     calendar = Calendar.of(settings)
     if year.any() and not year.all():
         raise InputError("Some periods have a year and others have none. Write them all in the same way.")
-    if calendar.kind == "numbers" and month.any() and number.max() <= MOST_WEEKS_A_MONTH:
-        months = (year - year.min()) * max(month.max(), 12) + month
-        number = _end_to_end(months, number, usual=MONTH // WEEK, if_absent=MONTH / WEEK)
+    if year.any():
+        year = year + ((month if month.any() else number) < _first_of_year(files[0]))
+    weeks = (
+        pd.DataFrame({"year": year, "number": number, "month": month}).drop_duplicates()
+        if month.any()
+        else None
+    )
+    if (
+        weeks is not None and weeks.duplicated(["year", "number"]).any()
+    ):  # they start again each month or quarter
+        length, in_a_year = (
+            (MONTH, max(month.max(), 12)) if number.max() <= _MOST_WEEKS_A_MONTH else (QUARTER, 4)
+        )
+        number = _end_to_end((year - year.min()) * in_a_year + month, number, length // WEEK, length / WEEK)
     elif calendar.kind == "numbers" and year.any():
         in_a_year = round(DAYS_IN_A_YEAR / calendar.days) if calendar.days else number.max()
         number = _end_to_end(year, number, in_a_year, in_a_year)
@@ -84,6 +95,20 @@ def on_one_clock(files: list[pd.DataFrame], settings: Settings, account: Account
         rows.drop(columns=["month", "year"]).assign(period=next(parts)) if "period" in rows else rows
         for rows in files
     ]
+
+
+def _first_of_year(sales: pd.DataFrame) -> float:
+    """A financial year may run from April to March. Then the rows go from December to January within it."""
+    part = sales.month if sales.month.any() else sales.period
+    steps = (
+        pd.DataFrame({"part": part, "year": sales.year})
+        .groupby([sales[name] for name in SERIES], observed=True)
+        .diff()
+    )
+    falls = steps.part[(steps.part < 0) & (steps.year == 0)]
+    if not len(falls) or part.max() < 12 or (falls != 1 - part.max()).any() or (steps.year < 0).any():
+        return 0
+    return float(part[steps.year > 0].min() if (steps.year > 0).any() else part.iloc[0])
 
 
 def _end_to_end(blocks: Array, number: Array, usual: float, if_absent: float) -> Array:

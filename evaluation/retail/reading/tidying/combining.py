@@ -136,12 +136,14 @@ def by_period(rows: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     if "stock" in table:
         count = stock_counts(periods, settings.stock_rows)[settings.stock_at or "end"]
         available = opening_stock(table.series.to_numpy(), table.units.to_numpy(), count, settings.stock_at)
-        is_added = (table["rows"] == 0) & np.isnan(count)
+        is_added = (table.units == 0) & np.isnan(
+            count
+        )  # so the stock is as it was before, and as it is after
         left, ahead = (
             pd.Series(each).mask(is_added).groupby(table.series)
             for each in (available - table.units, available)
         )
-        available = np.where(is_added, left.ffill().fillna(ahead.bfill()).fillna(np.inf), available)
+        available = np.where(is_added, np.fmin(left.ffill(), ahead.bfill()).fillna(np.inf), available)
     table = table.assign(
         stock=available, sold_out=is_sold_out(table.units.to_numpy(), available), share=1.0, arm=0.0
     )

@@ -30,13 +30,19 @@ def joined(
     left = pd.DataFrame(
         {"series": series, "period": rows.period.to_numpy() if "period" in file.keys else 0.0}
     )
+    if "until" in right:
+        brought.remove("until")
     if file.period_match == "same":
         found = left.merge(_by_period(right, left, settings), "left", ["series", "period"])
     else:
         way = "backward" if file.period_match == "from then on" else "forward"
         left = left.sort_values("period")
-        found = pd.merge_asof(left, right.sort_values("period"), on="period", by="series", direction=way)
+        reach = file.holds_for and file.holds_for - 0.5
+        found = pd.merge_asof(
+            left, right.sort_values("period"), on="period", by="series", direction=way, tolerance=reach
+        )
         found = found.set_axis(left.index).sort_index()
+        found = found[~(found.period > found.get("until", np.inf))].reindex(found.index)
     is_sale, is_matched = rows["rows"].to_numpy() > 0, found.source.notna().to_numpy()
     count, total = int(np.sum(is_sale & is_matched)), int(is_sale.sum())
     if not count:
@@ -55,11 +61,20 @@ def joined(
         for role in brought
         if role.startswith(UNUSED) or (role.startswith(CONTROL) and (other[role] == 1).all())
     ]
-    (account.caution if count < _FEW_MATCHED * total and brought != flags else account.notes.append)(text)
+    lists_offers = ("until" in right or file.holds_for) and (
+        "price" not in brought or "list price" in settings.columns
+    )
+    (
+        account.caution
+        if count < _FEW_MATCHED * total and brought != flags and not lists_offers
+        else account.notes.append
+    )(text)
     found = found.set_axis(rows.index)
     for role in brought:
         if role in flags:
             found[role] = found[role].fillna(0)
+        elif role.startswith(CONTROL) and "until" in right:
+            found[role] = found[role].where(is_matched, 0)
         elif isinstance(found[role].dtype, pd.CategoricalDtype):
             found[role] = values.labels([*found[role].cat.categories, ""], found[role].cat.codes.to_numpy())
     renamed = {} if "period" in file.keys else {"stock": "stock now"}

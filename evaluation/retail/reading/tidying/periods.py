@@ -25,20 +25,23 @@ _MONTHS = (
 _RANGE_END = re.compile(r"(?<=\w)\s+(?:-|\u2013|to)\s+(?!\d\d?:\d\d).*\d.*$|(?<=\d-\d\d-\d\d)/(?=\d{4}-).*")
 _TIME_FIRST = re.compile(r"^\d{1,2}:\d\d(:\d\d)? ?([ap]m)?[\s,]+(?=\S*[-/.]|\w+ )", re.IGNORECASE)
 _TIME_AFTER = re.compile(r"(?:(?:T|[\s,:]+?(?:at )?)\d{1,2}:\d\d|(?<=\d{8})[T ]\d{4}).*$")
+_TIME_OF_DAY = re.compile(r"(\d\d?):(\d\d)(?::[\d.]+)? ?(?:([ap])m)?", re.IGNORECASE)
 _YEAR_AFTER_TIME = re.compile(r"\s((?:19|20)\d\d)(?:\s+[A-Z+-]\S*)?$")
 _UNIX_TIME, _SECONDS_A_DAY = re.compile(r"(1\d{9})(\d{3}|\.\d+)?"), 86_400
 _FULL_MONTH = re.compile(r"march|april|august|\w+(uary?|ber|bre|bro)")
 _SERIALS, _SERIAL_ORIGIN = (30_000, 60_000), datetime.date(1899, 12, 30)  # how spreadsheets store dates
 
 _YEAR = r"(?:[fc]y\W*)?(?P<year>\d{4}|\d\d)"
-_IN_YEAR = rf"(?:(?:p|per|period|m|month)\W*(?P<month>\d\d?)\W*)?(?P<unit>{'|'.join(DAYS_IN)}|period|p|t)\W*"
+_IN_YEAR = (
+    rf"(?:(?:p|per|period|m|month|q)\W*(?P<month>\d\d?)\W*)?(?P<unit>{'|'.join(DAYS_IN)}|period|p|t)\W*"
+)
 _CALENDARS = [
     re.compile(spelling, re.IGNORECASE)
     for spelling in (
         r"(?P<number>[+-]?\d{1,3}(?:,\d{3})+|[+-]?\d+)(?:[.,]0{1,2})?",  # 7
         rf"(?=[fc]y|\d{{4}}){_YEAR}[-/. ](?P<number>\d\d?)",  # 2024-07
         r"(?P<number>\d\d?)[-/. ](?P<year>\d{4})",  # 13/2024
-        rf"(?:{_YEAR}\W*(?:q\d\W+)?)?{_IN_YEAR}(?P<number>\d+)",  # Week 7, 2024-W07, FY24 P01 W1
+        rf"(?:{_YEAR}\W*(?:q\d\W+(?=[pm]))?)?{_IN_YEAR}(?P<number>\d+)",  # Week 7, 2024-W07, FY24 P01 W1
         rf"{_IN_YEAR}(?P<number>\d+)\W+{_YEAR}",  # W7 2024
     )
 ]
@@ -63,6 +66,15 @@ def numbered(cell: object) -> Numbered:
         float(parts.get(name, "").replace(",", "") or 0) for name in ("number", "month", "year")
     )
     return Numbered(number, in_month, year, DAYS_IN.get(parts.get("unit", "").lower(), 0))
+
+
+def minute_of(cell: object) -> int:
+    """Since midnight, which is also the time of a cell that has none."""
+    time = _TIME_OF_DAY.search(str(cell))
+    if not time:
+        return 0
+    hour = int(time[1]) % 12 + (12 if time[3].lower() == "p" else 0) if time[3] else int(time[1])
+    return 60 * hour + int(time[2])
 
 
 def year_of(cell: object) -> float:

@@ -53,6 +53,11 @@ def labelled(cells: Cells, file: FileSettings, export: Export, account: Account)
     if "name" in columns and (rows["product"] == "").any():
         rows["product"] = _or_name(rows["product"], columns)
     tests = [("totals", role, values.is_total) for role in (*SERIES, "period", "category")]
+    tests += [
+        ("totals", role, _is_all)
+        for role in ("store", "size")
+        if role in columns and len(columns[role].cells) > 2
+    ]
     tests.append(("cancelled orders", "cancelled", lambda cell: not values.is_blank(cell)))
     tests.append(
         ("refunds and cancellations", "status", lambda cell: str(cell).strip().casefold() in _NOT_SALES)
@@ -129,17 +134,17 @@ def typed(cells: Cells, file: FileSettings, export: Export, account: Account) ->
             is_written & np.isnan(found["period"]),
             f"{unlike} Write dates as 2024-01-31, or number the periods.",
         )
-        found["moment"] = np.where(columns["period"].where(_has_time), columns["period"].codes, -1)
-    if "release" in columns and file.release_form:
-        found["release"] = periods.days_of(columns["release"], file.release_form)[columns["release"].codes]
+        found["moment"] = np.array(columns["period"].converted(periods.minute_of))[columns["period"].codes]
+    for role in columns.keys() & {"release", "until"}:
+        found[role] = periods.days_of(columns[role], file.release_form or "ymd")[columns[role].codes]
     rows = rows.assign(**{role: figures[rows.index] for role, figures in found.items()})
     if "period" in rows:
         rows = account.without(rows, rows[["period", "month", "year"]].isna().any(axis=1), "no date")
     return rows
 
 
-def _has_time(cell: object) -> bool:
-    return ":" in str(cell).removesuffix("00:00:00")
+def _is_all(cell: object) -> bool:
+    return str(cell).strip().casefold() in ("all", "(all)", "all sizes")
 
 
 def _roughly(column: Column) -> Array:

@@ -54,7 +54,7 @@ def without_overlaps(rows: pd.DataFrame, account: Account) -> pd.DataFrame:
     """Where files cover the same product and period, the one that runs latest counts, or the last given."""
     if rows.file.nunique() < 2:
         return rows
-    keys = [*SERIES, "period", "moment"]
+    keys = [*SERIES, "period", *(["moment"] if rows.groupby("file").moment.any().all() else [])]
     lateness = rows.groupby("file").period.max().rank(method="first")
     rank = rows.file.map(lateness)
     is_old = rank < rank.groupby([rows[key] for key in keys], observed=True).transform("max")

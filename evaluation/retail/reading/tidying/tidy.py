@@ -103,7 +103,7 @@ def _in_steps(rows: pd.DataFrame) -> pd.DataFrame:
     steps = rows.groupby(SERIES, observed=True).cumcount(ascending=False)
     by_file = rows.file.nunique() > 1 and not rows.duplicated([*SERIES, "file"]).any()
     return rows.assign(
-        period=(rows.file if by_file else steps.max() - steps) + 1.0, month=0.0, year=0.0, moment=-1
+        period=(rows.file if by_file else steps.max() - steps) + 1.0, month=0.0, year=0.0, moment=0
     )
 
 

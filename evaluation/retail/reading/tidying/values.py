@@ -89,13 +89,18 @@ def labels(names: list[str], codes: Indices) -> pd.Categorical:
     return pd.Categorical.from_codes(ordered.get_indexer(pd.Index(names, object))[codes], ordered)
 
 
+def _loose(name: str) -> str:
+    """Spreadsheets drop a code's leading zeros, and data frames may add a decimal to it."""
+    return name.casefold().lstrip("0").removesuffix(".0")
+
+
 def matched(names: Iterable[str], known: Iterable[str]) -> list[str]:
     """Each name as the one known name that differs from it only by case or leading zeros, if there is one."""
     exact, alike = set(known), dict[str, str | None]()
     for name in exact:
-        loose = name.casefold().lstrip("0")
+        loose = _loose(name)
         alike[loose] = None if loose in alike else name
-    return [name if name in exact else alike.get(name.casefold().lstrip("0")) or name for name in names]
+    return [name if name in exact else alike.get(_loose(name)) or name for name in names]
 
 
 class Number(NamedTuple):

@@ -48,7 +48,7 @@ def test_one_stores_late_figures_are_left_out_and_the_others_kept():
 
 def test_a_fall_that_came_last_year_or_last_sunday_too_is_no_partial_period():
     weekly, daily = shop(periods=70, products=8), shop(periods=28, products=8, frequency="D")
-    for sales, low in ((weekly, (weekly.index % 70).isin([17, 69])), (daily, daily.date.dt.weekday == 6)):
+    for sales, low in ((weekly, (weekly.index % 70).isin([17, 69])), (daily, daily.date.dt.day_of_week == 6)):
         assert not cautions(sales.assign(units=sales.units.mask(low, sales.units // 3)))
 
 
@@ -70,7 +70,8 @@ def test_a_stock_record_that_sticks_is_named_and_not_believed(counted, record):
 
 
 def test_a_daily_delivery_that_often_sells_out_is_believed():
-    sales = shop(periods=60, frequency="D")
+    sales = shop(periods=60, frequency="D").sort_values(["product", "price"], ascending=False)
+    sales["date"] = np.tile(np.sort(sales.date.unique()), 3)  # so that each markdown sells out day after day
     history, reading = read_file(sales.assign(units=sales.units.clip(upper=45), **{"opening stock": 45}))
     assert history.sold_out.mean() > 0.3 and not reading.account.cautions
 

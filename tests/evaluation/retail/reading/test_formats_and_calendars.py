@@ -64,6 +64,9 @@ CALENDARS = {
     "columns": lambda f: {"Fiscal Year": 2000 + f.y, "Fiscal Month": f.m, "Fiscal Week": f.w},
     "short years": lambda f: {"Year": "FY" + f.y.astype(str), "Week": f.n},
     "one cell": lambda f: {"period": [f"FY{y} P{m:02} W{w}" for y, m, w in zip(f.y, f.m, f.w)]},
+    "quarters": lambda f: {
+        "period": [f"20{y} Q{(n - 1) // 13 + 1} W{(n - 1) % 13 + 1}" for y, n in zip(f.y, f.n)]
+    },
     "weeks of the year": lambda f: {"period": [f"FY{y} P{m:02} W{n}" for y, m, n in zip(f.y, f.m, f.n)]},
 }
 
@@ -74,6 +77,15 @@ def test_a_fiscal_calendar_has_all_its_weeks(kind):
     history, _ = read_file(sales.sample(frac=1, random_state=0))
     assert history.units.tolist() == sales.units.tolist() and history.time.tolist() == [*range(104)]
     assert history.has_calendar and history.period_days == 7
+
+
+def test_a_financial_year_may_start_in_april():
+    sales = shop(periods=30, products=1, frequency="MS", start="2022-04-01")
+    named = sales.assign(
+        year=sales.date.dt.year - (sales.date.dt.month < 4), month=sales.date.dt.strftime("%b")
+    )
+    history, _ = read_file(named.drop(columns="date"))
+    assert history.units.tolist() == sales.units.tolist() and history.time.tolist() == [*range(30)]
 
 
 @pytest.mark.parametrize("count", [20, 50])

@@ -93,6 +93,7 @@ CHANGES = {
     "not a date": lambda _: export(shop()).assign(Day=shop().date.dt.strftime("%m/%d/%Y")),
     "1 days apart": lambda _: export(shop(frequency="D")),
     "no longer a percent": lambda t: t.assign(**{"Discount %": t["Discount %"] / 100}),
+    "never show zero sales": lambda _: export(shop(periods=60, usual=0.7).query("units > 0")),
     "decimal mark": lambda t: t.assign(**{"List price": "49,99"}),
 }
 

@@ -30,9 +30,11 @@ def test_stacked_exports_count_their_overlap_once_in_either_order(cut, overlap, 
 
 def test_order_lines_that_were_cut_within_a_day_are_all_kept_once():
     sales = shop(usual=2, frequency="D").query("units > 0")
-    lines = sales.loc[sales.index.repeat(sales.units)].assign(units=1).sort_values("date")
-    lines["date"] += pd.to_timedelta(1 + np.arange(len(lines)), "s")
-    assert read_file([lines[:100], lines[80:]], gaps="zero")[0].units.sum() == len(lines)
+    lines = sales.loc[sales.index.repeat(sales.units)].assign(units=1)
+    lines = lines.sort_values("date", ignore_index=True)
+    lines["date"] += pd.to_timedelta(1 + 2 * np.arange(len(lines)), "min")
+    respelt = lines[80:].assign(date=lines.date.dt.strftime("%d %b %Y %I:%M %p"))
+    assert read_file([lines[:100], respelt], gaps="zero")[0].units.sum() == len(lines)
 
 
 def test_files_of_other_stores_or_of_another_kind_are_not_stacked_quietly():
@@ -127,7 +129,7 @@ def test_days_are_summed_into_whole_weeks_and_months():
 
 def test_a_week_with_a_day_unknown_stands_for_the_rest_and_a_day_of_rest_is_not_missing():
     sales = shop(periods=70, frequency="D")
-    history, _ = read_file(sales[(sales.date.dt.weekday < 6) & (sales.index != 16)], every="week")
+    history, _ = read_file(sales[(sales.date.dt.day_of_week < 6) & (sales.index != 16)], every="week")
     assert history.exposure.tolist() == [1, 1, 5 / 6] + [1] * 27
 
 
@@ -156,3 +158,34 @@ def test_sizes_that_list_only_sales_are_summed_from_their_release_at_the_shelf_p
     )
     assert history.price[:12] == pytest.approx(prices[0, :84:7]) and not reading.account.cautions
     assert fit(sales, join=[shelf, items], every="week").pooled_elasticity == pytest.approx(2, abs=0.3)
+
+
+def test_promotions_hold_over_their_spans_however_those_are_given():
+    sales = shop(periods=70, frequency="D").assign(promotion=lambda s: (s.index // 7 % 3 == 1) * 1)
+    sales["price"] = 50 - 10.0 * sales.promotion
+    mondays = sales[sales.index % 7 == 0].drop(columns="units")
+    running = mondays[mondays.promotion == 1]
+    spans = running.rename(columns={"date": "start date"}).assign(
+        **{"end date": running.date + pd.Timedelta("6D")}
+    )
+    plain = sales.drop(columns="promotion")
+    for file in (spans, running.rename(columns={"date": "week"}), mondays):
+        history, reading = read_file(plain, join=[file.drop(columns="price")], controls=["promotion"])
+        assert history.controls[:, 0].tolist() == sales.promotion.tolist() and not reading.account.cautions
+    for offers in (
+        spans.rename(columns={"price": "sale price"}),
+        spans.assign(discount="20%").drop(columns="price"),
+    ):
+        history, _ = read_file(plain.assign(price=50), join=[offers.drop(columns="promotion")])
+        assert history.price.tolist() == sales.price.tolist()
+
+
+def test_prices_by_zone_are_joined_through_a_table_of_stores():
+    sales = pd.concat([shop(k // 2).assign(store=f"s{k}", zone="ab"[k // 2]) for k in range(4)])
+    files = [
+        sales[columns].drop_duplicates()
+        for columns in (["store", "zone"], ["zone", "date", "product", "price"])
+    ]
+    assert figures(read_file(sales.drop(columns=["zone", "price"]), join=files)[0]) == figures(
+        read_file(sales)[0]
+    )
