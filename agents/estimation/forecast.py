@@ -14,8 +14,9 @@ LARGEST_LOG_MEAN = 40
 """Far above any real demand, and far below overflow."""
 _WIDEST_VARIANCE = 1.0  # of a log level: beyond this its mean would rest on a tail that no data have shown
 _LEAST_VARIANCE, _JUMP_CHANCE = 0.05, 0.02  # of a log level over a silence; and of its jumping as one begins
-# In log demand, and in weeks: a season in which Christmas may double sales, and January halve them.
-_SEASON_STD, _SEASON_WEEKS = 0.35, 6.0
+# In log demand, and in weeks: a season in which a peak may double sales, and a lull halve them.
+_SEASON_STD, _SEASON_WEEKS = 0.45, 6.0
+_CLIFF_STD, _CLIFF_WEEKS = 0.55, 12.0  # a sudden step, such as the fall after Christmas, and how long it lasts
 
 
 class Levels(NamedTuple):
@@ -108,16 +109,21 @@ class Dynamics:
         return total * scale * scale[:, None]
 
 
-def unseen_calendar(effects: TimeEffects, unseen: Sequence[int]) -> Array:
+def unseen_calendar(effects: TimeEffects, unseen: Sequence[int], cliffs: Array) -> Array:
     """The covariance over the calendar's knots of a seasonal pattern that is known at all but the `unseen`.
 
     The history cannot say how large such a pattern is, since a quiet autumn is no sign of a quiet Christmas.
+    `cliffs` are the times at which many shops' demand takes a sudden step.
     """
     knots = np.arange(effects.calendar_knots)
-    apart = np.abs(knots[:, None] - knots)
-    weeks_apart = np.minimum(apart, len(knots) - apart) * WEEKS_IN_A_YEAR / len(knots)
-    prior, seen = _SEASON_STD**2 * np.exp(-weeks_apart / _SEASON_WEEKS), np.delete(knots, list(unseen))
-    return prior - prior[:, seen] @ np.linalg.solve(prior[np.ix_(seen, seen)], prior[seen])
+    weeks_after = (knots[:, None] - knots) % len(knots) * WEEKS_IN_A_YEAR / len(knots)
+    prior = _SEASON_STD**2 * np.exp(-np.minimum(weeks_after, weeks_after.T) / _SEASON_WEEKS)
+    seen = np.delete(knots, list(unseen))
+    smooth = prior - prior[:, seen] @ np.linalg.solve(prior[np.ix_(seen, seen)], prior[seen])
+    unseen_cliffs = np.intersect1d(effects.nearest_knot(cliffs) % len(knots), unseen)
+    steps = _CLIFF_STD * np.exp(-weeks_after[:, unseen_cliffs] / _CLIFF_WEEKS)
+    steps[seen] = 0
+    return smooth + steps @ steps.T
 
 
 def after_silence(levels: Levels, expected: Array) -> Levels:

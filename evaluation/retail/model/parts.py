@@ -20,11 +20,12 @@ from pydantic import (
 
 from agents.estimation.forecast import Dynamics, Levels, unseen_calendar
 from agents.estimation.price_curve import PriceCurve
-from agents.estimation.time_effects import WEEKS_IN_A_YEAR, TimeEffects
+from agents.estimation.time_effects import DAYS_IN_A_WEEK, WEEKS_IN_A_YEAR, TimeEffects
 from pricing_env.arrays import Array
 
 _LARGEST, _LARGEST_LOG = 1e18, 1e4
 _ROUNDING = 1e-6  # of a covariance matrix's largest entry
+_HOLIDAYS = ((12, 25), (12, 31))  # as month and day: the weeks in which a Christmas peak ends
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Count = Annotated[int, Field(ge=0, le=10**12)]
@@ -173,7 +174,12 @@ class Movement(Record):
 
     @cached_property
     def unseen_covariance(self) -> Array | None:
-        return unseen_calendar(self.dynamics.time_effects, self.unseen_knots) if self.unseen_knots else None
+        if not self.unseen_knots:
+            return None
+        today = self.next_date
+        days = [(datetime.date(today.year, *day) - today).days for day in _HOLIDAYS] if today else []
+        periods = np.floor(np.array(days) / DAYS_IN_A_WEEK / self.weeks_a_period)
+        return unseen_calendar(self.dynamics.time_effects, self.unseen_knots, self.next_time + periods)
 
     @model_validator(mode="after")
     def _sizes_agree(self) -> Self:
