@@ -33,10 +33,11 @@ def category_of(fit: Posterior, mix: Array, elasticity_se: float) -> Category:
     )
     tried = rivals or (dropped and dropped.mixed(mix))
     has_low_stock = low_stock in formula.terms and low_stock.power > 0
+    elasticity = found[formula.elasticity.name].mean.item()
     return Category(
-        elasticity=found[formula.elasticity.name].mean.item(),
+        elasticity=elasticity,
         elasticity_se=elasticity_se,
-        curve=formula.bends.curve(found.get(formula.bends.name)),
+        curve=formula.bends.curve(found.get(formula.bends.name), elasticity),
         dynamics=Dynamics(
             time_effects=formula.time.effects,
             coefficients=time.mean[0],

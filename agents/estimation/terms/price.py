@@ -1,6 +1,7 @@
 """How demand responds to a product's own price: an elasticity, and bends in the line that it draws."""
 
 import numpy as np
+from scipy import optimize
 
 from agents.estimation.history import History
 from agents.estimation.price_curve import PriceCurve
@@ -17,6 +18,7 @@ _CATEGORY_BEND = Prior(std=0.3, confidence=0.5, tail=4)
 _FEWEST_DEEP, _DEEP_SHARE = 3, 0.002  # observations, for a depth to count as seen
 _LEAST_SEGMENT = 0.04  # in depth, from the last knot to the deepest discount
 _CLEAR = 7.0  # a squared distance from no bend, in standard errors
+_LEAST_SLOPE_VARIANCE = 1e-6  # since the mean of the slopes is fixed, their covariance is singular
 _LEAST_BEND = 0.03  # in log demand, from the straight line
 
 
@@ -83,10 +85,22 @@ class Bends(Term):
         size = np.abs(fitted.mean @ self.at(np.append(self._knots, self._deepest)).T).max(axis=1)
         return bool(np.any((distance > _CLEAR + np.log(len(distance))) & (size > _LEAST_BEND)))
 
-    def curve(self, fitted: Coefficients | None) -> PriceCurve:
+    def curve(self, fitted: Coefficients | None, elasticity: float) -> PriceCurve:
         """For the one category that `fitted` has. It is straight if the term was dropped."""
         if fitted is None:
             return PriceCurve((self._deepest,), np.zeros(1), np.zeros((1, 1)))
         to_slopes = np.tri(self.size + 1, self.size, -1) - self._mean_slopes
         covariance = to_slopes @ fitted.covariance[0] @ to_slopes.T
-        return PriceCurve((*self._knots.tolist(), self._deepest), to_slopes @ fitted.mean[0], covariance)
+        extra_slopes = to_slopes @ fitted.mean[0]
+        if elasticity > 0:
+            extra_slopes = _likeliest_not_negative(elasticity + extra_slopes, covariance) - elasticity
+        return PriceCurve((*self._knots.tolist(), self._deepest), extra_slopes, covariance)
+
+
+def _likeliest_not_negative(mean: Array, covariance: Array) -> Array:
+    """The mode of a normal distribution under that constraint, found through its dual problem.
+
+    Raising one slope to 0 then lowers its neighbours, so the curve stays put where the sales pin it down.
+    """
+    root = np.linalg.cholesky(covariance + _LEAST_SLOPE_VARIANCE * np.eye(len(mean)))
+    return mean + root @ root.T @ optimize.nnls(root.T, -np.linalg.solve(root, mean))[0]

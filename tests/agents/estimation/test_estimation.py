@@ -13,6 +13,7 @@ from agents.estimation.estimate import estimate
 from agents.estimation.history import History
 from agents.estimation.levels import LevelPrior, Smoother
 from agents.estimation.likelihood import Likelihood
+from agents.estimation.regression import CoefficientPrior, Regression
 from evaluation.retail.verdicts import product_refusal
 from pricing_env import InputError
 
@@ -95,6 +96,32 @@ def test_the_smoother_equals_dense_gaussian_conditioning(seed, persistence):
     constant = np.log(weight / (2 * np.pi)).sum() / 2
     assert smoother.log_evidence(observed) + constant == pytest.approx(
         stats.multivariate_normal(cov=marginal).logpdf(observed)
+    )
+
+
+@given(st.integers(0, 999))
+def test_the_multilevel_regression_equals_one_dense_solve(seed):
+    """Four products in two categories, which may deviate in the first and last of three coefficients."""
+    generator, ones, free = np.random.default_rng(seed), np.ones((4, 5)), np.array([0, 2])
+    history = replace(panel(ones, ones, 9 * ones), categories=["a", "b"], category_of=np.array([0, 1, 1, 0]))
+    design, (weight, response) = generator.normal(size=(20, 3)), generator.uniform(0.2, 3, (2, 20))
+    levels = LevelPrior(np.full(4, 0.5), np.full(20, 0.1), 1.0 * ~history.is_first)
+    regression = Regression(history, design, weight, levels, np.full(4, 0.3))
+    prior = CoefficientPrior(np.array([2.0, 0, 0]), np.eye(3), free, np.tile(4 * np.eye(2), (2, 1, 1)))
+    solved = regression.solve(response, prior)
+
+    in_category, of_product = np.eye(2)[history.category], np.eye(4)[history.product]
+    deviations = [design[:, free] * member[:, None] for member in in_category.T]
+    columns = np.hstack([design, *deviations, design[:, :1] * of_product])
+    walk = of_product @ of_product.T * (0.5 + 0.1 * (1 + np.minimum.outer(history.time, history.time)))
+    weighted = columns.T @ np.linalg.inv(walk + np.diag(1 / weight))
+    covariance = np.linalg.inv(weighted @ columns + np.diag([1] * 3 + [4] * 4 + [1 / 0.3] * 4))
+    mean = covariance @ (weighted @ response + 2 * np.eye(11)[0])
+    to_elasticity = np.eye(11)[0] + np.eye(11)[3 + 2 * history.category_of] + np.eye(11)[7:]
+    assert solved.shop == pytest.approx(mean[:3]) and solved.slopes == pytest.approx(mean[7:])
+    assert (solved.by_category - solved.shop)[:, free].ravel() == pytest.approx(mean[3:7])
+    assert regression.elasticity_variance() == pytest.approx(
+        np.diag(to_elasticity @ covariance @ to_elasticity.T)
     )
 
 
