@@ -17,7 +17,7 @@ from timing import report
 from evaluation.retail import fit, recommend
 
 WEEKS_TO_LEARN_FROM = 9
-MOST_LOST = dict(zip([*ROWS, *HARDER_ROWS], [0.010, 0.013, 0.011, 0.007, 0.016, 0.012, 0.018, None]))
+MOST_LOST = dict(zip([*ROWS, *HARDER_ROWS], [0.010, 0.013, 0.011, 0.007, 0.016, 0.012, 0.012, 0.018, None]))
 
 
 def run(row: str, seed: int) -> dict[str, float]:

@@ -37,6 +37,7 @@ ROWS = {
 REAL_RANGE = Features(True, True, True, True, True, styles=60)
 HARDER_ROWS = {
     "Four categories, each with its own elasticity and calendar": REAL_RANGE._replace(categories=True),
+    "The same categories, with no drift": REAL_RANGE._replace(categories=True, drifts=False),
     "An S-shaped response to the discount": REAL_RANGE._replace(s_shaped=True),
     "A first season, with no last year": REAL_RANGE._replace(has_last_year=False),
 }

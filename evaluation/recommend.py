@@ -2,27 +2,30 @@
 
 The list (CSV, TSV, xlsx, ods or Parquet) has a row for each product: units, periods left and
 current price. Give its full price too, so that next week's run takes discounts off the same price.
-A row may have its own floor price, salvage value, discount steps, weekly sales, changes made,
+A row may have its own store, size, unit cost, floor price, salvage value, discount steps, weekly sales, changes made,
 weeks at price, max changes, min hold, change cost and target sell-through.
 """
 
+import gc
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 
 from evaluation.cli.parser import FAILED, Parser
 
 _PRODUCTS_SHOWN = 15
+_OBJECTS_BETWEEN_COLLECTIONS = 500_000  # a large model is millions of objects, and none is garbage
 _COLUMNS = {
     "product": "the product's code or name",
-    "store": "the store, to price each on its own",
+    "store": "the store, each of which is priced apart unless --one-price-for says otherwise",
+    "size": "the size; a product's sizes share a price",
     "category": "the category, from which a product with no history starts",
     "units": "units in stock",
     "periods": "periods left",
     "price": "the current price",
     "full-price": "the price that discounts come off",
+    "unit-cost": "what a unit cost, for the margin",
     "floor": "the lowest allowed price",
     "salvage": "what an unsold unit is worth",
     "weekly-sales": "units a week at the current price, for a product with no history",
@@ -53,6 +56,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument(
         "--plan", metavar="FILE", help="by period: coming values of the controls, and a seasonal index"
     )
+    parser.add_argument(
+        "--one-price-for",
+        default="",
+        metavar="COLUMNS",
+        help="rows that are alike in these share a price: product,zone",
+    )
+    parser.add_argument(
+        "--budget", type=float, metavar="AMOUNT", help="the most expected markdown spend, in all"
+    )
     group = parser.add_argument_group("the shop's rules, for rows that have none of their own")
     group.add_argument(
         "--endings", default="", metavar="A,B", help="of shelf prices, such as .99 or 4.95,9.95"
@@ -68,7 +80,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_seed()
     parser.add_scheduler()
     parser.add_reading(_COLUMNS)
-    return parser.run(_recommend, argv)
+    usual = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        return parser.run(_recommend, argv)
+    finally:
+        gc.set_threshold(*usual)
 
 
 def _recommend(arguments: Namespace) -> int:
@@ -78,7 +95,8 @@ def _recommend(arguments: Namespace) -> int:
     from evaluation.retail.advice.outlook import outlook_of
     from evaluation.retail.advice.rules import ShopRules, parse_endings
     from evaluation.retail.model.records import load_model
-    from evaluation.retail.pages import fit_summary, price_list, price_page
+    from evaluation.retail.pages import fit_summary, price_list, price_page, price_table
+    from evaluation.retail.pages.entries import entries_of
     from evaluation.retail.reading.layout.answers import Answers
     from evaluation.retail.reading.plan_file import read_plan
     from evaluation.retail.reading.stock_list import discounts, read_stock_list
@@ -87,12 +105,13 @@ def _recommend(arguments: Namespace) -> int:
     out, workers = Path(arguments.out), Workers(arguments.workers, arguments.scheduler)
     check_writable(out / "prices.csv", inputs=[*filter(None, (arguments.stock, arguments.plan))])
     limits = arguments.max_changes, arguments.min_hold, arguments.change_cost, arguments.target_sell_through
-    rules = ShopRules(discounts(arguments.discounts), parse_endings(arguments.endings), *limits)
+    rules = ShopRules(
+        discounts(arguments.discounts), parse_endings(arguments.endings), *limits, arguments.budget
+    )
     model = load_model(arguments.model)
     given = {name: getattr(arguments, name.replace("-", "_")) for name in _COLUMNS}
-    stock = read_stock_list(
-        arguments.stock, Answers(given, arguments.encoding, arguments.sheet, arguments.decimal)
-    )
+    answers = Answers(given, arguments.encoding, arguments.sheet, arguments.decimal)
+    stock = read_stock_list(arguments.stock, answers, arguments.one_price_for, model.columns)
     plan = (
         read_plan(arguments.plan, model.controls, Answers(decimal=arguments.decimal))
         if arguments.plan
@@ -100,15 +119,14 @@ def _recommend(arguments: Namespace) -> int:
     )
     outlook = outlook_of(model, arguments.start, plan, stock)
     with terminal.progress() as report:
-        prices = price_stock(
-            model, stock, rules, outlook, arguments.seed, workers, partial(report, "Pricing")
-        )
-    price_list.save_csv(prices, out / "prices.csv")
-    price_page.save(prices, out / "prices.html")
+        prices = price_stock(model, stock, rules, outlook, arguments.seed, workers, report)
+    entries = entries_of(prices)
+    price_table.save_csv(prices, out / "prices.csv")
+    price_page.save(prices, entries, out / "prices.html")
     terminal.show(
-        *price_list.table(prices, _PRODUCTS_SHOWN),
+        *price_list.table(entries, _PRODUCTS_SHOWN),
         *price_list.how_read(prices),
-        *price_list.findings(prices),
+        *price_list.findings(prices, entries),
         *price_list.warnings(prices),
         *fit_summary.cautions(prices.cautions),
         f"Wrote {out / 'prices.csv'} and {out / 'prices.html'}.",

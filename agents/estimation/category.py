@@ -61,6 +61,9 @@ def _launch(fit: Posterior, mix: Array, found: dict[str, Coefficients]) -> Launc
     intercept -= (
         slope * formula.stock_bought.usual + found[formula.controls.name].mean[0] @ formula.controls.means
     )
+    log_rivals = 0.0
     if formula.substitution and (rivals := found.get(Substitution.name)):
-        intercept += rivals.mean.item() * formula.substitution.at_launch
-    return Launch(float(intercept), slope, float(bases.mean * (1 + 1 / len(bases.each)) + between_categories))
+        log_rivals = -formula.substitution.at_launch
+        intercept -= rivals.mean.item() * log_rivals
+    variance = bases.mean * (1 + 1 / len(bases.each)) + between_categories
+    return Launch(float(intercept), slope, float(variance), log_rivals)

@@ -8,7 +8,7 @@ import numpy as np
 
 from agents.estimation.levels import accumulated
 from agents.estimation.time_effects import WEEKS_IN_A_YEAR, TimeEffects
-from pricing_env.arrays import NEGLIGIBLE, Array
+from pricing_env.arrays import NEGLIGIBLE, Array, Indices
 
 LARGEST_LOG_MEAN = 40
 """Far above any real demand, and far below overflow."""
@@ -88,28 +88,43 @@ class Dynamics:
         )
         return np.exp(np.minimum(log_mean + self._own_peaks(times), LARGEST_LOG_MEAN))
 
-    def doubt(self, levels: Levels, shares: Array, times: Array) -> Array:
-        """The covariance over `times` of the error in the log of the series' summed demand.
+    def level_doubt(self, levels: Levels, time: float) -> Array:
+        """The variance at that time of the error in each log level, from how well it was measured."""
+        return np.clip(_error_variance(levels, self.persistence ** (time - levels.time)), 0, _WIDEST_VARIANCE)
 
-        `shares` is each series' part of that sum. Levels are measured apart, but drift together.
+    def doubt(self, levels: Levels, sums: Indices, shares: Array, squares: Array, times: Array) -> Array:
+        """(sums, times, times): the covariance of the errors in the logs of some sums of the series.
+
+        Each series has the part `shares` of one of the `sums`. Levels are measured apart, but drift together.
+        `squares` weights the errors of measurement, and is the square of the shares if no series is repeated.
         """
-        lasting = self.persistence ** (times[:, None] - levels.time)
-        weighted = [np.sqrt(np.maximum(v, 0)) * shares for v in (levels.variance, levels.base_variance)]
-        level, base = lasting * weighted[0], (1 - lasting) * weighted[1]
-        cross = (lasting * levels.covariance * shares**2) @ (1 - lasting).T
-        measurement = level @ level.T + base @ base.T + cross + cross.T
+        # A level's error at a time is its base's, plus what lasts of the error in its excess over that base.
+        lasted, lasting = self.persistence ** (times[0] - levels.time), self.persistence ** (times - times[0])
+        of_base, with_base, of_excess = (
+            np.bincount(sums, squares * each)[:, None, None]
+            for each in (
+                levels.base_variance,
+                lasted * (levels.covariance - levels.base_variance),
+                lasted**2 * (levels.variance - 2 * levels.covariance + levels.base_variance),
+            )
+        )
+        total = of_base + with_base * np.add.outer(lasting, lasting) + of_excess * np.outer(lasting, lasting)
 
-        last, launch = shares @ levels.time, shares @ levels.launch_time
-        shared = accumulated(self.persistence, np.minimum.outer(times, times) - last)
-        drift = self.drift_variance * shared * self.persistence ** np.abs(np.subtract.outer(times, times))
+        last, launch = (
+            np.bincount(sums, shares * each)[:, None] * 1.0 for each in (levels.time, levels.launch_time)
+        )
+        shared = accumulated(self.persistence, np.minimum.outer(times, times) - last[..., None])
+        total += self.drift_variance * shared * self.persistence ** np.abs(np.subtract.outer(times, times))
 
         # The level is pinned by recent sales, so only the change in the shared curves since then is in doubt.
-        with_last = np.append(times, last)
-        design = self.time_effects.design(with_last, with_last - launch)
-        change = design[:-1] - design[-1]
-        total = measurement + drift + change @ self.covariance @ change.T
-        scale = np.sqrt(np.minimum(_WIDEST_VARIANCE / np.maximum(np.diag(total), NEGLIGIBLE), 1))
-        return total * scale * scale[:, None]
+        with_last = np.hstack([np.tile(times, (len(last), 1)), last])
+        design = self.time_effects.design(with_last.ravel(), (with_last - launch).ravel())
+        design = design.reshape(*with_last.shape, -1)
+        change = design[:, :-1] - design[:, -1:]
+        total += change @ self.covariance @ change.mT
+        variances = np.maximum(np.diagonal(total, axis1=1, axis2=2), NEGLIGIBLE)
+        scale = np.sqrt(np.minimum(_WIDEST_VARIANCE / variances, 1))
+        return total * scale[:, None] * scale[..., None]
 
 
 def unseen_calendar(effects: TimeEffects, unseen: Sequence[int], cliffs: Array) -> Array:

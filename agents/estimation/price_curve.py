@@ -38,14 +38,15 @@ class PriceCurve:
         beyond = np.minimum(slopes[..., -1:], np.maximum(plain, 0))
         return np.sum(slopes * spans[..., :-1], axis=-1) + beyond[..., 0] * spans[..., -1]
 
-    def doubt(self, elasticity: float, depths: Array, known_depth: float) -> Array:
-        """The covariance of the errors in log demand at `depths`, beside any in the elasticity itself.
+    def doubt(self, elasticity: Array, depths: Array, known_depth: Array) -> Array:
+        """For each product, the covariance of the errors in log demand at its row of `depths`.
 
-        Demand is taken as known at `known_depth`, where the product has been selling.
+        That is beside any error in the elasticity itself. Demand is taken as known at `known_depth`, where the
+        product has been selling.
         """
-        change = self._spans(depths) - self._spans(known_depth)
-        seen, beyond = change[:, :-1], _UNSEEN_SLOPE * elasticity * change[:, -1]
-        return seen @ self.covariance @ seen.T + np.outer(beyond, beyond)
+        change = self._spans(depths) - self._spans(known_depth[:, None])
+        seen, beyond = change[..., :-1], _UNSEEN_SLOPE * elasticity[:, None] * change[..., -1]
+        return seen @ self.covariance @ seen.mT + beyond[..., None] * beyond[:, None]
 
 
 STRAIGHT = PriceCurve((1e6,), np.zeros(1), np.zeros((1, 1)))

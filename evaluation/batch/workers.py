@@ -5,6 +5,7 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
 from importlib.metadata import PackageNotFoundError, version
@@ -95,6 +96,17 @@ class Workers:
     def map(self, function: Callable[[Any], Any], jobs: Mapping[int, Any]) -> Iterator[tuple[int, Any]]:
         """Each job's key with its result or `Failure`, as soon as it ends."""
         return self._on_cluster(function, jobs) if self.scheduler else self._locally(function, jobs)
+
+    @contextmanager
+    def started(self, function: Callable[[Any], Any]) -> Iterator[None]:
+        """Local processes start and import the function's module, while the block prepares their jobs."""
+        jobs = dict.fromkeys(range(self.count or os.cpu_count() or 1), function)
+        thread = threading.Thread(target=list, args=[() if self.scheduler else self._locally(callable, jobs)])
+        thread.start()
+        try:
+            yield
+        finally:
+            thread.join()
 
     def _locally(self, function: Callable[[Any], Any], jobs: Mapping[int, Any]) -> Iterator[tuple[int, Any]]:
         import warnings

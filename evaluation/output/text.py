@@ -9,6 +9,8 @@ NOT_APPLICABLE = "n/a"
 
 def printable(text: str) -> str:
     """Text with control characters spelt out, so that it cannot drive a terminal."""
+    if text.replace("\xa0", " ").isprintable():
+        return text
     return "".join(
         ascii(letter)[1:-1]
         if unicodedata.category(letter) in ("Cc", "Cs") or "\u202a" <= letter <= "\u202e"

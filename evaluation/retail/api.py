@@ -13,7 +13,7 @@ from evaluation.retail.advice.outlook import outlook_of
 from evaluation.retail.advice.rules import ShopRules, parse_endings
 from evaluation.retail.fitting import fit_history
 from evaluation.retail.model.records import DemandModel, SteadyModel, load_model
-from evaluation.retail.pages import price_list
+from evaluation.retail.pages import price_table
 from evaluation.retail.reading import stock_list
 from evaluation.retail.reading.formats.opening import Source
 from evaluation.retail.reading.layout.answers import Answers
@@ -98,6 +98,8 @@ def recommend(
     min_hold: int | None = None,
     change_cost: float | None = None,
     target_sell_through: float | None = None,
+    one_price_for: Sequence[str] | str = (),
+    budget: float | None = None,
     start: datetime.date | str | None = None,
     plan: Source | None = None,
     columns: Mapping[str, str] | None = None,
@@ -110,7 +112,7 @@ def recommend(
     """Prices for a stock list: a row for each of its rows, with the columns of the command's `prices.csv`.
 
     A row's own value for a rule comes before the argument's. The frame's `attrs["notes"]` says how the
-    list was read.
+    list was read, and gives the totals.
 
     Args:
         model: What `fit` returned, or its file.
@@ -121,6 +123,10 @@ def recommend(
         min_hold: The fewest periods for which a price stays, counting its `weeks at price`.
         change_cost: For each unit in stock when its price changes.
         target_sell_through: The percentage of each product's present stock that should be expected to sell.
+        one_price_for: The columns whose rows share a price, such as `"product"` or `["product", "zone"]`.
+            Without it, only the sizes of a product in one store do.
+        budget: The most expected markdown spend, over the whole list. If it cannot be met, or not together
+            with the targets, that is a warning.
         start: The date on which the plans begin. By default, the period after the sales history.
         plan: A data frame or a file of what is coming: by period, the values of any controls and a
             `seasonal index`. A column for the product, category or store makes a row hold for only those.
@@ -134,10 +140,16 @@ def recommend(
     steps = stock_list.discounts(discounts if isinstance(discounts, str) else ";".join(map(str, discounts)))
     listed_endings = endings if isinstance(endings, str) else " ".join(map(str, np.atleast_1d(endings)))
     rules = ShopRules(
-        steps, parse_endings(listed_endings), max_changes, min_hold, change_cost, target_sell_through
+        steps, parse_endings(listed_endings), max_changes, min_hold, change_cost, target_sell_through, budget
     )
     model = model if isinstance(model, SteadyModel) else load_model(model)
-    listed = stock_list.read_stock_list(stock, Answers(columns or {}, encoding, sheet, decimal))
+    listed = stock_list.read_stock_list(
+        stock, Answers(columns or {}, encoding, sheet, decimal), one_price_for, model.columns
+    )
     coming = None if plan is None else read_plan(plan, model.controls, Answers(decimal=decimal))
     outlook = outlook_of(model, start, coming, listed)
-    return price_list.as_frame(price_stock(model, listed, rules, outlook, seed, Workers(workers)))
+    frame = price_table.as_frame(price_stock(model, listed, rules, outlook, seed, Workers(workers)))
+    for note in frame.attrs["notes"]:
+        if note.startswith("Caution: the budget"):
+            warnings.warn(note, stacklevel=2)
+    return frame

@@ -1,6 +1,7 @@
 """From a history to a model, checked on periods that it has not seen."""
 
 import datetime
+import math
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import NamedTuple
@@ -87,7 +88,7 @@ def fit_history(reading: Reading) -> Fit:
             for name, effect, se, path in zip(names, fitted.control_effects, fitted.control_se, paths)
         },
         holdout=check and _holdout(check),
-        products=_products(history, fitted, paths, next_time, silent),
+        products=_products(table, fitted, paths, next_time, silent),
         cautions=[*verdicts.cautions(fitted, check), *account.cautions],
         cautioned_products={text: products for text, products in account.cautions.items() if products},
         movement=_movement(fitted, table, next_time),
@@ -95,8 +96,8 @@ def fit_history(reading: Reading) -> Fit:
         convergence=ConvergenceFit(**fitted.convergence._asdict()),
         price_curve=_curve(fitted.shop.curve),
         categories={
-            name: _category(each, int(np.sum(history.category_of == k)), usable)
-            for k, (name, each) in enumerate(zip(history.categories, fitted.categories))
+            name: _category(fitted, k, usable)
+            for k, name in enumerate(history.categories)
             if history.categories != [""]
         },
         usual_age=float(np.median(usable.age[ended_last])),
@@ -131,7 +132,7 @@ def _holdout(check: Backtest) -> dict[str, float]:
 
 
 def _movement(fitted: Estimate, table: Table, next_time: float) -> Movement:
-    dynamics, rivals = fitted.shop.dynamics, fitted.rivals
+    dynamics = fitted.shop.dynamics
     knots = np.arange(dynamics.time_effects.calendar_knots)
     seen = dynamics.time_effects.nearest_knot(np.unique(table.history.time)) % max(len(knots), 1)
     return Movement(
@@ -145,8 +146,6 @@ def _movement(fitted: Estimate, table: Table, next_time: float) -> Movement:
         drift_variance=dynamics.drift_variance,
         low_stock=dynamics.low_stock,
         unseen_knots=np.setdiff1d(knots, seen).tolist(),
-        rivals_trend=rivals.trend if rivals else 0.0,
-        rivals_persistence=rivals.persistence if rivals else 0.0,
     )
 
 
@@ -156,9 +155,19 @@ def _curve(curve: PriceCurve) -> CurveFit:
     )
 
 
-def _category(category: Category, products: int, usable: History) -> CategoryFit:
+def _log_rivals(fitted: Estimate) -> Array:
+    """At each series' last observation."""
+    return np.nan_to_num(
+        fitted.rivals.base + fitted.rivals.excess if fitted.rivals else 0 * fitted.levels.time
+    )
+
+
+def _category(fitted: Estimate, place: int, usable: History) -> CategoryFit:
+    category = fitted.categories[place]
+    latest = usable.series[(usable.category == place) & (usable.time == usable.time.max())]
     return CategoryFit(
-        products=products,
+        products=int(np.sum(usable.category_of == place)),
+        log_rivals=float(_log_rivals(fitted)[latest].mean()) if len(latest) else 0.0,
         elasticity=category.elasticity,
         elasticity_se=category.elasticity_se,
         substitution=category.substitution,
@@ -187,16 +196,21 @@ def _next_demand(history: History, fitted: Estimate, paths: list[ControlPath], n
             path.trend, path.persistence, path.base[series], path.excess[series], ahead
         )
     price = fitted.reference_price[history.product_of[series]]
-    demand[series] = predicted(fitted, history, series, np.full(len(series), next_time), price, controls)
+    as_last = replace(fitted, rivals=None)  # the rest of the category keeps its last prices
+    demand[series] = predicted(as_last, history, series, np.full(len(series), next_time), price, controls)
     return demand
 
 
 def _products(
-    history: History, fitted: Estimate, paths: list[ControlPath], next_time: float, silent: Array
+    table: Table, fitted: Estimate, paths: list[ControlPath], next_time: float, silent: Array
 ) -> dict[str, ProductFit]:
+    history = table.history
     demand, bounds = _next_demand(history, fitted, paths, next_time), np.arange(len(history.products) + 1)
     row_ends, series_ends = history.product.searchsorted(bounds), history.product_of.searchsorted(bounds)
-    levels = np.column_stack(fitted.levels).tolist()
+    levels, log_rivals = np.column_stack(fitted.levels).tolist(), _log_rivals(fitted).tolist()
+    in_last_period = history.time == history.at_series(history.is_last, history.time)[history.series]
+    opening = history.at_series(history.is_last, history.available)
+    last_stock = np.maximum(opening - history.by_series(history.units * in_last_period), 0).tolist()
     products = {}
     for i, name in enumerate(history.products):
         rows, series = slice(*row_ends[i : i + 2]), range(*series_ends[i : i + 2])
@@ -222,12 +236,14 @@ def _products(
             refusal=refusal,
             category=history.categories[history.category_of[i]],
             peaks=fitted.peaks[i].tolist() if fitted.peaks[i].any() else [],
+            sizes=table.sizes.get(name, {}),
             silent_periods=int(silent[measured].min()) if measured else 0,
             series={
                 history.stores[k]: SeriesFit(
                     **dict(zip(Levels._fields, levels[k])),
                     controls=[(path.base[k], path.excess[k]) for path in paths],
-                    rivals_excess=fitted.rivals.excess[k] if fitted.rivals else 0.0,
+                    log_rivals=log_rivals[k],
+                    last_stock=last_stock[k] if math.isfinite(last_stock[k]) else None,
                 )
                 for k in measured
             },

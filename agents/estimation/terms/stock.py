@@ -29,6 +29,8 @@ class Launch(NamedTuple):
     intercept: float
     slope: float
     variance: float
+    log_rivals: float
+    """The log of the category's usual lift from markdowns at a launch, which that level takes in."""
 
 
 class Intercept(Term):

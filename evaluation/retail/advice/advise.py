@@ -1,122 +1,167 @@
-"""The recommended prices for one line of a stock list."""
+"""The advice for the rows of a group, from its solved problem."""
 
-from dataclasses import dataclass, field
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from evaluation.output.text import amount, percent
-from evaluation.retail.advice.choice import Choice, choose
-from evaluation.retail.advice.matching import Match
-from evaluation.retail.advice.planners import Simulated
-from evaluation.retail.advice.rules import Line
-from pricing_env.errors import InputError
+from agents.solvers.markdowns.induction import TIE
+from evaluation.output.text import amount, counted, percent
+from evaluation.retail.advice.choice import Choice, Menu
+from evaluation.retail.advice.groups import Group
+from evaluation.retail.advice.ranges import Ranges
+from pricing_env.arrays import Array, Indices, Mask
 
 _FAR = 0.15  # beyond the prices in the history
-_STILL_SELLING = 0.25  # the share of seasons with stock left, below which the likely path ends
-_ROUNDING = 1e-9
+_UNSEEN_WEEKS = (
+    "The history has not seen some of the coming weeks of the year, so the range allows for an unknown "
+    "calendar. A seasonal index in --plan would narrow it."
+)
 
 
-class Job(NamedTuple):
-    line: Line
-    match: Match
-    seed: int
+class Option(NamedTuple):
+    """A price that may be set now, and what is expected of the best plan that starts with it."""
+
+    price: float
+    profit: float
+    spend: float
+    sold: float
+    loses_target: bool
 
 
-@dataclass(frozen=True)
-class Advice:
-    """Profit is revenue plus salvage, less the cost of changes. What was paid for the stock is spent either
-    way.
-    """
+class Decision(NamedTuple):
+    """For all the rows of a group together."""
 
-    price_now: float | None = None
-    likely_path: list[float] = field(default_factory=list)
-    expected_profit: float | None = None
-    profit_q05: float | None = None
-    profit_q95: float | None = None
-    sell_through: float | None = None
-    gain_over_holding: float | None = None
-    flags: list[str] = field(default_factory=list)
+    price_now: float
+    likely_path: list[float]
+    options: list[Option]
+    profit_range: list[float]
+    """The 5% and 95% points."""
+    gain_over_holding: float
+    cost_of_waiting: float
+    target_sell_through: float | None
+    cost_of_target: float | None
+    """If the target is met."""
+    flags: list[str]
+
+    @property
+    def chosen(self) -> Option:
+        return next(option for option in self.options if option.price == self.price_now)
+
+
+class Advice(NamedTuple):
+    """For one row. Profit is revenue plus salvage, less the cost of changes, and before what the stock cost."""
+
     reason: str | None = None
     """Why there is no price."""
-    cost_of_waiting: float | None = None
-    target_sell_through: float | None = None
-    cost_of_target: float | None = None
-    options: list[tuple[float, float]] = field(default_factory=list)
-    """Each price that is allowed now, and its expected profit, or NaN if it would lose the target."""
-    stock_path: list[float] = field(default_factory=list)
-    """The expected share of the stock that is left after each period."""
+    decision: Decision | None = None
+    share: float = 0.0
+    """Of its group's stock, and so of the decision's gain and costs."""
+    expected_profit: float = 0.0
+    profit_q05: float = 0.0
+    profit_q95: float = 0.0
+    markdown_spend: float = 0.0
+    sell_through: float | None = None
+    units: Array | None = None
+    """(3, periods): the expected sales, and their 5% and 95% points."""
+    flags: tuple[str, ...] = ()
+    """Beside the decision's."""
 
 
-def advise(job: Job) -> Advice:
-    """Expected profits come from the solver. The range and the paths are simulated."""
-    line = job.line
-    try:
-        planner = job.match.demand.planner(line)
-        choice = choose(planner.solve, line)
-    except InputError as error:
-        return Advice(reason=str(error))
-    price, expected = float(choice.prices[choice.best]), float(choice.profits[choice.best])
-    seasons = planner.simulate(choice.solution, price, job.seed)
-    path, gain = _likely_path(seasons, line.stock), expected - planner.value_of_holding()
-    q05, q95 = np.quantile(seasons.profits, [0.05, 0.95]).tolist()
-    left = 1 - np.cumsum(seasons.sales.mean(axis=0)) / line.stock
-    return Advice(
-        price_now=price,
+class Expected(NamedTuple):
+    """The arrays end with an axis for the rows that have stock, but the last two are by problem."""
+
+    row: Indices
+    problem: Indices
+    stock: Array
+    profit: Array
+    spend: Array
+    units: Array
+    """(periods, rows)."""
+    holding: list[float]
+    """The profit of keeping today's price to the end."""
+    meets_unseen_weeks: Mask
+
+
+def advice_for(
+    groups: Sequence[Group], menu: Menu, choice: Choice, expected: Expected, ranges: Ranges
+) -> list[dict[int, Advice]]:
+    """By row, for each group."""
+    totals = np.bincount(expected.problem, expected.profit).tolist()
+    decisions = [
+        _decision(k, group, menu, choice, expected, ranges, totals[k]) for k, group in enumerate(groups)
+    ]
+    units = np.ascontiguousarray(
+        np.concatenate([expected.units[None].clip(0), ranges.units]).transpose(2, 0, 1)
+    )
+    sell_through = np.clip(expected.units.sum(axis=0) / expected.stock, 0, 1)
+    figures = np.array([expected.profit, *ranges.profit, expected.spend.clip(0), sell_through]).T.tolist()
+    advice: list[dict[int, Advice]] = [{} for _ in groups]
+    for place, (row, k) in enumerate(zip(expected.row.tolist(), expected.problem.tolist())):
+        share, (profit, low, high, spend, sold) = (
+            float(expected.stock[place]) / groups[k].line.stock,
+            figures[place],
+        )
+        advice[k][row] = Advice(None, decisions[k], share, profit, low, high, spend, sold, units[place])
+    return advice
+
+
+def _decision(
+    k: int, group: Group, menu: Menu, choice: Choice, expected: Expected, ranges: Ranges, profit: float
+) -> Decision:
+    line, first = group.line, int(choice.first[k])
+    profits, _, spends, left = (each[:, k].tolist() for each in choice.outcomes)
+    # The solver has one salvage value for the group, whose rows may each have their own.
+    shift, is_option = profit - profits[first], choice.is_option[:, k].tolist()
+    options = [
+        Option(price, profits[rung] + shift, spends[rung], line.stock - left[rung], not is_option[rung])
+        for rung, (price, is_allowed) in enumerate(zip(line.ladder, menu.is_allowed[:, k].tolist()))
+        if is_allowed
+    ]
+    path, gain = (
+        [line.ladder[rung] for rung in ranges.likely_rungs[k].tolist()],
+        profits[first] - expected.holding[k],
+    )
+    cost_of_target = float(choice.cost_of_target[k]) if line.target and choice.keeps_target[k] else None
+    flags = [_UNSEEN_WEEKS] if expected.meets_unseen_weeks[k] else []
+    flags += _plan_flags(group, path)
+    if line.target:
+        most = None if menu.is_reachable[k] else 1 - menu.least_left[k] / line.stock
+        flags += _target_flags(line.target, most, cost_of_target, options[0].loses_target)
+    return Decision(
+        price_now=line.ladder[first],
         likely_path=path,
-        expected_profit=expected,
-        profit_q05=q05,
-        profit_q95=q95,
-        sell_through=float(1 - left[-1] if choice.sell_through is None else choice.sell_through),
-        gain_over_holding=gain
-        if choice.cost_of_target or gain > _ROUNDING * line.stock * line.price
-        else 0.0,
-        flags=[*job.match.flags, *_plan_flags(job, path), *_target_flags(line, choice)],
-        cost_of_waiting=choice.cost_of_waiting,
+        options=options,
+        profit_range=ranges.total[:, k].tolist(),
+        gain_over_holding=gain if abs(gain) > TIE * line.stock * line.price else 0.0,
+        cost_of_waiting=float(choice.cost_of_waiting[k]),
         target_sell_through=line.target,
-        cost_of_target=choice.cost_of_target,
-        options=list(zip(choice.prices.tolist(), choice.profits.tolist())),
-        stock_path=left.tolist(),
+        cost_of_target=cost_of_target,
+        flags=flags,
     )
 
 
-def _likely_path(seasons: Simulated, stock: float) -> list[float]:
-    """The median price in each period.
-
-    Medians can change more often than any one season does. So under limits on changes, this is the path of
-    the season that is nearest to them.
-    """
-    selling = np.cumsum(seasons.sales, axis=1) - seasons.sales < stock * (1 - _ROUNDING)
-    counts, prices = selling.sum(axis=0), np.sort(np.where(selling, seasons.prices, np.inf), axis=0)
-    periods = np.flatnonzero(counts >= _STILL_SELLING * len(selling))
-    medians = np.minimum.accumulate(prices[counts[periods] // 2, periods])
-    if not seasons.changes_limited:
-        return medians.tolist()
-    paths = seasons.prices[:, periods]
-    return paths[np.abs(paths - medians).sum(axis=1).argmin()].tolist()
-
-
-def _plan_flags(job: Job, path: list[float]) -> list[str]:
-    line, fitted, flags = job.line, job.match.price_range, []
+def _plan_flags(group: Group, path: list[float]) -> list[str]:
+    line, fitted, flags = group.line, group.price_range, []
     if fitted and (path[-1] < (1 - _FAR) * fitted[0] or path[0] > (1 + _FAR) * fitted[1]):
         flags.append(f"Prices go far outside the fitted range of {fitted[0]:,.6g} to {fitted[1]:,.6g}.")
     if line.salvage >= line.price:
         flags.append("Salvage is worth at least as much as a sale.")
-    if line.changes_left == 0:
+    if line.limits.changes_left == 0:
         flags.append("It has no changes left.")
-    elif line.hold_left:
-        flags.append(f"Its price must stay for {line.hold_left} more period(s).")
+    elif line.limits.hold_left:
+        flags.append(f"Its price must stay for {counted(line.limits.hold_left, 'more period')}.")
     return flags
 
 
-def _target_flags(line: Line, choice: Choice) -> list[str]:
-    target = f"target of {percent(line.target, 0 if round(100 * (line.target or 0), 6) % 1 == 0 else 1)}"
-    if choice.most_sell_through is not None:
-        most = percent(np.floor(choice.most_sell_through * 1000) / 1000)
-        return [f"The {target} is out of reach: at most {most} can be expected. It is priced for profit."]
-    costs = (
-        [f"Meeting the {target} costs {amount(choice.cost_of_target, digits=3)}."]
-        if choice.cost_of_target
-        else []
-    )
-    return costs + ["Waiting would put the target out of reach."] * bool(np.isnan(choice.profits[0]))
+def _target_flags(share: float, most: float | None, cost: float | None, waiting_loses_it: bool) -> list[str]:
+    """`most` is the best sell-through that can be expected, if that is short of the target."""
+    target = f"target of {percent(share, 0 if round(100 * share, 6) % 1 == 0 else 1)}"
+    if most is not None:
+        nearest = percent(math.floor(most * 1000) / 1000)
+        return [f"The {target} is out of reach: at most {nearest} can be expected. It is priced for profit."]
+    if cost is None:
+        return [f"The {target} cannot be met within the budget. It is priced for profit."]
+    flags = [f"Meeting the {target} costs {amount(cost, digits=3)}."] if cost else []
+    return [*flags, "Waiting would put the target out of reach."] if waiting_loses_it else flags

@@ -1,30 +1,40 @@
 """Advice for a whole stock list."""
 
-from collections.abc import Callable
+from contextlib import nullcontext
 from typing import NamedTuple
 
 from agents.randomness import MAX_SEED
-from evaluation.batch.workers import Failure, Workers
-from evaluation.engine.failures import describe
-from evaluation.retail.advice.advise import Advice, Job, advise
+from evaluation.batch.workers import Workers
+from evaluation.output.terminal import Report
+from evaluation.retail.advice.advise import Advice
+from evaluation.retail.advice.budget import Allocation
+from evaluation.retail.advice.grouping import grouped
 from evaluation.retail.advice.matching import Matcher
 from evaluation.retail.advice.outlook import Outlook
-from evaluation.retail.advice.rules import ShopRules, line_of
+from evaluation.retail.advice.passes import Passes
+from evaluation.retail.advice.planning import FAILED, run
+from evaluation.retail.advice.rules import ShopRules
 from evaluation.retail.model.records import DemandModel, SteadyModel
-from evaluation.retail.reading.stock_list import StockList
-from pricing_env.errors import InputError, check_count
+from evaluation.retail.reading.stock_list import Item, StockList
+from pricing_env.errors import check_count
 
-_JOBS_A_BATCH = 50  # about half a second's work, which hides the cost of sending it to a worker
-_FAILED = "Pricing failed: "
+_MANY_ROWS = 3000  # from which workers will surely be needed
+_SOLD_OUT = "It has no stock, and takes the price of the rows that it shares one with."
 
 
 class PriceList(NamedTuple):
     stock: StockList
     advice: list[Advice]
     """One for each item."""
+    groups: list[list[int]]
+    """The rows that were given each price, and then by itself each row that has none."""
     model: SteadyModel
     rules: ShopRules
     outlook: Outlook
+    allocation: Allocation | None
+    """If there is a budget."""
+    rivals: int | None
+    """If the plans allow for substitution, the number of other products on sale that they count."""
 
     @property
     def cautions(self) -> list[str]:
@@ -38,7 +48,7 @@ class PriceList(NamedTuple):
 
     @property
     def failed(self) -> bool:
-        return any((each.reason or "").startswith(_FAILED) for each in self.advice)
+        return any((each.reason or "").startswith(FAILED) for each in self.advice)
 
 
 def price_stock(
@@ -48,35 +58,57 @@ def price_stock(
     outlook: Outlook,
     seed: int,
     workers: Workers,
-    progress: Callable[[float], None] | None = None,
+    progress: Report | None = None,
 ) -> PriceList:
-    seed, matcher = check_count("--seed", seed, 0, MAX_SEED), Matcher(model, stock, outlook)
-    advice: dict[int, Advice] = {}
-    jobs: list[tuple[int, Job]] = []
-    for i, item in enumerate(stock.items):
-        try:
-            jobs.append((i, Job(line_of(item, rules), matcher.match(item), seed)))
-        except InputError as error:
-            advice[i] = Advice(reason=str(error))
-        except ArithmeticError as error:  # as from figures in the model that are far beyond any real ones
-            advice[i] = Advice(reason=_FAILED + describe(error))
-    batches = {k: jobs[k : k + _JOBS_A_BATCH] for k in range(0, len(jobs), _JOBS_A_BATCH)}
-    if len(batches) == 1 and not workers.scheduler:  # starting processes would take longer
-        workers = Workers(1)
-    for k, done in workers.map(_advise_each, batches):
-        if isinstance(done, Failure):
-            done = {i: Advice(reason=_FAILED + done.reason) for i, _ in batches[k]}
-        advice |= done
-        if progress:
-            progress(len(advice) / len(stock.items))
-    return PriceList(stock, [advice[i] for i in range(len(stock.items))], model, rules, outlook)
+    seed = check_count("--seed", seed, 0, MAX_SEED)
+    with workers.started(run) if len(stock.items) > _MANY_ROWS else nullcontext():
+        matcher = Matcher(model, stock, outlook)
+        groups, reasons, flags, sold_out = grouped(stock, rules, matcher)
+    rivalling = [lot for group in groups for lot in group.lots if lot.demand.curves.substitution]
+    others = matcher.others_on_sale(rivalling) if rivalling else []
+    passes = Passes(groups, matcher.clock, seed, workers, progress)
+    found, allocation = passes.advice(others, rules.budget, is_steady=not isinstance(model, DemandModel))
+    advice = {row: Advice(reason) for row, reason in reasons.items()}
+    members: dict[int, list[int]] = {}
+    for key, by_row in sorted(found.items()):
+        if isinstance(by_row, str):
+            advice |= {lot.row: Advice(by_row) for lot in groups[key].lots}
+            continue
+        members[key] = list(by_row)
+        for row, each in by_row.items():
+            advice[row] = each._replace(flags=(*flags[row], *_cost_flags(stock.items[row], each)))
+    for row, key in sold_out.items():
+        if key in members:
+            advice[row] = Advice(decision=advice[members[key][0]].decision, flags=(_SOLD_OUT,))
+            members[key].append(row)
+    by_price = [*map(sorted, members.values()), *([row] for row in sorted(advice) if advice[row].reason)]
+    rivals = len({lot.product for lot, _ in others}) if rivalling else None
+    return PriceList(
+        stock,
+        [advice[row] for row in range(len(stock.items))],
+        by_price,
+        model,
+        rules,
+        outlook,
+        allocation,
+        rivals,
+    )
 
 
-def _advise_each(jobs: list[tuple[int, Job]]) -> dict[int, Advice]:
-    advice = {}
-    for i, job in jobs:
-        try:
-            advice[i] = advise(job)
-        except Exception as error:  # one product's fault must not cost the others their prices
-            advice[i] = Advice(reason=_FAILED + describe(error))
-    return advice
+def margin_of(item: Item, advice: Advice) -> float | None:
+    """The expected profit, less what all the row's units cost."""
+    if item.unit_cost is None or advice.decision is None:
+        return None
+    return advice.expected_profit - item.unit_cost * max(item.units or 0, 0)
+
+
+def _cost_flags(item: Item, advice: Advice) -> list[str]:
+    if item.unit_cost is None or advice.decision is None:
+        return []
+    if advice.decision.price_now < item.unit_cost:
+        return ["Its price is below its unit cost."]
+    return (
+        ["Its price is likely to go below its unit cost."]
+        if advice.decision.likely_path[-1] < item.unit_cost
+        else []
+    )

@@ -1,15 +1,18 @@
-"""Finding each line of a stock list in the model, or standing in for a product that it has not seen."""
+"""Finding each row of a stock list in the model, or standing in for a product that it has not seen."""
 
 from collections import Counter, defaultdict
-from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
+from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from evaluation.retail import verdicts
-from evaluation.retail.advice import products
-from evaluation.retail.advice.demand import LineDemand, MovingDemand, SteadyDemand
+from evaluation.retail.advice import products, stores
+from evaluation.retail.advice.demand import Clock, LotDemand
+from evaluation.retail.advice.groups import Lot
 from evaluation.retail.advice.outlook import Outlook
+from evaluation.retail.advice.sizes import SizeMixes, SizeShare
 from evaluation.retail.model.parts import ProductFit, SteadyProductFit
 from evaluation.retail.model.records import DemandModel, SteadyModel
 from evaluation.retail.reading.stock_list import Item, StockList
@@ -23,29 +26,44 @@ _DEEP = 0.25  # the share of products that must have been marked down so far, fo
 _NEAR_NAME = 0.85
 
 
-@dataclass
-class Match:
-    demand: LineDemand
+class Match(NamedTuple):
+    parts: list[tuple[float, LotDemand]]
+    """The row's units, and the demand that they meet. There are several if it lies in several stores."""
     price_range: tuple[float, float] | None
     """That the fit has seen, if the product has a history."""
-    flags: list[str] = field(default_factory=list)
+    flags: list[str]
 
 
 class Matcher:
     def __init__(self, model: SteadyModel, stock: StockList, outlook: Outlook) -> None:
         self._model, self._stock, self._outlook = model, stock, outlook
+        self._curves, self._sizes = cache(partial(products.curves_of, model)), SizeMixes(model)
+        self._stated = cache(lambda name: products.stated_demand(model.products[name]))
+        self._size_shares, self._unknown = cache(self._size_shares_of), cache(self._unknown_name)
+        stretch, self._stretch_flags = _stretch(stock.period_days, model.period_days)
+        self.clock = Clock(outlook.start, stretch)
         names, kinds = (
             list({getattr(item, role) for item in stock.items}) for role in ("product", "category")
         )
         self._names = dict(zip(names, matched(names, model.products)))
+        if (
+            "product" not in model.columns
+            and len(names) == 1
+            and (len(stock.items) == 1 or "size" in stock.columns)
+        ):
+            self._names = {names[0]: next(iter(model.products))}
         self._categories = dict(
             zip(kinds, matched(kinds, model.categories if isinstance(model, DemandModel) else ()))
         )
         self._peers: dict[str, dict[str, float]] = defaultdict(dict)
         """The elasticities of the listed products that have a history, by the list's own categories."""
+        self._pools: dict[tuple[str, str], dict[str, float]] = defaultdict(lambda: defaultdict(float))
+        """The units of each size, in the rows that divide one demand among them."""
         for item in stock.items:
-            if item.category and (fit := model.products.get(self._names[item.product])) and fit.price_moved:
+            if item.category and (fit := self._fit(item)) and fit.price_moved:
                 self._peers[item.category][item.product] = fit.elasticity
+            if pool := self._pool(item):
+                self._pools[pool][item.size] += max(item.units or 0, 0)
         shares = [
             fit.price_range[0] / fit.price_range[1] for fit in model.products.values() if not fit.refusal
         ]
@@ -57,91 +75,117 @@ class Matcher:
             for name in names:
                 self._cautions[name].append(text)
         self._listed = Counter((item.product, item.store) for item in stock.items)
-        self._in_stores: dict[str, float] = defaultdict(float)
-        for item in stock.items:
-            self._in_stores[item.product] += max(item.units or 0, 0) * bool(item.store)
+        self._has_stores = any(fit.stores for fit in model.products.values())
 
-    def match(self, item: Item) -> Match:
+    def _fit(self, item: Item) -> SteadyProductFit | None:
+        return self._model.products.get(self._names[item.product])
+
+    def shelf_store(self, item: Item) -> str:
+        return item.store if self._has_stores else ""
+
+    def _pool(self, item: Item) -> tuple[str, str] | None:
+        """The product and the store whose demand this row shares with others, if it does."""
+        fit = self._fit(item)
+        if item.is_total or (fit and not fit.stores and item.store):
+            return None if item.is_total else (item.product, "")
+        return (item.product, item.store) if item.size or item.price_group else None
+
+    def match(self, item: Item, is_alone: bool) -> Match:
         """For an item with stock and a price. Raises `InputError` with the reason if it cannot be priced."""
-        flags: list[str] = []
-        fit = self._model.products.get(name := self._name(item, flags))
-        if self._listed[item.product, item.store] > 1:
+        assert item.units
+        fit, name, flags = self._fit(item), self._names[item.product], list(self._stretch_flags)
+        if name != item.product and "product" in self._model.columns:
+            flags.append(f"Matched to '{name}' in the sales history.")
+        if self._listed[item.product, item.store] > 1 and not self._pool(item):
             flags.append("It is listed more than once, and each row is priced as if it met all the demand.")
         if fit is None or (fit.refusal == verdicts.NO_SALES and item.weekly_sales):
-            return Match(self._without_history(item, flags), None, flags)
+            return Match(
+                [(item.units, self._looking_ahead(self._without_history(item, flags), item))], None, flags
+            )
         if fit.refusal:
             raise InputError(fit.refusal)
         flags += self._cautions[name]
-        demand = self._from_history(fit, item, flags)
-        return Match(demand, self._price_range(fit), flags + _slope_flags(fit))
-
-    def _price_range(self, fit: SteadyProductFit) -> tuple[float, float]:
-        """Slopes are pooled, so discounts that are common among the other products are no extrapolation."""
+        parts = [
+            (units, self._looking_ahead(each, item))
+            for units, each in self._from_history(fit, item, is_alone, flags)
+        ]
+        # Slopes are pooled, so discounts that are common among the other products are no extrapolation.
         low, high = fit.price_range
-        return min(low, self._usual_depth * high), high
+        return Match(parts, (min(low, self._usual_depth * high), high), flags + _slope_flags(fit))
 
-    def _name(self, item: Item, flags: list[str]) -> str:
-        model, name = self._model, item.product
-        if (near := self._names[name]) != name:
-            flags.append(f"Matched to '{near}' in the sales history.")
-            return near
-        only_one = "product" not in model.columns and len(self._stock.items) == 1
-        return next(iter(model.products)) if only_one else name
+    def _from_history(
+        self, fit: SteadyProductFit, item: Item, is_alone: bool, flags: list[str]
+    ) -> list[tuple[float, LotDemand]]:
+        assert item.units
+        model, stated, pool = self._model, self._stated(self._names[item.product]), self._pool(item)
+        curves = self._curves(fit.category if isinstance(fit, ProductFit) else "")
+        if item.store and fit.stores:
+            parts = [(1.0, stores.in_one_store(curves, fit, stated, item.store, is_alone, flags))]
+        elif fit.stores:
+            listed = sum(self._pools[pool].values()) if pool else item.units
+            parts = stores.where_it_last_was(curves, fit, stated, listed, flags)
+        else:
+            parts = [(1.0, products.demand_of(curves, fit, stated))]
+        if isinstance(model, DemandModel) and isinstance(fit, ProductFit):
+            if fit.silent_periods and item.weekly_sales:
+                flags.append("It has sold nothing of late, so it is priced from its weekly sales.")
+                return [(item.units, self._from_weekly_sales(model, parts[0][1], item))]
+            latest = max(each.time for _, demand in parts for each in demand.series)
+            if fit.silent_periods > _STALE:
+                flags.append(
+                    f"It has sold nothing for {fit.silent_periods:,} periods, and is taken to have been on sale."
+                )
+            elif (unseen := self.clock.start - 1 - latest) > _STALE:
+                flags.append(f"The history has nothing on it for the last {unseen:.0f} periods.")
+        size = self._share_of(item, flags)
+        return [(share * item.units, _part_of(demand, size)) for share, demand in parts]
 
-    def _from_history(self, fit: SteadyProductFit, item: Item, flags: list[str]) -> LineDemand:
-        model, store, share = self._model, item.store if fit.stores else "", 1.0
-        if store and not fit.stores.get(store):
-            raise InputError(f"The history has no measurable sales of it in the store '{store}'.")
-        if item.store and not fit.stores:
-            share = (item.units or 0) / self._in_stores[item.product]
-            if share < 1:
-                flags.append("The history has no stores, so demand is shared in proportion to stock.")
-        stretch = self._stretch(flags)
-        if not isinstance(model, DemandModel) or not isinstance(fit, ProductFit):
-            mean = (fit.stores[store] if store else fit.demand * share) * stretch
-            return SteadyDemand(mean, fit.reference_price, fit.elasticity, fit.noise_std, model.whole_units)
-        demand = replace(products.demand_of(model, fit, store), share=share, stretch=stretch)
-        demand = self._looking_ahead(demand, item, fit.category, flags)
-        if fit.silent_periods and item.weekly_sales:
-            flags.append("It has sold nothing of late, so it is priced from its weekly sales.")
-            return products.from_weekly_sales(model, demand, item, self._stock.period_days)
-        if fit.silent_periods > _STALE:
-            flags.append(
-                f"It has sold nothing for {fit.silent_periods:,} periods, and is taken to have been on sale."
+    def _size_shares_of(self, pool: tuple[str, str], category: str) -> dict[str, SizeShare]:
+        fit = self._model.products.get(self._names[pool[0]])
+        if isinstance(fit, ProductFit):
+            return self._sizes.shares(fit.sizes, fit.category, self._pools[pool])
+        return self._sizes.shares({}, self._categories[category], self._pools[pool])
+
+    def _share_of(self, item: Item, flags: list[str]) -> SizeShare | None:
+        """The row's share of its pool's demand. Rows of the same size divide it in proportion to their stock."""
+        if not (pool := self._pool(item)):
+            return None
+        size, own = (
+            self._size_shares(pool, item.category)[item.size],
+            (item.units or 0) / self._pools[pool][item.size],
+        )
+        flags += [size.flag] if size.flag else []
+        if own < 1:
+            cause = (
+                "The history has no stores" if item.store and not pool[1] else "It is listed more than once"
             )
-        elif (unseen := demand.start - 1 - max(each.time for each in demand.series)) > _STALE:
-            flags.append(f"The history has nothing on it for the last {unseen:.0f} periods.")
-        return demand
+            flags.append(f"{cause}, so demand is shared in proportion to stock.")
+        return size._replace(share=size.share * own)
 
-    def _looking_ahead(
-        self, demand: MovingDemand, item: Item, category: str, flags: list[str]
-    ) -> MovingDemand:
-        coming = self._outlook.coming(self._categories[item.category] or category, item.store, item.product)
-        demand = replace(demand, start=self._outlook.start, coming=coming)
-        if demand.meets_unseen_weeks(int(item.periods or 1)):
-            flags.append(
-                "The history has not seen some of the coming weeks of the year, so the range allows for an "
-                "unknown calendar. A seasonal index in --plan would narrow it."
-            )
-        return demand
+    def _looking_ahead(self, demand: LotDemand, item: Item) -> LotDemand:
+        if not self._outlook.plan:
+            return demand
+        category = self._categories[item.category] or demand.curves.category
+        return demand._replace(coming=self._outlook.coming(category, item.store, item.product))
 
-    def _stretch(self, flags: list[str]) -> float:
-        """The length of the stock list's periods, in the history's."""
-        listed, fitted = self._stock.period_days, self._model.period_days
-        if listed and not fitted:
-            flags.append(f"The history's periods are taken to be {listed:g} day(s), like this list's.")
-        elif listed and fitted and abs(listed / fitted - 1) > _SAME_LENGTH:
-            flags.append(f"Demand is scaled from periods of {fitted:g} day(s) to {listed:g}.")
-            return listed / fitted
-        return 1.0
+    def _from_weekly_sales(self, model: DemandModel, demand: LotDemand, item: Item) -> LotDemand:
+        return products.from_weekly_sales(model, demand, item, self.clock.start, self._stock.period_days)
 
-    def _without_history(self, item: Item, flags: list[str]) -> MovingDemand:
-        model, unknown = self._model, f"'{item.product}' is not in the sales history."
+    def _unknown_name(self, product: str) -> str:
+        known = self._model.products
+        is_searched = isinstance(self._model, DemandModel) and len(known) <= _MOST_NAMES_SEARCHED
+        near = get_close_matches(product, known, 1, _NEAR_NAME) if is_searched else []
+        return " ".join(
+            [
+                f"'{product}' is not in the sales history.",
+                *(f"The nearest name there is '{name}'." for name in near),
+            ]
+        )
+
+    def _without_history(self, item: Item, flags: list[str]) -> LotDemand:
+        model, unknown = self._model, self._unknown(item.product)
         if not isinstance(model, DemandModel):
             raise InputError(unknown)
-        if len(model.products) <= _MOST_NAMES_SEARCHED:
-            near = get_close_matches(item.product, model.products, 1, _NEAR_NAME)
-            unknown += "".join(f" The nearest name there is '{name}'." for name in near)
         category, (slope, basis) = self._categories[item.category], self._usual_slope(model, item)
         error = (
             model.categories[category].elasticity_se
@@ -152,17 +196,16 @@ class Matcher:
             raise InputError(f"{unknown} It would take the elasticity of {basis}. {refusal}")
         if item.weekly_sales is None and not (model.launch and item.product):
             raise InputError(f"{unknown} To price it, add a column 'weekly sales' to the stock list.")
-        source = (
-            "its stock, as a new line bought like the others"
-            if item.weekly_sales is None
-            else "its weekly sales"
+        demand = products.new_demand(model, self._curves(category), item, slope)
+        if item.weekly_sales is not None:
+            flags.append(f"No history: {unknown} It is priced from {basis} and its weekly sales.")
+            return self._from_weekly_sales(model, demand, item)
+        flags.append(
+            f"No history: {unknown} It is priced from {basis} and its stock, as a new line bought like the others."
         )
-        flags.append(f"No history: {unknown} It is priced from {basis} and {source}.")
-        demand = replace(products.new_demand(model, item, category, slope), stretch=self._stretch(flags))
-        demand = self._looking_ahead(demand, item, category, flags)
-        if item.weekly_sales is None:
-            return products.from_stock_bought(model, demand, item, category)
-        return products.from_weekly_sales(model, demand, item, self._stock.period_days)
+        units = sum(self._pools[pool].values()) if (pool := self._pool(item)) else item.units or 0.0
+        demand = products.from_stock_bought(model, demand, item, units, self.clock.start)
+        return _part_of(demand, self._share_of(item, flags))
 
     def _usual_slope(self, model: DemandModel, item: Item) -> tuple[products.Slope, str]:
         """For a product with no history, and where that comes from."""
@@ -174,6 +217,56 @@ class Matcher:
                 elasticity=float(np.mean(list(peers.values())))
             ), f"the listed products in '{category}'"
         return slope, "the pooled model"
+
+    def others_on_sale(self, priced: list[Lot]) -> list[tuple[Lot, float]]:
+        """With its last price, each series that shares a shelf with the `priced`, and is still selling.
+
+        One that the list shows to have no stock is not.
+        """
+        shelves, others = {(lot.demand.curves.category, lot.store) for lot in priced}, []
+        empty = {(self._names[item.product], self.shelf_store(item)) for item in self._stock.items}
+        empty -= {
+            (self._names[item.product], self.shelf_store(item)) for item in self._stock.items if item.units
+        }
+        known = empty | {(self._names[lot.product], lot.store) for lot in priced}
+        for name, fit in self._model.products.items():
+            if not isinstance(fit, ProductFit) or fit.elasticity <= 0 or (name, "") in known:
+                continue
+            for store, series in fit.series.items():
+                shelf = store if (fit.category, store) in shelves else ""
+                is_selling = series.last_stock != 0 and self.clock.start - 1 - series.time <= _STALE
+                if is_selling and (fit.category, shelf) in shelves and (name, store) not in known:
+                    demand = products.demand_of(
+                        self._curves(fit.category), fit, {store: self._stated(name).get(store, 0)}
+                    )
+                    others.append(
+                        (Lot(-1, name, shelf, series.last_stock or np.inf, 0.0, demand), fit.last_price)
+                    )
+        return others
+
+
+def _part_of(demand: LotDemand, size: SizeShare | None) -> LotDemand:
+    if size is None:
+        return demand
+    doubt = demand.share_doubt + size.doubt
+    return demand._replace(
+        share=demand.share * size.share, share_doubt=doubt, has_low_stock=not size.is_from_sales
+    )
+
+
+def _stretch(listed: float | None, fitted: float | None) -> tuple[float, list[str]]:
+    """The length of the stock list's periods in the history's, from each one's days; and any flag."""
+    if listed and not fitted:
+        return 1.0, [f"The history's periods are taken to be as long as this list's: {_days(listed)}."]
+    if listed and fitted and abs(listed / fitted - 1) > _SAME_LENGTH:
+        return listed / fitted, [
+            f"Demand is scaled from periods of {_days(fitted)} to periods of {_days(listed)}."
+        ]
+    return 1.0, []
+
+
+def _days(count: float) -> str:
+    return "1 day" if count == 1 else f"{count:g} days"
 
 
 def _slope_flags(fit: SteadyProductFit) -> list[str]:

@@ -6,14 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agents.estimation.forecast import Dynamics
 from agents.estimation.price_curve import STRAIGHT
-from agents.estimation.time_effects import DAYS_IN_A_WEEK
-from evaluation.retail.advice.demand import Control, MovingDemand
-from evaluation.retail.model.parts import ProductFit, SeriesFit
-from evaluation.retail.model.records import DemandModel
+from agents.estimation.time_effects import DAYS_IN_A_WEEK, WEEKS_IN_A_YEAR, TimeEffects
+from evaluation.retail.advice.demand import Control, Curves, LotDemand
+from evaluation.retail.model.parts import ProductFit, SeriesFit, SteadyProductFit
+from evaluation.retail.model.records import DemandModel, SteadyModel
 from evaluation.retail.reading.stock_list import Item
 from pricing_env.arrays import TINY
 from pricing_env.errors import InputError
+
+_STEADY = Dynamics(
+    TimeEffects(1.0, (0.0,), WEEKS_IN_A_YEAR, 0, 0), np.zeros(1), np.zeros((1, 1)), 1.0, 0.0, None
+)
 
 
 class Slope(NamedTuple):
@@ -21,72 +26,64 @@ class Slope(NamedTuple):
     error: float
 
 
-def _shared(
-    model: DemandModel, name: str, slope: Slope, reference_price: float, noise: float
-) -> MovingDemand:
-    """With the curves of the named category, or else the shop's, and as yet with no series."""
+def curves_of(model: SteadyModel, name: str) -> Curves:
+    """Those of the named category, or else the shop's. A model of format 1 has flat ones."""
+    if not isinstance(model, DemandModel):
+        return Curves("", _STEADY, STRAIGHT, [], 0.0, None, 0.0, model.whole_units)
     movement, category = model.movement, model.categories.get(name)
     dynamics, curve = movement.dynamics, category.price_curve if category else model.price_curve
     if category:
         dynamics = replace(dynamics, coefficients=category.arrays[0], covariance=category.arrays[1])
-    return MovingDemand(
+    return Curves(
+        category=name if category else "",
         dynamics=dynamics,
-        start=movement.next_time,
-        series=[],
+        price_curve=curve.curve if curve else STRAIGHT,
         controls=[
             Control(name, each["effect"], each["trend"], each["persistence"])
             for name, each in model.controls.items()
         ],
-        rivals=Control(
-            "",
-            -category.substitution if category else 0.0,
-            movement.rivals_trend,
-            movement.rivals_persistence,
-        ),
-        curve=curve.curve if curve else STRAIGHT,
-        reference_price=reference_price,
-        elasticity=slope.elasticity,
-        elasticity_se=slope.error,
-        noise_std=noise,
-        whole=model.whole_units,
+        substitution=max(category.substitution, 0.0) if category and name else 0.0,
         unseen=movement.unseen_covariance,
-        last_time=movement.next_time - 1,
+        next_time=movement.next_time,
+        whole=model.whole_units,
     )
 
 
-def demand_of(model: DemandModel, fit: ProductFit, store: str = "") -> MovingDemand:
-    """In one store, or summed over all.
+def stated_demand(fit: SteadyProductFit) -> dict[str, float]:
+    """By store, so that the stores add up to the product's `demand`."""
+    total = sum(fit.stores.values())
+    if fit.stores and "" not in getattr(fit, "series", ()):
+        return {store: each * fit.demand / (total + TINY) for store, each in fit.stores.items()}
+    return {"": max(fit.demand - total, 0.0), **fit.stores}
 
-    The levels are scaled to give the product's `demand` and `stores`, so that an edit to those takes effect.
-    """
+
+def demand_of(curves: Curves, fit: SteadyProductFit, stated: dict[str, float]) -> LotDemand:
+    """Summed over the stores that `stated` has."""
     if fit.elasticity <= 0:
         raise InputError("Its elasticity in the model is not above 0, so no price is recommended.")
-    demand = _shared(
-        model, fit.category, Slope(fit.elasticity, fit.elasticity_se), fit.reference_price, fit.noise_std
-    )
-    series = {store: fit.series[store]} if store else fit.series
-    demand = replace(
-        demand,
-        dynamics=replace(demand.dynamics, peaks=np.array(fit.peaks) if fit.peaks else None),
-        series=list(series.values()),
-    )
-    means = demand.by_series(np.array([demand.start]), fit.reference_price)[0] + TINY
-    if fit.stores and "" not in fit.series:
-        stated = (
-            np.array([fit.stores.get(name, 0) for name in series])
-            * fit.demand
-            / (sum(fit.stores.values()) + TINY)
+    if isinstance(fit, ProductFit):
+        stores, peaks, error = (
+            [store for store in stated if store in fit.series],
+            fit.peaks,
+            fit.elasticity_se,
         )
+        series, means = [fit.series[store] for store in stores], [stated[store] for store in stores]
     else:
-        stated = means * (fit.stores[store] / means if store else fit.demand / means.sum())
-    shifts = (np.log(stated + TINY) - np.log(means)).tolist()
-    return replace(
-        demand,
-        series=[
-            each.model_copy(update={"log_level": each.log_level + shift})
-            for each, shift in zip(demand.series, shifts)
-        ],
+        series, means = (
+            [_new_series(fit.reference_price, 0.0, -1.0, -1.0, 0.0, 0.0, [])],
+            [sum(stated.values())],
+        )
+        peaks, error = [], 0.0
+    if not series:
+        raise InputError("The model has no series for it.")
+    return LotDemand(
+        curves, fit.elasticity, error, fit.reference_price, fit.noise_std, peaks, series, means, {}
     )
+
+
+def whole_demand(model: SteadyModel, fit: ProductFit) -> LotDemand:
+    """In all stores together."""
+    return demand_of(curves_of(model, fit.category), fit, stated_demand(fit))
 
 
 def usual_slope(model: DemandModel, category: str) -> Slope:
@@ -99,56 +96,71 @@ def usual_slope(model: DemandModel, category: str) -> Slope:
     )
 
 
-def new_demand(model: DemandModel, item: Item, category: str, slope: Slope) -> MovingDemand:
+def new_demand(model: DemandModel, curves: Curves, item: Item, slope: Slope) -> LotDemand:
     """As yet with no series."""
     assert item.price is not None
-    return _shared(model, category, slope, max(item.full_price or 0, item.price), model.noise_std)
+    return LotDemand(curves, *slope, max(item.full_price or 0, item.price), model.noise_std, [], [], [], {})
 
 
 def from_weekly_sales(
-    model: DemandModel, demand: MovingDemand, item: Item, period_days: float | None
-) -> MovingDemand:
+    model: DemandModel, demand: LotDemand, item: Item, start: float, period_days: float | None
+) -> LotDemand:
     """The figure counts as one week's sales just before the plan, of a product of the usual age."""
+    assert item.price is not None and item.units is not None
     if not item.weekly_sales or item.weekly_sales <= 0:
         raise InputError("Its weekly sales must be above 0 to show how it responds to price.")
     weeks = (model.period_days or period_days or DAYS_IN_A_WEEK) / DAYS_IN_A_WEEK
     variance = math.log1p(model.noise_std**2 * weeks + model.whole_units / item.weekly_sales)
-    time, dynamics = demand.start - 1, demand.dynamics
+    time, dynamics, category = start - 1, demand.curves.dynamics, model.categories.get(demand.curves.category)
     back = np.arange(min(max(round(1 / weeks), 1), 1000))  # the history's periods in that week
     ages = np.maximum(model.usual_age - back, 0)
     by_time = np.logaddexp.reduce(dynamics.time_effects.forecast(dynamics.coefficients, time - back, ages))
     log_level = math.log(item.weekly_sales * weeks * len(back)) - by_time - variance / 2
-    series = _new_series(item, time, time - model.usual_age, log_level, variance, [0.0] * len(model.controls))
-    return replace(demand, series=[series], share=1.0)
+    controls, log_rivals = [0.0] * len(model.controls), category.log_rivals if category else 0.0
+    series = _new_series(
+        item.price, item.units, time, time - model.usual_age, log_level, variance, controls, log_rivals
+    )
+    return demand._replace(series=[series], stated=[math.nan])
 
 
-def from_stock_bought(model: DemandModel, demand: MovingDemand, item: Item, category: str) -> MovingDemand:
-    """It launches now, and sells in line with its stock as the others did."""
-    launch = (model.categories[category].launch if category in model.categories else None) or model.launch
-    assert launch is not None and item.units is not None
+def from_stock_bought(
+    model: DemandModel, demand: LotDemand, item: Item, units: float, start: float
+) -> LotDemand:
+    """It launches now, and sells in line with the `units` of all its sizes, as the others did."""
+    category = model.categories.get(demand.curves.category)
+    launch = (category.launch if category else None) or model.launch
+    assert launch is not None and item.price is not None
     stores, controls = (
         1.0 if item.store else launch.stores,
         [each["baseline"] for each in model.controls.values()],
     )
-    log_level = math.log(stores) + launch.intercept + launch.slope * math.log(item.units / stores)
-    return replace(
-        demand, series=[_new_series(item, demand.start, demand.start, log_level, launch.variance, controls)]
+    log_level = math.log(stores) + launch.intercept + launch.slope * math.log(units / stores)
+    series = _new_series(
+        item.price, units, start, start, log_level, launch.variance, controls, launch.log_rivals
     )
+    return demand._replace(series=[series], stated=[math.nan])
 
 
 def _new_series(
-    item: Item, time: float, launch_time: float, log_level: float, variance: float, controls: list[float]
+    price: float,
+    stock: float,
+    time: float,
+    launch_time: float,
+    log_level: float,
+    variance: float,
+    controls: list[float],
+    log_rivals: float = 0.0,
 ) -> SeriesFit:
-    assert item.price is not None and item.units is not None
     return SeriesFit.model_construct(
         time=time,
         launch_time=launch_time,
-        price=item.price,
+        price=price,
         log_level=log_level,
         excess=0,
         variance=variance,
         base_variance=variance,
         covariance=variance,
-        full_stock=item.units,
+        full_stock=stock,
         controls=[(base, 0) for base in controls],
+        log_rivals=log_rivals,
     )

@@ -1,17 +1,20 @@
-"""The rules that a shop prices under, and what they leave open for one line of its stock list."""
+"""The rules that a shop prices under, and what they leave open for the rows that share a price."""
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import NamedTuple
 
-import numpy as np
-
+from agents.solvers.markdowns.problems import Limits
 from evaluation.retail.reading.stock_list import Item, as_share
 from pricing_env.errors import InputError, check_count
-from pricing_env.model.prices import Counters
+from pricing_env.schema import LARGEST
 
 MAX_PERIODS = 520
+NO_STOCK = "There is no stock to sell."
+_MUST_AGREE = {"price": "current price", "periods": "time left", "full_price": "full price"}
 _LEAST_MARKDOWN = 0.01  # of the current price: a rung that is nearer would spend a change on nothing
 _DIGITS = 6  # of a price: more are rounding error
 
@@ -49,13 +52,16 @@ class ShopRules:
     change_cost: float | None = None
     target_sell_through: float | None = None
     """In percent, or as a share."""
+    budget: float | None = None
+    """For the expected markdown spend of the whole list."""
 
     def __post_init__(self) -> None:
         for flag, count, least in (("--max-changes", self.max_changes, 0), ("--min-hold", self.min_hold, 1)):
             if count is not None:
                 check_count(flag, count, least, MAX_PERIODS)
-        if self.change_cost is not None and not 0 <= self.change_cost < math.inf:
-            raise InputError(f"--change-cost must be 0 or more, not {self.change_cost}.")
+        for flag, money in (("--change-cost", self.change_cost), ("--budget", self.budget)):
+            if money is not None and not (isinstance(money, Real) and 0 <= money < math.inf):
+                raise InputError(f"{flag} must be an amount of 0 or more, not {money!r}.")
         if self.target_sell_through is not None and not 0 <= self.target_sell_through <= 100:
             raise InputError(
                 f"--target-sell-through must be a percentage from 0 to 100, not {self.target_sell_through}."
@@ -63,16 +69,14 @@ class ShopRules:
 
 
 class Line(NamedTuple):
-    """One row as a pricing problem, which starts at the top of its ladder."""
+    """The seller's side of a group's pricing problem."""
 
     stock: float
-    horizon: int
+    limits: Limits
     ladder: list[float]
     """From the current price down."""
+    full_price: float
     salvage: float
-    changes_left: int | None
-    min_hold: int
-    hold_left: int
     change_cost: float
     target: float | None
     """For the expected share of the stock that is sold."""
@@ -82,63 +86,80 @@ class Line(NamedTuple):
         return self.ladder[0]
 
     @property
-    def terms(self) -> dict[str, object]:
-        """The seller's keys of its scenario."""
-        limits = {
-            "max_changes": self.changes_left,
-            "min_hold": self.min_hold,
-            "change_cost": self.change_cost,
-        }
-        prices = {"ladder": self.ladder, "markdown_only": True, **limits}
-        return {
-            "stock": self.stock,
-            "horizon": self.horizon,
-            "prices": prices,
-            "leftover_cost": -self.salvage,
-        }
+    def shape(self) -> tuple[Limits, int]:
+        """What the problems of a batch must share."""
+        return self.limits, len(self.ladder)
 
     @property
-    def counters(self) -> Counters:
-        return Counters(*np.array([0, self.hold_left]))
+    def most_left(self) -> float:
+        return (1 - self.target) * self.stock if self.target else math.inf
 
 
-def line_of(item: Item, shop: ShopRules) -> Line:
-    """Raises `InputError` with the reason if the row cannot be priced."""
-    _check(item)
-    assert item.units and item.periods and item.price
-    max_changes, min_hold, change_cost, target = (
-        getattr(shop, name) if getattr(item, name) is None else getattr(item, name)
-        for name in ("max_changes", "min_hold", "change_cost", "target_sell_through")
-    )
-    marked_down = item.full_price is not None and item.price < (1 - _LEAST_MARKDOWN) * item.full_price
-    made = marked_down if item.changes_made is None else item.changes_made
-    min_hold = max(int(min_hold or 1), 1)
+def line_of(items: Sequence[Item], floor: float, shop: ShopRules) -> Line:
+    """For rows that share a price, and have no fault. Raises `InputError` with the reason if they disagree.
+
+    The strictest of their limits holds for all. Costs and targets are averaged over their units.
+    """
+    price, periods, full_price = (_agreed(items, *each) for each in _MUST_AGREE.items())
+    assert price and periods
+    units = [item.units or 0.0 for item in items]
+
+    def rule(name: str) -> list[float | None]:
+        usual = getattr(shop, name)
+        return [usual if (own := getattr(item, name)) is None else own for item in items]
+
+    def mean(figures: Sequence[float | None]) -> float | None:
+        given = {figure for figure in figures if figure is not None}
+        if len(given) <= 1:
+            return given.pop() if given else None
+        weighted = [(figure, weight) for figure, weight in zip(figures, units) if figure is not None]
+        return sum(figure * weight for figure, weight in weighted) / sum(weight for _, weight in weighted)
+
+    marked_down = full_price is not None and price < (1 - _LEAST_MARKDOWN) * full_price
+    made = max((item.changes_made for item in items if item.changes_made is not None), default=marked_down)
+    max_changes = min((each for each in rule("max_changes") if each is not None), default=None)
+    min_hold = int(max(each or 1 for each in rule("min_hold")))
+    held = min((item.periods_at_price for item in items if item.periods_at_price is not None), default=None)
     # A `min_hold` of 1 is no rule, even for a price that has not yet stood for a whole period.
-    waits = item.periods_at_price is not None and min_hold > 1
+    hold_left = 0 if held is None or min_hold == 1 else max(math.ceil(round(min_hold - held, _DIGITS)), 0)
+    changes_left = None if max_changes is None else max(int(max_changes - made), 0)
+    own_steps = [set(item.steps) for item in items if item.steps]
+    if not (steps := tuple(sorted(set.intersection(*own_steps))) if own_steps else shop.steps):
+        raise InputError("The rows that share its price have no discount step in common.")
     return Line(
-        stock=item.units,
-        horizon=int(item.periods),
-        ladder=_ladder(
-            item.price, item.full_price, item.floor or 0.0, item.steps or shop.steps, shop.endings
-        ),
-        salvage=item.salvage or 0.0,
-        changes_left=None if max_changes is None else max(int(max_changes - made), 0),
-        min_hold=min_hold,
-        hold_left=max(math.ceil(round(min_hold - (item.periods_at_price or 0), _DIGITS)), 0) * waits,
-        change_cost=change_cost or 0.0,
-        target=as_share(target) if target else None,
+        stock=sum(units),
+        limits=Limits(int(periods), changes_left, min_hold, hold_left),
+        ladder=_ladder(price, full_price, floor, steps, shop.endings),
+        full_price=max(full_price or price, price),
+        salvage=mean([item.salvage or 0.0 for item in items]) or 0.0,
+        change_cost=mean([each or 0.0 for each in rule("change_cost")]) or 0.0,
+        target=mean([as_share(each) if each else None for each in rule("target_sell_through")]),
     )
 
 
-def _check(item: Item) -> None:
+def _agreed(items: Sequence[Item], name: str, words: str) -> float | None:
+    figures = sorted({figure for item in items if (figure := getattr(item, name)) is not None})
+    if len(figures) > 1:
+        raise InputError(
+            f"The {len(items):,} rows that share its price disagree on the {words}, from {figures[0]:,g} to "
+            f"{figures[-1]:,g}. Make them agree, or add that column to --one-price-for to price them apart."
+        )
+    return figures[0] if figures else None
+
+
+def fault_of(item: Item) -> str | None:
+    """Why the row cannot be priced, whatever the other rows say."""
     units, periods, price, floor = (x or 0.0 for x in (item.units, item.periods, item.price, item.floor))
     counts = [count or 0 for count in (item.changes_made, item.max_changes, item.min_hold)]
+    amounts = units, price, item.full_price or 0, abs(item.salvage or 0), item.change_cost or 0
     faults = {
         item.fault: bool(item.fault),
-        "There is no stock to sell.": units <= 0,
+        NO_STOCK: units <= 0,
         f"Periods left must be a whole number from 1 to {MAX_PERIODS}.": periods % 1
         or not 1 <= periods <= MAX_PERIODS,
         "The current price must be above 0.": price <= 0,
+        f"Its units and prices must lie between {1 / LARGEST:g} and {LARGEST:g}.": max(amounts) > LARGEST
+        or min(units, price) < 1 / LARGEST,
         "The floor is below 0.": floor < 0,
         "The floor is above the current price, and prices only go down.": floor > price,
         "The full price is below the current price.": item.full_price is not None
@@ -154,8 +175,7 @@ def _check(item: Item) -> None:
         <= (item.target_sell_through or 0)
         <= 100,
     }
-    if fault := next((text for text, found in faults.items() if found), None):
-        raise InputError(fault)
+    return next((text for text, found in faults.items() if found), None)
 
 
 def _ladder(

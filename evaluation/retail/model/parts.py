@@ -95,8 +95,10 @@ class SeriesFit(Record):
     full_stock: Amount
     controls: list[tuple[Signed, Signed]]
     """Each one's base and excess."""
-    rivals_excess: Logarithm = 0.0
-    """Of the log of its category's lift from markdowns, over the usual."""
+    log_rivals: Logarithm = 0.0
+    """The log of its category's lift from markdowns, which the level takes in."""
+    last_stock: Amount | None = None
+    """At the end of its last period, if that is known."""
 
 
 def as_levels(series: list[SeriesFit]) -> Levels:
@@ -111,6 +113,8 @@ class ProductFit(SteadyProductFit):
     category: str = ""
     peaks: list[Logarithm] = []
     """Its own, at each knot of the calendar, if it has any."""
+    sizes: dict[str, Amount] = {}
+    """The units sold in each, weighted toward the periods that best show their demand."""
 
     @model_validator(mode="after")
     def _has_its_series(self) -> Self:
@@ -160,9 +164,6 @@ class Movement(Record):
     """The number of that period, if the history's were numbered."""
     unseen_knots: list[Count] = []
     """Of the calendar: the times of year at which the history has no sales."""
-    rivals_trend: Logarithm = 0.0
-    rivals_persistence: Share = 0.0
-    """Those two say where the log of a category's lift is heading, as for a control."""
 
     @cached_property
     def dynamics(self) -> Dynamics:
@@ -199,6 +200,8 @@ class LaunchFit(Record):
     variance: Spread
     stores: Positive
     """The usual number for a product."""
+    log_rivals: Logarithm = 0.0
+    """As for a series."""
 
 
 class CategoryFit(Record):
@@ -210,6 +213,8 @@ class CategoryFit(Record):
     substitution: Logarithm
     """Demand is multiplied by the category's lift from markdowns, to minus this power."""
     substitution_se: Spread | None
+    log_rivals: Logarithm
+    """The log of that lift in the history's last period."""
     price_curve: CurveFit
     launch: LaunchFit | None
     coefficients: list[Logarithm]

@@ -14,7 +14,8 @@ from agents.estimation.category import Category
 from agents.estimation.time_effects import DAYS_IN_A_WEEK, WEEKS_IN_A_YEAR
 from evaluation.report import page
 from evaluation.report.style import GREY, draw, label, plain_numbers, whole_numbers
-from evaluation.retail.advice.products import demand_of
+from evaluation.retail.advice.demand import Clock, Forecast
+from evaluation.retail.advice.products import whole_demand
 from evaluation.retail.fitting import Fit
 from evaluation.retail.pages.fit_summary import category_table, product_table, sections
 from pricing_env.arrays import Array, Mask
@@ -147,8 +148,13 @@ def _product(axes: Axes, fit: Fit, i: int) -> None:
     history, model, name = fit.history, fit.model, fit.history.products[i]
     rows, product, series = history.product == i, model.products[name], history.product_of == i
     _sales(axes, fit, series)
-    if not product.refusal and history.time[rows].max() > history.time.max() - _PERIODS_AHEAD:
-        ahead = demand_of(model, product).mean(_PERIODS_AHEAD, product.last_price)
+    if (
+        not product.refusal
+        and product.elasticity > 0
+        and history.time[rows].max() > history.time.max() - _PERIODS_AHEAD
+    ):
+        forecast = Forecast([whole_demand(model, product)], Clock(model.movement.next_time), _PERIODS_AHEAD)
+        ahead = forecast.means(np.array([product.last_price]))[:, 0]
         axes.plot(
             _placed(axes, fit, model.movement.next_time + np.arange(_PERIODS_AHEAD)),
             ahead,
@@ -212,7 +218,8 @@ def _discount(axes: Axes, fit: Fit) -> None:
     for name, (elasticity, error, curve, *_) in _lines(fit).items():
         curves[name] = (
             curve.log_lift(elasticity, depths),
-            np.diag(curve.doubt(elasticity, depths, 0.0)) + (error * depths) ** 2,
+            np.diag(curve.doubt(np.array([elasticity]), depths[None], np.zeros(1))[0])
+            + (error * depths) ** 2,
         )
     _bands(axes, cuts, curves)
     axes.axvline(seen, color=GREY, linewidth=0.8, linestyle=":")

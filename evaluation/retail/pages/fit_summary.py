@@ -147,7 +147,7 @@ def _substitution(model: DemandModel) -> list[str]:
     lines = [
         f"Substitution in '{name}': when markdowns on the others lift the category by half, a product at an "
         f"unchanged price sells {_lift(1.5**-each.substitution)} (a coefficient of {each.substitution:.2f}, "
-        f"give or take {each.substitution_se:.2f}). Prices are still planned one product at a time."
+        f"give or take {each.substitution_se:.2f}). Plans allow for that."
         for name, each in sorted(clear.items(), key=lambda pair: -pair[1].substitution)[:_NAMES_LISTED]
     ]
     return lines or (["The sales show no clear substitution within a category."] if tried else [])

@@ -1,62 +1,21 @@
-"""Recommendations as sentences, a table, a CSV file and a data frame."""
+"""Recommendations as sentences, and as a table for the terminal."""
 
-import math
-from collections.abc import Iterator
-from pathlib import Path
-from typing import TYPE_CHECKING
-
-from evaluation.output.files import write_csv
 from evaluation.output.terminal import Table
-from evaluation.output.text import amount, percent
-from evaluation.retail.advice.advise import Advice
-from evaluation.retail.advice.listing import PriceList
+from evaluation.output.text import amount, counted, percent
+from evaluation.retail.advice.listing import PriceList, margin_of
 from evaluation.retail.model.records import DemandModel
+from evaluation.retail.pages.entries import Entry, shared_flags
 from evaluation.retail.pages.fit_summary import columns_taken
-from evaluation.retail.reading.stock_list import Item
+from evaluation.retail.reading.account import quoted
 
-if TYPE_CHECKING:
-    from pandas import DataFrame
-
-_FIGURES = ("expected_profit", "profit_q05", "profit_q95", "sell_through", "gain_over_holding")
-_LATER_FIGURES = ("cost_of_waiting", "target_sell_through", "cost_of_target")  # last, so that no column moves
-_HEADER = (
-    *("product", "store", "units", "periods_left", "current_price", "price_now", "likely_path"),
-    *(*_FIGURES, "flags", "reason", *_LATER_FIGURES),
-)
 _OLD_MODEL = (
     "This model is of format 1. It takes demand to be steady, and its ranges leave out doubt about the fit. "
     "Run fit again to allow for age, season and low stock."
 )
 
 
-def name_of(item: Item) -> str:
-    return f"{item.product} ({item.store})" if item.store else item.product
-
-
 def price_text(price: float | None) -> str:
     return "" if price is None else f"{price:,.2f}" if price >= 1 else f"{price:g}"
-
-
-def most_urgent_first(prices: PriceList) -> list[tuple[Item, Advice]]:
-    """Rows whose target cannot wait; then by the cost of waiting, and the gain; last, rows with no price."""
-
-    def urgency(pair: tuple[Item, Advice]) -> tuple[bool, bool, float, float]:
-        advice = pair[1]
-        loses_target = bool(advice.options) and math.isnan(advice.options[0][1])
-        return (
-            bool(advice.reason),
-            not loses_target,
-            -(advice.cost_of_waiting or 0),
-            -(advice.gain_over_holding or 0),
-        )
-
-    return sorted(zip(prices.stock.items, prices.advice), key=urgency)
-
-
-def shared_flags(prices: PriceList) -> list[str]:
-    """Those of every priced row."""
-    flags = [each.flags for each in prices.advice if not each.reason]
-    return [flag for flag in flags[0] if all(flag in others for others in flags)] if len(flags) > 1 else []
 
 
 def how_read(prices: PriceList) -> list[str]:
@@ -68,29 +27,95 @@ def how_read(prices: PriceList) -> list[str]:
             if date
             else "The plans begin right after the sales history."
         )
-    return [columns_taken(prices.stock.columns), *prices.stock.notes, timing, *prices.outlook.notes]
+    notes = [*prices.stock.notes, *_sharing(prices), timing, *prices.outlook.notes]
+    return [columns_taken(prices.stock.columns), *notes]
 
 
-def findings(prices: PriceList) -> list[str]:
-    priced = [(item, each) for item, each in zip(prices.stock.items, prices.advice) if each.reason is None]
-    cuts, shared = sum(each.price_now != item.price for item, each in priced), shared_flags(prices)
-    profit, gain, waiting, targets = (
-        sum(getattr(each, key) or 0 for _, each in priced)
-        for key in ("expected_profit", "gain_over_holding", "cost_of_waiting", "cost_of_target")
+def _sharing(prices: PriceList) -> list[str]:
+    stock, lines = prices.stock, []
+    places = {(item.product, item.store) for item in stock.items if item.store and not item.is_total}
+    if stock.one_price_for:
+        lines.append(f"Rows with the same {quoted(stock.one_price_for)} share a price.")
+    elif len(places) > len({product for product, _ in places}):
+        lines.append("Each store is priced apart. For one price in all of them, say --one-price-for product.")
+    if prices.rivals is not None:
+        lines.append(
+            "The plans and their profits allow for the sales that a markdown takes from its category."
+        )
+    if prices.rivals:
+        lines.append(
+            f"That includes {counted(prices.rivals, 'product')} on sale with no price here. Those are taken to "
+            "keep their last prices, and what they lose is not in the totals."
+        )
+    return lines
+
+
+def findings(prices: PriceList, entries: list[Entry]) -> list[str]:
+    decisions, shared = [entry.decision for entry in entries if entry.decision], shared_flags(entries)
+    cuts = sum(entry.decision.price_now != entry.first.price for entry in entries if entry.decision)
+    profit, spend = (sum(getattr(each.chosen, key) for each in decisions) for key in ("profit", "spend"))
+    gain, waiting, targets = (
+        sum(getattr(each, key) or 0 for each in decisions)
+        for key in ("gain_over_holding", "cost_of_waiting", "cost_of_target")
+    )
+    priced = f"Priced {sum(not each.reason for each in prices.advice):,} of {len(prices.advice):,}"
+    scope = (
+        "products" if len(entries) == len(prices.advice) else f"rows, with {counted(len(decisions), 'price')}"
     )
     lines = [
-        f"Priced {len(priced):,} of {len(prices.advice):,} products: mark down {cuts:,} now, and hold "
-        f"{len(priced) - cuts:,}. {sum(len(each.flags) > len(shared) for _, each in priced):,} flagged.",
+        f"{priced} {scope}: mark down {cuts:,} now, and hold {len(decisions) - cuts:,}. "
+        f"{sum(len(entry.flags) > len(shared) for entry in entries):,} flagged.",
         f"Expected profit is {amount(profit, digits=4)}, a modelled gain of {amount(gain, profit, 4)} over "
         f"holding today's prices. Waiting one period would cost {amount(waiting, profit, 4)}.",
+        *_spend(prices, spend, profit),
+        *_margin(prices, profit),
     ]
-    if aimed := [each for _, each in priced if each.target_sell_through]:
+    if aimed := [each for each in decisions if each.target_sell_through]:
         met = sum(each.cost_of_target is not None for each in aimed)
         lines.append(
             f"{met:,} of {len(aimed):,} sell-through targets can be met, at a cost of "
             f"{amount(targets, profit, 4)}."
         )
     return lines + [f"Every row: {flag}" for flag in shared]
+
+
+def _spend(prices: PriceList, spend: float, profit: float) -> list[str]:
+    def money(value: float) -> str:
+        return amount(value, profit, 4)
+
+    budget, allocation = prices.rules.budget, prices.allocation
+    if budget is None or allocation is None:
+        return [f"Expected markdown spend is {money(spend)}."]
+    lines = [f"Expected markdown spend is {money(spend)}, against a budget of {money(budget)}."]
+    if (best := allocation.curve[:, allocation.curve[1].argmax()])[1] > 0:
+        lines.append(
+            f"The budget costs {money(best[1])} of profit. With no budget, spend would be {money(best[0])}."
+        )
+    if allocation.least_spend > budget:
+        lines.append(
+            f"Caution: the budget cannot be met. Prices only go down, and the markdowns that are already in place "
+            f"are expected to spend {money(allocation.least_spend)}."
+        )
+    if allocation.least_on_target > max(budget, allocation.least_spend):
+        lines.append(
+            "Caution: the budget and the sell-through targets cannot both be met, so some targets give way. "
+            f"Meeting them needs a budget of {money(allocation.least_on_target)}."
+        )
+    return lines
+
+
+def _margin(prices: PriceList, profit: float) -> list[str]:
+    margins = [
+        each for pair in zip(prices.stock.items, prices.advice) if (each := margin_of(*pair)) is not None
+    ]
+    if not margins:
+        return []
+    rows = (
+        ""
+        if len(margins) == sum(not each.reason for each in prices.advice)
+        else f" on the {counted(len(margins), 'row')} with a cost"
+    )
+    return [f"After what the stock cost, the expected margin{rows} is {amount(sum(margins), profit, 4)}."]
 
 
 def warnings(prices: PriceList) -> list[str]:
@@ -102,7 +127,11 @@ def warnings(prices: PriceList) -> list[str]:
     )
 
     def rows(count: int) -> str:
-        return "the list has" if count == len(items) else f"{count:,} row(s) have"
+        return (
+            "the list has"
+            if count == len(items)
+            else f"{counted(count, 'row')} {'has' if count == 1 else 'have'}"
+        )
 
     if count := sum(item.full_price is None for item in items):
         lines.append(
@@ -123,72 +152,18 @@ def warnings(prices: PriceList) -> list[str]:
     return lines
 
 
-def table(prices: PriceList, most: int) -> list[str | Table]:
-    """The most urgent rows, for the terminal."""
-    pairs = most_urgent_first(prices)
-    priced = Table(
-        "Prices, the most urgent first",
-        ["product", "today", "now", "profit", "5%", "95%", "sold", "gain", "wait cost"],
-        [],
-    )
-    for item, each in [pair for pair in pairs if not pair[1].reason][:most]:
-        money = (
-            each.expected_profit,
-            each.profit_q05,
-            each.profit_q95,
-            each.gain_over_holding,
-            each.cost_of_waiting,
-        )
-        *profits, gain, waiting = (amount(value, each.expected_profit, 3) for value in money)
+def table(entries: list[Entry], most: int) -> list[str | Table]:
+    """The most urgent entries."""
+    header = ["product", "current", "new", "profit", "5%", "95%", "sold", "gain", "wait cost"]
+    priced = Table("Prices, the most urgent first", header, [])
+    for entry, decision in [(entry, entry.decision) for entry in entries if entry.decision][:most]:
+        chosen = decision.chosen
+        money = chosen.profit, *decision.profit_range, decision.gain_over_holding, decision.cost_of_waiting
+        *profits, gain, waiting = (amount(value, chosen.profit, 3) for value in money)
+        both = price_text(entry.first.price), price_text(chosen.price)
         priced.rows.append(
-            [
-                name_of(item),
-                price_text(item.price),
-                price_text(each.price_now),
-                *profits,
-                percent(each.sell_through, 0),
-                gain,
-                waiting,
-            ]
+            [entry.name, *both, *profits, percent(chosen.sold / entry.units, 0), gain, waiting]
         )
-    refused = [f"{name_of(item)} has no price: {each.reason}" for item, each in pairs if each.reason][:most]
-    hidden = len(pairs) - len(priced.rows) - len(refused)
-    return [priced, *refused, *[f"{hidden:,} more are in prices.csv."] * bool(hidden)]
-
-
-def _records(prices: PriceList) -> Iterator[list[object]]:
-    """Under `_HEADER`. A caution about the fit is among every row's flags, since rows get copied alone."""
-    general = prices.general_cautions
-    for item, each in zip(prices.stock.items, prices.advice):
-        figures, later = (
-            [None if (x := getattr(each, key)) is None else round(x, 4) for key in keys]
-            for keys in (_FIGURES, _LATER_FIGURES)
-        )
-        listed = item.product, item.store, item.units, item.periods, item.price
-        yield [
-            *listed,
-            each.price_now,
-            each.likely_path,
-            *figures,
-            " ".join([*general, *each.flags]),
-            each.reason,
-            *later,
-        ]
-
-
-def as_frame(prices: PriceList) -> "DataFrame":
-    import pandas as pd
-
-    numbers = dict.fromkeys(("price_now", *_FIGURES, *_LATER_FIGURES), float)
-    frame = pd.DataFrame(_records(prices), columns=_HEADER).astype(numbers)
-    frame.attrs["notes"] = [*warnings(prices), *how_read(prices)]
-    return frame
-
-
-def save_csv(prices: PriceList, path: Path) -> None:
-    def text(value: object) -> object:
-        return " ".join(f"{price:.10g}" for price in value) if isinstance(value, list) else value
-
-    rows = [list(map(text, record)) for record in _records(prices)]
-    accented = not all(cell.isascii() for row in rows for cell in row if isinstance(cell, str))
-    write_csv(path, _HEADER, rows, marked=accented)
+    refused = [f"{entry.name} has no price: {entry.reason}" for entry in entries if entry.reason][:most]
+    hidden = len(entries) - len(priced.rows) - len(refused)
+    return [priced, *refused, *([f"{hidden:,} more are in prices.csv."] if hidden else [])]

@@ -1,18 +1,17 @@
 """The price list as one page that works offline, with the most urgent rows first."""
 
 import itertools
-import math
 from pathlib import Path
 from typing import NamedTuple
 
 from evaluation.output.text import amount, percent
 from evaluation.report import page
-from evaluation.retail.advice.advise import Advice
 from evaluation.retail.advice.listing import PriceList
 from evaluation.retail.pages import price_list
+from evaluation.retail.pages.budget_picture import budget_picture
+from evaluation.retail.pages.entries import Entry, expected_units, shared_flags
 from evaluation.retail.pages.fit_summary import CAUTION, cautions
 from evaluation.retail.pages.price_list import price_text
-from evaluation.retail.reading.stock_list import Item
 
 MOST_ROWS = 5000
 """A browser sorts and filters this many at once. The rest are in the CSV file."""
@@ -52,57 +51,58 @@ class Row(NamedTuple):
 _HEADINGS = ("today", "price now", "cost of waiting", "gain", "profit", "5% to 95%", "sold")
 
 
-def save(prices: PriceList, path: Path) -> None:
-    shared, pairs = price_list.shared_flags(prices), price_list.most_urgent_first(prices)
+def save(prices: PriceList, entries: list[Entry], path: Path) -> None:
+    shared = shared_flags(entries)
     page.render(
         "prices.html",
         path,
         title="Recommended prices",
         cautions=cautions(prices.cautions),
-        findings=[*price_list.findings(prices), *price_list.warnings(prices)],
+        findings=[*price_list.findings(prices, entries), *price_list.warnings(prices)],
         headings=_HEADINGS,
-        rows=[_row(item, advice, shared) for item, advice in pairs[:MOST_ROWS]],
-        hidden=max(len(pairs) - MOST_ROWS, 0),
+        rows=[_row(prices, entry, shared) for entry in entries[:MOST_ROWS]],
+        hidden=max(len(entries) - MOST_ROWS, 0),
+        budget=budget_picture(prices, entries),
         picture=(_WIDTH, _HEIGHT),
         parts=[*_TERMS, CAUTION, *price_list.how_read(prices)],
     )
 
 
-def _row(item: Item, advice: Advice, shared: list[str]) -> Row:
-    name, today = price_list.name_of(item), Figure(price_text(item.price), item.price or "")
-    if advice.reason:
-        return Row(name, False, [today], "", "", "", [], "", advice.reason)
+def _row(prices: PriceList, entry: Entry, shared: list[str]) -> Row:
+    price, decision = entry.first.price, entry.decision
+    today = Figure(price_text(price), price or "")
+    if decision is None:
+        return Row(entry.name, False, [today], "", "", "", [], "", entry.reason)
+    chosen, units = decision.chosen, expected_units(prices, entry)
 
-    def money(value: float | None) -> Figure:
-        return Figure(amount(value, advice.expected_profit, 3), round(value or 0, 4))
+    def money(value: float) -> Figure:
+        return Figure(amount(value, chosen.profit, 3), round(value, 4))
 
+    low, high = map(money, decision.profit_range)
     figures = [
         today,
-        Figure(price_text(advice.price_now), advice.price_now or 0),
-        *map(money, (advice.cost_of_waiting, advice.gain_over_holding, advice.expected_profit)),
-        Figure(
-            f"{money(advice.profit_q05).text} to {money(advice.profit_q95).text}",
-            money(advice.profit_q05).value,
-        ),
-        Figure(percent(advice.sell_through, 0), round(advice.sell_through or 0, 4)),
+        Figure(price_text(chosen.price), chosen.price),
+        *map(money, (decision.cost_of_waiting, decision.gain_over_holding, chosen.profit)),
+        Figure(f"{low.text} to {high.text}", low.value),
+        Figure(percent(chosen.sold / entry.units, 0), round(chosen.sold / entry.units, 4)),
     ]
-    runs = [(price, len(list(run))) for price, run in itertools.groupby(advice.likely_path)]
+    runs = [(price, len(list(run))) for price, run in itertools.groupby(decision.likely_path)]
     return Row(
-        name=name,
-        marks_down=advice.price_now != item.price,
+        name=entry.name,
+        marks_down=chosen.price != price,
         figures=figures,
-        price_line=_price_line(runs, item.price or 1, len(advice.stock_path)),
-        stock_area=_stock_area(advice.stock_path),
+        price_line=_price_line(runs, price or 1, len(units)),
+        stock_area=_stock_area((1 - units.cumsum() / entry.units).tolist()),
         path=" → ".join(f"{price_text(price)}\xa0×{length}" for price, length in runs),
         options=[
             (
-                price_text(price),
-                "off target" if math.isnan(profit) else money(profit).text,
-                price == advice.price_now,
+                price_text(each.price),
+                "off target" if each.loses_target else money(each.profit).text,
+                each is chosen,
             )
-            for price, profit in advice.options
+            for each in decision.options
         ],
-        notes=" ".join(flag for flag in advice.flags if flag not in shared),
+        notes=" ".join(flag for flag in entry.flags if flag not in shared),
         reason=None,
     )
 

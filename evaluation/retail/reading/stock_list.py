@@ -2,12 +2,14 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from evaluation.output.text import counted
 from evaluation.retail.reading import questions as asking
 from evaluation.retail.reading.account import quoted
 from evaluation.retail.reading.formats.cells import Cells
@@ -19,23 +21,27 @@ from evaluation.retail.reading.layout.roles import STOCK_LIST
 from evaluation.retail.reading.tidying import values
 from pricing_env.errors import InputError
 
-MAX_ITEMS, MAX_STEPS = 200_000, 30
+MAX_ITEMS, MAX_STEPS = 1_000_000, 30
 _NUMBERS = (
-    *("units", "periods", "price", "floor", "salvage", "weekly sales", "full price"),
+    *("units", "periods", "price", "floor", "salvage", "weekly sales", "full price", "unit cost"),
     *("changes made", "periods at price", "max changes", "min hold", "change cost", "target sell through"),
 )
-_AMOUNTS = ("floor", "salvage", "change cost", "full price")
+"""In the order of an `Item`'s fields."""
+_AMOUNTS = ("floor", "salvage", "change cost", "full price", "unit cost")
 _RULE_WORDS = "floor min minimum lowest max maximum deepest limit cap"
 USUAL_DISCOUNTS = "10,20,30,40"
+Value = TypeVar("Value")
 
 
-@dataclass(frozen=True)
-class Item:
+class Item(NamedTuple):
     """Numbers that are blank or faulty are `None`."""
 
     product: str
     store: str
     category: str
+    size: str
+    price_group: tuple[str, ...]
+    """Its cells in the columns whose rows share a price, if those were named and none is blank."""
     units: float | None
     periods: float | None
     price: float | None
@@ -43,6 +49,7 @@ class Item:
     salvage: float | None
     weekly_sales: float | None
     full_price: float | None
+    unit_cost: float | None
     changes_made: float | None
     periods_at_price: float | None
     """In the periods of `periods`."""
@@ -52,6 +59,7 @@ class Item:
     target_sell_through: float | None
     steps: tuple[float, ...] | None
     fault: str | None
+    is_total: bool
 
 
 @dataclass(frozen=True)
@@ -61,6 +69,8 @@ class StockList:
     notes: list[str]
     period_days: float | None
     """If the heading of the periods left says what they are."""
+    one_price_for: list[str]
+    """The headings of the columns whose rows share a price."""
 
 
 def as_share(target: float) -> float:
@@ -91,11 +101,23 @@ def discounts(cell: object) -> tuple[float, ...]:
     return tuple(sorted(set(steps)))
 
 
-def read_stock_list(source: Source, answers: Answers) -> StockList:
+def read_stock_list(
+    source: Source,
+    answers: Answers,
+    one_price_for: Sequence[str] | str = (),
+    fitted: Mapping[str, str] | None = None,
+) -> StockList:
+    """`fitted` has the headings of the sales, by role."""
     given = roles.by_role(answers.columns, STOCK_LIST)
     cells = open_cells(source, roles.Likeness(STOCK_LIST, given.values()), answers.sheet, answers.encoding)
     if len(cells) > MAX_ITEMS:
-        raise InputError(f"{cells.source} has more than the limit of {MAX_ITEMS:,} products.")
+        raise InputError(f"{cells.source} has more than the limit of {MAX_ITEMS:,} rows.")
+    if fitted and "size" in fitted:  # then a code that looks like the product's may be a size's
+        as_fitted = {
+            role: like[0] for role in ("product", "size") if (like := roles.like(cells, fitted.get(role, "")))
+        }
+        taken = {heading for name in given.values() for heading in roles.like(cells, name)}
+        given = {role: heading for role, heading in as_fitted.items() if heading not in taken} | given
     with asking.gathered() as questions:
         found = roles.find(cells, STOCK_LIST, given)
         del found.get("category", [])[1:]  # the first of several will do
@@ -114,57 +136,118 @@ def read_stock_list(source: Source, answers: Answers) -> StockList:
                 f"{cells.source}: '{heading}' is a percentage. Give the {role} as an amount of money."
             )
     span, notes = days_in(headings["periods"]), list(cells.notes)
-    items = _items(cells, headings, marks, span)
+    keys = _price_keys(cells, headings, one_price_for)
+    items = _items(cells, headings, marks, span, keys, notes)
+    if blank := sum(not item.price_group and not item.is_total for item in items) if keys else 0:
+        notes.append(
+            f"Caution: {quoted(keys)} is blank in {counted(blank, 'row')}, so those are priced apart."
+        )
     if any(item.floor and item.floor < 1 <= (item.price or 0) / 10 for item in items):
         notes.append("Floors below 1 are taken as amounts of money, NOT as shares of the price.")
-    unused = [name for name in cells.columns if name not in headings.values()]
+    unused = [name for name in cells.columns if name not in (*headings.values(), *keys)]
     if rules := [name for name in unused if holds(name, _RULE_WORDS)]:
         notes.append(
             f"Caution: NOT applied, though named like a rule: {quoted(rules)}. See --floor and --steps."
         )
     if unused:
         notes.append(f"Columns not used: {roles.listing(unused)}.")
-    return StockList(items, {role: headings[role] for role in STOCK_LIST if role in headings}, notes, span)
+    return StockList(
+        items, {role: headings[role] for role in STOCK_LIST if role in headings}, notes, span, keys
+    )
+
+
+def _price_keys(cells: Cells, headings: Mapping[str, str], names: Sequence[str] | str) -> list[str]:
+    """Each name is a column's role or its heading. In one text they are separated by commas."""
+    listed = names.split(",") if isinstance(names, str) else names
+    keys = [
+        headings.get(name.strip().casefold()) or roles.named(cells, name.strip()) for name in listed if name
+    ]
+    if headings.get("size") in keys:
+        raise InputError(
+            "Sizes always share a price, so --one-price-for cannot name them. If they are at different prices "
+            "already, name the column of the current price."
+        )
+    return keys
 
 
 def _items(
-    cells: Cells, headings: dict[str, str], marks: Mapping[str, str], span: float | None
+    cells: Cells,
+    headings: dict[str, str],
+    marks: Mapping[str, str],
+    span: float | None,
+    keys: list[str],
+    notes: list[str],
 ) -> list[Item]:
-    columns = {role: cells.columns[heading] for role, heading in headings.items()}
-    parsed = {
-        role: values.numbers(cells, headings[role], role, marks[headings[role]])
-        for role in _NUMBERS
-        if role in columns
-    }
-    for role in parsed.keys() & {"periods at price", "min hold"}:  # whose headings may name other periods
-        if span and (days := days_in(headings[role])):
-            lengths = parsed[role][0] * days / span
-            parsed[role][0][:] = np.ceil(lengths.round(6)) if role == "min hold" else lengths
-    items = []
-    for row in range(len(cells)):
-        cell = {role: column.cells[column.codes[row]] for role, column in columns.items()}
-        number: dict[str, Any] = dict.fromkeys(_NUMBERS)
-        faults, steps = [], None
-        for role, (figures, faulty) in parsed.items():
-            if fault := faulty.get(columns[role].codes[row]):
-                faults.append(f"'{headings[role]}' {fault}: {str(cell[role])[:40]!r}.")
-            elif not math.isnan(figures[row]):
-                number[role] = float(figures[row])
-            elif STOCK_LIST[role].required:
-                faults.append(f"'{headings[role]}' is blank.")
-        if (merged := columns["units"].merged) is not None and merged[row]:
-            faults.append(
-                f"'{headings['units']}' is merged over several rows, so this row's share is not known."
+    faults: dict[int, list[str]] = defaultdict(list)
+    blank = [None] * len(cells)
+
+    def each(heading: str | None, convert: Callable[[object], Value]) -> list[Value]:
+        if heading is None:
+            return [convert("")] * len(cells)
+        converted = cells.columns[heading].converted(convert)
+        return [converted[code] for code in cells.columns[heading].codes.tolist()]
+
+    def numbers(role: str) -> Sequence[float | None]:
+        heading, column = headings[role], cells.columns[headings[role]]
+        figures, faulty = values.numbers(cells, heading, role, marks[heading])
+        if (
+            role in ("periods at price", "min hold") and span and (days := days_in(heading))
+        ):  # in other periods
+            figures = (
+                np.ceil((figures * days / span).round(6)) if role == "min hold" else figures * days / span
             )
-        try:
-            steps = None if values.is_blank(cell.get("steps", "")) else discounts(cell["steps"])
-        except InputError as error:
-            faults.append(str(error))
-        names = [values.name_of(cell.get(role, "")) for role in ("product", "store", "category")]
-        if any(map(values.is_total, names[:2])):
-            faults.append("This is a row of totals.")
-        fields = {role.replace(" ", "_"): value for role, value in number.items()}
-        items.append(
-            Item(names[0], names[1], names[2], **fields, steps=steps, fault=" ".join(faults) or None)
+        is_faulty = np.isin(column.codes, list(faulty))
+        if role == "unit cost":  # it moves no price, so a fault in it costs only the margin
+            if (is_faulty := is_faulty | (figures < 0)).any():
+                notes.append(
+                    f"Caution: {cells.place(heading, is_faulty)} is no cost, so its margin is left blank."
+                )
+        else:
+            for row in np.flatnonzero(is_faulty).tolist():
+                code = column.codes[row]
+                faults[row].append(f"'{heading}' {faulty[code]}: {str(column.cells[code])[:40]!r}.")
+        for row in (
+            np.flatnonzero(np.isnan(figures) & ~is_faulty).tolist() if STOCK_LIST[role].required else ()
+        ):
+            faults[row].append(f"'{heading}' is blank.")
+        return [
+            None if math.isnan(figure) else figure for figure in np.where(is_faulty, np.nan, figures).tolist()
+        ]
+
+    by_role = [numbers(role) if role in headings else blank for role in _NUMBERS]
+    for row in (
+        np.flatnonzero(merged).tolist()
+        if (merged := cells.columns[headings["units"]].merged) is not None
+        else ()
+    ):
+        faults[row].append(
+            f"'{headings['units']}' is merged over several rows, so this row's share is not known."
         )
+    steps = each(headings.get("steps"), _steps_or_fault)
+    names = [each(headings.get(role), values.name_of) for role in ("product", "store", "category", "size")]
+    is_total = np.any(
+        [each(headings.get(role), values.is_total) for role in ("product", "store", "size")], axis=0
+    )
+    groups = (
+        zip(*(each(key, lambda cell: values.name_of(cell).casefold()) for key in keys))
+        if keys
+        else [()] * len(cells)
+    )
+    items = []
+    for row, (named, group, figures, own) in enumerate(zip(zip(*names), groups, zip(*by_role), steps)):
+        found = [
+            *faults.get(row, ()),
+            *([own] if isinstance(own, str) else []),
+            *(["This is a row of totals."] if is_total[row] else []),
+        ]
+        own_steps, fault = None if isinstance(own, str) else own, " ".join(found) or None
+        group = group if all(group) and not is_total[row] else ()
+        items.append(Item._make((*named, group, *figures, own_steps, fault, bool(is_total[row]))))
     return items
+
+
+def _steps_or_fault(cell: object) -> tuple[float, ...] | str | None:
+    try:
+        return None if values.is_blank(cell) else discounts(cell)
+    except InputError as error:
+        return str(error)

@@ -18,10 +18,17 @@ _BEYOND_ANY_STOCK = 2 * LARGEST  # a search stops here, before floats cease to c
 _NEARLY_POISSON = 1e6  # a dispersion above which shape / (shape + mean) would round towards 1
 
 
-def count_probabilities(mean: Array, relative_variance: float, count: int) -> Array:
+def count_probabilities(mean: Array, relative_variance: Values, count: int) -> Array:
     """P(D = k) for each k below `count`, on a new last axis, if D is Poisson with a gamma multiplier."""
+    if isinstance(relative_variance, np.ndarray) and relative_variance.ndim:
+        variance, k = np.maximum(relative_variance, NEGLIGIBLE)[..., None], np.arange(count)
+        ratios = (
+            (1 + variance * (k - 1)) / np.maximum(k, 1) * (mean[..., None] / (1 + variance * mean[..., None]))
+        )
+        ratios[..., :1] = np.exp(-np.log1p(variance * mean[..., None]) / variance)
+        return np.cumprod(ratios, axis=-1)
     each = np.arange(mean.size).reshape(*mean.shape, 1)
-    return probabilities_of(np.arange(count), mean.ravel(), each, relative_variance)
+    return probabilities_of(np.arange(count), mean.ravel(), each, float(relative_variance))
 
 
 def probabilities_of(counts: Indices, means: Array, which: Indices, relative_variance: float) -> Array:

@@ -157,14 +157,3 @@ def by_period(rows: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     return arms.assign(
         stock=available[place], sold_out=table.sold_out.to_numpy()[place], share=1 / np.bincount(place)[place]
     )
-
-
-def by_style(table: pd.DataFrame) -> pd.DataFrame:
-    """Sizes are summed.
-
-    Each has a fixed weight in the price, so that a change in the mix is no price change.
-    """
-    sold = table.assign(weight=table.units.groupby(table.series).transform("sum"))
-    sizes = Groups(sold, ["product", "store", "period", "arm"])
-    styles = sizes.merged(sizes.shares("weight")).drop(columns="weight")
-    return styles.assign(stock=sizes.each(np.add, "stock"), sold_out=sizes.each(np.minimum, "sold_out") > 0)

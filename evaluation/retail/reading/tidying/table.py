@@ -1,6 +1,7 @@
 """The tidy table: what is fitted, and what `history.csv` holds."""
 
-from dataclasses import dataclass, replace
+import json
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Self
@@ -29,6 +30,8 @@ class Table:
     calendar: Calendar
     lists_every_sale: bool = False
     """Whether a period with no row sold nothing."""
+    sizes: dict[str, dict[str, float]] = field(default_factory=dict)
+    """For each product that has sizes, the units that show their mix."""
 
     def with_rows(self, rows: pd.DataFrame) -> Self:
         return replace(self, rows=rows.reset_index(drop=True))
@@ -98,6 +101,11 @@ class Table:
             columns["share of period"] = rows.share
         if "silent" in rows and rows.silent.any():
             columns["silent periods"] = rows.silent
+        if self.sizes:
+            mixes = {name: json.dumps(mix) for name, mix in self.sizes.items()}
+            columns["size mix"] = (
+                rows["product"].astype(object).map(mixes).mask(rows["product"].duplicated()).fillna("")
+            )
         columns |= {
             "period days": np.full(len(rows), self.calendar.days),
             "history format": np.full(len(rows), FORMAT),

@@ -8,7 +8,7 @@ import pandas as pd
 from evaluation.retail.reading.account import Account, quoted
 from evaluation.retail.reading.formats.cells import Cells
 from evaluation.retail.reading.settings import CONTROL, FLAG, SERIES, Settings
-from evaluation.retail.reading.tidying import combining, gaps, stacking
+from evaluation.retail.reading.tidying import combining, gaps, sizes, stacking
 from evaluation.retail.reading.tidying.calendar import Calendar, on_one_clock
 from evaluation.retail.reading.tidying.combining import in_order, series_of
 from evaluation.retail.reading.tidying.exports import HISTORY, Export, export_named
@@ -40,8 +40,10 @@ def tidy(files: Files, settings: Settings, account: Account) -> Table:
         rows = rows.rename(columns={role: FLAG + role.removeprefix(CONTROL) for role in flags})
     _report_merges(rows, settings, account)
     rows = combining.by_period(rows, settings)
-    rows = combining.by_style(rows) if "size" in settings.sales.columns else rows
-    return Table(rows.reset_index(drop=True), Calendar.of(settings), settings.gaps == "zero")
+    calendar, mixes = Calendar.of(settings), sizes.as_written(files.sales, settings.sales)
+    if "size" in settings.sales.columns:
+        rows, mixes = sizes.by_style(rows), sizes.mixes(rows, calendar)
+    return Table(rows.reset_index(drop=True), calendar, settings.gaps == "zero", mixes)
 
 
 def _report_merges(rows: pd.DataFrame, settings: Settings, account: Account) -> None:

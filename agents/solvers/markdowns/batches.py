@@ -1,0 +1,61 @@
+"""Dividing problems into batches that share a grid and fit in the cache."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.solvers.markdowns import several_lots
+from agents.solvers.markdowns.induction import Induction
+from agents.solvers.markdowns.learning import learning_of
+from agents.solvers.markdowns.one_lot import Grid, OneLot, grids_of
+from agents.solvers.markdowns.problems import Demand, Terms, rule_states
+from agents.solvers.markdowns.several_lots import SeveralLots
+from pricing_env.arrays import Array, Indices
+from pricing_env.errors import UnsupportedError
+
+MAX_ENTRIES = 250_000_000
+"""Of one problem's matrices, or of its policy: about 3 GB."""
+_ENTRIES_AT_ONCE = 300_000  # in one period: enough to hide Python's overhead, and few enough for the cache
+_MOST_AT_ONCE = 20_000_000  # in all periods
+
+
+class Batch(NamedTuple):
+    problems: Indices
+    lots: Indices
+    """Both are places among those that were given."""
+    demand: Demand
+    induction: Induction
+
+
+def batches(terms: Terms, demand: Demand, tolls: Array | None = None) -> Iterator[Batch]:
+    """A problem's result does not depend on which others share its batch."""
+    sizes, horizon = np.bincount(demand.problem), terms.limits.horizon
+    alike: dict[Grid | None, list[int]] = defaultdict(list)
+    if len(several := np.flatnonzero(sizes > 1)):
+        alike[None] = several.tolist()
+    if len(single := np.flatnonzero(sizes == 1)):
+        own = demand.only(single)
+        for problem, found in zip(single.tolist(), grids_of(own, learning_of(_only(terms, single), own))):
+            alike[found].append(problem)
+    for grid, members in alike.items():
+        entries = grid.entries() if grid else several_lots.entries(horizon)
+        policy = rule_states(terms.limits)[0].count * (grid.levels if grid else entries // 3)
+        each = len(terms.prices) * max(entries, policy)
+        if horizon * each > MAX_ENTRIES:
+            raise UnsupportedError(
+                "It is too large to solve. Use longer periods, fewer discount steps or a shorter min hold."
+            )
+        at_once = 1 + min(_ENTRIES_AT_ONCE // each, _MOST_AT_ONCE // (horizon * each))
+        for start in range(0, len(members), at_once):
+            problems = np.array(members[start : start + at_once])
+            own_terms, own = _only(terms, problems), demand.only(problems)
+            learning = learning_of(own_terms, own)
+            transitions = OneLot(own, learning, grid) if grid else SeveralLots(own, learning)
+            induction = Induction(own_terms, transitions, None if tolls is None else tolls[..., problems])
+            yield Batch(problems, demand.lots_of(problems), own, induction)
+
+
+def _only(terms: Terms, problems: Indices) -> Terms:
+    return terms._replace(**{name: getattr(terms, name)[..., problems] for name in Terms._fields[1:]})

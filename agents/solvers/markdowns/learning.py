@@ -1,0 +1,42 @@
+"""How much each period's sales will revise the forecast of the demand that is still to come."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.solvers.markdowns.problems import Demand, Terms
+from pricing_env.arrays import Array
+from pricing_env.model.noise.multipliers import NO_NOISE
+
+_MOST_GAIN = 0.95  # so that a period with no sales leaves some demand
+
+
+class Learning(NamedTuple):
+    """Arrays are (periods, problems), at the constant price that would be best without noise."""
+
+    means: Array
+    variance: Array
+    """Of a period's demand over its mean, given the periods before, and apart from counting whole units."""
+    revision: Array
+    """The standard deviation of the revision that the period brings."""
+    whole: bool
+
+    def gain(self, period: int, mean: Array) -> Array:
+        """The share of a surprise that is taken to last. `mean` is (..., problems, any other axis)."""
+        surprise = np.sqrt(self.variance[period, :, None] + self.whole / mean)
+        return np.minimum(self.revision[period, :, None] / surprise, _MOST_GAIN)
+
+
+def learning_of(terms: Terms, demand: Demand) -> Learning:
+    """Column t of the Cholesky factor is how period t's surprise revises each later period."""
+    sold = demand.total(np.minimum(demand.means.sum(axis=0), demand.stock))
+    steady = np.argmax((terms.prices - terms.salvage) * sold, axis=0)
+    means = np.maximum(demand.total(demand.means)[:, steady, np.arange(len(steady))].T, NO_NOISE)
+    doubt = np.expm1(demand.doubt)
+    counting, own = demand.whole / means, np.diagonal(doubt, axis1=1, axis2=2)
+    noise = np.maximum(demand.shared_noise, NO_NOISE)[:, None] * (1 + own) + counting
+    factor = np.linalg.cholesky(doubt + noise[..., None] * np.eye(terms.limits.horizon))
+    to_come = np.maximum(means.sum(axis=1, keepdims=True) - np.cumsum(means, axis=1), NO_NOISE)
+    revision = (means[:, None] @ np.tril(factor, -1))[:, 0] / to_come
+    variance = np.maximum(np.diagonal(factor, axis1=1, axis2=2) ** 2 - counting, NO_NOISE**2)
+    return Learning(means.T, variance.T, revision.T.clip(0), demand.whole)

@@ -1,0 +1,150 @@
+"""The transitions of problems that each have one lot.
+
+If the forecast is multiplied by m, then demand, stock and profit all scale alike:
+
+    V(t, stock, m) = m * v(t, stock / m)
+    v(t, x) = the best over prices of E[price * sales + m' * v(t + 1, (x - sales) / m')]
+
+where m' = 1 + gain[t] * (demand / its mean - 1) is one period's revision. So learning costs no extra
+state, and a markdown that cannot be undone waits for the information that is about to arrive. The scaling is
+exact for noise that multiplies demand, and approximate for whole units and for low stock.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+from scipy.sparse import csr_array
+
+from agents.solvers.markdowns.learning import Learning
+from agents.solvers.markdowns.problems import Demand
+from agents.solvers.markdowns.transitions import Transitions, applied, sparse_rows
+from pricing_env.arrays import Array, Indices, Values
+from pricing_env.model.demand import low_stock_factor
+from pricing_env.model.noise.counts import count_probabilities
+from pricing_env.model.noise.multipliers import NO_NOISE, Lognormal
+
+# Grid sizes: time against accuracy, which `benchmarks/retail.py` measures.
+_STEPS_A_PERIOD, _FEWEST_STEPS, _MOST_STEPS = 2, 26, 300  # up to the opening stock
+_MOST_EXACT_STOCK = 48  # whole units, up to which each has its own level
+_HEADROOM = 1.5  # times that stock, for flops; beyond it the value goes on in a straight line
+_SHOCKS, _WEIGHTS = special.roots_hermitenorm(5)  # expected sales are exact whatever these miss
+_WEIGHTS /= _WEIGHTS.sum()
+_MOST_COUNTS = 40  # whole units are counted one by one if demand or stock stays below this
+_COUNTED_DEVIATIONS = 6
+_ROUNDED_UP_TO = 8  # levels and counts, so that problems of about one size share a batch
+_MOST_RUNG_DOUBT = 0.5  # beyond this variance, a few shocks no longer stand for the noise
+_LEAST_MEAN, _FAR = 1e-12, 1e6  # in units, and in levels: both keep single precision finite
+_LOGNORMAL = Lognormal(std=1.0)
+
+
+class Grid(NamedTuple):
+    """Problems can share a batch if they have the same one."""
+
+    levels: int
+    counts: int
+    """The outcomes of demand from 0 up that are taken one by one. With none, a few shocks stand for them."""
+
+    def entries(self) -> int:
+        """Of one period's matrix, for each problem and rung."""
+        return 3 * self.levels * (self.counts or len(_SHOCKS))
+
+
+def _steps(demand: Demand) -> Indices:
+    """From no stock to the opening stock."""
+    usual = int(np.clip(_STEPS_A_PERIOD * len(demand.means), _FEWEST_STEPS, _MOST_STEPS))
+    is_exact = demand.whole & (demand.stock % 1 == 0) & (demand.stock <= max(usual, _MOST_EXACT_STOCK))
+    return np.where(is_exact, demand.stock, usual).astype(int)
+
+
+def _variances(demand: Demand, learning: Learning) -> Array:
+    """(periods, rungs, problems)."""
+    return learning.variance[:, None] + np.minimum(demand.rung_doubt, _MOST_RUNG_DOUBT)
+
+
+def grids_of(demand: Demand, learning: Learning) -> list[Grid]:
+    def rounded(sizes: Array) -> Indices:
+        return _ROUNDED_UP_TO * np.ceil(sizes / _ROUNDED_UP_TO).astype(int)
+
+    steps, means, variance = _steps(demand), demand.means, _variances(demand, learning)
+    levels = rounded(_HEADROOM * steps + 1)
+    reach = means + _COUNTED_DEVIATIONS * (np.sqrt(means + variance * means**2) + variance * means) + 2
+    counts = np.minimum(reach.max(axis=(0, 1)), demand.stock / steps * (levels - 1) + 1)
+    counts = rounded(np.where(demand.whole & (counts <= _MOST_COUNTS), counts, 0))
+    return [Grid(*each) for each in zip(levels.tolist(), counts.tolist())]
+
+
+class OneLot(Transitions):
+    """A state is a level of the stock over m, and chances are weighted by m."""
+
+    def __init__(self, demand: Demand, learning: Learning, grid: Grid) -> None:
+        self.learning, self.opening, self._grid = learning, _steps(demand), grid
+        self._step = (demand.stock / self.opening)[:, None]
+        self.stock = self.stock_of_lots = self._step * np.arange(grid.levels)
+        low_stock: Values = np.ones_like(self._step)
+        if demand.threshold.any():
+            thresholds = np.maximum(demand.threshold, _LEAST_MEAN)[:, None]
+            low_stock = low_stock_factor(self.stock, thresholds, demand.power)
+        self.unsold, self._matrices = [], []
+        for period, (means, variance) in enumerate(zip(demand.means, _variances(demand, learning))):
+            mean = np.maximum(means[..., None] * low_stock, _LEAST_MEAN)
+            ratios, chances, unsold = self._outcomes(mean, variance[..., None])
+            self.unsold.append(unsold)
+            if period < len(demand.means) - 1:  # after the last, all that follows is linear in the stock
+                self._matrices.append(self._matrix(mean, ratios, chances, learning.gain(period, mean)))
+
+    def _outcomes(self, mean: Array, variance: Array) -> tuple[Array, Array, Array]:
+        """Demands over their mean and their chances, on a first axis; and the exact expected stock left."""
+        if counts := self._grid.counts:
+            units = np.arange(counts).reshape(-1, 1, 1, 1)
+            chances = np.moveaxis(count_probabilities(mean, variance, counts), -1, 0)
+            unsold = np.sum(chances * np.maximum(self.stock - units, 0), axis=0)
+            return np.minimum(units / mean, 1 / NO_NOISE), chances, unsold
+        variance = variance + self.learning.whole / np.maximum(mean, 1)
+        shocks, chances = (each.astype(np.float32).reshape(-1, 1, 1, 1) for each in (_SHOCKS, _WEIGHTS))
+        ratios = np.exp(shocks * np.sqrt(np.log1p(variance), dtype=np.float32))
+        ratios /= np.sum(chances * ratios, axis=0)
+        unsold = self.stock - mean
+        near = np.flatnonzero(self.stock < mean * ratios[-1] ** 2)  # elsewhere the stock is sure to last
+        each = (np.broadcast_to(part, unsold.shape).take(near) for part in (mean, self.stock, variance**0.5))
+        unsold.put(near, _LOGNORMAL.unsold(*each))
+        return ratios, chances, unsold
+
+    def _matrix(self, mean: Array, ratios: Array, chances: Array, gain: Array) -> csr_array:
+        """It carries only the part of a value that is not linear in the stock, so shocks need few digits."""
+        levels, kind = self._grid.levels, ratios.dtype
+        revision = 1 + gain.astype(kind) * (ratios - 1)
+        sold = np.minimum(mean / self._step, _FAR).astype(kind) * ratios
+        place = np.maximum(np.arange(levels, dtype=kind) - sold, 0) / revision
+        weight = chances * revision
+        below = np.floor(np.minimum(place, levels - 2))
+        fraction = place - below
+        # Shared between two levels, less a second difference for the variance that sharing adds.
+        correction = np.maximum(fraction * (1 - fraction), 0) * (below >= 1) * (weight / 2)
+        upper = weight * fraction - correction
+        rows = levels * np.arange(place[0].size // levels, dtype=np.int32).reshape(*place.shape[1:-1], 1)
+        column = below.astype(np.int32) + rows
+        weights = np.stack([*-correction, *(weight - upper + correction), *upper], axis=-1)
+        return sparse_rows(weights, np.stack([*np.maximum(column - 1, 0), *column, *(column + 1)], axis=-1))
+
+    def expected(self, period: int, later: Array) -> Array:
+        """The part that is linear in the stock is exact, and no revision changes it."""
+        slope = later[..., 1:2] / self._step
+        if period == len(self._matrices):
+            return slope * self.unsold[period]
+        return slope * self.unsold[period] + applied(self._matrices[period], later - slope * self.stock)
+
+    def pushed(self, period: int, chances: Array) -> Array:
+        is_last = period == len(self._matrices)
+        moved = np.zeros(chances.shape) if is_last else applied(self._matrices[period].T, chances)
+        moved[..., 1] += (
+            np.sum(chances * self.unsold[period] - moved * self.stock, axis=-1) / self._step[:, 0]
+        )
+        return moved
+
+    def by_level(self, values: Array) -> Array:
+        less, value, more = (values[np.arange(len(values)), self.opening + k] for k in (-1, 0, 1))
+        return value - self.opening * (more - less) / 2
+
+    def state_of(self, stock: Array, revision: Array) -> Indices:
+        return np.clip(stock / (revision * self._step) + 0.5, 1, self._grid.levels - 1).astype(np.intp)

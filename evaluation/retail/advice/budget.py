@@ -1,0 +1,155 @@
+"""Sharing a budget for markdown spend among the groups, at the least cost in profit.
+
+Each group offers plans: for several charges on its spend, and for each first price, the best policy. Choosing one
+plan from each is a multiple-choice knapsack problem. One rate of exchange between spend and profit settles nearly
+all the groups, and the closest calls are then searched together.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from evaluation.retail.advice.choice import Menu, Steer
+from pricing_env.arrays import Array, Indices, Mask
+
+CHARGES = (0.0, 0.1, 0.25, 0.5, 1.0, 2.0, 5.0, 1e4)
+"""On each unit of spend. The last leaves as little spend as the rules allow."""
+_FINER_CHARGES = 5
+_BISECTIONS, _HIGHEST_RATE = 60, 1e7
+_CLOSEST_CALLS, _MOST_PARTIAL_PLANS = 40, 3000
+_POINTS = 40  # on the curve of profit against spend
+_SLACK = 1e-6  # of the budget, kept back so that rounding cannot take the total over it
+
+
+class Offers(NamedTuple):
+    """One group's plans."""
+
+    net: Array
+    spend: Array
+    charge: Array
+    first: Indices
+    is_on_target: Mask
+    """True for all, if it has no target that can be met."""
+
+    def joined(self, other: "Offers") -> "Offers":
+        return Offers._make(np.append(*pair) for pair in zip(self, other))
+
+
+class Allocation(NamedTuple):
+    steers: list[Steer]
+    rate: float
+    """The profit that one more unit of budget would bring."""
+    least_spend: float
+    least_on_target: float
+    """The least spend that meets every target within reach."""
+    curve: Array
+    """(2, points): total spend, and the most profit that it allows, over that of the plans chosen."""
+
+
+def offers_of(menus: Mapping[float, Menu]) -> list[Offers]:
+    tables, is_offered = [], []
+    for charge, menu in menus.items():
+        rungs = np.indices(menu.is_allowed.shape)[0]
+        is_free_enough = ~menu.is_reachable | (menu.meets_target & (menu.penalties == 0))
+        for outcomes, is_on_target, offered in (
+            (menu.free, is_free_enough, menu.is_allowed),
+            (menu.aimed, menu.meets_target, menu.penalties > 0),
+        ):
+            tables.append([outcomes.net, outcomes.spend, np.full(rungs.shape, charge), rungs, is_on_target])
+            is_offered.append(offered)
+    table, found = np.concatenate(tables, axis=1), []
+    for k, offered in enumerate(np.concatenate(is_offered).T):
+        net, spend, charges, first, on_target = table[:, offered, k]
+        found.append(Offers(net, spend, charges, first.astype(int), on_target > 0))
+    return found
+
+
+def finer_charges(rate: float) -> tuple[float, ...]:
+    """Between the two of `CHARGES` that lie either side of the rate."""
+    place = int(np.clip(np.searchsorted(CHARGES, rate), 1, len(CHARGES) - 1))
+    low, high = CHARGES[place - 1], CHARGES[place]
+    spaced = np.geomspace if low else np.linspace
+    return tuple(spaced(low, min(high, 20 * (low or high)), _FINER_CHARGES + 2)[1:-1].tolist())
+
+
+def allocate(offers: Sequence[Offers], budget: float) -> Allocation:
+    """The budget comes before the targets: as many are kept as it allows, the cheapest first."""
+    budget *= 1 - _SLACK
+    least, on_target = np.array(
+        [(each.spend.min(), each.spend[each.is_on_target].min()) for each in offers]
+    ).T
+    order = np.argsort(on_target - least, kind="stable")
+    keeps = np.empty(len(offers), bool)
+    keeps[order] = np.cumsum((on_target - least)[order]) <= max(budget - least.sum(), 0)
+    net, spend = (
+        np.full((len(offers), max(len(each.net) for each in offers)), blank) for blank in (-np.inf, 0.0)
+    )
+    for k, each in enumerate(offers):
+        net[k, : len(each.net)] = np.where(each.is_on_target | ~keeps[k], each.net, -np.inf)
+        spend[k, : len(each.net)] = each.spend
+    rate, picks = _at_one_rate(net, spend, budget)
+    picks = _improved(net, spend, budget, rate, picks) if rate else picks
+    steers = [
+        Steer(float(each.charge[pick]), int(each.first[pick]), bool(each.is_on_target[pick]))
+        for each, pick in zip(offers, picks)
+    ]
+    rates = np.append(np.geomspace(CHARGES[-1], CHARGES[1] / 10, _POINTS), 0)
+    plans = [picks, *(np.argmax(net - each * spend, axis=1) for each in rates)]
+    curve = np.array([(_total(spend, plan), _total(net, plan) - _total(net, picks)) for plan in plans])
+    return Allocation(steers, rate, float(least.sum()), float(on_target.sum()), np.unique(curve, axis=0).T)
+
+
+def _total(table: Array, picks: Indices) -> float:
+    return float(table[np.arange(len(table)), picks].sum())
+
+
+def _at_one_rate(net: Array, spend: Array, budget: float) -> tuple[float, Indices]:
+    """The least charge on spend at which the best plans keep within the budget, and those plans."""
+
+    def picks(rate: float) -> Indices:
+        return np.argmax(net - rate * spend, axis=1)
+
+    if _total(spend, picks(0.0)) <= budget:
+        return 0.0, picks(0.0)
+    low, high = 1 / _HIGHEST_RATE, _HIGHEST_RATE
+    for _ in range(_BISECTIONS):
+        middle = (low * high) ** 0.5
+        low, high = (low, middle) if _total(spend, picks(middle)) <= budget else (middle, high)
+    return high, picks(high)
+
+
+def _improved(net: Array, spend: Array, budget: float, rate: float, picks: Indices) -> Indices:
+    """One rate leaves some of the budget unused. The groups with the best next choices are searched to use it.
+
+    The search adds one group at a time, and keeps the partial plans that no other beats in both figures.
+    """
+    groups, slack = np.arange(len(net)), budget - _total(spend, picks)
+    if slack < 0:
+        return picks
+    gain, extra = net - net[groups, picks, None], spend - spend[groups, picks, None]
+    loss = np.where(np.abs(extra) > _SLACK * budget, rate * extra - gain, np.inf)
+    is_useful = loss <= rate * slack  # a plan that loses more at this rate cannot be part of an improvement
+    closest = np.argsort(
+        np.where(is_useful, loss / (np.abs(extra) + _SLACK), np.inf).min(axis=1), kind="stable"
+    )
+    closest, is_useful[groups, picks] = closest[:_CLOSEST_CALLS], True
+    gains, extras, plans = np.zeros(1), np.zeros(1), np.zeros((1, 0), int)
+    for group in closest:
+        own = np.flatnonzero(is_useful[group])
+        gains, extras = (
+            np.add.outer(*pair).ravel() for pair in ((gains, gain[group, own]), (extras, extra[group, own]))
+        )
+        order = np.lexsort((-gains, extras))
+        kept = order[gains[order] > np.append(-np.inf, np.maximum.accumulate(gains[order])[:-1])]
+        kept = kept[np.argsort(rate * extras[kept] - gains[kept], kind="stable")[:_MOST_PARTIAL_PLANS]]
+        gains, extras, plans = (
+            gains[kept],
+            extras[kept],
+            np.column_stack([plans[kept // len(own)], own[kept % len(own)]]),
+        )
+    best = np.argmax(within := np.where(extras <= slack, gains, -np.inf))
+    if within[best] > 0:
+        picks = picks.copy()
+        picks[closest] = plans[best]
+    return picks

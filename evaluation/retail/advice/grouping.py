@@ -1,0 +1,85 @@
+"""Sorting the rows of a stock list into the groups that share a price."""
+
+from collections import defaultdict
+from collections.abc import Hashable
+from typing import NamedTuple
+
+from evaluation.output.text import counted
+from evaluation.retail.advice.groups import Group, Lot
+from evaluation.retail.advice.matching import Matcher
+from evaluation.retail.advice.rules import NO_STOCK, ShopRules, fault_of, line_of
+from evaluation.retail.reading.stock_list import Item, StockList
+from pricing_env.errors import InputError
+
+MAX_LOTS = 20_000
+"""In one group: 2,000 stores with ten sizes each."""
+
+
+class Grouped(NamedTuple):
+    groups: list[Group]
+    reasons: dict[int, str]
+    """By row, for those that get no price."""
+    flags: dict[int, list[str]]
+    sold_out: dict[int, int]
+    """The rows with no stock that take a group's price, and the place of that group."""
+
+
+def price_key(row: int, item: Item) -> Hashable:
+    """Rows share a price if they have the same key."""
+    if item.price_group:
+        return item.price_group
+    return (item.product, item.store, None) if item.size and not item.is_total else row
+
+
+def grouped(stock: StockList, rules: ShopRules, matcher: Matcher) -> Grouped:
+    members, found = defaultdict(list), Grouped([], {}, {}, {})
+    for row, item in enumerate(stock.items):
+        members[price_key(row, item)].append(row)
+        if fault := fault_of(item):
+            found.reasons[row] = fault
+    for rows in members.values():
+        try:
+            _add_group(found, {row: stock.items[row] for row in rows}, rules, matcher)
+        except InputError as error:
+            found.reasons.update({row: str(error) for row in rows if row not in found.reasons})
+    return found
+
+
+def _add_group(found: Grouped, items: dict[int, Item], rules: ShopRules, matcher: Matcher) -> None:
+    """A row that cannot be priced is left out, though its floor still holds for the rest."""
+    lots, ranges = [], []
+    for row, item in items.items():
+        if row in found.reasons:
+            continue
+        try:
+            match = matcher.match(item, is_alone=len(items) == 1)
+        except InputError as error:
+            found.reasons[row] = str(error)
+            continue
+        except ArithmeticError:
+            found.reasons[row] = "Its figures, in the list or the model, are too extreme to price."
+            continue
+        store, salvage = matcher.shelf_store(item), item.salvage or 0.0
+        lots += [Lot(row, item.product, store, units, salvage, demand) for units, demand in match.parts]
+        found.flags[row] = match.flags
+        ranges += [match.price_range] if match.price_range else []
+    if not lots:
+        return
+    if len(lots) > MAX_LOTS:
+        raise InputError(
+            f"At most {MAX_LOTS:,} rows can share a price, counting each store of a row with none."
+        )
+    priced = [row for row in items if row not in found.reasons]
+    floor = max(item.floor or 0.0 for item in items.values())
+    line = line_of([items[row] for row in priced], floor, rules)
+    matcher.clock.span(line.limits.horizon)
+    left_out = [row for row in items if found.reasons.get(row, NO_STOCK) != NO_STOCK and items[row].units]
+    for row in priced if left_out else ():
+        found.flags[row].append(
+            f"Its plan leaves out {counted(len(left_out), 'row')} that should share its price."
+        )
+    for row, item in items.items():
+        if found.reasons.get(row) == NO_STOCK and item.price == line.price:
+            found.sold_out[row] = len(found.groups)
+    seen = (min(low for low, _ in ranges), max(high for _, high in ranges)) if ranges else None
+    found.groups.append(Group(line, lots, seen))

@@ -1,0 +1,148 @@
+"""The passes of the solver over a list: for substitution, for a budget, and last for the advice."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import TypeVar
+
+from evaluation.batch.workers import Failure, Workers
+from evaluation.output.terminal import Report
+from evaluation.retail.advice import planning
+from evaluation.retail.advice.advise import Advice
+from evaluation.retail.advice.budget import CHARGES, Allocation, Offers, allocate, finer_charges
+from evaluation.retail.advice.demand import Clock
+from evaluation.retail.advice.groups import Group, Lot
+from evaluation.retail.advice.planning import FAILED, Job, Order
+from evaluation.retail.advice.rivals import Pressure, Shelves
+from evaluation.retail.advice.steady import steady_advice
+
+# A job is about half a second's work, which hides the cost of sending it to a worker. Its size is counted in
+# periods, summed over its groups. A further lot in a group is far less work than the first.
+_JOB_SIZE, _FURTHER_LOT, _TARGET = 5000, 0.3, 10
+_SHORT_PLAN = 12  # periods, beyond which grids grow too
+_FEW_JOBS = 4
+_STEADY_JOB = 50  # groups, which are solved one at a time
+_ROUNDS, _ROUNDS_AFTER_BUDGET = 5, 2  # for tolls. After five, more change the profit by under 0.1%
+Result = TypeVar("Result")
+
+
+class Passes:
+    """A group that fails in one pass is left out of the later ones."""
+
+    def __init__(
+        self, groups: list[Group], clock: Clock, seed: int, workers: Workers, progress: Report | None
+    ) -> None:
+        self._orders = {key: Order(group) for key, group in enumerate(groups)}
+        self._clock, self._seed, self._workers, self._progress = clock, seed, workers, progress
+        self._reasons: dict[int, str] = {}
+
+    def advice(
+        self, others: list[tuple[Lot, float]], budget: float | None, is_steady: bool
+    ) -> tuple[dict[int, dict[int, Advice] | str], Allocation | None]:
+        """For each group, by row, or the reason that it has none. `others` are as for `Shelves`."""
+        rivalling = {
+            key: order.group
+            for key, order in self._orders.items()
+            if any(lot.demand.curves.substitution for lot in order.group.lots)
+        }
+        shelves, allocation = Shelves(rivalling, others, self._clock) if rivalling else None, None
+        if shelves:
+            self._settle(shelves, range(1, _ROUNDS + 1), ends_on_prices=budget is None)
+        if budget is not None and (offers := self._offers(CHARGES)):
+            allocation = self._steer(offers, budget)
+            if shelves and allocation.rate:
+                self._settle(shelves, range(2, _ROUNDS_AFTER_BUDGET + 2), ends_on_prices=True)
+            if shelves:
+                offers = self._offers(CHARGES)
+                allocation = self._steer(offers, budget)
+            if allocation.rate:
+                finer = self._offers(finer_charges(allocation.rate))
+                allocation = self._steer(
+                    {key: offers[key].joined(each) for key, each in finer.items()}, budget
+                )
+        alone = {key for key, order in self._orders.items() if len(order.group.lots) == 1}
+        exact = alone if is_steady and budget is None else set()
+        found = self._run("Pricing", steady_advice, exact, most_groups=_STEADY_JOB)
+        found |= self._run("Pricing", partial(planning.run, planning.advice), self._orders.keys() - exact)
+        return {**found, **self._reasons}, allocation
+
+    def _settle(self, shelves: Shelves, rounds: range, ends_on_prices: bool) -> None:
+        """Each round's plans are averaged into the shelves, so that products which are alike do not swing.
+
+        To end on prices is to keep the last round's first prices, and to forecast under just those plans.
+        """
+        self._press(shelves.pressures())
+        for count in rounds:
+            stage, work = f"Allowing for substitution, round {count}", partial(planning.run, planning.shares)
+            shares = self._run(stage, work, [key for key, order in self._orders.items() if order.pressure])
+            for key, share in shares.items() if count == 1 else ():
+                self._orders[key] = self._orders[key]._replace(holding=share.holding)
+            shelves.update(shares, 2 / (count + 2))
+            self._press(averaged := shelves.pressures())
+        if ends_on_prices:
+            shelves.update(shares, 1.0)
+            self._press(
+                {key: each._replace(toll=averaged[key].toll) for key, each in shelves.pressures().items()}
+            )
+            for key, share in shares.items():
+                order = self._orders[key]
+                self._orders[key] = order._replace(steer=order.steer._replace(first=share.first))
+
+    def _press(self, pressures: dict[int, Pressure]) -> None:
+        for key in pressures.keys() & self._orders.keys():
+            self._orders[key] = self._orders[key]._replace(pressure=pressures[key])
+
+    def _offers(self, charges: tuple[float, ...]) -> dict[int, Offers]:
+        return self._run("Weighing the budget", partial(planning.run, planning.offers), self._orders, charges)
+
+    def _steer(self, offers: dict[int, Offers], budget: float) -> Allocation:
+        allocation = allocate([offers[key] for key in sorted(offers)], budget)
+        for key, steer in zip(sorted(offers), allocation.steers):
+            self._orders[key] = self._orders[key]._replace(steer=steer)
+        return allocation
+
+    def _run(
+        self,
+        stage: str,
+        work: Callable[[Job], dict[int, Result | str]],
+        keys: Iterable[int],
+        charges: tuple[float, ...] = (),
+        most_groups: int | None = None,
+    ) -> dict[int, Result]:
+        jobs = dict(
+            enumerate(
+                Job(orders, self._clock, self._seed, charges) for orders in self._divided(keys, most_groups)
+            )
+        )
+        is_small = (
+            len(jobs) <= _FEW_JOBS and not charges and not most_groups
+        )  # starting processes would take longer
+        workers = (
+            Workers(1) if (is_small or len(jobs) == 1) and not self._workers.scheduler else self._workers
+        )
+        results: dict[int, Result] = {}
+        for done, (place, found) in enumerate(workers.map(work, jobs) if jobs else (), 1):
+            for key in jobs[place].orders:
+                each = FAILED + found.reason if isinstance(found, Failure) else found[key]
+                if isinstance(each, str):
+                    self._reasons[key] = each
+                    del self._orders[key]
+                else:
+                    results[key] = each
+            if self._progress:
+                self._progress(stage, done / len(jobs))
+        return results
+
+    def _divided(self, keys: Iterable[int], most_groups: int | None) -> list[dict[int, Order]]:
+        """Groups of one shape lie together, so that they share batches."""
+        jobs: list[dict[int, Order]] = []
+        size = float("inf")
+        for key in sorted(keys, key=lambda key: (repr(self._orders[key].group.line.shape), key)):
+            line, lots, _ = self._orders[key].group
+            if size >= _JOB_SIZE or len(jobs[-1]) == most_groups:
+                jobs.append({})
+                size = 0.0
+            jobs[-1][key] = self._orders[key]
+            periods = max(line.limits.horizon, self._clock.span(line.limits.horizon))
+            work = (_TARGET if line.target else 1) + _FURTHER_LOT * (len(lots) - 1)
+            size += periods * max(periods / _SHORT_PLAN, 1) * work
+        return jobs

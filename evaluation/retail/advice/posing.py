@@ -1,0 +1,146 @@
+"""Groups of rows as problems for the solver, with the doubt about their forecasts."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.estimation.forecast import Levels
+from agents.estimation.noise import LEAST_NOISE
+from agents.solvers.markdowns.problems import Demand, Terms
+from evaluation.retail.advice.demand import Clock, Forecast, LotDemand, by_category, given, markdown_lifts
+from evaluation.retail.advice.groups import Group
+from evaluation.retail.reading.plan_file import INDEX
+from pricing_env.arrays import Array, Indices
+
+
+class Posed(NamedTuple):
+    terms: Terms
+    demand: Demand
+    unseen_doubt: Array
+    """(problems, periods, periods), from times of year that the history has not seen. Only ranges take it."""
+    curve_doubt: Array
+    """(problems, rungs, rungs): the covariance of the errors in log demand, the elasticity's included."""
+    lifts: Array
+    """(rungs, lots): demand over that at the lot's reference price, and at least 1."""
+
+
+def posed(groups: Sequence[Group], clock: Clock, by_rivals: Array | None = None) -> Posed:
+    """The groups must have the same limits and as many rungs.
+
+    `by_rivals` is the factor on demand from the markdowns in the rest of the category, as (periods, lots).
+    """
+    terms, lots = terms_of(groups), [lot for group in groups for lot in group.lots]
+    problem = np.repeat(np.arange(len(groups)), [len(group.lots) for group in groups])
+    demands, stock = [lot.demand for lot in lots], np.array([lot.stock for lot in lots])
+    forecast = Forecast(demands, clock, terms.limits.horizon, has_no_rivals=by_rivals is not None)
+    means = forecast.means(terms.prices[:, problem])
+    doubts = _Doubts(forecast, problem, terms)
+    share, power = demands[0].curves.dynamics.low_stock or (0.0, 1.0)
+    full_stock = np.bincount(forecast.lot_of, forecast.levels.full_stock) * [each.share for each in demands]
+    # The noise of separate periods is independent, so a longer period has less of it.
+    noise = np.maximum(np.array([each.noise_std for each in demands]) ** 2 / clock.stretch, LEAST_NOISE**2)
+    leaders = [group.lots[0].demand for group in groups]
+    doubt, bends = doubts.over_time(leaders), doubts.over_rungs(leaders)
+    by_slope = np.log(doubts.usual_price / terms.prices).T * [[each.elasticity_se] for each in leaders]
+    demand = Demand(
+        problem=problem,
+        stock=stock,
+        means=means if by_rivals is None else means * by_rivals[:, None],
+        noise=noise,
+        own_doubt=doubts.own() + [each.share_doubt for each in demands],
+        threshold=share * np.maximum(full_stock, stock) * [each.has_low_stock for each in demands],
+        power=power,
+        whole=demands[0].curves.whole,
+        doubt=doubt,
+        shared_noise=doubts.pooled(noise),
+        rung_doubt=np.diagonal(bends, axis1=1, axis2=2).T,
+    )
+    lifts = markdown_lifts(demands, terms.prices[:, problem])
+    return Posed(
+        terms, demand, doubts.unseen(leaders), bends + by_slope[..., None] * by_slope[:, None], lifts
+    )
+
+
+def terms_of(groups: Sequence[Group]) -> Terms:
+    lines = [group.line for group in groups]
+    prices = np.array([line.ladder for line in lines]).T
+    return Terms(
+        limits=lines[0].limits,
+        prices=prices,
+        is_step=np.ones(prices.shape, bool),
+        current=np.zeros(len(lines), int),
+        full_price=np.array([line.full_price for line in lines]),
+        salvage=np.array([line.salvage for line in lines]),
+        change_cost=np.array([line.change_cost for line in lines]),
+    )
+
+
+class _Doubts:
+    """The series of a problem are weighted by their demand at its current price.
+
+    Their levels are measured apart, but drift together. The curves in doubt are those of its first lot.
+    """
+
+    def __init__(self, forecast: Forecast, problem_of_lot: Indices, terms: Terms) -> None:
+        self._forecast, self._terms, self._problem_of_lot = forecast, terms, problem_of_lot
+        self._problem = problem = problem_of_lot[forecast.lot_of]
+        by_series = forecast.by_series(terms.prices[terms.current[problem_of_lot], problem_of_lot])
+        totals = by_series.sum(axis=0)
+        self._shares = totals / np.bincount(problem, totals)[problem]
+        # The sizes of a product in one store are parts of one series, and so have one error.
+        places: dict[tuple[int, int], int] = {}
+        same = [
+            places.setdefault((k, id(each)), len(places))
+            for k, each in zip(problem.tolist(), forecast.series)
+        ]
+        self._squares = self._shares * np.bincount(same, self._shares)[same]
+        self.usual_price: Array = np.exp(np.bincount(problem, self._shares * np.log(forecast.levels.price)))
+        by_time = np.add.reduceat(by_series, np.flatnonzero(np.diff(problem, prepend=-1)), 1)
+        parts = forecast.overlap * by_time.T[:, None]
+        self._parts = parts / parts.sum(axis=-1, keepdims=True)
+        """(problems, periods, times): each of the history's periods' share of each of the plan's."""
+
+    def pooled(self, by_lot: Array) -> Array:
+        """The variance of a problem's total, from that of each lot, where the series are independent."""
+        return np.bincount(self._problem, self._squares * by_lot[self._forecast.lot_of]) * 1.0
+
+    def own(self) -> Array:
+        """Of each lot's level in the middle of the plan, beyond the doubt about its problem's total."""
+        forecast, lot_of = self._forecast, self._forecast.lot_of
+        variance = forecast.lots[0].curves.dynamics.level_doubt(forecast.levels, float(forecast.times.mean()))
+        of_lot = np.bincount(lot_of, self._shares**2 * variance) / np.bincount(lot_of, self._shares) ** 2
+        of_problem = np.bincount(self._problem, self._squares * variance)[self._problem_of_lot]
+        return np.expm1(of_lot - of_problem).clip(0)
+
+    def over_time(self, leaders: list[LotDemand]) -> Array:
+        """(problems, periods, periods): the covariance of the errors in log demand."""
+        times = self._forecast.times
+        doubt = np.empty((len(leaders), len(times), len(times)))
+        for curves, problems in by_category(leaders).items():
+            k = np.flatnonzero(np.isin(self._problem, problems))
+            levels, sums = (
+                Levels(*(each[k] for each in self._forecast.levels)),
+                problems.searchsorted(self._problem[k]),
+            )
+            doubt[problems] = curves.dynamics.doubt(levels, sums, self._shares[k], self._squares[k], times)
+        return self._parts @ doubt @ self._parts.mT
+
+    def unseen(self, leaders: list[LotDemand]) -> Array:
+        curves, times, parts = leaders[0].curves, self._forecast.times, self._parts
+        if curves.unseen is None:
+            return np.zeros(parts.shape[:2] + parts.shape[1:2])
+        knots = curves.dynamics.time_effects.nearest_knot(times) % len(curves.unseen)
+        if any(INDEX in lot.coming for lot in leaders):
+            parts = parts * np.isnan([given(lot.coming, INDEX, times) for lot in leaders])[:, None]
+        return parts @ curves.unseen[np.ix_(knots, knots)] @ parts.mT
+
+    def over_rungs(self, leaders: list[LotDemand]) -> Array:
+        """(problems, rungs, rungs), beside any error in the elasticity."""
+        prices = self._terms.prices.T
+        doubt = np.empty((*prices.shape, prices.shape[1]))
+        elasticity, reference = np.array([(lot.elasticity, lot.reference_price) for lot in leaders]).T
+        for curves, k in by_category(leaders).items():
+            depths, known = np.log(reference[k, None] / prices[k]), np.log(reference[k] / self.usual_price[k])
+            doubt[k] = curves.price_curve.doubt(elasticity[k], depths, known)
+        return doubt

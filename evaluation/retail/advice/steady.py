@@ -1,0 +1,108 @@
+"""Advice from a model of format 1, whose demand is taken as known.
+
+A row that stands alone is solved on the one-product solver's fine grids, and so keeps the figures that it was
+released with.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from agents.estimation.noise import most_whole_units, noise_table
+from agents.solvers.markdowns.induction import TIE, Outcomes
+from agents.solvers.one_product.bellman import OneProductSolution
+from agents.solvers.one_product.fixed import fixed_price_values
+from agents.solvers.one_product.grids import Grids
+from evaluation.engine.simulation import simulate
+from evaluation.retail.advice.advise import Advice, Expected, advice_for
+from evaluation.retail.advice.choice import Steer, choose, menu_of
+from evaluation.retail.advice.groups import Group
+from evaluation.retail.advice.planning import Job, reason_for
+from evaluation.retail.advice.ranges import Ranges, ends, likely_rungs
+from pricing_env.arrays import Array, Values
+from pricing_env.model.prices import Counters
+from pricing_env.model.state import State, allowed_in, state_at
+from pricing_env.problem import Problem, one_product_market
+
+_SEASONS = 1000
+_DIFFERENCE_STEP = 1e-3  # of the price, for the slope of the value, which is the expected stock left
+
+
+def steady_advice(job: Job) -> dict[int, dict[int, Advice] | str]:
+    found: dict[int, dict[int, Advice] | str] = {}
+    for key, order in job.orders.items():
+        try:
+            found[key] = _advice(order.group, job.clock.stretch, job.seed)
+        except Exception as error:  # one product's fault must not cost the others their prices
+            found[key] = reason_for(error)
+    return found
+
+
+def _problem(group: Group, stretch: float, penalty: float = 0.0) -> Problem:
+    """The row already has a price, so even the first new one is a change."""
+    line, limits, demand = group.line, group.line.limits, group.lots[0].demand
+    with np.errstate(over="ignore"):
+        scale = float(
+            sum(demand.stated) * demand.share * stretch * np.power(demand.reference_price, demand.elasticity)
+        )
+    usual = scale * line.price**-demand.elasticity
+    rules = {"max_changes": limits.changes_left, "min_hold": limits.min_hold, "change_cost": line.change_cost}
+    problem = Problem(
+        stock=line.stock,
+        horizon=limits.horizon,
+        prices={"ladder": line.ladder, "markdown_only": True, **rules},
+        leftover_cost=penalty - line.salvage,
+        demand={"kind": "power", "scale": scale, "elasticity": demand.elasticity},
+        noise=noise_table(demand.noise_std, demand.curves.whole, line.stock, most_whole_units(False), usual),
+    )
+    if (market := one_product_market(problem)).opening_counters:
+        market.continue_from(Counters(*np.array([0, limits.hold_left])))
+    return problem
+
+
+def _advice(group: Group, stretch: float, seed: int) -> dict[int, Advice]:
+    line, problem, ladder = group.line, _problem(group, stretch), np.array(group.line.ladder)
+    market = one_product_market(problem)
+    state = state_at(market, 0, np.full(len(ladder), line.stock))
+    prices = allowed_in(market, state, ladder)
+
+    @cache
+    def solved(penalty: float) -> OneProductSolution:
+        return OneProductSolution(one_product_market(_problem(group, stretch, penalty)))
+
+    def outcomes(penalties: Array) -> Outcomes:
+        penalty, step = float(penalties[0]), _DIFFERENCE_STEP * line.price
+        values, less = (
+            solved(each).q_value(state, prices, precise=True) for each in (penalty, penalty + step)
+        )
+        left = (values - less) / step
+        profit = values + penalty * left
+        spend = line.full_price * (line.stock - left) - (profit - line.salvage * left)
+        return Outcomes(*np.array([profit, profit, spend.clip(0), left])[..., None])
+
+    menu = menu_of(outcomes, (prices == ladder)[:, None], np.array([line.most_left]), ladder[:1])
+    choice = choose(menu, [Steer()], np.zeros(1, int), TIE * line.stock * ladder[:1])
+    solution, first = solved(float(choice.penalty[0])), int(choice.first[0])
+
+    def price(state: State) -> Values:
+        return solution.price(state) if state.period else line.ladder[first]
+
+    run = simulate(price, problem, problem, None, _SEASONS, seed, all_paths=True)
+    units = run.sales.mean(axis=0)
+    if line.target and choice.keeps_target[0]:
+        units *= (line.stock - choice.outcomes.left[first, 0]) / units.sum()
+    is_selling = np.cumsum(run.sales, axis=1) - run.sales < line.stock * (1 - TIE)
+    rungs = np.searchsorted(-ladder, -run.prices)
+    likely = likely_rungs(rungs.T[:, None], is_selling.T[:, None], np.array([market.prices.limits_changes]))
+    expected = Expected(
+        row=np.array([group.lots[0].row]),
+        problem=np.zeros(1, int),
+        stock=np.array([line.stock]),
+        profit=choice.outcomes.profit[first],
+        spend=np.sum((line.full_price - run.prices) * run.sales).reshape(1) / _SEASONS,
+        units=units[:, None],
+        holding=fixed_price_values(market, Grids(market), ladder[:1]).tolist(),
+        meets_unseen_weeks=np.zeros(1, bool),
+    )
+    ranges = Ranges(profits := ends(run.profits[None]), profits, ends(run.sales.T[:, None]), likely)
+    return advice_for([group], menu, choice, expected, ranges)[0]

@@ -1,0 +1,75 @@
+"""A price list with one entry for each price that is to be set, the most urgent first."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from evaluation.output.text import counted
+from evaluation.retail.advice.advise import Decision
+from evaluation.retail.advice.listing import PriceList
+from evaluation.retail.reading.stock_list import Item
+from pricing_env.arrays import Array
+
+_MOST_FLAGS = 4  # of its rows' own, in one entry
+
+
+class Entry(NamedTuple):
+    """The rows that share a price, or one row that has none."""
+
+    rows: list[int]
+    name: str
+    first: Item
+    units: float
+    decision: Decision | None
+    reason: str | None
+    flags: list[str]
+
+
+def entries_of(prices: PriceList) -> list[Entry]:
+    """First those whose target cannot wait; then by the cost of waiting, and the gain; last, those with no price."""
+
+    def urgency(entry: Entry) -> tuple[bool, bool, float, float]:
+        if (decision := entry.decision) is None:
+            return True, True, 0, 0
+        return (
+            False,
+            not decision.options[0].loses_target,
+            -decision.cost_of_waiting,
+            -decision.gain_over_holding,
+        )
+
+    return sorted((_entry(prices, rows) for rows in prices.groups), key=urgency)
+
+
+def _entry(prices: PriceList, rows: list[int]) -> Entry:
+    items, advice = [prices.stock.items[row] for row in rows], prices.advice[rows[0]]
+    own = list(
+        dict.fromkeys(flag for row in rows if prices.advice[row].share for flag in prices.advice[row].flags)
+    )
+    if len(own) > _MOST_FLAGS and len(rows) > 1:
+        own[_MOST_FLAGS:] = ["Its rows have more flags in prices.csv."]
+    flags = [*own, *advice.decision.flags] if advice.decision else []
+    units = sum(max(item.units or 0, 0) for item in items)
+    return Entry(rows, _name(items), items[0], units, advice.decision, advice.reason, flags)
+
+
+def _name(items: list[Item]) -> str:
+    """As in `coat (Leeds, 4 sizes)`."""
+    parts = []
+    for role in ("product", "store", "size"):
+        names = {getattr(item, role) for item in items}
+        parts.append(counted(len(names), role) if len(names) > 1 else names.pop())
+    keys = [key for key in items[0].price_group if key not in map(str.casefold, parts)]
+    details = ", ".join(filter(None, [*keys, *parts[1:]]))
+    return f"{parts[0]} ({details})" if details else parts[0]
+
+
+def expected_units(prices: PriceList, entry: Entry) -> Array:
+    """In each period."""
+    return np.sum([units[0] for row in entry.rows if (units := prices.advice[row].units) is not None], axis=0)
+
+
+def shared_flags(entries: list[Entry]) -> list[str]:
+    """Those of every priced entry."""
+    flags = [entry.flags for entry in entries if entry.decision]
+    return [flag for flag in flags[0] if all(flag in others for others in flags)] if len(flags) > 1 else []

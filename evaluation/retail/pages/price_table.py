@@ -1,0 +1,78 @@
+"""The price list with a row for each row of the stock list, as a CSV file and a data frame."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+
+from evaluation.output.files import write_csv
+from evaluation.retail.advice.listing import PriceList, margin_of
+from evaluation.retail.pages import price_list
+from evaluation.retail.pages.entries import entries_of
+
+_DIGITS = 4
+_HEADER = (
+    *("product", "store", "units", "periods_left", "current_price", "price_now", "likely_path"),
+    *("expected_profit", "profit_q05", "profit_q95", "sell_through", "gain_over_holding", "flags", "reason"),
+    *(
+        "cost_of_waiting",
+        "target_sell_through",
+        "cost_of_target",
+        "size",
+        "markdown_spend",
+        "expected_margin",
+    ),
+)
+"""New columns go last, so that none moves."""
+_NOT_NUMBERS = {"product", "store", "size", "likely_path", "flags", "reason"}
+
+
+def _records(prices: PriceList) -> Iterator[list[object]]:
+    """Under `_HEADER`. A caution about the fit is among every row's flags, since rows get copied alone."""
+    general = prices.general_cautions
+    for item, each in zip(prices.stock.items, prices.advice):
+        record: dict[str, object] = {
+            "product": item.product,
+            "store": item.store,
+            "size": item.size,
+            "units": item.units,
+            "periods_left": item.periods,
+            "current_price": item.price,
+            "likely_path": [],
+            "flags": " ".join(general),
+            "reason": each.reason,
+        }
+        if decision := each.decision:
+            cost_of_target = decision.cost_of_target
+            figures = {
+                "expected_profit": each.expected_profit,
+                "profit_q05": each.profit_q05,
+                "profit_q95": each.profit_q95,
+                "sell_through": each.sell_through,
+                "gain_over_holding": each.share * decision.gain_over_holding,
+                "cost_of_waiting": each.share * decision.cost_of_waiting,
+                "target_sell_through": decision.target_sell_through,
+                "cost_of_target": None if cost_of_target is None else each.share * cost_of_target,
+                "markdown_spend": each.markdown_spend,
+                "expected_margin": margin_of(item, each),
+            }
+            record |= {key: round(figure, _DIGITS) for key, figure in figures.items() if figure is not None}
+            flags = " ".join([*general, *each.flags, *decision.flags])
+            record |= {"price_now": decision.price_now, "likely_path": decision.likely_path, "flags": flags}
+        yield [record.get(key) for key in _HEADER]
+
+
+def as_frame(prices: PriceList) -> pd.DataFrame:
+    numbers = {name: float for name in _HEADER if name not in _NOT_NUMBERS}
+    frame = pd.DataFrame(_records(prices), columns=_HEADER).astype(numbers)
+    findings = price_list.findings(prices, entries_of(prices))
+    frame.attrs["notes"] = [*price_list.warnings(prices), *price_list.how_read(prices), *findings]
+    return frame
+
+
+def save_csv(prices: PriceList, path: Path) -> None:
+    rows, place = list(_records(prices)), _HEADER.index("likely_path")
+    for row, each in zip(rows, prices.advice):
+        row[place] = " ".join(f"{price:.10g}" for price in each.decision.likely_path) if each.decision else ""
+    accented = not all(cell.isascii() for row in rows for cell in row if isinstance(cell, str))
+    write_csv(path, _HEADER, rows, marked=accented)
