@@ -153,14 +153,26 @@ class Season:
         shape = self.shop.noise**-2
         return stats.nbinom(shape, shape / (shape + np.maximum(mean, 1e-9)))
 
-    def profit(self, sales: pd.DataFrame, from_week: int = 0) -> np.ndarray:
-        """Each style's revenue from that week on, and its salvage."""
-        revenue = np.bincount(
-            sales.index, sales.price * sales.units * (sales.date >= self.monday(from_week)), self.count
+    def rows(self, **columns: np.ndarray) -> pd.DataFrame:
+        """One for each style. Each column is a number, or has a row for each style."""
+        figures = {name: np.broadcast_to(each, (self.count, 1)).ravel() for name, each in columns.items()}
+        return pd.DataFrame({"product": self.names, **self.attributes, **figures})
+
+    def stock_list(self, week: int, stock: np.ndarray, rung: np.ndarray) -> pd.DataFrame:
+        full_price = self.full_price[:, None]
+        listed = self.rows(
+            units=stock.reshape(self.count, -1),
+            weeks_left=self.shop.weeks - week,
+            current_price=full_price * SHARES[rung, None],
+            full_price=full_price,
+            salvage_value=SALVAGE * full_price,
         )
-        return revenue + SALVAGE * self.full_price * (
-            self.bought - np.bincount(sales.index, sales.units, self.count)
-        )
+        return listed[(self.launch[listed.index] <= week) & (listed.units > 0)]
+
+    def profit(self, sales: pd.DataFrame) -> float:
+        """Revenue and salvage."""
+        left = self.bought - np.bincount(sales.index, sales.units, self.count)
+        return (sales.price * sales.units).sum() + SALVAGE * self.full_price @ left
 
     def manager(self):
         """Marks down when sales lag, if this manager reacts to them; otherwise in weeks fixed in advance."""

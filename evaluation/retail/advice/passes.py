@@ -81,7 +81,7 @@ class Passes:
         if ends_on_prices:
             shelves.update(shares, 1.0)
             self._press(
-                {key: each._replace(toll=averaged[key].toll) for key, each in shelves.pressures().items()}
+                {key: averaged[key]._replace(factor=each.factor) for key, each in shelves.pressures().items()}
             )
             for key, share in shares.items():
                 order = self._orders[key]

@@ -23,13 +23,14 @@ class Pressure(NamedTuple):
     factor: Array
     """On demand, from the others' markdowns."""
     toll: Array
-    """The others' loss for each unit that this lot's markdown adds."""
+    rebate: Array
+    """The others lose `toll - rebate / lift` for each unit that this lot sells at a price with that lift."""
 
     def tolls(self, posed: Posed) -> Array:
         """(periods, rungs, problems): on each unit sold. Lots are weighted by what they could sell."""
         demand = posed.demand
         weight = np.minimum(demand.means.sum(axis=0), demand.stock)
-        return demand.total(weight * self.toll[:, None] * (1 - 1 / posed.lifts)) / demand.total(weight)
+        return demand.total(weight * (self.toll[:, None] - self.rebate[:, None] / posed.lifts)) / demand.total(weight)
 
 
 class Share(NamedTuple):
@@ -84,13 +85,12 @@ class Shelves:
         base, extra, at_stake = self._figures
         whole = _summed(base, self._shelf) + NEGLIGIBLE
         lift = 1 + np.maximum(_summed(extra, self._shelf) - _summed(extra, self._product), 0) / whole
-        exposed = self._substitution * at_stake / lift
-        toll = np.maximum(_summed(exposed, self._shelf) - _summed(exposed, self._product), 0) / whole
-        factor = lift**-self._substitution
-        return {
-            key: Pressure(factor[: self._horizons[key], places], toll[: self._horizons[key], places])
-            for key, places in self._places.items()
-        }
+        toll, rebate = (
+            np.maximum(_summed(each, self._shelf) - _summed(each, self._product), 0) / whole
+            for each in (self._substitution * at_stake / lift, self._substitution * at_stake)
+        )
+        figures = np.array([lift**-self._substitution, toll, rebate])
+        return {key: Pressure(*figures[:, : self._horizons[key], places]) for key, places in self._places.items()}
 
 
 def _numbered(names: list[tuple[str, str]]) -> Indices:
