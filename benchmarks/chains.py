@@ -81,7 +81,7 @@ class TiedSeason(Season):
         return np.interp(exposure, grid, np.append(0, sold.sum(axis=1)))
 
     def clairvoyant(self):
-        """Each week it tries every path of markdowns for one style after another, and counts what the rest lose."""
+        """Each week it tries every path of markdowns for each style in turn, less what the rest lose."""
         plan = np.zeros((self.shop.weeks, self.count), int)
         selling, at_stake = np.ones(plan.shape), np.zeros(plan.shape)
 

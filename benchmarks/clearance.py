@@ -27,7 +27,13 @@ def with_outcomes(prices: pd.DataFrame, season: Season, sales: pd.DataFrame) -> 
     """Each row of one week's price list, with the profit and the markdown spend that followed."""
     later, keys = sales[sales.date >= season.monday(prices.week.iloc[0])], ["product", "store"]
     later = later.assign(store=later.get("store", ""), revenue=later.price * later.units)
-    sold, revenue = later.groupby(keys)[["units", "revenue"]].sum().reindex(pd.MultiIndex.from_frame(prices[keys]), fill_value=0).to_numpy().T
+    sold, revenue = (
+        later.groupby(keys)[["units", "revenue"]]
+        .sum()
+        .reindex(pd.MultiIndex.from_frame(prices[keys]), fill_value=0)
+        .to_numpy()
+        .T
+    )
     full_price = season.full_price[prices.index]
     real = revenue + SALVAGE * full_price * (prices.units.to_numpy() - sold)
     return prices.assign(real=real, real_spend=full_price * sold - revenue)
@@ -51,7 +57,11 @@ def run(row: str, seed: int) -> dict[str, float]:
         elasticities.append(model.pooled_elasticity)
         listed = season.stock_list(week, stock, rung)
         prices = recommend(
-            model, listed, discounts=100 - 100 * SHARES[1:], start=season.monday(week), one_price_for="product"
+            model,
+            listed,
+            discounts=100 - 100 * SHARES[1:],
+            start=season.monday(week),
+            one_price_for="product",
         )
         prices = prices.set_axis(listed.index).dropna(subset="price_now")
         advice.append(prices.assign(week=week))

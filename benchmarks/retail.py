@@ -1,17 +1,27 @@
-"""fit and recommend on simulated files, each as a whole command."""
+"""fit and recommend on simulated files, each as a whole command.
 
+It needs a clone, for the earlier release.
+"""
+
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from timing import own_process, report
+from distributed import LocalCluster
+from timing import report, whole_command
 
-from agents.solvers.hidden_level.scaled import ScaledProblem
 from evaluation import evaluate
 from pricing_env import Problem
-from pricing_env.problem import market_of
 
+ROOT = Path(__file__).parents[1]
+sys.path.append(str(ROOT / "tests"))
+from markdown_problems import induction_of  # noqa: E402
+
+ONE_AT_A_TIME = "b03d0cf"  # the last release that priced each product by itself
+STYLES, STORES, CHAIN_WEEKS = 2000, 100, 16
 WEEKS = 50
 
 
@@ -38,21 +48,40 @@ def write_files(folder: Path, products: int) -> None:
     listed = pd.DataFrame(
         {"sku": names, "units": np.ceil(18 * usual.ravel()), "weeks left": 12, "price": full.ravel()}
     )
-    for count in (1000, 10_000):
-        listed.head(count).to_csv(folder / f"stock{count}.csv", index=False)
+    listed.head(10_000).to_csv(folder / "stock.csv", index=False)
+
+
+def write_chain(folder: Path) -> None:
+    """Each style has one price in all stores, which have their own tastes for it."""
+    generator, shape = np.random.default_rng(0), (STYLES, STORES, CHAIN_WEEKS)
+    usual = generator.lognormal(0.8, 0.5, (STYLES, 1, 1)) * generator.lognormal(0, 0.6, (STYLES, STORES, 1))
+    share = generator.choice([1, 0.9, 0.8, 0.7], (STYLES, 1, CHAIN_WEEKS))
+    sold = generator.poisson(usual * share**-2.2 * generator.gamma(16, 1 / 16, shape))
+    style, store, week = np.indices(shape).reshape(3, -1)
+    dates = pd.date_range("2024-01-01", periods=CHAIN_WEEKS, freq="7D").astype(str)[week]
+    prices = np.broadcast_to(50 * share, shape).ravel()
+    sales = pd.DataFrame(
+        {"sku": style, "store": store, "date": dates, "price": prices, "units": sold.ravel()}
+    )
+    sales.to_csv(folder / "chain.csv", index=False)
+    units = np.ceil(20 * usual.mean(axis=1) * generator.uniform(0.2, 1.8, (STYLES, STORES))).ravel()
+    listed = sales.loc[week == 0, ["sku", "store"]].assign(units=units, weeks_left=12, price=50)
+    listed.to_csv(folder / "chain-stock.csv", index=False)
 
 
 def grid_loss() -> tuple[float, float]:
-    """The mean and the worst share of profit that advice's coarse grid loses, against the exact optimum."""
-    generator, losses = np.random.default_rng(0), []
-    for _ in range(100):
+    """The mean and the worst share of profit that the batched solver loses, against the exact optimum."""
+    generator, losses, ladder = np.random.default_rng(0), [], np.array([1, 0.9, 0.8, 0.7, 0.6])
+    while len(losses) < 60:
         usual, fade = generator.lognormal(2.5, 1.2), np.exp(-generator.uniform(0, 0.1) * np.arange(12))
-        stock = np.ceil(usual * fade.sum() * generator.uniform(0.7, 3))
+        stock, noise = np.ceil(usual * fade.sum() * generator.uniform(0.7, 3)), generator.uniform(0.1, 0.5)
         low_stock = {"threshold": 0.4 * stock, "power": 0.6} if generator.random() < 0.5 else None
+        if stock > 600:
+            continue
         problem = Problem(
             stock=stock,
             horizon=12,
-            prices={"ladder": [1, 0.9, 0.8, 0.7, 0.6], "markdown_only": True, "max_changes": 2},
+            prices={"ladder": ladder, "markdown_only": True},
             demand={
                 "kind": "power",
                 "scale": usual,
@@ -60,33 +89,83 @@ def grid_loss() -> tuple[float, float]:
                 "season": fade,
                 "low_stock": low_stock,
             },
-            noise={"kind": "negative_binomial", "dispersion": generator.uniform(0.1, 0.5) ** -2},
+            noise={"kind": "negative_binomial", "dispersion": noise**-2},
         )
         # With no doubt about the forecast, the exact solver can measure the policy's true regret.
-        advice = ScaledProblem(market_of(problem), np.zeros((12, 12))).solve()
-        if stock <= 600:
-            losses.append(evaluate(problem, {"advice": advice}, 2000)["advice"].relative_regret)
+        means = usual * np.outer(fade, ladder**-2.3)[..., None]
+        induction = induction_of(
+            ladder, means, [stock], noise=noise, low_stock=low_stock and low_stock.values()
+        )
+        losses.append(
+            evaluate(problem, {"advice": as_agent(induction, ladder)}, 2000)["advice"].relative_regret
+        )
     return float(np.mean(losses)), max(losses)
 
 
-def command(name: str, *arguments: object) -> tuple[float, float]:
-    return own_process(f"from evaluation.{name} import main\nassert main({list(map(str, arguments))}) == 0")
+def as_agent(induction, ladder: np.ndarray):
+    policy = induction.solve()
+
+    def price(state):
+        if not state.period:
+            return ladder[policy.outcomes.profit.argmax()]
+        level = induction.transitions.state_of(state.stock[None], 1.0)[0]
+        return ladder[policy.moves[state.period - 1][np.searchsorted(-ladder, -state.last_price), 0, level]]
+
+    return price
+
+
+def many_products(folder: Path) -> None:
+    earlier = folder / "earlier"
+    earlier.mkdir()
+    archive = subprocess.run(["git", "archive", ONE_AT_A_TIME], cwd=ROOT, capture_output=True, check=True)
+    subprocess.run(["tar", "-x"], cwd=earlier, input=archive.stdout, check=True)
+    write_files(folder, 20_000)
+    fits, runs, profits = [], [], []
+    for source in (earlier, ROOT):
+        model, out = folder / "model.json", folder / "prices"
+        fits.append(whole_command(source, "fit", folder / "sales.csv", "--json", model))
+        runs.append(
+            whole_command(source, "recommend", model, folder / "stock.csv", "--max-changes", 2, "--out", out)
+        )
+        profits.append(pd.read_csv(out / "prices.csv").expected_profit.sum())
+    (before, _), (taken, peak) = fits
+    report(
+        "Fit a million rows",
+        f"{taken:.1f} s, {peak:.0f} MB; {taken / before:.2f} x {ONE_AT_A_TIME}",
+        taken < 1.5 * before,
+    )
+    (before, _), (taken, peak) = runs
+    figures = f"{taken:.1f} s, {peak:.0f} MB; {before / taken:.1f} times as quick as {ONE_AT_A_TIME}"
+    report(
+        "Price 10,000 products",
+        f"{figures}, promising {profits[1] / profits[0] - 1:+.3%}",
+        before >= 4 * taken,
+    )
+
+
+def many_stores(folder: Path) -> None:
+    write_chain(folder)
+    taken, peak = whole_command(ROOT, "fit", folder / "chain.csv", "--json", folder / "chain.json")
+    report(f"Fit {STYLES:,} styles in {STORES} stores", f"{taken:.0f} s, {peak:.0f} MB")
+    arguments = (
+        "recommend",
+        folder / "chain.json",
+        folder / "chain-stock.csv",
+        "--one-price-for",
+        "product",
+        "--out",
+    )
+    taken, peak = whole_command(ROOT, *arguments, folder / "local")
+    report("Price them", f"{taken:.0f} s, {peak:.0f} MB", taken <= 120 and peak <= 4000)
+    with LocalCluster(n_workers=2, threads_per_worker=1, dashboard_address=None) as cluster:
+        whole_command(ROOT, *arguments, folder / "dask", "--scheduler", cluster.scheduler_address)
+    is_same = len({(folder / name / "prices.csv").read_bytes() for name in ("local", "dask")}) == 1
+    report("On Dask", "the same file" if is_same else "another file", is_same)
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as name:
-        folder, fits = Path(name), []
-        for products in (2000, 20_000):
-            write_files(folder, products)
-            fits.append(command("fit", folder / "sales.csv", "--json", folder / "model.json"))
-        (small, _), (taken, peak) = fits
-        met = taken < 30 and peak < 2000 and taken <= 12 * small
-        report(
-            "Fit a million rows", f"{taken:.1f} s, {peak:.0f} MB; {taken / small:.1f} x a tenth of them", met
-        )
-        files = [(folder / "model.json", folder / f"stock{count}.csv") for count in (1000, 10_000)]
-        small, taken = (command("recommend", *each, "--max-changes", 2, "--out", folder)[0] for each in files)
-        met = taken < 60 and taken <= 12 * small
-        report("Price 10,000 products", f"{taken:.1f} s; {taken / small:.1f} x a tenth of them", met)
+    for benchmark in (many_products, many_stores):
+        with tempfile.TemporaryDirectory() as name:
+            benchmark(Path(name))
     mean, worst = grid_loss()
     report("Profit lost to the coarse grid", f"{mean:.4%} on average, {worst:.4%} at worst", worst < 0.0005)

@@ -1,10 +1,15 @@
 """Side-by-side timing, and one way to print a result."""
 
+import os
 import statistics
 import subprocess
 import sys
 import time
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
 
 
 def seconds(*jobs: Callable[[], object], rounds: int = 7, warm: bool = True) -> list[float]:
@@ -30,6 +35,25 @@ def own_process(code: str, setup: str = "") -> tuple[float, float]:
         raise RuntimeError(done.stderr)
     taken, peak = done.stdout.splitlines()[-1].split()
     return float(taken), float(peak)
+
+
+def whole_command(source: Path, name: str, *arguments: object) -> tuple[float, float]:
+    """Seconds for a command of the code in that folder, and the peak megabytes of all its processes."""
+    began, peak = time.perf_counter(), 0
+    call = [sys.executable, "-m", f"evaluation.{name}", *map(str, arguments)]
+    environment = os.environ | {"PYTHONPATH": str(source)}
+    with psutil.Popen(
+        call, cwd=source, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    ) as process:
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                peak = max(
+                    peak, sum(each.memory_info().rss for each in (process, *process.children(recursive=True)))
+                )
+            time.sleep(0.1)
+        if process.returncode:
+            raise RuntimeError(f"This failed: {' '.join(call)}")
+    return time.perf_counter() - began, peak / 1e6
 
 
 def report(what: str, measured: str, met: bool | None = None) -> None:

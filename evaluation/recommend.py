@@ -2,8 +2,8 @@
 
 The list (CSV, TSV, xlsx, ods or Parquet) has a row for each product: units, periods left and
 current price. Give its full price too, so that next week's run takes discounts off the same price.
-A row may have its own store, size, unit cost, floor price, salvage value, discount steps, weekly sales, changes made,
-weeks at price, max changes, min hold, change cost and target sell-through.
+A row may have its own store, size, unit cost, floor price, salvage value, discount steps, weekly sales,
+changes made, weeks at price, max changes, min hold, change cost and target sell-through.
 """
 
 import gc

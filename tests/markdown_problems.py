@@ -1,4 +1,4 @@
-"""Scenarios as problems for the batched markdown solver, and its policy as an agent."""
+"""Scenarios as problems for the batched markdown solver."""
 
 import numpy as np
 
@@ -6,8 +6,22 @@ from agents.solvers.markdowns.batches import batches
 from agents.solvers.markdowns.problems import Demand, Limits, Terms
 
 
-def induction_of(prices, means, stocks, salvage=0.0, noise=0.0, whole=True, doubt=0.0, low_stock=None, limits=None, change_cost=0.0):
-    """One problem. `means` is (periods, rungs, lots), and `doubt` the variance of a level that the lots share."""
+def induction_of(
+    prices,
+    means,
+    stocks,
+    salvage=0.0,
+    noise=0.0,
+    whole=True,
+    doubt=0.0,
+    low_stock=None,
+    limits=None,
+    change_cost=0.0,
+):
+    """One problem.
+
+    `means` is (periods, rungs, lots), and `doubt` the variance of a level that the lots share.
+    """
     means, lots = np.array(means, float), np.ones(len(stocks))
     prices, horizon = np.array(prices, float)[:, None], len(means)
     figures = prices[0], np.array([salvage * 1.0]), np.array([change_cost * 1.0])

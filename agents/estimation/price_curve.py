@@ -41,8 +41,8 @@ class PriceCurve:
     def doubt(self, elasticity: Array, depths: Array, known_depth: Array) -> Array:
         """For each product, the covariance of the errors in log demand at its row of `depths`.
 
-        That is beside any error in the elasticity itself. Demand is taken as known at `known_depth`, where the
-        product has been selling.
+        That is beside any error in the elasticity itself. Demand is taken as known at `known_depth`, where
+        the product has been selling.
         """
         change = self._spans(depths) - self._spans(known_depth[:, None])
         seen, beyond = change[..., :-1], _UNSEEN_SLOPE * elasticity[:, None] * change[..., -1]

@@ -98,7 +98,7 @@ class Workers:
         return self._on_cluster(function, jobs) if self.scheduler else self._locally(function, jobs)
 
     @contextmanager
-    def started(self, function: Callable[[Any], Any]) -> Iterator[None]:
+    def started(self, function: Callable[..., object]) -> Iterator[None]:
         """Local processes start and import the function's module, while the block prepares their jobs."""
         jobs = dict.fromkeys(range(self.count or os.cpu_count() or 1), function)
         thread = threading.Thread(target=list, args=[() if self.scheduler else self._locally(callable, jobs)])

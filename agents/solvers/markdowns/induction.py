@@ -9,7 +9,10 @@ from agents.solvers.markdowns.transitions import Transitions
 from pricing_env.arrays import Array, Indices, Mask, Values
 
 TIE = 1e-9
-"""The share of stock × price within which values count as equal. A tie goes to no change, or a higher price."""
+"""The share of stock × price within which values count as equal.
+
+A tie goes to no change, or a higher price.
+"""
 
 
 class Outcomes(NamedTuple):
@@ -44,7 +47,10 @@ class Flows(NamedTuple):
 
 
 class Induction:
-    """`tolls` is a charge on each unit that is sold, as (periods, rungs, problems). It only steers the policy."""
+    """`tolls` is a charge on each unit that is sold, as (periods, rungs, problems).
+
+    It only steers the policy.
+    """
 
     def __init__(self, terms: Terms, transitions: Transitions, tolls: Array | None = None) -> None:
         self.terms, self.transitions, self._tolls = terms, transitions, tolls
@@ -67,7 +73,7 @@ class Induction:
         return after * len(self._rungs) + rung
 
     def solve(self, on_spend: Values = 0.0, on_leftovers: Values = 0.0) -> Policy:
-        """The policy maximises profit, less the tolls and these charges on each unit of spend and leftover."""
+        """The policy maximises profit, less the tolls and these charges on spend and on leftovers."""
         terms, stock, tolls = self.terms, self.transitions.stock, self._tolls
         margin = (terms.prices - on_spend * (terms.full_price - terms.prices))[..., None]
         cost = terms.change_cost[:, None] * stock

@@ -1,9 +1,10 @@
 """The transitions of problems whose stock lies in several lots, each of which sells out in its own time.
 
-One price moves the demand of all the lots alike. So each lot's expected stock is a function of one number, the
-exposure x: the demand that all of them together would have met so far, had none sold out. A state is x and the
-factor m on the forecast. In each period m moves on a trinomial lattice as the seller learns, and x then grows
-by m times the mean demand. All other chance is in the expected stock, and so the plan does not react to it.
+One price moves the demand of all the lots alike. So each lot's expected stock is a function of one number,
+the exposure x: the demand that all of them together would have met so far, had none sold out. A state is x
+and the factor m on the forecast. In each period m moves on a trinomial lattice as the seller learns, and x
+then grows by m times the mean demand. All other chance is in the expected stock, and so the plan does not
+react to it.
 """
 
 import numpy as np

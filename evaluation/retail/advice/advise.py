@@ -51,7 +51,10 @@ class Decision(NamedTuple):
 
 
 class Advice(NamedTuple):
-    """For one row. Profit is revenue plus salvage, less the cost of changes, and before what the stock cost."""
+    """For one row.
+
+    Profit is revenue plus salvage, less the cost of changes, and before what the stock cost.
+    """
 
     reason: str | None = None
     """Why there is no price."""

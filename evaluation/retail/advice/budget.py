@@ -1,8 +1,8 @@
 """Sharing a budget for markdown spend among the groups, at the least cost in profit.
 
-Each group offers plans: for several charges on its spend, and for each first price, the best policy. Choosing one
-plan from each is a multiple-choice knapsack problem. One rate of exchange between spend and profit settles nearly
-all the groups, and the closest calls are then searched together.
+Each group offers plans: for several charges on its spend, and for each first price, the best policy. Choosing
+one plan from each is a multiple-choice knapsack problem. One rate of exchange between spend and profit
+settles nearly all the groups, and the closest calls are then searched together.
 """
 
 from collections.abc import Mapping, Sequence
@@ -120,7 +120,7 @@ def _at_one_rate(net: Array, spend: Array, budget: float) -> tuple[float, Indice
 
 
 def _improved(net: Array, spend: Array, budget: float, rate: float, picks: Indices) -> Indices:
-    """One rate leaves some of the budget unused. The groups with the best next choices are searched to use it.
+    """One rate leaves some of the budget unused. The closest calls are searched, to use it.
 
     The search adds one group at a time, and keeps the partial plans that no other beats in both figures.
     """

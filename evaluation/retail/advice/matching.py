@@ -133,7 +133,8 @@ class Matcher:
             latest = max(each.time for _, demand in parts for each in demand.series)
             if fit.silent_periods > _STALE:
                 flags.append(
-                    f"It has sold nothing for {fit.silent_periods:,} periods, and is taken to have been on sale."
+                    f"It has sold nothing for {fit.silent_periods:,} periods, and is taken to have been on "
+                    "sale."
                 )
             elif (unseen := self.clock.start - 1 - latest) > _STALE:
                 flags.append(f"The history has nothing on it for the last {unseen:.0f} periods.")
@@ -147,7 +148,10 @@ class Matcher:
         return self._sizes.shares({}, self._categories[category], self._pools[pool])
 
     def _share_of(self, item: Item, flags: list[str]) -> SizeShare | None:
-        """The row's share of its pool's demand. Rows of the same size divide it in proportion to their stock."""
+        """The row's share of its pool's demand.
+
+        Rows of the same size divide it in proportion to their stock.
+        """
         if not (pool := self._pool(item)):
             return None
         size, own = (
@@ -201,7 +205,8 @@ class Matcher:
             flags.append(f"No history: {unknown} It is priced from {basis} and its weekly sales.")
             return self._from_weekly_sales(model, demand, item)
         flags.append(
-            f"No history: {unknown} It is priced from {basis} and its stock, as a new line bought like the others."
+            f"No history: {unknown} It is priced from {basis} and its stock, as a new line bought like the "
+            "others."
         )
         units = sum(self._pools[pool].values()) if (pool := self._pool(item)) else item.units or 0.0
         demand = products.from_stock_bought(model, demand, item, units, self.clock.start)

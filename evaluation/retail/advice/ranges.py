@@ -10,7 +10,14 @@ import numpy as np
 from agents.solvers.markdowns.batches import Batch
 from agents.solvers.markdowns.induction import Policy
 from evaluation.retail.advice.posing import Posed
-from evaluation.retail.advice.shocks import SEASONS, gamma_factors, lognormal_factors, orders_of, poisson_counts, shocks_of
+from evaluation.retail.advice.shocks import (
+    SEASONS,
+    gamma_factors,
+    lognormal_factors,
+    orders_of,
+    poisson_counts,
+    shocks_of,
+)
 from pricing_env.arrays import NEGLIGIBLE, Array, Indices, Mask
 from pricing_env.model.demand import low_stock_factor
 

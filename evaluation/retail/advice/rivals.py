@@ -1,8 +1,9 @@
 """What each markdown takes from the rest of its shelf, which is a category within a store.
 
 A product's demand is multiplied by `C ** -s`, where `C` is the shelf's sales over what they would be at full
-price, with the product's own lift counted as 1. So each unit that a markdown adds costs the others some profit.
-That is charged to its plan as a toll. Plans and tolls are worked out in turn, until they nearly agree.
+price, with the product's own lift counted as 1. So each unit that a markdown adds costs the others some
+profit. That is charged to its plan as a toll. Plans and tolls are worked out in turn, until they nearly
+agree.
 """
 
 from collections.abc import Mapping
@@ -30,7 +31,9 @@ class Pressure(NamedTuple):
         """(periods, rungs, problems): on each unit sold. Lots are weighted by what they could sell."""
         demand = posed.demand
         weight = np.minimum(demand.means.sum(axis=0), demand.stock)
-        return demand.total(weight * (self.toll[:, None] - self.rebate[:, None] / posed.lifts)) / demand.total(weight)
+        return demand.total(
+            weight * (self.toll[:, None] - self.rebate[:, None] / posed.lifts)
+        ) / demand.total(weight)
 
 
 class Share(NamedTuple):
@@ -90,7 +93,9 @@ class Shelves:
             for each in (self._substitution * at_stake / lift, self._substitution * at_stake)
         )
         figures = np.array([lift**-self._substitution, toll, rebate])
-        return {key: Pressure(*figures[:, : self._horizons[key], places]) for key, places in self._places.items()}
+        return {
+            key: Pressure(*figures[:, : self._horizons[key], places]) for key, places in self._places.items()
+        }
 
 
 def _numbered(names: list[tuple[str, str]]) -> Indices:

@@ -40,7 +40,10 @@ def scenario_of(model: DemandModel, name: str | None, horizon: int, stock: float
 
 
 def _tables(lot: LotDemand, means: Array, stock: float, low: float, high: float) -> dict[str, object]:
-    """The `prices`, `demand` and `noise`, from the `means` at the reference price. A bent curve needs a ladder."""
+    """The `prices`, `demand` and `noise`, from the `means` at the reference price.
+
+    A bent curve needs a ladder.
+    """
     usual, low_stock = float(means.mean()), lot.curves.dynamics.low_stock
     prices: dict[str, object] = {"min": low, "max": high}
     with np.errstate(over="ignore"):

@@ -49,7 +49,10 @@ class SizeMixes:
     def shares(
         self, sold: Mapping[str, float], category: str, stock: Mapping[str, float]
     ) -> dict[str, SizeShare]:
-        """For each size in `stock`. Sizes that were `sold` and are not listed keep their share of the demand."""
+        """For each size in `stock`.
+
+        Sizes that were `sold` and are not listed keep their share of the demand.
+        """
         names = dict(zip(stock, matched(stock, sold)))
         if sold.keys().isdisjoint(names.values()):  # as when the list has other names for them
             sold = {}

@@ -18,7 +18,7 @@ def in_one_store(
     is_alone: bool,
     flags: list[str],
 ) -> LotDemand:
-    """A store with no sales gets no price of its own, but takes the price of those that it shares one with."""
+    """A store with no sales gets no price of its own, but it can share one with other stores."""
     if fit.stores.get(store):
         return demand_of(curves, fit, {store: stated[store]})
     cause = f"The history has no measurable sales of it in the store '{store}'"
@@ -46,7 +46,8 @@ def where_it_last_was(
     if len(selling) <= 1 or len(last) < len(selling):
         if len(selling) > 1:
             flags.append(
-                "The list names no store, and the stores' last stock is not known. It is priced as if any unit "
+                "The list names no store, and the stores' last stock is not known. It is priced as if any "
+                "unit "
                 "could sell in any store, which may promise too much."
             )
         return [(1.0, demand_of(curves, fit, stated))]
@@ -57,7 +58,8 @@ def where_it_last_was(
     )
     if unplaced > _WORTH_SAYING:
         flags.append(
-            f"That accounts for {percent(1 - unplaced, 0)} of them. The rest are taken to go where the demand is."
+            f"That accounts for {percent(1 - unplaced, 0)} of them. The rest are taken to go where the "
+            "demand is."
         )
     shares = {
         store: last[store] / max(known, units) + unplaced * mean / demand for store, mean in selling.items()

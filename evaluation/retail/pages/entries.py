@@ -26,7 +26,7 @@ class Entry(NamedTuple):
 
 
 def entries_of(prices: PriceList) -> list[Entry]:
-    """First those whose target cannot wait; then by the cost of waiting, and the gain; last, those with no price."""
+    """Those whose target cannot wait come first, and those with no price last."""
 
     def urgency(entry: Entry) -> tuple[bool, bool, float, float]:
         if (decision := entry.decision) is None:

@@ -44,7 +44,8 @@ def _sharing(prices: PriceList) -> list[str]:
         )
     if prices.rivals:
         lines.append(
-            f"That includes {counted(prices.rivals, 'product')} on sale with no price here. Those are taken to "
+            f"That includes {counted(prices.rivals, 'product')} on sale with no price here. Those are taken "
+            "to "
             "keep their last prices, and what they lose is not in the totals."
         )
     return lines
@@ -93,7 +94,8 @@ def _spend(prices: PriceList, spend: float, profit: float) -> list[str]:
         )
     if allocation.least_spend > budget:
         lines.append(
-            f"Caution: the budget cannot be met. Prices only go down, and the markdowns that are already in place "
+            "Caution: the budget cannot be met. Prices only go down, and the markdowns that are already in "
+            "place "
             f"are expected to spend {money(allocation.least_spend)}."
         )
     if allocation.least_on_target > max(budget, allocation.least_spend):

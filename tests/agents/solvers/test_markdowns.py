@@ -30,7 +30,9 @@ def from_scenario(problem, doubt=0.0, **options):
 
 
 @given(
-    problems(whole=True, ladder=True).filter(lambda problem: not problem.noise.varies and 0 not in problem.prices.ladder),
+    problems(whole=True, ladder=True).filter(
+        lambda problem: not problem.noise.varies and 0 not in problem.prices.ladder
+    ),
     st.sampled_from([None, 0, 1]),
     st.integers(1, 2),
     st.sampled_from([0, 0.1]),
@@ -40,7 +42,9 @@ def test_with_no_doubt_whole_units_have_the_exact_optimum_under_the_rules(proble
     rules = {"ladder": ladder, "markdown_only": True, "opening": max(ladder), **limits}
     problem = problem.replace(prices=rules, holding_cost=0)
     still_to_hold = hold if hold > 1 else 0  # as the scenario holds its opening price
-    induction = from_scenario(problem, limits=Limits(problem.horizon, changes, hold, still_to_hold), change_cost=cost)
+    induction = from_scenario(
+        problem, limits=Limits(problem.horizon, changes, hold, still_to_hold), change_cost=cost
+    )
     exact = BellmanAgent(problem).value(0, problem.stock)
     assert induction.solve().outcomes.profit[0, 0] == pytest.approx(exact, abs=1e-4)
 
@@ -54,12 +58,16 @@ def test_with_no_doubt_whole_units_have_the_exact_optimum_under_the_rules(proble
 )
 def test_it_is_near_the_bayes_optimum(problem, doubt, optimum, tolerance):
     outcomes = from_scenario(problem, doubt).solve().outcomes
-    assert outcomes.profit[: 1 if problem.prices.opening else None].max() == pytest.approx(optimum, rel=tolerance)
+    assert outcomes.profit[: 1 if problem.prices.opening else None].max() == pytest.approx(
+        optimum, rel=tolerance
+    )
 
 
 def test_with_a_few_units_and_much_doubt_it_is_still_near():
     problem = RAO.replace(prices={"ladder": RAO.prices.ladder, "markdown_only": True})
-    optimum = evaluate(problem.replace(level={"std": 0.5}), {"held": lambda state: 1.0}, 10).upper_bound
+    optimum = evaluate(
+        problem.replace(level={"kind": "gamma", "std": 0.5}), {"held": lambda state: 1.0}, 10
+    ).upper_bound
     assert from_scenario(problem, 0.25).solve().outcomes.profit.max() == pytest.approx(optimum, rel=0.02)
 
 
@@ -110,7 +118,9 @@ def test_each_lot_sells_what_its_own_stock_and_demand_allow(seed):
     induction = induction_of([10], np.tile(rates, (6, 1, 1)), stocks, noise=0.3)
     sold = induction.flows(induction.solve(), np.zeros(1, int), np.zeros(4, int)).sales.sum(axis=(0, 1))
     shape = 6 / 0.3**2
-    exact = [stats.nbinom.sf(np.arange(s), shape, shape / (shape + 6 * r)).sum() for s, r in zip(stocks, rates)]
+    exact = [
+        stats.nbinom.sf(np.arange(s), shape, shape / (shape + 6 * r)).sum() for s, r in zip(stocks, rates)
+    ]
     assert sold == pytest.approx(exact, rel=0.02)
 
 
@@ -133,4 +143,6 @@ def test_the_forward_pass_and_the_backward_one_agree(seed, lots, on_spend, on_le
 def test_like_stores_with_much_stock_are_nearly_one_heap():
     means = np.tile((LADDER[:, None] / 10) ** -2.5 * 500, (10, 1, 1))
     apart = induction_of(LADDER, np.tile(means, 4), [9000] * 4, doubt=0.1).solve().outcomes.profit
-    assert apart == pytest.approx(induction_of(LADDER, 4 * means, [36000], doubt=0.1).solve().outcomes.profit, rel=0.015)
+    assert apart == pytest.approx(
+        induction_of(LADDER, 4 * means, [36000], doubt=0.1).solve().outcomes.profit, rel=0.015
+    )

@@ -40,7 +40,9 @@ def store_sales(**last_stock):
 def sized_sales():
     sales = shop(0, 52, 3, 100)
     units = np.random.default_rng(0).multinomial(sales.units, [*SIZES.values()]).T
-    sales = pd.concat(sales.assign(size=size, units=each, category="tops") for size, each in zip(SIZES, units))
+    sales = pd.concat(
+        sales.assign(size=size, units=each, category="tops") for size, each in zip(SIZES, units)
+    )
     return sales.reset_index(drop=True)
 
 
@@ -60,29 +62,40 @@ def substitutes():
 
 
 def in_stores(units, **columns):
-    return stock_rows("item 0", "item 0", units=units, weeks=6, store=["city", "village"], **{"floor": 0} | columns)
+    return stock_rows(
+        "item 0", "item 0", units=units, weeks=6, store=["city", "village"], **{"floor": 0} | columns
+    )
 
 
 def test_stores_are_priced_apart_unless_the_flag_says_so_and_one_line_names_it():
     apart = recommend(by_store(), in_stores([300, 400]))
-    assert apart.price_now.tolist() == [50, 30] and sum("--one-price-for" in n for n in apart.attrs["notes"]) == 1
+    assert (
+        apart.price_now.tolist() == [50, 30]
+        and sum("--one-price-for" in n for n in apart.attrs["notes"]) == 1
+    )
     shared = recommend(by_store(), in_stores([300, 400]), one_price_for="product")
     heap = recommend(by_store(), stock_rows("item 0", units=700, weeks=6, floor=0)).iloc[0]
     assert shared.price_now.nunique() == 1 and shared.sell_through[0] > 0.99 > 0.5 > shared.sell_through[1]
     assert shared.expected_profit.sum() < apart.expected_profit.sum() < 0.7 * heap.expected_profit
     assert "may promise too much" in heap["flags"]
-    assert (shared.profit_q05 <= shared.expected_profit + 1).all() and (shared.expected_profit <= shared.profit_q95).all()
+    assert (shared.profit_q05 <= shared.expected_profit + 1).all() and (
+        shared.expected_profit <= shared.profit_q95
+    ).all()
 
 
 def test_zones_each_have_a_price_and_a_blank_one_stands_alone():
-    listed = pd.concat([in_stores([300, 400], zone="north"), in_stores([1, 1], zone=["south", ""]).assign(product="item 1")])
+    listed = pd.concat(
+        [in_stores([300, 400], zone="north"), in_stores([1, 1], zone=["south", ""]).assign(product="item 1")]
+    )
     prices = recommend(by_store(), listed, one_price_for=["product", "Zone"])
     assert prices.price_now[0] == prices.price_now[1] and "with 3 prices" in " ".join(prices.attrs["notes"])
     with pytest.raises(InputError, match="no column 'region'"):
         recommend(by_store(), listed, one_price_for="product,region")
 
 
-@pytest.mark.parametrize(("column", "words"), [("current price", "current price"), ("weeks left", "time left")])
+@pytest.mark.parametrize(
+    ("column", "words"), [("current price", "current price"), ("weeks left", "time left")]
+)
 def test_rows_that_disagree_get_a_reason(column, words):
     prices = recommend(by_store(), in_stores(300).assign(**{column: [6, 5]}), one_price_for="product")
     assert prices.reason.str.contains(f"disagree on the {words}, from 5 to 6").all()
@@ -93,8 +106,15 @@ def test_the_strictest_rule_of_any_row_holds_for_the_group():
         (found,) = set(recommend(by_store(), in_stores(9000, **columns), one_price_for="product").price_now)
         return found
 
-    assert [price(), price(floor=[0, 42]), price(max_changes=[2, 0]), price(steps=["10;40", "10;20"])] == [30, 42, 50, 45]
-    aimed = recommend(by_store(), in_stores([900, 100], salvage=25), one_price_for="product", target_sell_through=90)
+    assert [price(), price(floor=[0, 42]), price(max_changes=[2, 0]), price(steps=["10;40", "10;20"])] == [
+        30,
+        42,
+        50,
+        45,
+    ]
+    aimed = recommend(
+        by_store(), in_stores([900, 100], salvage=25), one_price_for="product", target_sell_through=90
+    )
     assert 0.9 <= aimed.sell_through @ aimed.units / 1000 + 1e-4 < 0.92 and aimed.cost_of_target.sum() > 0
 
 
@@ -125,7 +145,9 @@ def test_sizes_split_demand_by_their_sales_and_one_that_is_not_listed_keeps_its_
 def test_a_new_product_takes_its_category_s_mix_and_with_no_mix_the_stock_s():
     sales = pd.concat([sized_sales(), shop(5, 52, 1).assign(product="new", size="", category="tops")])
     prices = recommend(quick_fit(sales), stock_rows(*["new"] * 3, size=[*SIZES]))
-    assert (prices.expected_profit / prices.expected_profit.sum()).tolist() == pytest.approx([*SIZES.values()], abs=0.03)
+    assert (prices.expected_profit / prices.expected_profit.sum()).tolist() == pytest.approx(
+        [*SIZES.values()], abs=0.03
+    )
     for model in (quick_fit(shop(0, 52)), ROOT / "tests" / "stored" / "model-1.json"):
         name = "jumper" if isinstance(model, Path) else "item 0"
         heap = recommend(model, stock_rows(name, units=600, weeks=6, floor=0)).iloc[0]
@@ -137,7 +159,10 @@ def test_a_new_product_takes_its_category_s_mix_and_with_no_mix_the_stock_s():
 def test_the_fitted_table_keeps_the_mix_of_sizes(command):
     sized_sales().query("date < '2025-03-01'").to_csv("sales.csv", index=False)
     command("fit", "sales.csv", "--out", "fit")
-    sizes = [{name: each.sizes for name, each in m.products.items()} for m in (load_model("fit"), quick_fit("fit/history.csv"))]
+    sizes = [
+        {name: each.sizes for name, each in m.products.items()}
+        for m in (load_model("fit"), quick_fit("fit/history.csv"))
+    ]
     assert sizes[0] == sizes[1] and sizes[0]["item 1"].keys() == SIZES.keys()
 
 
@@ -154,7 +179,9 @@ def test_a_markdown_that_mostly_takes_the_others_sales_is_not_made():
     content = substitutes().model_dump()
     content["categories"]["dresses"]["substitution"] = 0
     alone = recommend(type(substitutes()).model_validate(content), listed, discounts=[20])
-    assert set(alone.price_now) == {40} and set(recommend(substitutes(), listed, discounts=[20]).price_now) == {50}
+    assert set(alone.price_now) == {40} and set(
+        recommend(substitutes(), listed, discounts=[20]).price_now
+    ) == {50}
     assert "9 products on sale" in " ".join(recommend(substitutes(), listed[:1]).attrs["notes"])
 
 
@@ -177,20 +204,30 @@ def plain():
 
 @pytest.mark.parametrize("share", [0, 0.15, 0.4, 0.8, 2])
 def test_a_budget_over_one_week_equals_enumeration_of_the_prices(share):
-    listed = stock_rows("item 0", "item 1", "item 2", units=[450, 600, 900], full_price=50, salvage=[0, -5, -10])
-    fixed = [recommend(plain(), listed.assign(**{"current price": p, "floor": p})) for p in (50, 45, 40, 35, 30)]
-    profit, spend = (np.array([each[key] for each in fixed]).T for key in ("expected_profit", "markdown_spend"))
+    listed = stock_rows(
+        "item 0", "item 1", "item 2", units=[450, 600, 900], full_price=50, salvage=[0, -5, -10]
+    )
+    fixed = [
+        recommend(plain(), listed.assign(**{"current price": p, "floor": p})) for p in (50, 45, 40, 35, 30)
+    ]
+    profit, spend = (
+        np.array([each[key] for each in fixed]).T for key in ("expected_profit", "markdown_spend")
+    )
     budget, rows = share * recommend(plain(), listed.assign(floor=0)).markdown_spend.sum(), np.arange(3)
     plans = np.array(list(itertools.product(range(5), repeat=3)))
     best = profit[rows, plans].sum(axis=1)[spend[rows, plans].sum(axis=1) <= budget].max()
     prices = recommend(plain(), listed.assign(floor=0), budget=budget)
-    assert prices.markdown_spend.sum() <= budget and prices.expected_profit.sum() == pytest.approx(best, rel=1e-4)
+    assert prices.markdown_spend.sum() <= budget and prices.expected_profit.sum() == pytest.approx(
+        best, rel=1e-4
+    )
 
 
 @settings(max_examples=4)
 @given(st.floats(0.05, 0.95))
 def test_a_budget_is_kept_and_nearly_used_with_shared_prices_and_substitution(share):
-    listed = stock_rows(*[f"dresses {i // 2}" for i in range(8)], units=[300, 500] * 4, weeks=4, floor=0, size=[*"SL"] * 4)
+    listed = stock_rows(
+        *[f"dresses {i // 2}" for i in range(8)], units=[300, 500] * 4, weeks=4, floor=0, size=[*"SL"] * 4
+    )
     free = recommend(substitutes(), listed)
     prices = recommend(substitutes(), listed, budget=(budget := share * free.markdown_spend.sum()))
     assert 0.85 * budget < prices.markdown_spend.sum() <= budget
@@ -198,9 +235,11 @@ def test_a_budget_is_kept_and_nearly_used_with_shared_prices_and_substitution(sh
 
 
 def test_a_budget_works_with_targets_and_says_when_both_cannot_be_met():
-    listed = stock_rows("item 0", "item 1", units=[1500, 2400], weeks=4, floor=0, target_sell_through=[95, None])
+    listed = stock_rows(
+        "item 0", "item 1", units=[1500, 2400], weeks=4, floor=0, target_sell_through=[95, None]
+    )
     both = recommend(plain(), listed, budget=25_000)
-    assert both.sell_through[0] >= 0.95 and 0 < both.markdown_spend[1] and both.markdown_spend.sum() <= 25_000
+    assert both.sell_through[0] >= 0.95 and both.markdown_spend[1] > 0 and both.markdown_spend.sum() <= 25_000
     with pytest.warns(UserWarning, match="cannot both be met"):
         short = recommend(plain(), listed, budget=1000)
     assert short.markdown_spend.sum() <= 1000 and "cannot be met within the budget" in short["flags"][0]
@@ -225,7 +264,11 @@ def test_cost_gives_a_margin_and_a_flag_but_moves_no_price():
 
 
 def test_a_row_s_advice_does_not_depend_on_the_rest_of_the_list_or_the_workers(monkeypatch):
-    listed = stock_rows(*["item 0", "item 1"] * 15, units=np.arange(1, 31) ** 2, weeks=[3, 4, 5] * 10, floor=0)
+    listed = stock_rows(
+        *["item 0", "item 1"] * 15, units=np.arange(1, 31) ** 2, weeks=[3, 4, 5] * 10, floor=0
+    )
     whole = recommend(plain(), listed).select_dtypes("number")
     monkeypatch.setattr("evaluation.retail.advice.passes._JOB_SIZE", 1)
-    pd.testing.assert_frame_equal(recommend(plain(), listed, workers=2).select_dtypes("number"), whole, rtol=1e-6)
+    pd.testing.assert_frame_equal(
+        recommend(plain(), listed, workers=2).select_dtypes("number"), whole, rtol=1e-6
+    )
