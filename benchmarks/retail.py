@@ -18,7 +18,7 @@ from pricing_env import Problem
 
 ROOT = Path(__file__).parents[1]
 sys.path.append(str(ROOT / "tests"))
-from markdown_problems import induction_of  # noqa: E402
+from markdown_problems import batches_of  # noqa: E402
 
 ONE_AT_A_TIME = "b03d0cf"  # the last release that priced each product by itself
 STYLES, STORES, CHAIN_WEEKS = 2000, 100, 16
@@ -93,23 +93,20 @@ def grid_loss() -> tuple[float, float]:
         )
         # With no doubt about the forecast, the exact solver can measure the policy's true regret.
         means = usual * np.outer(fade, ladder**-2.3)[..., None]
-        induction = induction_of(
-            ladder, means, [stock], noise=noise, low_stock=low_stock and low_stock.values()
-        )
-        losses.append(
-            evaluate(problem, {"advice": as_agent(induction, ladder)}, 2000)["advice"].relative_regret
-        )
+        agent = replanning(ladder, means, noise=noise, low_stock=low_stock and tuple(low_stock.values()))
+        losses.append(evaluate(problem, {"advice": agent}, 2000)["advice"].relative_regret)
     return float(np.mean(losses)), max(losses)
 
 
-def as_agent(induction, ladder: np.ndarray):
-    policy = induction.solve()
+def replanning(ladder: np.ndarray, means: np.ndarray, **options):
+    """An agent that solves anew in each period, as recommend does."""
 
     def price(state):
-        if not state.period:
-            return ladder[policy.outcomes.profit.argmax()]
-        level = induction.transitions.state_of(state.stock[None], 1.0)[0]
-        return ladder[policy.moves[state.period - 1][np.searchsorted(-ladder, -state.last_price), 0, level]]
+        stocks, place = np.unique(np.maximum(state.stock, 1), return_inverse=True)
+        profits = np.empty((len(stocks), len(ladder)))
+        for batch in batches_of(ladder, means[state.period :], stocks, apart=True, **options):
+            profits[batch.problems] = batch.induction.solve().outcomes.profit.T
+        return ladder[np.where(ladder <= state.last_price[:, None], profits[place], -np.inf).argmax(axis=1)]
 
     return price
 

@@ -1,4 +1,4 @@
-"""Scenarios as problems for the batched markdown solver."""
+"""Problems for the batched markdown solver, from a few figures."""
 
 import numpy as np
 
@@ -6,30 +6,32 @@ from agents.solvers.markdowns.batches import batches
 from agents.solvers.markdowns.problems import Demand, Limits, Terms
 
 
-def induction_of(
+def batches_of(
     prices,
     means,
     stocks,
-    salvage=0.0,
-    noise=0.0,
+    salvage=0,
+    noise=0,
     whole=True,
-    doubt=0.0,
+    doubt=0,
     low_stock=None,
     limits=None,
-    change_cost=0.0,
+    change_cost=0,
+    apart=False,
 ):
-    """One problem.
+    """`means` is (periods, rungs, lots), and `doubt` the variance of a level that the lots share.
 
-    `means` is (periods, rungs, lots), and `doubt` the variance of a level that the lots share.
+    The lots share one price, unless they are `apart`.
     """
-    means, lots = np.array(means, float), np.ones(len(stocks))
-    prices, horizon = np.array(prices, float)[:, None], len(means)
-    figures = prices[0], np.array([salvage * 1.0]), np.array([change_cost * 1.0])
-    terms = Terms(limits or Limits(horizon), prices, prices > 0, np.zeros(1, int), *figures)
+    lots, problem = np.ones(len(stocks)), np.arange(len(stocks)) * apart
+    means, each = np.array(means, float) * lots, np.ones(problem.max() + 1)
+    prices, horizon = np.outer(prices, each), len(means)
+    figures = prices[0], salvage * each, change_cost * each
+    terms = Terms(limits or Limits(horizon), prices, prices > 0, np.zeros(len(each), int), *figures)
     threshold, power = low_stock or (0, 1)
-    shares = means.sum(axis=(0, 1)) / max(means.sum(), 1e-9)
+    by_lot = means.sum(axis=(0, 1)) + 1e-9
     demand = Demand(
-        problem=np.zeros(len(stocks), int),
+        problem=problem,
         stock=np.array(stocks, float),
         means=means,
         noise=noise**2 * lots,
@@ -37,8 +39,12 @@ def induction_of(
         threshold=threshold * lots,
         power=power,
         whole=whole,
-        doubt=np.full((1, horizon, horizon), np.log1p(doubt)),
-        shared_noise=np.array([noise**2 * shares @ shares]),
+        doubt=np.full((len(each), horizon, horizon), np.log1p(doubt)),
+        shared_noise=noise**2 * np.bincount(problem, by_lot**2) / np.bincount(problem, by_lot) ** 2,
         rung_doubt=np.zeros(prices.shape),
     )
-    return next(batches(terms, demand)).induction
+    return batches(terms, demand)
+
+
+def induction_of(*figures, **options):
+    return next(batches_of(*figures, **options)).induction

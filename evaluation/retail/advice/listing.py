@@ -1,5 +1,6 @@
 """Advice for a whole stock list."""
 
+from collections import defaultdict
 from contextlib import nullcontext
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ from evaluation.batch.workers import Workers
 from evaluation.output.terminal import Report
 from evaluation.retail.advice.advise import Advice
 from evaluation.retail.advice.budget import Allocation
-from evaluation.retail.advice.grouping import grouped
+from evaluation.retail.advice.grouping import grouped, price_key
 from evaluation.retail.advice.matching import Matcher
 from evaluation.retail.advice.outlook import Outlook
 from evaluation.retail.advice.passes import Passes
@@ -27,7 +28,7 @@ class PriceList(NamedTuple):
     advice: list[Advice]
     """One for each item."""
     groups: list[list[int]]
-    """The rows that were given each price, and then by itself each row that has none."""
+    """The rows that were given each price, and then those that would have shared one."""
     model: SteadyModel
     rules: ShopRules
     outlook: Outlook
@@ -81,7 +82,10 @@ def price_stock(
         if key in members:
             advice[row] = Advice(decision=advice[members[key][0]].decision, flags=(_SOLD_OUT,))
             members[key].append(row)
-    by_price = [*map(sorted, members.values()), *([row] for row in sorted(advice) if advice[row].reason)]
+    refused = defaultdict(list)
+    for row in sorted(row for row in advice if advice[row].reason):
+        refused[price_key(row, stock.items[row]), advice[row].reason].append(row)
+    by_price = [*map(sorted, members.values()), *refused.values()]
     rivals = len({lot.product for lot, _ in others}) if rivalling else None
     return PriceList(
         stock,

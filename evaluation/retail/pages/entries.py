@@ -14,7 +14,7 @@ _MOST_FLAGS = 4  # of its rows' own, in one entry
 
 
 class Entry(NamedTuple):
-    """The rows that share a price, or one row that has none."""
+    """The rows that share a price, or that have none for the same reason."""
 
     rows: list[int]
     name: str
