@@ -13,6 +13,8 @@ COMMANDS = {
     "compete": "let sellers compete, and measure their best responses",
     "fit": "fit demand from a sales file",
     "recommend": "price a stock list with a fitted model",
+    "export": "put the decided prices into the shop's own product file",
+    "review": "hold a saved price list against the sales since",
 }
 
 

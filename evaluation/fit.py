@@ -9,39 +9,15 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from evaluation.cli.parser import Parser
+from evaluation.cli.sales import add_sales, given_choices, given_columns
 
 _PRODUCTS_SHOWN = 15
-_COLUMNS = {
-    "product": "the product's code or name",
-    "store": "the store",
-    "size": "the size; sizes are summed into their product",
-    "category": "the product's category",
-    "period": "a date, or a week's number",
-    "year": "the year, if periods are numbered within it",
-    "price": "the price of one unit",
-    "revenue": "a row's takings, in place of a price",
-    "discount": "what comes off the price",
-    "units": "units sold",
-    "stock": "units in stock",
-}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     parser = Parser("fit", __doc__)
-    parser.add_argument(
-        "sales", metavar="SALES", nargs="+", help="several are stacked, and overlaps count once"
-    )
-    parser.add_argument(
-        "--join",
-        action="append",
-        default=[],
-        metavar="FILE",
-        help="add prices, stock or product attributes from this file; may be repeated",
-    )
+    add_sales(parser)
     parser.add_argument("--every", choices=["day", "week", "month"], help="sum daily rows into this period")
-    parser.add_argument(
-        "--settings", metavar="FILE", help="read as an earlier run's settings.toml says, and guess nothing"
-    )
     parser.add_argument("--json", metavar="FILE", help="write the model here")
     parser.add_argument(
         "--out",
@@ -54,18 +30,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         metavar="A,B",
         help="other columns that move demand, such as a promotion flag",
     )
-    parser.add_argument("--stock-at", choices=["start", "end"], help="when in each period stock is counted")
-    parser.add_argument("--date-order", choices=["dmy", "mdy", "ymd"], help="for dates such as 01/02/2024")
-    parser.add_argument(
-        "--discount-as",
-        choices=["included", "percent", "fraction", "multiplier", "per-unit", "total"],
-        help="how to read the discount column; included if the price has it taken off already",
-    )
-    parser.add_argument("--gaps", choices=["zero", "unknown"], help="the sales in a period that has no row")
-    parser.add_argument(
-        "--period-days", type=float, metavar="N", help="a period's length, if the file does not show it"
-    )
-    parser.add_reading(_COLUMNS)
     group = parser.add_argument_group("one product as a scenario, for compare and the environment")
     group.add_argument("--scenario", metavar="FILE", help="write it here")
     group.add_argument("--scenario-product", metavar="NAME", help="needed if there are several")
@@ -96,20 +60,10 @@ def _fit(arguments: Namespace) -> int:
         check_writable(path, inputs=inputs)
     if not arguments.scenario and (arguments.scenario_product or arguments.scenario_stock is not None):
         raise InputError("Add --scenario FILE to say where the scenario goes.")
-    given = {name: getattr(arguments, name) for name in _COLUMNS}
     controls = [name.strip() for name in arguments.controls.split(",") if name.strip()]
-    options = (
-        "encoding",
-        "sheet",
-        "decimal",
-        "date_order",
-        "stock_at",
-        "gaps",
-        "period_days",
-        "discount_as",
-        "every",
+    answers = Answers(
+        given_columns(arguments), controls=controls, every=arguments.every, **given_choices(arguments)
     )
-    answers = Answers(given, controls=controls, **{name: getattr(arguments, name) for name in options})
     with terminal.progress() as report:
         report("Reading", 0.0)
         reading = read_sales(arguments.sales, answers, joins, pinned)

@@ -29,6 +29,9 @@ _COLUMNS = {
     "floor": "the lowest allowed price",
     "salvage": "what an unsold unit is worth",
     "weekly-sales": "units a week at the current price, for a product with no history",
+    "override-price": "a price that you have set, around which the plan is made",
+    "elasticity": "your own, for a product whose sales do not show it",
+    "description": "shown on the page",
     "steps": "the product's own discounts",
 }
 
@@ -42,7 +45,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("model", metavar="MODEL", help="model.json, or the folder that holds it")
     parser.add_argument("stock", metavar="STOCK", help="the stock list")
     parser.add_argument(
-        "--out", default="prices", metavar="DIR", help="write prices.csv and prices.html here (prices)"
+        "--out",
+        default="prices",
+        metavar="DIR",
+        help="write the list, its forecast and its page here (prices)",
     )
     parser.add_argument(
         "--discounts",
@@ -95,15 +101,15 @@ def _recommend(arguments: Namespace) -> int:
     from evaluation.retail.advice.outlook import outlook_of
     from evaluation.retail.advice.rules import ShopRules, parse_endings
     from evaluation.retail.model.records import load_model
-    from evaluation.retail.pages import fit_summary, price_list, price_page, price_table
+    from evaluation.retail.pages import fit_summary, price_list
     from evaluation.retail.pages.entries import entries_of
+    from evaluation.retail.pages.folder import check_folder, save_folder
     from evaluation.retail.reading.layout.answers import Answers
     from evaluation.retail.reading.plan_file import read_plan
     from evaluation.retail.reading.stock_list import discounts, read_stock_list
-    from pricing_env.files import check_writable
 
     out, workers = Path(arguments.out), Workers(arguments.workers, arguments.scheduler)
-    check_writable(out / "prices.csv", inputs=[*filter(None, (arguments.stock, arguments.plan))])
+    check_folder(out, [*filter(None, (arguments.model, arguments.stock, arguments.plan))])
     limits = arguments.max_changes, arguments.min_hold, arguments.change_cost, arguments.target_sell_through
     rules = ShopRules(
         discounts(arguments.discounts), parse_endings(arguments.endings), *limits, arguments.budget
@@ -121,15 +127,16 @@ def _recommend(arguments: Namespace) -> int:
     with terminal.progress() as report:
         prices = price_stock(model, stock, rules, outlook, arguments.seed, workers, report)
     entries = entries_of(prices)
-    price_table.save_csv(prices, out / "prices.csv")
-    price_page.save(prices, entries, out / "prices.html")
+    save_folder(prices, entries, out)
     terminal.show(
-        *price_list.table(entries, _PRODUCTS_SHOWN),
+        *price_list.table(prices, entries, _PRODUCTS_SHOWN),
         *price_list.how_read(prices),
         *price_list.findings(prices, entries),
+        *price_list.flags_said_once(entries),
         *price_list.warnings(prices),
+        *price_list.budget_cautions(prices),
         *fit_summary.cautions(prices.cautions),
-        f"Wrote {out / 'prices.csv'} and {out / 'prices.html'}.",
+        f"Wrote {out / 'prices.csv'} and {out / 'forecast.csv'}. Open {out / 'prices.html'} to decide.",
     )
     return FAILED if prices.failed else 0
 

@@ -64,6 +64,12 @@ class Parser(argparse.ArgumentParser):
         self.add_scheduler()
         self.add_argument("--fresh", action="store_true", help="recompute what an earlier run has saved")
 
+    def add_price_list(self) -> None:
+        self.add_argument("prices", metavar="PRICES_DIR", help="the folder that recommend wrote")
+        self.add_argument(
+            "--decisions", metavar="FILE", help="saved from its page (decisions.csv in that folder)"
+        )
+
     def add_reading(self, columns: dict[str, str]) -> None:
         group = self.add_argument_group(
             "reading the file, where the usual names and spellings do not settle it"

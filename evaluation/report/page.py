@@ -48,6 +48,7 @@ def _templates() -> Environment:
         """A page's policy lets this one script run, and no other."""
         return Markup("sha256-" + base64.b64encode(hashlib.sha256(script(name).encode()).digest()).decode())
 
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     templates.globals.update(script=script, script_hash=script_hash)
     return templates
 

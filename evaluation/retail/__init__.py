@@ -3,6 +3,6 @@
 The names in `__all__` are the public interface. Submodules are internal.
 """
 
-from evaluation.retail.api import fit, recommend
+from evaluation.retail.api import export, fit, recommend, review
 
-__all__ = ["fit", "recommend"]
+__all__ = ["export", "fit", "recommend", "review"]

@@ -1,9 +1,10 @@
-"""`fit` and `recommend` as functions."""
+"""The retail commands as functions."""
 
 import datetime
+import os
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,15 +12,20 @@ from evaluation.batch.workers import Workers
 from evaluation.retail.advice.listing import price_stock
 from evaluation.retail.advice.outlook import outlook_of
 from evaluation.retail.advice.rules import ShopRules, parse_endings
+from evaluation.retail.exporting.patching import Exported, export_prices
+from evaluation.retail.exporting.shops import Columns
 from evaluation.retail.fitting import fit_history
 from evaluation.retail.model.records import DemandModel, SteadyModel, load_model
 from evaluation.retail.pages import price_table
+from evaluation.retail.pages.entries import entries_of
+from evaluation.retail.pages.folder import check_folder, save_folder
 from evaluation.retail.reading import stock_list
 from evaluation.retail.reading.formats.opening import Source
 from evaluation.retail.reading.layout.answers import Answers
 from evaluation.retail.reading.plan_file import read_plan
 from evaluation.retail.reading.sales import read_sales
 from evaluation.retail.reading.settings import Settings
+from evaluation.retail.reviewing.summary import review_of
 from pricing_env.files import PathLike
 
 if TYPE_CHECKING:
@@ -98,6 +104,7 @@ def recommend(
     min_hold: int | None = None,
     change_cost: float | None = None,
     target_sell_through: float | None = None,
+    out: PathLike | None = None,
     one_price_for: Sequence[str] | str = (),
     budget: float | None = None,
     start: datetime.date | str | None = None,
@@ -123,6 +130,7 @@ def recommend(
         min_hold: The fewest periods for which a price stays, counting its `weeks at price`.
         change_cost: For each unit in stock when its price changes.
         target_sell_through: The percentage of each product's present stock that should be expected to sell.
+        out: A folder for the command's files, which `export` and `review` read.
         one_price_for: The columns whose rows share a price, such as `"product"` or `["product", "zone"]`.
             Without it, only the sizes of a product in one store do.
         budget: The most expected markdown spend, over the whole list. If it cannot be met, or not together
@@ -142,14 +150,96 @@ def recommend(
     rules = ShopRules(
         steps, parse_endings(listed_endings), max_changes, min_hold, change_cost, target_sell_through, budget
     )
+    if out is not None:
+        check_folder(out, [each for each in (model, stock, plan) if isinstance(each, str | os.PathLike)])
     model = model if isinstance(model, SteadyModel) else load_model(model)
     listed = stock_list.read_stock_list(
         stock, Answers(columns or {}, encoding, sheet, decimal), one_price_for, model.columns
     )
     coming = None if plan is None else read_plan(plan, model.controls, Answers(decimal=decimal))
     outlook = outlook_of(model, start, coming, listed)
-    frame = price_table.as_frame(price_stock(model, listed, rules, outlook, seed, Workers(workers)))
+    prices = price_stock(model, listed, rules, outlook, seed, Workers(workers))
+    entries = entries_of(prices)
+    if out is not None:
+        save_folder(prices, entries, out)
+    frame = price_table.as_frame(prices, entries)
     for note in frame.attrs["notes"]:
         if note.startswith("Caution: the budget"):
             warnings.warn(note, stacklevel=2)
     return frame
+
+
+def export(
+    prices: PathLike,
+    shop_file: PathLike,
+    *,
+    out: PathLike,
+    decisions: PathLike | None = None,
+    store: str | None = None,
+    key: str | None = None,
+    price: str | None = None,
+    was: str | None = None,
+    encoding: str | None = None,
+) -> Exported:
+    """Write `import.csv`, which puts the decided prices into the shop, and `undo.csv`, which takes them out.
+
+    The result has the number of rows `changed`, the list's rows that were `unmatched`, and `notes`. If the
+    shop's prices are not those that the list was planned from, it raises `InputError` and writes nothing.
+
+    Args:
+        prices: The folder that `recommend` wrote.
+        shop_file: The shop's product export, as CSV. Shopify's and WooCommerce's are recognised.
+        out: The folder for the two files.
+        decisions: The file that the page saved. By default, any `decisions.csv` in `prices`.
+        store: Take only this store's prices.
+        key: The column of products, as the price list names them.
+        price: The column of the price that is charged.
+        was: The column of the price that is shown struck out.
+        encoding: Of the shop's file.
+    """
+    return export_prices(prices, shop_file, out, decisions, Columns(key, price, was), store, encoding)
+
+
+def review(
+    prices: PathLike,
+    sales: Source | Sequence[Source],
+    *,
+    decisions: PathLike | None = None,
+    join: Source | Sequence[Source] = (),
+    settings: PathLike | None = None,
+    columns: Mapping[str, str] | None = None,
+    stock_at: str | None = None,
+    date_order: str | None = None,
+    gaps: str | None = None,
+    period_days: float | None = None,
+    discount_as: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> dict[str, Any]:
+    """Hold a saved price list against the sales since. The result is the content of the command's `--json`.
+
+    It has `followed`, `units_sold`, `units_forecast`, `error` and `in_range`, in total and in `categories`,
+    and the `products` that are furthest off plan first.
+
+    Args:
+        prices: The folder that `recommend` wrote.
+        sales: The whole history, or only the periods since the list.
+        decisions: The file that the page saved. By default, any `decisions.csv` in `prices`.
+        join: As for `fit`.
+        settings: As for `fit`.
+        columns: As for `fit`.
+        stock_at: As for `fit`.
+        date_order: As for `fit`.
+        gaps: As for `fit`. With `"zero"`, a listed product that has no row sold nothing.
+        period_days: As for `fit`.
+        discount_as: As for `fit`.
+        sheet: Of a workbook.
+        encoding: Of a text file.
+        decimal: The decimal mark, `"."` or `","`.
+    """
+    answers = Answers(
+        columns or {}, encoding, sheet, decimal, (), date_order, stock_at, gaps, period_days, discount_as
+    )
+    pinned = None if settings is None else Settings.load(settings)
+    return review_of(prices, decisions, _several(sales), answers, _several(join), pinned)

@@ -84,8 +84,12 @@ def fit_history(reading: Reading) -> Fit:
                 "baseline": path.at_launch,
                 "trend": path.trend,
                 "persistence": path.persistence,
+                "lowest": seen.min(),
+                "highest": seen.max(),
             }
-            for name, effect, se, path in zip(names, fitted.control_effects, fitted.control_se, paths)
+            for name, effect, se, path, seen in zip(
+                names, fitted.control_effects, fitted.control_se, paths, usable.controls.T
+            )
         },
         holdout=check and _holdout(check),
         products=_products(table, fitted, paths, next_time, silent),

@@ -10,7 +10,9 @@ from agents.solvers.markdowns.induction import TIE
 from evaluation.output.text import amount, counted, percent
 from evaluation.retail.advice.choice import Choice, Menu
 from evaluation.retail.advice.groups import Group
+from evaluation.retail.advice.posing import Basis
 from evaluation.retail.advice.ranges import Ranges
+from evaluation.retail.advice.rules import Line
 from pricing_env.arrays import Array, Indices, Mask
 
 _FAR = 0.15  # beyond the prices in the history
@@ -43,7 +45,13 @@ class Decision(NamedTuple):
     target_sell_through: float | None
     cost_of_target: float | None
     """If the target is met."""
+    cost_of_override: float | None
+    cover: float
+    """The periods that the stock would last at the coming period's demand, at the current price."""
+    is_urgent: bool
+    """Whether waiting would lose its target."""
     flags: list[str]
+    basis: Basis
 
     @property
     def chosen(self) -> Option:
@@ -70,10 +78,16 @@ class Advice(NamedTuple):
     """(3, periods): the expected sales, and their 5% and 95% points."""
     flags: tuple[str, ...] = ()
     """Beside the decision's."""
+    unplanned_price: float | None = None
+    """Of a row that has no plan: its override, or the price of the rows that it shares one with."""
+
+    @property
+    def price_now(self) -> float | None:
+        return self.decision.price_now if self.decision else self.unplanned_price
 
 
 class Expected(NamedTuple):
-    """The arrays end with an axis for the rows that have stock, but the last two are by problem."""
+    """The arrays end with an axis for the rows that have stock, and from `holding` on are by problem."""
 
     row: Indices
     problem: Indices
@@ -85,6 +99,9 @@ class Expected(NamedTuple):
     holding: list[float]
     """The profit of keeping today's price to the end."""
     meets_unseen_weeks: Mask
+    rate: Array
+    """The first period's demand at today's price."""
+    bases: list[Basis]
 
 
 def advice_for(
@@ -113,27 +130,30 @@ def advice_for(
 def _decision(
     k: int, group: Group, menu: Menu, choice: Choice, expected: Expected, ranges: Ranges, profit: float
 ) -> Decision:
-    line, first = group.line, int(choice.first[k])
+    line, ladder, first = group.line, group.line.ladder, int(choice.first[k])
     profits, _, spends, left = (each[:, k].tolist() for each in choice.outcomes)
     # The solver has one salvage value for the group, whose rows may each have their own.
-    shift, is_option = profit - profits[first], choice.is_option[:, k].tolist()
+    shift, loses_target = profit - profits[first], choice.loses_target[:, k].tolist()
     options = [
-        Option(price, profits[rung] + shift, spends[rung], line.stock - left[rung], not is_option[rung])
-        for rung, (price, is_allowed) in enumerate(zip(line.ladder, menu.is_allowed[:, k].tolist()))
-        if is_allowed
+        Option(ladder[rung], profits[rung] + shift, spends[rung], line.stock - left[rung], loses_target[rung])
+        for rung, is_allowed in enumerate(menu.is_allowed[:, k].tolist())
+        if is_allowed or rung == first
     ]
     path, gain = (
-        [line.ladder[rung] for rung in ranges.likely_rungs[k].tolist()],
+        [ladder[rung] for rung in ranges.likely_rungs[k].tolist()],
         profits[first] - expected.holding[k],
     )
     cost_of_target = float(choice.cost_of_target[k]) if line.target and choice.keeps_target[k] else None
-    flags = [_UNSEEN_WEEKS] if expected.meets_unseen_weeks[k] else []
+    cost_of_override = float(choice.cost_of_override[k]) if line.override else None
+    is_urgent = loses_target[ladder.index(line.price)] and not line.override
+    flags = [] if cost_of_override is None else _override_flags(line, cost_of_override, loses_target[first])
+    flags += [_UNSEEN_WEEKS] if expected.meets_unseen_weeks[k] else []
     flags += _plan_flags(group, path)
-    if line.target:
+    if line.target and not loses_target[first]:
         most = None if menu.is_reachable[k] else 1 - menu.least_left[k] / line.stock
-        flags += _target_flags(line.target, most, cost_of_target, options[0].loses_target)
+        flags += _target_flags(line.target, most, cost_of_target, is_urgent)
     return Decision(
-        price_now=line.ladder[first],
+        price_now=ladder[first],
         likely_path=path,
         options=options,
         profit_range=ranges.total[:, k].tolist(),
@@ -141,8 +161,21 @@ def _decision(
         cost_of_waiting=float(choice.cost_of_waiting[k]),
         target_sell_through=line.target,
         cost_of_target=cost_of_target,
+        cost_of_override=cost_of_override,
+        cover=line.stock / float(expected.rate[k]),
+        is_urgent=is_urgent,
         flags=flags,
+        basis=expected.bases[k],
     )
+
+
+def _override_flags(line: Line, cost: float, loses_target: bool) -> list[str]:
+    effect = f"{'costs' if cost > 0 else 'gains'} {amount(abs(cost), digits=3)}" if cost else "costs nothing"
+    broken = [*line.broken_rules, *(["it puts the sell-through target out of reach"] if loses_target else [])]
+    return [
+        f"The override is kept, and {effect}.",
+        *(f"The override breaks a rule: {rule}." for rule in broken),
+    ]
 
 
 def _plan_flags(group: Group, path: list[float]) -> list[str]:

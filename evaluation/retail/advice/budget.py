@@ -40,6 +40,7 @@ class Allocation(NamedTuple):
     steers: list[Steer]
     rate: float
     """The profit that one more unit of budget would bring."""
+    spend: float
     least_spend: float
     least_on_target: float
     """The least spend that meets every target within reach."""
@@ -51,10 +52,11 @@ def offers_of(menus: Mapping[float, Menu]) -> list[Offers]:
     tables, is_offered = [], []
     for charge, menu in menus.items():
         rungs = np.indices(menu.is_allowed.shape)[0]
-        is_free_enough = ~menu.is_reachable | (menu.meets_target & (menu.penalties == 0))
+        is_reachable = menu.is_reachable & np.any(menu.meets_target & menu.is_open, axis=0)
+        is_free_enough = ~is_reachable | (menu.meets_target & (menu.penalties == 0))
         for outcomes, is_on_target, offered in (
-            (menu.free, is_free_enough, menu.is_allowed),
-            (menu.aimed, menu.meets_target, menu.penalties > 0),
+            (menu.free, is_free_enough, menu.is_open),
+            (menu.aimed, menu.meets_target, (menu.penalties > 0) & menu.is_open & is_reachable),
         ):
             tables.append([outcomes.net, outcomes.spend, np.full(rungs.shape, charge), rungs, is_on_target])
             is_offered.append(offered)
@@ -65,10 +67,11 @@ def offers_of(menus: Mapping[float, Menu]) -> list[Offers]:
     return found
 
 
-def finer_charges(rate: float) -> tuple[float, ...]:
-    """Between the two of `CHARGES` that lie either side of the rate."""
-    place = int(np.clip(np.searchsorted(CHARGES, rate), 1, len(CHARGES) - 1))
-    low, high = CHARGES[place - 1], CHARGES[place]
+def finer_charges(rate: float, tried: Sequence[float]) -> tuple[float, ...]:
+    """Between the two that were tried which lie either side of the rate."""
+    charges = sorted(tried)
+    place = int(np.clip(np.searchsorted(charges, rate), 1, len(charges) - 1))
+    low, high = charges[place - 1], charges[place]
     spaced = np.geomspace if low else np.linspace
     return tuple(spaced(low, min(high, 20 * (low or high)), _FINER_CHARGES + 2)[1:-1].tolist())
 
@@ -90,14 +93,18 @@ def allocate(offers: Sequence[Offers], budget: float) -> Allocation:
         spend[k, : len(each.net)] = each.spend
     rate, picks = _at_one_rate(net, spend, budget)
     picks = _improved(net, spend, budget, rate, picks) if rate else picks
+    worth = (
+        rate if rate <= CHARGES[-2] else 0.0
+    )  # a rate beyond that only says that the budget is out of reach
     steers = [
-        Steer(float(each.charge[pick]), int(each.first[pick]), bool(each.is_on_target[pick]))
+        Steer(float(each.charge[pick]), int(each.first[pick]), bool(each.is_on_target[pick]), worth)
         for each, pick in zip(offers, picks)
     ]
     rates = np.append(np.geomspace(CHARGES[-1], CHARGES[1] / 10, _POINTS), 0)
     plans = [picks, *(np.argmax(net - each * spend, axis=1) for each in rates)]
     curve = np.array([(_total(spend, plan), _total(net, plan) - _total(net, picks)) for plan in plans])
-    return Allocation(steers, rate, float(least.sum()), float(on_target.sum()), np.unique(curve, axis=0).T)
+    totals = _total(spend, picks), float(least.sum()), float(on_target.sum())
+    return Allocation(steers, rate, *totals, np.unique(curve, axis=0).T)
 
 
 def _total(table: Array, picks: Indices) -> float:

@@ -24,6 +24,8 @@ class Steer(NamedTuple):
     first: int = -1
     """The rung to set now, unless it is left to be chosen."""
     keeps_target: bool = True
+    rate: float = 0.0
+    """What a unit of spend would earn elsewhere in the list, at which this problem's choices are costed."""
 
 
 class Menu(NamedTuple):
@@ -34,13 +36,20 @@ class Menu(NamedTuple):
     """Under the least penalty that meets the target. Where none does, they are the free ones."""
     penalties: Array
     is_allowed: Mask
+    """By the rules."""
+    is_override: Mask
     meets_target: Mask
     least_left: Array
     """For each problem with a target."""
 
     @property
     def is_reachable(self) -> Mask:
-        return np.asarray(self.meets_target.any(axis=0))
+        return np.asarray(np.any(self.meets_target & self.is_allowed, axis=0))
+
+    @property
+    def is_open(self) -> Mask:
+        """The first prices that are left to choose from."""
+        return np.where(self.is_override.any(axis=0), self.is_override, self.is_allowed)
 
 
 class Choice(NamedTuple):
@@ -49,20 +58,24 @@ class Choice(NamedTuple):
     first: Indices
     penalty: Array
     outcomes: Outcomes
-    is_option: Mask
-    """False for a price that is not allowed now, or that would lose a target which is being kept."""
+    loses_target: Mask
+    """Whether that first price would lose a target which is being aimed for."""
     keeps_target: Mask
     cost_of_waiting: Array
     cost_of_target: Array
+    cost_of_override: Array
+    """It is below 0 if an override gains by breaking a rule."""
 
 
-def menu_of(solve: Callable[[Array], Outcomes], is_allowed: Mask, most_left: Array, price: Array) -> Menu:
+def menu_of(
+    solve: Callable[[Array], Outcomes], is_allowed: Mask, is_override: Mask, most_left: Array, price: Array
+) -> Menu:
     """`solve` takes each problem's penalty. `most_left` is infinite for a problem with no target."""
-    free = solve(0 * price)
-    meets, high, aimed = is_allowed & (free.left <= most_left), np.zeros(is_allowed.shape), np.array(free)
-    if np.all(meets == is_allowed):
-        return Menu(free, free, high, is_allowed, meets, free.left.min(axis=0))
-    least_left = np.where(is_allowed, solve(_PENALTIES[-1] * price).left, np.inf)
+    free, counts = solve(0 * price), is_allowed | is_override
+    meets, high, aimed = counts & (free.left <= most_left), np.zeros(counts.shape), np.array(free)
+    if np.all(meets == counts):
+        return Menu(free, free, high, is_allowed, is_override, meets, free.left.min(axis=0))
+    least_left = np.where(counts, solve(_PENALTIES[-1] * price).left, np.inf)
     is_open = needs_penalty = ~meets & (least_left <= most_left)
     for multiple in _PENALTIES:
         if is_open.any():
@@ -78,26 +91,31 @@ def menu_of(solve: Callable[[Array], Outcomes], is_allowed: Mask, most_left: Arr
             is_enough = needs_penalty[rung] & (found.left[rung] <= most_left)
             aimed[:, rung] = np.where(is_enough, np.array(found)[:, rung], aimed[:, rung])
             low[rung], high[rung] = np.where(is_enough, [low[rung], middle], [middle, high[rung]])
-    return Menu(
-        free, Outcomes(*aimed), high * price, is_allowed, meets | needs_penalty, least_left.min(axis=0)
-    )
+    least = np.min(least_left, axis=0, where=is_allowed, initial=np.inf)
+    return Menu(free, Outcomes(*aimed), high * price, is_allowed, is_override, meets | needs_penalty, least)
 
 
 def choose(menu: Menu, steers: list[Steer], current: Indices, tolerance: Array) -> Choice:
-    """Prices are compared by their profit, less any tolls and the charge on spend."""
-    on_spend, steered, wants_target = map(np.array, zip(*steers))
-    keeps_target, problems = menu.is_reachable & wants_target, np.arange(len(steers))
-    outcomes = Outcomes(*np.where(keeps_target, menu.aimed, menu.free))
-    is_option = np.where(keeps_target, menu.meets_target, menu.is_allowed)
-    worth, free_worth = (each.net - on_spend * each.spend for each in (outcomes, menu.free))
-    best = np.max(worth, axis=0, where=is_option, initial=-np.inf)
-    first = np.where(steered >= 0, steered, np.argmax(is_option & (worth >= best - tolerance), axis=0))
-    penalty = np.where(keeps_target, menu.penalties[first, problems], 0)
+    """Prices are compared by their profit, less any tolls and the worth of their spend."""
+    _, steered, wants_target, rate = map(np.array, zip(*steers))
+    aims, problems = menu.is_reachable & wants_target, np.arange(len(steers))
+    outcomes = Outcomes(*np.where(aims, menu.aimed, menu.free))
+    loses_target = aims & ~menu.meets_target
+    worth, free_worth = (each.net - rate * each.spend for each in (outcomes, menu.free))
+    best = np.max(worth, axis=0, where=menu.is_allowed & ~loses_target, initial=-np.inf)
+    first = np.argmax(menu.is_allowed & ~loses_target & (worth >= best - tolerance), axis=0)
+    first = np.select(
+        [menu.is_override.any(axis=0), steered >= 0], [menu.is_override.argmax(axis=0), steered], first
+    )
+    now, held = (first, problems), (current, problems)
+    penalty = np.where(aims, menu.penalties[now], 0)
     # If waiting would lose the target, the units that it leaves count at their penalty.
-    more_left = (outcomes.left[current, problems] - outcomes.left[first, problems]) * ~is_option[
-        current, problems
-    ]
-    waiting = worth[first, problems] - worth[current, problems] + penalty * more_left
+    waiting = (
+        worth[now] - worth[held] + penalty * (outcomes.left[held] - outcomes.left[now]) * loses_target[held]
+    )
     forgone = np.max(free_worth, axis=0, where=menu.is_allowed, initial=-np.inf) - best
-    costs = (np.where(cost > tolerance, cost, 0) for cost in (waiting, forgone))
-    return Choice(first, penalty, outcomes, is_option, keeps_target, *costs)
+    waiting, forgone = (np.where(cost > tolerance, cost, 0) for cost in (waiting, forgone))
+    overruled = np.where(np.abs(best - worth[now]) > tolerance, best - worth[now], 0)
+    return Choice(
+        first, penalty, outcomes, loses_target, aims & ~loses_target[now], waiting, forgone, overruled
+    )

@@ -20,8 +20,8 @@ class Grouped(NamedTuple):
     reasons: dict[int, str]
     """By row, for those that get no price."""
     flags: dict[int, list[str]]
-    sold_out: dict[int, int]
-    """The rows with no stock that take a group's price, and the place of that group."""
+    followers: dict[int, int]
+    """The rows with no stock or no forecast that take a group's price, and the place of that group."""
 
 
 def price_key(row: int, item: Item) -> Hashable:
@@ -46,7 +46,7 @@ def grouped(stock: StockList, rules: ShopRules, matcher: Matcher) -> Grouped:
 
 
 def _add_group(found: Grouped, items: dict[int, Item], rules: ShopRules, matcher: Matcher) -> None:
-    """A row that cannot be priced is left out, though its floor still holds for the rest."""
+    """A row that cannot be priced is left out, though its floor or override still holds for the rest."""
     lots, ranges = [], []
     for row, item in items.items():
         if row in found.reasons:
@@ -70,8 +70,8 @@ def _add_group(found: Grouped, items: dict[int, Item], rules: ShopRules, matcher
             f"At most {MAX_LOTS:,} rows can share a price, counting each store of a row with none."
         )
     priced = [row for row in items if row not in found.reasons]
-    floor = max(item.floor or 0.0 for item in items.values())
-    line = line_of([items[row] for row in priced], floor, rules)
+    others = [item for row, item in items.items() if row in found.reasons]
+    line = line_of([items[row] for row in priced], others, rules)
     matcher.clock.span(line.limits.horizon)
     left_out = [row for row in items if found.reasons.get(row, NO_STOCK) != NO_STOCK and items[row].units]
     for row in priced if left_out else ():
@@ -79,7 +79,7 @@ def _add_group(found: Grouped, items: dict[int, Item], rules: ShopRules, matcher
             f"Its plan leaves out {counted(len(left_out), 'row')} that should share its price."
         )
     for row, item in items.items():
-        if found.reasons.get(row) == NO_STOCK and item.price == line.price:
-            found.sold_out[row] = len(found.groups)
+        if row in found.reasons and item.price == line.price and fault_of(item) in (None, NO_STOCK):
+            found.followers[row] = len(found.groups)
     seen = (min(low for low, _ in ranges), max(high for _, high in ranges)) if ranges else None
     found.groups.append(Group(line, lots, seen))

@@ -9,17 +9,21 @@ from evaluation.batch.workers import Workers
 from evaluation.output.terminal import Report
 from evaluation.retail.advice.advise import Advice
 from evaluation.retail.advice.budget import Allocation
+from evaluation.retail.advice.demand import Clock
 from evaluation.retail.advice.grouping import grouped, price_key
+from evaluation.retail.advice.groups import Group
 from evaluation.retail.advice.matching import Matcher
 from evaluation.retail.advice.outlook import Outlook
 from evaluation.retail.advice.passes import Passes
 from evaluation.retail.advice.planning import FAILED, run
-from evaluation.retail.advice.rules import ShopRules
+from evaluation.retail.advice.rules import NO_STOCK, ShopRules, fault_of
 from evaluation.retail.model.records import DemandModel, SteadyModel
 from evaluation.retail.reading.stock_list import Item, StockList
 from pricing_env.errors import check_count
 
 _MANY_ROWS = 3000  # from which workers will surely be needed
+_UNPLANNED = "The override is kept, though no plan could be made around it and no rule was checked."
+_FOLLOWS = "It has no forecast, and takes the price of the rows that it shares one with."
 _SOLD_OUT = "It has no stock, and takes the price of the rows that it shares one with."
 
 
@@ -29,6 +33,9 @@ class PriceList(NamedTuple):
     """One for each item."""
     groups: list[list[int]]
     """The rows that were given each price, and then those that would have shared one."""
+    planned: list[Group]
+    """The problems of the first of those."""
+    clock: Clock
     model: SteadyModel
     rules: ShopRules
     outlook: Outlook
@@ -64,7 +71,7 @@ def price_stock(
     seed = check_count("--seed", seed, 0, MAX_SEED)
     with workers.started(run) if len(stock.items) > _MANY_ROWS else nullcontext():
         matcher = Matcher(model, stock, outlook)
-        groups, reasons, flags, sold_out = grouped(stock, rules, matcher)
+        groups, reasons, flags, followers = grouped(stock, rules, matcher)
     rivalling = [lot for group in groups for lot in group.lots if lot.demand.curves.substitution]
     others = matcher.others_on_sale(rivalling) if rivalling else []
     passes = Passes(groups, matcher.clock, seed, workers, progress)
@@ -78,24 +85,29 @@ def price_stock(
         members[key] = list(by_row)
         for row, each in by_row.items():
             advice[row] = each._replace(flags=(*flags[row], *_cost_flags(stock.items[row], each)))
-    for row, key in sold_out.items():
+    for row, key in followers.items():
         if key in members:
-            advice[row] = Advice(decision=advice[members[key][0]].decision, flags=(_SOLD_OUT,))
+            leader, reason = advice[members[key][0]], reasons[row]
+            if reason == NO_STOCK:
+                advice[row] = Advice(decision=leader.decision, flags=(_SOLD_OUT,))
+            else:
+                advice[row] = Advice(reason, flags=(_FOLLOWS,), unplanned_price=leader.price_now)
             members[key].append(row)
     refused = defaultdict(list)
-    for row in sorted(row for row in advice if advice[row].reason):
+    for row in sorted(row for row in advice if advice[row].reason and not advice[row].price_now):
         refused[price_key(row, stock.items[row]), advice[row].reason].append(row)
-    by_price = [*map(sorted, members.values()), *refused.values()]
+    for rows in refused.values():
+        overrides = {stock.items[row].override_price for row in rows} - {None}
+        if len(overrides) == 1 and not any(
+            fault_of(stock.items[row]) not in (None, NO_STOCK) for row in rows
+        ):
+            kept = Advice(advice[rows[0]].reason, flags=(_UNPLANNED,), unplanned_price=overrides.pop())
+            advice |= dict.fromkeys(rows, kept)
+    by_price = [*members.values(), *refused.values()]
     rivals = len({lot.product for lot, _ in others}) if rivalling else None
+    listed, planned = [advice[row] for row in range(len(stock.items))], [groups[key] for key in members]
     return PriceList(
-        stock,
-        [advice[row] for row in range(len(stock.items))],
-        by_price,
-        model,
-        rules,
-        outlook,
-        allocation,
-        rivals,
+        stock, listed, by_price, planned, matcher.clock, model, rules, outlook, allocation, rivals
     )
 
 

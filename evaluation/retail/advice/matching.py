@@ -24,6 +24,8 @@ _STALE = 4  # periods with no row, after which a forecast is flagged
 _MOST_NAMES_SEARCHED = 2000  # for a mistyped one, since the search is slow
 _DEEP = 0.25  # the share of products that must have been marked down so far, for that to be common
 _NEAR_NAME = 0.85
+_GIVE_ELASTICITY = "To price it, give its 'elasticity' in the stock list."
+_GIVE_SALES = "To price it, give its 'weekly sales' in the stock list."
 
 
 class Match(NamedTuple):
@@ -38,6 +40,7 @@ class Matcher:
     def __init__(self, model: SteadyModel, stock: StockList, outlook: Outlook) -> None:
         self._model, self._stock, self._outlook = model, stock, outlook
         self._curves, self._sizes = cache(partial(products.curves_of, model)), SizeMixes(model)
+        self._straight = cache(products.without_bends)
         self._stated = cache(lambda name: products.stated_demand(model.products[name]))
         self._size_shares, self._unknown = cache(self._size_shares_of), cache(self._unknown_name)
         stretch, self._stretch_flags = _stretch(stock.period_days, model.period_days)
@@ -55,6 +58,10 @@ class Matcher:
         self._categories = dict(
             zip(kinds, matched(kinds, model.categories if isinstance(model, DemandModel) else ()))
         )
+        self._by_store = {item.product for item in stock.items if item.store and not item.is_total}
+        self._by_size = {
+            (item.product, item.store) for item in stock.items if item.size and not item.is_total
+        }
         self._peers: dict[str, dict[str, float]] = defaultdict(dict)
         """The elasticities of the listed products that have a history, by the list's own categories."""
         self._pools: dict[tuple[str, str], dict[str, float]] = defaultdict(lambda: defaultdict(float))
@@ -62,7 +69,7 @@ class Matcher:
         for item in stock.items:
             if item.category and (fit := self._fit(item)) and fit.price_moved:
                 self._peers[item.category][item.product] = fit.elasticity
-            if pool := self._pool(item):
+            if (pool := self._pool(item)) and (item.size or (item.product, item.store) not in self._by_size):
                 self._pools[pool][item.size] += max(item.units or 0, 0)
         shares = [
             fit.price_range[0] / fit.price_range[1] for fit in model.products.values() if not fit.refusal
@@ -75,13 +82,17 @@ class Matcher:
             for name in names:
                 self._cautions[name].append(text)
         self._listed = Counter((item.product, item.store) for item in stock.items)
-        self._has_stores = any(fit.stores for fit in model.products.values())
+        listed, fitted = (
+            list({item.store for item in stock.items}),
+            {name for fit in model.products.values() for name in fit.stores},
+        )
+        self._stores, self._has_stores = dict(zip(listed, matched(listed, fitted))), bool(fitted)
 
     def _fit(self, item: Item) -> SteadyProductFit | None:
         return self._model.products.get(self._names[item.product])
 
     def shelf_store(self, item: Item) -> str:
-        return item.store if self._has_stores else ""
+        return self._stores[item.store] if self._has_stores else ""
 
     def _pool(self, item: Item) -> tuple[str, str] | None:
         """The product and the store whose demand this row shares with others, if it does."""
@@ -94,16 +105,26 @@ class Matcher:
         """For an item with stock and a price. Raises `InputError` with the reason if it cannot be priced."""
         assert item.units
         fit, name, flags = self._fit(item), self._names[item.product], list(self._stretch_flags)
+        if not item.size and (item.product, item.store) in self._by_size:
+            raise InputError("Its size is blank, though the product's other rows have one. Give its size.")
+        if not item.store and item.product in self._by_store and self._pool(item):
+            raise InputError(
+                "Its store is blank, though the product's other rows have one. Add its units to the stores "
+                "that will sell them."
+            )
         if name != item.product and "product" in self._model.columns:
             flags.append(f"Matched to '{name}' in the sales history.")
         if self._listed[item.product, item.store] > 1 and not self._pool(item):
             flags.append("It is listed more than once, and each row is priced as if it met all the demand.")
-        if fit is None or (fit.refusal == verdicts.NO_SALES and item.weekly_sales):
+        has_level = fit is not None and (bool(fit.series) if isinstance(fit, ProductFit) else fit.demand > 0)
+        if item.elasticity:
+            flags.append(f"It is priced with the list's own elasticity of {abs(item.elasticity):g}.")
+        if fit is None or (not has_level and item.weekly_sales):
             return Match(
                 [(item.units, self._looking_ahead(self._without_history(item, flags), item))], None, flags
             )
-        if fit.refusal:
-            raise InputError(fit.refusal)
+        if fit.refusal and not (has_level and item.elasticity):
+            raise InputError(f"{fit.refusal} {_GIVE_ELASTICITY if has_level else _GIVE_SALES}")
         flags += self._cautions[name]
         parts = [
             (units, self._looking_ahead(each, item))
@@ -111,7 +132,11 @@ class Matcher:
         ]
         # Slopes are pooled, so discounts that are common among the other products are no extrapolation.
         low, high = fit.price_range
-        return Match(parts, (min(low, self._usual_depth * high), high), flags + _slope_flags(fit))
+        return Match(
+            parts,
+            (min(low, self._usual_depth * high), high),
+            flags if item.elasticity else flags + _slope_flags(fit),
+        )
 
     def _from_history(
         self, fit: SteadyProductFit, item: Item, is_alone: bool, flags: list[str]
@@ -119,13 +144,24 @@ class Matcher:
         assert item.units
         model, stated, pool = self._model, self._stated(self._names[item.product]), self._pool(item)
         curves = self._curves(fit.category if isinstance(fit, ProductFit) else "")
+        as_fitted, fit = (
+            fit,
+            fit.model_copy(update={"elasticity": abs(item.elasticity)}) if item.elasticity else fit,
+        )
         if item.store and fit.stores:
-            parts = [(1.0, stores.in_one_store(curves, fit, stated, item.store, is_alone, flags))]
+            parts = [
+                (1.0, stores.in_one_store(curves, fit, stated, self._stores[item.store], is_alone, flags))
+            ]
         elif fit.stores:
             listed = sum(self._pools[pool].values()) if pool else item.units
             parts = stores.where_it_last_was(curves, fit, stated, listed, flags)
         else:
             parts = [(1.0, products.demand_of(curves, fit, stated))]
+        if item.elasticity:
+            parts = [
+                (share, products.with_given_slope(each, as_fitted, self._straight(curves)))
+                for share, each in parts
+            ]
         if isinstance(model, DemandModel) and isinstance(fit, ProductFit):
             if fit.silent_periods and item.weekly_sales:
                 flags.append("It has sold nothing of late, so it is priced from its weekly sales.")
@@ -177,6 +213,8 @@ class Matcher:
 
     def _unknown_name(self, product: str) -> str:
         known = self._model.products
+        if self._names[product] in known:
+            return f"'{product}' has no measurable sales."
         is_searched = isinstance(self._model, DemandModel) and len(known) <= _MOST_NAMES_SEARCHED
         near = get_close_matches(product, known, 1, _NEAR_NAME) if is_searched else []
         return " ".join(
@@ -196,11 +234,16 @@ class Matcher:
             if category in model.categories
             else model.pooled_elasticity_se
         )
-        if refusal := verdicts.slope_refusal(slope.elasticity, error):
-            raise InputError(f"{unknown} It would take the elasticity of {basis}. {refusal}")
+        curves = self._curves(category)
+        if item.elasticity:
+            slope, curves = products.given_slope(abs(item.elasticity)), self._straight(curves)
+        elif refusal := verdicts.slope_refusal(slope.elasticity, error):
+            raise InputError(
+                f"{unknown} It would take the elasticity of {basis}. {refusal} {_GIVE_ELASTICITY}"
+            )
         if item.weekly_sales is None and not (model.launch and item.product):
-            raise InputError(f"{unknown} To price it, add a column 'weekly sales' to the stock list.")
-        demand = products.new_demand(model, self._curves(category), item, slope)
+            raise InputError(f"{unknown} {_GIVE_SALES}")
+        demand = products.new_demand(model, curves, item, slope)
         if item.weekly_sales is not None:
             flags.append(f"No history: {unknown} It is priced from {basis} and its weekly sales.")
             return self._from_weekly_sales(model, demand, item)

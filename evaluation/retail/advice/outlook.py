@@ -1,10 +1,12 @@
 """When the plans begin, and what the shop knows to be coming."""
 
 import datetime
+import math
 from collections import defaultdict
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from agents.estimation.time_effects import DAYS_IN_A_WEEK
 from evaluation.retail.model.records import DemandModel, SteadyModel
@@ -16,6 +18,7 @@ from evaluation.retail.reading.tidying.values import matched
 from pricing_env.errors import InputError
 
 _SLACK = 0.1  # of a period, since months differ in length
+_FAR_BEYOND = 2.0  # times the whole range of a control in the history
 
 Coming: TypeAlias = dict[str, dict[int, float]]
 """For each control and the seasonal index: its value in some periods, counted from the history's first."""
@@ -74,27 +77,59 @@ def _starting(model: DemandModel, start: datetime.date | str) -> Outlook:
     return Outlook(model.movement.next_time + later, date, {}, [])
 
 
-def _with_plan(outlook: Outlook, model: DemandModel, plan: PlanFile, stock: StockList) -> Outlook:
-    movement, periods, first = model.movement, plan.rows.period.to_numpy(), round(outlook.start)
+def _by_history_period(
+    model: DemandModel, plan: PlanFile, first: int, stretch: float
+) -> tuple[pd.DataFrame, str]:
+    """The plan's rows with their `time`, and how that was read. A row for a longer period is repeated."""
+    movement, periods = model.movement, plan.rows.period.to_numpy()
+    length = plan.period_days / model.period_days if plan.period_days and model.period_days else None
     if plan.is_dated:
         later, how = _periods_after_history(model, periods), "by their dates"
         is_last_day = holds(model.columns.get("period", ""), "end ending ended")
-        times = round(movement.next_time) + (
+        starts = round(movement.next_time) + (
             np.ceil(later - _SLACK) if is_last_day else np.floor(later + _SLACK)
         )
+        if length and length > 1 + _SLACK:
+            starts = movement.next_time + later + is_last_day - (length - 1) * plan.is_dated_by_end
     elif movement.next_number and periods.max() >= movement.next_number and "period" in model.columns:
-        times, how = np.rint(periods - movement.next_number + movement.next_time), "as the sales number them"
+        starts, how = np.rint(periods - movement.next_number + movement.next_time), "as the sales number them"
     else:
-        times, how = np.rint(periods) - 1 + first, "with 1 as the first of the plans"
+        length = length or stretch
+        starts, how = first + (np.rint(periods) - 1) * length, "with 1 as the first of the plans"
+    begin = np.floor(starts + 0.5 if length and length > 1 + _SLACK else starts + 1e-6).astype(int)
+    counts = np.maximum(np.floor(starts + 0.5 + (length or 1)).astype(int) - begin, 1)
+    counts = counts if length and length > 1 + _SLACK else np.ones(len(begin), int)
+    places = np.repeat(np.arange(len(begin)), counts)
+    times = begin[places] + np.arange(len(places)) - np.repeat(np.cumsum(counts) - counts, counts)
+    return plan.rows.drop(columns="period").iloc[places].assign(time=times), how
+
+
+def _beyond_the_history(model: DemandModel, plan: PlanFile) -> list[str]:
+    """A value far outside those that were fitted is refused, since it is likelier to be in other units."""
+    notes = []
+    for name, control in model.controls.items():
+        if name in plan.rows and {"lowest", "highest"} <= control.keys():
+            low, high, values = control["lowest"], control["highest"], plan.rows[name].dropna()
+            beyond = np.maximum(low - values, values - high) / (high - low)
+            if len(values) and not control["trend"] and beyond.max() > _SLACK:
+                furthest = values.iloc[beyond.argmax()]
+                text = f"{plan.source} gives '{name}' as {furthest:g}, and the sales had {low:g} to {high:g}."
+                if beyond.max() > _FAR_BEYOND:
+                    raise InputError(f"{text} Its effect there is not known. Give it in the same units.")
+                notes.append(f"Caution: {text} Its effect is extrapolated.")
+    return notes
+
+
+def _with_plan(outlook: Outlook, model: DemandModel, plan: PlanFile, stock: StockList) -> Outlook:
     stretch = stock.period_days / model.period_days if stock.period_days and model.period_days else 1
-    is_ahead = (times >= first) & (
-        times < outlook.start + stretch * max(item.periods or 0 for item in stock.items)
-    )
-    if not is_ahead.any():
+    first, horizon = round(outlook.start), max(item.periods or 0 for item in stock.items)
+    rows, how = _by_history_period(model, plan, first, stretch)
+    ahead = {time for time in rows.time.tolist() if first <= time < outlook.start + stretch * horizon}
+    if not ahead:
         raise InputError(
             f"No period of {plan.source} lies within the plans, when its periods are read {how}."
         )
-    rows, notes = plan.rows.drop(columns="period").assign(time=times.astype(int)), list(plan.notes)
+    notes = [*plan.notes, *_beyond_the_history(model, plan)]
     for role in NAMES:
         known = {
             "",
@@ -113,13 +148,13 @@ def _with_plan(outlook: Outlook, model: DemandModel, plan: PlanFile, stock: Stoc
         for (*key, time), value in column.dropna().items():
             by_key[tuple(key)][name][time] = value
     notes.append(
-        f"{plan.source} gives {quoted(figures.columns)} for {len(set(times[is_ahead])):,} of the coming "
-        f"periods, read {how}."
+        f"{plan.source} gives {quoted(figures.columns)} for {len(ahead):,} of the coming "
+        f"{math.ceil(stretch * horizon - _SLACK):,} periods, as the sales count them. Its own are read {how}."
     )
     if INDEX in figures:
         usual = (
             "the history's last period"
-            if movement.unseen_knots or not movement.calendar_knots
+            if model.movement.unseen_knots or not model.movement.calendar_knots
             else "an average period of the year"
         )
         notes.append(

@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import TypeVar
 
+import numpy as np
+
 from evaluation.batch.workers import Failure, Workers
 from evaluation.output.terminal import Report
 from evaluation.retail.advice import planning
@@ -12,8 +14,9 @@ from evaluation.retail.advice.budget import CHARGES, Allocation, Offers, allocat
 from evaluation.retail.advice.demand import Clock
 from evaluation.retail.advice.groups import Group, Lot
 from evaluation.retail.advice.planning import FAILED, Job, Order
-from evaluation.retail.advice.rivals import Pressure, Shelves
+from evaluation.retail.advice.rivals import Pressure, Share, Shelves
 from evaluation.retail.advice.steady import steady_advice
+from pricing_env.arrays import NEGLIGIBLE
 
 # A job is about half a second's work, which hides the cost of sending it to a worker. Its size is counted in
 # periods, summed over its groups. A further lot in a group is far less work than the first.
@@ -22,6 +25,12 @@ _SHORT_PLAN = 12  # periods, beyond which grids grow too
 _FEW_JOBS = 4
 _STEADY_JOB = 50  # groups, which are solved one at a time
 _ROUNDS, _ROUNDS_AFTER_BUDGET = 5, 2  # for tolls. After five, more change the profit by under 0.1%
+_TRIES, _NEARLY_ALL, _MARGIN = (
+    3,
+    0.97,
+    0.003,
+)  # to keep a budget under substitution; the last two are shares of it
+_REFINEMENTS, _ALL_BUT_A_TRACE = 3, 0.998  # of the charges on spend, until this share of the budget is used
 Result = TypeVar("Result")
 
 
@@ -46,46 +55,100 @@ class Passes:
         }
         shelves, allocation = Shelves(rivalling, others, self._clock) if rivalling else None, None
         if shelves:
-            self._settle(shelves, range(1, _ROUNDS + 1), ends_on_prices=budget is None)
-        if budget is not None and (offers := self._offers(CHARGES)):
-            allocation = self._steer(offers, budget)
-            if shelves and allocation.rate:
-                self._settle(shelves, range(2, _ROUNDS_AFTER_BUDGET + 2), ends_on_prices=True)
-            if shelves:
-                offers = self._offers(CHARGES)
-                allocation = self._steer(offers, budget)
-            if allocation.rate:
-                finer = self._offers(finer_charges(allocation.rate))
-                allocation = self._steer(
-                    {key: offers[key].joined(each) for key, each in finer.items()}, budget
-                )
-        alone = {key for key, order in self._orders.items() if len(order.group.lots) == 1}
+            shares = self._settle(shelves, range(1, _ROUNDS + 1))
+            if budget is None:
+                self._keep_to(shelves, shares)
+        if budget is not None:
+            allocation = self._within(budget, shelves)
+        alone = {
+            key
+            for key, order in self._orders.items()
+            if len(order.group.lots) == 1 and not order.group.line.override
+        }
         exact = alone if is_steady and budget is None else set()
         found = self._run("Pricing", steady_advice, exact, most_groups=_STEADY_JOB)
         found |= self._run("Pricing", partial(planning.run, planning.advice), self._orders.keys() - exact)
         return {**found, **self._reasons}, allocation
 
-    def _settle(self, shelves: Shelves, rounds: range, ends_on_prices: bool) -> None:
-        """Each round's plans are averaged into the shelves, so that products which are alike do not swing.
+    def _shares(self, stage: str, keys: Iterable[int]) -> dict[int, Share]:
+        return self._run(stage, partial(planning.run, planning.shares), keys)
 
-        To end on prices is to keep the last round's first prices, and to forecast under just those plans.
-        """
+    def _settle(self, shelves: Shelves, rounds: range) -> dict[int, Share]:
+        """Each round's plans are averaged into the shelves, so that products which are alike do not swing."""
         self._press(shelves.pressures())
         for count in rounds:
-            stage, work = f"Allowing for substitution, round {count}", partial(planning.run, planning.shares)
-            shares = self._run(stage, work, [key for key, order in self._orders.items() if order.pressure])
+            rivalling = [key for key, order in self._orders.items() if order.pressure]
+            shares = self._shares(f"Allowing for substitution, round {count}", rivalling)
             for key, share in shares.items() if count == 1 else ():
                 self._orders[key] = self._orders[key]._replace(holding=share.holding)
             shelves.update(shares, 2 / (count + 2))
-            self._press(averaged := shelves.pressures())
-        if ends_on_prices:
-            shelves.update(shares, 1.0)
-            self._press(
-                {key: averaged[key]._replace(factor=each.factor) for key, each in shelves.pressures().items()}
+            self._press(shelves.pressures())
+        return shares
+
+    def _keep_to(self, shelves: Shelves, shares: dict[int, Share]) -> None:
+        """Keep these plans' first prices, and forecast under just these plans. The tolls stay as they are."""
+        shelves.update(shares, 1.0)
+        for key, now in shelves.pressures().items():
+            if (order := self._orders.get(key)) and order.pressure:
+                steer, pressure = (
+                    order.steer._replace(first=shares[key].first),
+                    order.pressure._replace(factor=now.factor),
+                )
+                self._orders[key] = order._replace(steer=steer, pressure=pressure)
+
+    def _within(self, budget: float, shelves: Shelves | None) -> Allocation | None:
+        if not (offers := self._offers(CHARGES)):
+            return None
+        allocation = self._steer(offers, budget)
+        if shelves and allocation.rate:  # a budget leaves fewer markdowns, and so other tolls
+            self._settle(shelves, range(2, _ROUNDS_AFTER_BUDGET + 2))
+            allocation = self._steer(offers := self._offers(CHARGES), budget)
+        tried: tuple[float, ...] = CHARGES
+        for count in range(_REFINEMENTS):
+            if allocation.rate and (not count or allocation.spend < _ALL_BUT_A_TRACE * budget):
+                finer = self._offers(charges := finer_charges(allocation.rate, tried))
+                offers, tried = (
+                    {key: offers[key].joined(each) for key, each in finer.items()},
+                    tried + charges,
+                )
+                allocation = self._steer(offers, budget)
+        return self._checked(offers, budget, shelves) if shelves else allocation
+
+    def _checked(self, offers: dict[int, Offers], budget: float, shelves: Shelves) -> Allocation:
+        """Each offer was worked out under the others' earlier plans, so together they spend something else.
+
+        The plans are therefore forecast together, and the amount that is shared out is corrected by the miss.
+        The best that keep the budget are taken. The last try is with the least spend.
+        """
+        tried, aim = [], budget
+        for count in range(_TRIES + 1):
+            allocation, stage = (
+                self._steer(offers, aim * (count < _TRIES)),
+                f"Checking the budget, try {count + 1}",
             )
-            for key, share in shares.items():
-                order = self._orders[key]
-                self._orders[key] = order._replace(steer=order.steer._replace(first=share.first))
+            self._keep_to(shelves, self._shares(stage, self._orders))
+            found = self._shares(stage, self._orders)
+            shares = [found[key] for key in self._orders]
+            spend, profit = sum(each.spend for each in shares), sum(each.profit for each in shares)
+            holding = sum(
+                order.holding or share.holding for order, share in zip(self._orders.values(), shares)
+            )
+            is_kept, targets = spend <= budget, sum(steer.keeps_target for steer in allocation.steers)
+            tried.append(
+                (
+                    (is_kept, targets, profit) if is_kept else (is_kept, 0, -spend),
+                    allocation,
+                    dict(self._orders),
+                )
+            )
+            if is_kept and (spend > _NEARLY_ALL * budget or not allocation.rate) and profit >= holding:
+                break
+            aim *= np.clip(budget / max(spend, NEGLIGIBLE), 0.5, 1.2) * (1 - _MARGIN * (count + 1))
+        _, allocation, self._orders = max(tried, key=lambda each: each[0])
+        self._orders = {key: order for key, order in self._orders.items() if key not in self._reasons}
+        return allocation._replace(
+            least_spend=min(allocation.least_spend, spend) if count < _TRIES else spend
+        )
 
     def _press(self, pressures: dict[int, Pressure]) -> None:
         for key in pressures.keys() & self._orders.keys():
@@ -95,8 +158,8 @@ class Passes:
         return self._run("Weighing the budget", partial(planning.run, planning.offers), self._orders, charges)
 
     def _steer(self, offers: dict[int, Offers], budget: float) -> Allocation:
-        allocation = allocate([offers[key] for key in sorted(offers)], budget)
-        for key, steer in zip(sorted(offers), allocation.steers):
+        allocation = allocate([offers[key] for key in sorted(self._orders)], budget)
+        for key, steer in zip(sorted(self._orders), allocation.steers):
             self._orders[key] = self._orders[key]._replace(steer=steer)
         return allocation
 

@@ -15,10 +15,11 @@ from evaluation.retail.advice.budget import Offers, offers_of
 from evaluation.retail.advice.choice import Choice, Menu, Steer, choose, menu_of
 from evaluation.retail.advice.demand import Clock
 from evaluation.retail.advice.groups import Group
-from evaluation.retail.advice.posing import Posed, posed
+from evaluation.retail.advice.posing import Posed, bases_of, posed
 from evaluation.retail.advice.rivals import Pressure, Share, share_of
-from pricing_env.arrays import Array, Indices
+from pricing_env.arrays import NEGLIGIBLE, Array, Indices
 from pricing_env.errors import InputError
+from pricing_env.model.demand import low_stock_factor
 
 FAILED = "Pricing failed: "
 _NO_DOUBT = 1e-9
@@ -66,7 +67,8 @@ class Part:
         is_current = np.arange(len(terms.prices))[:, None] == terms.current
         most_left = np.array([order.group.line.most_left for order in self.orders])
         is_allowed = is_current | (terms.is_step & self.induction.may_change_now)
-        return menu_of(solve, is_allowed, most_left, terms.prices[0])
+        is_override = terms.prices == [order.group.line.override or 0 for order in self.orders]
+        return menu_of(solve, is_allowed, is_override, most_left, terms.prices[0])
 
     def planned(self) -> tuple[Menu, Choice, Policy, Flows]:
         steers, induction = [order.steer for order in self.orders], self.induction
@@ -124,7 +126,7 @@ def shares(part: Part) -> list[Share]:
     induction, problems = part.induction, np.arange(len(part.keys))
     by_level = induction.transitions.by_level(policy.opening_values[choice.first, problems])
     lifts = part.posed.lifts[:, part.batch.lots]
-    return share_of(part.batch, flows.sales, lifts, by_level, choice.first)
+    return share_of(part.batch, flows.sales, lifts, by_level, choice)
 
 
 def advice(part: Part) -> list[dict[int, Advice]]:
@@ -145,6 +147,7 @@ def advice(part: Part) -> list[dict[int, Advice]]:
     stock, profit, spend, units = (
         np.add.reduceat(each, row_starts, -1) for each in (demand.stock, profit, spend, units)
     )
+    by_stock = low_stock_factor(demand.stock, np.maximum(demand.threshold, NEGLIGIBLE), demand.power)
     alone = part.induction.holding().tolist()
     expected = Expected(
         rows[row_starts],
@@ -155,5 +158,7 @@ def advice(part: Part) -> list[dict[int, Advice]]:
         units,
         holding=[own if order.holding is None else order.holding for own, order in zip(alone, part.orders)],
         meets_unseen_weeks=part.posed.unseen_doubt[part.batch.problems].max(axis=(1, 2)) > _NO_DOUBT,
+        rate=demand.total(demand.means[0, terms.current[demand.problem], np.arange(len(rows))] * by_stock),
+        bases=bases_of(part.posed, part.batch.problems, choice.first),
     )
     return advice_for(groups, menu, choice, expected, found)

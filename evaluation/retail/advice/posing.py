@@ -21,6 +21,8 @@ class Posed(NamedTuple):
     """(problems, periods, periods), from times of year that the history has not seen. Only ranges take it."""
     curve_doubt: Array
     """(problems, rungs, rungs): the covariance of the errors in log demand, the elasticity's included."""
+    usual_price: Array
+    """For each problem, about its recent one: demand is known there whatever the elasticity."""
     lifts: Array
     """(rungs, lots): demand over that at the lot's reference price, and at least 1."""
 
@@ -57,19 +59,43 @@ def posed(groups: Sequence[Group], clock: Clock, by_rivals: Array | None = None)
         rung_doubt=np.diagonal(bends, axis1=1, axis2=2).T,
     )
     lifts = markdown_lifts(demands, terms.prices[:, problem])
-    return Posed(
-        terms, demand, doubts.unseen(leaders), bends + by_slope[..., None] * by_slope[:, None], lifts
-    )
+    curve_doubt = bends + by_slope[..., None] * by_slope[:, None]
+    return Posed(terms, demand, doubts.unseen(leaders), curve_doubt, doubts.usual_price, lifts)
+
+
+class Basis(NamedTuple):
+    """The demand that a group's lots would meet at one price. A review starts from it."""
+
+    means: Array
+    doubt: Array
+    """Both are (periods, lots). The doubt is the variance of the error in the log of the mean."""
+    noise: Array
+    threshold: Array
+    usual_price: float
+
+
+def bases_of(posed: Posed, problems: Indices, rungs: Indices) -> list[Basis]:
+    demand = posed.demand.only(problems)
+    means = demand.means[:, rungs[demand.problem], np.arange(len(demand.problem))]
+    shared = np.diagonal(demand.doubt + posed.unseen_doubt[problems], axis1=1, axis2=2)
+    doubt, ends = shared[demand.problem].T + np.log1p(demand.own_doubt), [*demand.starts.tolist(), None]
+    return [
+        Basis(means[:, lots], doubt[:, lots], demand.noise[lots], demand.threshold[lots], price)
+        for lots, price in zip(map(slice, ends, ends[1:]), posed.usual_price[problems].tolist())
+    ]
 
 
 def terms_of(groups: Sequence[Group]) -> Terms:
     lines = [group.line for group in groups]
-    prices = np.array([line.ladder for line in lines]).T
+    ladders = [line.ladder for line in lines]
+    is_step = [
+        [price == line.price or price in line.steps for price in own] for line, own in zip(lines, ladders)
+    ]
     return Terms(
         limits=lines[0].limits,
-        prices=prices,
-        is_step=np.ones(prices.shape, bool),
-        current=np.zeros(len(lines), int),
+        prices=np.array(ladders).T,
+        is_step=np.array(is_step).T,
+        current=np.array([ladder.index(line.price) for line, ladder in zip(lines, ladders)]),
         full_price=np.array([line.full_price for line in lines]),
         salvage=np.array([line.salvage for line in lines]),
         change_cost=np.array([line.change_cost for line in lines]),

@@ -16,6 +16,7 @@ from evaluation.retail.reading.stock_list import Item
 from pricing_env.arrays import TINY
 from pricing_env.errors import InputError
 
+_GIVEN_SLOPE_ERROR = 0.2  # as a share of an elasticity that the user gives, which is a judgement
 _STEADY = Dynamics(
     TimeEffects(1.0, (0.0,), WEEKS_IN_A_YEAR, 0, 0), np.zeros(1), np.zeros((1, 1)), 1.0, 0.0, None
 )
@@ -60,7 +61,10 @@ def stated_demand(fit: SteadyProductFit) -> dict[str, float]:
 def demand_of(curves: Curves, fit: SteadyProductFit, stated: dict[str, float]) -> LotDemand:
     """Summed over the stores that `stated` has."""
     if fit.elasticity <= 0:
-        raise InputError("Its elasticity in the model is not above 0, so no price is recommended.")
+        raise InputError(
+            "Its elasticity in the model is not above 0. To price it, give its 'elasticity' in the stock "
+            "list."
+        )
     if isinstance(fit, ProductFit):
         stores, peaks, error = (
             [store for store in stated if store in fit.series],
@@ -79,6 +83,25 @@ def demand_of(curves: Curves, fit: SteadyProductFit, stated: dict[str, float]) -
     return LotDemand(
         curves, fit.elasticity, error, fit.reference_price, fit.noise_std, peaks, series, means, {}
     )
+
+
+def given_slope(elasticity: float) -> Slope:
+    return Slope(elasticity, _GIVEN_SLOPE_ERROR * elasticity)
+
+
+def without_bends(curves: Curves) -> Curves:
+    return replace(curves, price_curve=STRAIGHT)
+
+
+def with_given_slope(demand: LotDemand, as_fitted: SteadyProductFit, curves: Curves) -> LotDemand:
+    """Demand stays as it was at the recent price, since the fitted elasticity had little part in that."""
+    stated = [math.nan] * len(demand.stated)
+    if not isinstance(as_fitted, ProductFit):
+        moved = (as_fitted.last_price / as_fitted.reference_price) ** (
+            demand.elasticity - as_fitted.elasticity
+        )
+        stated = [moved * each for each in demand.stated]
+    return demand._replace(curves=curves, elasticity_se=given_slope(demand.elasticity).error, stated=stated)
 
 
 def whole_demand(model: SteadyModel, fit: ProductFit) -> LotDemand:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.solvers.markdowns.batches import Batch
+from evaluation.retail.advice.choice import Choice
 from evaluation.retail.advice.demand import Clock, Forecast, markdown_lifts
 from evaluation.retail.advice.groups import Group, Lot
 from evaluation.retail.advice.posing import Posed
@@ -45,10 +46,13 @@ class Share(NamedTuple):
     The last is the slope of its profit in the log of that period's demand.
     """
     first: int
+    profit: float
+    spend: float
     holding: float
+    """The profit of keeping the current price to the end."""
 
 
-def share_of(batch: Batch, sales: Array, lifts: Array, by_level: Array, first: Indices) -> list[Share]:
+def share_of(batch: Batch, sales: Array, lifts: Array, by_level: Array, choice: Choice) -> list[Share]:
     """`by_level` is all that a problem has at stake. It is spread over the sales by their price."""
     demand, terms = batch.demand, batch.induction.terms
     sales, prices = sales.clip(0), terms.prices[:, demand.problem]
@@ -57,7 +61,8 @@ def share_of(batch: Batch, sales: Array, lifts: Array, by_level: Array, first: I
         np.clip(by_level / (demand.total(revenue.sum(axis=0)) + NEGLIGIBLE), 0, 1)[demand.problem] * revenue
     )
     figures = np.split(np.array([base, sales.sum(axis=1) - base, at_stake]), demand.starts[1:], axis=-1)
-    return [Share(*each) for each in zip(figures, first.tolist(), batch.induction.holding().tolist())]
+    profit, _, spend, _ = np.array(choice.outcomes)[:, choice.first, np.arange(len(figures))].tolist()
+    return list(map(Share, figures, choice.first.tolist(), profit, spend, batch.induction.holding().tolist()))
 
 
 class Shelves:
@@ -80,9 +85,9 @@ class Shelves:
 
     def update(self, shares: Mapping[int, Share], weight: float) -> None:
         """Move the figures this part of the way to those of the latest plans."""
-        for key, share in shares.items():
+        for key in shares.keys() & self._places.keys():
             own = self._figures[:, : self._horizons[key], self._places[key]]
-            own += weight * (share.figures - own)
+            own += weight * (shares[key].figures - own)
 
     def pressures(self) -> dict[int, Pressure]:
         base, extra, at_stake = self._figures

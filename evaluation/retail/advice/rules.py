@@ -15,6 +15,8 @@ from pricing_env.schema import LARGEST
 MAX_PERIODS = 520
 NO_STOCK = "There is no stock to sell."
 _MUST_AGREE = {"price": "current price", "periods": "time left", "full_price": "full price"}
+_OVERRIDE = "override_price", "override price"
+_STEEPEST = 20  # a given elasticity, beyond which it must be some other figure
 _LEAST_MARKDOWN = 0.01  # of the current price: a rung that is nearer would spend a change on nothing
 _DIGITS = 6  # of a price: more are rounding error
 
@@ -73,8 +75,13 @@ class Line(NamedTuple):
 
     stock: float
     limits: Limits
-    ladder: list[float]
-    """From the current price down."""
+    price: float
+    steps: list[float]
+    """The lower prices that the rules allow."""
+    override: float | None
+    """The price that the user has set for now, whatever the rules."""
+    broken_rules: list[str]
+    """By that override."""
     full_price: float
     salvage: float
     change_cost: float
@@ -82,8 +89,9 @@ class Line(NamedTuple):
     """For the expected share of the stock that is sold."""
 
     @property
-    def price(self) -> float:
-        return self.ladder[0]
+    def ladder(self) -> list[float]:
+        """All those prices, from the highest down."""
+        return sorted({self.price, self.override or self.price, *self.steps}, reverse=True)
 
     @property
     def shape(self) -> tuple[Limits, int]:
@@ -95,12 +103,15 @@ class Line(NamedTuple):
         return (1 - self.target) * self.stock if self.target else math.inf
 
 
-def line_of(items: Sequence[Item], floor: float, shop: ShopRules) -> Line:
+def line_of(items: Sequence[Item], others: Sequence[Item], shop: ShopRules) -> Line:
     """For rows that share a price, and have no fault. Raises `InputError` with the reason if they disagree.
 
-    The strictest of their limits holds for all. Costs and targets are averaged over their units.
+    The strictest of their limits holds for all. Costs and targets are averaged over their units. The floors
+    and overrides of the `others`, which share the price but are not being planned, count too.
     """
     price, periods, full_price = (_agreed(items, *each) for each in _MUST_AGREE.items())
+    override = _agreed([item for item in (*items, *others) if (item.override_price or 0) > 0], *_OVERRIDE)
+    floor = max(item.floor or 0.0 for item in (*items, *others))
     assert price and periods
     units = [item.units or 0.0 for item in items]
 
@@ -126,15 +137,42 @@ def line_of(items: Sequence[Item], floor: float, shop: ShopRules) -> Line:
     own_steps = [set(item.steps) for item in items if item.steps]
     if not (steps := tuple(sorted(set.intersection(*own_steps))) if own_steps else shop.steps):
         raise InputError("The rows that share its price have no discount step in common.")
+    limits = Limits(int(periods), changes_left, min_hold, hold_left)
+    lower = _ladder(price, full_price, floor, steps, shop.endings)[1:]
     return Line(
         stock=sum(units),
-        limits=Limits(int(periods), changes_left, min_hold, hold_left),
-        ladder=_ladder(price, full_price, floor, steps, shop.endings),
+        limits=limits,
+        price=price,
+        steps=lower,
+        override=override,
+        broken_rules=_broken_rules(override, price, lower, floor, limits, shop.endings) if override else [],
         full_price=max(full_price or price, price),
         salvage=mean([item.salvage or 0.0 for item in items]) or 0.0,
         change_cost=mean([each or 0.0 for each in rule("change_cost")]) or 0.0,
         target=mean([as_share(each) if each else None for each in rule("target_sell_through")]),
     )
+
+
+def _broken_rules(
+    override: float,
+    price: float,
+    lower: list[float],
+    floor: float,
+    limits: Limits,
+    endings: tuple[Ending, ...],
+) -> list[str]:
+    if override == price:
+        return []
+    is_broken = {
+        "it is above the current price, and prices only go down": override > price,
+        f"it is below the floor of {floor:,g}": override < floor,
+        "it is deeper than any discount step": floor <= override < min(lower, default=price),
+        "it has none of the shop's endings": bool(endings)
+        and _shelf_price(override, 0.0, endings) != override,
+        "there are no changes left (max changes)": limits.changes_left == 0,
+        "the current price must stay longer (min hold)": limits.hold_left > 0,
+    }
+    return [rule for rule, is_so in is_broken.items() if is_so]
 
 
 def _agreed(items: Sequence[Item], name: str, words: str) -> float | None:
@@ -160,6 +198,10 @@ def fault_of(item: Item) -> str | None:
         "The current price must be above 0.": price <= 0,
         f"Its units and prices must lie between {1 / LARGEST:g} and {LARGEST:g}.": max(amounts) > LARGEST
         or min(units, price) < 1 / LARGEST,
+        "The override price must be above 0, or blank.": item.override_price is not None
+        and not 1 / LARGEST < item.override_price < LARGEST,
+        f"The elasticity must be above 0 and at most {_STEEPEST}, or blank.": item.elasticity is not None
+        and not 0 < abs(item.elasticity) <= _STEEPEST,
         "The floor is below 0.": floor < 0,
         "The floor is above the current price, and prices only go down.": floor > price,
         "The full price is below the current price.": item.full_price is not None

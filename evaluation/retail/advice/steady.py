@@ -16,8 +16,10 @@ from agents.solvers.one_product.grids import Grids
 from evaluation.engine.simulation import simulate
 from evaluation.retail.advice.advise import Advice, Expected, advice_for
 from evaluation.retail.advice.choice import Steer, choose, menu_of
+from evaluation.retail.advice.demand import Clock
 from evaluation.retail.advice.groups import Group
 from evaluation.retail.advice.planning import Job, reason_for
+from evaluation.retail.advice.posing import bases_of, posed
 from evaluation.retail.advice.ranges import Ranges, ends, likely_rungs
 from pricing_env.arrays import Array, Values
 from pricing_env.model.prices import Counters
@@ -32,7 +34,7 @@ def steady_advice(job: Job) -> dict[int, dict[int, Advice] | str]:
     found: dict[int, dict[int, Advice] | str] = {}
     for key, order in job.orders.items():
         try:
-            found[key] = _advice(order.group, job.clock.stretch, job.seed)
+            found[key] = _advice(order.group, job.clock, job.seed)
         except Exception as error:  # one product's fault must not cost the others their prices
             found[key] = reason_for(error)
     return found
@@ -60,7 +62,8 @@ def _problem(group: Group, stretch: float, penalty: float = 0.0) -> Problem:
     return problem
 
 
-def _advice(group: Group, stretch: float, seed: int) -> dict[int, Advice]:
+def _advice(group: Group, clock: Clock, seed: int) -> dict[int, Advice]:
+    stretch, forecast = clock.stretch, posed([group], clock)
     line, problem, ladder = group.line, _problem(group, stretch), np.array(group.line.ladder)
     market = one_product_market(problem)
     state = state_at(market, 0, np.full(len(ladder), line.stock))
@@ -80,7 +83,13 @@ def _advice(group: Group, stretch: float, seed: int) -> dict[int, Advice]:
         spend = line.full_price * (line.stock - left) - (profit - line.salvage * left)
         return Outcomes(*np.array([profit, profit, spend.clip(0), left])[..., None])
 
-    menu = menu_of(outcomes, (prices == ladder)[:, None], np.array([line.most_left]), ladder[:1])
+    menu = menu_of(
+        outcomes,
+        (prices == ladder)[:, None],
+        np.zeros((len(ladder), 1), bool),
+        np.array([line.most_left]),
+        ladder[:1],
+    )
     choice = choose(menu, [Steer()], np.zeros(1, int), TIE * line.stock * ladder[:1])
     solution, first = solved(float(choice.penalty[0])), int(choice.first[0])
 
@@ -103,6 +112,8 @@ def _advice(group: Group, stretch: float, seed: int) -> dict[int, Advice]:
         units=units[:, None],
         holding=fixed_price_values(market, Grids(market), ladder[:1]).tolist(),
         meets_unseen_weeks=np.zeros(1, bool),
+        rate=forecast.demand.means[0, 0],
+        bases=bases_of(forecast, np.zeros(1, int), choice.first),
     )
     ranges = Ranges(profits := ends(run.profits[None]), profits, ends(run.sales.T[:, None]), likely)
     return advice_for([group], menu, choice, expected, ranges)[0]

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from evaluation.report import page
 from evaluation.retail.advice.listing import PriceList
 from evaluation.retail.pages.entries import Entry
+from evaluation.retail.pages.price_list import money_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,7 +27,11 @@ def budget_picture(prices: PriceList, entries: list[Entry]) -> page.Image | None
         axes.plot(spend, profit, "o", color=_ORANGE, label="these prices")
         if budget <= 2 * allocation.curve[0].max():
             axes.axvline(budget, color=GREY, linestyle="--", linewidth=1, label="the budget")
-        axes.set(xlabel="expected markdown spend", ylabel="expected profit", title="What a budget would earn")
+        axes.set(
+            xlabel="expected markdown spend",
+            ylabel=f"expected {money_name(prices)}",
+            title="What a budget would earn",
+        )
         axes.legend(loc="lower right")
         plain_numbers(axes.xaxis, axes.yaxis)
 

@@ -1,5 +1,6 @@
 """A price list with one entry for each price that is to be set, the most urgent first."""
 
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from evaluation.retail.advice.listing import PriceList
 from evaluation.retail.reading.stock_list import Item
 from pricing_env.arrays import Array
 
-_MOST_FLAGS = 4  # of its rows' own, in one entry
+_MOST_FLAGS = 8  # of its rows' own, in one entry
 
 
 class Entry(NamedTuple):
@@ -33,7 +34,7 @@ def entries_of(prices: PriceList) -> list[Entry]:
             return True, True, 0, 0
         return (
             False,
-            not decision.options[0].loses_target,
+            not decision.is_urgent,
             -decision.cost_of_waiting,
             -decision.gain_over_holding,
         )
@@ -44,12 +45,21 @@ def entries_of(prices: PriceList) -> list[Entry]:
 def _entry(prices: PriceList, rows: list[int]) -> Entry:
     items, advice = [prices.stock.items[row] for row in rows], prices.advice[rows[0]]
     own = list(
-        dict.fromkeys(flag for row in rows if prices.advice[row].share for flag in prices.advice[row].flags)
+        dict.fromkeys(
+            flag
+            for row in rows
+            if prices.advice[row].share or advice.reason
+            for flag in prices.advice[row].flags
+        )
     )
     if len(own) > _MOST_FLAGS and len(rows) > 1:
         own[_MOST_FLAGS:] = ["Its rows have more flags in prices.csv."]
-    flags = [*own, *advice.decision.flags] if advice.decision else []
-    units = sum(max(item.units or 0, 0) for item in items)
+    flags = [*own, *advice.decision.flags] if advice.decision else own
+    units = sum(
+        max(item.units or 0, 0)
+        for row, item in zip(rows, items)
+        if advice.reason or not prices.advice[row].reason
+    )
     return Entry(rows, _name(items), items[0], units, advice.decision, advice.reason, flags)
 
 
@@ -66,10 +76,13 @@ def _name(items: list[Item]) -> str:
 
 def expected_units(prices: PriceList, entry: Entry) -> Array:
     """In each period."""
+    if len(entry.rows) == 1 and (own := prices.advice[entry.rows[0]].units) is not None:
+        return own[0]
     return np.sum([units[0] for row in entry.rows if (units := prices.advice[row].units) is not None], axis=0)
 
 
-def shared_flags(entries: list[Entry]) -> list[str]:
-    """Those of every priced entry."""
-    flags = [entry.flags for entry in entries if entry.decision]
-    return [flag for flag in flags[0] if all(flag in others for others in flags)] if len(flags) > 1 else []
+def common_flags(entries: list[Entry]) -> dict[str, int]:
+    """Those that most of the planned entries have, and how many have each."""
+    planned = [entry for entry in entries if entry.decision]
+    counts = Counter(flag for entry in planned for flag in entry.flags)
+    return {flag: count for flag, count in counts.items() if count > max(len(planned) / 2, 1)}

@@ -1,13 +1,16 @@
 """Recommendations as sentences, and as a table for the terminal."""
 
+import math
+
 from evaluation.output.terminal import Table
 from evaluation.output.text import amount, counted, percent
 from evaluation.retail.advice.listing import PriceList, margin_of
 from evaluation.retail.model.records import DemandModel
-from evaluation.retail.pages.entries import Entry, shared_flags
+from evaluation.retail.pages.entries import Entry, common_flags
 from evaluation.retail.pages.fit_summary import columns_taken
 from evaluation.retail.reading.account import quoted
 
+_HEADROOM = 1.00001  # so that a budget which is named as enough is so, whatever the rounding
 _OLD_MODEL = (
     "This model is of format 1. It takes demand to be steady, and its ranges leave out doubt about the fit. "
     "Run fit again to allow for age, season and low stock."
@@ -52,7 +55,7 @@ def _sharing(prices: PriceList) -> list[str]:
 
 
 def findings(prices: PriceList, entries: list[Entry]) -> list[str]:
-    decisions, shared = [entry.decision for entry in entries if entry.decision], shared_flags(entries)
+    decisions, shared = [entry.decision for entry in entries if entry.decision], common_flags(entries)
     cuts = sum(entry.decision.price_now != entry.first.price for entry in entries if entry.decision)
     profit, spend = (sum(getattr(each.chosen, key) for each in decisions) for key in ("profit", "spend"))
     gain, waiting, targets = (
@@ -65,9 +68,10 @@ def findings(prices: PriceList, entries: list[Entry]) -> list[str]:
     )
     lines = [
         f"{priced} {scope}: mark down {cuts:,} now, and hold {len(decisions) - cuts:,}. "
-        f"{sum(len(entry.flags) > len(shared) for entry in entries):,} flagged.",
-        f"Expected profit is {amount(profit, digits=4)}, a modelled gain of {amount(gain, profit, 4)} over "
-        f"holding today's prices. Waiting one period would cost {amount(waiting, profit, 4)}.",
+        f"{sum(any(flag not in shared for flag in entry.flags) for entry in entries):,} flagged.",
+        f"Expected {money_name(prices)} is {amount(profit, digits=4)}, a modelled gain of "
+        f"{amount(gain, profit, 4)} over "
+        f"holding the current prices. Waiting one period would cost {amount(waiting, profit, 4)}.",
         *_spend(prices, spend, profit),
         *_margin(prices, profit),
     ]
@@ -77,7 +81,33 @@ def findings(prices: PriceList, entries: list[Entry]) -> list[str]:
             f"{met:,} of {len(aimed):,} sell-through targets can be met, at a cost of "
             f"{amount(targets, profit, 4)}."
         )
-    return lines + [f"Every row: {flag}" for flag in shared]
+    if overruled := [each.cost_of_override for each in decisions if each.cost_of_override is not None]:
+        broken = sum(bool(group.line.broken_rules) for group in prices.planned)
+        lines.append(
+            f"The plans keep {counted(len(overruled), 'override')}, at a cost of "
+            f"{amount(sum(overruled), profit, 4)}."
+        )
+        lines += (
+            [f"Caution: an override breaks a rule in {counted(broken, 'row')}. See the flags."]
+            if broken
+            else []
+        )
+    return lines
+
+
+def flags_said_once(entries: list[Entry]) -> list[str]:
+    planned = sum(entry.decision is not None for entry in entries)
+    return [
+        f"Every row: {flag}" if count == planned else f"Most rows ({count:,} of {planned:,}): {flag}"
+        for flag, count in common_flags(entries).items()
+    ]
+
+
+def money_name(prices: PriceList) -> str:
+    """What the plans maximise, which is profit before the cost of the stock."""
+    if any(group.line.change_cost or group.line.salvage < 0 for group in prices.planned):
+        return "net revenue"
+    return "revenue with salvage" if any(group.line.salvage for group in prices.planned) else "revenue"
 
 
 def _spend(prices: PriceList, spend: float, profit: float) -> list[str]:
@@ -89,19 +119,24 @@ def _spend(prices: PriceList, spend: float, profit: float) -> list[str]:
         return [f"Expected markdown spend is {money(spend)}."]
     lines = [f"Expected markdown spend is {money(spend)}, against a budget of {money(budget)}."]
     if (best := allocation.curve[:, allocation.curve[1].argmax()])[1] > 0:
-        lines.append(
-            f"The budget costs {money(best[1])} of profit. With no budget, spend would be {money(best[0])}."
-        )
+        lines.append(f"The budget costs {money(best[1])}. With no budget, spend would be {money(best[0])}.")
+    return lines
+
+
+def budget_cautions(prices: PriceList) -> list[str]:
+    if (budget := prices.rules.budget) is None or (allocation := prices.allocation) is None:
+        return []
+    lines = []
     if allocation.least_spend > budget:
         lines.append(
             "Caution: the budget cannot be met. Prices only go down, and the markdowns that are already in "
-            "place "
-            f"are expected to spend {money(allocation.least_spend)}."
+            "place, "
+            f"with any overrides, are expected to spend {amount(allocation.least_spend, digits=4)}."
         )
     if allocation.least_on_target > max(budget, allocation.least_spend):
         lines.append(
             "Caution: the budget and the sell-through targets cannot both be met, so some targets give way. "
-            f"Meeting them needs a budget of {money(allocation.least_on_target)}."
+            f"Meeting them needs a budget of {math.ceil(allocation.least_on_target * _HEADROOM):,}."
         )
     return lines
 
@@ -154,10 +189,10 @@ def warnings(prices: PriceList) -> list[str]:
     return lines
 
 
-def table(entries: list[Entry], most: int) -> list[str | Table]:
+def table(prices: PriceList, entries: list[Entry], most: int) -> list[str | Table]:
     """The most urgent entries."""
-    header = ["product", "current", "new", "profit", "5%", "95%", "sold", "gain", "wait cost"]
-    priced = Table("Prices, the most urgent first", header, [])
+    header = ["product", "current", "new", "expected", "5%", "95%", "sold", "gain", "wait cost"]
+    priced = Table(f"Prices, the most urgent first, with their {money_name(prices)}", header, [])
     for entry, decision in [(entry, entry.decision) for entry in entries if entry.decision][:most]:
         chosen = decision.chosen
         money = chosen.profit, *decision.profit_range, decision.gain_over_holding, decision.cost_of_waiting
@@ -166,6 +201,8 @@ def table(entries: list[Entry], most: int) -> list[str | Table]:
         priced.rows.append(
             [entry.name, *both, *profits, percent(chosen.sold / entry.units, 0), gain, waiting]
         )
-    refused = [f"{entry.name} has no price: {entry.reason}" for entry in entries if entry.reason][:most]
+    refused = [
+        f"{entry.name} has no price: {entry.reason}" for entry in entries if entry.reason and not entry.flags
+    ][:most]
     hidden = len(entries) - len(priced.rows) - len(refused)
     return [priced, *refused, *([f"{hidden:,} more are in prices.csv."] if hidden else [])]

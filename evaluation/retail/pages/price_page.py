@@ -1,122 +1,113 @@
-"""The price list as one page that works offline, with the most urgent rows first."""
+"""The price list as one page that works offline.
 
-import itertools
+Its script draws the rows from the data that are set out here.
+"""
+
 from pathlib import Path
-from typing import NamedTuple
 
-from evaluation.output.text import amount, percent
+from agents.estimation.time_effects import DAYS_IN_A_WEEK
+from evaluation.output.text import printable
 from evaluation.report import page
-from evaluation.retail.advice.listing import PriceList
+from evaluation.retail.advice.listing import PriceList, margin_of
 from evaluation.retail.pages import price_list
 from evaluation.retail.pages.budget_picture import budget_picture
-from evaluation.retail.pages.entries import Entry, expected_units, shared_flags
+from evaluation.retail.pages.entries import Entry, common_flags, expected_units
 from evaluation.retail.pages.fit_summary import CAUTION, cautions
-from evaluation.retail.pages.price_list import price_text
+from evaluation.retail.saved import decisions
+from evaluation.retail.saved.record import SavedList
 
 MOST_ROWS = 5000
-"""A browser sorts and filters this many at once. The rest are in the CSV file."""
-_WIDTH, _HEIGHT = 120, 40  # of a row's picture
+"""Of the entries. The rest are in the CSV file, and in the totals."""
+_LONGEST_DESCRIPTION = 200
 
 _TERMS = (
-    "Cost of waiting is the expected profit lost by holding today's price for one more period, and pricing "
-    "as well as possible after that. Gain is against holding it to the end.",
-    "Profit is revenue plus salvage, less the cost of changes, and before what the stock cost. The 5% to 95% "
-    "range covers random demand, and doubt about its level, its drift and the elasticity.",
-    "Each picture runs to the end of the season. The line is the likely price, from today's at the top to "
+    "Choose another new price for any row, and the totals follow. Each choice shows what is expected of "
+    "the best plan "
+    "that starts with it, while the other rows stay as they were. Save the decisions into this page's "
+    "folder, and "
+    "export and review will use them.",
+    "Cover is how long the stock would last at the coming period's demand, at the current price. Markdown "
+    "spend is "
+    "the full price less the price, over the units sold.",
+    "Cost of waiting is what is lost by holding the current price for one more period, and pricing as well "
+    "as "
+    "possible after that. Gain is against holding it to the end.",
+    "The 5% to 95% range covers random demand, and doubt about its level, its drift and the elasticity.",
+    "Each picture runs to the end of the season. The line is the likely price, from the highest at the top "
+    "to "
     "zero. The shading is the expected stock. “×3” means for three periods.",
-    "Each period, fit again on the new sales and price the new stock.",
 )
 
 
-class Figure(NamedTuple):
-    """A cell, and the number that it sorts by."""
-
-    text: str
-    value: float | str
-
-
-class Row(NamedTuple):
-    name: str
-    marks_down: bool
-    figures: list[Figure]
-    price_line: str
-    stock_area: str
-    path: str
-    options: list[tuple[str, str, bool]]
-    """Price, expected profit, and whether it is the one chosen."""
-    notes: str
-    reason: str | None
-
-
-_HEADINGS = ("today", "price now", "cost of waiting", "gain", "profit", "5% to 95%", "sold")
-
-
-def save(prices: PriceList, entries: list[Entry], path: Path) -> None:
-    shared = shared_flags(entries)
+def save(prices: PriceList, entries: list[Entry], saved: SavedList, path: Path) -> None:
+    common, days = list(common_flags(entries)), saved.timing.period_days
+    rows = [_row(prices, entry, saved, common) for entry in entries[:MOST_ROWS]]
+    rest: dict[str, list[float]] = {}
+    for entry in entries[MOST_ROWS:]:
+        chosen = entry.decision.chosen if entry.decision else None
+        figures = (1, entry.units, chosen.profit if chosen else 0, chosen.spend if chosen else 0)
+        totals = rest.setdefault(saved.rows.category[entry.rows[0]], [0, 0, 0, 0, 0, 0])
+        is_cut = bool(chosen and chosen.price < (entry.first.price or 0))
+        totals[:] = (a + b for a, b in zip(totals, (*figures, is_cut, _margin(prices, entry) or 0)))
+    hints = price_list.warnings(prices)
     page.render(
         "prices.html",
         path,
         title="Recommended prices",
-        cautions=cautions(prices.cautions),
-        findings=[*price_list.findings(prices, entries), *price_list.warnings(prices)],
-        headings=_HEADINGS,
-        rows=[_row(prices, entry, shared) for entry in entries[:MOST_ROWS]],
-        hidden=max(len(entries) - MOST_ROWS, 0),
+        cautions=[*cautions(prices.cautions), *price_list.budget_cautions(prices)],
+        findings=price_list.findings(prices, entries),
+        common=[f"{number}. {text}" for number, text in enumerate(price_list.flags_said_once(entries), 1)],
+        money=price_list.money_name(prices),
+        cover="weeks of cover" if days else "periods of cover",
+        hidden=len(entries) - len(rows),
         budget=budget_picture(prices, entries),
-        picture=(_WIDTH, _HEIGHT),
-        parts=[*_TERMS, CAUTION, *price_list.how_read(prices)],
+        parts=[*hints, *_TERMS, CAUTION, *price_list.how_read(prices)],
+        data={
+            "list": saved.id,
+            "format": decisions.FORMAT,
+            "file": decisions.NAME,
+            "budget": prices.rules.budget,
+            "weeksAPeriod": days / DAYS_IN_A_WEEK if days else 1,
+            "hasMargin": any(item.unit_cost is not None for item in prices.stock.items),
+            "rows": rows,
+            "rest": [[category, *totals] for category, totals in rest.items()],
+        },
     )
 
 
-def _row(prices: PriceList, entry: Entry, shared: list[str]) -> Row:
-    price, decision = entry.first.price, entry.decision
-    today = Figure(price_text(price), price or "")
+def _margin(prices: PriceList, entry: Entry) -> float | None:
+    margins = [margin_of(prices.stock.items[row], prices.advice[row]) for row in entry.rows]
+    known = [each for each in margins if each is not None]
+    return sum(known) if known else None
+
+
+def _row(prices: PriceList, entry: Entry, saved: SavedList, common: list[str]) -> dict[str, object]:
+    item, decision, first = entry.first, entry.decision, entry.rows[0]
+    row: dict[str, object] = {
+        "group": saved.rows.group[first],
+        "name": printable(entry.name),
+        "description": printable(item.description[:_LONGEST_DESCRIPTION]),
+        "category": printable(saved.rows.category[first]),
+        "units": entry.units,
+        "current": item.price,
+        "full": max(item.full_price or 0, item.price or 0),
+        "recommended": saved.rows.price_now[first],
+        "notes": printable(" ".join(flag for flag in entry.flags if flag not in common)),
+        "common": [number for number, flag in enumerate(common, 1) if flag in entry.flags],
+    }
     if decision is None:
-        return Row(entry.name, False, [today], "", "", "", [], "", entry.reason)
-    chosen, units = decision.chosen, expected_units(prices, entry)
-
-    def money(value: float) -> Figure:
-        return Figure(amount(value, chosen.profit, 3), round(value, 4))
-
-    low, high = map(money, decision.profit_range)
-    figures = [
-        today,
-        Figure(price_text(chosen.price), chosen.price),
-        *map(money, (decision.cost_of_waiting, decision.gain_over_holding, chosen.profit)),
-        Figure(f"{low.text} to {high.text}", low.value),
-        Figure(percent(chosen.sold / entry.units, 0), round(chosen.sold / entry.units, 4)),
-    ]
-    runs = [(price, len(list(run))) for price, run in itertools.groupby(decision.likely_path)]
-    return Row(
-        name=entry.name,
-        marks_down=chosen.price != price,
-        figures=figures,
-        price_line=_price_line(runs, price or 1, len(units)),
-        stock_area=_stock_area((1 - units.cumsum() / entry.units).tolist()),
-        path=" → ".join(f"{price_text(price)}\xa0×{length}" for price, length in runs),
-        options=[
-            (
-                price_text(each.price),
-                "off target" if each.loses_target else money(each.profit).text,
-                each is chosen,
-            )
+        return row | {"reason": printable(entry.reason or "")}
+    stock_left = 100 - 100 * expected_units(prices, entry).cumsum() / entry.units
+    return row | {
+        "cover": round(decision.cover, 3),
+        "options": [
+            [each.price, round(each.profit, 2), round(each.spend, 2), round(each.sold, 2), each.loses_target]
             for each in decision.options
         ],
-        notes=" ".join(flag for flag in entry.flags if flag not in shared),
-        reason=None,
-    )
-
-
-def _price_line(runs: list[tuple[float, int]], today: float, periods: int) -> str:
-    """As an SVG path."""
-    steps = (
-        f"V{_HEIGHT * (1 - price / today):.1f}h{_WIDTH * length / periods:.1f}" for price, length in runs
-    )
-    return "M0 0" + "".join(steps)
-
-
-def _stock_area(shares: list[float]) -> str:
-    every = 1 + len(shares) // _WIDTH
-    corners = [(k, share) for k, share in enumerate(shares, 1) if k % every == 0 or k == len(shares)]
-    points = "".join(f"L{_WIDTH * k / len(shares):.0f} {_HEIGHT * (1 - share):.0f}" for k, share in corners)
-    return f"M0 {_HEIGHT}V0{points}V{_HEIGHT}Z"
+        "range": [round(each, 2) for each in decision.profit_range],
+        "gain": round(decision.gain_over_holding, 2),
+        "waiting": round(decision.cost_of_waiting, 2),
+        "margin": _margin(prices, entry),
+        "path": decision.likely_path,
+        "stockLeft": stock_left.round().astype(int).tolist(),
+    }

@@ -8,7 +8,7 @@ import pandas as pd
 from evaluation.output.files import write_csv
 from evaluation.retail.advice.listing import PriceList, margin_of
 from evaluation.retail.pages import price_list
-from evaluation.retail.pages.entries import entries_of
+from evaluation.retail.pages.entries import Entry
 
 _DIGITS = 4
 _HEADER = (
@@ -21,6 +21,7 @@ _HEADER = (
         "size",
         "markdown_spend",
         "expected_margin",
+        "cost_of_override",
     ),
 )
 """New columns go last, so that none moves."""
@@ -39,11 +40,12 @@ def _records(prices: PriceList) -> Iterator[list[object]]:
             "periods_left": item.periods,
             "current_price": item.price,
             "likely_path": [],
-            "flags": " ".join(general),
+            "price_now": each.price_now,
+            "flags": " ".join([*general, *each.flags]),
             "reason": each.reason,
         }
         if decision := each.decision:
-            cost_of_target = decision.cost_of_target
+            cost_of_target, cost_of_override = decision.cost_of_target, decision.cost_of_override
             figures = {
                 "expected_profit": each.expected_profit,
                 "profit_q05": each.profit_q05,
@@ -53,19 +55,20 @@ def _records(prices: PriceList) -> Iterator[list[object]]:
                 "cost_of_waiting": each.share * decision.cost_of_waiting,
                 "target_sell_through": decision.target_sell_through,
                 "cost_of_target": None if cost_of_target is None else each.share * cost_of_target,
+                "cost_of_override": None if cost_of_override is None else each.share * cost_of_override,
                 "markdown_spend": each.markdown_spend,
                 "expected_margin": margin_of(item, each),
             }
             record |= {key: round(figure, _DIGITS) for key, figure in figures.items() if figure is not None}
             flags = " ".join([*general, *each.flags, *decision.flags])
-            record |= {"price_now": decision.price_now, "likely_path": decision.likely_path, "flags": flags}
+            record |= {"likely_path": decision.likely_path, "flags": flags}
         yield [record.get(key) for key in _HEADER]
 
 
-def as_frame(prices: PriceList) -> pd.DataFrame:
+def as_frame(prices: PriceList, entries: list[Entry]) -> pd.DataFrame:
     numbers = {name: float for name in _HEADER if name not in _NOT_NUMBERS}
     frame = pd.DataFrame(_records(prices), columns=_HEADER).astype(numbers)
-    findings = price_list.findings(prices, entries_of(prices))
+    findings = [*price_list.findings(prices, entries), *price_list.budget_cautions(prices)]
     frame.attrs["notes"] = [*price_list.warnings(prices), *price_list.how_read(prices), *findings]
     return frame
 

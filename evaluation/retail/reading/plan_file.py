@@ -9,6 +9,7 @@ import pandas as pd
 from evaluation.retail.reading import questions as asking
 from evaluation.retail.reading.account import quoted
 from evaluation.retail.reading.formats.opening import Source, open_cells
+from evaluation.retail.reading.headings import MONTH, WEEK, days_in, holds
 from evaluation.retail.reading.layout import content, roles
 from evaluation.retail.reading.layout.answers import Answers
 from evaluation.retail.reading.layout.periods import settle_periods
@@ -31,6 +32,8 @@ _ROLES = {role: SALES[role]._replace(fits="") for role in NAMES} | {
     ),
     "period": SALES["period"],
 }
+_WILD = 30  # times the median index: no season is so sharp
+_MONTHS_DIFFER = 3  # by this many days
 _OUT_OF_A_HUNDRED = 20  # an index whose median is above this is in percent
 
 
@@ -39,6 +42,9 @@ class PlanFile(NamedTuple):
     rows: pd.DataFrame
     """The `NAMES`, which are blank for all; the `period`; and each figure, NaN where it is not given."""
     is_dated: bool
+    is_dated_by_end: bool
+    period_days: float | None
+    """If its heading names them, or an index has evenly spaced dates."""
     notes: list[str]
 
 
@@ -49,7 +55,7 @@ def read_plan(source: Source, controls: Collection[str], answers: Answers) -> Pl
         found = {role: headings[0] for role, headings in roles.find(cells, _ROLES, figures).items()}
         figures |= {CONTROL + INDEX: found[INDEX]} if INDEX in found else {}
         file = FileSettings(columns={"period": found["period"]} if "period" in found else {})
-        settle_periods(cells, file, np.arange(len(cells)), None, questions)
+        days = settle_periods(cells, file, np.arange(len(cells)), None, questions)
         marks = content.decimal_marks(cells, figures, answers.decimal, questions)
         if "date_order" in questions.asked or questions.doubts:
             questions.asked.clear()
@@ -83,6 +89,11 @@ def read_plan(source: Source, controls: Collection[str], answers: Answers) -> Pl
                 f"{cells.place(found[INDEX], (rows[INDEX] <= 0).to_numpy())} must be above 0. A usual period "
                 "is 1."
             )
+        if (is_wild := (np.abs(np.log(rows[INDEX] / rows[INDEX].median())) > np.log(_WILD)).to_numpy()).any():
+            raise InputError(
+                f"{cells.place(found[INDEX], is_wild)} is over {_WILD} times the usual index, or under that "
+                "share of it."
+            )
         rows[INDEX] /= 100 if rows[INDEX].median() > _OUT_OF_A_HUNDRED else 1
     unused = [name for name in cells.columns if name not in found.values()]
     notes = (
@@ -90,4 +101,16 @@ def read_plan(source: Source, controls: Collection[str], answers: Answers) -> Pl
         if unused
         else []
     )
-    return PlanFile(cells.source, rows, file.period_form in DATE_FORMS, [*cells.notes, *notes])
+    is_dated, heading = file.period_form in DATE_FORMS, found["period"]
+    gaps = np.diff(np.unique(rows.period))
+    if (
+        is_dated
+        and list(figures) == [CONTROL + INDEX]
+        and len(gaps)
+        and np.ptp(gaps) <= _MONTHS_DIFFER * (gaps.min() > WEEK)
+    ):
+        days = days or next(
+            (each for each in (WEEK, MONTH) if abs(gaps.mean() - each) < _MONTHS_DIFFER), None
+        )
+    by_end = holds(heading, "end ending ended")
+    return PlanFile(cells.source, rows, is_dated, by_end, days or days_in(heading), [*cells.notes, *notes])

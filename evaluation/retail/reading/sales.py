@@ -31,6 +31,14 @@ def read_sales(
     sales: Sequence[Source], answers: Answers, joins: Sequence[Source] = (), pinned: Settings | None = None
 ) -> Reading:
     """With `pinned` settings nothing is guessed, and their files are joined unless `joins` has others."""
+    table, settings, account = read_unchecked(sales, answers, joins, pinned)
+    return Reading(checked(table, settings, account), settings, account)
+
+
+def read_unchecked(
+    sales: Sequence[Source], answers: Answers, joins: Sequence[Source], pinned: Settings | None
+) -> Reading:
+    """The first three steps."""
     if not 0 < len(sales) <= MAX_FILES or len(joins) > MAX_JOINS:
         raise InputError(f"Give from 1 to {MAX_FILES:,} sales files, and at most {MAX_JOINS} to join.")
     joins = joins or [file.path for file in (pinned.joins if pinned else ()) if file.path]
@@ -58,4 +66,4 @@ def read_sales(
     for text in (*settings.cautions, *remarks.doubts(files, settings)):
         account.caution(text)
     table = tidy(files, remarks.with_possible_controls(files, settings), account)
-    return Reading(checked(table, settings, account), settings, account)
+    return Reading(table, settings, account)

@@ -25,9 +25,11 @@ MAX_ITEMS, MAX_STEPS = 1_000_000, 30
 _NUMBERS = (
     *("units", "periods", "price", "floor", "salvage", "weekly sales", "full price", "unit cost"),
     *("changes made", "periods at price", "max changes", "min hold", "change cost", "target sell through"),
+    *("override price", "elasticity"),
 )
 """In the order of an `Item`'s fields."""
-_AMOUNTS = ("floor", "salvage", "change cost", "full price", "unit cost")
+_NAMES = ("product", "store", "category", "size", "description")
+_AMOUNTS = ("floor", "salvage", "change cost", "full price", "unit cost", "override price")
 _RULE_WORDS = "floor min minimum lowest max maximum deepest limit cap"
 USUAL_DISCOUNTS = "10,20,30,40"
 Value = TypeVar("Value")
@@ -40,6 +42,7 @@ class Item(NamedTuple):
     store: str
     category: str
     size: str
+    description: str
     price_group: tuple[str, ...]
     """Its cells in the columns whose rows share a price, if those were named and none is blank."""
     units: float | None
@@ -57,6 +60,8 @@ class Item(NamedTuple):
     min_hold: float | None
     change_cost: float | None
     target_sell_through: float | None
+    override_price: float | None
+    elasticity: float | None
     steps: tuple[float, ...] | None
     fault: str | None
     is_total: bool
@@ -120,7 +125,8 @@ def read_stock_list(
         given = {role: heading for role, heading in as_fitted.items() if heading not in taken} | given
     with asking.gathered() as questions:
         found = roles.find(cells, STOCK_LIST, given)
-        del found.get("category", [])[1:]  # the first of several will do
+        for role in ("category", "description"):  # the first of several will do
+            del found.get(role, [])[1:]
         headings = roles.chosen(found, questions)
         for role in (role for role in STOCK_LIST if STOCK_LIST[role].required and role not in headings):
             questions.ask_for_column(role)
@@ -225,7 +231,7 @@ def _items(
             f"'{headings['units']}' is merged over several rows, so this row's share is not known."
         )
     steps = each(headings.get("steps"), _steps_or_fault)
-    names = [each(headings.get(role), values.name_of) for role in ("product", "store", "category", "size")]
+    names = [each(headings.get(role), values.name_of) for role in _NAMES]
     is_total = np.any(
         [each(headings.get(role), values.is_total) for role in ("product", "store", "size")], axis=0
     )

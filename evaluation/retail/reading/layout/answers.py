@@ -31,6 +31,8 @@ class Answers:
     period_days: float | None = None
     discount_as: str | None = None
     every: str | None = None
+    if_one_period: float | None = None
+    """A file may have only one period, if this gives its days."""
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():

@@ -77,7 +77,8 @@ class _Layout:
             found["size"] = found.pop("product")
         settings.sales.columns = found
         stacking.check_alike(files, found.values())
-        columns.check_not_one_row_each(sales, found, "product" in given)
+        if not self._answers.if_one_period:
+            columns.check_not_one_row_each(sales, found, "product" in given)
         self.files = Files(sales, [])
         for cells in joined:
             self._add_join(cells, elsewhere)
@@ -176,6 +177,8 @@ class _Layout:
         settings.period_days = settings.period_days or self._days
         rows = self._sales_rows = self._rows(with_joins=False)
         step, is_dated = periods.spacing(rows), Calendar.of(settings).kind == "dates"
+        if step is None and self._answers.if_one_period:
+            step = self._days or self._answers.if_one_period
         if step is None and rows.series.nunique() > 1:
             raise columns.one_row_each(
                 f"In {sales.source}, each product has one row or one period.",

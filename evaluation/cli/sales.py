@@ -1,0 +1,58 @@
+"""The flags that say how sales are read, which `fit` and `review` share. Light to import."""
+
+from argparse import Namespace
+from typing import Any
+
+from evaluation.cli.parser import Parser
+
+_COLUMNS = {
+    "product": "the product's code or name",
+    "store": "the store",
+    "size": "the size; sizes are summed into their product",
+    "category": "the product's category",
+    "period": "a date, or a week's number",
+    "year": "the year, if periods are numbered within it",
+    "price": "the price of one unit",
+    "revenue": "a row's takings, in place of a price",
+    "discount": "what comes off the price",
+    "units": "units sold",
+    "stock": "units in stock",
+}
+_CHOICES = ("encoding", "sheet", "decimal", "date_order", "stock_at", "gaps", "period_days", "discount_as")
+
+
+def add_sales(parser: Parser) -> None:
+    parser.add_argument(
+        "sales", metavar="SALES", nargs="+", help="several are stacked, and overlaps count once"
+    )
+    parser.add_argument(
+        "--join",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="add prices, stock or product attributes from this file; may be repeated",
+    )
+    parser.add_argument(
+        "--settings", metavar="FILE", help="read as an earlier run's settings.toml says, and guess nothing"
+    )
+    parser.add_argument("--stock-at", choices=["start", "end"], help="when in each period stock is counted")
+    parser.add_argument("--date-order", choices=["dmy", "mdy", "ymd"], help="for dates such as 01/02/2024")
+    parser.add_argument(
+        "--discount-as",
+        choices=["included", "percent", "fraction", "multiplier", "per-unit", "total"],
+        help="how to read the discount column; included if the price has it taken off already",
+    )
+    parser.add_argument("--gaps", choices=["zero", "unknown"], help="the sales in a period that has no row")
+    parser.add_argument(
+        "--period-days", type=float, metavar="N", help="a period's length, if the file does not show it"
+    )
+    parser.add_reading(_COLUMNS)
+
+
+def given_columns(arguments: Namespace) -> dict[str, str | None]:
+    return {name: getattr(arguments, name) for name in _COLUMNS}
+
+
+def given_choices(arguments: Namespace) -> dict[str, Any]:
+    """Under the names that `Answers` has for them."""
+    return {name: getattr(arguments, name) for name in _CHOICES}

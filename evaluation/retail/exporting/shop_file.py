@@ -1,0 +1,100 @@
+"""A shop's product file, cell for cell as it was written."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from evaluation.retail.reading.formats.cells import MAX_BYTES, check_size
+from evaluation.retail.reading.headings import words
+from evaluation.retail.reading.layout.roles import listing
+from pricing_env.decoding import decode
+from pricing_env.errors import InputError, suggest
+from pricing_env.files import PathLike, read_bytes
+
+_DELIMITERS = ",;\t|"
+_NOT_TEXT = (b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")
+
+
+@dataclass(frozen=True)
+class ShopFile:
+    source: str
+    header: list[str]
+    rows: list[list[str]]
+    lines: list[int]
+    delimiter: str
+    line_end: str
+    encoding: str
+
+    def find(self, *names: str) -> int | None:
+        """The place of the first of these headings that it has, in any letter case and spacing."""
+        found = (
+            k for name in names for k, heading in enumerate(self.header) if words(heading) == words(name)
+        )
+        return next(found, None)
+
+    def named(self, name: str) -> int:
+        if name in self.header and self.header.count(name) == 1:
+            return self.header.index(name)
+        if (count := sum(words(heading) == words(name) for heading in self.header)) != 1:
+            cause = f"has {count} columns named '{name}'." if count else f"has no column '{name}'."
+            raise InputError(f"{self.source} {cause} {'' if count else suggest(name, self.header[:50])}")
+        return self.find(name) or 0
+
+    def column(self, place: int | None) -> list[str]:
+        return ["" if place is None else row[place] for row in self.rows]
+
+    def describe(self) -> str:
+        return f"The columns of {self.source} are: {listing(self.header)}."
+
+    def written(self, rows: Iterable[list[str]], columns: list[int], encoding: str) -> bytes:
+        """Cells get no guard against spreadsheets, since the shop would take that as part of their text."""
+        text = io.StringIO()
+        # The writer quotes a cell with a line break only if its own line end has that character.
+        writer, lines = csv.writer(text, delimiter=self.delimiter, lineterminator="\r\n"), []
+        for row in (self.header, *rows):
+            writer.writerow([row[place] for place in columns])
+            lines.append(text.getvalue().removesuffix("\r\n") + self.line_end)
+            text.seek(text.truncate(0))
+        try:
+            return "".join(lines).encode(encoding)
+        except UnicodeError:
+            raise InputError(
+                f"{self.source} cannot be written again as {encoding}. Name its --encoding."
+            ) from None
+
+
+def read_shop_file(path: PathLike, encoding: str | None) -> ShopFile:
+    data = read_bytes(path, MAX_BYTES)
+    if data.startswith(_NOT_TEXT):
+        raise InputError(f"{path} is a workbook, or is compressed. Give the shop's own CSV export.")
+    text, code_page = decode(data, path, encoding, detect=True)
+    first_line = re.split(r"[\r\n]", text[:100_000].lstrip("\r\n"), maxsplit=1)[0]
+    delimiter = max(_DELIMITERS, key=re.sub(r'"[^"]*"', "", first_line).count)
+    check_size(str(path), text.count("\n"), 1)
+    csv.field_size_limit(MAX_BYTES)  # a description can hold a whole web page
+    reader, rows, lines = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, strict=True), [], [0]
+    try:
+        for row in reader:
+            rows.append(row)
+            lines.append(reader.line_num)
+    except csv.Error as error:
+        raise InputError(f"{path}, line {lines[-1] + 1}: {error}. Is a quote left open?") from None
+    filled = [(before + 1, row) for before, row in zip(lines, rows) if any(cell.strip() for cell in row)]
+    if len(filled) < 2:
+        raise InputError(f"{path} has no products.")
+    (_, header), *filled = filled
+    for line, row in filled:
+        if any(row[len(header) :]):
+            raise InputError(f"{path}, line {line}: {len(row)} cells under a header of {len(header)}.")
+        row[:] = row[: len(header)] + [""] * (len(header) - len(row))
+    marks = {codecs.BOM_UTF8: "utf-8-sig", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+    own = next(
+        (name for mark, name in marks.items() if data.startswith(mark)), encoding or code_page or "utf-8"
+    )
+    line_end = "\r\n" if f"{first_line}\r\n" in text[:100_100] else "\n"
+    return ShopFile(
+        str(path), header, [row for _, row in filled], [line for line, _ in filled], delimiter, line_end, own
+    )

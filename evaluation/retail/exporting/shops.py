@@ -1,0 +1,238 @@
+"""What each kind of product file calls its columns, and how it holds a markdown.
+
+Shopify's rules are from its help page "Using CSV files to import and export products". WooCommerce's are from
+its "Product CSV Importer & Exporter" guide, and the source of its importer and exporter.
+"""
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
+
+from evaluation.retail.exporting.shop_file import ShopFile
+from evaluation.retail.reading.headings import holds, key
+from evaluation.retail.reading.layout.roles import STOCK_LIST
+from pricing_env.errors import InputError
+
+SHOPIFY_MOST_BYTES = 15_000_000
+
+Reader: TypeAlias = Callable[[str], float | None]
+"""From a cell to its price, if it has one."""
+
+
+class Columns(NamedTuple):
+    """The headings that the user names."""
+
+    key: str | None = None
+    price: str | None = None
+    was: str | None = None
+
+
+class Shop:
+    """Any file with a key and a price. Every row and column is kept, since its importer is not known."""
+
+    name, how = "a product file", "Upload it as you would the shop's own file."
+    must_be_utf8 = False
+
+    def __init__(self, file: ShopFile, named: Columns) -> None:
+        self.file, self.left_out = file, self._stock_columns()
+        self.price = file.named(named.price) if named.price else self._price_column()
+        self.was = file.named(named.was) if named.was else self._was_column()
+        self.keys: list[list[str]] = [file.column(file.named(named.key))] if named.key else self._keys()
+        """The names by which a row can be found, the surest first."""
+        if self.price == self.was:
+            raise InputError("--price and --was name the same column.")
+
+    def _stock_columns(self) -> list[int]:
+        """Uploading those would set the stock back to what it was when the file was exported."""
+        return []
+
+    def _usual(self, role: str) -> list[int]:
+        return [k for k, heading in enumerate(self.file.header) if STOCK_LIST[role].is_named(heading)]
+
+    def _price_column(self) -> int:
+        if len(found := self._usual("price")) != 1:
+            raise InputError(f"Name the column of prices with --price. {self.file.describe()}")
+        return found[0]
+
+    def _was_column(self) -> int | None:
+        return self.file.find("was price", "was", "compare at price")
+
+    def _keys(self) -> list[list[str]]:
+        if not (found := self._usual("product")):
+            raise InputError(f"Name the column of products with --key. {self.file.describe()}")
+        return [self.file.column(place) for place in found]
+
+    def families(self) -> list[str] | None:
+        """For each row, the product of which it is a variant, if the file says."""
+        return None
+
+    def options(self) -> list[list[str]]:
+        """The columns that may hold a row's size."""
+        return [self.file.column(place) for place in self._usual("size")]
+
+    def stores(self) -> list[str] | None:
+        return next((self.file.column(place) for place in self._usual("store")), None)
+
+    def current(self, row: list[str]) -> list[str]:
+        """The cells that may hold the price that is being charged."""
+        return [row[self.price]] if row[self.price].strip() else []
+
+    def reprice(self, row: list[str], old: str, new: str, read: Reader) -> None:
+        """A "was" price from an earlier markdown stays. One that is no longer above the price goes."""
+        row[self.price] = new
+        if self.was is not None:
+            was = row[self.was] if (read(row[self.was]) or 0) > (read(old) or 0) else old
+            row[self.was] = was if (read(was) or 0) > (read(new) or 0) else ""
+
+    def rows_to_write(self, changed: set[int]) -> list[int]:
+        return list(range(len(self.file.rows)))
+
+
+class Shopify(Shop):
+    """A product's rows go together, with their options, since an import replaces its variants and images."""
+
+    name, how = (
+        "Shopify's product export",
+        "In Shopify, import it with the option to overwrite matching handles.",
+    )
+    must_be_utf8 = True
+
+    def _stock_columns(self) -> list[int]:
+        if self.file.find("Option1 name") is None or self.file.find("Option1 value") is None:
+            raise InputError(
+                f"{self.file.source} lacks the Option1 columns, without which Shopify deletes a product's "
+                "variants. "
+                "Give the export as Shopify wrote it."
+            )
+        return [
+            k for k in map(self.file.find, ("Variant Inventory Qty", "Inventory quantity")) if k is not None
+        ]
+
+    def _price_column(self) -> int:
+        return self.file.find("Variant Price", "Price") or 0
+
+    def _was_column(self) -> int | None:
+        return self.file.find("Variant Compare At Price", "Compare-at price")
+
+    def _keys(self) -> list[list[str]]:
+        file, handles = self.file, self.families()
+        titles = {handle: title for handle, title in zip(handles, file.column(file.find("Title"))) if title}
+        codes = (
+            file.find("Variant SKU", "SKU"),
+            file.find("Variant Barcode", "Barcode", "Barcodes", "Variant Barcodes"),
+        )
+        return [*map(file.column, codes), handles, [titles.get(handle, "") for handle in handles]]
+
+    def families(self) -> list[str]:
+        return self.file.column(self.file.find("Handle", "URL handle"))
+
+    def options(self) -> list[list[str]]:
+        return [self.file.column(self.file.find(f"Option{number} value")) for number in (1, 2, 3)]
+
+    def stores(self) -> None:
+        return None
+
+    def rows_to_write(self, changed: set[int]) -> list[int]:
+        handles = self.families()
+        wanted = {handles[row] for row in changed}
+        return [row for row, handle in enumerate(handles) if handle in wanted]
+
+
+class WooCommerce(Shop):
+    """A markdown is a sale price under the regular one.
+
+    A variation names its parent by SKU, or as `id:12`.
+    """
+
+    name, how = (
+        "WooCommerce's product export",
+        'In WooCommerce, import it with "Update existing products" ticked.',
+    )
+    must_be_utf8 = True
+
+    def _stock_columns(self) -> list[int]:
+        return [k for k in map(self.file.find, ("Stock", "In stock?")) if k is not None]
+
+    def _price_column(self) -> int:
+        return self.file.named("Sale price")
+
+    def _was_column(self) -> int:
+        return self.file.named("Regular price")
+
+    def _parents(self) -> list[int]:
+        ids, skus, parents = (self.file.column(self.file.find(name)) for name in ("ID", "SKU", "Parent"))
+        places = {
+            name: row
+            for row, pair in enumerate(zip(ids, skus))
+            for name in (f"id:{pair[0]}", pair[1])
+            if name
+        }
+        return [places.get(parent, row) for row, parent in enumerate(parents)]
+
+    def _keys(self) -> list[list[str]]:
+        skus, names, ids = (self.file.column(self.file.find(name)) for name in ("SKU", "Name", "ID"))
+        parents = self._parents()
+        return [
+            skus,
+            *([column[row] for row in parents] for column in (skus, names)),
+            names,
+            ids,
+            [ids[row] for row in parents],
+        ]
+
+    def families(self) -> list[str]:
+        return [str(row) for row in self._parents()]
+
+    def options(self) -> list[list[str]]:
+        places = (
+            k
+            for k, heading in enumerate(self.file.header)
+            if re.fullmatch(r"attribute\d+value", key(heading))
+        )
+        return [self.file.column(place) for place in places]
+
+    def stores(self) -> None:
+        return None
+
+    def _sale_dates(self) -> list[int]:
+        return [
+            k
+            for k, heading in enumerate(self.file.header)
+            if holds(heading, "date") and holds(heading, "sale")
+        ]
+
+    def current(self, row: list[str]) -> list[str]:
+        """A sale with dates may or may not be on.
+
+        A row with no ID or SKU would be imported as a new product.
+        """
+        if self.was is None or not any(
+            row[k].strip() for k in map(self.file.find, ("ID", "SKU")) if k is not None
+        ):
+            return []
+        cells = [row[k] for k in (self.price, self.was) if row[k].strip()]
+        return cells if any(row[k].strip() for k in self._sale_dates()) else cells[:1]
+
+    def reprice(self, row: list[str], old: str, new: str, read: Reader) -> None:
+        """Any dates of an earlier sale are cleared, since the new price would not hold outside them."""
+        assert self.was is not None
+        regular = row[self.was] if read(row[self.was]) else old
+        row[self.was], row[self.price] = (
+            (regular, new) if (read(new) or 0) < (read(regular) or 0) else (new, "")
+        )
+        for place in self._sale_dates():
+            row[place] = ""
+
+    def rows_to_write(self, changed: set[int]) -> list[int]:
+        return sorted(changed)
+
+
+def shop_of(file: ShopFile, named: Columns) -> Shop:
+    def has(*names: str) -> bool:
+        return file.find(*names) is not None
+
+    if has("Handle", "URL handle") and (has("Variant Price") or (has("Price") and has("Title"))):
+        return Shopify(file, named)
+    if has("Regular price") and has("Sale price") and has("ID", "SKU") and not named.price:
+        return WooCommerce(file, named)
+    return Shop(file, named)

@@ -1,0 +1,27 @@
+"""The files that `recommend` writes."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from evaluation.retail.advice.listing import PriceList
+from evaluation.retail.pages import price_page, price_table
+from evaluation.retail.pages.entries import Entry
+from evaluation.retail.pages.forecast_table import save_forecast
+from evaluation.retail.saved import record
+from evaluation.retail.saved.making import saved_list
+from pricing_env.files import PathLike, check_writable, write_file
+
+_NAMES = ("prices.csv", "prices.html", "forecast.csv", record.NAME)
+
+
+def check_folder(out: PathLike, inputs: Sequence[PathLike]) -> None:
+    for name in _NAMES:
+        check_writable(Path(out, name), inputs=inputs)
+
+
+def save_folder(prices: PriceList, entries: list[Entry], out: PathLike) -> None:
+    saved, (table, page, forecast, list_file) = saved_list(prices), (Path(out, name) for name in _NAMES)
+    price_table.save_csv(prices, table)
+    price_page.save(prices, entries, saved, page)
+    save_forecast(prices, saved.timing, forecast)
+    write_file(list_file, saved.model_dump_json() + "\n")

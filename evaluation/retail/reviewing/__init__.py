@@ -1,0 +1,1 @@
+"""Holding a saved price list against the sales since."""

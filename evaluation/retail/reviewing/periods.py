@@ -1,0 +1,109 @@
+"""Placing the sales since on the clock of a price list."""
+
+import datetime
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from evaluation.retail.reading.headings import MONTH, QUARTER
+from evaluation.retail.reading.sales import Reading
+from evaluation.retail.reading.tidying.calendar import Calendar
+from evaluation.retail.saved.record import Timing
+from pricing_env.arrays import Array
+from pricing_env.errors import InputError
+
+_SLACK = 0.11  # of a period, since months differ in length
+
+
+class Spans(NamedTuple):
+    """The stretches of time that are compared: the list's periods, or the sales' own if those are longer."""
+
+    rows: pd.DataFrame
+    """The sales that lie within the plans, with the number of their `span`."""
+    starts: Array
+    ends: Array
+    """Both are in the list's periods, from its first."""
+    notes: list[str]
+
+
+def spans_of(reading: Reading, timing: Timing, horizon: int) -> Spans:
+    rows, calendar, source = reading.table.rows, reading.table.calendar, reading.account.sources[0]
+    periods, notes = np.unique(rows.period), []
+    length = (
+        calendar.days / timing.period_days if calendar.days and timing.period_days else 1 / timing.stretch
+    )
+    length = 1.0 if abs(length - 1) < _SLACK else length
+    first, last = calendar.name(periods[0]), calendar.name(periods[-1])
+    if calendar.kind == "dates" and timing.first_day and timing.period_days:
+        days = periods + (1 - round(calendar.days or 1) if reading.settings.dated_by == "end" else 0)
+        starts, begins = _periods_since(timing, days), f"on {timing.first_day}"
+    elif (
+        calendar.kind == "numbers" and timing.first_number is not None and periods[-1] >= timing.first_number
+    ):
+        starts, begins = (periods - timing.first_number) * length, f"in period {timing.first_number:g}"
+    elif len(periods) * length <= horizon + _SLACK:
+        starts, begins = calendar.time(periods) * length, "with the sales"
+        notes.append(
+            f"Caution: the sales and the list share no dates, so {first} is taken as the list's first period."
+        )
+    else:
+        raise InputError(
+            f"{source} and the price list share no dates or numbered periods. Give only the sales since the "
+            "list, or "
+            "date both the fitted sales and these."
+        )
+    if length == 1:  # a week may be dated by its last day, with nothing to say so
+        starts = np.where(np.abs(starts - np.rint(starts)) < _SLACK, np.rint(starts), starts)
+        starts = np.floor(starts) if starts[-1] % 1 > 1 - 2 * _SLACK else starts
+    is_within = (starts > -_SLACK * length) & (starts + length < horizon + _SLACK * length)
+    if not is_within.any():
+        raise InputError(
+            f"No period of {source}, which runs from {first} to {last}, lies within the plans, which begin "
+            f"{begins}. "
+            "If its dates are misread, say --date-order."
+        )
+    periods, starts = periods[is_within], starts[is_within].clip(0)
+    span = (
+        np.unique(np.floor(starts + 1e-6), return_inverse=True)[1] if length < 1 else np.arange(len(starts))
+    )
+    edges = pd.Series(starts).groupby(span).agg(["min", "max"])
+    begin, end = edges["min"].to_numpy(), edges["max"].to_numpy() + length
+    if length < 1:  # days with no row are within the span, unless they lie beyond the file's ends
+        covered = _covered(reading, timing, starts, length)
+        begin, end = (
+            np.maximum(np.floor(begin + 1e-6), covered[0]),
+            np.minimum(np.floor(begin + 1e-6) + 1, covered[1]),
+        )
+        if np.any(end - begin < 1 - _SLACK):
+            notes.append(
+                "The sales cover only part of a period, and are held against that share of its forecast."
+            )
+    notes.insert(
+        0, f"The sales from {calendar.name(periods[0])} to {calendar.name(periods[-1])} are compared."
+    )
+    rows = rows[rows.period.isin(periods)]
+    return Spans(
+        rows.assign(span=span[periods.searchsorted(rows.period)]), begin, np.minimum(end, horizon), notes
+    )
+
+
+def _covered(reading: Reading, timing: Timing, starts: Array, length: float) -> tuple[float, float]:
+    """From the file's first day to its last, though either may lie outside the plans."""
+    periods = reading.table.rows.period
+    if reading.table.calendar.kind == "dates" and timing.first_day:
+        first, last = _periods_since(timing, np.array([periods.min(), periods.max()]))
+        return first, last + length
+    return starts[0], starts[-1] + length
+
+
+def _periods_since(timing: Timing, days: Array) -> Array:
+    assert isinstance(timing.first_day, datetime.date) and timing.period_days
+    first = timing.first_day.toordinal()
+    if timing.period_days not in (MONTH, QUARTER):
+        return (days - first) / timing.period_days
+    counts = np.arange(
+        (days.min() - first) // timing.period_days - 2, (days.max() - first) // timing.period_days + 3
+    )
+    edges = Calendar("dates", timing.period_days).after(np.full(len(counts), first * 1.0), counts.astype(int))
+    return np.interp(days, edges, counts)

@@ -1,0 +1,83 @@
+"""From a price list to the record of it that is saved."""
+
+import datetime
+import hashlib
+
+import numpy as np
+
+from agents.estimation.price_curve import PriceCurve
+from evaluation.retail.advice.listing import PriceList
+from evaluation.retail.model.records import DemandModel
+from evaluation.retail.reading.headings import holds
+from evaluation.retail.saved.record import FORMAT, Curve, Lots, Rows, SavedList, Timing
+from pricing_env.arrays import Array
+
+_DECIMALS, _ID_LENGTH = 5, 12
+
+
+def timing_of(prices: PriceList) -> Timing:
+    model, stretch, day, number = prices.model, prices.clock.stretch, prices.outlook.date, None
+    days = (
+        (prices.stock.period_days if stretch != 1 else None) or model.period_days or prices.stock.period_days
+    )
+    if isinstance(model, DemandModel):
+        movement = model.movement
+        number = movement.next_number if "period" in model.columns else None
+        if day and day == movement.next_date and holds(model.columns.get("period", ""), "end ending ended"):
+            day -= datetime.timedelta(round(model.period_days or 1) - 1)
+            day = day.replace(day=1) if (model.period_days or 0) % 1 and day.day <= 3 else day
+    return Timing(first_day=day, first_number=number, period_days=days, stretch=stretch)
+
+
+def saved_list(prices: PriceList) -> SavedList:
+    items, model, group = prices.stock.items, prices.model, [0] * len(prices.advice)
+    for number, members in enumerate(prices.groups):
+        for row in members:
+            group[row] = number
+    fitted = {name: getattr(fit, "category", "") for name, fit in model.products.items()}
+    rows = Rows.model_construct(
+        product=[item.product for item in items],
+        store=[item.store for item in items],
+        size=[item.size for item in items],
+        category=[item.category or fitted.get(item.product, "") for item in items],
+        group=group,
+        current_price=[item.price for item in items],
+        price_now=[advice.price_now for advice in prices.advice],
+    )
+    lots = [lot for each in prices.planned for lot in each.lots]
+    decisions = (prices.advice[each.lots[0].row].decision for each in prices.planned)
+    bases = [decision.basis for decision in decisions if decision]
+    curves: dict[int, tuple[int, PriceCurve]] = {}
+    for lot in lots:
+        curves.setdefault(id(curve := lot.demand.curves.price_curve), (len(curves), curve))
+
+    def by_lot(arrays: list[Array]) -> list[list[float]]:
+        return [each for array in arrays for each in np.round(array.T, _DECIMALS).tolist()]
+
+    timing, low_stock = timing_of(prices), lots[0].demand.curves.dynamics.low_stock if lots else None
+    return SavedList.model_construct(
+        format=FORMAT,
+        id="list-" + hashlib.sha256(repr((dict(timing), dict(rows))).encode()).hexdigest()[:_ID_LENGTH],
+        timing=timing,
+        whole_units=model.whole_units,
+        low_stock_power=low_stock[1] if low_stock else 1.0,
+        cautions=prices.cautions,
+        rows=rows,
+        lots=Lots.model_construct(
+            row=[lot.row for lot in lots],
+            stock=[lot.stock for lot in lots],
+            means=by_lot([basis.means for basis in bases]),
+            doubt=by_lot([basis.doubt.clip(0) for basis in bases]),
+            noise=[each for basis in bases for each in basis.noise.tolist()],
+            threshold=[each for basis in bases for each in basis.threshold.tolist()],
+            curve=[curves[id(lot.demand.curves.price_curve)][0] for lot in lots],
+            elasticity=[lot.demand.elasticity for lot in lots],
+            elasticity_se=[lot.demand.elasticity_se for lot in lots],
+            reference_price=[lot.demand.reference_price for lot in lots],
+            usual_price=[basis.usual_price for basis in bases for _ in basis.noise],
+        ),
+        curves=[
+            Curve.model_construct(ends=list(curve.ends), extra_slopes=curve.extra_slopes.tolist())
+            for _, curve in curves.values()
+        ],
+    )
