@@ -1,7 +1,11 @@
 """A simulated range of products in categories, whose demand is a formula that each test can vary."""
 
+from unittest import mock
+
 import numpy as np
 import pandas as pd
+
+from evaluation.retail import fit
 
 ELASTICITIES = {"coats": 1.2, "dresses": 3.0}
 FIRST_MONDAY = "2024-01-01"
@@ -36,3 +40,9 @@ def stock_rows(*products, units=1e6, weeks=1, price=50, **columns):
     """By default the stock is ample and the floor is the price, so that profit is price times demand."""
     usual = {"units": units, "weeks left": weeks, "current price": price, "floor": price}
     return pd.DataFrame({"product": products, **usual, **columns})
+
+
+def quick_fit(sales, **options):
+    """With no backtest, which takes five sixths of the time and changes no forecast."""
+    with mock.patch("agents.estimation.backtest.MOST_ORIGINS", 0):
+        return fit(sales, **options)

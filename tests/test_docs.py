@@ -1,6 +1,7 @@
 import inspect
 import re
 import runpy
+import shlex
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -41,6 +42,19 @@ def test_each_link_leads_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text().lower(), re.MULTILINE)
             assert anchor in [re.sub(r"[^-\w]", "", heading.replace(" ", "-")) for heading in headings]
+
+
+def test_the_walk_through_runs_from_its_own_commands(command):
+    text, said = (ROOT / "docs" / "retail.md").read_text(), {}
+    for line in "".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL)).splitlines():
+        program, name, *arguments = shlex.split(line)
+        if program == "python":
+            runpy.run_path(str(ROOT / name))["main"](*arguments)
+            continue
+        done = command(name, *arguments)
+        assert done.code == 0 and "Caution" not in done.said, line
+        said[name] = done.said
+    assert "Prices that were not followed (3)" in said["review"] and "54 rows matched" in said["export"]
 
 
 def test_the_example_agent_beats_cec(command):

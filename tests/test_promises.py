@@ -13,7 +13,9 @@ from cases import ROOT
 from agents import BellmanAgent, FixedPriceAgent, load_policy
 from evaluation import evaluate
 from evaluation.engine.trial import Trial
+from evaluation.retail import review
 from evaluation.retail.model import load_model
+from evaluation.retail.saved.record import load_list
 from pricing_env import TASKS, Family, MarkdownPricingEnv, Problem
 from pricing_env.families.around import FAMILY
 
@@ -109,7 +111,7 @@ def test_files_of_format_1_open_whole():
     assert action == pytest.approx([-0.1 * 2 + 0.2 * 2 + 0.1])
 
 
-@pytest.mark.parametrize("number", [1, 2])
+@pytest.mark.parametrize("number", [1, 2, 3])
 def test_a_stored_model_opens_whole_and_gives_the_prices_that_it_gave(command, number):
     model = STORED / f"model-{number}.json"
     assert load_model(model).model_dump(mode="json") == json.loads(model.read_text())
@@ -117,3 +119,13 @@ def test_a_stored_model_opens_whole_and_gives_the_prices_that_it_gave(command, n
     old, new = pd.read_csv(STORED / f"prices-{number}.csv"), pd.read_csv("prices/prices.csv")
     columns = [column for column in old if column != "flags"] if number == 1 else ["product", "price_now"]
     pd.testing.assert_frame_equal(new[columns], old[columns], rtol=1e-6)
+
+
+def test_a_stored_price_list_and_its_decisions_open_whole():
+    folder = STORED / "price-list-1"
+    assert load_list(folder).model_dump(mode="json") == json.loads((folder / "price-list.json").read_text())
+    sales = pd.DataFrame(
+        {"date": "2025-11-24", "product": ["scarf", "belt"], "price": [14.5, 21], "units": 12}
+    )
+    found = review(folder, sales)
+    assert found["followed"] == 1 and found["units_forecast"] == pytest.approx(129.0, rel=0.01)

@@ -46,8 +46,8 @@ for (const row of rows) {
   row.words = folded([row.name, row.description, row.category, row.notes, row.reason ?? ""].join(" "));
   choose(row, row.recommended);
 }
+// In the order of their most urgent rows.
 const categories = [...new Set([...rows.map((row) => row.category), ...data.rest.map(([name]) => name)])];
-categories.sort(byName.compare);
 
 const KINDS = {
   cut: (row) => row.price !== null && row.price < row.current,

@@ -3,6 +3,7 @@
 Each season has its own true level, drift, calendar and price curve.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +43,12 @@ def ends(samples: Array) -> Array:
     below = places.astype(int)
     low, high = ordered[..., below], ordered[..., below + 1]
     return np.moveaxis(low + (places - below) * (high - low), -1, 0)
+
+
+def outer_ends(samples: Array) -> Array:
+    """Likewise, but the nearest samples outside those points, so that whole units stay whole."""
+    last = samples.shape[-1] - 1
+    return np.moveaxis(np.sort(samples)[..., [math.floor(0.05 * last), math.ceil(0.95 * last)]], -1, 0)
 
 
 def simulated(
@@ -94,7 +101,7 @@ def simulated(
         if terms.change_cost.any():
             profit -= by_lot(terms.change_cost[:, None] * (rung != before)) * stock
         stock -= sold
-        units.append(ends(by_row(sold).astype(np.float32)))
+        units.append(outer_ends(by_row(sold).astype(np.float32)))
         expected = np.maximum(by_problem(mean), NEGLIGIBLE)
         revision += transitions.learning.gain(period, expected) * (by_problem(wanted) / expected - revision)
     is_limited = (terms.change_cost > 0) | (

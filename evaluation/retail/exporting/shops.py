@@ -34,7 +34,8 @@ class Shop:
     must_be_utf8 = False
 
     def __init__(self, file: ShopFile, named: Columns) -> None:
-        self.file, self.left_out = file, self._stock_columns()
+        self.file = file
+        self.left_out = self._stock_columns()
         self.price = file.named(named.price) if named.price else self._price_column()
         self.was = file.named(named.was) if named.was else self._was_column()
         self.keys: list[list[str]] = [file.column(file.named(named.key))] if named.key else self._keys()

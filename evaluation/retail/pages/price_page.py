@@ -20,6 +20,9 @@ MOST_ROWS = 5000
 """Of the entries. The rest are in the CSV file, and in the totals."""
 _LONGEST_DESCRIPTION = 200
 
+_OWN_EFFECT = (
+    "A choice shows the effect on its own row. A deeper markdown also takes sales from the other rows."
+)
 _TERMS = (
     "Choose another new price for any row, and the totals follow. Each choice shows what is expected of "
     "the best plan "
@@ -49,7 +52,7 @@ def save(prices: PriceList, entries: list[Entry], saved: SavedList, path: Path) 
         totals = rest.setdefault(saved.rows.category[entry.rows[0]], [0, 0, 0, 0, 0, 0])
         is_cut = bool(chosen and chosen.price < (entry.first.price or 0))
         totals[:] = (a + b for a, b in zip(totals, (*figures, is_cut, _margin(prices, entry) or 0)))
-    hints = price_list.warnings(prices)
+    hints = [*price_list.warnings(prices), *([] if prices.rivals is None else [_OWN_EFFECT])]
     page.render(
         "prices.html",
         path,

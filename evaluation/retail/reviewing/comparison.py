@@ -62,9 +62,7 @@ def compare(decided: Decided, reading: Reading) -> Comparison:
         units_sold=np.sum(sold, axis=0, where=counts),
         units_forecast=np.sum(forecast.mean, axis=0, where=counts),
         periods=counts.sum(axis=0),
-        in_range=np.sum(counts & (sold >= np.floor(forecast.low)) & (sold <= np.ceil(forecast.high)), axis=0)
-        if saved.whole_units
-        else np.sum(counts & (sold >= forecast.low) & (sold <= forecast.high), axis=0),
+        in_range=np.sum(counts & (sold >= forecast.low - 1e-6) & (sold <= forecast.high + 1e-6), axis=0),
     )
     if len(absent := items["product"][items.periods == 0]):
         notes.append(

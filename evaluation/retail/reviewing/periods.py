@@ -79,9 +79,8 @@ def spans_of(reading: Reading, timing: Timing, horizon: int) -> Spans:
             notes.append(
                 "The sales cover only part of a period, and are held against that share of its forecast."
             )
-    notes.insert(
-        0, f"The sales from {calendar.name(periods[0])} to {calendar.name(periods[-1])} are compared."
-    )
+    compared = " to ".join(dict.fromkeys(map(calendar.name, periods[[0, -1]])))
+    notes.insert(0, f"The sales of {compared} are compared.")
     rows = rows[rows.period.isin(periods)]
     return Spans(
         rows.assign(span=span[periods.searchsorted(rows.period)]), begin, np.minimum(end, horizon), notes

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.estimation.price_curve import PriceCurve
-from evaluation.retail.advice.ranges import ends
+from evaluation.retail.advice.ranges import outer_ends
 from evaluation.retail.advice.shocks import SEASONS, gamma_factors, orders_of, poisson_counts, shocks_of
 from evaluation.retail.saved.record import SavedList
 from pricing_env.arrays import NEGLIGIBLE, Array, Indices
@@ -86,7 +86,7 @@ def _played(
         # Chance in counting has a mean of 0. Taking it out where the stock lasts makes the mean exact there.
         steadied = sold - (counted - wanted) * (wanted < stock / 2)
         totals = np.add.reduceat(sold, item_starts)
-        found.append([np.add.reduceat(steadied.mean(axis=1), item_starts).clip(0), *ends(totals)])
+        found.append([np.add.reduceat(steadied.mean(axis=1), item_starts).clip(0), *outer_ends(totals)])
         stock = stock - sold
     return np.swapaxes(found, 0, 1)
 

@@ -127,7 +127,7 @@ def _name(item: dict[str, Any]) -> str:
 
 
 def _against(sold: float, forecast: float) -> str:
-    return f"{sold / forecast - 1:+,.0%}" if forecast >= 0.5 else "n/a"
+    return f"{round(100 * (sold / forecast - 1)):+,}%" if forecast >= 0.5 else "n/a"
 
 
 def _units(figures: dict[str, Any]) -> tuple[str, str, str]:

@@ -61,7 +61,7 @@ class Lots(Columns):
 class Curve(Columns):
     """As in the model file."""
 
-    ends: Annotated[list[Spread], Field(min_length=1)]
+    ends: Annotated[list[Amount], Field(min_length=1)]
     extra_slopes: list[Logarithm]
 
 

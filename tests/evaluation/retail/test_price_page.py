@@ -1,13 +1,17 @@
 """The price list in a real browser. `.ci/run` installs one; elsewhere these are skipped without it."""
 
 import os
+import re
 import shutil
+from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
 import pytest
-from cases import EXAMPLES
+from cases import ROOT
 from playwright.sync_api import sync_playwright
+
+from evaluation.retail import export, recommend, review
 
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 HOSTILE = '<img src=x onerror="document.title=1">Crème</script>'
@@ -16,17 +20,9 @@ QUIET = ["--disable-background-networking", "--disable-component-update", "--dis
 pytestmark = pytest.mark.skipif(not BROWSER and not os.environ.get("CI"), reason="needs Chromium or Chrome")
 
 
-@pytest.mark.parametrize("width", [1280, 375])
-def test_the_page_sorts_filters_and_fits_the_screen(command, width):
-    count = 60
-    names = [HOSTILE, "long" * 30, *(f"style {i}" for i in range(2, count))]
-    listed = {"product": names, "units": [0 if i == 5 else 20 + 37 * i % 400 for i in range(count)]}
-    pd.DataFrame(listed | {"days left": 14, "price": 1250, "weekly sales": 40}).to_csv(
-        "stock.csv", index=False
-    )
-    command("fit", EXAMPLES / "simulated_sales.csv", "--json", "model.json")
-    command("recommend", "model.json", "stock.csv", "--workers", 1)
-    prices = pd.read_csv("prices/prices.csv").set_index("product")
+@contextmanager
+def opened(width=1280):
+    """The page must raise no error, and ask for nothing but itself."""
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=BROWSER, args=QUIET)
         page, faults, requests = (
@@ -38,26 +34,89 @@ def test_the_page_sorts_filters_and_fits_the_screen(command, width):
         page.on("console", lambda message: faults.append(message.text))
         page.on("request", lambda request: requests.append(request.url))
         page.goto(Path("prices/prices.html").absolute().as_uri())
-
-        def shown():
-            return page.locator("tbody tr:visible bdi").all_text_contents()
-
-        urgent = shown()
-        assert urgent[-1] == "style 5" and prices.cost_of_waiting[urgent[:-1]].is_monotonic_decreasing
-        assert page.locator("svg:visible").count() == page.locator(".options b").count() == count - 1
-        assert page.inner_text("body").count("Demand is scaled") == 1
-        assert page.evaluate("document.documentElement.scrollWidth") <= width
-        page.select_option("#sort", label="profit")
-        assert prices.expected_profit[shown()[:-1]].is_monotonic_decreasing
-        if width > 1000:
-            page.get_by_role("button", name="profit").click()
-            assert prices.expected_profit[shown()[:-1]].is_monotonic_increasing and shown()[-1] == "style 5"
-        page.select_option("#sort", label="urgency")
-        assert shown() == urgent
-        page.fill("#filter", "onerror CREME")
-        assert shown() == [HOSTILE] and page.inner_text("#count") == f"1 of {count} rows"
-        page.fill("#filter", "")
-        page.select_option("#show", label="markdowns now")
-        assert sorted(shown()) == sorted(prices.index[prices.price_now < 1250])
+        yield page
         assert page.title() == "Recommended prices" and not faults and len(requests) == 1
         browser.close()
+
+
+def priced(count=60, **options):
+    names = [HOSTILE, "long" * 30, "=1+1", *(f"style {i}" for i in range(3, count))]
+    listed = {"product": names, "units": [0 if i == 5 else 20 + 37 * i % 400 for i in range(count)]}
+    listed |= {
+        "days left": 4,
+        "price": 1250,
+        "weekly sales": 140,
+        "category": ["tops", HOSTILE] * (count // 2),
+    }
+    frame = pd.DataFrame(listed | {"description": "in wool", "unit cost": 500})
+    return recommend(ROOT / "tests" / "stored" / "model-2.json", frame, out="prices", **options).set_index(
+        "product"
+    )
+
+
+def shown(page):
+    return page.locator("tbody bdi").all_text_contents()
+
+
+@pytest.mark.parametrize("width", [1280, 375])
+def test_the_page_groups_sorts_filters_and_fits_the_screen(width):
+    prices = priced()
+    with opened(width) as page:
+        tops = page.locator("tr.category", has_text="tops").inner_text()
+        assert (
+            f"{prices.units[::2].sum():,.0f} units" in tops
+            and f"revenue {prices.expected_profit[::2].sum():,.0f}" in tops
+        )
+        assert page.inner_text("body").count("Demand is scaled") == 1
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        page.uncheck("#grouped")
+        urgent = shown(page)
+        assert urgent[-1] == "style 5" and prices.cost_of_waiting[urgent[:-1]].is_monotonic_decreasing
+        page.select_option("#sort", label="revenue")
+        assert prices.expected_profit[shown(page)[:-1]].is_monotonic_decreasing
+        if width > 1000:
+            page.get_by_role("button", name="revenue").click()
+            assert (
+                prices.expected_profit[shown(page)[:-1]].is_monotonic_increasing
+                and shown(page)[-1] == "style 5"
+            )
+        page.select_option("#sort", label="urgency")
+        assert shown(page) == urgent
+        page.fill("#filter", "onerror CREME tops")
+        assert shown(page) == [HOSTILE] and page.inner_text("#count") == "1 of 60 rows"
+        page.fill("#filter", "")
+        page.select_option("#show", label="markdowns now")
+        assert sorted(shown(page)) == sorted(prices.index[prices.price_now < 1250])
+
+
+def test_a_price_picked_by_keyboard_moves_the_totals_and_reaches_export_and_review():
+    prices = priced(8, budget=0)
+    with opened() as page:
+        assert "0 of the budget left" in page.inner_text("#totals")
+        page.get_by_label("new price for =1+1").focus()
+        page.keyboard.press("ArrowDown")
+        totals = page.inner_text("#totals")
+        with page.expect_download() as download:
+            page.focus("#save")
+            page.keyboard.press("Enter")
+        download.value.save_as("prices/decisions.csv")
+    assert "'=1+1" in Path("prices/decisions.csv").read_text(encoding="utf-8")
+    pd.DataFrame({"sku": prices.index, "price": 1250}).to_csv("shop.csv", index=False)
+    assert export("prices", "shop.csv", out="upload").changed == 1
+    sales = pd.read_csv("upload/import.csv").assign(
+        date=pd.read_csv("prices/forecast.csv").period[0], units=9
+    )
+    assert sales.price[2] == 1125 and review("prices", sales, period_days=1)["followed"] == 1
+    spend = float(re.search(r"OVER the budget by ([\d,]+)", totals)[1].replace(",", ""))
+    assert "1 changed here" in totals and 0.9 * 125 * 4 * 20 < spend <= 125 * prices.units.iloc[2]
+
+
+def test_a_long_list_draws_some_rows_but_filters_and_totals_them_all(monkeypatch):
+    monkeypatch.setattr("evaluation.retail.pages.price_page.MOST_ROWS", 450)
+    prices = priced(500)
+    with opened() as page:
+        revenue = re.search(r"revenue ([\d,]+)", page.inner_text("#totals"))[1]
+        assert float(revenue.replace(",", "")) == pytest.approx(prices.expected_profit.sum(), abs=3)
+        assert len(shown(page)) == 200 and page.inner_text("#count") == "450 of 450 rows"
+        page.get_by_role("button", name="Show more").first.click()
+        assert len(shown(page)) > 300

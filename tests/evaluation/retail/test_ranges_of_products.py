@@ -11,27 +11,21 @@ import pytest
 from cases import EXAMPLES
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from simulated_range import ELASTICITIES, range_sales, stock_rows
+from simulated_range import ELASTICITIES, quick_fit, range_sales, stock_rows
 
 from agents.estimation.price_curve import PriceCurve
-from evaluation.retail import fit, recommend
+from evaluation.retail import recommend
 from pricing_env import InputError
-
-
-@pytest.fixture(autouse=True)
-def _no_backtest(monkeypatch):
-    """It takes five sixths of a fit's time, and changes no figure here."""
-    monkeypatch.setattr("agents.estimation.backtest.MOST_ORIGINS", 0)
 
 
 @cache
 def plain():
-    return fit(range_sales())
+    return quick_fit(range_sales())
 
 
 @cache
 def example():
-    return fit(EXAMPLES / "simulated_sales.csv", controls="promotion")
+    return quick_fit(EXAMPLES / "simulated_sales.csv", controls="promotion")
 
 
 def units(model, *products, price=50, **options):
@@ -49,8 +43,8 @@ def test_each_category_has_its_elasticity_and_terms_that_are_not_there_are_dropp
 def test_categories_that_are_alike_are_pooled():
     sales = range_sales(weeks=10, each=1, elasticities=dict.fromkeys("abcdefgh", 2.0))
     sales["units"] = np.random.default_rng(0).binomial(sales.units, 0.1)
-    pooled = [each.elasticity for each in fit(sales).categories.values()]
-    apart = [fit(part).pooled_elasticity for _, part in sales.groupby("category")]
+    pooled = [each.elasticity for each in quick_fit(sales).categories.values()]
+    apart = [quick_fit(part).pooled_elasticity for _, part in sales.groupby("category")]
     assert np.std(pooled) < 0.5 * np.std(apart)
 
 
@@ -61,7 +55,7 @@ def test_a_new_product_starts_from_its_category_which_the_stock_list_may_be_alon
     assert prices.price_now[0] == 50 > prices.price_now[1] and "category 'dresses'" in prices["flags"][1]
     known = stock_rows("coats 0", "dresses 0", category=[*ELASTICITIES])
     prices = recommend(
-        fit(range_sales().drop(columns="category")), pd.concat([listed.assign(salvage=15), known])
+        quick_fit(range_sales().drop(columns="category")), pd.concat([listed.assign(salvage=15), known])
     )
     assert prices.price_now[0] == 50 > prices.price_now[1]
 
@@ -71,7 +65,7 @@ def test_a_category_has_its_own_calendar_and_a_product_its_own_peak():
         cold = 1 + (category == "coats") * np.exp(-(((week % 52 - 4) / 3) ** 2))
         return cold * (1 + 2 * ((category, product) == ("dresses", 0)) * (week % 52 == 4))
 
-    model = fit(range_sales(weeks=104, each=6, season=season))
+    model = quick_fit(range_sales(weeks=104, each=6, season=season))
     found = units(model, "coats 0", "dresses 0", "dresses 1", start="2026-01-26")
     assert found == pytest.approx([120, 180, 60], rel=0.15)
     assert [name for name, each in model.products.items() if each.peaks] == ["dresses 0"]
@@ -81,7 +75,7 @@ def test_an_s_shaped_curve_is_followed_and_the_plan_stops_where_it_flattens():
     def lift(share, _):
         return 1 + 4 / (1 + np.exp((share - 0.65) / 0.04))
 
-    model = fit(range_sales(lift=lift).drop(columns="category"))
+    model = quick_fit(range_sales(lift=lift).drop(columns="category"))
     for share in (1, 0.85, 0.7, 0.55, 0.4):
         assert units(model, "coats 0", price=50 * share) == pytest.approx([60 * lift(share, 0)], rel=0.08)
     assert recommend(model, stock_rows("coats 0", floor=0), discounts="15,30,45,60").price_now[0] == 27.5
@@ -139,6 +133,14 @@ def test_a_bad_plan_is_refused_with_its_cause(plan, cause):
         recommend(plain(), stock_rows("coats 0"), plan=pd.DataFrame(plan))
 
 
+def test_a_plan_by_month_holds_for_each_of_its_weeks_and_a_control_in_other_units_is_refused():
+    listed, plan = stock_rows("coats 0", weeks=8), pd.DataFrame({"month": ["2024-11-01"], "index": [2]})
+    with_plan, without = (recommend(plain(), listed, plan=each).expected_profit[0] for each in (plan, None))
+    assert with_plan / without == pytest.approx(12 / 8, rel=0.02)
+    with pytest.raises(InputError, match="same units"):
+        recommend(example(), stock_rows("scarf"), plan=pd.DataFrame({"week": [1], "promotion": [20]}))
+
+
 def test_the_example_converges_and_a_slope_that_is_odd_by_chance_keeps_its_price():
     assert example().convergence.converged and example().products["grey boots 2024"].refusal is None
 
@@ -146,11 +148,11 @@ def test_the_example_converges_and_a_slope_that_is_odd_by_chance_keeps_its_price
 def test_a_fit_that_is_cut_short_says_so(monkeypatch):
     monkeypatch.setattr("agents.estimation.posterior._MOST_ROUNDS", 2)
     with pytest.warns(UserWarning, match="did not converge"):
-        assert not fit(range_sales()).convergence.converged
+        assert not quick_fit(range_sales()).convergence.converged
 
 
 def test_one_product_has_one_standard_error():
-    model = fit(range_sales().query("product == 'coats 0'"))
+    model = quick_fit(range_sales().query("product == 'coats 0'"))
     assert model.products["coats 0"].elasticity_se == model.pooled_elasticity_se
 
 

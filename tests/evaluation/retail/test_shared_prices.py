@@ -3,7 +3,6 @@
 import itertools
 from functools import cache
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -12,19 +11,14 @@ from cases import EXAMPLES, ROOT
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from sales_reading import shop
-from simulated_range import range_sales, stock_rows
+from simulated_range import quick_fit, range_sales, stock_rows
 
-from evaluation.retail import fit, recommend
+from evaluation.retail import recommend
 from evaluation.retail.advice.budget import Offers, allocate
 from evaluation.retail.model import load_model
 from pricing_env import InputError
 
 SIZES = {"S": 0.2, "M": 0.5, "L": 0.3}
-
-
-def quick_fit(sales, **options):
-    with mock.patch("agents.estimation.backtest.MOST_ORIGINS", 0):
-        return fit(sales, **options)
 
 
 def store_sales(**last_stock):
@@ -232,6 +226,25 @@ def test_a_budget_is_kept_and_nearly_used_with_shared_prices_and_substitution(sh
     prices = recommend(substitutes(), listed, budget=(budget := share * free.markdown_spend.sum()))
     assert 0.85 * budget < prices.markdown_spend.sum() <= budget
     assert prices.expected_profit.sum() < 1.005 * free.expected_profit.sum()
+
+
+@pytest.mark.parametrize("budget", [4000, 20_000])
+def test_under_a_budget_and_substitution_the_promise_is_that_of_the_prices_given(budget):
+    listed = stock_rows(*(f"dresses {i}" for i in range(10)), full_price=50)
+    prices = recommend(substitutes(), listed.assign(floor=0), budget=budget)
+    held = recommend(
+        substitutes(), listed.assign(**dict.fromkeys(("current price", "floor"), prices.price_now))
+    )
+    for key in ("expected_profit", "markdown_spend"):
+        assert prices[key].sum() == pytest.approx(held[key].sum(), rel=0.005)
+    assert 0.8 * budget < prices.markdown_spend.sum() <= budget
+
+
+def test_a_blank_store_or_size_among_named_ones_meets_no_demand_twice():
+    listed = pd.concat([in_stores(9000), in_stores(9000)[:1].assign(store="")])
+    prices = recommend(by_store(), listed, one_price_for="product")
+    assert "store is blank" in prices.reason[2] and prices.price_now.tolist() == [30] * 3
+    assert "size is blank" in recommend(by_size(), stock_rows("item 0", "item 0", size=["S", ""])).reason[1]
 
 
 def test_a_budget_works_with_targets_and_says_when_both_cannot_be_met():
