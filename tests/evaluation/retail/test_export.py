@@ -15,8 +15,8 @@ from evaluation.retail import export, recommend
 from pricing_env import InputError
 
 STORED = ROOT / "tests" / "stored"
-SHOPIFY = """Handle,Title,Body (HTML),Option1 Name,Option1 Value,Variant SKU,Variant Inventory Qty,Variant Price,\
-Variant Compare At Price,Image Src
+SHOPIFY = """Handle,Title,Body (HTML),Option1 Name,Option1 Value,Variant SKU,\
+Variant Inventory Qty,Variant Price,Variant Compare At Price,Image Src
 wool-scarf,Scarf,"<p>Soft,
 ""warm"" é</p>",Size,S,SC-S,4,20.00,25.00,a.jpg
 wool-scarf,,,,M,SC-M,9,20.00,25.00,
@@ -35,7 +35,8 @@ NEW_HEADINGS |= {
     "Variant Compare At Price": "Compare-at price",
     "Variant Inventory Qty": "Inventory quantity",
 }
-WOOCOMMERCE = """\ufeffID,Type,SKU,Name,Date sale price ends,In stock?,Stock,Sale price,Regular price,Parent,Attribute 1 value(s)
+WOOCOMMERCE = """\ufeffID,Type,SKU,Name,Date sale price ends,In stock?,Stock,\
+Sale price,Regular price,Parent,Attribute 1 value(s)
 1,variable,scarf,Scarf,,1,,,,,"S, M, L"
 2,variation,,Scarf - S,2020-01-01,1,4,20,25,scarf,S
 3,variation,,Scarf - M,,1,9,20,25,id:1,M
@@ -146,7 +147,7 @@ def test_a_bad_or_stale_file_is_refused_and_nothing_is_written(content, cause):
 
 def test_stores_that_are_priced_apart_need_a_choice_and_no_input_is_replaced():
     planned(product="belt", size="", store=[*"abcd"], **{"current price": 30})
-    with pytest.raises(InputError, match="two prices.*--store"):
+    with pytest.raises(InputError, match=r"two prices.*--store"):
         exported(SHOPIFY)
     assert (
         exported(SHOPIFY, store="C").changed == 1

@@ -30,6 +30,12 @@ def planned(source=None, **columns):
     return recommend(source or model(), listed, out="prices")
 
 
+def usual(weeks):
+    """The list's own forecast at its price of 50, for all products over so many of its first periods."""
+    forecast = pd.read_csv("prices/forecast.csv")
+    return forecast.groupby("period").units.sum()[:weeks].sum()
+
+
 def since(prices, weeks=1, seed=1):
     """Sales under the history's own demand."""
     generator, prices = np.random.default_rng(seed), np.tile(np.broadcast_to(prices, COUNT), weeks)
@@ -60,7 +66,7 @@ def test_the_forecast_is_at_the_prices_charged_and_its_ranges_hold():
         0.5,
         1,
     ]
-    assert found["units_forecast"] == pytest.approx(4 * 100 * (30 + 10 / 0.49), rel=0.02)
+    assert found["units_forecast"] == pytest.approx(usual(4) * (0.75 + 0.25 / 0.49), rel=0.01)
     assert 0.85 < found["in_range"] < 0.97
 
 
@@ -107,14 +113,14 @@ def test_every_layout_gives_the_same_review(layout):
 def test_part_of_a_week_is_held_against_that_part_of_the_forecast():
     planned()
     found = review("prices", daily(since(50), days=3))
-    assert found["units_forecast"] == pytest.approx(COUNT * 100 * 3 / 7, rel=0.02) and "only part" in str(
+    assert found["units_forecast"] == pytest.approx(usual(1) * 3 / 7, rel=1e-3) and "only part" in str(
         found["notes"]
     )
 
 
 def test_a_list_in_days_is_held_against_weekly_sales():
     recommend(model(), stock_rows(*NAMES, weeks=14).rename(columns={"weeks left": "days left"}), out="prices")
-    assert review("prices", since(50, 3))["units_forecast"] == pytest.approx(COUNT * 200, rel=0.02)
+    assert review("prices", since(50, 3))["units_forecast"] == pytest.approx(usual(14), rel=1e-3)
 
 
 def test_a_product_with_no_row_is_left_out_unless_it_sold_nothing():
