@@ -7,14 +7,21 @@ changes made, weeks at price, max changes, min hold, change cost and target sell
 """
 
 import gc
+import os
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from evaluation.cli.parser import FAILED, Parser
 
+if TYPE_CHECKING:
+    from evaluation.batch.workers import Workers
+
 _PRODUCTS_SHOWN = 15
+_LONG_LIST = 50_000  # bytes, which is about 2,000 rows
 _OBJECTS_BETWEEN_COLLECTIONS = 500_000  # a large model is millions of objects, and none is garbage
 _COLUMNS = {
     "product": "the product's code or name",
@@ -86,16 +93,26 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_seed()
     parser.add_scheduler()
     parser.add_reading(_COLUMNS)
-    usual = gc.get_threshold()
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    try:
-        return parser.run(_recommend, argv)
-    finally:
-        gc.set_threshold(*usual)
+    return parser.run(_recommend, argv)
 
 
 def _recommend(arguments: Namespace) -> int:
+    """For a long list the workers start at once, since that takes as long as reading the files does."""
     from evaluation.batch.workers import Workers
+
+    workers, usual = Workers(arguments.workers, arguments.scheduler), gc.get_threshold()
+    is_long = os.path.isfile(arguments.stock) and os.path.getsize(arguments.stock) > _LONG_LIST
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        with workers.started("evaluation.retail.advice.planning") if is_long else nullcontext():
+            return _price(arguments, workers)
+    finally:
+        gc.set_threshold(*usual)
+        if is_long:
+            gc.freeze()  # or the process would spend half a second on those objects as it ends
+
+
+def _price(arguments: Namespace, workers: "Workers") -> int:
     from evaluation.output import terminal
     from evaluation.retail.advice.listing import price_stock
     from evaluation.retail.advice.outlook import outlook_of
@@ -108,7 +125,7 @@ def _recommend(arguments: Namespace) -> int:
     from evaluation.retail.reading.plan_file import read_plan
     from evaluation.retail.reading.stock_list import discounts, read_stock_list
 
-    out, workers = Path(arguments.out), Workers(arguments.workers, arguments.scheduler)
+    out = Path(arguments.out)
     check_folder(out, [*filter(None, (arguments.model, arguments.stock, arguments.plan))])
     limits = arguments.max_changes, arguments.min_hold, arguments.change_cost, arguments.target_sell_through
     rules = ShopRules(

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
+from importlib import import_module
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -70,6 +71,10 @@ def _guarded(function: Callable[[Any], Any], key: int, job: Any, digest: str) ->
         return key, Failure(describe(error))
 
 
+def _import(module: str) -> None:
+    import_module(module)
+
+
 def _end_with(command: int) -> None:
     """Make this worker end when the process `command` does, since a killed one cannot stop it."""
 
@@ -98,10 +103,13 @@ class Workers:
         return self._on_cluster(function, jobs) if self.scheduler else self._locally(function, jobs)
 
     @contextmanager
-    def started(self, function: Callable[..., object]) -> Iterator[None]:
-        """Local processes start and import the function's module, while the block prepares their jobs."""
-        jobs = dict.fromkeys(range(self.count or os.cpu_count() or 1), function)
-        thread = threading.Thread(target=list, args=[() if self.scheduler else self._locally(callable, jobs)])
+    def started(self, module: str) -> Iterator[None]:
+        """Local processes start and import the module, while the block prepares their jobs."""
+        from joblib import cpu_count
+
+        count = self.count or cpu_count()
+        jobs = dict.fromkeys(range(count if count > 1 and not self.scheduler else 0), module)
+        thread = threading.Thread(target=list, args=[self._locally(_import, jobs)])
         thread.start()
         try:
             yield

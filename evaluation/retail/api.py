@@ -197,7 +197,11 @@ def export(
         was: The column of the price that is shown struck out.
         encoding: Of the shop's file.
     """
-    return export_prices(prices, shop_file, out, decisions, Columns(key, price, was), store, encoding)
+    done = export_prices(prices, shop_file, out, decisions, Columns(key, price, was), store, encoding)
+    for note in done.notes:
+        if note.startswith("Caution"):
+            warnings.warn(note, stacklevel=2)
+    return done
 
 
 def review(

@@ -6,9 +6,8 @@ import numpy as np
 
 from agents.solvers.markdowns.problems import Terms, rule_states
 from agents.solvers.markdowns.transitions import Transitions
-from pricing_env.arrays import NEGLIGIBLE, Array, Indices, Mask, Values
+from pricing_env.arrays import Array, Indices, Mask, Values
 
-_ROUNDING = 5e-5  # the most that single precision moves a forward pass
 TIE = 1e-9
 """The share of stock × price within which values count as equal.
 
@@ -161,11 +160,4 @@ class Induction:
             chances = transitions.pushed(period, before)
             sales.append(np.einsum("rls,ls->rl", np.sum(before - chances, axis=0)[:, problem_of_lot], by_lot))
             chances = chances.reshape(-1, *transitions.stock.shape)
-        # The backward pass has the more exact totals, since it takes linear values out before any rounding.
-        by_period = np.array(sales)
-        total = np.bincount(problem_of_lot, by_period.sum(axis=(0, 1)))
-        exact = self.stock - policy.outcomes.left[first, self._problems]
-        by_period *= np.clip(exact / np.maximum(total, NEGLIGIBLE), 1 - _ROUNDING, 1 + _ROUNDING)[
-            problem_of_lot
-        ]
-        return Flows(by_period, np.einsum("ls,ls->l", repriced[problem_of_lot], by_lot))
+        return Flows(np.array(sales), np.einsum("ls,ls->l", repriced[problem_of_lot], by_lot))

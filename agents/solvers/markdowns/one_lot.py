@@ -35,6 +35,7 @@ _COUNTED_DEVIATIONS = 6
 _ROUNDED_UP_TO = 8  # levels and counts, so that problems of about one size share a batch
 _MOST_RUNG_DOUBT = 0.5  # beyond this variance, a few shocks no longer stand for the noise
 _LEAST_MEAN, _FAR = 1e-12, 1e6  # in units, and in levels: both keep single precision finite
+_GLUT = 2.0  # times all the demand that any prices could bring
 _LOGNORMAL = Lognormal(std=1.0)
 
 
@@ -44,6 +45,11 @@ class Grid(NamedTuple):
     levels: int
     counts: int
     """The outcomes of demand from 0 up that are taken one by one. With none, a few shocks stand for them."""
+    is_precise: bool
+    """Whether shocks need double precision.
+
+    They do in a glut, where sales are a small difference of stocks.
+    """
 
     def entries(self) -> int:
         """Of one period's matrix, for each problem and rung."""
@@ -71,7 +77,8 @@ def grids_of(demand: Demand, learning: Learning) -> list[Grid]:
     reach = means + _COUNTED_DEVIATIONS * (np.sqrt(means + variance * means**2) + variance * means) + 2
     counts = np.minimum(reach.max(axis=(0, 1)), demand.stock / steps * (levels - 1) + 1)
     counts = rounded(np.where(demand.whole & (counts <= _MOST_COUNTS), counts, 0))
-    return [Grid(*each) for each in zip(levels.tolist(), counts.tolist())]
+    is_glut = demand.stock > _GLUT * means.max(axis=1).sum(axis=0)
+    return [Grid(*each) for each in zip(levels.tolist(), counts.tolist(), is_glut.tolist())]
 
 
 class OneLot(Transitions):
@@ -101,8 +108,9 @@ class OneLot(Transitions):
             unsold = np.sum(chances * np.maximum(self.stock - units, 0), axis=0)
             return np.minimum(units / mean, 1 / NO_NOISE), chances, unsold
         variance = variance + self.learning.whole / np.maximum(mean, 1)
-        shocks, chances = (each.astype(np.float32).reshape(-1, 1, 1, 1) for each in (_SHOCKS, _WEIGHTS))
-        ratios = np.exp(shocks * np.sqrt(np.log1p(variance), dtype=np.float32))
+        kind = np.float64 if self._grid.is_precise else np.float32
+        shocks, chances = (each.astype(kind).reshape(-1, 1, 1, 1) for each in (_SHOCKS, _WEIGHTS))
+        ratios = np.exp(shocks * np.sqrt(np.log1p(variance), dtype=kind))
         ratios /= np.sum(chances * ratios, axis=0)
         unsold = self.stock - mean
         near = np.flatnonzero(self.stock < mean * ratios[-1] ** 2)  # elsewhere the stock is sure to last
@@ -132,7 +140,9 @@ class OneLot(Transitions):
         slope = later[..., 1:2] / self._step
         if period == len(self._matrices):
             return slope * self.unsold[period]
-        return slope * self.unsold[period] + applied(self._matrices[period], later - slope * self.stock)
+        expected = applied(self._matrices[period], later - slope * self.stock)
+        expected += slope * self.unsold[period]
+        return expected
 
     def pushed(self, period: int, chances: Array) -> Array:
         is_last = period == len(self._matrices)

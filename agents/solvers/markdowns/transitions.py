@@ -48,5 +48,5 @@ def sparse_rows(weights: Array, columns: Indices) -> csr_array:
 
 def applied(matrix: csr_array, tables: Array) -> Array:
     """To each table, in the matrix's own precision."""
-    columns = tables.reshape(-1, matrix.shape[0]).T.astype(matrix.dtype, "C")
-    return (matrix @ columns).T.astype(float, "C").reshape(tables.shape)
+    flat = tables.reshape(-1, matrix.shape[0]).astype(matrix.dtype, copy=False)
+    return np.array([matrix @ each for each in flat], float).reshape(tables.shape)

@@ -19,7 +19,7 @@ _FINER_CHARGES = 5
 _BISECTIONS, _HIGHEST_RATE = 60, 1e7
 _CLOSEST_CALLS, _MOST_PARTIAL_PLANS = 40, 3000
 _POINTS = 40  # on the curve of profit against spend
-_SLACK = 1e-6  # of the budget, kept back so that rounding cannot take the total over it
+_SLACK = 1e-5  # of the budget, kept back so that rounding cannot take the total over it
 
 
 class Offers(NamedTuple):

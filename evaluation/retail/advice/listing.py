@@ -1,7 +1,6 @@
 """Advice for a whole stock list."""
 
 from collections import defaultdict
-from contextlib import nullcontext
 from typing import NamedTuple
 
 from agents.randomness import MAX_SEED
@@ -15,13 +14,12 @@ from evaluation.retail.advice.groups import Group
 from evaluation.retail.advice.matching import Matcher
 from evaluation.retail.advice.outlook import Outlook
 from evaluation.retail.advice.passes import Passes
-from evaluation.retail.advice.planning import FAILED, run
+from evaluation.retail.advice.planning import FAILED
 from evaluation.retail.advice.rules import NO_STOCK, ShopRules, fault_of
 from evaluation.retail.model.records import DemandModel, SteadyModel
 from evaluation.retail.reading.stock_list import Item, StockList
 from pricing_env.errors import check_count
 
-_MANY_ROWS = 3000  # from which workers will surely be needed
 _UNPLANNED = "The override is kept, though no plan could be made around it and no rule was checked."
 _FOLLOWS = "It has no forecast, and takes the price of the rows that it shares one with."
 _SOLD_OUT = "It has no stock, and takes the price of the rows that it shares one with."
@@ -68,10 +66,8 @@ def price_stock(
     workers: Workers,
     progress: Report | None = None,
 ) -> PriceList:
-    seed = check_count("--seed", seed, 0, MAX_SEED)
-    with workers.started(run) if len(stock.items) > _MANY_ROWS else nullcontext():
-        matcher = Matcher(model, stock, outlook)
-        groups, reasons, flags, followers = grouped(stock, rules, matcher)
+    seed, matcher = check_count("--seed", seed, 0, MAX_SEED), Matcher(model, stock, outlook)
+    groups, reasons, flags, followers = grouped(stock, rules, matcher)
     rivalling = [lot for group in groups for lot in group.lots if lot.demand.curves.substitution]
     others = matcher.others_on_sale(rivalling) if rivalling else []
     passes = Passes(groups, matcher.clock, seed, workers, progress)

@@ -129,6 +129,23 @@ def shares(part: Part) -> list[Share]:
     return share_of(part.batch, flows.sales, lifts, by_level, choice)
 
 
+def _profit_and_spend(part: Part, choice: Choice, flows: Flows, salvage: Array) -> tuple[Array, Array]:
+    """For each lot.
+
+    Rounding aside they add up to the figures on which the choice was made, and are made to.
+    """
+    terms, demand = part.induction.terms, part.batch.demand
+    owner, problems = demand.problem, np.arange(len(part.keys))
+    sold, revenue = flows.sales.sum(axis=(0, 1)), np.einsum("trl,rl->l", flows.sales, terms.prices[:, owner])
+    profit = (
+        revenue + terms.salvage[owner] * (demand.stock - sold) - terms.change_cost[owner] * flows.repriced
+    )
+    spend, share = terms.full_price[owner] * sold - revenue, demand.stock / part.induction.stock[owner]
+    for by_lot, exact in ((profit, choice.outcomes.profit), (spend, choice.outcomes.spend)):
+        by_lot += share * (exact[choice.first, problems] - demand.total(by_lot))[owner]
+    return profit + (salvage - terms.salvage[owner]) * (demand.stock - sold), spend
+
+
 def advice(part: Part) -> list[dict[int, Advice]]:
     """For each row of each group. Expected figures come from the solver, and ranges from simulation."""
     menu, choice, policy, flows = part.planned()
@@ -137,16 +154,8 @@ def advice(part: Part) -> list[dict[int, Advice]]:
     row_starts: Indices = np.flatnonzero(np.diff(rows, prepend=-1))
     found = ranges.simulated(part.batch, part.posed, policy, choice.first, salvage, row_starts, part.job.seed)
 
-    units, revenue = (
-        flows.sales.sum(axis=1),
-        np.einsum("trl,rl->l", flows.sales, terms.prices[:, demand.problem]),
-    )
-    sold = units.sum(axis=0)
-    profit = revenue + salvage * (demand.stock - sold) - terms.change_cost[demand.problem] * flows.repriced
-    spend = terms.full_price[demand.problem] * sold - revenue
-    stock, profit, spend, units = (
-        np.add.reduceat(each, row_starts, -1) for each in (demand.stock, profit, spend, units)
-    )
+    by_lot = demand.stock, *_profit_and_spend(part, choice, flows, salvage), flows.sales.sum(axis=1)
+    stock, profit, spend, units = (np.add.reduceat(each, row_starts, -1) for each in by_lot)
     by_stock = low_stock_factor(demand.stock, np.maximum(demand.threshold, NEGLIGIBLE), demand.power)
     alone = part.induction.holding().tolist()
     expected = Expected(

@@ -1,7 +1,7 @@
 """Finding the rows of a shop's file that each row of a price list is about."""
 
 from collections import defaultdict
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -9,7 +9,13 @@ from evaluation.retail.exporting.shops import Shop
 from evaluation.retail.reading.account import quoted
 from evaluation.retail.reading.tidying.values import matched, name_of
 from evaluation.retail.saved.decisions import SAME_PRICE, Decided
+from evaluation.retail.saved.record import Rows
 from pricing_env.errors import InputError
+
+_NO_OPTIONS = "Default Title"  # as Shopify writes it
+
+Index: TypeAlias = dict[str, set[int]]
+"""For each name in the list, the shop's rows that have it."""
 
 
 class Matches(NamedTuple):
@@ -19,6 +25,8 @@ class Matches(NamedTuple):
     """By the list's row: why."""
     other_variants: list[int]
     """The shop's rows that no row of the list is about, though it has others of their product."""
+    but_for_zeros: list[str]
+    """The products that matched only once leading zeros were ignored."""
 
 
 def label(decided: Decided, row: int) -> str:
@@ -27,49 +35,88 @@ def label(decided: Decided, row: int) -> str:
     return f"{rows.product[row]} ({details})" if details else rows.product[row]
 
 
-def _index(cells: list[str], rows: list[int], wanted: set[str]) -> dict[str, set[int]]:
-    """For each wanted name, the rows that have it, apart from letter case and leading zeros."""
+def _index(cells: list[str], rows: list[int], wanted: set[str], zeros_count: bool = False) -> Index:
+    """Names match apart from letter case and, unless `zeros_count`, leading zeros."""
     places = defaultdict(set)
     for row in rows:
         if name := name_of(cells[row]):
             places[name].add(row)
     names = list(wanted)
-    return {name: places[own] for name, own in zip(names, matched(names, places)) if own in places}
+    pairs = zip(names, matched(names, places))
+    return {
+        name: places[own]
+        for name, own in pairs
+        if own in places and not (zeros_count and len(own) != len(name))
+    }
+
+
+class _Finder:
+    def __init__(self, shop: Shop, rows: Rows) -> None:
+        priced, names = (
+            [k for k, row in enumerate(shop.file.rows) if shop.current(row)],
+            {*rows.product, *rows.size},
+        )
+        self._by_key = [_index(cells, priced, names, zeros_count=True) for cells in shop.keys]
+        if not any(product in index for index in self._by_key for product in rows.product):
+            self._by_key += [_index(cells, priced, names, zeros_count=True) for cells in shop.ids()]
+        self.but_for_zeros = _index(shop.keys[0], priced, set(rows.product))
+        """A spreadsheet drops the leading zeros of a code.
+
+        Such a match is the last resort, and is reported.
+        """
+        for index in self._by_key:
+            self.but_for_zeros = {
+                name: found for name, found in self.but_for_zeros.items() if name not in index
+            }
+        self._by_size = [_index(cells, priced, set(rows.size)) for cells in shop.options()]
+        self._has_size = {
+            k for cells in shop.options() for k in priced if cells[k].strip() not in ("", _NO_OPTIONS)
+        }
+        stores, self._families = shop.stores(), shop.families()
+        self.by_store = None if stores is None else _index(stores, priced, set(rows.store))
+        self.seen: set[int] = set()
+        """All the rows of the products that were found."""
+
+    def find(self, product: str, size: str, store: str) -> set[int] | str:
+        """The shop's rows, or why there are none."""
+        by_code = self._by_key[0]
+        if size in by_code and not size.isdigit():  # the size is a variant's own code
+            places = by_code[size]
+        else:
+            places = next(
+                (index[product] for index in (*self._by_key, self.but_for_zeros) if product in index), set()
+            )
+            if not places:
+                return "the shop's file has no such product"
+            is_by_code = product in by_code or product in self.but_for_zeros
+            if self._families and not is_by_code and len({self._families[k] for k in places}) > 1:
+                return "several of the shop's products have that name"
+            self.seen |= places
+            if (
+                size
+                and not (is_by_code and len(places) == 1 and self._families)
+                and not places.isdisjoint(self._has_size)
+            ):
+                places = {k for index in (*self._by_size, by_code) for k in places & index.get(size, set())}
+        if self.by_store is not None and store:
+            return (
+                places & self.by_store.get(store, set()) or "the shop's file does not have it in that store"
+            )
+        return places or "the shop's file has no such size"
 
 
 def match(decided: Decided, shop: Shop, store: str | None) -> Matches:
-    listed, rows = _listed_rows(decided, store), decided.saved.rows
-    priced = [k for k, row in enumerate(shop.file.rows) if shop.current(row)]
-    by_key = [_index(cells, priced, {*rows.product, *rows.size}) for cells in shop.keys]
-    by_size = [_index(cells, priced, set(rows.size)) for cells in shop.options()]
-    stores, families = shop.stores(), shop.families()
-    by_store = None if stores is None else _index(stores, priced, set(rows.store))
-    found, seen = Matches({}, {}, []), set()
-    for row in listed:
-        product, size = rows.product[row], rows.size[row]
-        places = next((index[product] for index in by_key if product in index), set())
-        why = "the shop's file has no such product"
-        if families and places and product not in by_key[0] and len({families[k] for k in places}) > 1:
-            places, why = set(), "several of the shop's products have that name"
-        seen |= places
-        if size and (any(by_size) or len(places) != 1):  # the size may be a variant's own code
-            sized = {k for index in (*by_size, by_key[0]) if size in index for k in places & index[size]}
-            if not places and size in by_key[0] and not size.isdigit():
-                sized = by_key[0][size]
-            if places and not sized:
-                why = "the shop's file has no such size"
-            has_no_sizes = len(places) == 1 and not any(
-                places & each for index in by_size for each in index.values()
-            )
-            places = sized or (places if has_no_sizes and not families else set())
-        if places and by_store is not None and rows.store[row]:
-            places, why = places & by_store.get(rows.store[row], set()), "the shop's file has no such store"
-        if not places:
-            found.unmatched[row] = why
+    rows, finder, found = decided.saved.rows, _Finder(shop, decided.saved.rows), Matches({}, {}, [], [])
+    for row in _listed_rows(decided, store):
+        places = finder.find(rows.product[row], rows.size[row], rows.store[row])
+        if isinstance(places, str):
+            found.unmatched[row] = places
+            continue
         for place in places:
             _check_agree(decided, found.listed_row.setdefault(place, row), row, shop.file.lines[place])
-    if by_store is None:
-        found.other_variants.extend(sorted(seen - found.listed_row.keys()))
+    if finder.by_store is None:
+        found.other_variants.extend(sorted(finder.seen - found.listed_row.keys()))
+    found.but_for_zeros.extend(sorted(finder.but_for_zeros))
     return found
 
 
@@ -79,8 +126,9 @@ def _listed_rows(decided: Decided, store: str | None) -> list[int]:
     if store is None:
         return rows
     if (own := matched([store], stores)[0]) not in stores:
+        known = sorted(set(stores) - {""})
         raise InputError(
-            f"The price list has no store '{store}'. It has {quoted(sorted(set(stores) - {''})) or 'none'}."
+            f"The price list has no store '{store}'. It has {quoted(known) if known else 'none'}."
         )
     return [row for row in rows if stores[row] == own]
 

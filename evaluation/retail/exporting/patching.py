@@ -3,6 +3,7 @@
 import math
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -12,11 +13,13 @@ from evaluation.retail.exporting.matching import Matches, label, match
 from evaluation.retail.exporting.shop_file import read_shop_file
 from evaluation.retail.exporting.shops import SHOPIFY_MOST_BYTES, Columns, Reader, Shop, Shopify, shop_of
 from evaluation.retail.reading.account import listed, quoted
+from evaluation.retail.reading.headings import holds
 from evaluation.retail.reading.tidying.values import number_of
 from evaluation.retail.saved.decisions import SAME_PRICE, Decided, inputs_of, read_decided
 from pricing_env.errors import InputError
 from pricing_env.files import PathLike, check_writable, replacing
 
+_DEEPEST_USUAL = 0.25  # of the old price: a new one below that may have lost a digit
 _NAMES = ("import.csv", "undo.csv")
 
 
@@ -77,12 +80,35 @@ def export_prices(
     if shop.left_out:
         headings = quoted([file.header[k] for k in shop.left_out])
         notes.append(f"Both files leave out {headings}, so that neither sets the stock back.")
+    notes += [f"Caution: {text}" for text in _cautions(decided, shop, found, patched)]
     if isinstance(shop, Shopify) and len(new) > SHOPIFY_MOST_BYTES:
         notes.append(
             "Caution: Shopify takes at most 15 MB. Export its products in parts, and run this on each."
         )
     notes.append(f"Wrote {paths[0]}. {shop.how} {paths[1]} puts the old prices back.")
     return Exported(len(patched), unmatched, notes)
+
+
+def _cautions(decided: Decided, shop: Shop, found: Matches, patched: dict[int, list[str]]) -> Iterator[str]:
+    if found.but_for_zeros:
+        yield f"{quoted(found.but_for_zeros)} matched only once leading zeros were ignored."
+    odd = {}
+    for row in (found.listed_row[place] for place in patched):
+        old, new = decided.saved.rows.current_price[row] or 0.0, decided.prices[row]
+        if not _DEEPEST_USUAL * old <= new <= old:
+            odd[decided.saved.rows.product[row]] = f"{label(decided, row)} from {old:,.10g} to {new:,.10g}"
+    if odd:
+        yield f"Some prices rise, or fall by over {1 - _DEEPEST_USUAL:.0%}: {listed(list(odd.values()))}."
+    others = [
+        heading
+        for k, heading in enumerate(shop.file.header)
+        if holds(heading, "price")
+        and not holds(heading, "cost date unit")
+        and k not in (shop.price, shop.was)
+        if any(row[k].strip() for row in patched.values())
+    ]
+    if others:
+        yield f"The changed rows keep their {quoted(others)}. Check which price customers will see."
 
 
 def _patched(decided: Decided, shop: Shop, found: Matches) -> dict[int, list[str]]:

@@ -72,6 +72,10 @@ def read_shop_file(path: PathLike, encoding: str | None) -> ShopFile:
         raise InputError(f"{path} is a workbook, or is compressed. Give the shop's own CSV export.")
     text, code_page = decode(data, path, encoding, detect=True)
     first_line = re.split(r"[\r\n]", text[:100_000].lstrip("\r\n"), maxsplit=1)[0]
+    if re.fullmatch(r'"?sep=."?', first_line):
+        raise InputError(
+            f"{path} starts with the line {first_line}, which only Excel reads. Delete that line."
+        )
     delimiter = max(_DELIMITERS, key=re.sub(r'"[^"]*"', "", first_line).count)
     check_size(str(path), text.count("\n"), 1)
     csv.field_size_limit(MAX_BYTES)  # a description can hold a whole web page

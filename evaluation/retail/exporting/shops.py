@@ -4,8 +4,10 @@ Shopify's rules are from its help page "Using CSV files to import and export pro
 its "Product CSV Importer & Exporter" guide, and the source of its importer and exporter.
 """
 
+import datetime
 import re
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 from evaluation.retail.exporting.shop_file import ShopFile
@@ -62,6 +64,13 @@ class Shop:
         if not (found := self._usual("product")):
             raise InputError(f"Name the column of products with --key. {self.file.describe()}")
         return [self.file.column(place) for place in found]
+
+    def ids(self) -> list[list[str]]:
+        """The shop's own numbers for its rows.
+
+        Any numeric code could equal one, so they are a last resort.
+        """
+        return []
 
     def families(self) -> list[str] | None:
         """For each row, the product of which it is a variant, if the file says."""
@@ -171,15 +180,13 @@ class WooCommerce(Shop):
         return [places.get(parent, row) for row, parent in enumerate(parents)]
 
     def _keys(self) -> list[list[str]]:
-        skus, names, ids = (self.file.column(self.file.find(name)) for name in ("SKU", "Name", "ID"))
+        skus, names = (self.file.column(self.file.find(name)) for name in ("SKU", "Name"))
         parents = self._parents()
-        return [
-            skus,
-            *([column[row] for row in parents] for column in (skus, names)),
-            names,
-            ids,
-            [ids[row] for row in parents],
-        ]
+        return [skus, *([column[row] for row in parents] for column in (skus, names)), names]
+
+    def ids(self) -> list[list[str]]:
+        ids = self.file.column(self.file.find("ID"))
+        return [ids, [ids[row] for row in self._parents()]]
 
     def families(self) -> list[str]:
         return [str(row) for row in self._parents()]
@@ -195,6 +202,7 @@ class WooCommerce(Shop):
     def stores(self) -> None:
         return None
 
+    @cached_property
     def _sale_dates(self) -> list[int]:
         return [
             k
@@ -203,16 +211,23 @@ class WooCommerce(Shop):
         ]
 
     def current(self, row: list[str]) -> list[str]:
-        """A sale with dates may or may not be on.
-
-        A row with no ID or SKU would be imported as a new product.
-        """
-        if self.was is None or not any(
-            row[k].strip() for k in map(self.file.find, ("ID", "SKU")) if k is not None
-        ):
+        """A row with no ID or SKU would be imported as a new product, so it counts as having no price."""
+        if self.was is None or not any(row[k].strip() for k in self._codes):
             return []
-        cells = [row[k] for k in (self.price, self.was) if row[k].strip()]
-        return cells if any(row[k].strip() for k in self._sale_dates()) else cells[:1]
+        today, cells = (
+            datetime.date.today().isoformat(),
+            [row[k] for k in (self.price, self.was) if row[k].strip()],
+        )
+        for place in (place for place in self._sale_dates if row[place].strip()):
+            if not re.fullmatch(r"\d{4}-\d\d-\d\d", day := row[place].strip()[:10]):
+                return cells  # the sale may or may not be on
+            if day < today if holds(self.file.header[place], "ends") else day > today:
+                return cells[-1:]
+        return cells[:1]
+
+    @cached_property
+    def _codes(self) -> list[int]:
+        return [k for k in map(self.file.find, ("ID", "SKU")) if k is not None]
 
     def reprice(self, row: list[str], old: str, new: str, read: Reader) -> None:
         """Any dates of an earlier sale are cleared, since the new price would not hold outside them."""
@@ -221,7 +236,7 @@ class WooCommerce(Shop):
         row[self.was], row[self.price] = (
             (regular, new) if (read(new) or 0) < (read(regular) or 0) else (new, "")
         )
-        for place in self._sale_dates():
+        for place in self._sale_dates:
             row[place] = ""
 
     def rows_to_write(self, changed: set[int]) -> list[int]:

@@ -1,6 +1,7 @@
 """Recommendations as sentences, and as a table for the terminal."""
 
 import math
+from operator import eq, gt, lt
 
 from evaluation.output.terminal import Table
 from evaluation.output.text import amount, counted, percent
@@ -56,7 +57,10 @@ def _sharing(prices: PriceList) -> list[str]:
 
 def findings(prices: PriceList, entries: list[Entry]) -> list[str]:
     decisions, shared = [entry.decision for entry in entries if entry.decision], common_flags(entries)
-    cuts = sum(entry.decision.price_now != entry.first.price for entry in entries if entry.decision)
+    moves = [(prices.advice[entry.rows[0]].price_now, entry.first.price or 0) for entry in entries]
+    cuts, rises, holds = (
+        sum(new is not None and how(new, old) for new, old in moves) for how in (lt, gt, eq)
+    )
     profit, spend = (sum(getattr(each.chosen, key) for each in decisions) for key in ("profit", "spend"))
     gain, waiting, targets = (
         sum(getattr(each, key) or 0 for each in decisions)
@@ -67,7 +71,8 @@ def findings(prices: PriceList, entries: list[Entry]) -> list[str]:
         "products" if len(entries) == len(prices.advice) else f"rows, with {counted(len(decisions), 'price')}"
     )
     lines = [
-        f"{priced} {scope}: mark down {cuts:,} now, and hold {len(decisions) - cuts:,}. "
+        f"{priced} {scope}: mark down {cuts:,} now,{f' raise {rises:,},' if rises else ''} and hold "
+        f"{holds:,}. "
         f"{sum(any(flag not in shared for flag in entry.flags) for entry in entries):,} flagged.",
         f"Expected {money_name(prices)} is {amount(profit, digits=4)}, a modelled gain of "
         f"{amount(gain, profit, 4)} over "

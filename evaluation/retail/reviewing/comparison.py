@@ -15,6 +15,7 @@ from evaluation.retail.reviewing.replay import replayed
 from evaluation.retail.saved.decisions import SAME_PRICE, Decided
 from pricing_env.errors import InputError
 
+_FAR_SHORT = 0.4  # of the forecast for a whole list
 _NEAR = 0.01  # of a price: takings over units are seldom the shelf price to the cent
 
 
@@ -64,7 +65,7 @@ def compare(decided: Decided, reading: Reading) -> Comparison:
         periods=counts.sum(axis=0),
         in_range=np.sum(counts & (sold >= forecast.low - 1e-6) & (sold <= forecast.high + 1e-6), axis=0),
     )
-    if len(absent := items["product"][items.periods == 0]):
+    if len(absent := (items["product"] + (" in " + items.store if by_store else ""))[items.periods == 0]):
         notes.append(
             f"The sales have no row for {quoted(absent.unique())}, which is left out. If a product with no "
             "row sold "
@@ -75,6 +76,17 @@ def compare(decided: Decided, reading: Reading) -> Comparison:
             f"More of {quoted(over.unique())} sold than the list had in stock. The forecast knew of no "
             "delivery."
         )
+    listed = {
+        (product.casefold(), size.casefold()) for product, size in zip(rows["product"], rows["size"]) if size
+    }
+    sized = {product for product, _ in listed}
+    if wider := [
+        name
+        for name, mix in reading.table.sizes.items()
+        if name.casefold() in sized
+        and any(units and (name.casefold(), size.casefold()) not in listed for size, units in mix.items())
+    ]:
+        notes.append(f"The sales of {quoted(wider)} take in sizes that the list has not, with their prices.")
     if unplanned := int(rows.price_now.isna().sum()):
         notes.append(f"Left out, with no price: {counted(unplanned, 'row')} of the list.")
     last = reading.table.rows.period == reading.table.rows.period.max()
@@ -83,6 +95,15 @@ def compare(decided: Decided, reading: Reading) -> Comparison:
         for each in incomplete(reading.table)
         if (each.rows & last).any()
     ]
+    if (
+        len(spans.starts) == 1
+        and items.units_sold.sum() < _FAR_SHORT * items.units_forecast.sum()
+        and not partial
+    ):
+        partial.append(
+            "So little sold that the sales may not cover the whole period. If they are a day's, say "
+            "--period-days 1."
+        )
     return Comparison(items[items.periods > 0], [*spans.notes, *notes], [*reading.account.cautions, *partial])
 
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from evaluation.retail.reading.headings import MONTH, QUARTER
+from agents.estimation.time_effects import DAYS_IN_A_YEAR
+from evaluation.retail.reading.headings import MONTH, QUARTER, WEEK
 from evaluation.retail.reading.sales import Reading
 from evaluation.retail.reading.tidying.calendar import Calendar
 from evaluation.retail.saved.record import Timing
@@ -39,9 +40,18 @@ def spans_of(reading: Reading, timing: Timing, horizon: int) -> Spans:
         days = periods + (1 - round(calendar.days or 1) if reading.settings.dated_by == "end" else 0)
         starts, begins = _periods_since(timing, days), f"on {timing.first_day}"
     elif (
-        calendar.kind == "numbers" and timing.first_number is not None and periods[-1] >= timing.first_number
+        calendar.kind == "numbers"
+        and timing.first_number is not None
+        and (periods[-1] >= timing.first_number or periods[0] != 1 or "year" in reading.settings.columns)
     ):
-        starts, begins = (periods - timing.first_number) * length, f"in period {timing.first_number:g}"
+        number, in_a_year = timing.first_number, round(DAYS_IN_A_YEAR / (calendar.days or WEEK))
+        if periods[-1] < number - in_a_year / 2:  # the history's numbers ran on from one year into the next
+            number -= in_a_year * round((number - periods[0]) / in_a_year)
+            notes.append(
+                f"Caution: the list is taken to begin in period {number:g} of the year. Give the whole "
+                "history to be sure."
+            )
+        starts, begins = (periods - number) * length, f"in period {number:g}"
     elif len(periods) * length <= horizon + _SLACK:
         starts, begins = calendar.time(periods) * length, "with the sales"
         notes.append(
@@ -50,18 +60,17 @@ def spans_of(reading: Reading, timing: Timing, horizon: int) -> Spans:
     else:
         raise InputError(
             f"{source} and the price list share no dates or numbered periods. Give only the sales since the "
-            "list, or "
-            "date both the fitted sales and these."
+            "list, or date both the fitted sales and these."
         )
     if length == 1:  # a week may be dated by its last day, with nothing to say so
         starts = np.where(np.abs(starts - np.rint(starts)) < _SLACK, np.rint(starts), starts)
         starts = np.floor(starts) if starts[-1] % 1 > 1 - 2 * _SLACK else starts
     is_within = (starts > -_SLACK * length) & (starts + length < horizon + _SLACK * length)
     if not is_within.any():
+        hint = " If its dates are misread, say --date-order." if calendar.kind == "dates" else ""
         raise InputError(
             f"No period of {source}, which runs from {first} to {last}, lies within the plans, which begin "
-            f"{begins}. "
-            "If its dates are misread, say --date-order."
+            f"{begins}.{hint}"
         )
     periods, starts = periods[is_within], starts[is_within].clip(0)
     span = (
@@ -79,6 +88,10 @@ def spans_of(reading: Reading, timing: Timing, horizon: int) -> Spans:
             notes.append(
                 "The sales cover only part of a period, and are held against that share of its forecast."
             )
+    if len(np.unique(rows.period)) == 1 and calendar.kind == "dates" and (calendar.days or 0) > 1:
+        notes.append(
+            f"The sales have one date, which is taken to stand for {calendar.days:.0f} days (--period-days)."
+        )
     compared = " to ".join(dict.fromkeys(map(calendar.name, periods[[0, -1]])))
     notes.insert(0, f"The sales of {compared} are compared.")
     rows = rows[rows.period.isin(periods)]

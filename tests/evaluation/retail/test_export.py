@@ -38,7 +38,7 @@ NEW_HEADINGS |= {
 WOOCOMMERCE = """\ufeffID,Type,SKU,Name,Date sale price ends,In stock?,Stock,\
 Sale price,Regular price,Parent,Attribute 1 value(s)
 1,variable,scarf,Scarf,,1,,,,,"S, M, L"
-2,variation,,Scarf - S,2020-01-01,1,4,20,25,scarf,S
+2,variation,,Scarf - S,2999-01-01,1,4,20,25,scarf,S
 3,variation,,Scarf - M,,1,9,20,25,id:1,M
 4,simple,belt,Belt,,1,3,,"30,00",,
 5,simple,boots,Boots,,1,3,,95,,
@@ -133,6 +133,7 @@ def test_no_other_cell_ever_changes(texts):
         (SHOPIFY.replace("30.00", "24.00"), "new prices already"),
         (SHOPIFY.replace("Option1", "Other"), "deletes a product's variants"),
         (SHOPIFY.replace('é</p>"', ""), "quote left open"),
+        (WOOCOMMERCE.replace("2999", "2020"), "has 25 for scarf"),
         ("sku,price\nhat,9\n", "No price of the list"),
         ("sku,price\n", "no products"),
         (b"PK\x03\x04", "workbook"),
@@ -155,6 +156,24 @@ def test_stores_that_are_priced_apart_need_a_choice_and_no_input_is_replaced():
     )
     with pytest.raises(InputError, match="replace an input"):
         export("prices", "upload/undo.csv", out="upload")
+
+
+def test_a_loose_match_a_rise_and_another_price_are_cautions_and_no_code_is_taken_for_an_id():
+    planned(
+        product=["007", "004", "belt", "boots"],
+        size="",
+        **{"current price": 30, "override price": [20, 20, 300, 30]},
+    )
+    with pytest.warns(UserWarning) as cautions:
+        exported("sku,price,special price\n7,30,\nbelt,30,25\n")
+    assert all(
+        text in " ".join(str(each.message) for each in cautions)
+        for text in ("'007' matched only", "from 30 to 300", "'special price'")
+    )
+    planned(product=["scarf", "scarf", "4", "boots"])
+    assert exported(WOOCOMMERCE).unmatched == ["4: the shop's file has no such product"]
+    with pytest.raises(InputError, match="It has none"):
+        exported(WOOCOMMERCE, store="north")
 
 
 def test_an_edited_list_is_refused_and_a_sorted_one_is_not():

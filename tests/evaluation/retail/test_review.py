@@ -123,6 +123,29 @@ def test_a_list_in_days_is_held_against_weekly_sales():
     assert review("prices", since(50, 3))["units_forecast"] == pytest.approx(usual(14), rel=1e-3)
 
 
+def test_one_day_is_not_taken_for_a_week_in_silence():
+    planned()
+    day = daily(since(50), days=1)
+    assert "--period-days 1" in review("prices", day)["cautions"][0]
+    lines = day.assign(date=day.date + pd.to_timedelta(np.arange(COUNT) + 600, "min"))
+    assert review("prices", lines)["units_forecast"] == pytest.approx(usual(1) / 7, rel=1e-3)
+
+
+def test_numbered_weeks_are_lined_up_and_an_earlier_one_is_refused():
+    planned(
+        quick_fit(
+            history().drop(columns="date").assign(week=np.tile(np.arange(1, 53), COUNT)).query("week < 45")
+        )
+    )
+    sales = since(50).drop(columns="date")
+    assert (
+        review("prices", sales.assign(week=46))["followed"] is None
+        and review("prices", sales.assign(week=45))["followed"] == 1
+    )
+    with pytest.raises(InputError, match="begin in period 45"):
+        review("prices", sales.assign(week=44))
+
+
 def test_a_product_with_no_row_is_left_out_unless_it_sold_nothing():
     planned()
     unknown, zero = (review("prices", since(50)[10:], gaps=gaps) for gaps in (None, "zero"))

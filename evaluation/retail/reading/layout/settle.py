@@ -178,7 +178,8 @@ class _Layout:
         rows = self._sales_rows = self._rows(with_joins=False)
         step, is_dated = periods.spacing(rows), Calendar.of(settings).kind == "dates"
         if step is None and self._answers.if_one_period:
-            step = self._days or self._answers.if_one_period
+            has_times = is_dated and rows.moment.nunique() > 1  # as order lines have
+            step = self._days or (1.0 if has_times else self._answers.if_one_period)
         if step is None and rows.series.nunique() > 1:
             raise columns.one_row_each(
                 f"In {sales.source}, each product has one row or one period.",
