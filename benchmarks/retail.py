@@ -33,10 +33,8 @@ def write_files(folder: Path, products: int) -> None:
     mean = usual * share ** -generator.normal(2.2, 0.3, (products, 1))
     stock = np.ceil(usual * generator.uniform(1.3, 3.5, share.shape))
     sold = np.minimum(generator.poisson(mean * generator.gamma(16, 1 / 16, share.shape)), stock)
-    names, weeks = (
-        [f"P{i:06}" for i in range(products)],
-        pd.date_range("2024-01-01", periods=WEEKS, freq="7D"),
-    )
+    names = [f"P{i:06}" for i in range(products)]
+    weeks = pd.date_range("2024-01-01", periods=WEEKS, freq="7D")
     sales = {
         "sku": np.repeat(names, WEEKS),
         "date": np.tile(weeks, products),

@@ -32,10 +32,8 @@ def _export(arguments: Namespace) -> int:
     from evaluation.retail.exporting.patching import export_prices
     from evaluation.retail.exporting.shops import Columns
 
-    named, files = (
-        Columns(arguments.key, arguments.price, arguments.was),
-        (arguments.shop_file, arguments.out),
-    )
+    named = Columns(arguments.key, arguments.price, arguments.was)
+    files = (arguments.shop_file, arguments.out)
     done = export_prices(
         arguments.prices, *files, arguments.decisions, named, arguments.store, arguments.encoding
     )

@@ -26,11 +26,9 @@ def category_of(fit: Posterior, mix: Array, elasticity_se: float) -> Category:
     """For a product that is in each category with these probabilities."""
     formula, low_stock = fit.formula, fit.formula.low_stock
     found = {name: coefficients.mixed(mix) for name, coefficients in fit.coefficients.items()}
-    time, rivals, dropped = (
-        found[formula.time.name],
-        found.get(Substitution.name),
-        fit.dropped.get(Substitution.name),
-    )
+    time = found[formula.time.name]
+    rivals = found.get(Substitution.name)
+    dropped = fit.dropped.get(Substitution.name)
     tried = rivals or (dropped and dropped.mixed(mix))
     has_low_stock = low_stock in formula.terms and low_stock.power > 0
     elasticity = found[formula.elasticity.name].mean.item()

@@ -169,12 +169,10 @@ def _doubt_from_time_effects(pilot: Posterior, curves_held: bool) -> tuple[float
 
 def _levels(fit: Posterior) -> Levels:
     """Each series' level takes in the terms that stay with it, and its category's lift as it last was."""
-    formula, smoother, last, found = (
-        fit.formula,
-        fit.regression.smoother,
-        fit.history.is_last,
-        fit.coefficients,
-    )
+    formula = fit.formula
+    smoother = fit.regression.smoother
+    last = fit.history.is_last
+    found = fit.coefficients
     history, depth = fit.history.only(last), fit.regression.smoothed[last, 0]
     level = fit.solved.levels[last] - found[formula.controls.name].mean[0] @ formula.controls.means
     for term in formula.terms:

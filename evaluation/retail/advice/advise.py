@@ -119,10 +119,8 @@ def advice_for(
     figures = np.array([expected.profit, *ranges.profit, expected.spend.clip(0), sell_through]).T.tolist()
     advice: list[dict[int, Advice]] = [{} for _ in groups]
     for place, (row, k) in enumerate(zip(expected.row.tolist(), expected.problem.tolist())):
-        share, (profit, low, high, spend, sold) = (
-            float(expected.stock[place]) / groups[k].line.stock,
-            figures[place],
-        )
+        share = float(expected.stock[place]) / groups[k].line.stock
+        (profit, low, high, spend, sold) = figures[place]
         advice[k][row] = Advice(None, decisions[k], share, profit, low, high, spend, sold, units[place])
     return advice
 
@@ -139,10 +137,8 @@ def _decision(
         for rung, is_allowed in enumerate(menu.is_allowed[:, k].tolist())
         if is_allowed or rung == first
     ]
-    path, gain = (
-        [ladder[rung] for rung in ranges.likely_rungs[k].tolist()],
-        profits[first] - expected.holding[k],
-    )
+    path = [ladder[rung] for rung in ranges.likely_rungs[k].tolist()]
+    gain = profits[first] - expected.holding[k]
     cost_of_target = float(choice.cost_of_target[k]) if line.target and choice.keeps_target[k] else None
     cost_of_override = float(choice.cost_of_override[k]) if line.override else None
     is_urgent = loses_target[ladder.index(line.price)] and not line.override

@@ -150,11 +150,9 @@ def _improved(net: Array, spend: Array, budget: float, rate: float, picks: Indic
         order = np.lexsort((-gains, extras))
         kept = order[gains[order] > np.append(-np.inf, np.maximum.accumulate(gains[order])[:-1])]
         kept = kept[np.argsort(rate * extras[kept] - gains[kept], kind="stable")[:_MOST_PARTIAL_PLANS]]
-        gains, extras, plans = (
-            gains[kept],
-            extras[kept],
-            np.column_stack([plans[kept // len(own)], own[kept % len(own)]]),
-        )
+        gains = gains[kept]
+        extras = extras[kept]
+        plans = np.column_stack([plans[kept // len(own)], own[kept % len(own)]])
     best = np.argmax(within := np.where(extras <= slack, gains, -np.inf))
     if within[best] > 0:
         picks = picks.copy()

@@ -140,10 +140,8 @@ class Forecast:
 
     def _at_own_prices(self, curves: Curves, owners: list[LotDemand], places: Indices) -> Array:
         """(times, series), in logs. A last row is for the period after the history, with no plan."""
-        levels, times = (
-            Levels(*(each[places] for each in self.levels)),
-            np.append(self.times, curves.next_time),
-        )
+        levels = Levels(*(each[places] for each in self.levels))
+        times = np.append(self.times, curves.next_time)
         dynamics, knots = curves.dynamics, curves.dynamics.time_effects.calendar_knots
         if any(lot.peaks for lot in owners):
             dynamics = replace(dynamics, peaks=np.array([lot.peaks or [0.0] * knots for lot in owners]))

@@ -59,7 +59,7 @@ def _add_group(found: Grouped, items: dict[int, Item], rules: ShopRules, matcher
         except ArithmeticError:
             found.reasons[row] = "Its figures, in the list or the model, are too extreme to price."
             continue
-        store, salvage = matcher.shelf_store(item), item.salvage or 0.0
+        store, salvage = matcher.names.store[item.store], item.salvage or 0.0
         lots += [Lot(row, item.product, store, units, salvage, demand) for units, demand in match.parts]
         found.flags[row] = match.flags
         ranges += [match.price_range] if match.price_range else []

@@ -1,6 +1,6 @@
 """Finding each row of a stock list in the model, or standing in for a product that it has not seen."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from difflib import get_close_matches
 from functools import cache, partial
 from typing import NamedTuple
@@ -11,12 +11,13 @@ from evaluation.retail import verdicts
 from evaluation.retail.advice import products, stores
 from evaluation.retail.advice.demand import Clock, LotDemand
 from evaluation.retail.advice.groups import Lot
+from evaluation.retail.advice.names import Names
 from evaluation.retail.advice.outlook import Outlook
-from evaluation.retail.advice.sizes import SizeMixes, SizeShare
+from evaluation.retail.advice.pools import Pools
+from evaluation.retail.advice.sizes import SizeMixes
 from evaluation.retail.model.parts import ProductFit, SteadyProductFit
 from evaluation.retail.model.records import DemandModel, SteadyModel
 from evaluation.retail.reading.stock_list import Item, StockList
-from evaluation.retail.reading.tidying.values import matched
 from pricing_env.errors import InputError
 
 _SAME_LENGTH = 0.1  # periods that differ by less, as months do, are alike
@@ -39,38 +40,19 @@ class Match(NamedTuple):
 class Matcher:
     def __init__(self, model: SteadyModel, stock: StockList, outlook: Outlook) -> None:
         self._model, self._stock, self._outlook = model, stock, outlook
-        self._curves, self._sizes = cache(partial(products.curves_of, model)), SizeMixes(model)
+        self.names = Names(model, stock)
+        self._pools = Pools(stock.items, self.names, SizeMixes(model))
+        self._curves = cache(partial(products.curves_of, model))
         self._straight = cache(products.without_bends)
         self._stated = cache(lambda name: products.stated_demand(model.products[name]))
-        self._size_shares, self._unknown = cache(self._size_shares_of), cache(self._unknown_name)
+        self._unknown = cache(self._unknown_name)
         stretch, self._stretch_flags = _stretch(stock.period_days, model.period_days)
         self.clock = Clock(outlook.start, stretch)
-        names, kinds = (
-            list({getattr(item, role) for item in stock.items}) for role in ("product", "category")
-        )
-        self._names = dict(zip(names, matched(names, model.products)))
-        if (
-            "product" not in model.columns
-            and len(names) == 1
-            and (len(stock.items) == 1 or "size" in stock.columns)
-        ):
-            self._names = {names[0]: next(iter(model.products))}
-        self._categories = dict(
-            zip(kinds, matched(kinds, model.categories if isinstance(model, DemandModel) else ()))
-        )
-        self._by_store = {item.product for item in stock.items if item.store and not item.is_total}
-        self._by_size = {
-            (item.product, item.store) for item in stock.items if item.size and not item.is_total
-        }
         self._peers: dict[str, dict[str, float]] = defaultdict(dict)
         """The elasticities of the listed products that have a history, by the list's own categories."""
-        self._pools: dict[tuple[str, str], dict[str, float]] = defaultdict(lambda: defaultdict(float))
-        """The units of each size, in the rows that divide one demand among them."""
         for item in stock.items:
-            if item.category and (fit := self._fit(item)) and fit.price_moved:
+            if item.category and (fit := self.names.fit(item.product)) and fit.price_moved:
                 self._peers[item.category][item.product] = fit.elasticity
-            if (pool := self._pool(item)) and (item.size or (item.product, item.store) not in self._by_size):
-                self._pools[pool][item.size] += max(item.units or 0, 0)
         shares = [
             fit.price_range[0] / fit.price_range[1] for fit in model.products.values() if not fit.refusal
         ]
@@ -81,41 +63,16 @@ class Matcher:
         for text, names in model.cautioned_products.items() if isinstance(model, DemandModel) else ():
             for name in names:
                 self._cautions[name].append(text)
-        self._listed = Counter((item.product, item.store) for item in stock.items)
-        listed, fitted = (
-            list({item.store for item in stock.items}),
-            {name for fit in model.products.values() for name in fit.stores},
-        )
-        self._stores, self._has_stores = dict(zip(listed, matched(listed, fitted))), bool(fitted)
-
-    def _fit(self, item: Item) -> SteadyProductFit | None:
-        return self._model.products.get(self._names[item.product])
-
-    def shelf_store(self, item: Item) -> str:
-        return self._stores[item.store] if self._has_stores else ""
-
-    def _pool(self, item: Item) -> tuple[str, str] | None:
-        """The product and the store whose demand this row shares with others, if it does."""
-        fit = self._fit(item)
-        if item.is_total or (fit and not fit.stores and item.store):
-            return None if item.is_total else (item.product, "")
-        return (item.product, item.store) if item.size or item.price_group else None
 
     def match(self, item: Item, is_alone: bool) -> Match:
         """For an item with stock and a price. Raises `InputError` with the reason if it cannot be priced."""
         assert item.units
-        fit, name, flags = self._fit(item), self._names[item.product], list(self._stretch_flags)
-        if not item.size and (item.product, item.store) in self._by_size:
-            raise InputError("Its size is blank, though the product's other rows have one. Give its size.")
-        if not item.store and item.product in self._by_store and self._pool(item):
-            raise InputError(
-                "Its store is blank, though the product's other rows have one. Add its units to the stores "
-                "that will sell them."
-            )
+        fit = self.names.fit(item.product)
+        name = self.names.product[item.product]
+        flags = list(self._stretch_flags)
+        self._pools.check(item, flags)
         if name != item.product and "product" in self._model.columns:
             flags.append(f"Matched to '{name}' in the sales history.")
-        if self._listed[item.product, item.store] > 1 and not self._pool(item):
-            flags.append("It is listed more than once, and each row is priced as if it met all the demand.")
         has_level = fit is not None and (bool(fit.series) if isinstance(fit, ProductFit) else fit.demand > 0)
         if item.elasticity:
             flags.append(f"It is priced with the list's own elasticity of {abs(item.elasticity):g}.")
@@ -142,19 +99,16 @@ class Matcher:
         self, fit: SteadyProductFit, item: Item, is_alone: bool, flags: list[str]
     ) -> list[tuple[float, LotDemand]]:
         assert item.units
-        model, stated, pool = self._model, self._stated(self._names[item.product]), self._pool(item)
+        model, stated, as_fitted = self._model, self._stated(self.names.product[item.product]), fit
         curves = self._curves(fit.category if isinstance(fit, ProductFit) else "")
-        as_fitted, fit = (
-            fit,
-            fit.model_copy(update={"elasticity": abs(item.elasticity)}) if item.elasticity else fit,
-        )
+        if item.elasticity:
+            fit = fit.model_copy(update={"elasticity": abs(item.elasticity)})
         if item.store and fit.stores:
             parts = [
-                (1.0, stores.in_one_store(curves, fit, stated, self._stores[item.store], is_alone, flags))
+                (1.0, stores.in_one_store(curves, fit, stated, self.names.store[item.store], is_alone, flags))
             ]
         elif fit.stores:
-            listed = sum(self._pools[pool].values()) if pool else item.units
-            parts = stores.where_it_last_was(curves, fit, stated, listed, flags)
+            parts = stores.where_it_last_was(curves, fit, stated, self._pools.units(item), flags)
         else:
             parts = [(1.0, products.demand_of(curves, fit, stated))]
         if item.elasticity:
@@ -174,38 +128,15 @@ class Matcher:
                 )
             elif (unseen := self.clock.start - 1 - latest) > _STALE:
                 flags.append(f"The history has nothing on it for the last {unseen:.0f} periods.")
-        size = self._share_of(item, flags)
-        return [(share * item.units, _part_of(demand, size)) for share, demand in parts]
-
-    def _size_shares_of(self, pool: tuple[str, str], category: str) -> dict[str, SizeShare]:
-        fit = self._model.products.get(self._names[pool[0]])
-        if isinstance(fit, ProductFit):
-            return self._sizes.shares(fit.sizes, fit.category, self._pools[pool])
-        return self._sizes.shares({}, self._categories[category], self._pools[pool])
-
-    def _share_of(self, item: Item, flags: list[str]) -> SizeShare | None:
-        """The row's share of its pool's demand.
-
-        Rows of the same size divide it in proportion to their stock.
-        """
-        if not (pool := self._pool(item)):
-            return None
-        size, own = (
-            self._size_shares(pool, item.category)[item.size],
-            (item.units or 0) / self._pools[pool][item.size],
+        shares, demands = zip(*parts)
+        return list(
+            zip([share * item.units for share in shares], self._pools.parts(item, list(demands), flags))
         )
-        flags += [size.flag] if size.flag else []
-        if own < 1:
-            cause = (
-                "The history has no stores" if item.store and not pool[1] else "It is listed more than once"
-            )
-            flags.append(f"{cause}, so demand is shared in proportion to stock.")
-        return size._replace(share=size.share * own)
 
     def _looking_ahead(self, demand: LotDemand, item: Item) -> LotDemand:
         if not self._outlook.plan:
             return demand
-        category = self._categories[item.category] or demand.curves.category
+        category = self.names.category[item.category] or demand.curves.category
         return demand._replace(coming=self._outlook.coming(category, item.store, item.product))
 
     def _from_weekly_sales(self, model: DemandModel, demand: LotDemand, item: Item) -> LotDemand:
@@ -213,7 +144,7 @@ class Matcher:
 
     def _unknown_name(self, product: str) -> str:
         known = self._model.products
-        if self._names[product] in known:
+        if self.names.product[product] in known:
             return f"'{product}' has no measurable sales."
         is_searched = isinstance(self._model, DemandModel) and len(known) <= _MOST_NAMES_SEARCHED
         near = get_close_matches(product, known, 1, _NEAR_NAME) if is_searched else []
@@ -228,7 +159,7 @@ class Matcher:
         model, unknown = self._model, self._unknown(item.product)
         if not isinstance(model, DemandModel):
             raise InputError(unknown)
-        category, (slope, basis) = self._categories[item.category], self._usual_slope(model, item)
+        category, (slope, basis) = self.names.category[item.category], self._usual_slope(model, item)
         error = (
             model.categories[category].elasticity_se
             if category in model.categories
@@ -251,13 +182,12 @@ class Matcher:
             f"No history: {unknown} It is priced from {basis} and its stock, as a new line bought like the "
             "others."
         )
-        units = sum(self._pools[pool].values()) if (pool := self._pool(item)) else item.units or 0.0
-        demand = products.from_stock_bought(model, demand, item, units, self.clock.start)
-        return _part_of(demand, self._share_of(item, flags))
+        demand = products.from_stock_bought(model, demand, item, self._pools.units(item), self.clock.start)
+        return self._pools.parts(item, [demand], flags)[0]
 
     def _usual_slope(self, model: DemandModel, item: Item) -> tuple[products.Slope, str]:
         """For a product with no history, and where that comes from."""
-        slope = products.usual_slope(model, category := self._categories[item.category])
+        slope = products.usual_slope(model, category := self.names.category[item.category])
         if category and category in model.categories:
             return slope, f"the category '{category}'"
         if peers := self._peers.get(item.category):
@@ -272,11 +202,15 @@ class Matcher:
         One that the list shows to have no stock is not.
         """
         shelves, others = {(lot.demand.curves.category, lot.store) for lot in priced}, []
-        empty = {(self._names[item.product], self.shelf_store(item)) for item in self._stock.items}
-        empty -= {
-            (self._names[item.product], self.shelf_store(item)) for item in self._stock.items if item.units
+        empty = {
+            (self.names.product[item.product], self.names.store[item.store]) for item in self._stock.items
         }
-        known = empty | {(self._names[lot.product], lot.store) for lot in priced}
+        empty -= {
+            (self.names.product[item.product], self.names.store[item.store])
+            for item in self._stock.items
+            if item.units
+        }
+        known = empty | {(self.names.product[lot.product], lot.store) for lot in priced}
         for name, fit in self._model.products.items():
             if not isinstance(fit, ProductFit) or fit.elasticity <= 0 or (name, "") in known:
                 continue
@@ -291,15 +225,6 @@ class Matcher:
                         (Lot(-1, name, shelf, series.last_stock or np.inf, 0.0, demand), fit.last_price)
                     )
         return others
-
-
-def _part_of(demand: LotDemand, size: SizeShare | None) -> LotDemand:
-    if size is None:
-        return demand
-    doubt = demand.share_doubt + size.doubt
-    return demand._replace(
-        share=demand.share * size.share, share_doubt=doubt, has_low_stock=not size.is_from_sales
-    )
 
 
 def _stretch(listed: float | None, fitted: float | None) -> tuple[float, list[str]]:

@@ -96,9 +96,10 @@ def _by_history_period(
     else:
         length = length or stretch
         starts, how = first + (np.rint(periods) - 1) * length, "with 1 as the first of the plans"
-    begin = np.floor(starts + 0.5 if length and length > 1 + _SLACK else starts + 1e-6).astype(int)
-    counts = np.maximum(np.floor(starts + 0.5 + (length or 1)).astype(int) - begin, 1)
-    counts = counts if length and length > 1 + _SLACK else np.ones(len(begin), int)
+    begin, counts = np.floor(starts + 1e-6).astype(int), np.ones(len(starts), int)
+    if length and length > 1 + _SLACK:  # each of the history's periods goes with the row that has most of it
+        begin = np.floor(starts + 0.5).astype(int)
+        counts = np.floor(starts + 0.5 + length).astype(int) - begin
     places = np.repeat(np.arange(len(begin)), counts)
     times = begin[places] + np.arange(len(places)) - np.repeat(np.cumsum(counts) - counts, counts)
     return plan.rows.drop(columns="period").iloc[places].assign(time=times), how

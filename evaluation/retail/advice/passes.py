@@ -90,10 +90,8 @@ class Passes:
         shelves.update(shares, 1.0)
         for key, now in shelves.pressures().items():
             if (order := self._orders.get(key)) and order.pressure:
-                steer, pressure = (
-                    order.steer._replace(first=shares[key].first),
-                    order.pressure._replace(factor=now.factor),
-                )
+                steer = order.steer._replace(first=shares[key].first)
+                pressure = order.pressure._replace(factor=now.factor)
                 self._orders[key] = order._replace(steer=steer, pressure=pressure)
 
     def _within(self, budget: float, shelves: Shelves | None) -> Allocation | None:
@@ -107,10 +105,8 @@ class Passes:
         for count in range(_REFINEMENTS):
             if allocation.rate and (not count or allocation.spend < _ALL_BUT_A_TRACE * budget):
                 finer = self._offers(charges := finer_charges(allocation.rate, tried))
-                offers, tried = (
-                    {key: offers[key].joined(each) for key, each in finer.items()},
-                    tried + charges,
-                )
+                offers = {key: offers[key].joined(each) for key, each in finer.items()}
+                tried = tried + charges
                 allocation = self._steer(offers, budget)
         return self._checked(offers, budget, shelves) if shelves else allocation
 
@@ -122,10 +118,8 @@ class Passes:
         """
         tried, aim = [], budget
         for count in range(_TRIES + 1):
-            allocation, stage = (
-                self._steer(offers, aim * (count < _TRIES)),
-                f"Checking the budget, try {count + 1}",
-            )
+            allocation = self._steer(offers, aim * (count < _TRIES))
+            stage = f"Checking the budget, try {count + 1}"
             self._keep_to(shelves, self._shares(stage, self._orders))
             found = self._shares(stage, self._orders)
             shares = [found[key] for key in self._orders]

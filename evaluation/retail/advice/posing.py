@@ -145,10 +145,8 @@ class _Doubts:
         doubt = np.empty((len(leaders), len(times), len(times)))
         for curves, problems in by_category(leaders).items():
             k = np.flatnonzero(np.isin(self._problem, problems))
-            levels, sums = (
-                Levels(*(each[k] for each in self._forecast.levels)),
-                problems.searchsorted(self._problem[k]),
-            )
+            levels = Levels(*(each[k] for each in self._forecast.levels))
+            sums = problems.searchsorted(self._problem[k])
             doubt[problems] = curves.dynamics.doubt(levels, sums, self._shares[k], self._squares[k], times)
         return self._parts @ doubt @ self._parts.mT
 

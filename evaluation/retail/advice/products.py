@@ -66,17 +66,13 @@ def demand_of(curves: Curves, fit: SteadyProductFit, stated: dict[str, float]) -
             "list."
         )
     if isinstance(fit, ProductFit):
-        stores, peaks, error = (
-            [store for store in stated if store in fit.series],
-            fit.peaks,
-            fit.elasticity_se,
-        )
+        stores = [store for store in stated if store in fit.series]
+        peaks = fit.peaks
+        error = fit.elasticity_se
         series, means = [fit.series[store] for store in stores], [stated[store] for store in stores]
     else:
-        series, means = (
-            [_new_series(fit.reference_price, 0.0, -1.0, -1.0, 0.0, 0.0, [])],
-            [sum(stated.values())],
-        )
+        series = [_new_series(fit.reference_price, 0.0, -1.0, -1.0, 0.0, 0.0, [])]
+        means = [sum(stated.values())]
         peaks, error = [], 0.0
     if not series:
         raise InputError("The model has no series for it.")
@@ -153,10 +149,8 @@ def from_stock_bought(
     category = model.categories.get(demand.curves.category)
     launch = (category.launch if category else None) or model.launch
     assert launch is not None and item.price is not None
-    stores, controls = (
-        1.0 if item.store else launch.stores,
-        [each["baseline"] for each in model.controls.values()],
-    )
+    stores = 1.0 if item.store else launch.stores
+    controls = [each["baseline"] for each in model.controls.values()]
     log_level = math.log(stores) + launch.intercept + launch.slope * math.log(units / stores)
     series = _new_series(
         item.price, units, start, start, log_level, launch.variance, controls, launch.log_rivals

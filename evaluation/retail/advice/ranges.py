@@ -74,10 +74,8 @@ def simulated(
     own_variance = np.log1p(demand.own_doubt)[:, None]
     own = 1.0 if is_plain else np.exp(np.sqrt(own_variance) * shocks.level[order] - own_variance / 2)
 
-    stock, place = (
-        np.tile(demand.stock[:, None], SEASONS),
-        np.tile(induction.first_places(first)[:, None], SEASONS),
-    )
+    stock = np.tile(demand.stock[:, None], SEASONS)
+    place = np.tile(induction.first_places(first)[:, None], SEASONS)
     profit, revision, rung = np.zeros(stock.shape), np.ones(place.shape), terms.current[:, None]
     rung_of = np.arange(len(terms.prices) * induction.counters) % len(terms.prices)
     first_cells = problems * by_rung[0].size + np.arange(SEASONS)

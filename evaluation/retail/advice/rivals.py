@@ -115,10 +115,8 @@ def _summed(figures: Array, owner: Indices) -> Array:
 
 def _at_present_prices(lots: list[tuple[Lot, float]], clock: Clock, horizon: int) -> Array:
     """The figures of a `Share`, with no chance. A lot that sells out has nothing at stake."""
-    demands, (stock, prices) = (
-        [lot.demand for lot, _ in lots],
-        np.array([(lot.stock, p) for lot, p in lots]).T,
-    )
+    demands = [lot.demand for lot, _ in lots]
+    (stock, prices) = np.array([(lot.stock, p) for lot, p in lots]).T
     with np.errstate(all="ignore"):  # a lot whose figures are nonsense is refused when it is priced
         sold = np.minimum(np.cumsum(Forecast(demands, clock, horizon).means(prices), axis=0), stock)
         sales = np.diff(sold, axis=0, prepend=0)

@@ -47,8 +47,7 @@ def where_it_last_was(
         if len(selling) > 1:
             flags.append(
                 "The list names no store, and the stores' last stock is not known. It is priced as if any "
-                "unit "
-                "could sell in any store, which may promise too much."
+                "unit could sell in any store, which may promise too much."
             )
         return [(1.0, demand_of(curves, fit, stated))]
     known, demand = sum(last.values()), sum(selling.values())

@@ -52,10 +52,8 @@ def _index(cells: list[str], rows: list[int], wanted: set[str], zeros_count: boo
 
 class _Finder:
     def __init__(self, shop: Shop, rows: Rows) -> None:
-        priced, names = (
-            [k for k, row in enumerate(shop.file.rows) if shop.current(row)],
-            {*rows.product, *rows.size},
-        )
+        priced = [k for k, row in enumerate(shop.file.rows) if shop.current(row)]
+        names = {*rows.product, *rows.size}
         self._by_key = [_index(cells, priced, names, zeros_count=True) for cells in shop.keys]
         if not any(product in index for index in self._by_key for product in rows.product):
             self._by_key += [_index(cells, priced, names, zeros_count=True) for cells in shop.ids()]
@@ -139,7 +137,6 @@ def _check_agree(decided: Decided, one: int, other: int, line: int) -> None:
         fix = "Choose one store's prices with --store, or run" if stores[one] != stores[other] else "Run"
         raise InputError(
             f"Line {line} of the shop's file would get two prices: {decided.prices[one]:g} for "
-            f"{label(decided, one)}, "
-            f"and {decided.prices[other]:g} for {label(decided, other)}. {fix} recommend with "
-            "--one-price-for product."
+            f"{label(decided, one)}, and {decided.prices[other]:g} for {label(decided, other)}. {fix} "
+            "recommend with --one-price-for product."
         )

@@ -52,10 +52,8 @@ def export_prices(
             f"{' '.join(f'For instance, {each}.' for each in unmatched[:1])} {shop.file.describe()}"
         )
     file, patched = shop.file, _patched(decided, shop, found)
-    rows, columns = (
-        shop.rows_to_write(set(patched)),
-        [k for k in range(len(file.header)) if k not in shop.left_out],
-    )
+    rows = shop.rows_to_write(set(patched))
+    columns = [k for k in range(len(file.header)) if k not in shop.left_out]
     written = "utf-8" if shop.must_be_utf8 and file.encoding != "utf-8-sig" else file.encoding
     new = file.written((patched.get(row, file.rows[row]) for row in rows), columns, written)
     old = file.written((file.rows[row] for row in rows), columns, written)
@@ -133,8 +131,7 @@ def _patched(decided: Decided, shop: Shop, found: Matches) -> dict[int, list[str
         )
         raise InputError(
             f"Nothing was written, since the prices in {shop.file.source} are not those that the list was "
-            "planned "
-            f"from: {listed(stale[False] + stale[True])}. {fix}"
+            f"planned from: {listed(stale[False] + stale[True])}. {fix}"
         )
     return patched
 

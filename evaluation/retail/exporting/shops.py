@@ -101,18 +101,15 @@ class Shop:
 class Shopify(Shop):
     """A product's rows go together, with their options, since an import replaces its variants and images."""
 
-    name, how = (
-        "Shopify's product export",
-        "In Shopify, import it with the option to overwrite matching handles.",
-    )
+    name = "Shopify's product export"
+    how = "In Shopify, import it with the option to overwrite matching handles."
     must_be_utf8 = True
 
     def _stock_columns(self) -> list[int]:
         if self.file.find("Option1 name") is None or self.file.find("Option1 value") is None:
             raise InputError(
                 f"{self.file.source} lacks the Option1 columns, without which Shopify deletes a product's "
-                "variants. "
-                "Give the export as Shopify wrote it."
+                "variants. Give the export as Shopify wrote it."
             )
         return [
             k for k in map(self.file.find, ("Variant Inventory Qty", "Inventory quantity")) if k is not None
@@ -154,10 +151,8 @@ class WooCommerce(Shop):
     A variation names its parent by SKU, or as `id:12`.
     """
 
-    name, how = (
-        "WooCommerce's product export",
-        'In WooCommerce, import it with "Update existing products" ticked.',
-    )
+    name = "WooCommerce's product export"
+    how = 'In WooCommerce, import it with "Update existing products" ticked.'
     must_be_utf8 = True
 
     def _stock_columns(self) -> list[int]:
@@ -214,10 +209,8 @@ class WooCommerce(Shop):
         """A row with no ID or SKU would be imported as a new product, so it counts as having no price."""
         if self.was is None or not any(row[k].strip() for k in self._codes):
             return []
-        today, cells = (
-            datetime.date.today().isoformat(),
-            [row[k] for k in (self.price, self.was) if row[k].strip()],
-        )
+        today = datetime.date.today().isoformat()
+        cells = [row[k] for k in (self.price, self.was) if row[k].strip()]
         for place in (place for place in self._sale_dates if row[place].strip()):
             if not re.fullmatch(r"\d{4}-\d\d-\d\d", day := row[place].strip()[:10]):
                 return cells  # the sale may or may not be on

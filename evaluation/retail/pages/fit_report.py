@@ -202,10 +202,8 @@ def _bands(axes: Axes, x: Array, curves: Mapping[str, tuple[Array, Array]]) -> N
 def _curve(axes: Axes, fit: Fit, x: Array, design: Array, part: slice) -> None:
     design, curves = design[:, part], {}
     for name, category in _lines(fit).items():
-        coefficients, covariance = (
-            category.dynamics.coefficients[part],
-            category.dynamics.covariance[part, part],
-        )
+        coefficients = category.dynamics.coefficients[part]
+        covariance = category.dynamics.covariance[part, part]
         curves[name] = design @ coefficients, ((design @ covariance) * design).sum(axis=1)
     _bands(axes, x, curves)
 
@@ -243,11 +241,9 @@ def _season(axes: Axes, fit: Fit) -> None:
 
 
 def _weekday(axes: Axes, fit: Fit) -> None:
-    effects, movement, days = (
-        fit.estimate.shop.dynamics.time_effects,
-        fit.model.movement,
-        np.arange(DAYS_IN_A_WEEK) * 1.0,
-    )
+    effects = fit.estimate.shop.dynamics.time_effects
+    movement = fit.model.movement
+    days = np.arange(DAYS_IN_A_WEEK) * 1.0
     _curve(axes, fit, days, effects.design(movement.next_time + days, 0 * days), effects.weekday)
     if start := movement.next_date:
         axes.set_xticks(days, [f"{start + datetime.timedelta(day):%a}" for day in days.tolist()])

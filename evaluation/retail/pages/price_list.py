@@ -1,7 +1,8 @@
 """Recommendations as sentences, and as a table for the terminal."""
 
 import math
-from operator import eq, gt, lt
+
+import numpy as np
 
 from evaluation.output.terminal import Table
 from evaluation.output.text import amount, counted, percent
@@ -11,7 +12,7 @@ from evaluation.retail.pages.entries import Entry, common_flags
 from evaluation.retail.pages.fit_summary import columns_taken
 from evaluation.retail.reading.account import quoted
 
-_HEADROOM = 1.00001  # so that a budget which is named as enough is so, whatever the rounding
+_HEADROOM = 1.0001  # so that a budget which is named as enough is so, whatever the rounding
 _OLD_MODEL = (
     "This model is of format 1. It takes demand to be steady, and its ranges leave out doubt about the fit. "
     "Run fit again to allow for age, season and low stock."
@@ -49,18 +50,19 @@ def _sharing(prices: PriceList) -> list[str]:
     if prices.rivals:
         lines.append(
             f"That includes {counted(prices.rivals, 'product')} on sale with no price here. Those are taken "
-            "to "
-            "keep their last prices, and what they lose is not in the totals."
+            "to keep their last prices, and what they lose is not in the totals."
         )
     return lines
 
 
 def findings(prices: PriceList, entries: list[Entry]) -> list[str]:
     decisions, shared = [entry.decision for entry in entries if entry.decision], common_flags(entries)
-    moves = [(prices.advice[entry.rows[0]].price_now, entry.first.price or 0) for entry in entries]
-    cuts, rises, holds = (
-        sum(new is not None and how(new, old) for new, old in moves) for how in (lt, gt, eq)
+    moves = np.array(
+        [(prices.advice[entry.rows[0]].price_now, entry.first.price) for entry in entries], float
     )
+    cuts, holds, rises = (int(np.sum(np.sign(moves[:, 0] - moves[:, 1]) == sign)) for sign in (-1, 0, 1))
+    actions = [f"mark down {cuts:,} now", *([f"raise {rises:,}"] if rises else []), f"and hold {holds:,}"]
+    flagged = sum(any(flag not in shared for flag in entry.flags) for entry in entries)
     profit, spend = (sum(getattr(each.chosen, key) for each in decisions) for key in ("profit", "spend"))
     gain, waiting, targets = (
         sum(getattr(each, key) or 0 for each in decisions)
@@ -71,12 +73,10 @@ def findings(prices: PriceList, entries: list[Entry]) -> list[str]:
         "products" if len(entries) == len(prices.advice) else f"rows, with {counted(len(decisions), 'price')}"
     )
     lines = [
-        f"{priced} {scope}: mark down {cuts:,} now,{f' raise {rises:,},' if rises else ''} and hold "
-        f"{holds:,}. "
-        f"{sum(any(flag not in shared for flag in entry.flags) for entry in entries):,} flagged.",
+        f"{priced} {scope}: {', '.join(actions)}. {flagged:,} flagged.",
         f"Expected {money_name(prices)} is {amount(profit, digits=4)}, a modelled gain of "
-        f"{amount(gain, profit, 4)} over "
-        f"holding the current prices. Waiting one period would cost {amount(waiting, profit, 4)}.",
+        f"{amount(gain, profit, 4)} over holding the current prices. Waiting one period would cost "
+        f"{amount(waiting, profit, 4)}.",
         *_spend(prices, spend, profit),
         *_margin(prices, profit),
     ]
@@ -135,8 +135,7 @@ def budget_cautions(prices: PriceList) -> list[str]:
     if allocation.least_spend > budget:
         lines.append(
             "Caution: the budget cannot be met. Prices only go down, and the markdowns that are already in "
-            "place, "
-            f"with any overrides, are expected to spend {amount(allocation.least_spend, digits=4)}."
+            f"place, with any overrides, are expected to spend {amount(allocation.least_spend, digits=4)}."
         )
     if allocation.least_on_target > max(budget, allocation.least_spend):
         lines.append(
@@ -162,11 +161,9 @@ def _margin(prices: PriceList, profit: float) -> list[str]:
 
 def warnings(prices: PriceList) -> list[str]:
     """About what the stock list leaves out."""
-    items, rules, lines = (
-        [item for item, each in zip(prices.stock.items, prices.advice) if not each.reason],
-        prices.rules,
-        [],
-    )
+    items = [item for item, each in zip(prices.stock.items, prices.advice) if not each.reason]
+    rules = prices.rules
+    lines = []
 
     def rows(count: int) -> str:
         return (

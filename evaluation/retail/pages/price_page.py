@@ -24,21 +24,16 @@ _OWN_EFFECT = (
     "A choice shows the effect on its own row. A deeper markdown also takes sales from the other rows."
 )
 _TERMS = (
-    "Choose another new price for any row, and the totals follow. Each choice shows what is expected of "
-    "the best plan "
-    "that starts with it, while the other rows stay as they were. Save the decisions into this page's "
-    "folder, and "
-    "export and review will use them.",
+    "Choose another new price for any row, and the totals follow. Each choice shows what is expected of the "
+    "best plan that starts with it, while the other rows stay as they were. Save the decisions into this "
+    "page's folder, and export and review will use them.",
     "Cover is how long the stock would last at the coming period's demand, at the current price. Markdown "
-    "spend is "
-    "the full price less the price, over the units sold.",
+    "spend is the full price less the price, over the units sold.",
     "Cost of waiting is what is lost by holding the current price for one more period, and pricing as well "
-    "as "
-    "possible after that. Gain is against holding it to the end.",
+    "as possible after that. Gain is against holding it to the end.",
     "The 5% to 95% range covers random demand, and doubt about its level, its drift and the elasticity.",
     "Each picture runs to the end of the season. The line is the likely price, from the highest at the top "
-    "to "
-    "zero. The shading is the expected stock. “×3” means for three periods.",
+    "to zero. The shading is the expected stock. “×3” means for three periods.",
 )
 
 

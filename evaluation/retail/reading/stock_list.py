@@ -171,8 +171,7 @@ def _price_keys(cells: Cells, headings: Mapping[str, str], names: Sequence[str] 
     if headings.get("size") in keys:
         raise InputError(
             "Sizes always share a price, so --one-price-for cannot name them. If they are at different "
-            "prices "
-            "already, name the column of the current price."
+            "prices already, name the column of the current price."
         )
     return keys
 

@@ -1,5 +1,7 @@
 """The sales since a price list, beside its prices and its forecast, for each product in each store."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -52,8 +54,7 @@ def compare(decided: Decided, reading: Reading) -> Comparison:
     if not counts.any():
         raise InputError(
             "No product of the price list has sales in those periods. The list has "
-            f"{quoted(items['product'])}, and "
-            f"the sales have {quoted(spans.rows['product'].unique())}."
+            f"{quoted(items['product'])}, and the sales have {quoted(spans.rows['product'].unique())}."
         )
     first = np.where(spans.starts[0] < 1, shelf[0], np.nan)
     is_followed = np.abs(first - items.price_decided) <= np.maximum(_NEAR * items.price_decided, SAME_PRICE)
@@ -65,46 +66,44 @@ def compare(decided: Decided, reading: Reading) -> Comparison:
         periods=counts.sum(axis=0),
         in_range=np.sum(counts & (sold >= forecast.low - 1e-6) & (sold <= forecast.high + 1e-6), axis=0),
     )
-    if len(absent := (items["product"] + (" in " + items.store if by_store else ""))[items.periods == 0]):
-        notes.append(
-            f"The sales have no row for {quoted(absent.unique())}, which is left out. If a product with no "
-            "row sold "
+    notes += _left_out(rows, items, reading)
+    compared = items[items.periods > 0].drop(columns="stock")
+    cautions = [*reading.account.cautions, *_seems_partial(compared, reading, len(spans.starts))]
+    return Comparison(compared, [*spans.notes, *notes], cautions)
+
+
+def _left_out(rows: pd.DataFrame, items: pd.DataFrame, reading: Reading) -> Iterator[str]:
+    """What the list and the sales do not have in common."""
+    names = items["product"] + np.where(items.store != "", " in " + items.store, "")
+    if len(absent := names[items.periods == 0]):
+        yield (
+            f"The sales have no row for {quoted(absent)}, which is left out. If a product with no row sold "
             "nothing, say --gaps zero."
         )
-    if len(over := items["product"][items.units_sold > items.pop("stock") * (1 + 1e-9)]):
-        notes.append(
-            f"More of {quoted(over.unique())} sold than the list had in stock. The forecast knew of no "
-            "delivery."
-        )
-    listed = {
-        (product.casefold(), size.casefold()) for product, size in zip(rows["product"], rows["size"]) if size
-    }
-    sized = {product for product, _ in listed}
-    if wider := [
-        name
-        for name, mix in reading.table.sizes.items()
-        if name.casefold() in sized
-        and any(units and (name.casefold(), size.casefold()) not in listed for size, units in mix.items())
-    ]:
-        notes.append(f"The sales of {quoted(wider)} take in sizes that the list has not, with their prices.")
-    if unplanned := int(rows.price_now.isna().sum()):
-        notes.append(f"Left out, with no price: {counted(unplanned, 'row')} of the list.")
-    last = reading.table.rows.period == reading.table.rows.period.max()
-    partial = [
-        each.text.replace(" ({lines})", "") + " It is compared all the same."
-        for each in incomplete(reading.table)
-        if (each.rows & last).any()
-    ]
-    if (
-        len(spans.starts) == 1
-        and items.units_sold.sum() < _FAR_SHORT * items.units_forecast.sum()
-        and not partial
-    ):
-        partial.append(
-            "So little sold that the sales may not cover the whole period. If they are a day's, say "
+    if len(over := names[items.units_sold > items.stock * (1 + 1e-9)]):
+        yield f"More of {quoted(over)} sold than the list had in stock. The forecast knew of no delivery."
+    listed = defaultdict(set)
+    for product, size in zip(rows["product"], rows["size"]):
+        listed[product.casefold()].add(size.casefold())
+    for name, mix in reading.table.sizes.items():
+        own = listed[name.casefold()] - {""}
+        if own and not own.issuperset(size.casefold() for size, units in mix.items() if units):
+            yield f"The sales of some products, such as {quoted([name])}, include sizes that are not listed."
+            break
+    if unplanned := len(rows) - int(items["rows"].sum()):
+        yield f"Left out, with no forecast: {counted(unplanned, 'row')} of the list."
+
+
+def _seems_partial(items: pd.DataFrame, reading: Reading, spans: int) -> list[str]:
+    is_last = reading.table.rows.period == reading.table.rows.period.max()
+    if found := [each.text for each in incomplete(reading.table) if (each.rows & is_last).any()]:
+        return [f"{text.replace(' ({lines})', '')} It is compared all the same." for text in found]
+    if spans == 1 and items.units_sold.sum() < _FAR_SHORT * items.units_forecast.sum():
+        return [
+            "So little sold that the sales may not cover the period. If they are a day's, say "
             "--period-days 1."
-        )
-    return Comparison(items[items.periods > 0], [*spans.notes, *notes], [*reading.account.cautions, *partial])
+        ]
+    return []
 
 
 def _items(rows: pd.DataFrame, lots: pd.DataFrame) -> pd.DataFrame:
@@ -142,7 +141,9 @@ def _sales(
         pd.MultiIndex.from_frame(sales[["product", "store"]])
     )
     others, sales = sales["product"][sales["item"] < 0].nunique(), sales[sales["item"] >= 0]
-    weight = sales.units + 1e-9  # so that a period with no sales keeps its price
+    # A period with no sales keeps its price, unless that was only filled in from another period.
+    has_shelf_prices = any("price" in file.columns for file in reading.settings.joins)
+    weight = (sales.units + 1e-9) * ((sales["rows"] > 0) | has_shelf_prices)
     sales = sales.assign(weight=weight, takings=weight * sales.price).sort_values("period", kind="stable")
     by_period = sales.groupby(["span", "item", "period"])[["units", "weight", "takings"]].sum()
     groups = by_period.assign(price=by_period.takings / by_period.weight).groupby(["span", "item"])

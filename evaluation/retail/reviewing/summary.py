@@ -85,12 +85,10 @@ def shown(review: dict[str, Any]) -> list[str | Table | Points]:
     findings = [
         followed,
         f"{amount(sold, digits=1)} units sold, against a forecast of {amount(forecast, digits=1)} at the "
-        "prices that were "
-        f"charged ({_against(sold, forecast)}).",
+        f"prices that were charged ({_against(sold, forecast)}).",
         f"Product by product, the forecast missed by {percent(review['error'], 0)} of the units sold.",
         f"The 5% to 95% ranges held {percent(review['in_range'], 0)} of the time. About 90% is right, or "
-        "more where few "
-        "units sell.",
+        "more where few units sell.",
         *(f"Caution: {text}" for text in review["cautions"]),
     ]
     header = ["sold", "forecast", "off by"]

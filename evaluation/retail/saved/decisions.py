@@ -81,8 +81,8 @@ def _check_unedited(path: Path, prices: Array) -> None:
     ):
         raise InputError(
             f"The prices in {path} are no longer the recommended ones, and edits there are not read. Choose "
-            "prices "
-            "on the page and save the decisions, or give an 'override price' and run recommend again."
+            "prices on the page and save the decisions, or give an 'override price' and run recommend "
+            "again."
         )
 
 

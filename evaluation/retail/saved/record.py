@@ -102,8 +102,7 @@ def load_list(folder: PathLike) -> SavedList:
     if not (path := Path(folder, NAME)).is_file():
         raise InputError(
             f"There is no {path}. Name the folder that recommend wrote with --out. A folder from a release "
-            "that "
-            "did not write this file needs recommend to be run again."
+            "that did not write this file needs recommend to be run again."
         )
     data = read_bytes(path, _MAX_BYTES)
     try:

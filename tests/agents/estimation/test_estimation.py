@@ -21,10 +21,8 @@ from pricing_env import InputError
 def panel(price, units, available, launch=0, controls=None):
     """From arrays of (products, weeks)."""
     count, periods = price.shape
-    series, time = (
-        np.repeat(np.arange(count), periods),
-        (np.arange(periods) + np.zeros((count, 1)) + launch).ravel(),
-    )
+    series = np.repeat(np.arange(count), periods)
+    time = (np.arange(periods) + np.zeros((count, 1)) + launch).ravel()
     controls = np.empty((len(series), 0)) if controls is None else controls.reshape(-1, 1) * 1.0
     sales = price.ravel(), units.ravel(), (units >= available).ravel(), available.ravel()
     names = [f"p{i}" for i in range(count)]

@@ -125,10 +125,8 @@ def test_a_product_with_no_history_is_priced_from_its_weekly_sales_or_its_stock_
     steady = fit(sales(shuffled(np.random.default_rng(3)), lambda _: 200))
     new = stock(9000, 50, floor=50).assign(product="coats")
     assert "weekly sales" in (reason := recommend(steady, new).reason[0]) and "'coat'" in reason
-    row, known = (
-        recommend(steady, new.assign(**{"weekly sales": 20})).iloc[0],
-        recommend(steady, stock(9000, 80, floor=80)).iloc[0],
-    )
+    row = recommend(steady, new.assign(**{"weekly sales": 20})).iloc[0]
+    known = recommend(steady, stock(9000, 80, floor=80)).iloc[0]
     assert row.expected_profit == pytest.approx(8 * 20 * 50, rel=0.03) and "No history" in row["flags"]
     assert row.profit_q95 / row.profit_q05 > 1.3 * known.profit_q95 / known.profit_q05
     shop = fit(EXAMPLES / "simulated_sales.csv", controls="promotion")

@@ -25,11 +25,9 @@ def opened(width=1280):
     """The page must raise no error, and ask for nothing but itself."""
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=BROWSER, args=QUIET)
-        page, faults, requests = (
-            browser.new_page(viewport={"width": width, "height": 800}, offline=True),
-            [],
-            [],
-        )
+        page = browser.new_page(viewport={"width": width, "height": 800}, offline=True)
+        faults = []
+        requests = []
         page.on("pageerror", lambda error: faults.append(error))
         page.on("console", lambda message: faults.append(message.text))
         page.on("request", lambda request: requests.append(request.url))

@@ -50,10 +50,8 @@ def test_the_forecast_file_adds_up_to_the_list_and_is_the_review_s_if_prices_are
     assert list(forecast) == ["product", "period", "price", "units", "units_q05", "units_q95"]
     sold = forecast.groupby("product", sort=False).units.sum()
     assert sold.tolist() == pytest.approx((prices.units * prices.sell_through).tolist(), rel=1e-3)
-    first, found = (
-        forecast[forecast.period == "2026-01-05"],
-        review("prices", sales := since(prices.price_now)),
-    )
+    first = forecast[forecast.period == "2026-01-05"]
+    found = review("prices", sales := since(prices.price_now))
     assert first.price.tolist() == prices.price_now.tolist() and (first.units_q05 < first.units).all()
     assert (found["followed"], found["units_sold"]) == (1, sales.units.sum())
     assert found["units_forecast"] == pytest.approx(first.units.sum(), rel=0.003)

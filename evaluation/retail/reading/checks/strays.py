@@ -96,10 +96,8 @@ def _without_each(history: History, cut: Array, miss: Array, variance: Array) ->
     own = history.by_product(information)[history.product] - information
     doubt = 1 / (own + 1 / (_SPREAD**2 + 1 / (1 + information.sum() - information - own)))
     miss = miss - cut * doubt * (history.by_product(pull)[history.product] - pull)
-    total, score = (
-        variance + cut**2 * doubt,
-        np.maximum(np.abs(miss), np.expm1(np.minimum(miss, _WILD_UNITS))),
-    )
+    total = variance + cut**2 * doubt
+    score = np.maximum(np.abs(miss), np.expm1(np.minimum(miss, _WILD_UNITS)))
     return np.abs(miss) / np.sqrt(total), np.maximum(np.abs(cut), _LEAST_LEVERAGE) * doubt * score / total
 
 

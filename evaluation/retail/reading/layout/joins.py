@@ -19,10 +19,8 @@ from evaluation.retail.reading.tidying.tidy import Files
 from pricing_env.errors import InputError
 
 _ADDED = ("price", "list price", "discount", "stock", "category", "release")
-_START_WORDS, _END_WORDS = (
-    "start starts starting begin from since effective",
-    "end ends ending to until through",
-)
+_START_WORDS = "start starts starting begin from since effective"
+_END_WORDS = "end ends ending to until through"
 _MOSTLY = 0.5
 _SPARSER = 1.5  # than the sales' periods, for a price to hold until the next one
 

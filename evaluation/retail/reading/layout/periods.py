@@ -97,10 +97,8 @@ def _date_form(
     )
     gaps = {form: np.diff(np.unique(valid[form][matters])) for form in forms}
     usual = {form: float(np.median(gap)) if len(gap) else 1.0 for form, gap in gaps.items()}
-    even, named = (
-        [form for form in forms if gaps[form].max(initial=0) <= 4 * usual[form] < 400],
-        days_in(heading),
-    )
+    even = [form for form in forms if gaps[form].max(initial=0) <= 4 * usual[form] < 400]
+    named = days_in(heading)
     likely = [form for form in even if named and abs(usual[form] / named - 1) < 0.1] or even or forms
     if len(likely) > 1:
         orders = list(dict.fromkeys(form if form in ORDERS else form[::2] for form in likely))

@@ -158,10 +158,8 @@ def doubts(files: Files, settings: Settings) -> Iterator[str]:
             "elasticity is wrong. Name it with --discount, or a yes/no column with --controls."
         )
     returns, taxes = ([name for name in filled if holds(name, words)] for words in (RETURN_WORDS, _TAX_WORDS))
-    is_net, total = (
-        holds(names["units"], "net") and "returned" not in names,
-        names.get("revenue") or names.get("gross"),
-    )
+    is_net = holds(names["units"], "net") and "returned" not in names
+    total = names.get("revenue") or names.get("gross")
     if is_net and (returns or not any(holds(name, RETURN_WORDS) for name in unused)) and "units" not in named:
         yield (
             f"'{names['units']}' seems to have returns taken off. Those come back after the price has "

@@ -25,11 +25,9 @@ Counts = dict[str, Array]
 
 
 def settle_stock(periods: Groups, settings: Settings, questions: Questions) -> None:
-    series, units, name = (
-        periods.each(np.minimum, "series").astype(int),
-        periods.each(np.add, "units"),
-        settings.columns["stock"],
-    )
+    series = periods.each(np.minimum, "series").astype(int)
+    units = periods.each(np.add, "units")
+    name = settings.columns["stock"]
     running, separate = (stock_counts(periods, how) for how in ("running", "separate"))
     one, several = (max(_votes(series, units, counts).values()) for counts in (running, separate))
     is_separate = (
@@ -77,10 +75,8 @@ def _is_stock(series: Indices, units: Array, counts: Counts, name: str) -> bool:
     if not np.any(units > counts["start"]) and np.sum((units == counts["start"]) & (units > 0)) >= 2:
         return True
     # Or the closing stock is lower in the periods when a product sold more.
-    sold, left = (
-        within_series(units[known], series[known]),
-        within_series(counts["end"][known], series[known]),
-    )
+    sold = within_series(units[known], series[known])
+    left = within_series(counts["end"][known], series[known])
     is_what_sales_leave = bool(sold @ left < -_CLEAR * np.sqrt(np.sum((sold * left) ** 2)))
     return SALES["stock"].is_named(name) and (holds(name, " ".join(_WORDS.values())) or is_what_sales_leave)
 

@@ -90,10 +90,8 @@ def unfolded(cells: Cells, measure: str) -> Cells:
         group = keys.groupby(list(keys), sort=False).ngroup().to_numpy()
         if (again := pd.DataFrame({"group": group, "name": names}).duplicated() & (names != "")).any():
             raise InputError(f"{cells.place(by_row, again.to_numpy())} is a second such row for one product.")
-        rows, grid = (
-            np.unique(group, return_index=True)[1],
-            Column.stacked([*map(cells.columns.__getitem__, across), blank]),
-        )
+        rows = np.unique(group, return_index=True)[1]
+        grid = Column.stacked([*map(cells.columns.__getitem__, across), blank])
         for name in filter(None, pd.unique(names).tolist()):
             places = np.full((len(times), len(rows)), -1)
             places[:, group[names == name]] = np.add.outer(

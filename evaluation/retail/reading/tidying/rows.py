@@ -170,9 +170,7 @@ def periods_of(columns: dict[str, Column], form: str) -> dict[str, Array]:
         year = np.array(columns["year"].converted(periods.year_of), float)[columns["year"].codes]
     if form == "day of month":
         dates, place = np.unique(np.nan_to_num([year, month, number]), axis=1, return_inverse=True)
-        number, month, year = (
-            np.array([periods.ordinal(*each) for each in dates.T])[place.ravel()],
-            0 * month,
-            0 * year,
-        )
+        number = np.array([periods.ordinal(*each) for each in dates.T])[place.ravel()]
+        month = 0 * month
+        year = 0 * year
     return {"period": number, "month": month, "year": year}

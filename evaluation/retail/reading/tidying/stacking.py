@@ -61,10 +61,8 @@ def without_overlaps(rows: pd.DataFrame, account: Account) -> pd.DataFrame:
     if is_old.any():
         totals = rows.groupby([*keys, "file"], observed=True).units.sum()
         versions = totals.groupby(keys, observed=True).agg(["size", "nunique"]).query("size > 1")
-        differ, periods = (
-            int((versions["nunique"] > 1).sum()),
-            versions.index.get_level_values("period").nunique(),
-        )
+        differ = int((versions["nunique"] > 1).sum())
+        periods = versions.index.get_level_values("period").nunique()
         text = (
             f"The files overlap in {counted(int(is_old.sum()), 'row')} ({account.lines(rows[is_old])}). Each "
             f"counts once, from the file that runs latest. The units disagree in {differ:,} of "

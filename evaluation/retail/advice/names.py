@@ -1,0 +1,28 @@
+"""The model's own names for the products, stores and categories of a stock list."""
+
+from evaluation.retail.model.parts import SteadyProductFit
+from evaluation.retail.model.records import DemandModel, SteadyModel
+from evaluation.retail.reading.stock_list import StockList
+from evaluation.retail.reading.tidying.values import matched
+
+
+class Names:
+    """A name that the model has not stays as it is."""
+
+    def __init__(self, model: SteadyModel, stock: StockList) -> None:
+        def among(role: str, known: set[str]) -> dict[str, str]:
+            listed = list({getattr(item, role) for item in stock.items})
+            return dict(zip(listed, matched(listed, known)))
+
+        self._fits = model.products
+        self.product = among("product", set(model.products))
+        is_one_product = len(self.product) == 1 and (len(stock.items) == 1 or "size" in stock.columns)
+        if is_one_product and "product" not in model.columns:
+            self.product = dict(zip(self.product, model.products))
+        self.category = among("category", set(model.categories) if isinstance(model, DemandModel) else set())
+        stores = {name for fit in model.products.values() for name in fit.stores}
+        self.store = {name: own if stores else "" for name, own in among("store", stores).items()}
+        """All are blank if the history has no stores."""
+
+    def fit(self, product: str) -> SteadyProductFit | None:
+        return self._fits.get(self.product[product])
