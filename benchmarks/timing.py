@@ -39,20 +39,19 @@ def own_process(code: str, setup: str = "") -> tuple[float, float]:
 
 def whole_command(source: Path, name: str, *arguments: object) -> tuple[float, float]:
     """Seconds for a command of the code in that folder, and the peak megabytes of all its processes."""
-    began, peak = time.perf_counter(), 0
     call = [sys.executable, "-m", f"evaluation.{name}", *map(str, arguments)]
+    began, peak, quiet = time.perf_counter(), 0, subprocess.DEVNULL
     environment = os.environ | {"PYTHONPATH": str(source)}
-    with psutil.Popen(
-        call, cwd=source, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    ) as process:
+    with subprocess.Popen(call, cwd=source, env=environment, stdout=quiet, stderr=quiet) as process:
         while process.poll() is None:
-            with suppress(psutil.Error):
+            with suppress(psutil.Error, subprocess.TimeoutExpired):
+                whole = psutil.Process(process.pid)
                 peak = max(
-                    peak, sum(each.memory_info().rss for each in (process, *process.children(recursive=True)))
+                    peak, sum(each.memory_info().rss for each in (whole, *whole.children(recursive=True)))
                 )
-            time.sleep(0.1)
-        if process.returncode:
-            raise RuntimeError(f"This failed: {' '.join(call)}")
+                process.wait(timeout=1)  # looking more often would slow the command
+    if process.returncode:
+        raise RuntimeError(f"This failed: {' '.join(call)}")
     return time.perf_counter() - began, peak / 1e6
 
 

@@ -10,7 +10,8 @@ from agents.solvers.markdowns import several_lots
 from agents.solvers.markdowns.induction import Induction
 from agents.solvers.markdowns.learning import learning_of
 from agents.solvers.markdowns.one_lot import Grid, OneLot, grids_of
-from agents.solvers.markdowns.problems import Demand, Terms, rule_states
+from agents.solvers.markdowns.places import rule_states
+from agents.solvers.markdowns.problems import Demand, Terms
 from agents.solvers.markdowns.several_lots import SeveralLots
 from pricing_env.arrays import Array, Indices
 from pricing_env.errors import UnsupportedError

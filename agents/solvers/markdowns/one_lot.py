@@ -14,11 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import special
-from scipy.sparse import csr_array
 
 from agents.solvers.markdowns.learning import Learning
 from agents.solvers.markdowns.problems import Demand
-from agents.solvers.markdowns.transitions import Transitions, applied, sparse_rows
+from agents.solvers.markdowns.transitions import Matrices, Transitions
 from pricing_env.arrays import Array, Indices, Values
 from pricing_env.model.demand import low_stock_factor
 from pricing_env.model.noise.counts import count_probabilities
@@ -118,7 +117,7 @@ class OneLot(Transitions):
         unsold.put(near, _LOGNORMAL.unsold(*each))
         return ratios, chances, unsold
 
-    def _matrix(self, mean: Array, ratios: Array, chances: Array, gain: Array) -> csr_array:
+    def _matrix(self, mean: Array, ratios: Array, chances: Array, gain: Array) -> Matrices:
         """It carries only the part of a value that is not linear in the stock, so shocks need few digits."""
         levels, kind = self._grid.levels, ratios.dtype
         revision = 1 + gain.astype(kind) * (ratios - 1)
@@ -130,26 +129,28 @@ class OneLot(Transitions):
         # Shared between two levels, less a second difference for the variance that sharing adds.
         correction = np.maximum(fraction * (1 - fraction), 0) * (below >= 1) * (weight / 2)
         upper = weight * fraction - correction
-        rows = levels * np.arange(place[0].size // levels, dtype=np.int32).reshape(*place.shape[1:-1], 1)
+        rows = levels * np.arange(len(self._step), dtype=np.int32)[:, None]
         column = below.astype(np.int32) + rows
         weights = np.stack([*-correction, *(weight - upper + correction), *upper], axis=-1)
-        return sparse_rows(weights, np.stack([*np.maximum(column - 1, 0), *column, *(column + 1)], axis=-1))
+        return Matrices(weights, np.stack([*np.maximum(column - 1, 0), *column, *(column + 1)], axis=-1))
 
-    def expected(self, period: int, later: Array) -> Array:
+    def expected(self, period: int, rungs: Indices, later: Array) -> Array:
         """The part that is linear in the stock is exact, and no revision changes it."""
         slope = later[..., 1:2] / self._step
-        if period == len(self._matrices):
-            return slope * self.unsold[period]
-        expected = applied(self._matrices[period], later - slope * self.stock)
-        expected += slope * self.unsold[period]
+        expected = slope * self.unsold[period][rungs]
+        if period < len(self._matrices):
+            expected += self._matrices[period].applied(rungs, later - slope * self.stock)
         return expected
 
-    def pushed(self, period: int, chances: Array) -> Array:
+    def pushed(self, period: int, rungs: Indices, chances: Array) -> Array:
         is_last = period == len(self._matrices)
-        moved = np.zeros(chances.shape) if is_last else applied(self._matrices[period].T, chances)
-        moved[..., 1] += (
-            np.sum(chances * self.unsold[period] - moved * self.stock, axis=-1) / self._step[:, 0]
+        moved = (
+            np.zeros(chances.shape)
+            if is_last
+            else self._matrices[period].applied(rungs, chances, transposed=True)
         )
+        missing = np.sum(chances * self.unsold[period][rungs] - moved * self.stock, axis=-1)
+        moved[..., 1] += missing / self._step[:, 0]
         return moved
 
     def by_level(self, values: Array) -> Array:

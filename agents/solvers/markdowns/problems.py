@@ -1,14 +1,10 @@
 """What the solver is given: the seller's terms, and the forecast of demand."""
 
-from functools import cache
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from agents.solvers.numerics.price_rules import RuleStates
 from pricing_env.arrays import Array, Indices, Mask
-from pricing_env.model.prices import Counters
-from pricing_env.problem import Problem, one_product_market
 
 
 class Limits(NamedTuple):
@@ -18,21 +14,6 @@ class Limits(NamedTuple):
     changes_left: int | None = None
     min_hold: int = 1
     hold_left: int = 0
-
-
-@cache
-def rule_states(limits: Limits) -> tuple[RuleStates, int]:
-    """The states of the counters, and the opening one. Prices and demand have no part in those."""
-    prices = {"ladder": [2, 1], "max_changes": limits.changes_left, "min_hold": limits.min_hold}
-    demand = {"kind": "table", "means": [1, 1]}
-    market = one_product_market(
-        Problem(stock=1, horizon=limits.horizon, prices=prices, demand=demand, noise={"kind": "poisson"})
-    )
-    opening = Counters(*np.array([0, limits.hold_left]))
-    if market.opening_counters:
-        market.continue_from(opening)
-    states = RuleStates(market)
-    return states, int(states.number(opening))
 
 
 class Terms(NamedTuple):

@@ -11,7 +11,7 @@ import numpy as np
 
 from agents.solvers.markdowns.learning import Learning
 from agents.solvers.markdowns.problems import Demand
-from agents.solvers.markdowns.transitions import Transitions, applied, sparse_rows
+from agents.solvers.markdowns.transitions import Matrices, Transitions
 from pricing_env.arrays import NEGLIGIBLE, Array, Indices
 from pricing_env.model.demand import low_stock_factor
 from pricing_env.model.noise.counts import NegativeBinomial
@@ -60,7 +60,7 @@ class SeveralLots(Transitions):
         ratio = (1 + reach / offset) ** (1 / (self._points - 1))
         shifted = offset * ratio ** np.arange(self._points)
         self._matrices = [
-            sparse_rows(*self._interpolation(shifted, ratio, shifted[:, None] + each[..., None]))
+            Matrices(*self._interpolation(shifted, ratio, shifted[:, None] + each[..., None]))
             for each in growth
         ]
 
@@ -68,7 +68,7 @@ class SeveralLots(Transitions):
         self.stock_of_lots = np.tile(by_lot, len(_NODES))
         self.stock = demand.total(self.stock_of_lots, axis=0)
         stocks = np.broadcast_to(self.stock, (means.shape[1], *self.stock.shape))
-        self.unsold = [self.expected(period, stocks) for period in range(len(means))]
+        self.unsold = [self.expected(period, np.arange(len(stocks)), stocks) for period in range(len(means))]
 
     def _lattice(self, revision: Array) -> Array:
         """(problems, nodes, nodes): steps with this deviation that keep the mean of m. The ends absorb."""
@@ -86,18 +86,19 @@ class SeveralLots(Transitions):
         x, low = targets / (first * np.exp(nearest * np.log(ratio))), 1 / ratio
         lower = (x - 1) * (x - ratio) / ((low - 1) * (low - ratio))
         upper = (x - 1) * (x - low) / ((ratio - 1) * (ratio - low))
-        rows = self._points * np.arange(x.size // self._points).reshape(*x.shape[:-1], 1)
+        rows = self._points * np.arange(x[0].size // self._points).reshape(*x.shape[1:-1], 1)
         columns = (nearest + rows).astype(np.int32)[..., None] + np.arange(-1, 2, dtype=np.int32)
         return np.stack([lower, 1 - lower - upper, upper], axis=-1), columns
 
     def _mixed(self, lattice: Array, tables: Array) -> Array:
         return (lattice @ tables.reshape(*tables.shape[:-1], len(_NODES), -1)).reshape(tables.shape)
 
-    def expected(self, period: int, later: Array) -> Array:
-        return self._mixed(self._lattices[period], applied(self._matrices[period], later))
+    def expected(self, period: int, rungs: Indices, later: Array) -> Array:
+        return self._mixed(self._lattices[period], self._matrices[period].applied(rungs, later))
 
-    def pushed(self, period: int, chances: Array) -> Array:
-        return applied(self._matrices[period].T, self._mixed(self._lattices[period].mT, chances))
+    def pushed(self, period: int, rungs: Indices, chances: Array) -> Array:
+        mixed = self._mixed(self._lattices[period].mT, chances)
+        return self._matrices[period].applied(rungs, mixed, transposed=True)
 
     def by_level(self, values: Array) -> Array:
         less, more = (values[:, self.opening[0] + k * self._points] for k in (-1, 1))

@@ -10,7 +10,7 @@ from pricing_env.arrays import Array, Indices
 
 
 class Transitions(ABC):
-    """Tables are (any leading axes, rungs, problems, states)."""
+    """Tables are (any leading axes, places, problems, states). `rungs` has each place's price."""
 
     learning: Learning
     opening: Indices
@@ -20,14 +20,14 @@ class Transitions(ABC):
     stock_of_lots: Array
     """(lots, states)."""
     unsold: list[Array]
-    """For each period, a table of the expected stock at its end."""
+    """For each period, the expected stock at its end, as (rungs, problems, states)."""
 
     @abstractmethod
-    def expected(self, period: int, later: Array) -> Array:
+    def expected(self, period: int, rungs: Indices, later: Array) -> Array:
         """The expectation of a table of the next period's states, from each of this period's."""
 
     @abstractmethod
-    def pushed(self, period: int, chances: Array) -> Array:
+    def pushed(self, period: int, rungs: Indices, chances: Array) -> Array:
         """The transpose of `expected`: where a distribution over this period's states goes."""
 
     @abstractmethod
@@ -39,14 +39,27 @@ class Transitions(ABC):
         """The nearest state, for (problems, seasons) of the stock and the factor on the forecast."""
 
 
-def sparse_rows(weights: Array, columns: Indices) -> csr_array:
-    """A square matrix with the same number of entries in each row. They lie on the arrays' last axis."""
-    size = weights.size // weights.shape[-1]
-    row_starts = np.arange(0, weights.size + 1, weights.shape[-1], dtype=np.int32)
-    return csr_array((weights.ravel(), columns.ravel(), row_starts), shape=(size, size))
+class Matrices:
+    """For each rung, a sparse matrix from each state of each problem to the states of that problem.
 
+    `weights` and `columns` are (rungs, problems and their states, the same number of entries for each).
+    """
 
-def applied(matrix: csr_array, tables: Array) -> Array:
-    """To each table, in the matrix's own precision."""
-    flat = tables.reshape(-1, matrix.shape[0]).astype(matrix.dtype, copy=False)
-    return np.array([matrix @ each for each in flat], float).reshape(tables.shape)
+    def __init__(self, weights: Array, columns: Indices) -> None:
+        size, entries = weights[0].size // weights.shape[-1], weights.shape[-1]
+        row_starts = np.arange(0, size * entries + 1, entries, dtype=np.int32)
+        self._by_rung = [
+            csr_array((each.ravel(), places.ravel(), row_starts), shape=(size, size))
+            for each, places in zip(weights, columns)
+        ]
+
+    def applied(self, rungs: Indices, tables: Array, transposed: bool = False) -> Array:
+        """To each table, in the matrices' own precision."""
+        used = {
+            rung: self._by_rung[rung].T if transposed else self._by_rung[rung] for rung in set(rungs.tolist())
+        }
+        flat = tables.reshape(-1, len(rungs), self._by_rung[0].shape[0]).astype(
+            self._by_rung[0].dtype, copy=False
+        )
+        products = [used[rung] @ each for table in flat for rung, each in zip(rungs.tolist(), table)]
+        return np.array(products, float).reshape(tables.shape)

@@ -1,10 +1,9 @@
 """The passes of the solver over a list: for substitution, for a budget, and last for the advice."""
 
+import math
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import TypeVar
-
-import numpy as np
+from typing import NamedTuple, TypeVar
 
 from evaluation.batch.workers import Failure, Workers
 from evaluation.output.terminal import Report
@@ -16,7 +15,6 @@ from evaluation.retail.advice.groups import Group, Lot
 from evaluation.retail.advice.planning import FAILED, Job, Order
 from evaluation.retail.advice.rivals import Pressure, Share, Shelves
 from evaluation.retail.advice.steady import steady_advice
-from pricing_env.arrays import NEGLIGIBLE
 
 # A job is about half a second's work, which hides the cost of sending it to a worker. Its size is counted in
 # periods, summed over its groups. A further lot in a group is far less work than the first.
@@ -25,13 +23,23 @@ _SHORT_PLAN = 12  # periods, beyond which grids grow too
 _FEW_JOBS = 4
 _STEADY_JOB = 50  # groups, which are solved one at a time
 _ROUNDS, _ROUNDS_AFTER_BUDGET = 5, 2  # for tolls. After five, more change the profit by under 0.1%
-_TRIES, _NEARLY_ALL, _MARGIN = (
-    3,
-    0.97,
-    0.003,
-)  # to keep a budget under substitution; the last two are shares of it
+_TRIES = 5  # to keep a budget under substitution
+_NEARLY_ALL = 0.97  # of the budget: enough to stop trying
+_MARGIN = 0.003  # of the budget, which the first correction keeps back
 _REFINEMENTS, _ALL_BUT_A_TRACE = 3, 0.998  # of the charges on spend, until this share of the budget is used
 Result = TypeVar("Result")
+
+
+class _Try(NamedTuple):
+    """One sharing of a budget, with what its plans are expected to do together."""
+
+    allocation: Allocation
+    orders: dict[int, Order]
+    spend: float
+    gain: float
+    """Over holding all prices."""
+    targets: int
+    """That are kept."""
 
 
 class Passes:
@@ -114,35 +122,40 @@ class Passes:
         """Each offer was worked out under the others' earlier plans, so together they spend something else.
 
         The plans are therefore forecast together, and the amount that is shared out is corrected by the miss.
-        The best that keep the budget are taken. The last try is with the least spend.
+        The best that keep the budget are taken. If none has proved good, the last try is with the least
+        spend.
         """
-        tried, aim = [], budget
-        for count in range(_TRIES + 1):
-            allocation = self._steer(offers, aim * (count < _TRIES))
-            stage = f"Checking the budget, try {count + 1}"
-            self._keep_to(shelves, self._shares(stage, self._orders))
-            found = self._shares(stage, self._orders)
-            shares = [found[key] for key in self._orders]
-            spend, profit = sum(each.spend for each in shares), sum(each.profit for each in shares)
-            holding = sum(
-                order.holding or share.holding for order, share in zip(self._orders.values(), shares)
-            )
-            is_kept, targets = spend <= budget, sum(steer.keeps_target for steer in allocation.steers)
-            tried.append(
-                (
-                    (is_kept, targets, profit) if is_kept else (is_kept, 0, -spend),
-                    allocation,
-                    dict(self._orders),
-                )
-            )
-            if is_kept and (spend > _NEARLY_ALL * budget or not allocation.rate) and profit >= holding:
+        tries: list[_Try] = []
+        aim, too_much = budget, math.inf
+        for count in range(1, _TRIES + 1):
+            tries.append(latest := self._tried(offers, aim, shelves, f"Checking the budget, try {count}"))
+            if latest.spend > budget:
+                too_much = min(too_much, latest.allocation.spend)
+            elif latest.spend > _NEARLY_ALL * budget or not latest.allocation.rate:
                 break
-            aim *= np.clip(budget / max(spend, NEGLIGIBLE), 0.5, 1.2) * (1 - _MARGIN * (count + 1))
-        _, allocation, self._orders = max(tried, key=lambda each: each[0])
-        self._orders = {key: order for key, order in self._orders.items() if key not in self._reasons}
-        return allocation._replace(
-            least_spend=min(allocation.least_spend, spend) if count < _TRIES else spend
+            in_proportion = aim if not latest.spend else latest.allocation.spend * budget / latest.spend
+            aim = min(max(in_proportion, aim / 2), too_much) * (1 - _MARGIN * count**2)
+        if not any(each.spend <= budget and each.gain >= 0 for each in tries):
+            tries.append(self._tried(offers, 0.0, shelves, "Checking the least spend"))
+        least = min(tries, key=lambda each: each.spend)
+        best = max(
+            (each for each in tries if each.spend <= budget),
+            key=lambda each: (each.targets, each.gain),
+            default=least,
         )
+        self._orders = {key: order for key, order in best.orders.items() if key not in self._reasons}
+        return best.allocation._replace(least_spend=least.spend if least.spend > budget else 0.0)
+
+    def _tried(self, offers: dict[int, Offers], amount: float, shelves: Shelves, stage: str) -> _Try:
+        allocation = self._steer(offers, amount)
+        self._keep_to(shelves, self._shares(stage, self._orders))
+        shares = self._shares(stage, self._orders)
+        gain = sum(
+            each.profit - (self._orders[key].holding or each.holding) for key, each in sorted(shares.items())
+        )
+        spend = sum(each.spend for _, each in sorted(shares.items()))
+        targets = sum(steer.keeps_target for steer in allocation.steers)
+        return _Try(allocation, dict(self._orders), spend, gain, targets)
 
     def _press(self, pressures: dict[int, Pressure]) -> None:
         for key in pressures.keys() & self._orders.keys():

@@ -66,7 +66,7 @@ class Part:
         terms = self.induction.terms
         is_current = np.arange(len(terms.prices))[:, None] == terms.current
         most_left = np.array([order.group.line.most_left for order in self.orders])
-        is_allowed = is_current | (terms.is_step & self.induction.may_change_now)
+        is_allowed = is_current | (terms.is_step & self.induction.places.may_change_now)
         is_override = terms.prices == [order.group.line.override or 0 for order in self.orders]
         return menu_of(solve, is_allowed, is_override, most_left, terms.prices[0])
 

@@ -22,6 +22,7 @@ from evaluation.retail.advice.shocks import (
 from pricing_env.arrays import NEGLIGIBLE, Array, Indices, Mask
 from pricing_env.model.demand import low_stock_factor
 
+_ENDS = (0.05, 0.95)
 _STILL_SELLING = 0.25  # the share of seasons with stock left, below which the likely path ends
 _ROUNDING = 1e-9
 
@@ -38,17 +39,14 @@ class Ranges(NamedTuple):
 
 
 def ends(samples: Array) -> Array:
-    """The 5% and 95% points over the last axis, on a new first one."""
-    ordered, places = np.sort(samples), np.array([0.05, 0.95]) * (samples.shape[-1] - 1)
-    below = places.astype(int)
-    low, high = ordered[..., below], ordered[..., below + 1]
-    return np.moveaxis(low + (places - below) * (high - low), -1, 0)
+    """The 5% and 95% points over the last axis, on a new first one. Each sample stands for an equal share."""
+    return np.quantile(samples, _ENDS, axis=-1, method="hazen")
 
 
 def outer_ends(samples: Array) -> Array:
     """Likewise, but the nearest samples outside those points, so that whole units stay whole."""
-    last = samples.shape[-1] - 1
-    return np.moveaxis(np.sort(samples)[..., [math.floor(0.05 * last), math.ceil(0.95 * last)]], -1, 0)
+    low, high = (share * samples.shape[-1] - 0.5 for share in _ENDS)
+    return np.moveaxis(np.sort(samples)[..., [math.floor(low), math.ceil(high)]], -1, 0)
 
 
 def simulated(
@@ -77,7 +75,6 @@ def simulated(
     stock = np.tile(demand.stock[:, None], SEASONS)
     place = np.tile(induction.first_places(first)[:, None], SEASONS)
     profit, revision, rung = np.zeros(stock.shape), np.ones(place.shape), terms.current[:, None]
-    rung_of = np.arange(len(terms.prices) * induction.counters) % len(terms.prices)
     first_cells = problems * by_rung[0].size + np.arange(SEASONS)
     rungs, is_selling, units = [], [], []
     for period, means in enumerate(demand.means):  # tables are read by flat index, which is much quicker
@@ -85,7 +82,7 @@ def simulated(
         if period:
             cell = (place * len(first) + problems) * transitions.stock.shape[1]
             place = policy.moves[period - 1].take(cell + transitions.state_of(left, revision))
-        rungs.append(rung := rung_of.take(place))
+        rungs.append(rung := induction.places.rung.take(place))
         is_selling.append(left > _ROUNDING * induction.stock[:, None])
         mean = means.take(by_lot(rung) * len(lots) + lots[:, None])
         if demand.threshold.any():

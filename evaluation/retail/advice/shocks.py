@@ -13,7 +13,7 @@ from scipy import special
 from agents.solvers.numerics.quadrature import even_shocks
 from pricing_env.arrays import Array, Indices
 
-SEASONS, _MULTIPLIER = 251, 60  # a prime, and a generator whose lattice is even in its first few directions
+SEASONS, _MULTIPLIER = 139, 24  # a prime, and a generator whose lattice is even in its first few directions
 _WIDEST_NOISE = 4.0  # a variance, beyond which a cube no longer stands for a gamma variable
 _FEW = 4.0  # a Poisson mean, below which counts are drawn exactly
 _MOST_OF_FEW = 20

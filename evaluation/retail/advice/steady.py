@@ -20,7 +20,7 @@ from evaluation.retail.advice.demand import Clock
 from evaluation.retail.advice.groups import Group
 from evaluation.retail.advice.planning import Job, reason_for
 from evaluation.retail.advice.posing import bases_of, posed
-from evaluation.retail.advice.ranges import Ranges, ends, likely_rungs, outer_ends
+from evaluation.retail.advice.ranges import Ranges, likely_rungs, outer_ends
 from pricing_env.arrays import Array, Values
 from pricing_env.model.prices import Counters
 from pricing_env.model.state import State, allowed_in, state_at
@@ -115,5 +115,10 @@ def _advice(group: Group, clock: Clock, seed: int) -> dict[int, Advice]:
         rate=forecast.demand.means[0, 0],
         bases=bases_of(forecast, np.zeros(1, int), choice.first),
     )
-    ranges = Ranges(profits := ends(run.profits[None]), profits, outer_ends(run.sales.T[:, None]), likely)
+    ranges = Ranges(
+        profits := np.quantile(run.profits, [0.05, 0.95])[:, None],
+        profits,
+        outer_ends(run.sales.T[:, None]),
+        likely,
+    )
     return advice_for([group], menu, choice, expected, ranges)[0]
