@@ -80,6 +80,12 @@ def grids_of(demand: Demand, learning: Learning) -> list[Grid]:
     return [Grid(*each) for each in zip(levels.tolist(), counts.tolist(), is_glut.tolist())]
 
 
+def _entries_by_rung(*parts: np.ndarray) -> list[np.ndarray]:
+    """From (outcomes, rungs, problems, levels) to one array for each rung, since SciPy would copy a slice."""
+    rungs = range(parts[0].shape[1])
+    return [np.stack([each for part in parts for each in part[:, rung]], axis=-1) for rung in rungs]
+
+
 class OneLot(Transitions):
     """A state is a level of the stock over m, and chances are weighted by m."""
 
@@ -92,7 +98,9 @@ class OneLot(Transitions):
             thresholds = np.maximum(demand.threshold, _LEAST_MEAN)[:, None]
             low_stock = low_stock_factor(self.stock, thresholds, demand.power)
         self.unsold, self._matrices = [], []
-        for period, (means, variance) in enumerate(zip(demand.means, _variances(demand, learning))):
+        # In C order, so that the matrices are built in the order that they are stored.
+        by_period = map(np.ascontiguousarray, (demand.means, _variances(demand, learning)))
+        for period, (means, variance) in enumerate(zip(*by_period)):
             mean = np.maximum(means[..., None] * low_stock, _LEAST_MEAN)
             ratios, chances, unsold = self._outcomes(mean, variance[..., None])
             self.unsold.append(unsold)
@@ -131,8 +139,10 @@ class OneLot(Transitions):
         upper = weight * fraction - correction
         rows = levels * np.arange(len(self._step), dtype=np.int32)[:, None]
         column = below.astype(np.int32) + rows
-        weights = np.stack([*-correction, *(weight - upper + correction), *upper], axis=-1)
-        return Matrices(weights, np.stack([*np.maximum(column - 1, 0), *column, *(column + 1)], axis=-1))
+        return Matrices(
+            _entries_by_rung(-correction, weight - upper + correction, upper),
+            _entries_by_rung(np.maximum(column - 1, 0), column, column + 1),
+        )
 
     def expected(self, period: int, rungs: Indices, later: Array) -> Array:
         """The part that is linear in the stock is exact, and no revision changes it."""

@@ -1,6 +1,7 @@
 """What backward induction needs to know of how stock and the forecast move."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -45,8 +46,9 @@ class Matrices:
     `weights` and `columns` are (rungs, problems and their states, the same number of entries for each).
     """
 
-    def __init__(self, weights: Array, columns: Indices) -> None:
-        size, entries = weights[0].size // weights.shape[-1], weights.shape[-1]
+    def __init__(self, weights: Sequence[Array] | Array, columns: Sequence[Indices] | Indices) -> None:
+        entries = weights[0].shape[-1]
+        size = weights[0].size // entries
         row_starts = np.arange(0, size * entries + 1, entries, dtype=np.int32)
         self._by_rung = [
             csr_array((each.ravel(), places.ravel(), row_starts), shape=(size, size))
