@@ -18,7 +18,7 @@ from pricing_env.arrays import Array, Indices, Mask
 _FAR = 0.15  # beyond the prices in the history
 _UNSEEN_WEEKS = (
     "The history has not seen some of the coming weeks of the year, so the range allows for an unknown "
-    "calendar. A seasonal index in --plan would narrow it."
+    "calendar, and the expected profit may be far off. A seasonal index in --plan would help."
 )
 
 
