@@ -16,10 +16,8 @@ _WIDEST_VARIANCE = 1.0  # of a log level: beyond this its mean would rest on a t
 _LEAST_VARIANCE, _JUMP_CHANCE = 0.05, 0.02  # of a log level over a silence; and of its jumping as one begins
 # In log demand, and in weeks: a season in which a peak may double sales, and a lull halve them.
 _SEASON_STD, _SEASON_WEEKS = 0.45, 6.0
-_CLIFF_STD, _CLIFF_WEEKS = (
-    0.55,
-    12.0,
-)  # a sudden step, such as the fall after Christmas, and how long it lasts
+# A sudden step, such as the fall after Christmas, and how long it lasts.
+_CLIFF_STD, _CLIFF_WEEKS = 0.55, 12.0
 
 
 class Levels(NamedTuple):

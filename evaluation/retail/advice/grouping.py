@@ -7,7 +7,7 @@ from typing import NamedTuple
 from evaluation.output.text import counted
 from evaluation.retail.advice.groups import Group, Lot
 from evaluation.retail.advice.matching import Matcher
-from evaluation.retail.advice.rules import NO_STOCK, ShopRules, fault_of, line_of
+from evaluation.retail.advice.rules import NO_STOCK, TOO_EXTREME, ShopRules, fault_of, line_of
 from evaluation.retail.reading.stock_list import Item, StockList
 from pricing_env.errors import InputError
 
@@ -57,7 +57,7 @@ def _add_group(found: Grouped, items: dict[int, Item], rules: ShopRules, matcher
             found.reasons[row] = str(error)
             continue
         except ArithmeticError:
-            found.reasons[row] = "Its figures, in the list or the model, are too extreme to price."
+            found.reasons[row] = TOO_EXTREME
             continue
         store, salvage = matcher.names.store[item.store], item.salvage or 0.0
         lots += [Lot(row, item.product, store, units, salvage, demand) for units, demand in match.parts]

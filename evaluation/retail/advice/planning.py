@@ -17,6 +17,7 @@ from evaluation.retail.advice.demand import Clock
 from evaluation.retail.advice.groups import Group
 from evaluation.retail.advice.posing import Posed, bases_of, posed
 from evaluation.retail.advice.rivals import Pressure, Share, share_of
+from evaluation.retail.advice.rules import TOO_EXTREME
 from pricing_env.arrays import NEGLIGIBLE, Array, Indices
 from pricing_env.errors import InputError
 from pricing_env.model.demand import low_stock_factor
@@ -91,9 +92,7 @@ def run(work: Callable[[Part], list[Result]], job: Job) -> dict[int, Result | st
             alone = (run(work, job._replace(orders={key: order})) for key, order in job.orders.items())
             return {key: each for found in alone for key, each in found.items()}
         if isinstance(error, FloatingPointError | np.linalg.LinAlgError):
-            return dict.fromkeys(
-                job.orders, "Its figures, in the list or the model, are too extreme to price."
-            )
+            return dict.fromkeys(job.orders, TOO_EXTREME)
         return dict.fromkeys(job.orders, reason_for(error))
 
 

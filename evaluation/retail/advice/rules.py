@@ -14,6 +14,7 @@ from pricing_env.schema import LARGEST
 
 MAX_PERIODS = 520
 NO_STOCK = "There is no stock to sell."
+TOO_EXTREME = "Its figures, in the list or the model, are too extreme to price."
 _MUST_AGREE = {"price": "current price", "periods": "time left", "full_price": "full price"}
 _OVERRIDE = "override_price", "override price"
 _STEEPEST = 20  # a given elasticity, beyond which it must be some other figure

@@ -31,7 +31,8 @@ def replayed(saved: SavedList, item_of_lot: Indices, prices: Array, starts: Arra
     season.
     """
     lots, order = saved.lots, np.argsort(item_of_lot, kind="stable")
-    horizon, periods = max(map(len, lots.means)), np.arange(max(map(len, lots.means)))
+    horizon = max(map(len, lots.means))
+    periods = np.arange(horizon)
     # A gap before a span is played too, at that span's price, since it takes stock.
     edges = np.column_stack([np.append(0, stops[:-1]), starts, stops])
     overlaps = (np.minimum(edges[:, 1:, None], periods + 1) - np.maximum(edges[:, :-1, None], periods)).clip(
