@@ -29,6 +29,11 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     return f"Did you mean '{folded[nearest[0]]}'?" if nearest else f"Choose from: {', '.join(known)}."
 
 
+def counted(number: int, noun: str) -> str:
+    """Return the number with its noun in the singular or the plural, as in `1 task` and `1,000 tasks`."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
 def check_count(name: str, value: object, least: int, most: int) -> int:
     """`value` as an int, provided that it is a whole number within the limits."""
     if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:

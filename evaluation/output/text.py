@@ -46,11 +46,6 @@ def percent(share: float | None, decimals: int = 1) -> str:
     return f"{round(100 * share * 10**decimals, 0) / 10**decimals + 0.0:,.{decimals}f}%"
 
 
-def counted(number: int, noun: str) -> str:
-    """As in `1 task` and `1,000 tasks`."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def duration(seconds: float) -> str:
     unit, size = next(
         ((u, s) for u, s in (("s", 1), ("ms", 1e-3), ("µs", 1e-6)) if seconds >= s), ("ns", 1e-9)

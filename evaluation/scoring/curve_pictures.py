@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator
 
-from evaluation.output.text import counted
 from evaluation.report.style import Picture, label, plain_numbers, styled
 from evaluation.scoring.curves import Curves
 from evaluation.scoring.draws import Mean
 from pricing_env.arrays import Array
+from pricing_env.errors import counted
 
 _FLOOR = 1e-3  # percent: a logarithmic axis cannot show 0, and the solver's own error is about this
 _MARGIN = 1.3  # a factor, above and below the data

@@ -6,11 +6,11 @@ from pathlib import Path
 from matplotlib.backends.backend_pdf import PdfPages
 
 from evaluation.output import typeset
-from evaluation.output.text import counted
 from evaluation.report import page
 from evaluation.report.style import Picture, styled
 from evaluation.scoring import curve_pictures, leaderboard, ranking
 from evaluation.scoring.curves import Curves
+from pricing_env.errors import counted
 from pricing_env.files import write_file
 
 _LEARNERS_A_TABLE = 10

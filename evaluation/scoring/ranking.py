@@ -7,10 +7,11 @@ import numpy as np
 from agents.learners.registry import MODEL_BASED
 from evaluation.engine.trial import VALIDATION
 from evaluation.output.terminal import Table
-from evaluation.output.text import amount, counted
+from evaluation.output.text import amount
 from evaluation.scoring.curves import Curves
 from evaluation.scoring.draws import CUMULATIVE, FEWEST_SEEDS, RETURNED, Mean
 from evaluation.scoring.track import ENOUGH_SEEDS, has_no_share
+from pricing_env.errors import counted
 from pricing_env.tasks import OPEN_TASKS
 
 _FEW_SEASONS = 10  # about what a seller can have, so it is the mark for other learners to match

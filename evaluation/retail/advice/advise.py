@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.solvers.markdowns.induction import TIE
-from evaluation.output.text import amount, counted, percent
+from evaluation.output.text import amount, percent
 from evaluation.retail.advice.choice import Choice, Menu
 from evaluation.retail.advice.groups import Group
 from evaluation.retail.advice.posing import Basis
 from evaluation.retail.advice.ranges import Ranges
 from evaluation.retail.advice.rules import Line
 from pricing_env.arrays import Array, Indices, Mask
+from pricing_env.errors import counted
 
 _FAR = 0.15  # beyond the prices in the history
 _UNSEEN_WEEKS = (

@@ -4,12 +4,11 @@ from collections import defaultdict
 from collections.abc import Hashable
 from typing import NamedTuple
 
-from evaluation.output.text import counted
 from evaluation.retail.advice.groups import Group, Lot
 from evaluation.retail.advice.matching import Matcher
 from evaluation.retail.advice.rules import NO_STOCK, TOO_EXTREME, ShopRules, fault_of, line_of
 from evaluation.retail.reading.stock_list import Item, StockList
-from pricing_env.errors import InputError
+from pricing_env.errors import InputError, counted
 
 MAX_LOTS = 20_000
 """In one group: 2,000 stores with ten sizes each."""

@@ -8,7 +8,6 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from evaluation.output.text import counted
 from evaluation.retail.exporting.matching import Matches, label, match
 from evaluation.retail.exporting.shop_file import read_shop_file
 from evaluation.retail.exporting.shops import SHOPIFY_MOST_BYTES, Columns, Reader, Shop, Shopify, shop_of
@@ -16,7 +15,7 @@ from evaluation.retail.reading.account import listed, quoted
 from evaluation.retail.reading.headings import holds
 from evaluation.retail.reading.tidying.values import number_of
 from evaluation.retail.saved.decisions import SAME_PRICE, Decided, inputs_of, read_decided
-from pricing_env.errors import InputError
+from pricing_env.errors import InputError, counted
 from pricing_env.files import PathLike, check_writable, replacing
 
 _DEEPEST_USUAL = 0.25  # of the old price: a new one below that may have lost a digit

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evaluation.output.text import counted
 from evaluation.retail.advice.advise import Decision
 from evaluation.retail.advice.listing import PriceList
 from evaluation.retail.reading.stock_list import Item
 from pricing_env.arrays import Array
+from pricing_env.errors import counted
 
 _MOST_FLAGS = 8  # of its rows' own, in one entry
 

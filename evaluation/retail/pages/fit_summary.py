@@ -4,12 +4,13 @@ import numpy as np
 
 from agents.estimation.backtest import PERIODS_AHEAD, RECENT_PERIODS
 from evaluation.output.terminal import Table
-from evaluation.output.text import amount, counted, percent
+from evaluation.output.text import amount, percent
 from evaluation.retail.fitting import Fit
 from evaluation.retail.model.parts import ProductFit
 from evaluation.retail.model.records import DemandModel
 from evaluation.retail.reading.account import quoted
 from evaluation.retail.verdicts import fails_clearly, miss
+from pricing_env.errors import counted
 
 CAUTION = "Past prices were not an experiment, so these slopes may not be causal."
 NOTICEABLE = 0.1

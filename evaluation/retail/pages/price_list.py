@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from evaluation.output.terminal import Table
-from evaluation.output.text import amount, counted, percent
+from evaluation.output.text import amount, percent
 from evaluation.retail.advice.listing import PriceList, margin_of
 from evaluation.retail.model.records import DemandModel
 from evaluation.retail.pages.entries import Entry, common_flags
 from evaluation.retail.pages.fit_summary import columns_taken
 from evaluation.retail.reading.account import quoted
+from pricing_env.errors import counted
 
 _HEADROOM = 1.0001  # so that a budget which is named as enough is so, whatever the rounding
 _OLD_MODEL = (

@@ -9,7 +9,6 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from evaluation.output.text import counted
 from evaluation.retail.reading import questions as asking
 from evaluation.retail.reading.account import quoted
 from evaluation.retail.reading.formats.cells import Cells
@@ -19,7 +18,7 @@ from evaluation.retail.reading.layout import content, roles
 from evaluation.retail.reading.layout.answers import Answers
 from evaluation.retail.reading.layout.roles import STOCK_LIST
 from evaluation.retail.reading.tidying import values
-from pricing_env.errors import InputError
+from pricing_env.errors import InputError, counted
 
 MAX_ITEMS, MAX_STEPS = 1_000_000, 30
 _NUMBERS = (

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from evaluation.output.text import counted
 from evaluation.retail.reading.account import quoted
 from evaluation.retail.reading.checks.periods import incomplete
 from evaluation.retail.reading.sales import Reading
@@ -15,7 +14,7 @@ from evaluation.retail.reading.tidying.values import matched
 from evaluation.retail.reviewing.periods import Spans, spans_of
 from evaluation.retail.reviewing.replay import replayed
 from evaluation.retail.saved.decisions import SAME_PRICE, Decided
-from pricing_env.errors import InputError
+from pricing_env.errors import InputError, counted
 
 _FAR_SHORT = 0.4  # of the forecast for a whole list
 _NEAR = 0.01  # of a price: takings over units are seldom the shelf price to the cent

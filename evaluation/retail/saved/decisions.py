@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evaluation.output.text import counted
 from evaluation.retail.reading.formats.cells import Cells
 from evaluation.retail.reading.formats.opening import open_cells
 from evaluation.retail.reading.layout import roles
@@ -14,7 +13,7 @@ from evaluation.retail.reading.tidying import values
 from evaluation.retail.saved import record
 from evaluation.retail.saved.record import SavedList
 from pricing_env.arrays import Array
-from pricing_env.errors import InputError
+from pricing_env.errors import InputError, counted
 from pricing_env.files import PathLike, check_format
 
 FORMAT, NAME = 1, "decisions.csv"

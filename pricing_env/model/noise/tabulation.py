@@ -14,6 +14,7 @@ SAFE_SHOCK = 7.0
 _CELLS = 4096  # more would be more accurate, and would fall out of the processor's cache
 SHOCK_GRID = np.linspace(-MAX_SHOCK, MAX_SHOCK, _CELLS + 1)
 _CELLS_PER_SHOCK = _CELLS / (2 * MAX_SHOCK)
+_LINE = np.dtype([("intercept", float), ("slope", float)])  # one record, so that one look-up fetches both
 
 
 class QuantileTable:
@@ -22,7 +23,8 @@ class QuantileTable:
     def __init__(self, quantiles: Array) -> None:
         slopes = np.concatenate([[0.0], np.diff(quantiles)[1:], [0.0]])  # flat beyond both ends
         intercepts = quantiles - slopes * np.arange(_CELLS + 1)
-        self._packed = intercepts + 1j * slopes  # so that one look-up fetches both
+        self._table = np.empty(len(slopes), _LINE)
+        self._table["intercept"], self._table["slope"] = intercepts, slopes
         self._lines = list(zip(intercepts.tolist(), slopes.tolist()))
 
     def __call__(self, shock: Values) -> Values:
@@ -32,9 +34,9 @@ class QuantileTable:
             place = 0.0 if place < 0 else _CELLS if place > _CELLS else place
             intercept, slope = self._lines[int(place)]
             return intercept + slope * place
-        line = self._packed.take(place.astype(np.intp), mode="clip")
-        place *= line.imag
-        place += line.real
+        line = self._table.take(place.astype(np.intp), mode="clip")
+        place *= line["slope"]
+        place += line["intercept"]
         return place
 
 

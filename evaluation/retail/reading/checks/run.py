@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from evaluation.output.text import counted, percent
+from evaluation.output.text import percent
 from evaluation.retail.reading.account import Account
 from evaluation.retail.reading.checks import periods, products, strays, unused
 from evaluation.retail.reading.checks.finding import Finding
@@ -12,6 +12,7 @@ from evaluation.retail.reading.settings import Repair, Settings
 from evaluation.retail.reading.tidying.summing import summed
 from evaluation.retail.reading.tidying.table import Table
 from evaluation.retail.reading.tidying.tidy import check_any
+from pricing_env.errors import counted
 
 _REPAIRS: dict[Repair, Callable[[Table], Iterator[Finding]]] = {
     "stray dates": periods.stray_dates,

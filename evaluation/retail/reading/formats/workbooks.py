@@ -6,12 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from evaluation.output.text import counted
 from evaluation.retail.reading.formats import cells
 from evaluation.retail.reading.formats.cells import MERGED, Cells, Column, Likeness
 from evaluation.retail.reading.formats.survey import Survey, check_span, survey
 from pricing_env.arrays import Mask
-from pricing_env.errors import InputError, suggest
+from pricing_env.errors import InputError, counted, suggest
 
 
 def from_workbook(data: bytes, source: str, likeness: Likeness, wanted: str | None) -> Cells:

@@ -6,13 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from evaluation.output.text import counted
 from evaluation.retail.reading.account import Account, quoted
 from evaluation.retail.reading.formats.cells import Cells, Column, check_size
 from evaluation.retail.reading.headings import words
 from evaluation.retail.reading.settings import SERIES
 from evaluation.retail.reading.tidying import values
-from pricing_env.errors import InputError
+from pricing_env.errors import InputError, counted
 
 _MOSTLY = 0.5  # of the periods that two files share: if more disagree, they are no restatement
 
