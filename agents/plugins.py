@@ -19,13 +19,13 @@ from typing import Any, Self
 
 from agents.protocol import AnyAgent
 from agents.rl.agent import load_policy
-from agents.trained.archive import statistics_files
+from agents.trained.locations import POLICY_SUFFIXES as POLICY_SUFFIXES
+from agents.trained.locations import names_policy, policy_file, statistics_files
 from pricing_env.errors import InputError, suggest
 from pricing_env.files import read_bytes, write_file
 from pricing_env.problem import Problem
 
 MAX_BYTES = 200_000_000
-POLICY_SUFFIXES = (".zip", ".npz")
 _OURS = ("agents", "evaluation", "pricing_env")
 
 
@@ -43,9 +43,10 @@ class Plugin:
     @classmethod
     def find(cls, text: str) -> Self:
         """From `file.py:Name`, `module:name` or a saved policy. Runs none of the user's code."""
-        if text.lower().endswith(POLICY_SUFFIXES):
-            path = Path(text).absolute()
-            files = {each.name: read_bytes(each, MAX_BYTES) for each in (path, *statistics_files(path))}
+        if names_policy(text):
+            path = policy_file(text).absolute()
+            paths = [path, *(file.path for file in statistics_files(path))]
+            files = {each.relative_to(path.parent).as_posix(): read_bytes(each, MAX_BYTES) for each in paths}
             return cls(path.parent, path.name, "", files)
         source, _, attribute = text.rpartition(":")
         if not source or not attribute.isidentifier():

@@ -10,13 +10,14 @@ from agents.cec import CECAgent
 from agents.independent import IndependentAgent
 from agents.olfc import OLFCAgent
 from agents.pathwise import PathwiseAgent
-from agents.plugins import POLICY_SUFFIXES, Plugin
+from agents.plugins import Plugin
 from agents.protocol import Agent, AnyAgent
 from agents.randomness import global_generators
 from agents.replanning import PosteriorMeanAgent, ThompsonAgent
 from agents.risk_averse import RiskAverseAgent
 from agents.rl import cache, training
 from agents.rl.agent import PolicyAgent
+from agents.trained.locations import names_policy
 from pricing_env.errors import InputError, suggest
 from pricing_env.problem import Problem
 
@@ -55,7 +56,7 @@ class AgentSpec:
         kind = kind.lower()
         if kind in NAMES and (not rest.isidentifier() or rest == _SETTINGS.get(kind)):
             return cls(text, kind, _setting(kind, rest) if colon else {})
-        if colon or text.lower().endswith((*POLICY_SUFFIXES, ".py")):
+        if colon or text.lower().endswith(".py") or names_policy(text):
             return cls(text, plugin=Plugin.find(text))
         raise InputError(f"Unknown agent '{text}'. {suggest(text, NAMES)} Your own goes in as file.py:Name.")
 

@@ -1,7 +1,6 @@
 """Trained policies as agents."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,8 @@ from agents.protocol import Controller, Predictor
 from agents.rl import cache
 from agents.rl.policy import Policy
 from agents.trained.agent import SavedModel, Statistics, check_spaces
-from agents.trained.archive import load_model
+from agents.trained.archive import load_archive
+from agents.trained.locations import is_sb3_model, policy_file
 from agents.trained.wrappers import Wrapper
 from pricing_env.arrays import Array
 from pricing_env.envs.single import MarkdownPricingEnv
@@ -68,25 +68,32 @@ def load_policy(
     statistics: Statistics = None,
     deterministic: bool = True,
 ) -> Predictor:
-    """A saved policy as an agent. One that was trained on other observations raises `InputError`.
+    """Open a saved policy as an agent.
 
     Args:
-        path: The `.npz` that `train` saves, or a `.zip` from Stable-Baselines3 or sb3-contrib. Opening a
-            zip can run code, so load only those that you trust.
+        path: The `.npz` that `train` saves, or a `.zip` from Stable-Baselines3, sb3-contrib or SBX, whose
+            suffix may be left out. It may also be a folder with one policy in it, or that of a run of RL Zoo.
+            Opening a zip can run code, so load only those that you trust.
         problem: The problem to price, a learner's task, or a family.
         wrappers: For a zip, the Gymnasium wrappers that it was trained under, as for `TrainedAgent`.
         statistics: For a zip, as for `TrainedAgent`. A `VecNormalize` that was saved beside it is found
             without this.
         deterministic: For a zip, false to sample its actions.
+
+    Raises:
+        InputError: If the policy was trained on other observations, or cannot show how it was trained.
     """
-    problem = problem_to_play(problem)
+    problem, file = problem_to_play(problem), policy_file(path)
     has_options = bool(wrappers) or statistics is not None or not deterministic
-    if Path(path).suffix.lower() != ".zip":
+    if not is_sb3_model(file):
+        policy = Policy.load(file)
         if has_options:
             raise InputError(
-                f"{path} is a deterministic network with its own statistics, and takes no options."
+                f"{file} is a deterministic network with its own statistics, and takes no options."
             )
-        return PolicyAgent(problem, Policy.load(path))
-    model = load_model(Path(path))
-    agent = SavedModel(model, Path(path), problem, wrappers, statistics, deterministic)
-    return agent if has_options or model.get_vec_normalize_env() else model
+        return PolicyAgent(problem, policy)
+    archive = load_archive(file)
+    agent = SavedModel(archive, problem, wrappers, statistics, deterministic)
+    # A plain model is returned as it is, unless it would be asked again how it was trained.
+    is_plain = not has_options and not archive.model.get_vec_normalize_env()
+    return archive.model if is_plain and archive.model._last_obs is not None else agent

@@ -4,17 +4,18 @@ import inspect
 import os
 import sys
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias, cast
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, cast
 
 import gymnasium as gym
 import numpy as np
 
 from agents.protocol import Controller, Predictor
-from agents.trained.archive import SHARED_NAMES, load_statistics, statistics_files
+from agents.trained.archive import Archive, load_statistics
 from agents.trained.clock import AnyFeaturesEnv
+from agents.trained.locations import statistics_files
 from agents.trained.predictor import Caller
+from agents.trained.statistics import NEEDS_STATISTICS, statistics_beside, which_statistics
 from agents.trained.training_state import TrainingState
 from agents.trained.wrappers import NAME_THEM, Moments, Wrapper, wrapped
 from pricing_env.envs.single import MarkdownPricingEnv
@@ -28,12 +29,9 @@ if TYPE_CHECKING:
     from stable_baselines3.common.base_class import BaseAlgorithm
     from stable_baselines3.common.vec_env import VecNormalize
 
-Statistics: TypeAlias = "Moments | VecNormalize | PathLike | None"
+Statistics: TypeAlias = "Moments | VecNormalize | PathLike | Literal[False] | None"
 
-NEEDS_STATISTICS = (
-    "it was trained under VecNormalize, and may be wrong without those statistics. Open it with "
-    "agents.load_policy, or pass agents.TrainedAgent(model, problem, statistics=FILE)."
-)
+_JAX_SEEDS = 2**31  # a seed must fit JAX's default integers, of 32 bits
 
 
 class OtherSpacesError(InputError):
@@ -52,8 +50,9 @@ class TrainedAgent:
             `gymnasium.make_vec`. For example `[lambda env: FrameStackObservation(env, 3)]`.
         statistics: What a normaliser gathered in training: the `obs_rms` of the `NormalizeObservation`
             among the wrappers, or a `VecNormalize` or its file. They stay frozen. A model in training
-            brings its own `VecNormalize`.
-        deterministic: If false, actions are sampled.
+            brings its own `VecNormalize`. `False` says that there was no normaliser, for a model that
+            cannot show how it was trained.
+        deterministic: Whether to take the policy's likeliest action. If false, actions are sampled.
     """
 
     def __init__(
@@ -65,7 +64,7 @@ class TrainedAgent:
         statistics: Statistics = None,
         deterministic: bool = True,
     ) -> None:
-        self._set_up(policy, problem_to_play(problem), wrappers, statistics, deterministic, saved_as=None)
+        self._set_up(policy, problem_to_play(problem), wrappers, statistics, deterministic, archive=None)
 
     def _set_up(
         self,
@@ -74,7 +73,7 @@ class TrainedAgent:
         wrappers: Sequence[Wrapper],
         statistics: Statistics,
         deterministic: bool,
-        saved_as: Path | None,
+        archive: Archive | None,
     ) -> None:
         if inspect.ismethod(policy) and policy.__name__ == "predict":
             policy = cast(Predictor, policy.__self__)  # which may have spaces and statistics
@@ -95,7 +94,7 @@ class TrainedAgent:
         env = self._wrap(MarkdownPricingEnv(problem))
         check_spaces(env, getattr(policy, "observation_space", None), getattr(policy, "action_space", None))
         if _is_sb3(policy, "base_class", "BaseAlgorithm"):
-            self._check_training(cast("BaseAlgorithm", policy), saved_as)
+            self._check_training(cast("BaseAlgorithm", policy), archive, is_said_plain=statistics is False)
         self.observation_space, self.action_space = env.observation_space, env.action_space
 
     def predict(
@@ -106,7 +105,7 @@ class TrainedAgent:
         deterministic: bool | None = None,
         action_masks: object = None,
     ) -> tuple[np.ndarray, object]:
-        """The action and the recurrent state, as in Stable-Baselines3. Any `VecNormalize` is applied here.
+        """Return the action and the recurrent state, as Stable-Baselines3 does, applying any `VecNormalize`.
 
         Args:
             observation: One or a batch, from the environment under its `wrappers`.
@@ -127,18 +126,25 @@ class TrainedAgent:
         )
 
     def reseed(self, seed: int) -> None:
-        """Start afresh the policy's own generators. The evaluator calls this, and seeds the global ones.
+        """Restart the policy's own random generators.
+
+        The evaluator calls this before the first season, and seeds the global generators itself.
 
         Args:
             seed: The same seed gives the same sampled actions.
         """
         if callable(reseed := getattr(self._policy, "reseed", None)):
             reseed(seed)
-        if not self._deterministic and (space := getattr(self._policy, "action_space", None)) is not None:
+        if self._deterministic:
+            return
+        if (space := getattr(self._policy, "action_space", None)) is not None:
             space.seed(seed)  # DQN explores through it
+        network: Any = getattr(self._policy, "policy", self._policy)
+        if hasattr(network, "noise_key") and (jax := sys.modules.get("jax")):  # SBX keeps its own JAX keys
+            network.key, network.noise_key = jax.random.split(jax.random.PRNGKey(seed % _JAX_SEEDS))
 
     def _bare_controller(self) -> Controller | None:
-        """The policy, if it is a built-in agent whose observations nothing changes."""
+        """Return the policy, if it is a built-in agent whose observations nothing changes."""
         is_bare = not self._wrappers and self._normaliser is None
         return self._policy if is_bare and isinstance(self._policy, Controller) else None
 
@@ -146,35 +152,45 @@ class TrainedAgent:
         return wrapped(env, self._wrappers, self._moments)
 
     def _check_problem(self, problem: Problem) -> None:
-        """A policy may be tried on another problem than it was built for, if the spaces are the same."""
+        """Allow another problem than the one that the agent was built for, if its spaces are the same."""
         if problem is not self.problem:
             check_spaces(self._wrap(MarkdownPricingEnv(problem)), self.observation_space, self.action_space)
 
-    def _check_training(self, model: "BaseAlgorithm", saved_as: Path | None) -> None:
-        training = TrainingState(model, self._wrap(AnyFeaturesEnv(self.problem)))
+    def _check_training(self, model: "BaseAlgorithm", archive: Archive | None, is_said_plain: bool) -> None:
+        """Settle which statistics a Stable-Baselines3 model needs, and refuse it if anything is missing."""
+
+        # A zip lists what was saved in it. A model that the user has loaded no longer does.
+        is_whole = model.get_env() is not None or model._last_obs is not None
+        if archive:
+            is_whole = archive.has_training_state
+        training = TrainingState(model, self._wrap(AnyFeaturesEnv(self.problem)), is_whole)
+        if self._moments is not None and training.was_normalised() is None:
+            is_said_plain = True  # the user has named the normaliser, and it is no VecNormalize
         if training.normalised_before_wrappers:
-            self._normalise_first(saved_as)
-            training = TrainingState(model, self._wrap(AnyFeaturesEnv(self.problem)))
+            self._normalise_first(archive)
+            training = TrainingState(model, self._wrap(AnyFeaturesEnv(self.problem)), is_whole)
         elif self._normaliser is not None:
             training.check_statistics(self._normaliser)
-        elif saved_as is not None:
-            self._normaliser = _statistics_beside(saved_as, training)
-        elif training.needs_statistics():
+        elif archive and not is_said_plain:
+            self._normaliser = statistics_beside(archive.path, training)
+        elif training.was_normalised():
             raise InputError(NEEDS_STATISTICS)
+        elif training.was_normalised() is None and not is_said_plain:
+            raise which_statistics("it", "agents.TrainedAgent(model")
         training.check_environment(normalised=self._normaliser is not None)
         self._cautions = training.cautions
 
-    def _normalise_first(self, saved_as: Path | None) -> None:
-        """For a `VecNormalize` that lay inside the other wrappers, as under a `VecFrameStack`."""
-        own = (
-            [path for path in statistics_files(saved_as) if path.name not in SHARED_NAMES] if saved_as else []
-        )
-        normaliser = self._normaliser or (load_statistics(own[0]) if own else None)
+    def _normalise_first(self, archive: Archive | None) -> None:
+        """Make the `VecNormalize` the innermost wrapper, as it was if it lay under a `VecFrameStack`."""
+        normaliser = self._normaliser
+        if normaliser is None and archive:
+            tied = [file.path for file in statistics_files(archive.path) if file.is_tied]
+            normaliser = load_statistics(tied[0]) if tied else None
         if normaliser is None:
             raise InputError(NEEDS_STATISTICS)
 
         def normalised(env: gym.Env) -> gym.Env:
-            # Through a function, since the wrapper deep-copies its arguments, and a loaded one cannot be.
+            # The lambda hides the normaliser from the wrapper, which would try to copy it and fail.
             return gym.wrappers.TransformObservation(
                 env, lambda raw: normaliser.normalize_obs(raw), env.observation_space
             )
@@ -187,15 +203,14 @@ class SavedModel(TrainedAgent):
 
     def __init__(
         self,
-        model: "BaseAlgorithm",
-        path: Path,
+        archive: Archive,
         problem: Problem,
         wrappers: Sequence[Wrapper],
         statistics: Statistics,
         deterministic: bool,
     ) -> None:
-        self._set_up(model, problem, wrappers, statistics, deterministic, saved_as=path)
-        model._vec_normalize_env = self._normaliser
+        self._set_up(archive.model, problem, wrappers, statistics, deterministic, archive)
+        archive.model._vec_normalize_env = self._normaliser
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
@@ -208,29 +223,32 @@ def check_spaces(env: gym.Env, observations: gym.Space | None, actions: gym.Spac
     same_observations = observations is None or _is_alike(observations, env.observation_space)
     if same_observations and (actions is None or actions == env.action_space):
         return
+    wrappers = "other wrappers" if isinstance(env, gym.Wrapper) else "wrappers"
     raise OtherSpacesError(
         f"the policy was made for the observations {observations} and the actions {actions}, and this "
         f"problem has {env.observation_space} and {env.action_space}. Train one on this scenario. Or, if it "
-        f"was trained under {'other ' * isinstance(env, gym.Wrapper)}wrappers, {NAME_THEM}."
+        f"was trained under {wrappers}, {NAME_THEM}."
     )
 
 
 def _is_alike(first: gym.Space, second: gym.Space) -> bool:
-    """Equal, but for the precision of a box."""
+    """Return whether two spaces are equal, apart from the precision of a box."""
     if isinstance(first, gym.spaces.Box) and isinstance(second, gym.spaces.Box):
         return first.shape == second.shape and np.allclose([first.low, first.high], [second.low, second.high])
     return first == second
 
 
 def _is_sb3(item: object, module: str, name: str) -> bool:
-    """Without importing Stable-Baselines3, which is slow and optional."""
+    """Test for a class of Stable-Baselines3 without importing it, since that is slow and optional."""
     return isinstance(item, getattr(sys.modules.get(f"stable_baselines3.common.{module}"), name, ()))
 
 
 def _sorted_statistics(
     policy: object, statistics: Statistics
 ) -> "tuple[Moments | None, VecNormalize | None]":
-    """Those for a `NormalizeObservation` among the wrappers, and a `VecNormalize` outside them."""
+    """Return the statistics for a `NormalizeObservation` among the wrappers, and any `VecNormalize`."""
+    if statistics is False:
+        statistics = None
     if isinstance(statistics, str | os.PathLike):
         return None, load_statistics(Path(statistics))
     if _is_sb3(statistics, "vec_env", "VecNormalize"):
@@ -239,28 +257,3 @@ def _sorted_statistics(
         raise InputError("statistics must be a normaliser's obs_rms, a VecNormalize, or the file of one.")
     own = getattr(policy, "get_vec_normalize_env", None)
     return cast("Moments | None", statistics), own() if own else None
-
-
-def _statistics_beside(model: Path, training: TrainingState) -> "VecNormalize | None":
-    """Those that the model's state confirms, or else those with its name that it does not contradict."""
-    needed, candidates = training.needs_statistics(), {}
-    for path in statistics_files(model) if training.may_need_statistics else ():
-        with suppress(*(() if needed else (InputError,))):  # a stray file must not stop a plain model
-            candidates[path] = load_statistics(path)
-    if confirmed := [each for each in candidates.values() if training.restores_exactly(each)]:
-        return confirmed[0]
-    if not needed:
-        return None
-    verdicts = {path: training.owns(statistics) for path, statistics in candidates.items()}
-    if saved_together := [path for path, verdict in verdicts.items() if verdict]:
-        return candidates[saved_together[0]]
-    for path, verdict in verdicts.items():
-        if verdict is None and path.name not in SHARED_NAMES:
-            training.doubt(path.name)
-            return candidates[path]
-    others = "".join(f" {path.name} was not saved with this model." for path in candidates)
-    raise InputError(
-        f"{model} was trained under VecNormalize, and is wrong without its statistics.{others} Save them at "
-        f"the same moment as the model: env.save({str(model.with_suffix('.pkl'))!r}). With EvalCallback, do "
-        "so in its callback_on_new_best."
-    )

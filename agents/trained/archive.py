@@ -2,14 +2,13 @@
 
 import json
 import pickle
-import re
 import sys
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from agents.extra import MissingExtraError, stable_baselines
 from agents.randomness import global_generators
@@ -21,29 +20,45 @@ if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecNormalize
 
 MAX_STATISTICS_BYTES = 200_000_000
-SHARED_NAMES = ("vecnormalize.pkl", "vec_normalize.pkl")
-"""Of statistics that could be any model's in their folder."""
 
+# A file does not name its algorithm, but the library and the class of its policy tell.
 _ALGORITHMS = {
-    "MaskableActorCriticPolicy": "sb3_contrib.MaskablePPO",
-    "RecurrentActorCriticPolicy": "sb3_contrib.RecurrentPPO",
-    "QRDQNPolicy": "sb3_contrib.QRDQN",
-    "TQCPolicy": "sb3_contrib.TQC",
-    "CrossQPolicy": "sb3_contrib.CrossQ",
-    "ARSPolicy": "sb3_contrib.ARS",
-    "SACPolicy": "stable_baselines3.SAC",
-    "TD3Policy": "stable_baselines3.TD3",
-    "DQNPolicy": "stable_baselines3.DQN",
-    "ActorCriticPolicy": "stable_baselines3.A2C",
+    "stable_baselines3": {
+        "ActorCriticPolicy": "A2C",
+        "DQNPolicy": "DQN",
+        "SACPolicy": "SAC",
+        "TD3Policy": "TD3",
+    },
+    "sb3_contrib": {
+        "ARSPolicy": "ARS",
+        "CrossQPolicy": "CrossQ",
+        "MaskableActorCriticPolicy": "MaskablePPO",
+        "QRDQNPolicy": "QRDQN",
+        "RecurrentActorCriticPolicy": "RecurrentPPO",
+        "TQCPolicy": "TQC",
+    },
+    "sbx": {
+        "CrossQPolicy": "CrossQ",
+        "DQNPolicy": "DQN",
+        "PPOPolicy": "PPO",
+        "SACPolicy": "SAC",
+        "TD3Policy": "TD3",
+        "TQCPolicy": "TQC",
+    },
 }
-_BY_SETTING = {"clip_range": "stable_baselines3.PPO", "cg_max_steps": "sb3_contrib.TRPO"}  # A2C's policy too
+# These two share A2C's policy, and are told from it by a setting of their own.
+_BY_SETTING = {"clip_range": ("stable_baselines3", "PPO"), "cg_max_steps": ("sb3_contrib", "TRPO")}
+_PACKAGES = {"sb3_contrib": "sb3-contrib", "sbx": "sbx-rl"}
+_TRAINING_STATE = {"_last_obs", "_last_original_obs"}
 
 
-def statistics_files(model: Path) -> list[Path]:
-    """Those present of the files that may hold a model's `VecNormalize`, the likeliest first."""
-    checkpoint = re.sub(r"_(\d+_steps)$", r"_vecnormalize_\1", model.stem)
-    names = dict.fromkeys((f"{checkpoint}.pkl", f"{model.stem}.pkl", *SHARED_NAMES))
-    return [path for name in names if (path := model.with_name(name)).is_file()]
+class Archive(NamedTuple):
+    """A model that has been loaded from its zip."""
+
+    model: "BaseAlgorithm"
+    path: Path
+    has_training_state: bool
+    """False if `save(exclude=...)` left out what shows how the model was trained."""
 
 
 def load_statistics(path: Path) -> "VecNormalize":
@@ -60,57 +75,58 @@ def load_statistics(path: Path) -> "VecNormalize":
     return statistics
 
 
-def load_model(path: Path) -> "BaseAlgorithm":
+def load_archive(path: Path) -> Archive:
+    """Load a zip from Stable-Baselines3, sb3-contrib or SBX with the algorithm that saved it."""
     try:
         with zipfile.ZipFile(path) as archive:
-            json.loads(archive.read("data"))["policy_class"]
+            text = archive.read("data").decode()
+        saved = json.loads(text)
+        saved["policy_class"]
     except (OSError, KeyError, TypeError, ValueError, zipfile.BadZipFile) as error:
         raise InputError(f"{path} is not a model saved by Stable-Baselines3 ({error}).") from None
     stable_baselines()
     try:
-        with (
-            global_generators(0),
-            _importing_from(path.absolute().parent, Path.cwd()),
-        ):  # loading reseeds them
-            return _algorithm(path).load(path, device="cpu")
+        # Loading a model reseeds the global generators, so they are put back afterwards.
+        with global_generators(0), _importing_from(path.absolute().parent, Path.cwd()):
+            model = _algorithm(path, text).load(path, device="cpu")
     except InputError:
         raise
     except ModuleNotFoundError as error:
-        if (error.name or "").startswith("sb3_contrib"):
-            raise MissingExtraError(f"{path} needs sb3-contrib: pip install sb3-contrib") from None
+        if package := _PACKAGES.get((error.name or "").partition(".")[0]):
+            raise MissingExtraError(f"{path} needs {package}: pip install {package}") from None
         raise InputError(
             f"{path} uses the module '{error.name}'. Install it, or put its file beside the model."
         ) from None
-    except Exception as error:  # as for any pickle
+    except Exception as error:  # a damaged pickle can raise nearly anything
         raise InputError(f"Stable-Baselines3 cannot load {path} ({type(error).__name__}: {error}).") from None
+    return Archive(model, path, _TRAINING_STATE.issubset(saved))
 
 
-def _algorithm(path: Path) -> "type[BaseAlgorithm]":
-    """A file does not name its algorithm, but its policy's class or one of that class's bases tells."""
+def _algorithm(path: Path, text: str) -> "type[BaseAlgorithm]":
+    """Return the algorithm whose policy is the saved one, or the nearest base class of it."""
     from stable_baselines3.common.save_util import json_to_data
 
-    with zipfile.ZipFile(path) as archive:
-        data = json_to_data(archive.read("data").decode())
-    bases = [kind.__name__ for kind in data["policy_class"].__mro__ if _is_the_librarys(kind)]
-    family = next((name for name in bases if name in _ALGORITHMS), None)
-    if family is None:
-        raise InputError(
-            f"{path} has a policy of no known algorithm. Load it yourself, and pass the model as an agent."
-        )
-    name = _ALGORITHMS[family]
-    if family == "ActorCriticPolicy":
-        name = next((algorithm for setting, algorithm in _BY_SETTING.items() if setting in data), name)
-    package, _, algorithm = name.partition(".")
-    return getattr(import_module(package), algorithm)
-
-
-def _is_the_librarys(kind: type) -> bool:
-    return kind.__module__.startswith(("stable_baselines3.", "sb3_contrib."))
+    data = json_to_data(text)
+    for base in data["policy_class"].__mro__:
+        library = base.__module__.partition(".")[0]
+        if name := _ALGORITHMS.get(library, {}).get(base.__name__):
+            if name == "A2C":
+                library, name = next(
+                    (_BY_SETTING[key] for key in _BY_SETTING if key in data), (library, name)
+                )
+            return getattr(import_module(library), name)
+    raise InputError(
+        f"{path} has a policy of no known algorithm. Load the model with its own library, and pass "
+        "agents.TrainedAgent(model, problem), with statistics=FILE if it was trained under VecNormalize."
+    )
 
 
 @contextmanager
 def _importing_from(*folders: Path) -> Iterator[None]:
-    """A subclassed policy is pickled by its module's name. The folders go last, to shadow no library."""
+    """Let modules be imported from these folders, since a subclassed policy is pickled by its module's name.
+
+    The folders go last, so that they shadow no library.
+    """
     before = list(sys.path)
     sys.path.extend(map(str, folders))
     try:

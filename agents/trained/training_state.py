@@ -39,16 +39,22 @@ _PLAIN_WRAPPERS = (
 
 
 class TrainingState:
-    """`env` is the environment that the model is about to be scored in, under its named wrappers."""
+    """What a model's last training observations say of its wrappers and its statistics.
 
-    def __init__(self, model: "BaseAlgorithm", env: gym.Env) -> None:
-        self._model, self._env = model, env
+    Args:
+        model: The model that is about to be scored.
+        env: The environment that it will be scored in, under its named wrappers.
+        is_whole: Whether an observation that the model lacks was never there. Otherwise it may have been left
+            out when the model was saved.
+    """
+
+    def __init__(self, model: "BaseAlgorithm", env: gym.Env, is_whole: bool) -> None:
+        self._model, self._env, self._is_whole = model, env, is_whole
         self._products = len(market_of(env.get_wrapper_attr("problem")).rules)
-        self._seen, self._original = (
-            _as_batch(model, x) for x in (model._last_obs, model._last_original_obs)
-        )
+        self._seen = _as_batch(model, model._last_obs)
+        self._original = _as_batch(model, model._last_original_obs)
         self._clock = Clock(env)
-        self.may_need_statistics = self._original is not None
+        self.may_need_statistics = self._original is not None or not is_whole
         size = gym.spaces.flatdim(env.observation_space)
         self.normalised_before_wrappers = self._original is not None and self._original.shape[1] != size
         statistics_moved = normalisers(env) or self.normalised_before_wrappers
@@ -66,37 +72,41 @@ class TrainingState:
         if observations is None or self._fits(observations):
             return
         if not self._fits_another_horizon(observations):
+            wrappers = "other wrappers" if self._has_wrappers else "wrappers"
             raise InputError(
                 "its last training observation is not one that this environment gives, so its score here "
-                f"would be wrong. If it was trained under {'other ' * self._has_wrappers}wrappers, "
-                f"{NAME_THEM}."
+                f"would be wrong. If it was trained under {wrappers}, {NAME_THEM}."
             )
         self.cautions.append(
             "it was trained on another horizon, or on transformed observations. If wrappers transformed "
             f"them, this score is wrong: {NAME_THEM}."
         )
 
-    def needs_statistics(self) -> bool:
-        """Whether `VecNormalize` changed its observations."""
+    def was_normalised(self) -> bool | None:
+        """Return whether `VecNormalize` changed the model's observations, or `None` if nothing shows it."""
+        if self._seen is not None and self._could_be_raw(self._seen):
+            return False
         if self._original is None:
-            return False
-        if self._seen is None:  # loading with an environment drops it, and then only on-policy models tell
-            return not hasattr(self._model, "replay_buffer")
-        if self._fits(self._seen) or self._fits_another_horizon(self._seen):
-            return False
-        return self._fits(self._original) or self._fits_another_horizon(self._original)
+            return False if self._is_whole or not self._model.num_timesteps else None
+        if self._seen is not None:
+            return self._could_be_raw(self._original)
+        if not hasattr(self._model, "replay_buffer"):
+            return True  # an on-policy model keeps an original observation only under VecNormalize
+        return False if self._model.get_env() is not None else None
+
+    def _could_be_raw(self, observations: Array) -> bool:
+        return self._fits(observations) or self._fits_another_horizon(observations)
 
     def check_statistics(self, statistics: "VecNormalize") -> None:
-        """Of a `VecNormalize` that was named, or that the model's environment has."""
+        """Refuse or doubt a `VecNormalize` that was named, or that the model's environment has."""
         steps, attached = self._model.num_timesteps, statistics is self._model.get_vec_normalize_env()
         if not steps or (attached and self._seen is not None) or self.restores_exactly(statistics):
             return
-        if not statistics.norm_obs and (self._seen is None or not self.needs_statistics()):
+        is_plain = self._seen is not None and self.was_normalised() is False
+        if not statistics.norm_obs and (self._seen is None or is_plain):
             return
-        wrong = not statistics.norm_obs or _steps_counted(statistics) < _FAR_FEWER * steps
-        if wrong or (
-            self._seen is not None and (not self.needs_statistics() or self.owns(statistics) is False)
-        ):
+        is_too_new = not statistics.norm_obs or _steps_counted(statistics) < _FAR_FEWER * steps
+        if is_too_new or is_plain or self.owns(statistics) is False:
             raise InputError(
                 "its VecNormalize statistics are new, or are from another run, so its score would be wrong. "
                 "Use those that were saved with it."
@@ -105,13 +115,31 @@ class TrainingState:
             self.doubt("Its VecNormalize")
 
     def doubt(self, statistics: str) -> None:
-        self.cautions.append(
-            f"{statistics} was not saved at the same step as the model. If it is from another run, this "
-            "score is wrong."
+        """Add a caution for the named statistics, which the model's state does not confirm."""
+        if self._seen is None:
+            reason = "cannot be checked, since the model was saved without its last observation"
+        else:
+            reason = "was not saved at the model's last training step, so it cannot be checked"
+        self.cautions.append(f"{statistics} {reason}. If it is from another run, this score is wrong.")
+
+    def may_have_been_evaluated_under(self, statistics: "VecNormalize") -> bool:
+        """Return whether the statistics could be the model's, after seasons were played without learning.
+
+        That is so if they were frozen or reset, have seen all of its steps, and nearly restore its clock.
+        """
+        if (restored := self._restored(statistics)) is None:
+            return False
+        steps = _steps_counted(statistics)
+        # Observations are counted at each step and each reset, and returns only at each step.
+        was_reset_again = round(steps - statistics.ret_rms.count) > self._model.n_envs
+        return (
+            (was_reset_again or not statistics.training)
+            and steps >= self._model.num_timesteps
+            and self._clock.periods(restored, _MOVING_STATISTICS) is not None
         )
 
     def restores_exactly(self, statistics: "VecNormalize") -> bool:
-        """Whether they turn the model's last observation back into one that it, or they, recorded raw."""
+        """Return whether they turn the model's last observation back into one that was recorded raw."""
         if (restored := self._restored(statistics)) is None:
             return False
         recorded = _as_batch(self._model, getattr(statistics, "old_obs", None)), self._original
@@ -129,7 +157,7 @@ class TrainingState:
         return 0 <= _steps_counted(statistics) - self._model.num_timesteps <= _RESETS * self._model.n_envs
 
     def owns(self, statistics: "VecNormalize") -> bool | None:
-        """Whether a callback saved the model with these statistics; `None` if that cannot be told."""
+        """Return whether a callback saved the model with these statistics, or `None` if nothing shows."""
         latest = _as_batch(self._model, getattr(statistics, "old_obs", None))
         if statistics.norm_obs and (self._seen is None or latest is None):
             return None
@@ -137,10 +165,18 @@ class TrainingState:
             return False
         if not statistics.training:  # frozen for evaluation, so its latest observation says nothing
             return None if self._clock.periods(restored, _ONE_UPDATE) is not None else False
+        if self.may_have_been_evaluated_under(statistics):
+            return self._is_one_step_ahead(restored, latest, statistics) or None
         if latest.shape != restored.shape:
             return False
         if not self._counted_with_model(statistics):
             return None  # from earlier or later in some run
+        return self._is_one_step_ahead(restored, latest, statistics)
+
+    def _is_one_step_ahead(self, restored: Array, latest: Array, statistics: "VecNormalize") -> bool:
+        """Return whether the statistics stand one step after the model, as they do in a callback."""
+        if latest.shape != restored.shape or not self._counted_with_model(statistics):
+            return False
         before, after = self._clock.periods(restored, _ONE_UPDATE), self._clock.periods(latest)
         if before is None or after is None:
             return False
@@ -152,7 +188,7 @@ class TrainingState:
         return self._clock.periods(observations, self._tolerance) is not None
 
     def _is_plausible(self, observations: Array) -> bool:
-        """For the bare environment: all within [0, 1], and a season that has just begun has all its stock."""
+        """Return whether all entries are within [0, 1], and each new season has all its stock."""
         stock, time_left = observations[:, : self._products], observations[:, self._products]
         in_range = observations.min() >= 0 and observations.max() <= 1 and time_left.min() > 0
         return bool(in_range and np.all(stock[time_left == 1] > 1 - EXACT))
@@ -165,7 +201,7 @@ class TrainingState:
         return np.array_equal(np.array(nearest, np.float32), np.array(shares, np.float32))
 
     def _unnamed_live_wrappers(self) -> list[str]:
-        """A model in training still has its environments, whose wrappers can simply be read."""
+        """Return the wrappers that a model in training has on its environments, but that were not named."""
         training_envs = getattr(getattr(self._model.get_env(), "unwrapped", None), "envs", [])
         named = {type(layer) for layer in layers(self._env)}
         return [
@@ -186,7 +222,7 @@ def _steps_counted(statistics: "VecNormalize") -> float:
 
 
 def _as_batch(model: "BaseAlgorithm", observations: object) -> Array | None:
-    """(sub-environments, entries), laid out as `gymnasium.spaces.flatten` would."""
+    """Return the observations as (sub-environments, entries), each flattened as Gymnasium would."""
     if observations is None:
         return None
     space = model.observation_space

@@ -121,7 +121,10 @@ class Workers:
 
         from joblib import Parallel, cpu_count, delayed
         from joblib.externals.loky.process_executor import TerminatedWorkerError
+        from joblib.parallel import get_active_backend
 
+        # The caller may have chosen joblib's `multiprocessing` backend, which cannot yield jobs as they end.
+        backend = None if get_active_backend()[0].supports_return_generator else "loky"
         count, pending = self.count or cpu_count(), dict(jobs)
         batch: str | int = "auto" if len(jobs) > _MANY_JOBS else 1
         alone = 0  # after a crash, this many jobs run singly to find the one to blame
@@ -133,6 +136,7 @@ class Workers:
             calls = (delayed(_guarded)(function, key, jobs[key], source_digest()) for key in keys)
             parallel = Parallel(
                 count,
+                backend=backend,
                 return_as="generator_unordered",
                 batch_size=batch,
                 initializer=_end_with,

@@ -8,7 +8,7 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from pricing_env.arrays import Array, Indices, Mask, Periods, Values
-from pricing_env.errors import InputError, UnsupportedError
+from pricing_env.errors import InputError, UnsupportedError, counted
 from pricing_env.model.market import Market
 from pricing_env.model.prices import Counters
 
@@ -52,9 +52,8 @@ class Actions(ABC):
             numbers = np.asarray(action).reshape(shape)
             finite = np.isfinite(numbers).all()
         except (TypeError, ValueError):
-            raise InputError(
-                f"Expected {math.prod(shape)} number(s) as the action for {self.space()}: {action!r}."
-            ) from None
+            wanted = counted(math.prod(shape), "number")
+            raise InputError(f"Expected {wanted} as the action for {self.space()}: {action!r}.") from None
         if not finite:
             raise InputError("The action holds NaN or infinity. Check the policy's output.")
         return numbers

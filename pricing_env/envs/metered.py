@@ -4,8 +4,8 @@ import os
 from typing import NoReturn, Self
 
 import numpy as np
-from gymnasium.vector import AutoresetMode
-from numpy.typing import ArrayLike
+from gymnasium import Env
+from gymnasium.vector import AutoresetMode, VectorEnv
 
 from pricing_env.arrays import Array, Indices, Mask, Values
 from pricing_env.envs.base import PricingEnvBase
@@ -13,7 +13,7 @@ from pricing_env.envs.scripted import Script
 from pricing_env.envs.single import MarkdownPricingEnv
 from pricing_env.envs.supply import MAX_ENVS_ON_A_FAMILY, Chance, Supply
 from pricing_env.envs.vector import MarkdownPricingVectorEnv
-from pricing_env.errors import InputError, check_count
+from pricing_env.errors import InputError, check_count, counted
 from pricing_env.families.recipe import Demands, Draw
 from pricing_env.model.seasons import Seasons
 from pricing_env.problem import Problem, market_of
@@ -92,9 +92,9 @@ class Meter:
     def check_room(self, count: int) -> None:
         if self.used + count > self.budget:
             error = InputError(
-                f"The learner went over its budget of {self.budget:,} season(s): it had used {self.used:,}, "
-                f"and began {count:,} more. Seasons for evaluation count too. See task.seasons_left, or for "
-                "Stable-Baselines3 task.sb3_steps(model, reserve)."
+                f"The learner went over its budget of {counted(self.budget, 'season')}: it had used "
+                f"{self.used:,}, and began {count:,} more. Seasons for evaluation count too. See "
+                "task.seasons_left, or for Stable-Baselines3 task.sb3_steps(model, reserve)."
             )
             self.overdraft = self.overdraft or error
             raise error
@@ -159,7 +159,8 @@ class _Metered(PricingEnvBase):
         )
 
 
-class MeteredEnv(_Metered, MarkdownPricingEnv):  # type: ignore[misc]
+# These two name Gymnasium's classes again, since skrl recognises an environment by its direct bases alone.
+class MeteredEnv(_Metered, MarkdownPricingEnv, Env):  # type: ignore[misc]
     """A season is counted at its first step. A reset shows no sales, so it is free."""
 
     def __init__(self, meter: Meter) -> None:
@@ -172,7 +173,7 @@ class MeteredEnv(_Metered, MarkdownPricingEnv):  # type: ignore[misc]
         return self._meter.sell(self._seasons, self._number, price, np.ones((), bool), self._supply)
 
 
-class MeteredVectorEnv(_Metered, MarkdownPricingVectorEnv):  # type: ignore[misc]
+class MeteredVectorEnv(_Metered, MarkdownPricingVectorEnv, VectorEnv):  # type: ignore[misc]
     """Each sub-environment's season is counted at its first step."""
 
     def __init__(self, meter: Meter, num_envs: int, autoreset_mode: AutoresetMode | str) -> None:
@@ -194,7 +195,6 @@ class MeteredVectorEnv(_Metered, MarkdownPricingVectorEnv):  # type: ignore[misc
         """Count those seasons as begun and abandoned."""
         self._meter._take(self.num_envs)
 
-    def _sell(self, actions: ArrayLike, running: Mask) -> tuple[Array, Array]:
-        prices = self._actions.prices(actions, (self.num_envs,))
+    def _sell(self, prices: Values, running: Mask) -> tuple[Array, Array]:
         sales, reward = self._meter.sell(self._seasons, self._numbers, prices, running, self._supply)
         return np.asarray(sales), np.asarray(reward)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from pricing_env.arrays import Array, Values
 from pricing_env.envs import rendering
 from pricing_env.envs.base import PricingEnvBase, ProblemSource, warn_of_unknown_options
+from pricing_env.envs.config import takes_config
 from pricing_env.envs.supply import Supply
 from pricing_env.problem import market_of
 
@@ -43,6 +44,8 @@ class MarkdownPricingEnv(PricingEnvBase, gym.Env[Array, ArrayLike]):
     `reset`, `sales` is 0 and `price` is the highest allowed. On a family, `season` counts the earlier
     seasons of the present draw.
 
+    The arguments may also come as one dict in first place, as RLlib passes its `env_config`.
+
     Args:
         problem: A `Problem`, its `to_dict()`, a scenario file or a task's name. By default, the
             paper's example. A `Family`, or an open task's name, gives training draws.
@@ -55,6 +58,7 @@ class MarkdownPricingEnv(PricingEnvBase, gym.Env[Array, ArrayLike]):
 
     metadata = {"render_modes": rendering.MODES, "render_fps": 2}  # noqa: RUF012
 
+    @takes_config
     def __init__(
         self,
         problem: ProblemSource = None,

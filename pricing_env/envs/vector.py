@@ -1,18 +1,22 @@
 """The natively batched Gymnasium environment."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
+from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
-from pricing_env.arrays import Array, Mask
+from pricing_env.arrays import Array, Mask, Values
 from pricing_env.envs import rendering
 from pricing_env.envs.base import PricingEnvBase, ProblemSource, warn_of_unknown_options
+from pricing_env.envs.config import takes_config
 from pricing_env.envs.single import MarkdownPricingEnv
+from pricing_env.envs.streams import Streams
 from pricing_env.envs.supply import Sampler
 from pricing_env.errors import InputError, check_count, suggest
 from pricing_env.problem import Problem
@@ -25,6 +29,8 @@ Info = dict[str, Any]
 
 class MarkdownPricingVectorEnv(PricingEnvBase, VectorEnv):
     """Copies of `MarkdownPricingEnv`, stepped together as arrays.
+
+    The arguments may also come as one dict in first place, as RLlib passes its `env_config`.
 
     Args:
         num_envs: The number of sub-environments.
@@ -40,6 +46,7 @@ class MarkdownPricingVectorEnv(PricingEnvBase, VectorEnv):
 
     metadata = {**MarkdownPricingEnv.metadata, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
 
+    @takes_config
     def __init__(
         self,
         num_envs: int = 1,
@@ -58,7 +65,7 @@ class MarkdownPricingVectorEnv(PricingEnvBase, VectorEnv):
         self.single_action_space = self._actions.space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._generators: list[np.random.Generator] = []
+        self._streams = Streams(self.num_envs)
         self._all = np.ones(self.num_envs, bool)
         self._started = False
 
@@ -75,22 +82,23 @@ class MarkdownPricingVectorEnv(PricingEnvBase, VectorEnv):
         """Begin the seasons, and return their first observations and info.
 
         Args:
-            seed: An int starts one generator for all sub-environments. A list gives each its own,
-                which is slower, and repeats exactly what single environments with those seeds would do.
-            options: `{"reset_mask": bool array}` resets only some of the sub-environments.
+            seed: An int starts one generator for all the sub-environments that are reset. A list gives each
+                its own, which is slower, and repeats exactly what single environments with those seeds do.
+            options: `{"reset_mask": bool array}` resets only some of the sub-environments. The others
+                meet the same noise as they would have without it.
         """
         warn_of_unknown_options(options, known="reset_mask")
         mask = np.asarray((options or {}).get("reset_mask", self._all))
         if mask.shape != self._all.shape or mask.dtype != bool:
             raise InputError(f"reset_mask must be a bool array of shape ({self.num_envs},).")
         if isinstance(seed, int | np.integer):
-            super().reset(seed=int(seed))
-            self._generators = []
-            if self._supply:
-                self._supply.reseeded(mask)
+            self._seed_together(int(seed), mask)
         elif seed is not None:
             self._seed_each(seed, mask)
-        self._restart(mask)
+        if seed is not None or not mask.all():
+            self._streams.set_apart(self.np_random, mask)
+        if mask.any() or not self._started:
+            self._restart(mask)
         self._started = True
         return self._observe(), self._info(np.zeros(self._seasons.shape), mask)
 
@@ -104,7 +112,7 @@ class MarkdownPricingVectorEnv(PricingEnvBase, VectorEnv):
             raise ResetNeeded("No season is running. Call reset() first.")
         over = self._ended()
         if over is None:
-            sales, reward = self._sell(actions, self._all)
+            sales, reward = self._sell(self._actions.prices(actions, (self.num_envs,)), self._all)
         elif self.autoreset_mode == AutoresetMode.DISABLED:
             raise ResetNeeded("A season has ended. Call reset(options={'reset_mask': terminations}) first.")
         else:
@@ -131,21 +139,31 @@ class MarkdownPricingVectorEnv(PricingEnvBase, VectorEnv):
         ended = period == horizon
         return ended if ended.any() else None
 
-    def _sell(self, actions: ArrayLike, running: Mask) -> tuple[Array, Array]:
-        prices = self._actions.prices(actions, (self.num_envs,))
-        sales, reward = self._seasons.step(prices, self._shocks(running, self._market.shape))
+    def _sell(self, prices: Values, running: Mask) -> tuple[Array, Array]:
+        shocks = self._streams.shocks(self.np_random, running, self._market.shape)
+        sales, reward = self._seasons.step(prices, shocks)
         return np.asarray(sales), np.asarray(reward)
 
     def _sell_or_restart(self, actions: ArrayLike, over: Mask) -> tuple[Array, Array]:
         sales: Array = np.zeros(self._seasons.shape)
         reward: Array = np.zeros(self.num_envs)
         if not over.all():  # seasons that are over are stepped with the rest, and the outcome is dropped
-            self._actions.prices(actions, (self.num_envs,))  # a bad action must leave them as they are
+            prices = np.array(self._seasons.last_price)
+            prices[~over] = self._prices_of(actions, ~over)
             self._seasons.period = np.minimum(self._seasons.period, self._market.horizon - 1)
-            sales, reward = self._sell(actions, ~over)
+            sales, reward = self._sell(prices, ~over)
             sales[over] = reward[over] = 0.0
         self._restart(over)
         return sales, reward
+
+    def _prices_of(self, actions: ArrayLike, running: Mask) -> Values:
+        """Return the prices that the running seasons ask for. The others' actions may be anything."""
+        rows = actions if isinstance(actions, list | tuple) else np.atleast_1d(actions)
+        if len(rows) != self.num_envs:
+            return np.asarray(self._actions.prices(actions, (self.num_envs,)))[running]
+        is_numeric = isinstance(rows, np.ndarray) and rows.dtype != object
+        chosen = np.asarray(rows)[running] if is_numeric else list(itertools.compress(rows, running))
+        return self._actions.prices(chosen, (len(chosen),))
 
     def _info(self, sales: Array, mask: Mask) -> Info:
         info = {
@@ -171,34 +189,32 @@ class MarkdownPricingVectorEnv(PricingEnvBase, VectorEnv):
             "_final_info": ended.copy(),
         }
 
+    def _seed_together(self, seed: int, mask: Mask) -> None:
+        if mask.all() or not self._started:
+            super().reset(seed=seed)
+            self._streams.rejoin()
+        elif mask.any():
+            self._streams.move(np.flatnonzero(mask), seeding.np_random(seed)[0])
+        if self._supply:
+            self._supply.reseeded(mask)
+
     def _seed_each(self, seeds: Sequence[int | None], mask: Mask) -> None:
         if len(seeds) != self.num_envs:
             raise InputError(f"Got {len(seeds)} seeds for {self.num_envs} environments.")
-        self._generators = self._generators or self.np_random.spawn(self.num_envs)
         seeded = mask & [seed is not None for seed in seeds]
-        for i in np.flatnonzero(seeded).tolist():
-            self._generators[i] = np.random.default_rng(seeds[i])
+        for row in np.flatnonzero(seeded).tolist():
+            self._streams.move(np.array([row]), np.random.default_rng(seeds[row]))
         if self._supply:
             self._supply.reseeded(seeded)
 
     def _restart(self, mask: Mask) -> None:
         if self._supply and (demands := self._supply.renew(mask, self._sampled)):
             self._seasons.market = demands.market()
-        self._seasons.restart(mask, self._shocks(mask, ()) if self._market.level else None)
+        level_shocks = self._streams.shocks(self.np_random, mask, ()) if self._market.level else None
+        self._seasons.restart(mask, level_shocks)
 
-    def _sampled(self, mask: Mask, sample: Sampler) -> Array:
-        if not self._generators:
-            return sample(self.np_random, int(np.count_nonzero(mask)))
-        return np.concatenate([sample(self._generators[i], 1) for i in np.flatnonzero(mask)])
-
-    def _shocks(self, mask: Mask, shape: tuple[int, ...]) -> Array:
-        """Standard normal draws. A sub-environment with its own generator draws only if it is in `mask`."""
-        if not self._generators:
-            return self.np_random.standard_normal((self.num_envs, *shape))
-        shocks = np.zeros((self.num_envs, *shape))
-        for i in np.flatnonzero(mask):
-            shocks[i] = self._generators[i].standard_normal(shape)
-        return shocks
+    def _sampled(self, mask: Mask, sampler: Sampler) -> Array:
+        return self._streams.sample(self.np_random, mask, sampler)
 
 
 def _as_mode(given: AutoresetMode | str) -> AutoresetMode:

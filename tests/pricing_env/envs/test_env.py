@@ -21,6 +21,7 @@ from pricing_env import (
     Problem,
     UnsupportedError,
 )
+from pricing_env.envs.metered import Meter, MeteredEnv, MeteredVectorEnv
 from pricing_env.tasks import gymnasium_id
 
 ID = "pricing_env:MarkdownPricing-v0"
@@ -259,3 +260,20 @@ def test_minari_records_and_recovers_the_environment(source, monkeypatch, tmp_pa
         == problem
         == gym.make_vec(gym.envs.registration.EnvSpec.from_json(vector_spec)).problem
     )
+
+
+def test_the_arguments_may_come_as_one_dict_as_rllib_passes_them():
+    coats = Problem.load("coats")
+    assert MarkdownPricingEnv({}).problem == Problem.paper()
+    assert MarkdownPricingEnv(coats.to_dict()).problem == coats
+    env = MarkdownPricingEnv({"problem": coats.to_dict(), "render_mode": "ansi"})
+    assert env.problem == coats and env.render_mode == "ansi"
+    assert MarkdownPricingVectorEnv({"problem": "coats", "num_envs": 3}).problems == [coats] * 3
+    with pytest.raises(InputError, match="Did you mean 'seasons_per_draw'"):
+        MarkdownPricingEnv({"problem": "segments", "season_per_draw": 2})
+
+
+def test_a_learners_environments_name_gymnasium_among_their_direct_bases_as_skrl_needs():
+    meter = Meter(RAO, RAO, 2, 0)
+    assert gym.Env in type(MeteredEnv(meter)).__bases__
+    assert gym.vector.VectorEnv in type(MeteredVectorEnv(meter, 2, "NextStep")).__bases__
