@@ -70,7 +70,7 @@ class BellmanAgent(Controller):
         period, stock = check_count("period", period, 0, market.horizon), np.asarray(stock, float)
         if market.shape and stock.shape[-1:] != market.shape:
             raise InputError(f"stock needs one entry for each of the {len(market.rules)} products.")
-        if not np.all((stock >= 0) & (stock <= market.stock * (1 + _ROUNDING))):
+        if not ((stock >= 0) & (stock <= market.stock * (1 + _ROUNDING))).all():
             raise InputError(f"stock must lie between 0 and the opening stock, {market.stock}.")
         rules = market.rules[0]
         changes_made = check_count(

@@ -1,13 +1,14 @@
 """What an agent is, and the base of the built-in ones."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pricing_env.arrays import Array, Indices
-from pricing_env.envs.actions import actions_for
+from pricing_env.envs.actions import Actions, actions_for
 from pricing_env.envs.observations import Observations
 from pricing_env.model.state import State
 from pricing_env.problem import Problem, market_of
@@ -39,8 +40,15 @@ class Controller:
 
     def __init__(self, problem: Problem) -> None:
         self._market = market_of(problem)
-        self._observations, self._actions = Observations(self._market), actions_for(self._market)
         self.problem = problem
+
+    @cached_property
+    def _observations(self) -> Observations:
+        return Observations(self._market)
+
+    @cached_property
+    def _actions(self) -> Actions:
+        return actions_for(self._market)
 
     def price(self, state: State) -> Array:
         """A price for each episode, in the user's units and within the rules.

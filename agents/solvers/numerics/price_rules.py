@@ -6,6 +6,7 @@ and leave out the cost of a change. Price grids rise.
 """
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -48,13 +49,29 @@ class RuleStates:
         )
         self._shape = (rules.max_changes + 1 if binds and rules.max_changes else 1), longest_wait + 1
         self.count = self._shape[0] * self._shape[1]
-        every = Counters(*np.unravel_index(np.arange(self.count), self._shape))
-        self.may_change = rules.may_change(every)
-        self.after_holding, self.after_changing = (
-            self.number(rules.counted(every, moved, moved)) for moved in (False, True)
-        )
+
+    # The moves are worked out on first use, since most problems have no limits on changes and need none.
+    @cached_property
+    def _every(self) -> Counters:
+        return Counters(*np.unravel_index(np.arange(self.count), self._shape))
+
+    @cached_property
+    def may_change(self) -> Mask:
+        """Whether the price may change, in each state."""
+        return np.asarray(self._market.prices.may_change(self._every))
+
+    @cached_property
+    def after_holding(self) -> Indices:
+        """The state that follows each one if the price is held."""
+        return self.number(self._market.prices.counted(self._every, False, False))
+
+    @cached_property
+    def after_changing(self) -> Indices:
+        """The state that follows each one if the price is changed."""
+        return self.number(self._market.prices.counted(self._every, True, True))
 
     def number(self, counters: Counters) -> Indices:
+        """Return the state that these counters stand for."""
         return np.minimum(counters.changes_made, self._shape[0] - 1) * self._shape[1] + counters.hold_left
 
     def spread(self, q: Array, trailing: int) -> Array:

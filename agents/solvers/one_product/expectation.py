@@ -93,7 +93,7 @@ class ExactExpectation(Expectation):
         """G(x), computed only where demand can fall on either side of x."""
         noise = self.market.noise
         low, high = noise.support(mean)
-        inside = (x > (0 * low if self.tails else low)) & (x < high)
+        inside = (x > (0.0 if self.tails else low)) & (x < high)
         shortfall = x - mean
         np.maximum(shortfall, 0.0, out=shortfall)
         zeros = np.zeros(inside.shape)  # adding these is the quickest way to broadcast
@@ -137,9 +137,8 @@ class Convolved(ExactExpectation):
         return np.reshape([np.convolve(row, kernel)[: len(row)] for row, kernel in rows], values.shape)
 
     def _corrected_sum(self, values: Array) -> Array:
-        one_level_more = (
-            3 * (values[..., -1:] - values[..., -2:-1]) + values[..., -3:][..., :1]
-        )  # a parabola's
+        # The filter needs one level more, which is found by continuing the last three as a parabola.
+        one_level_more = 3 * (values[..., -1:] - values[..., -2:-1]) + values[..., -3:][..., :1]
         spectrum = fft.rfft(np.concatenate([values, one_level_more], axis=-1), self._length) * self._spectrum
         return fft.irfft(spectrum, self._length, overwrite_x=True)[..., : len(self.stock)]
 
@@ -154,7 +153,9 @@ class Banded(ExactExpectation):
         self, market: OneProductMarket, grids: Grids, prices: Array, mean: Array, tails: bool
     ) -> None:
         super().__init__(market, grids, prices, mean, tails)
-        self.unsold = self._shortfall(mean, self.stock + 0 * mean, market.spread(self.prices, self.stock))
+        self.unsold = self._shortfall(
+            mean, self.stock + np.zeros_like(mean), market.spread(self.prices, self.stock)
+        )
         means = np.broadcast_to(mean, self.unsold.shape)
         self._matrices, beyond = zip(*map(self._transitions, prices, means))
         self._beyond = np.array(beyond)

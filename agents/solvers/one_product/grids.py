@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agents.solvers.numerics.interpolation import even_steps
 from agents.solvers.numerics.price_rules import RuleStates
 from agents.solvers.numerics.search import ZOOM
 from agents.solvers.one_product.price_grid import price_grid, probe_prices
@@ -86,7 +87,7 @@ class Grids:
         self.rounds = max(1, math.ceil(math.log(_NOISE_FOR_NO_ZOOM / self.noise, ZOOM)))
         """Of `best_price`, to resolve the noise."""
         steps = steps or self._stock_steps(fineness, most_steps)
-        self.stock = np.linspace(0.0, market.stock * (1 + extra_steps / steps), steps + extra_steps + 1)
+        self.stock = even_steps(market.stock * (1 + extra_steps / steps), steps + extra_steps)
         self.step = market.stock / steps
         self.cells = self._rows * self.stock.size
 

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from agents.solvers.numerics.interpolation import even_steps
 from agents.solvers.one_product.steady import between_neighbours, season_demand, steady_price
 from pricing_env.arrays import TINY, Array
 from pricing_env.model.market import OneProductMarket
@@ -41,10 +42,12 @@ def probe_prices(market: OneProductMarket) -> Array:
     """Prices at which to look at the demand curve of a range."""
     top = min(market.highest, market.demand.choke_price())  # higher prices are all alike
     top = top if top > market.lowest else market.highest
-    probe: Array = np.unique(market.lowest + (top - market.lowest) * _PROBE)
+    probe: Array = market.lowest + (top - market.lowest) * _PROBE
+    if not _rises(probe).all():  # in a narrow range, neighbours may round to one price
+        probe = np.unique(probe)
     for _ in range(0 if market.demand.smooth else _HALVINGS):
         log_demand = np.log(season_demand(market, probe) + _UNNOTICED_DEMAND * market.stock)
-        jumps = (np.abs(np.diff(log_demand)) > _JUMP) & (np.diff(probe) > _NARROWEST_JUMP * top)
+        jumps = (np.abs(_rises(log_demand)) > _JUMP) & (_rises(probe) > _NARROWEST_JUMP * top)
         if not 0 < jumps.sum() < _MOST_JUMPS:
             break
         probe = np.union1d(probe, _middles(probe)[jumps])
@@ -66,10 +69,15 @@ def _middles(values: Array) -> Array:
     return (values[1:] + values[:-1]) / 2
 
 
+def _rises(values: Array) -> Array:
+    """Return `np.diff(values)`, whose checks take longer than the subtraction on arrays this small."""
+    return values[1:] - values[:-1]
+
+
 def _price_per_log_demand(market: OneProductMarket, probe: Array, demand: Array, typical: float) -> Array:
     """Between each two probes, the change in price that moves log demand by 1; at most half the range."""
     log_demand = np.log((demand + typical / SLOW_SALES) / (demand + _SURE_SELL_OUT * market.stock))
-    inverse_slope = np.diff(probe) / np.maximum(np.abs(np.diff(log_demand)), TINY)
+    inverse_slope = _rises(probe) / np.maximum(np.abs(_rises(log_demand)), TINY)
     return np.minimum(inverse_slope, (probe[-1] - probe[0]) / 2)
 
 
@@ -80,7 +88,7 @@ def _log_demand_steps(market: OneProductMarket, demand: Array, typical: float, n
     """
     demand = _middles(demand) + 1e-12 * market.stock
     least = _LEAST_MARKDOWN_STEP if market.markdown_only else _LEAST_STEP
-    step = np.clip(noise / 2, least, _USUAL_STEP) + _FEW_UNITS * market.stock / demand
+    step = min(max(noise / 2, least), _USUAL_STEP) + _FEW_UNITS * market.stock / demand
     overshoot = demand / typical / 2  # a good policy seldom aims for over twice the typical sales
     return np.minimum(step * (1 + overshoot**2), _LARGEST_STEP)
 
@@ -122,6 +130,7 @@ def _gradual(probe: Array, gaps: Array) -> Array:
 
 def _spaced(probe: Array, gaps: Array) -> Array:
     """Prices from the first probe to the last, with about these gaps."""
-    nodes_so_far = np.append(0.0, np.cumsum(np.diff(probe) / _gradual(probe, gaps)))
+    nodes_so_far = np.zeros(len(probe))
+    nodes_so_far[1:] = (_rises(probe) / _gradual(probe, gaps)).cumsum()
     count = max(math.ceil(nodes_so_far[-1]), _FEWEST_GAPS) + 1
-    return np.interp(np.linspace(0, nodes_so_far[-1], count), nodes_so_far, probe)
+    return np.interp(even_steps(nodes_so_far[-1], count - 1), nodes_so_far, probe)

@@ -63,9 +63,11 @@ class QTable(ABC):
 
     def _by_stock(self, stock: Array, precise: bool = False) -> Stencil:
         place = stock / self.grids.step
-        if precise and np.any(place % 1):
+        if not precise:
+            return linear(place, len(self.grids.stock))
+        if (place % 1).any():
             return polynomial(self.grids.stock, stock)
-        return linear(place, len(self.grids.stock))
+        return at(np.minimum(place.astype(np.intp), len(self.grids.stock) - 1))
 
 
 class LadderTable(QTable):
@@ -110,7 +112,7 @@ class RangeTable(QTable):
         value = best_allowed_in_range(self.market.prices, prices, q, policy, peak)
         if len(value) > 1:
             self._note_lower_peaks(period, q, policy, value)
-        _extend_past_limits(policy, prices[0], prices[-1])
+        _extend_past_limits(policy, float(prices[0]), float(prices[-1]))
         self._policy[period] = policy
         return value
 
@@ -183,9 +185,9 @@ def _extend_past_limits(policy: Array, low: float, high: float) -> None:
     """
     near = _AT_LIMIT * (high - low)
     limited = (policy >= high - near) | (policy <= low + near)
-    for edge in np.flatnonzero(limited[1:] != limited[:-1]):
+    for edge in (limited[1:] != limited[:-1]).nonzero()[0].tolist():
         node, inwards = (edge, 1) if limited[edge] else (edge + 1, -1)
-        first, second, third = (node + k * inwards for k in (1, 2, 3))
+        first, second, third = node + inwards, node + 2 * inwards, node + 3 * inwards
         if 0 <= third < len(policy) and not (limited[second] or limited[third]):
             beyond = 3 * (policy[first] - policy[second]) + policy[third]
             policy[node] = max(beyond, high) if policy[node] > low + near else min(beyond, low)

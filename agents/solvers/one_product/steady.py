@@ -15,7 +15,7 @@ def season_demand(market: OneProductMarket, prices: Array, start: int = 0) -> Ar
 def steady_price(market: OneProductMarket, prices: Array, stock: Values, start: int = 0) -> int:
     """Which of `prices`, held from `start` on, would earn most without noise."""
     sold = np.minimum(season_demand(market, prices, start), stock)
-    return int(np.argmax((prices + market.leftover_cost) * sold))
+    return int(((prices + market.leftover_cost) * sold).argmax())
 
 
 def between_neighbours(prices: Array, best: int, count: int) -> Array:
