@@ -9,29 +9,33 @@ import pandas as pd
 
 from pricing_env.arrays import Mask
 
-_LISTED, _LONGEST_NAME = 5, 40  # of the things that a message names
+_LISTED = 5  # a message names this many things, and only counts the rest
+_LONGEST_NAME = 40  # characters
 
 
 @dataclass
 class Account:
+    """The record that `fit` reports: the rows that were left out, the notes and the cautions."""
+
     sources: Sequence[str] = ()
     rows_read: int = 0
     left_out: Counter[str] = field(default_factory=Counter)
-    """Rows of the file, by the reason."""
+    """The number of the file's rows that were left out for each reason."""
     lost: dict[str, tuple[float, str]] = field(default_factory=dict)
-    """By the same reasons: the units in those rows, and where the rows are."""
+    """For each of those reasons, the units that the rows held and the lines on which they are."""
     notes: list[str] = field(default_factory=list)
     cautions: dict[str, list[str]] = field(default_factory=dict)
-    """What could change a price, each with the products that it concerns. None are named if all are."""
+    """Each finding that could change a price, with the products that it concerns. No names means all."""
 
     def caution(self, text: str, products: Iterable[str] = ()) -> None:
         self.cautions[text] = list(products)
 
     def without(self, rows: pd.DataFrame, unwanted: "Mask | pd.Series", reason: str) -> pd.DataFrame:
-        """The other rows. Those of the file that go are counted under the reason."""
+        """Return `rows` without the unwanted ones, and count those as left out for this reason."""
         if not unwanted.any():
             return rows
-        if count := int((gone := rows[unwanted])["rows"].sum()):
+        gone = rows[unwanted]
+        if count := int(gone["rows"].sum()):  # a row that only fills a gap stands for none of the file's
             units = float(gone.units[np.isfinite(gone.units)].sum()) if "units" in gone else 0.0
             before, where = self.lost.get(reason, (0.0, self.lines(gone)))
             self.left_out[reason] += count
@@ -39,7 +43,7 @@ class Account:
         return rows[~unwanted]
 
     def lines(self, rows: pd.DataFrame) -> str:
-        """Where these rows began, as in `lines 3, 4 and 9`."""
+        """Return the lines of the file that these rows came from, as in `lines 3, 4 and 9`."""
         places = rows.loc[rows.line > 0, ["file", "line"]].drop_duplicates().sort_values(["file", "line"])
         names = [
             f"{line} of {self.sources[file]}" if len(self.sources) > 1 else str(line)
@@ -49,11 +53,12 @@ class Account:
 
 
 def listed(names: Sequence[str], count: int = 0) -> str:
-    """The first few, as in `a, b and 7 more`. `count` is the number in all, if `names` has only some."""
+    """Join the first few names, as in `a, b and 7 more`. If `names` has only some, `count` is the total."""
     more = max(count, len(names)) - _LISTED
     *others, last = [*names[:_LISTED], f"{more:,} more"] if more > 0 else names
     return f"{', '.join(others)} and {last}" if others else last
 
 
 def quoted(names: Iterable[str]) -> str:
+    """Join the first few names, each in quotes, as in `'a', 'b' and 7 more`."""
     return listed([f"'{name[:_LONGEST_NAME]}'" for name in names])

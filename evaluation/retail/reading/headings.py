@@ -1,4 +1,4 @@
-"""Headings as words, whatever their case, spacing and accents."""
+"""Comparing headings by their words, whatever their case, spacing and accents."""
 
 import re
 import unicodedata
@@ -17,25 +17,30 @@ _CURRENCIES = {"usd", "eur", "gbp", "chf", "brl", "cad", "aud", "jpy", "inr"}
 
 
 def words(name: object) -> list[str]:
-    """`Unit Price (€)` and `unitPrice` both give `unit`, `price`."""
-    text = unicodedata.normalize("NFKD", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name)[:200])).casefold()
+    """Split a heading into lower-case words: `Unit Price (€)` and `unitPrice` both give `unit`, `price`."""
+    return list(_words(str(name)[:200]))
+
+
+@lru_cache(maxsize=4096)  # the search for each role goes through the same headings
+def _words(name: str) -> tuple[str, ...]:
+    text = unicodedata.normalize("NFKD", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)).casefold()
     text = "".join(letter for letter in text if not unicodedata.combining(letter))
-    return [word for word in re.findall(r"[^\W_]+", text) if word not in _CURRENCIES]
+    return tuple(word for word in re.findall(r"[^\W_]+", text) if word not in _CURRENCIES)
 
 
 @lru_cache(maxsize=4096)
 def key(name: str) -> str:
-    """The words as one, without any in brackets."""
+    """Run a heading's words together, less any in brackets: `Unit Price (net)` gives `unitprice`."""
     return "".join(words(re.sub(r"[(\[].*?[)\]]", "", name[:200])))
 
 
 def holds(heading: str, wanted: str) -> bool:
-    """Whether it has any of these words."""
+    """Return whether the heading has any of the `wanted` words, which are separated by spaces."""
     return not set(wanted.split()).isdisjoint(words(heading))
 
 
 def days_in(heading: str) -> float | None:
-    """A period's length, from a heading such as `Week` or `weeks left`."""
+    """Return the days in the period that a heading such as `Week` or `weeks left` names, if it names one."""
     trimmings = r"^(?:iso|cal|fiscal)?(?:year|yr|yyyy|jahr)?|(?:no|num|number|id)$"
     bare = (re.sub(trimmings, "", word) for word in words(heading))
     named = (DAYS_IN.get(word) or DAYS_IN.get(word.removesuffix("s")) for word in bare if len(word) > 1)

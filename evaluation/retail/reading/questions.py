@@ -10,30 +10,34 @@ ANY_COLUMN = "COLUMN"
 
 
 def flag(option: str) -> str:
+    """Spell an option or a role as a command-line flag: `date_order` gives `--date-order`."""
     return "--" + option.replace(" ", "-").replace("_", "-")
 
 
 class Questions:
+    """The questions that have come up so far in reading a file."""
+
     def __init__(self) -> None:
         self.asked: dict[str, tuple[str, str]] = {}
         """Each question and a likely answer, by the option that answers it."""
         self.context = ""
+        """Text to follow the questions, such as a list of the file's columns."""
         self.doubts: list[str] = []
         """What was left open, but is not worth stopping for."""
 
     def ask(self, text: str, option: str, guess: str = ANY_COLUMN) -> str:
-        """Returns the likely answer, with which the search for further questions can go on."""
+        """Record a question and return its likely answer, so that reading can go on and find any others."""
         return self.asked.setdefault(option, (text, guess))[1]
 
     def ask_for_column(
         self, role: str, guess: str = ANY_COLUMN, otherwise: str = "", reason: str = ""
     ) -> None:
-        text = (
-            f"{reason} The reader found no {role} column. Name it with {flag(role)} {ANY_COLUMN}{otherwise}."
-        )
-        self.ask(text.strip(), role, guess)
+        """Ask which column has this role. `reason` opens the message, and `otherwise` ends it."""
+        text = f"The reader found no {role} column. Name it with {flag(role)} {ANY_COLUMN}{otherwise}."
+        self.ask(f"{reason} {text}".strip(), role, guess)
 
     def stop_if_any(self) -> None:
+        """Raise `FlagsNeededError` with every question so far, if there is one."""
         if self.asked:
             flags = " ".join(
                 f"{flag(option)} {shlex.quote(guess)}" for option, (_, guess) in self.asked.items()
@@ -44,9 +48,10 @@ class Questions:
 
 @contextlib.contextmanager
 def gathered() -> Iterator[Questions]:
-    """Asks them all at its end.
+    """Collect the questions that come up in a `with` block, and raise them together at its end.
 
-    An error after a question gives way to it, as a wrong guess may be its cause.
+    If an `InputError` follows a question, the question is raised in its place, since a wrong guess at the
+    answer may have caused the error.
     """
     questions = Questions()
     try:

@@ -22,6 +22,8 @@ MAX_FILES, MAX_JOINS = 2000, 20
 
 
 class Reading(NamedTuple):
+    """The table of sales, the settings by which it was read, and the account of what became of each row."""
+
     table: Table
     settings: Settings
     account: Account
@@ -30,7 +32,11 @@ class Reading(NamedTuple):
 def read_sales(
     sales: Sequence[Source], answers: Answers, joins: Sequence[Source] = (), pinned: Settings | None = None
 ) -> Reading:
-    """With `pinned` settings nothing is guessed, and their files are joined unless `joins` has others."""
+    """Read, tidy and check the sales, with any joined files.
+
+    With `pinned` settings nothing is guessed, and the files that they name are joined unless `joins` names
+    others.
+    """
     table, settings, account = read_unchecked(sales, answers, joins, pinned)
     return Reading(checked(table, settings, account), settings, account)
 
@@ -38,13 +44,15 @@ def read_sales(
 def read_unchecked(
     sales: Sequence[Source], answers: Answers, joins: Sequence[Source], pinned: Settings | None
 ) -> Reading:
-    """The first three steps."""
+    """Read and tidy the sales as `read_sales` does, but run no checks. A review reads them in this way."""
     if not 0 < len(sales) <= MAX_FILES or len(joins) > MAX_JOINS:
         raise InputError(f"Give from 1 to {MAX_FILES:,} sales files, and at most {MAX_JOINS} to join.")
-    joins = joins or [file.path for file in (pinned.joins if pinned else ()) if file.path]
+    pinned_joins = pinned.joins if pinned else []
+    joins = joins or [file.path for file in pinned_joins if file.path]
     named = [*filter(None, answers.columns.values()), *answers.controls]
 
     def opened(source: Source, before: FileSettings | None, sheet: str | None, encoding: str | None) -> Cells:
+        """Open one file. `before` has its pinned settings, if there are any."""
         if before is None:
             return open_cells(source, Likeness(SALES, named), sheet, encoding, answers.encoding)
         usual = answers.encoding or before.encoding or "utf-8"
@@ -52,14 +60,14 @@ def read_unchecked(
             source, Likeness(SALES, [*named, *before.headings]), sheet or before.sheet, encoding, usual
         )
 
-    own = [
-        opened(source, pinned.sales if pinned else None, answers.sheet, answers.encoding) for source in sales
-    ]
-    earlier = dict(enumerate(pinned.joins if pinned else ()))
-    others = [opened(source, earlier.get(i), None, None) for i, source in enumerate(joins)]
-    files, settings = (
-        (as_pinned(own, others, pinned, answers), pinned) if pinned else settle(own, others, answers)
-    )
+    pinned_sales = pinned.sales if pinned else None
+    sales_cells = [opened(source, pinned_sales, answers.sheet, answers.encoding) for source in sales]
+    pinned_at = dict(enumerate(pinned_joins))
+    joined_cells = [opened(source, pinned_at.get(i), None, None) for i, source in enumerate(joins)]
+    if pinned:
+        files, settings = as_pinned(sales_cells, joined_cells, pinned, answers), pinned
+    else:
+        files, settings = settle(sales_cells, joined_cells, answers)
     for source, file in zip(joins, settings.joins):
         file.path = os.path.realpath(source) if isinstance(source, str | os.PathLike) else None
     account = Account(files.sales.sources, len(files.sales), notes=list(remarks.describe(files, settings)))

@@ -16,11 +16,13 @@ from pricing_env.files import PathLike, check_format, read_bytes, write_file
 from pricing_env.schema import explain
 
 FORMAT = 1
-_MAX_BYTES, _COMMENT_WIDTH = 10_000_000, 100
+_MAX_BYTES = 10_000_000
+_COMMENT_WIDTH = 100
 
 CONTROL, FLAG, KEY, UNUSED = "control: ", "flag: ", "key: ", "unused: "
-"""Before a heading, each of these makes a role for that column. A flag is a control that is set or not."""
+"""Prefixes that turn a heading into a role, as in `control: leaflet`. A flag is a control that is 0 or 1."""
 SERIES = ["product", "store", "size"]
+"""The roles that together name a series: one size of one product in one store."""
 PRICE_SOURCES = ("price", "revenue", "gross", "list price")
 """The roles that can give a price, the best first."""
 
@@ -35,18 +37,21 @@ class _Choices(BaseModel):
     )
 
     def choose(self, **choices: object) -> None:
+        """Set these fields. Their values are validated here, so they can be text from a flag or a guess."""
         for name, value in choices.items():
             setattr(self, name, value)
 
 
 class FileSettings(_Choices):
+    """How one file is read: either the sales, or a file that is joined to them."""
+
     path: str | None = None
-    """Where a joined file is, from the folder of these settings. --join takes its place."""
+    """The joined file, relative to the folder of these settings. --join overrides it."""
     encoding: str | None = None
-    """Of text that is not Unicode."""
+    """The encoding of a text file that is not Unicode."""
     sheet: str | None = None
     headings: list[str] = []
-    """All that the file had, so that a change in its shape is seen."""
+    """Every heading that the file had, so that a change in its shape is noticed."""
     across: str | None = None
     """Periods run across the columns. This is what their cells hold, unless a heading says otherwise."""
     filled_down: list[str] = []
@@ -54,43 +59,45 @@ class FileSettings(_Choices):
     period_form: PeriodForm = "steps"
     """How periods are written. With steps, they are only in order, and are on no calendar."""
     release_form: DateForm | None = None
-    """How release dates are written, or those on which a joined figure ends."""
+    """How release dates, or the end dates in a joined file, are written."""
     keys: list[str] = []
     """The roles by which rows are joined."""
     period_match: Literal["same", "from then on", "until then"] = "same"
     """Whether a joined figure is for its own date alone, holds from that date on, or holds up to it."""
     holds_for: Annotated[float, Field(ge=1)] | None = None
-    """For at most this many days, as a weekly figure does beside daily sales."""
+    """The most days for which a joined figure holds, such as 7 for a weekly figure beside daily sales."""
     columns: dict[str, str] = {}
     """The heading that fills each role."""
     decimal_marks: dict[str, Literal[".", ","]] = {}
-    """By heading."""
+    """The decimal mark of each column of numbers."""
 
 
 class Settings(_Choices):
+    """How the sales and their joined files are read. Each field's docstring is its comment in the file."""
+
     format: int = FORMAT
     export: str | None = None
-    """The known export that the sales are."""
+    """The shop system or the earlier fit that wrote the sales, if its layout is a known one."""
     named: list[str] = []
-    """What flags have settled, about which there is no caution."""
+    """The choices that were made by flags. They get no cautions."""
     date_spacing: Annotated[float, Field(gt=0)] | None = None
     """The days between the file's dates."""
     period_days: Annotated[float, Field(gt=0, lt=1000)] | None = None
     dated_by: Literal["start", "end"] = "start"
-    """Which of a period's days its date is. It matters where a joined file has other dates."""
+    """Whether a period is dated by its first day or its last. It matters if a joined file has other dates."""
     every: Literal["day", "week", "month"] | None = None
     """The period into which daily rows are summed."""
     week_starts: Literal["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"] = "Mon"
     gaps: Literal["zero", "unknown"] = "unknown"
-    """The sales in a period that has no row."""
+    """Whether a period with no row sold nothing, or is unknown."""
     discount_as: Literal["included", "percent", "fraction", "multiplier", "per-unit", "total"] | None = None
     stock_at: Literal["start", "end"] | None = None
     stock_rows: Literal["running", "separate"] = "running"
     """Whether the rows of one period show one running stock, or separate stocks that add up."""
     letter_case: Literal["ignored", "kept"] = "ignored"
-    """Whether names that differ only by case are one."""
+    """With ignored, names that differ only by case count as the same name."""
     repeated_rows: Literal["summed", "once"] = "summed"
-    """How a row counts that is the same as another."""
+    """Whether identical rows are summed, or count once."""
     several_prices: Literal["averaged", "apart"] = "averaged"
     """Whether prices that run side by side are a price test, with an equal share of customers each."""
     skipped_repairs: list[Repair] = []
@@ -103,15 +110,17 @@ class Settings(_Choices):
 
     @property
     def columns(self) -> dict[str, str]:
-        """The heading for each role, from whichever file has it."""
+        """The heading that fills each role, from whichever file has it. The earliest file wins."""
         files = [*self.joins[::-1], self.sales]
         return self.sales.columns | {role: name for file in files for role, name in file.columns.items()}
 
     def drop(self, roles: Collection[str]) -> None:
+        """Stop using the columns that have these roles, in every file."""
         for file in (self.sales, *self.joins):
             file.columns = {role: heading for role, heading in file.columns.items() if role not in roles}
 
     def save(self, path: Path) -> None:
+        """Write the settings as TOML, with the paths of joined files relative to its folder."""
         parts = [
             "# How the sales were read. With --settings, fit reads new sales in the same way.\n",
             _toml(self),
@@ -124,7 +133,7 @@ class Settings(_Choices):
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
-        """From the file, or the folder that holds `settings.toml`."""
+        """Read the settings from a file, or from the `settings.toml` in a folder."""
         path = Path(path, "settings.toml") if Path(path).is_dir() else Path(path)
         text, _ = decode(read_bytes(path, _MAX_BYTES), path)
         try:
@@ -142,9 +151,11 @@ class Settings(_Choices):
 
 
 def _toml(choices: _Choices, section: str = "") -> str:
-    """Each key under a comment that says what it means."""
+    """Return the choices as TOML, with each key under a comment that says what it means."""
     parts = []
-    unneeded = {"sales", "joins", *(("keys", "period_match") if section == "sales" else ())}
+    unneeded = {"sales", "joins"}  # each is a section of its own
+    if section == "sales":
+        unneeded |= {"keys", "period_match"}
     for name, value in choices.model_dump(exclude_none=True, exclude=unneeded).items():
         meaning = textwrap.wrap(type(choices).model_fields[name].description or "", _COMMENT_WIDTH)
         parts += [f"# {line}\n" for line in meaning]

@@ -26,7 +26,7 @@ _NUMBERS = (
     *("changes made", "periods at price", "max changes", "min hold", "change cost", "target sell through"),
     *("override price", "elasticity"),
 )
-"""In the order of an `Item`'s fields."""
+"""The roles whose cells are numbers, in the order of an `Item`'s fields."""
 _NAMES = ("product", "store", "category", "size", "description")
 _AMOUNTS = ("floor", "salvage", "change cost", "full price", "unit cost", "override price")
 _RULE_WORDS = "floor min minimum lowest max maximum deepest limit cap"
@@ -35,7 +35,7 @@ Value = TypeVar("Value")
 
 
 class Item(NamedTuple):
-    """Numbers that are blank or faulty are `None`."""
+    """One row of a stock list. A number is `None` if its cell is blank or faulty."""
 
     product: str
     store: str
@@ -43,7 +43,7 @@ class Item(NamedTuple):
     size: str
     description: str
     price_group: tuple[str, ...]
-    """Its cells in the columns whose rows share a price, if those were named and none is blank."""
+    """The row's cells in the columns that --one-price-for names. It is empty if any of them is blank."""
     units: float | None
     periods: float | None
     price: float | None
@@ -54,7 +54,7 @@ class Item(NamedTuple):
     unit_cost: float | None
     changes_made: float | None
     periods_at_price: float | None
-    """In the periods of `periods`."""
+    """This and `min_hold` are in the same unit as `periods`, whatever unit their headings name."""
     max_changes: float | None
     min_hold: float | None
     change_cost: float | None
@@ -72,24 +72,23 @@ class StockList:
     columns: dict[str, str]
     notes: list[str]
     period_days: float | None
-    """If the heading of the periods left says what they are."""
+    """The days in a period, if a heading such as `weeks left` says so."""
     one_price_for: list[str]
     """The headings of the columns whose rows share a price."""
 
 
 def as_share(target: float) -> float:
-    """80 and 0.8 are both 80%."""
+    """Return a target as a share, so that 80 and 0.8 both give 0.8."""
     return target / 100 if target > 1 else target
 
 
 def discounts(cell: object) -> tuple[float, ...]:
-    """Shares off a price, from `10;20;30`, `10% 20%` or `0.1|0.2`."""
+    """Read discount steps such as `10;20;30`, `10% 20%` or `0.1|0.2` as sorted shares of the price."""
     text = str(cell).strip(" []()")
     if re.fullmatch(r"[1-9]\d,\d", text):
         raise InputError(f"The discount steps {text!r} could be one or two. Separate steps with semicolons.")
-    if re.search(r"[;|/]|[\d%] +\d", text) or re.fullmatch(
-        r"0,\d+%?|\d+,\d%?", text
-    ):  # commas are decimal marks
+    has_other_separators = re.search(r"[;|/]|[\d%] +\d", text)
+    if has_other_separators or re.fullmatch(r"0,\d+%?|\d+,\d%?", text):  # then commas are decimal marks
         text = re.sub(r"(?<=\d),(?=\d)", ".", text)
     try:
         steps = [abs(float(part)) for part in re.split(r"[\s;|/,%]+", text) if part]
@@ -99,8 +98,8 @@ def discounts(cell: object) -> tuple[float, ...]:
         steps = [step / 100 for step in steps]
     if not 0 < len(steps) <= MAX_STEPS or not all(step < 1 for step in steps):
         raise InputError(
-            f"Discount steps must be percentages below 100, such as 10;20;30, and at most {MAX_STEPS}. "
-            f"Found {text[:40]!r}."
+            f"Discount steps must be percentages below 100, such as 10;20;30, and there can be at most "
+            f"{MAX_STEPS} of them. Found {text[:40]!r}."
         )
     return tuple(sorted(set(steps)))
 
@@ -111,7 +110,11 @@ def read_stock_list(
     one_price_for: Sequence[str] | str = (),
     fitted: Mapping[str, str] | None = None,
 ) -> StockList:
-    """`fitted` has the headings of the sales, by role."""
+    """Read a stock list.
+
+    `fitted` has the headings of the sales that were fitted, by role. If those had sizes, the product and the
+    size are looked for under the same headings.
+    """
     given = roles.by_role(answers.columns, STOCK_LIST)
     cells = open_cells(source, roles.Likeness(STOCK_LIST, given.values()), answers.sheet, answers.encoding)
     if len(cells) > MAX_ITEMS:
@@ -127,8 +130,9 @@ def read_stock_list(
         for role in ("category", "description"):  # the first of several will do
             del found.get(role, [])[1:]
         headings = roles.chosen(found, questions)
-        for role in (role for role in STOCK_LIST if STOCK_LIST[role].required and role not in headings):
-            questions.ask_for_column(role)
+        for role in STOCK_LIST:
+            if STOCK_LIST[role].required and role not in headings:
+                questions.ask_for_column(role)
         if questions.asked:
             questions.context = " ".join(
                 [f"The columns of {cells.source} are: {roles.listing(cells.columns)}.", *cells.notes]
@@ -140,12 +144,14 @@ def read_stock_list(
             raise InputError(
                 f"{cells.source}: '{heading}' is a percentage. Give the {role} as an amount of money."
             )
-    span, notes = days_in(headings["periods"]), list(cells.notes)
+    period_days = days_in(headings["periods"])
+    notes = list(cells.notes)
     keys = _price_keys(cells, headings, one_price_for)
-    items = _items(cells, headings, marks, span, keys, notes)
-    if blank := sum(not item.price_group and not item.is_total for item in items) if keys else 0:
+    items = _items(cells, headings, marks, period_days, keys, notes)
+    if keys and (blank := sum(not item.price_group and not item.is_total for item in items)):
+        outcome = "that row is" if blank == 1 else "those are"
         notes.append(
-            f"Caution: {quoted(keys)} is blank in {counted(blank, 'row')}, so those are priced apart."
+            f"Caution: {quoted(keys)} is blank in {counted(blank, 'row')}, so {outcome} priced apart."
         )
     if any(item.floor and item.floor < 1 <= (item.price or 0) / 10 for item in items):
         notes.append("Floors below 1 are taken as amounts of money, NOT as shares of the price.")
@@ -157,12 +163,12 @@ def read_stock_list(
     if unused:
         notes.append(f"Columns not used: {roles.listing(unused)}.")
     return StockList(
-        items, {role: headings[role] for role in STOCK_LIST if role in headings}, notes, span, keys
+        items, {role: headings[role] for role in STOCK_LIST if role in headings}, notes, period_days, keys
     )
 
 
 def _price_keys(cells: Cells, headings: Mapping[str, str], names: Sequence[str] | str) -> list[str]:
-    """Each name is a column's role or its heading. In one text they are separated by commas."""
+    """Return the headings that --one-price-for names, by role or by heading, in a list or with commas."""
     listed = names.split(",") if isinstance(names, str) else names
     keys = [
         headings.get(name.strip().casefold()) or roles.named(cells, name.strip()) for name in listed if name
@@ -179,31 +185,34 @@ def _items(
     cells: Cells,
     headings: dict[str, str],
     marks: Mapping[str, str],
-    span: float | None,
+    period_days: float | None,
     keys: list[str],
     notes: list[str],
 ) -> list[Item]:
+    """Build an `Item` from each row, with its faults. A caution about the unit costs is added to `notes`."""
     faults: dict[int, list[str]] = defaultdict(list)
     blank = [None] * len(cells)
 
     def each(heading: str | None, convert: Callable[[object], Value]) -> list[Value]:
+        """Convert every row's cell under this heading. With no such column, every cell is blank."""
         if heading is None:
             return [convert("")] * len(cells)
         converted = cells.columns[heading].converted(convert)
         return [converted[code] for code in cells.columns[heading].codes.tolist()]
 
     def numbers(role: str) -> Sequence[float | None]:
-        heading, column = headings[role], cells.columns[headings[role]]
+        """Return every row's number for this role, and record why any of them is unusable."""
+        heading = headings[role]
+        column = cells.columns[heading]
         figures, faulty = values.numbers(cells, heading, role, marks[heading])
-        if (
-            role in ("periods at price", "min hold") and span and (days := days_in(heading))
-        ):  # in other periods
-            figures = (
-                np.ceil((figures * days / span).round(6)) if role == "min hold" else figures * days / span
-            )
+        if role in ("periods at price", "min hold") and period_days and (days := days_in(heading)):
+            figures = figures * days / period_days  # as with `days held` beside `weeks left`
+            if role == "min hold":
+                figures = np.ceil(figures.round(6))
         is_faulty = np.isin(column.codes, list(faulty))
         if role == "unit cost":  # it moves no price, so a fault in it costs only the margin
-            if (is_faulty := is_faulty | (figures < 0)).any():
+            is_faulty |= figures < 0
+            if is_faulty.any():
                 notes.append(
                     f"Caution: {cells.place(heading, is_faulty)} is no cost, so its margin is left blank."
                 )
@@ -211,23 +220,18 @@ def _items(
             for row in np.flatnonzero(is_faulty).tolist():
                 code = column.codes[row]
                 faults[row].append(f"'{heading}' {faulty[code]}: {str(column.cells[code])[:40]!r}.")
-        for row in (
-            np.flatnonzero(np.isnan(figures) & ~is_faulty).tolist() if STOCK_LIST[role].required else ()
-        ):
-            faults[row].append(f"'{heading}' is blank.")
-        return [
-            None if math.isnan(figure) else figure for figure in np.where(is_faulty, np.nan, figures).tolist()
-        ]
+        if STOCK_LIST[role].required:
+            for row in np.flatnonzero(np.isnan(figures) & ~is_faulty).tolist():
+                faults[row].append(f"'{heading}' is blank.")
+        figures = np.where(is_faulty, np.nan, figures)
+        return [None if math.isnan(figure) else figure for figure in figures.tolist()]
 
     by_role = [numbers(role) if role in headings else blank for role in _NUMBERS]
-    for row in (
-        np.flatnonzero(merged).tolist()
-        if (merged := cells.columns[headings["units"]].merged) is not None
-        else ()
-    ):
-        faults[row].append(
-            f"'{headings['units']}' is merged over several rows, so this row's share is not known."
-        )
+    if (merged := cells.columns[headings["units"]].merged) is not None:
+        for row in np.flatnonzero(merged).tolist():
+            faults[row].append(
+                f"'{headings['units']}' is merged over several rows, so this row's share is not known."
+            )
     steps = each(headings.get("steps"), _steps_or_fault)
     names = [each(headings.get(role), values.name_of) for role in _NAMES]
     is_total = np.any(
@@ -239,19 +243,20 @@ def _items(
         else [()] * len(cells)
     )
     items = []
-    for row, (named, group, figures, own) in enumerate(zip(zip(*names), groups, zip(*by_role), steps)):
-        found = [
-            *faults.get(row, ()),
-            *([own] if isinstance(own, str) else []),
-            *(["This is a row of totals."] if is_total[row] else []),
-        ]
-        own_steps, fault = None if isinstance(own, str) else own, " ".join(found) or None
-        group = group if all(group) and not is_total[row] else ()
-        items.append(Item._make((*named, group, *figures, own_steps, fault, bool(is_total[row]))))
+    for row, (named, group, figures, own_steps) in enumerate(zip(zip(*names), groups, zip(*by_role), steps)):
+        if isinstance(own_steps, str):
+            faults[row].append(own_steps)
+            own_steps = None
+        if is_total[row]:
+            faults[row].append("This is a row of totals.")
+        fault = " ".join(faults.get(row, ())) or None
+        price_group = group if all(group) and not is_total[row] else ()
+        items.append(Item._make((*named, price_group, *figures, own_steps, fault, bool(is_total[row]))))
     return items
 
 
 def _steps_or_fault(cell: object) -> tuple[float, ...] | str | None:
+    """Return the discount steps in a cell, `None` if it is blank, or a message if they cannot be read."""
     try:
         return None if values.is_blank(cell) else discounts(cell)
     except InputError as error:

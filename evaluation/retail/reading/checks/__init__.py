@@ -1,1 +1,1 @@
-"""The last step of reading: what in a table could mislead a fit. These checks know nothing of files."""
+"""The last step of reading: finding what in a table could mislead a fit. No check knows about files."""

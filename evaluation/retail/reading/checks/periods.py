@@ -1,6 +1,7 @@
 """Periods that are not what they seem: mistyped dates, days missing from an export, and part of a week."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,21 +14,22 @@ from evaluation.retail.reading.checks.finding import MAD_TO_STD, Finding, log_sa
 from evaluation.retail.reading.tidying.table import Table
 from pricing_env.arrays import Array, Mask
 
-_FEW_ROWS, _LONG_BREAK = 0.002, 10  # strays are at most this share of the rows, and this many periods away
-_SURE_TO_SELL, _FEWEST_SERIES = 15, 3  # a period with no row at all is lost, if it usually has this much
-_CLEAR = 4.0  # standard deviations by which an end must fall short
-_LEAST_SWING = 0.03  # in log units, between whole periods
-_MOST_OF_USUAL = {
-    "last": 0.8,
-    "first": 0.5,
-}  # a product's first period is often slow, as it reaches the shelves
+_FEW_ROWS = 0.002  # stray dates are at most this share of the rows
+_LONG_BREAK = 10  # and they are over this many periods from the rest
+_SURE_TO_SELL = 15  # units: a period that usually sells this many should have a row
+_FEWEST_SERIES = 3  # with fewer, a period with no row may be chance
+_CLEAR = 4.0  # standard deviations by which a first or last period must fall short
+_LEAST_SWING = 0.03  # the least standard deviation of a whole period's log units
+# A period is incomplete below this share of its expected units. A first one is often slow anyway, as the
+# products reach the shelves.
+_MOST_OF_USUAL = {"last": 0.8, "first": 0.5}
 _FEWEST_PERIODS = 5
 _WORTH_A_LOOK = 0.9  # of the expected units, below which the end is compared with the whole history
-_OTHER_PRICE = np.log(2)  # from its neighbours: the rough elasticity cannot say what such a row should sell
+_OTHER_PRICE = np.log(2)  # a rough elasticity cannot predict a row this far from its neighbours' price
 
 
 def stray_dates(table: Table) -> Iterator[Finding]:
-    """A few rows at either end of time, long apart from all the rest. A new season's new products are not."""
+    """Find a few rows dated long before or after all the rest. A new season's new products do not count."""
     listed_rows = table.rows[table.rows["rows"] > 0]
     dates, place = np.unique(listed_rows.period, return_inverse=True)
     if table.calendar.kind != "dates" or len(dates) < _FEWEST_PERIODS:
@@ -35,26 +37,22 @@ def stray_dates(table: Table) -> Iterator[Finding]:
     is_break = np.diff(dates) > max(DAYS_IN_A_YEAR / 2, _LONG_BREAK * np.median(np.diff(dates)))
     stretch = np.append(0, np.cumsum(is_break))[place]
     main = listed_rows[np.bincount(stretch)[stretch] > max(_FEW_ROWS * len(stretch), 2)]
-    years_off = (
-        np.maximum(main.period.min() - listed_rows.period, listed_rows.period - main.period.max())
-        / DAYS_IN_A_YEAR
-    )
-    strays = listed_rows.period[
-        (years_off > 1) | ((years_off > 0) & listed_rows["product"].isin(main["product"]))
-    ]
+    days_off = np.maximum(main.period.min() - listed_rows.period, listed_rows.period - main.period.max())
+    is_known_product = listed_rows["product"].isin(main["product"])
+    strays = listed_rows.period[(days_off > DAYS_IN_A_YEAR) | ((days_off > 0) & is_known_product)]
     if len(strays):
         others = listed_rows.period.drop(strays.index)
         names = listed([table.calendar.name(day) for day in strays.unique()])
-        is_stray = ~table.rows.period.between(others.min(), others.max()) | table.rows.index.isin(
-            strays.index
-        )
-        yield Finding(
-            is_stray.to_numpy(), f"A date lies far from all the others, as a slip would: {names} ({{lines}})."
-        )
+        # The rows that fill the gap between a stray date and the rest go too.
+        is_outside = ~table.rows.period.between(others.min(), others.max())
+        is_stray = is_outside | table.rows.index.isin(strays.index)
+        subject = "A date lies" if strays.nunique() == 1 else "Some dates lie"
+        text = f"{subject} far from all the others, and may be mistyped: {names} ({{lines}})."
+        yield Finding(is_stray.to_numpy(), text)
 
 
 def lost(table: Table) -> Iterator[Finding]:
-    """Periods with no row for any product, in a file that otherwise sells too much for that to be chance."""
+    """Find periods with no row for any product, in a shop that sells too much for that to be chance."""
     if not table.lists_every_sale:
         return
     totals = table.rows.groupby("period").agg(
@@ -62,85 +60,97 @@ def lost(table: Table) -> Iterator[Finding]:
     )
     weekday = totals.index % DAYS_IN_A_WEEK if table.calendar.days == 1 else np.zeros(len(totals))
     is_open = (totals["rows"] > 0).groupby(weekday).transform("mean") > 0.5
-    usual = (totals.units / totals.series).where(totals["rows"] > 0).groupby(weekday).transform(
-        "median"
-    ) * totals.series
+    units_a_series = (totals.units / totals.series).where(totals["rows"] > 0)
+    usual = units_a_series.groupby(weekday).transform("median") * totals.series
     empty = totals.index[
         (totals["rows"] == 0) & is_open & (usual >= _SURE_TO_SELL) & (totals.series >= _FEWEST_SERIES)
     ]
     if len(empty):
         names = listed([table.calendar.name(period) for period in empty])
         text = (
-            f"No product has a row on {names}, as if the shop was shut or an export is missing, so that is "
-            "not taken as no demand."
+            f"No product has a row on {names}. The shop may have been shut, or an export may be missing, so "
+            "that does not count as zero demand."
         )
         yield Finding(table.rows.period.isin(empty).to_numpy(), text)
 
 
 def incomplete(table: Table) -> Iterator[Finding]:
-    """A first or last period that sold far less than its neighbours would suggest, in all stores or one."""
+    """Find a first or last period that sold far less than its neighbours suggest, in all stores or in one."""
     history, rows = table.history, table.rows
-    if table.calendar.kind == "steps" or len(times := np.sort(pd.unique(history.time))) < _FEWEST_PERIODS:
+    times = np.sort(pd.unique(history.time))
+    if table.calendar.kind == "steps" or len(times) < _FEWEST_PERIODS:
         return
     elasticity = rough_elasticity(history)
-    for end, way in (("last", 1), ("first", -1)):
-        time, period = way * history.time, rows.period.max() if way > 0 else rows.period.min()
-        near_end = time >= times[-_FEWEST_PERIODS if way > 0 else _FEWEST_PERIODS - 1] * way
-        sales = _against_neighbours(history.only(near_end), elasticity, way)
-        at_end = sales[sales.time == time.max()].groupby("store", observed=True)[["units", "expected"]].sum()
-        stores = at_end.index[at_end.units < _MOST_OF_USUAL["first"] * at_end.expected]
-        if not len(stores) and at_end.units.sum() >= _WORTH_A_LOOK * at_end.expected.sum():
+    for end, way, period, near_end in (
+        ("last", 1, rows.period.max(), history.time >= times[-_FEWEST_PERIODS]),
+        ("first", -1, rows.period.min(), history.time <= times[_FEWEST_PERIODS - 1]),
+    ):
+        end_time = np.max(way * times)
+        # A look at the nearest few periods clears most files, and is much quicker than the whole history.
+        recent = _against_neighbours(history.only(near_end), elasticity, way)
+        stores, units, expected = _totals(recent.store, recent, recent.time == end_time)
+        short_stores = stores[units < _MOST_OF_USUAL["first"] * expected].tolist()
+        if not short_stores and units.sum() >= _WORTH_A_LOOK * expected.sum():
             continue
-        sales, stores = _against_neighbours(history, elasticity, way), stores if len(at_end) > 1 else []
-        for store in (None, *stores):
-            share = _shortfall(
-                sales if store is None else sales[sales.store == store], time.max(), table.calendar.days
+        sales = _against_neighbours(history, elasticity, way)
+        suspects = short_stores if len(stores) > 1 else []
+        for store in (None, *suspects):  # None stands for all the stores together
+            own = np.full(len(history), True) if store is None else sales.store == store
+            share = _shortfall(sales, own, end_time, table.calendar.days)
+            if share >= _MOST_OF_USUAL[end]:
+                continue
+            in_store = f" in {store}" if store else ""
+            text = (
+                f"The {end} period, {table.calendar.name(period)}, looks incomplete{in_store} ({{lines}}): "
+                f"it sold {percent(share, 0)} of what the periods beside it suggest."
             )
-            if share < _MOST_OF_USUAL[end]:
-                where: Mask = np.ones(len(rows), bool) if store is None else (rows.store == store).to_numpy()
-                text = (
-                    f"The {end} period, {table.calendar.name(period)}, looks "
-                    f"incomplete{f' in {store}' if store else ''} ({{lines}}): it sold {percent(share, 0)} "
-                    "of what the periods beside it suggest."
-                )
-                yield Finding(where & (rows.period == period).to_numpy(), text)
-                if store is None:
-                    break
+            yield Finding(own & (rows.period == period).to_numpy(), text)
+            if store is None:
+                break
 
 
-def _against_neighbours(history: History, elasticity: float, way: int) -> pd.DataFrame:
-    """Each row's units, and those expected from the rows before it.
+class _Sales(NamedTuple):
+    """Each row's units, beside those that its neighbours suggest. Either is NaN if it is not known."""
 
-    With a `way` of -1, time runs backward.
-    """
-    log_price, lags = np.log(history.price), (way, 2 * way, 3 * way)
+    time: Array
+    store: "pd.Categorical"
+    units: Array
+    expected: Array
+
+
+def _against_neighbours(history: History, elasticity: float, way: int) -> _Sales:
+    """Compare each row's units with the three rows before it. With a `way` of -1, time runs backward."""
+    log_price = np.log(history.price)
+    lags = (way, 2 * way, 3 * way)
     level = np.where(history.sold_out, np.nan, log_sales(history) + elasticity * log_price)
-    units, expected = (
-        np.exp([level, nearby(history, level, lags)] - elasticity * log_price) * history.exposure
-    )
+    units = np.exp(level - elasticity * log_price) * history.exposure
+    expected = np.exp(nearby(history, level, lags) - elasticity * log_price) * history.exposure
     expected[np.abs(log_price - nearby(history, log_price, lags)) > _OTHER_PRICE] = np.nan
-    store = pd.Categorical(history.stores)[history.series]
-    return pd.DataFrame(
-        {"time": way * history.time, "store": store, "units": units, "expected": expected}
-    ).dropna()
+    return _Sales(way * history.time, pd.Categorical(history.stores)[history.series], units, expected)
 
 
-def _shortfall(sales: pd.DataFrame, end: float, period_days: float | None) -> float:
-    """The share of the expected units that sold at the `end`, or 1 if chance or the calendar explains it."""
-    totals = sales.groupby("time")[["units", "expected"]].sum()
-    swings: pd.Series = np.log(totals.units / totals.expected)
-    if end not in swings.index or len(others := swings.drop(end)) < 2:
+def _totals(keys: "Array | pd.Categorical", sales: _Sales, rows: Mask) -> tuple[np.ndarray, Array, Array]:
+    """Return the distinct keys of these rows, in order, and the units and the expected units of each."""
+    rows = rows & ~np.isnan(sales.units + sales.expected)
+    group, distinct = pd.factorize(keys[rows], sort=True)
+    units, expected = (np.bincount(group, each[rows]).astype(float) for each in (sales.units, sales.expected))
+    return np.asarray(distinct), units, expected
+
+
+def _shortfall(sales: _Sales, rows: Mask, end: float, period_days: float | None) -> float:
+    """Return the share of the expected units sold at the `end`, or 1 if chance or the season explains it."""
+    times, units, expected = _totals(sales.time, sales, rows)
+    if len(times) < 3 or times[-1] != end:
         return 1.0
-    spread = max(
-        MAD_TO_STD * (others - others.median()).abs().median(), _LEAST_SWING, totals.expected[end] ** -0.5
-    )
-    spread *= np.sqrt(1 + 4 / len(others))  # since few periods show it poorly
-    cycles: Array = np.array(
-        [
-            DAYS_IN_A_YEAR / period_days if period_days else np.inf,
-            DAYS_IN_A_WEEK if period_days == 1 else np.inf,
-        ]
-    )
-    alike = others[np.any(np.abs(end - others.index.to_numpy()[:, None] - cycles) <= [1.5, 0.5], axis=1)]
-    fall = swings[end] - min([others.median(), *alike])
+    swings = np.log(units / expected)
+    others = swings[:-1]
+    usual = np.median(others)
+    spread = max(MAD_TO_STD * np.median(np.abs(others - usual)), _LEAST_SWING, expected[-1] ** -0.5)
+    spread *= np.sqrt(1 + 4 / len(others))  # few periods give a poor estimate of it
+    # A fall is no sign of a fault if it also came a year before or, in daily sales, a week before.
+    ago = end - times[:-1]
+    is_alike = np.abs(ago - (DAYS_IN_A_YEAR / period_days if period_days else np.inf)) <= 1.5
+    if period_days == 1:
+        is_alike |= np.abs(ago - DAYS_IN_A_WEEK) <= 0.5
+    fall = swings[-1] - min([usual, *others[is_alike]])
     return float(np.exp(fall)) if fall < -_CLEAR * spread else 1.0

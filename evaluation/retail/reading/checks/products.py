@@ -10,43 +10,46 @@ from evaluation.retail.reading.tidying.table import Table
 from pricing_env.arrays import Array, Mask
 
 _CARRIED_OVER = 3  # a stock of this many periods' sales does not run out and get refilled every period
-_SAME_DELIVERY = 0.1  # as a share of the usual opening stock
-_FEWEST_STUCK, _FEWEST_FROZEN = 2, 5  # periods in a row
-_SURE_TO_SELL, _RECENT = 10, 8  # units that a silent product would have sold, at the rate of its last periods
+_SAME_DELIVERY = 0.1  # an opening stock within this share of the usual one is a usual delivery
+_FEWEST_STUCK = 2  # periods in a row with sales while the record says that the stock ran out
+_FEWEST_FROZEN = 5  # periods in a row with sales while the record stays at one figure
+_SURE_TO_SELL = 10  # a silence is reported if the product would have sold this many units in it
+_RECENT = 8  # the periods before a silence that give the rate at which it would have sold
 
 
 def contradicted_stock(table: Table) -> Iterator[Finding]:
-    """Sales that go on while the record stays at zero, or at one other figure."""
+    """Find rows in which sales go on while the stock record stays at zero, or at one other figure."""
     rows, history = table.rows, table.history
-    known, sold_out = np.isfinite(history.available), history.sold_out
+    known = np.isfinite(history.available)
+    sold_out = history.sold_out
     if not known.any():
         return
-    stock, selling = np.where(known, history.available, np.nan), (history.units > 0) * history.exposure
+    stock = np.where(known, history.available, np.nan)
+    selling = np.where(history.units > 0, history.exposure, 0.0)
 
     def in_a_row(figures: Array | Mask) -> Array:
-        """For each row, the periods with sales in the run over which this figure stays the same."""
+        """Return, for each row, the periods with sales in the run over which this figure stays the same."""
         run = np.cumsum(history.is_first | (figures != np.roll(figures, 1)))
         return np.bincount(run, selling)[run]
 
     def share(marked: Mask, among: Mask) -> Array:
-        """Within each row's series, or within the whole table for a series that has none to be among."""
-        count, overall = history.by_series(among), np.sum(marked & among) / max(among.sum(), 1)
+        """Return, for each row, the share of its series' rows in `among` that are marked.
+
+        The whole table's share counts as one more row, so that a series with no such rows takes that share.
+        """
+        count = history.by_series(among)
+        overall = np.sum(marked & among) / max(among.sum(), 1)
         return ((history.by_series(marked & among) + overall) / (count + 1))[history.series]
 
-    length, has_sales = in_a_row(sold_out), known & (selling > 0)
-    is_chained = np.roll(stock - history.units, 1) == stock
+    has_sales = known & (selling > 0)
+    is_chained = np.roll(stock - history.units, 1) == stock  # it opens with what the last period left
     in_stock = has_sales & ~sold_out
     carries_over = share(is_chained | (stock >= _CARRIED_OVER * history.units), in_stock) > 0.5
-    usual = (history.by_series(np.where(in_stock, stock, 0)) / np.maximum(history.by_series(in_stock), 1))[
-        history.series
-    ]
+    usual = history.by_series(np.where(in_stock, stock, 0)) / np.maximum(history.by_series(in_stock), 1)
+    usual = usual[history.series]
     # A full delivery that sells out again and again is a real sell-out.
-    stuck = (
-        sold_out
-        & (length >= _FEWEST_STUCK)
-        & carries_over
-        & ~(np.abs(stock - usual) < _SAME_DELIVERY * usual)
-    )
+    is_full_delivery = np.abs(stock - usual) < _SAME_DELIVERY * usual
+    stuck = sold_out & (in_a_row(sold_out) >= _FEWEST_STUCK) & carries_over & ~is_full_delivery
     frozen = ~sold_out & (np.maximum(in_a_row(stock), in_a_row(stock - history.units)) >= _FEWEST_FROZEN)
     frozen &= share(is_chained, has_sales & ~frozen & ~history.is_first) > 0.5
     for marked, figure in ((stuck, "zero"), (frozen, "one figure")):
@@ -59,18 +62,20 @@ def contradicted_stock(table: Table) -> Iterator[Finding]:
 
 
 def with_silences(table: Table, account: Account) -> Table:
-    """Each series' last row gains the number of later periods in which it is taken to have sold nothing.
+    """Add the column `silent`, which counts the periods after a series' last row in which it sold nothing.
 
-    Those stay out of the fit, since the product may have sold out. They lower only its own forecast, which
-    matters only if a stock list shows that it had not.
+    Those periods stay out of the fit, since the product may have sold out. They lower only its own forecast,
+    which is used only if a stock list shows that it had not.
     """
     rows, history = table.rows, table.history
     if "silent" in rows:  # the table of an earlier fit
         return table
     times = np.unique(history.time)
-    later = (len(times) - times.searchsorted(history.time, "right")) * (history.is_last & ~history.sold_out)
+    later = len(times) - times.searchsorted(history.time, "right")
+    later[~history.is_last | history.sold_out] = 0
     is_recent = history.time > history.at_series(history.is_last, history.time)[history.series] - _RECENT
-    rate = (history.by_series(history.units * is_recent) / history.by_series(is_recent))[history.series]
+    recent_units = np.where(is_recent, history.units, 0.0)
+    rate = (history.by_series(recent_units) / history.by_series(is_recent))[history.series]
     silent = rows[(later >= 2) & (later * rate >= _SURE_TO_SELL)]
     names = silent["product"].unique()
     if len(silent):
@@ -83,4 +88,4 @@ def with_silences(table: Table, account: Account) -> Table:
             )
         else:
             account.notes.append(f"{text} The periods since then count as unknown.")
-    return table.with_rows(rows.assign(silent=later * table.lists_every_sale))
+    return table.with_rows(rows.assign(silent=later if table.lists_every_sale else 0))

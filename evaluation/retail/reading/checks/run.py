@@ -21,7 +21,7 @@ _REPAIRS: dict[Repair, Callable[[Table], Iterator[Finding]]] = {
     "incomplete periods": periods.incomplete,
     "stray rows": strays.stray_rows,
 }
-# Sales that were real, but could not be placed or priced. Past this share of the units they are a caution.
+# Real sales that could not be dated or priced get a caution if they are over this share of the units.
 _MUCH_LOST = {
     "no date": 0.01,
     "no price to join": 0.05,
@@ -32,37 +32,47 @@ _MUCH_LOST = {
 
 
 def checked(table: Table, settings: Settings, account: Account) -> Table:
-    """The table as it is to be fitted.
+    """Run every check, make its repairs, and return the table that is to be fitted.
 
-    Days are checked before they are summed, when a slip still stands out.
+    Daily rows are checked before they are summed, while a slip in one of them still stands out.
     """
     for name, check in _REPAIRS.items():
-        found, rows = list(check(table)), table.rows
-        for finding in found:
-            text = finding.text.replace("{lines}", account.lines(table.rows[finding.rows]))
-            if name in settings.skipped_repairs:
-                account.notes.append(f"{text} Nothing was changed, as the settings say.")
-                continue
-            done = "Their stock counts as unknown." if name == "stock" else "That was left out."
-            affected = table.rows["product"][finding.rows].unique() if finding.is_by_product else ()
-            account.caution(
-                f'{text} {done} To keep it, add "{name}" to skipped_repairs in the settings.', affected
-            )
-        if found and name not in settings.skipped_repairs:
-            marked = np.any([finding.rows for finding in found], axis=0)
-            if name == "stock":
-                rows = rows.assign(stock=rows.stock.mask(marked, np.inf), sold_out=rows.sold_out & ~marked)
-            table = table.with_rows(rows if name == "stock" else account.without(rows, marked, name))
-            check_any(table.rows, account)
+        if findings := list(check(table)):
+            table = _repaired(table, name, findings, settings, account)
     table = summed(table, settings, account)
     check_any(table.rows, account)
     for reason, (units, lines) in account.lost.items():
         text = f"Left out, {reason}: {counted(account.left_out[reason], 'row')} ({lines})."
         if (share := units / max(units + table.rows.units.sum(), 1)) > _MUCH_LOST.get(reason, 1):
             account.caution(
-                f"{text} They hold {percent(share, 0)} of the units sold, so demand may be understated."
+                f"{text} That is {percent(share, 0)} of the units sold, so demand may be understated."
             )
         elif reason not in _REPAIRS:
             account.notes.append(text)
     unused.moving_with_price(table, account)
     return products.with_silences(table, account)
+
+
+def _repaired(
+    table: Table, name: Repair, findings: list[Finding], settings: Settings, account: Account
+) -> Table:
+    """Report one check's findings, and return the table with their repair, unless the settings skip it."""
+    rows = table.rows
+    texts = [finding.text.replace("{lines}", account.lines(rows[finding.rows])) for finding in findings]
+    if name in settings.skipped_repairs:
+        account.notes += [f"{text} Nothing was changed, as the settings say." for text in texts]
+        return table
+    marked = np.any([finding.rows for finding in findings], axis=0)
+    if name == "stock":
+        done = "That stock counts as unknown."
+        repaired = rows.assign(stock=rows.stock.mask(marked, np.inf), sold_out=rows.sold_out & ~marked)
+    else:
+        done = "That was left out."
+        repaired = account.without(rows, marked, name)
+    for finding, text in zip(findings, texts):
+        affected = rows["product"][finding.rows].unique() if finding.is_by_product else ()
+        account.caution(
+            f'{text} {done} To keep it, add "{name}" to skipped_repairs in the settings.', affected
+        )
+    check_any(repaired, account)
+    return table.with_rows(repaired)

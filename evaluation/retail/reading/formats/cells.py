@@ -1,4 +1,4 @@
-"""What every format gives, and the limits that every format keeps."""
+"""The table of cells that every format is read into, and the limits on its size."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -12,16 +12,16 @@ from pricing_env.arrays import Indices, Mask
 from pricing_env.errors import InputError
 
 MAX_BYTES = 300_000_000
-"""Of a file, and of its content once unpacked."""
+"""The limit on a file's size, and on its size once unpacked."""
 MAX_ROWS, MAX_CELLS, MAX_WORKBOOK_CELLS = 5_000_000, 100_000_000, 30_000_000
 HEAD = 200
-"""The rows that are searched for the header."""
+"""The header is looked for in this many rows at the top of a file."""
 _SAMPLE = 1000  # the rows from which a column's content is judged
 
 UNCALCULATED = "#UNCALCULATED!"
 """Stands for a formula with no saved value."""
 MERGED = "#MERGED!"
-"""Stands for a cell that is covered by one from another column, whose value is not its own."""
+"""Stands for a cell that a merged cell from another column covers, so that it has no value of its own."""
 
 Likeness: TypeAlias = Callable[[Sequence[str]], int]
 """Scores a row by how many of the wanted headings it has."""
@@ -30,23 +30,28 @@ Converted = TypeVar("Converted")
 
 @dataclass(frozen=True)
 class Column:
-    """Each distinct cell is kept once, so that a million rows cost little more than their distinct values."""
+    """A column's distinct cells, and which of them each row has.
+
+    Only the distinct cells are ever converted, so a million rows cost little more than their distinct values.
+    """
 
     cells: list[object]
     codes: Indices
-    """Each row's place among the cells."""
+    """Each row's index into `cells`."""
     merged: Mask | None = None
     """The rows that share one merged cell with another row."""
     _converted: dict[object, object] = field(default_factory=dict, repr=False)
 
     @classmethod
     def of(cls, values: "np.ndarray | pd.Series", merged: Mask | None = None) -> Self:
+        """Build a column from one value for each row."""
         codes, distinct = pd.factorize(values)
         cells = list(distinct) if codes.min(initial=0) == 0 else [*distinct, ""]  # a missing value is blank
         return cls(cells, np.where(codes < 0, len(distinct), codes).astype(np.int32), merged)
 
     @classmethod
     def stacked(cls, parts: Sequence["Column"]) -> Self:
+        """Join several columns end to end."""
         distinct = cls.of(np.array([cell for part in parts for cell in part.cells], object))
         starts = np.cumsum([0, *(len(part.cells) for part in parts)])
         codes = np.concatenate([distinct.codes[start + part.codes] for start, part in zip(starts, parts)])
@@ -54,21 +59,24 @@ class Column:
         return cls(distinct.cells, codes, np.concatenate(merged))
 
     def converted(self, convert: Callable[[object], Converted]) -> list[Converted]:
-        """Each distinct cell, converted once however often this is called."""
+        """Return `convert` of each distinct cell. The result is kept for later calls."""
         if convert not in self._converted:
             self._converted[convert] = list(map(convert, self.cells))
         return cast(list[Converted], self._converted[convert])
 
     def where(self, test: Callable[[object], bool]) -> Mask:
+        """Return a mask of the rows whose cell passes the test."""
         return np.array(self.converted(test), bool)[self.codes]
 
     def take(self, rows: Indices) -> Self:
+        """Return a column of only these rows."""
         used, codes = np.unique(self.codes[rows], return_inverse=True)
         merged = None if self.merged is None else self.merged[rows]
         return type(self)([self.cells[code] for code in used.tolist()], codes, merged)
 
     @cached_property
     def sample(self) -> list[object]:
+        """The cells of the first rows, from which the column's content is judged."""
         return [self.cells[code] for code in self.codes[:_SAMPLE].tolist()]
 
 
@@ -78,10 +86,11 @@ class Cells:
 
     sources: list[str]
     columns: dict[str, Column]
-    """By heading."""
+    """The columns, by heading."""
     lines: Indices
+    """Each row's line in its file, from 1."""
     files: Indices
-    """Each row's place among the sources."""
+    """Each row's index into `sources`."""
     notes: list[str] = field(default_factory=list)
     encoding: str | None = None
     delimiter: str | None = None
@@ -97,12 +106,13 @@ class Cells:
         return self.sources[0] if len(self.sources) == 1 else f"{self.sources[0]} and the files after it"
 
     def place(self, heading: str, rows: Mask) -> str:
-        """Where the first of these rows is, and what it holds, to begin a message."""
+        """Name the file, line, column and text of the first of these rows, to begin a message."""
         row, column = int(np.argmax(rows)), self.columns[heading]
         text = str(column.cells[column.codes[row]])[:40]
         return f"{self.sources[self.files[row]]}, line {self.lines[row]}, column '{heading}': {text!r}"
 
     def take(self, rows: Indices) -> Self:
+        """Return a table of only these rows."""
         columns = {heading: column.take(rows) for heading, column in self.columns.items()}
         return replace(self, columns=columns, lines=self.lines[rows], files=self.files[rows])
 
@@ -126,18 +136,21 @@ def heading_of(cell: object) -> str:
 
 
 def find_header(head: Sequence[Sequence[object]], likeness: Likeness) -> tuple[tuple[int, int], int]:
-    """The best score of any row as a header, and the place of the first row that has it."""
-    scores = [(0, 0)] * max(len(head), 1)
-    for i, row in enumerate(head):
+    """Return the best score of any row as a header, and the index of the first row that has it.
+
+    A score is the row's likeness and then, to break ties, whether it has no, one or several filled cells.
+    """
+    scores = []
+    for row in head or [[]]:
         headings = list(filter(None, map(heading_of, row)))
-        scores[i] = likeness(headings) if len(headings) > 1 else 0, min(len(headings), 2)
+        scores.append((likeness(headings) if len(headings) > 1 else 0, min(len(headings), 2)))
     return max(scores), scores.index(max(scores))
 
 
 def under_header(
     source: str, head: Sequence[Sequence[object]], at: int, columns: Iterable[Column], lines: Indices
 ) -> Cells:
-    """The table whose header is `head[at]`. Empty rows and repeats of the header are passed over."""
+    """Build the table whose header is `head[at]`, without its empty rows and any repeats of the header."""
     named: dict[str, Column] = {}
     beside: list[list[str]] = [[], []]
     empty: Indices = np.arange(len(lines))
@@ -149,8 +162,10 @@ def under_header(
         )
         if not heading and not any(map(heading_of, column.cells)):
             continue
-        empty, repeats = _holding(column, empty, ""), _holding(column, repeats, heading)
-        named[f"{heading} (column {i + 1})".strip() if heading in ("", *named) else heading] = column
+        empty = _holding(column, empty, "")
+        repeats = _holding(column, repeats, heading)
+        is_unique = heading and heading not in named
+        named[heading if is_unique else f"{heading} (column {i + 1})".strip()] = column
         beside[0].append(above)
         beside[1].append(below)
     cells = Cells([source], named, lines, np.zeros(len(lines), int), beside_header=beside)
@@ -162,6 +177,7 @@ def under_header(
 
 
 def _holding(column: Column, rows: Indices, text: str) -> Indices:
+    """Return those of `rows` in which the column has this text."""
     codes = [
         code for code in pd.unique(column.codes[rows]).tolist() if heading_of(column.cells[code]) == text
     ]

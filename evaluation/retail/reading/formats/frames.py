@@ -1,4 +1,4 @@
-"""Data frames, and Parquet files and folders. Their rows are numbered from 1."""
+"""Reading data frames, and Parquet files and folders. Their rows are numbered from 1."""
 
 import datetime
 import decimal
@@ -16,7 +16,7 @@ from pricing_env.errors import InputError
 
 
 def from_frame(given: object, source: str) -> Cells:
-    """An index counts as a column if it has a name, or holds dates."""
+    """Read a data frame. Its index counts as a column if it has a name or holds dates."""
     frame: pd.DataFrame = given if isinstance(given, pd.DataFrame) else _as_pandas(given, source)
     cells.check_size(source, *frame.shape)
     header, series = [], []
@@ -32,6 +32,7 @@ def from_frame(given: object, source: str) -> Cells:
 
 
 def _as_pandas(frame: object, source: str) -> pd.DataFrame:
+    """Convert a frame of another library, such as Polars. A lazy one is collected only up to the limit."""
     other = narwhals.from_native(frame, pass_through=True)
     if isinstance(other, narwhals.LazyFrame):
         other = other.head(cells.MAX_ROWS + 1).collect()
@@ -42,7 +43,7 @@ def _as_pandas(frame: object, source: str) -> pd.DataFrame:
 
 
 def from_parquet(data: bytes | None, source: str) -> Cells:
-    """With no `data`, `source` is a folder, and the names of its subfolders may hold columns."""
+    """Read a Parquet file's bytes or, if `data` is `None`, the folder `source` with any partitions in it."""
     try:
         import pyarrow
         from pyarrow import parquet
@@ -78,7 +79,7 @@ def _column(series: pd.Series) -> Column:
 
 
 def _plain(cell: object) -> object:
-    """A data frame's cell as one that a workbook could hold. Whole numbers keep every digit."""
+    """Convert a data frame's cell to a type that a workbook could hold. Whole numbers keep every digit."""
     if isinstance(cell, np.number | np.bool_):
         return cell.item()
     if isinstance(cell, str | float | int | datetime.date):

@@ -28,7 +28,11 @@ def open_cells(
     encoding: str | None,
     usual_encoding: str | None = None,
 ) -> Cells:
-    """`usual_encoding` is for text that is not Unicode, in place of a guess."""
+    """Open a file, a folder or a data frame, and return the table in it.
+
+    `likeness` picks out the header. `encoding` is used whatever the text looks like, and `usual_encoding`
+    only in place of a guess, for text that is not Unicode.
+    """
     if not isinstance(source, str | os.PathLike):
         return frames.from_frame(source, "the data frame")
     if os.path.isdir(source):

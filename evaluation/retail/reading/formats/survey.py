@@ -1,8 +1,8 @@
-"""A pass over a workbook's XML, for what the reader of its values hides.
+"""A pass over a workbook's XML, to find what Calamine, which reads the values, does not report.
 
-That reader gives an empty cell for an error, for a formula with no saved value and for the rest of a merged
+Calamine gives an empty cell for an error, for a formula with no saved value and for the rest of a merged
 block, and drops a percent format. It also fills in every cell up to the farthest one, so the size must be
-known before it starts.
+checked before it starts.
 """
 
 import posixpath
@@ -40,7 +40,7 @@ class Survey:
     """By row and column: the text of an error, or the factor from a cell's value to the percentage shown."""
 
     def reach(self, height: int, width: int) -> None:
-        """Some cell this far out has content. One that only has a style does not count."""
+        """Extend the sheet to a cell that has content, and check its size. A style alone is not content."""
         self.height, self.width = max(self.height, height), max(self.width, width)
         check_span(self.source, self.height * self.width)
 
@@ -51,7 +51,7 @@ def check_span(source: str, span: int) -> None:
 
 
 def survey(archive: zipfile.ZipFile, source: str) -> dict[str, Survey]:
-    """A survey of each sheet, by its name."""
+    """Survey each sheet of an xlsx or ods workbook, and return the surveys by the sheets' names."""
     cells.check_unpacked(source, sum(entry.file_size for entry in archive.infolist()))
     parts = {name.lower().replace("\\", "/"): name for name in archive.namelist()}
 
@@ -63,13 +63,16 @@ def survey(archive: zipfile.ZipFile, source: str) -> dict[str, Survey]:
     if ("content.xml" in parts) == ("xl/workbook.xml" in parts):
         raise InputError(f"{source} is a zip archive, but not an xlsx or ods workbook. Unpack it first.")
     if "content.xml" in parts:
-        scan("content.xml", ods := _Ods(source))
-        check_span(source, sum(sheet.height * sheet.width for sheet in ods.sheets.values()))  # opened at once
+        ods = _Ods(source)
+        scan("content.xml", ods)
+        # Calamine opens all the sheets of an ods file at once.
+        check_span(source, sum(sheet.height * sheet.width for sheet in ods.sheets.values()))
         return ods.sheets
-    index, sheets = _XlsxIndex(), {}
+    index = _XlsxIndex()
     for part in ("xl/workbook.xml", "xl/_rels/workbook.xml.rels", "xl/styles.xml"):
         if part in parts:
             scan(part, index)
+    sheets = {}
     for name, part in index.sheet_parts().items():
         sheets[name] = Survey(source)
         scan(part, _XlsxSheet(sheets[name], index))
@@ -77,7 +80,7 @@ def survey(archive: zipfile.ZipFile, source: str) -> dict[str, Survey]:
 
 
 class _Scanner:
-    """Calls the methods in `on_start` and `on_end`, by a tag's name without its prefix."""
+    """An XML parser that calls the handlers in `on_start` and `on_end`, by a tag's name less its prefix."""
 
     def __init__(self) -> None:
         self.on_start: dict[str, Callable[[Attributes], None]] = {}
@@ -97,8 +100,10 @@ class _Scanner:
             raise ValueError("its XML has a document type")
 
         parser = expat.ParserCreate()
-        parser.StartElementHandler, parser.EndElementHandler = start, end
-        parser.CharacterDataHandler, parser.StartDoctypeDeclHandler = self.text.append, refuse
+        parser.StartElementHandler = start
+        parser.EndElementHandler = end
+        parser.CharacterDataHandler = self.text.append
+        parser.StartDoctypeDeclHandler = refuse
         parser.Parse(xml, True)
 
 
@@ -107,7 +112,7 @@ def _unprefixed(attributes: Attributes) -> dict[str, str]:
 
 
 class _XlsxIndex(_Scanner):
-    """Where the sheets are, and which styles show a percentage, and whether formulas await calculation."""
+    """Collects what an xlsx workbook's sheets share: their paths, styles and calculation settings."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -128,6 +133,7 @@ class _XlsxIndex(_Scanner):
         self.on_end = {"cellXfs": lambda: self._cell_styles.extend(self._styles)}
 
     def sheet_parts(self) -> dict[str, str]:
+        """Return each sheet's path within the archive, by the sheet's name."""
         targets = {link["Id"]: link["Target"] for link in self._links}
         paths = {sheet["name"]: targets.get(sheet.get("id", "")) for sheet in self._sheets}
         return {
@@ -138,6 +144,7 @@ class _XlsxIndex(_Scanner):
 
     @property
     def percent_styles(self) -> dict[str, float]:
+        """For each style that shows a percent sign, the factor from a cell's value to the figure shown."""
         factors = dict.fromkeys(_BUILT_IN_PERCENT_FORMATS, _PERCENT)
         # A conditional format may reuse a number, and comes later in the file.
         codes = {each.get("numFmtId", ""): each.get("formatCode", "") for each in reversed(self._formats)}
@@ -149,17 +156,21 @@ class _XlsxIndex(_Scanner):
 
 
 def _place(reference: str) -> tuple[int, int]:
-    """The row and column of `B7`, from 0."""
-    letters, column = reference.rstrip("0123456789"), 0
+    """Return the row and the column of a reference such as `B7`, counting from 0."""
+    letters = reference.rstrip("0123456789")
+    column = 0
     for letter in letters.upper():
         column = column * _LETTERS + ord(letter) - ord("A") + 1
     return int(reference[len(letters) :]) - 1, column - 1
 
 
 class _XlsxSheet(_Scanner):
+    """Fills in the survey of one xlsx sheet."""
+
     def __init__(self, sheet: Survey, index: _XlsxIndex) -> None:
         super().__init__()
-        self._sheet, self._percent_styles = sheet, index.percent_styles
+        self._sheet = sheet
+        self._percent_styles = index.percent_styles
         # XlsxWriter saves 0 as each formula's value, and asks for all to be calculated on opening.
         self._no_values = (None, "", "0") if index.calculation.get("fullCalcOnLoad") in _TRUE else (None, "")
         self._row = self._column = -1
@@ -175,13 +186,16 @@ class _XlsxSheet(_Scanner):
         }
 
     def _start_row(self, attributes: Attributes) -> None:
-        self._row, self._column = int(attributes.get("r", self._row + 2)) - 1, -1
+        self._row = int(attributes.get("r", self._row + 2)) - 1
+        self._column = -1
         if attributes.get("hidden") in _TRUE:
             self._sheet.hidden_rows.add(self._row)
 
     def _start_cell(self, cell: Attributes) -> None:
         self._row, self._column = _place(cell["r"]) if "r" in cell else (self._row, self._column + 1)
-        self._cell, self._value, self._has_formula = cell, None, False
+        self._cell = cell
+        self._value = None
+        self._has_formula = False
         self.text.clear()
 
     def _end_formula(self) -> None:
@@ -195,7 +209,8 @@ class _XlsxSheet(_Scanner):
         if self._value is None and not self._has_formula:
             return
         self._sheet.reach(self._row + 1, self._column + 1)
-        kind, mark = self._cell.get("t"), None
+        kind = self._cell.get("t")
+        mark = None
         is_empty_text = kind == "str" and self._value == ""  # a formula that gave ""
         if kind == "e":
             mark = self._value or _ERROR
@@ -210,7 +225,7 @@ class _XlsxSheet(_Scanner):
 
 
 class _Ods(_Scanner):
-    """Here a row or a cell may stand for many that are alike."""
+    """Surveys all the sheets of an ods workbook, where one row or cell may stand for many like it."""
 
     def __init__(self, source: str) -> None:
         super().__init__()
@@ -229,35 +244,41 @@ class _Ods(_Scanner):
         self.text.clear()
 
     def _start_sheet(self, attributes: Attributes) -> None:
-        self._sheet, self._rows = Survey(self._sheet.source), range(0)
+        self._sheet = Survey(self._sheet.source)
+        self._rows = range(0)
         if self.sheets.setdefault(_unprefixed(attributes).get("name", ""), self._sheet) is not self._sheet:
             raise ValueError("two sheets have one name")
 
     def _start_row(self, attributes: Attributes) -> None:
         self._rows = _next_run(self._rows, _unprefixed(attributes).get("number-rows-repeated"))
-        self._columns, self._is_hidden = range(0), attributes.get("table:visibility", "visible") != "visible"
+        self._columns = range(0)
+        self._is_hidden = attributes.get("table:visibility", "visible") != "visible"
 
     def _start_cell(self, attributes: Attributes) -> None:
-        self._cell, self._is_error = _unprefixed(attributes), attributes.get("calcext:value-type") == "error"
+        self._cell = _unprefixed(attributes)
+        self._is_error = attributes.get("calcext:value-type") == "error"
         self._columns = _next_run(self._columns, self._cell.get("number-columns-repeated"))
         self._has_comment = False
         self.text.clear()
 
     def _end_cell(self) -> None:
-        cell, top, left = self._cell, self._rows.start, self._columns.start
+        cell = self._cell
+        top, left = self._rows.start, self._columns.start
         down, across = (int(cell.get(f"number-{way}-spanned", 1)) for way in ("rows", "columns"))
         if down * across > 1:
             self._sheet.merges.append((top, left, top + down - 1, left + across - 1))
-        has_value, text = any("value" in name for name in cell), "".join(self.text).strip()
+        has_value = any("value" in name for name in cell)
+        text = "".join(self.text).strip()
         if not (has_value or text or "formula" in cell or self._has_comment):
             return
         self._sheet.reach(self._rows.stop, self._columns.stop)
-        self._sheet.hidden_rows.update(self._rows if self._is_hidden else ())
+        if self._is_hidden:
+            self._sheet.hidden_rows.update(self._rows)
         mark: str | float
         if self._is_error or ("formula" in cell and re.match(r"#[A-Z]|Err:", text)):
             mark = text if text.startswith("#") else _ERROR
         elif not has_value:
-            mark = text or (UNCALCULATED if "formula" in cell else "")  # the reader would give a comment
+            mark = text or (UNCALCULATED if "formula" in cell else "")  # Calamine would give a comment's text
         elif cell.get("value-type") == "percentage":
             mark = _PERCENT
         else:
@@ -267,4 +288,5 @@ class _Ods(_Scanner):
 
 
 def _next_run(last: range, repeats: str | None) -> range:
+    """Return the rows or columns that the next element stands for, given those of the last one."""
     return range(last.stop, last.stop + max(int(repeats or 1), 1))

@@ -1,4 +1,4 @@
-"""CSV and TSV."""
+"""Reading CSV and TSV files."""
 
 import contextlib
 import csv
@@ -13,6 +13,7 @@ import pandas as pd
 
 from evaluation.retail.reading.formats import cells
 from evaluation.retail.reading.formats.cells import Cells, Column, Likeness
+from pricing_env.arrays import Indices
 from pricing_env.decoding import decode
 from pricing_env.errors import InputError
 
@@ -20,6 +21,7 @@ _DELIMITERS = ",;\t|"
 
 
 def from_text(data: bytes, source: str, likeness: Likeness, encoding: str | None, usual: str | None) -> Cells:
+    """Read delimited text. The delimiter is the one that gives the best header."""
     text, code_page = decode(data, source, encoding, detect=True, usual=usual)
     content = text.rstrip("\x1a\0\r\n").encode(errors="replace").replace(b"\0", b"")
     del text
@@ -30,18 +32,17 @@ def from_text(data: bytes, source: str, likeness: Likeness, encoding: str | None
     score, at = cells.find_header(head, likeness)
     if not any(score):
         raise InputError(f"{source} holds no table.")
-    body, width = b"".join(content.split(b"\n", ends[at])[ends[at] :]), len(head[at])
+    header_line, width = ends[at], len(head[at])
+    body = b"".join(content.split(b"\n", header_line)[header_line:])
     cells.check_size(source, body.count(b"\n") + 1, width)
-    columns = _columns(body, delimiter, width, source, ends[at])
-    breaks = np.zeros(len(columns[0].codes), int)  # within each row's cells
-    for column in columns if b'"' in body else ():
-        breaks += np.array([str(cell).count("\n") for cell in column.cells], int)[column.codes]
-    lines = ends[at] + 1 + np.arange(len(breaks)) + np.cumsum(breaks) - breaks
-    rows_inside = re.compile(rf"\n.*(\{delimiter}.*\d){{2}}")
-    for column in columns if breaks.any() else ():
-        if (swallowed := column.where(lambda cell: bool(rows_inside.search(str(cell))))).any():
-            line = lines[swallowed][0]
-            raise InputError(f"{source}, line {line}: a cell runs on over other rows. Is a quote left open?")
+    columns = _columns(body, delimiter, width, source, header_line)
+    breaks = np.zeros(len(columns[0].codes), int)  # the line breaks within each row's quoted cells
+    if b'"' in body:
+        for column in columns:
+            breaks += np.array([str(cell).count("\n") for cell in column.cells], int)[column.codes]
+    lines = header_line + 1 + np.arange(len(breaks)) + np.cumsum(breaks) - breaks
+    if breaks.any():
+        _check_quotes(columns, lines, delimiter, source)
     note = f"{source} is not Unicode, and was read as {code_page} (--encoding names another)."
     table = cells.under_header(source, head, at, columns, lines)
     return replace(
@@ -49,8 +50,18 @@ def from_text(data: bytes, source: str, likeness: Likeness, encoding: str | None
     )
 
 
+def _check_quotes(columns: list[Column], lines: Indices, delimiter: str, source: str) -> None:
+    """Refuse a cell that seems to hold other rows, as it does when a quote is left open."""
+    rows_inside = re.compile(rf"\n.*(\{delimiter}.*\d){{2}}")
+    for column in columns:
+        swallowed = column.where(lambda cell: bool(rows_inside.search(str(cell))))
+        if swallowed.any():
+            line = lines[swallowed][0]
+            raise InputError(f"{source}, line {line}: a cell runs on over other rows. Is a quote left open?")
+
+
 def _rows(content: bytes, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Each with the line on which it ends. A fault ends them, since the delimiter may be wrong."""
+    """Yield each row with the line on which it ends. A fault just stops it, as the delimiter may be wrong."""
     lines = io.TextIOWrapper(io.BytesIO(content), "utf-8", newline="")
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     with contextlib.suppress(csv.Error):
@@ -58,9 +69,9 @@ def _rows(content: bytes, delimiter: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def _columns(body: bytes, delimiter: str, width: int, source: str, lines_before: int) -> list[Column]:
-    """Rows may be short, or end in spare delimiters. One with more cells than the header is an error."""
-    for attempt in range(2):
-        if attempt:
+    """Parse the rows under the header. They may be short or end in spare delimiters, but not be too long."""
+    for trims_rows in (False, True):  # trimming the spare delimiters is slow, and seldom needed
+        if trims_rows:
             body = re.sub(rf"(?m)(?<![\{delimiter} ])[\{delimiter} ]++$".encode(), b"", body)
         full_row = delimiter.join("x" * width).encode() + b"\n"  # from which pandas takes the width
         with contextlib.suppress(pd.errors.ParserError):

@@ -1,4 +1,4 @@
-"""xlsx and ods workbooks, with each cell as its user sees it."""
+"""Reading xlsx and ods workbooks, with each cell as its user sees it."""
 
 import io
 import zipfile
@@ -14,7 +14,7 @@ from pricing_env.errors import InputError, counted, suggest
 
 
 def from_workbook(data: bytes, source: str, likeness: Likeness, wanted: str | None) -> Cells:
-    """The sheet that is `wanted`, or else the first visible one with the best header."""
+    """Read the sheet that is `wanted`, or else the first visible one with the best header."""
     try:
         return _best_sheet(data, source, likeness, wanted)
     except (InputError, KeyboardInterrupt, SystemExit):
@@ -47,7 +47,8 @@ def _best_sheet(data: bytes, source: str, likeness: Likeness, wanted: str | None
     name, *alike = (name for name, (score, _) in headers.items() if score == best)
     skipped = f", and NOT the similar {', '.join(alike)}" if alike else ""
     notes.append(f"Read the sheet '{name}'{skipped} (--sheet names another).")
-    (grid, merged), at = shown(name, None), headers[name][1]
+    grid, merged = shown(name, None)
+    _, at = headers[name]
     columns = map(Column.of, grid[at + 1 :].T, merged[at + 1 :].T)
     table = cells.under_header(source, grid[: at + 2].tolist(), at, columns, np.arange(at + 1, len(grid)) + 1)
     if unseen := [line for line in table.lines.tolist() if line - 1 in surveys[name].hidden_rows]:
@@ -59,9 +60,9 @@ def _best_sheet(data: bytes, source: str, likeness: Likeness, wanted: str | None
 
 
 def _as_shown(values: list[list], found: Survey, most_rows: int) -> tuple[np.ndarray, Mask]:
-    """The cells, and which are merged with another row's.
+    """Return the cells as the user sees them, and a mask of those that are merged with another row's.
 
-    A merged cell's value fills its own column. Percentages and errors become text.
+    A merged cell's value fills the first column of its block. Percentages and errors become text.
     """
     grid = np.full((min(found.height, most_rows), found.width), "", object)
     for row, given in zip(grid, values):
@@ -77,6 +78,8 @@ def _as_shown(values: list[list], found: Survey, most_rows: int) -> tuple[np.nda
     check_span(found.source, sum(grid[block].size for block in blocks))
     for block in blocks:
         if (part := grid[block]).size:
-            part[:, 1:], part[:, 0] = MERGED if part[0, 0] != "" else "", part[0, 0]
+            value = part[0, 0]
+            part[:, 0] = value
+            part[:, 1:] = MERGED if value != "" else ""
             merged[block] = len(part) > 1
     return grid, merged

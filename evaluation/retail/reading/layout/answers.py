@@ -19,8 +19,10 @@ _CHOICES = {
 
 @dataclass(frozen=True)
 class Answers:
+    """The flags that bear on reading. `None` leaves a choice to be guessed, or asked about."""
+
     columns: Mapping[str, str | None] = field(default_factory=dict)
-    """Headings, by role."""
+    """The heading that a flag gives for each role."""
     encoding: str | None = None
     sheet: str | None = None
     decimal: str | None = None
@@ -32,7 +34,7 @@ class Answers:
     discount_as: str | None = None
     every: str | None = None
     if_one_period: float | None = None
-    """A file may have only one period, if this gives its days."""
+    """Lets a file have only one period, as in a review, and gives that period's days if the file does not."""
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -45,6 +47,6 @@ class Answers:
 
     @property
     def settings(self) -> dict[str, object]:
-        """Those that are settings as they stand."""
+        """The answers that were given and are also fields of `Settings`, by name."""
         names = ("stock_at", "gaps", "period_days", "discount_as", "every")
         return {name: getattr(self, name) for name in names if getattr(self, name) is not None}

@@ -1,4 +1,4 @@
-"""Which of a sales file's columns are which."""
+"""Working out which column of a sales file has which role."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -17,13 +17,17 @@ from evaluation.retail.reading.tidying.across import UNIT_WORDS, period_columns
 from evaluation.retail.reading.tidying.exports import EXPORTS, HISTORY, export_named
 from pricing_env.errors import InputError
 
-_FEWEST_PERIODS = 3  # across the columns
-_FEWEST_PRODUCTS, _MOSTLY = 5, 0.8  # with one row each, for that to be the file's layout and not chance
+_FEWEST_PERIODS = 3  # it takes this many headings to show that periods run across the columns
+_FEWEST_PRODUCTS = 5  # with fewer, one row for each product may be chance
+_MOSTLY = 0.8  # of the rows must name a product, for the file to count as having one row for each
 _NEVER_ASKED = ("status", "order", "month", "returned", "release", "category")  # the first of several will do
 
 
 def runs_across(cells: Cells, measure_words: str = UNIT_WORDS) -> bool:
-    """Numbered columns beside a column of units are something else, such as rivals' prices."""
+    """Return whether periods run across the columns.
+
+    Numbered columns beside a column of units do not count. They are something else, such as rivals' prices.
+    """
     across = period_columns(cells)
     counts = Counter(
         measure for _, measure in set(across.values()) if not measure or holds(measure, measure_words)
@@ -34,6 +38,7 @@ def runs_across(cells: Cells, measure_words: str = UNIT_WORDS) -> bool:
 
 
 def known_export(cells: Cells) -> str | None:
+    """Return the name of the known export whose headings the file has, if there is one."""
     keys = set(map(key, cells.columns))
     return next((name for name, export in EXPORTS.items() if keys.issuperset(export.signature.split())), None)
 
@@ -41,13 +46,8 @@ def known_export(cells: Cells) -> str | None:
 def sales_columns(
     cells: Cells, given: Mapping[str, str], export: str | None, questions: Questions
 ) -> dict[str, str]:
-    """The heading for each role. `given` has the user's own, with the controls."""
-    controls = {
-        CONTROL + roles.named(cells, name): roles.named(cells, name)
-        for role, name in given.items()
-        if role.startswith(CONTROL)
-    }
-    given = {role: name for role, name in given.items() if not role.startswith(CONTROL)}
+    """Return the heading for each role. `given` has those that flags name, the controls among them."""
+    given, controls = roles.split_controls(cells, given)
     named = {roles.named(cells, name) for name in given.values() if name != NONE}
     by_key = {key(heading): heading for heading in cells.columns if heading not in named}
     usual = {role: by_key.get(name, NONE) for role, name in export_named(export).columns.items()}
@@ -59,7 +59,8 @@ def sales_columns(
     _prefer_gross_sales(cells, found, given)
     if "product" not in found and "product" not in given:
         stand_in = "name" if "name" in found or "store" in given or export else "store"
-        found |= {"product": found.pop(stand_in)} if stand_in in found else {}
+        if stand_in in found:
+            found["product"] = found.pop(stand_in)
     if "discount" not in given and found.get("discount", [""])[0] in controls.values():
         del found["discount"]
     source = next((role for role in PRICE_SOURCES if role in given and role in found), None)
@@ -74,13 +75,17 @@ def sales_columns(
 
 
 def _has_slips(cells: Cells, heading: str) -> bool:
+    """Return whether the column has a cell that is neither blank nor a number."""
     column = cells.columns[heading]
     is_no_number = np.isnan(values.both_readings(column, "price")).all(axis=0)
     return not all(values.is_blank(column.cells[code]) for code in np.flatnonzero(is_no_number))
 
 
 def _prefer_gross_sales(cells: Cells, found: dict[str, list[str]], given: Mapping[str, str]) -> None:
-    """Returns come back later, at other prices, so units and takings are best taken before them."""
+    """Change `found` to the units and takings before returns, where the file has them.
+
+    Returns come back later, at other prices, so net figures blur the effect of price.
+    """
     is_net = "units" in found and holds(found["units"][0], "net")
     ordered = [
         name
@@ -88,29 +93,35 @@ def _prefer_gross_sales(cells: Cells, found: dict[str, list[str]], given: Mappin
         if holds(name, "ordered gross") and holds(name, "quantity qty units items")
     ]
     if is_net and ordered and "units" not in given and {"price", "gross"} & found.keys():
-        found["units"], is_net = ordered[:1], False
+        found["units"] = ordered[:1]
+        is_net = False
     if not is_net:
         found.pop("returned", None)
     if "revenue" not in given and found.keys() >= {"revenue", "gross", "discount", "units"}:
         has_returns = any(holds(name, RETURN_WORDS) for name in cells.columns)
-        if (not is_net or "returned" in found) if has_returns else not holds(found["revenue"][0], "net"):
-            del found["revenue"]  # it has tax in it, or has returns off it that the units still count
+        if has_returns:  # they are off the revenue, which then matches only units that are net of them too
+            is_unusable = not is_net or "returned" in found
+        else:  # revenue that is not called net may have tax in it
+            is_unusable = not holds(found["revenue"][0], "net")
+        if is_unusable:
+            del found["revenue"]
 
 
 def check_not_one_row_each(cells: Cells, columns: Mapping[str, str], may_lack_product: bool) -> None:
-    """No flag can mend a file with one row for each product, so that is said before any is asked for."""
+    """Refuse a file with one row for each product. No flag can mend that, so no question comes first."""
 
     def is_unique(heading: str) -> bool:
         column = cells.columns[heading]
         named = column.codes[~column.where(values.is_blank)]
-        return len(named) >= max(_MOSTLY * len(cells), _FEWEST_PRODUCTS) and len(column.cells) >= len(
-            named
-        ) == len(set(named))
+        is_filled = len(named) >= max(_MOSTLY * len(cells), _FEWEST_PRODUCTS)
+        # The first comparison spares a large file the second.
+        return is_filled and len(column.cells) >= len(named) and len(set(named)) == len(named)
 
     if "product" in columns:
-        labels, otherwise = [columns["product"]], ""
+        labels = [columns["product"]]
+        otherwise = ""
     else:
-        labels = [name for name in _labels(cells, columns) if not may_lack_product]
+        labels = [] if may_lack_product else _labels(cells, columns)
         otherwise = " If another column names the products, say so with --product COLUMN."
         if "period" in columns and (is_unique(columns["period"]) or not all(map(is_unique, labels))):
             return  # one product's history, or order lines with their own numbers
@@ -120,45 +131,46 @@ def check_not_one_row_each(cells: Cells, columns: Mapping[str, str], may_lack_pr
 
 
 def one_row_each(finding: str, otherwise: str = "") -> InputError:
+    """Return the error for sales that have no history, between the `finding` and any other advice."""
     return InputError(
         f"{finding} That cannot show how its sales respond to price. A fit needs a row for each product and "
         f"period, such as a week, with the price and the units sold then.{otherwise}"
     )
 
 
+def _unused(cells: Cells, columns: Mapping[str, str]) -> list[str]:
+    """Return the headings that have no role, and that of the category, which may be the product after all."""
+    return [name for name in cells.columns if name not in columns.values() or name == columns.get("category")]
+
+
 def _labels(cells: Cells, columns: Mapping[str, str]) -> list[str]:
-    """The unused columns that could name products."""
-    unused = {
-        name: column
-        for name, column in cells.columns.items()
-        if name not in columns.values() or name == columns.get("category")
-    }
+    """Return the headings of the unused columns that could name products."""
     return [
         name
-        for name, column in unused.items()
-        if (content.holds_text(column) or holds(name, "id code")) and not content.holds_dates(column)
+        for name in _unused(cells, columns)
+        if (content.holds_text(cells.columns[name]) or holds(name, "id code"))
+        and not content.holds_dates(cells.columns[name])
     ]
 
 
 def ask_for_product(
     cells: Cells, columns: Mapping[str, str], rows: pd.DataFrame, questions: Questions
 ) -> str | None:
-    """Taking many products for one would give a confident and wrong answer. Returns the likeliest column."""
-    slots = rows.groupby(
-        [name for name in (*SERIES, "period", "month", "year") if name in rows], observed=True
-    ).ngroup()
+    """Ask for the product column if an unused one could be it, and return the likeliest.
+
+    Taking many products for one would give a confident and wrong answer.
+    """
+    keys = [name for name in (*SERIES, "period", "month", "year") if name in rows]
+    slots = rows.groupby(keys, observed=True).ngroup()
     periods_repeat = "period" in rows and bool(slots.duplicated().any())
-    unused = [
-        name for name in cells.columns if name not in columns.values() or name == columns.get("category")
-    ]
+    unused = _unused(cells, columns)
     texts = [name for name in _labels(cells, columns) if content.holds_text(cells.columns[name])]
-    if not (unused if periods_repeat or "period" not in rows else texts) or (
-        "product" in columns and not periods_repeat
-    ):
+    candidates = unused if periods_repeat or "period" not in rows else texts
+    if not candidates or ("product" in columns and not periods_repeat):
         return None
 
     def merit(name: str) -> tuple[float, bool, int]:
-        """The best tells most rows apart. Among equals, text comes first, and then fewer values."""
+        """Rank a column by how many rows it tells apart, then by being text, then by having few values."""
         column = cells.columns[name]
         return round(told_apart(slots, column.codes[rows.index]), 1), name in texts, -len(column.cells)
 
@@ -175,5 +187,5 @@ def ask_for_product(
 
 
 def told_apart(slots: pd.Series, codes: np.ndarray) -> float:
-    """The share of the rows that are the first with their slot and code."""
+    """Return the share of the rows that repeat no earlier row's slot and code together."""
     return float(np.mean(~pd.DataFrame({"slot": slots.to_numpy(), "code": codes}).duplicated()))

@@ -12,13 +12,13 @@ from evaluation.retail.reading.questions import Questions
 from evaluation.retail.reading.tidying import periods, values
 
 _MOST = 0.8  # of the cells that are not blank; the rest may be totals or slips
-_FEWEST_PERIODS = 5
-_ROWS_A_LABEL = 4  # the fewest on average, for a column to be a grouping such as a store
-_MANY_BLANKS = 1 / 3
+_FEWEST_PERIODS = 5  # distinct numbers, for a column that counts up to be periods
+_ROWS_A_LABEL = 4  # a grouping, such as a store, has at least this many rows for each label on average
+_MANY_BLANKS = 1 / 3  # of the rows, for labels to count as written once
 
 
 def _share(column: Column, test: Callable[[object], object]) -> float:
-    """NaN if all are blank."""
+    """Return the share of the sampled cells, less blanks and errors, that pass. With no cells it is NaN."""
     verdicts = {
         cell: bool(test(cell))
         for cell in set(column.sample)
@@ -38,7 +38,7 @@ def holds_dates(column: Column) -> bool:
 
 
 def may_hold_dates(column: Column) -> bool:
-    """Spreadsheets' days, Unix times, packed dates, or numbers that count up as periods do."""
+    """Return whether the cells look like serial dates, Unix times, packed dates or counted periods."""
     coded = r"4[0-9]{4}(\.\d+)?|1[2-9]\d{8}(\d{3})?|20[0-3]\d[0-5]\d"
     if _share(column, lambda cell: re.fullmatch(coded, values.name_of(cell))) >= _MOST:
         return True
@@ -53,7 +53,7 @@ def may_hold_dates(column: Column) -> bool:
 
 
 def is_amount(cell: object) -> bool:
-    """Anything but a blank, a zero or a no."""
+    """Return whether the cell is anything but a blank, a zero or a no."""
     return not values.is_blank(cell) and not re.fullmatch(
         r"\W*0*([.,]0+)?\W*|false|no", values.name_of(cell).casefold()
     )
@@ -64,13 +64,13 @@ def has_amounts(column: Column) -> bool:
 
 
 def is_grouping(column: Column) -> bool:
-    """Names or whole numbers, each on many rows."""
+    """Return whether the column holds names or whole numbers, each on many rows, as one of stores does."""
     has_decimals = _share(column, lambda cell: re.fullmatch(r"-?\d*[.,]\d+", values.name_of(cell))) != 0
     return len(column.cells) * _ROWS_A_LABEL <= len(column.codes) and not has_decimals
 
 
 def is_written_once(column: Column) -> bool:
-    """Whether each label heads a block of rows that are left blank, as in a pivot table."""
+    """Return whether each label heads a block of rows that are left blank, as in a pivot table."""
     blank = column.where(values.is_empty)
     return bool(
         not blank[0] and blank.mean() > _MANY_BLANKS and not np.any(~blank[1:] & (np.diff(column.codes) == 0))
@@ -80,7 +80,7 @@ def is_written_once(column: Column) -> bool:
 TESTS: dict[str, Callable[[Column], bool]] = {
     "anything": lambda column: not all(map(values.is_blank, column.cells)),
     "numbers": lambda column: _share(column, values.looks_numeric) != 0,
-    "periods": lambda column: _share(column, periods.is_period) != 0,  # times of day and weekdays are none
+    "periods": lambda column: _share(column, periods.is_period) != 0,  # a time of day or a weekday is not one
     "dates": holds_dates,
     "text": holds_text,
     "amounts": has_amounts,
@@ -90,17 +90,25 @@ TESTS: dict[str, Callable[[Column], bool]] = {
 def decimal_marks(
     cells: Cells, headings: Mapping[str, str], given: str | None, questions: Questions
 ) -> dict[str, Literal[".", ","]]:
-    """By heading. Each column's mark is what its own cells show, or failing that the other columns'."""
+    """Return the decimal mark of each of these columns, by heading.
+
+    A column's mark is the one that its own cells show or, failing that, the one that the other columns show.
+    """
     both = {role: values.both_readings(cells.columns[heading], role) for role, heading in headings.items()}
+    # A cell votes for a mark if it is a number with that mark and not with the other.
     votes = {role: (~np.isnan(pair) & np.isnan(pair[::-1])).sum(axis=1) for role, pair in both.items()}
-    shared, marks = sum(votes.values(), np.zeros(2)), dict[str, Literal[".", ","]]()
+    shared = sum(votes.values(), np.zeros(2))
+    marks: dict[str, Literal[".", ","]] = {}
     for role, (point, comma) in both.items():
         is_unclear = (point != comma) & ~np.isnan(point + comma)
-        first, others = np.argmax(is_unclear), point[~is_unclear & ~np.isnan(point)]
+        first = np.argmax(is_unclear)
+        others = point[~is_unclear & ~np.isnan(point)]
         comma_is_larger = abs(comma[first]) > abs(point[first])
         thousands_fit_better = comma_is_larger and len(others) and np.median(others) >= 100  # 1.250 among 875
-        if given or votes[role].any():
-            use_comma = given == "," if given else votes[role][1] > votes[role][0]
+        if given:
+            use_comma = given == ","
+        elif votes[role].any():
+            use_comma = votes[role][1] > votes[role][0]
         elif not is_unclear.any() or (shared.any() and not shared.all()):
             use_comma = shared[1] > shared[0]
         elif cells.delimiter in (",", None) and not shared.any() and not thousands_fit_better:

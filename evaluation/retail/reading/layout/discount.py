@@ -11,15 +11,15 @@ from evaluation.retail.reading.tidying.price import DISCOUNTS
 from pricing_env.arrays import Array, Indices
 
 INCLUDED = "included"
-_CENT = 0.011  # and a little over: the most by which rounding moves a price
-_MOSTLY = 0.9
-_NEAR = 0.3  # how far a slope may be from 0 or 1, and twice its standard error
-_CLEARLY_FEWER = 0.6
-_SAME_SHARE = 0.02  # in its logarithm: shares this close differ only by rounding
+_CENT = 0.011  # a cent and a little over, which is the most by which rounding moves a price
+_MOSTLY = 0.9  # of the discounted rows
+_NEAR = 0.3  # a slope counts as 0 or 1 within this distance, if twice its standard error is no more
+_CLEARLY_FEWER = 0.6  # the right reading has at most this share of the next best one's distinct percentages
+_SAME_SHARE = 0.02  # shares whose logarithms are this close differ only by rounding
 
 
 class Discounted(NamedTuple):
-    """Rows with a price, a discount and some sales."""
+    """The evidence on a discount column: its headings, and the rows that have a price and some sales."""
 
     heading: str
     discount: Array
@@ -34,7 +34,7 @@ class Discounted(NamedTuple):
 
 
 def meaning(rows: Discounted, questions: Questions) -> tuple[str, bool]:
-    """A key of `DISCOUNTS` or `INCLUDED`, and whether the file leaves no doubt of it."""
+    """Return what the discount is, as `INCLUDED` or a key of `DISCOUNTS`, and whether it needs no caution."""
     kinds = _possible_kinds(rows)
     prices = {kind: DISCOUNTS[kind].taken_off(rows.price, rows.discount, rows.units) for kind in kinds}
     if rows.paid is not None:
@@ -62,6 +62,7 @@ def meaning(rows: Discounted, questions: Questions) -> tuple[str, bool]:
 
 
 def _possible_kinds(rows: Discounted) -> list[str]:
+    """Return the keys of `DISCOUNTS` that the column's heading, signs and range leave open."""
     heading, discount = rows.heading, rows.discount
     if rows.has_percent_signs:
         return ["fraction"]
@@ -79,7 +80,10 @@ def _possible_kinds(rows: Discounted) -> list[str]:
 
 
 def _is_included(rows: Discounted, kinds: list[str], likeliest: str | None) -> bool | None:
-    """A price that has the discount taken off falls with it, one for one. A list price ignores it."""
+    """Return whether the price has the discount taken off already, or `None` if that is unclear.
+
+    Such a price falls with the discount, one for one, while a list price ignores it.
+    """
     verdicts = {_follows(rows, kind) for kind in kinds}
     if True in verdicts or verdicts == {False} or (likeliest and _follows(rows, likeliest) is False):
         return True in verdicts
@@ -87,10 +91,12 @@ def _is_included(rows: Discounted, kinds: list[str], likeliest: str | None) -> b
         return True
     if holds(rows.price_heading, "list original full regular base ticket gross msrp rrp before"):
         return False
-    return False if False in verdicts and np.ptp(within_series(rows.price, rows.series)) < _CENT else None
+    never_moves = np.ptp(within_series(rows.price, rows.series)) < _CENT
+    return False if False in verdicts and never_moves else None
 
 
 def _follows(rows: Discounted, kind: str) -> bool | None:
+    """Return whether the price follows a discount of this kind or ignores it, or `None` if it is neither."""
     with np.errstate(divide="ignore", invalid="ignore"):
         factor, amount = DISCOUNTS[kind].terms(rows.discount, rows.units)
         log_share = np.log(rows.price * factor / (rows.price + amount))
@@ -106,15 +112,16 @@ def _follows(rows: Discounted, kind: str) -> bool | None:
 
 
 def _plainest(rows: Discounted, prices: dict[str, Array]) -> str | None:
-    """Shops use a few round percentages, which a wrong reading scatters."""
+    """Return the kind of discount that gives a few round percentages, as shops use, or `None` if unclear."""
     off = {kind: 100 * (1 - price / rows.price)[rows.discount > 0] for kind, price in prices.items()}
     if len(off) < 2 or all(np.allclose(each, next(iter(off.values()))) for each in off.values()):
         return next(iter(off), None)
-    (fewest, kind), (next_fewest, _), *_ = sorted(
-        (len(np.unique((np.log(each.clip(_CENT)) / _SAME_SHARE).round())), kind) for kind, each in off.items()
-    )
-    if fewest <= _CLEARLY_FEWER * next_fewest:
-        return kind
+    variety = {
+        kind: len(np.unique((np.log(each.clip(_CENT)) / _SAME_SHARE).round())) for kind, each in off.items()
+    }
+    plainest, runner_up, *_ = sorted(variety, key=lambda kind: variety[kind])
+    if variety[plainest] <= _CLEARLY_FEWER * variety[runner_up]:
+        return plainest
     round_ones = [
         kind for kind, each in off.items() if np.mean(np.isin(each.round(), range(5, 100, 5))) > _MOSTLY
     ]

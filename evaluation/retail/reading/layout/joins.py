@@ -21,12 +21,12 @@ from pricing_env.errors import InputError
 _ADDED = ("price", "list price", "discount", "stock", "category", "release")
 _START_WORDS = "start starts starting begin from since effective"
 _END_WORDS = "end ends ending to until through"
-_MOSTLY = 0.5
-_SPARSER = 1.5  # than the sales' periods, for a price to hold until the next one
+_MOSTLY = 0.5  # a column is the product's key if it has this share of the sales' product names
+_SPARSER = 1.5  # a price holds until the next if their dates are this many of the sales' periods apart
 
 
 def measure_across(cells: Cells, settings: Settings) -> str:
-    """What the bare cells of a wide file hold, going by its name and by what the sales lack."""
+    """Guess what the cells of a file with periods across hold, from its name and from what the sales lack."""
     name = Path(cells.source).stem
     if holds(name, "stock stocks inventory"):
         return "stock"
@@ -38,18 +38,14 @@ def measure_across(cells: Cells, settings: Settings) -> str:
 def join_columns(
     cells: Cells, earlier: Files, settings: Settings, given: Mapping[str, str], questions: Questions
 ) -> FileSettings:
-    """`given` has the flags that name this file's columns.
+    """Choose a joined file's keys, and the columns that it adds. `given` has the flags that name its columns.
 
-    An earlier file gains a role for any further key.
+    If a further key is needed, such as a zone, the settings of the earlier file that has it gain a role for
+    it.
     """
     sales, own = earlier.sales, settings.sales.columns
     keys = {role: same[0] for role in SERIES if role in own and (same := roles.like(cells, own[role]))}
-    controls = {
-        CONTROL + roles.named(cells, name): roles.named(cells, name)
-        for role, name in given.items()
-        if role.startswith(CONTROL)
-    }
-    named = {role: name for role, name in given.items() if not role.startswith(CONTROL)}
+    named, controls = roles.split_controls(cells, given)
     wanted = {role: SALES[role] for role in (*_ADDED, *SERIES, "period", "month", "year")}
     found = roles.find(cells, wanted, named | keys)
     keys = {role: found[role][0] for role in SERIES if role in own and role in found}
@@ -57,24 +53,28 @@ def join_columns(
         keys["product"] = best
 
     def repeats() -> bool:
+        """Return whether the keys so far fail to tell the file's rows apart."""
         codes = {role: cells.columns[heading].codes for role, heading in keys.items()}
         return not keys or bool(pd.DataFrame(codes).duplicated().any())
 
     dates = [name for name, column in cells.columns.items() if content.holds_dates(column)]
     starts, ends = ([name for name in dates if holds(name, words)] for words in (_START_WORDS, _END_WORDS))
     if "period" in own and starts and ends and starts[0] != ends[0]:
-        keys["period"], named["until"], found["until"] = starts[0], ends[0], ends[:1]
+        keys["period"] = starts[0]
+        named["until"] = ends[0]
+        found["until"] = ends[:1]
     elif (
         "period" in own and "period" in found and (repeats() or key(found["period"][0]) == key(own["period"]))
     ):
         keys |= {role: found[role][0] for role in ("period", "month", "year") if role in found}
-    for other, file in zip((sales, *earlier.joins), (settings.sales, *settings.joins)):
-        for heading in (
-            name for name in other.columns if name not in file.columns.values() or KEY + name in file.columns
-        ):
+    for other, file in earlier.beside(settings):
+        for heading in other.columns:
+            if heading in file.columns.values() and KEY + heading not in file.columns:
+                continue
             twin = next((name for name in roles.like(cells, heading) if name not in keys.values()), None)
             if twin and (repeats() or keys.keys() <= {"period", "month", "year"}):
-                file.columns[KEY + heading], keys[KEY + heading] = heading, twin
+                file.columns[KEY + heading] = heading
+                keys[KEY + heading] = twin
     if not keys:
         raise InputError(
             f"{cells.source} shares no key with the sales, such as the product or the date. Give the key the "
@@ -83,10 +83,8 @@ def join_columns(
     if "price" in found and "price" not in (*named, *settings.named):
         if "period" not in keys:  # it never moves, so it is not what was paid
             found["list price"] = found.pop("price")
-        elif "price" in own and holds(
-            found["price"][0], OFFER_WORDS
-        ):  # then the sales have the regular price
-            own["list price"] = own.pop("price")
+        elif "price" in own and holds(found["price"][0], OFFER_WORDS):
+            own["list price"] = own.pop("price")  # beside a sale price, the sales have the regular one
     taken = {*settings.columns, *settings.named} - named.keys()
     added = {
         role: found[role]
@@ -98,13 +96,12 @@ def join_columns(
 
 
 def _holding_names(cells: Cells, sales: Cells, heading: str, likely: str | None) -> str | None:
-    """The column that has most of the names in the sales, if the likely one has not."""
+    """Return the heading of a column that has most of the sales' product names, or else the `likely` one."""
     names = set(sales.columns[heading].converted(values.label_of))
 
     def share(other: str) -> float:
-        return len(
-            names.intersection(values.matched(cells.columns[other].converted(values.label_of), names))
-        ) / len(names)
+        found = values.matched(cells.columns[other].converted(values.label_of), names)
+        return len(names.intersection(found)) / len(names)
 
     if likely and share(likely) >= _MOSTLY:
         return likely
@@ -119,8 +116,13 @@ def _holding_names(cells: Cells, sales: Cells, heading: str, likely: str | None)
 
 
 def settle_period_match(file: FileSettings, rows: pd.DataFrame, period_length: float) -> None:
-    """A figure holds over a span if it has an end, a longer period than the sales, or lists a change."""
-    names, heading = [role for role in file.keys if role != "period"], file.columns["period"]
+    """Decide whether each figure in a joined file holds for its own date alone, or over a span.
+
+    It holds over a span if it has an end date, if its period is longer than the sales', or if the file lists
+    only changes.
+    """
+    names = [role for role in file.keys if role != "period"]
+    heading = file.columns["period"]
     ordered = rows.sort_values("period")
     gaps = (ordered.groupby(names, observed=True).period if names else ordered.period).diff().dropna()
     is_sparser = not len(gaps) or np.median(gaps) > _SPARSER * period_length

@@ -14,20 +14,24 @@ from pricing_env.arrays import Array
 from pricing_env.errors import InputError
 
 OFFER_WORDS = "sale promo special offer reduced discounted markdown"
-_CLEARLY_MORE = 1.5  # distinct amounts, under the wrong reading of a price or a total
-_FEWEST_ROWS = 20
-_NOTICEABLY_LESS, _MANY_ROWS = 0.97, 0.1  # the evidence that revenue shows discounts which a price does not
-_LARGEST_LOG, _FEWEST_PRICES, _MOST_CHANCE = 15, 4, 0.2  # for telling logarithms from prices
+_CLEARLY_MORE = 1.5  # mistaking a price for a total, or the reverse, gives this many times the amounts
+_FEWEST_ROWS = 20  # to suspect that a price is a total
+# Revenue shows discounts that the price does not if a tenth of the rows paid under 97% of the usual share.
+_NOTICEABLY_LESS, _MANY_ROWS = 0.97, 0.1
+_LARGEST_LOG = 15  # a column with a larger figure holds no logarithms
+_FEWEST_PRICES = 4  # to tell logarithms from prices
+_MOST_CHANCE = 0.2  # a figure is no evidence if it would give a round price by chance more often than this
 
 
 def settle_money(
     rows: pd.DataFrame, columns: dict[str, Column], settings: Settings, questions: Questions
 ) -> None:
-    """Drops the roles that do not give the price, and settles how any discount comes off it."""
-    names, sold = settings.columns, rows[rows.units > 0]
+    """Choose the columns that give the price, settle how any discount comes off, and drop the other roles."""
+    names = settings.columns
+    sold = rows[rows.units > 0]
     present = [role for role in PRICE_SOURCES if role in names]
     source = next((role for role in present if role in settings.named), present[0])
-    has_discounts = "discount" in names and not rows.discount.fillna(0).isin((0, 1)).all()  # or it is a flag
+    has_discounts = "discount" in names and not rows.discount.fillna(0).isin((0, 1)).all()  # not just a flag
     if source == "price":
         _check_not_logged(rows, settings)
         if (
@@ -58,16 +62,24 @@ def settle_money(
 def _settle_discount(
     sold: pd.DataFrame, source: str, column: Column, settings: Settings, questions: Questions
 ) -> None:
-    names, has_percent_signs = settings.columns, any(str(cell).strip().endswith("%") for cell in column.cells)
+    """Set `discount_as`, unless a flag or a known export has set it already."""
+    names = settings.columns
+    has_percent_signs = any(str(cell).strip().endswith("%") for cell in column.cells)
     if settings.discount_as is None and source == "revenue" and holds(names[source], "net"):
         settings.discount_as = "included"
     if settings.discount_as is None:
-        paid = per_unit(sold, "revenue") if source != "revenue" and "revenue" in names else None
-        described = names["discount"], discounts(sold), has_percent_signs, bool(values.currencies(column))
-        figures = per_unit(sold, source), sold.units.to_numpy(), sold.series.to_numpy()
-        kind, is_sure = discount.meaning(
-            discount.Discounted(*described, names[source], *figures, paid), questions
+        evidence = discount.Discounted(
+            heading=names["discount"],
+            discount=discounts(sold),
+            has_percent_signs=has_percent_signs,
+            has_currency=bool(values.currencies(column)),
+            price_heading=names[source],
+            price=per_unit(sold, source),
+            units=sold.units.to_numpy(),
+            series=sold.series.to_numpy(),
+            paid=per_unit(sold, "revenue") if source != "revenue" and "revenue" in names else None,
         )
+        kind, is_sure = discount.meaning(evidence, questions)
         settings.choose(discount_as=kind)
         if not is_sure:
             settings.cautions.append(
@@ -79,20 +91,22 @@ def _settle_discount(
 
 
 def _distinct(sold: pd.DataFrame, amounts: "Array | pd.Series") -> int:
-    """How many different amounts the series have between them."""
+    """Count the distinct amounts within each series, and return the sum of those counts."""
     return len(
         pd.DataFrame({"series": sold.series, "amount": np.round(amounts, 2)}).dropna().drop_duplicates()
     )
 
 
 def _revenue_is_better(sold: pd.DataFrame, has_discounts: bool, settings: Settings) -> bool:
-    """Revenue wins over a price that is blank, or that never moves while less is often paid."""
+    """Return whether to use revenue, because the price is blank or never moves while less is often paid.
+
+    If the price does move and less is often paid, the price is kept and a caution is added.
+    """
     if sold.price.isna().all():
         return True
     sold = sold[(sold.price > 0) & np.isfinite(sold.price) & (sold.revenue > 0)]
-    share = (
-        per_unit(sold, "revenue") / sold.price
-    )  # tax moves it from 1, but alike in all of a product's rows
+    # Tax moves this share away from 1, but by the same factor in all of a product's rows.
+    share = per_unit(sold, "revenue") / sold.price
     top = share.groupby(sold.series).transform("max")
     if has_discounts or not 0.5 < top.median() < 1.5 or np.mean(share < _NOTICEABLY_LESS * top) < _MANY_ROWS:
         return False
@@ -107,11 +121,15 @@ def _revenue_is_better(sold: pd.DataFrame, has_discounts: bool, settings: Settin
 
 
 def _check_price_or_total(sold: pd.DataFrame, source: str, settings: Settings, questions: Questions) -> None:
-    """Dividing a price by the units would scatter its few values, and dividing a total gathers them."""
-    sold, name = sold[np.isfinite(sold[source])], settings.columns[source]
-    each = sold[source] / sold.units
+    """Ask about a total that looks like a unit price, and about a unit price that looks like a total.
+
+    Dividing a price by the units scatters its few values, while dividing a total gathers them.
+    """
     if source in settings.named:
         return
+    name = settings.columns[source]
+    sold = sold[np.isfinite(sold[source])]
+    each = sold[source] / sold.units
     if source in TOTALS and _CLEARLY_MORE * _distinct(sold, sold[source]) < _distinct(sold, each):
         questions.ask(
             f"'{name}' looks like the price of one unit. Name it with --price if so, and with --revenue if "
@@ -135,17 +153,20 @@ def _check_price_or_total(sold: pd.DataFrame, source: str, settings: Settings, q
 def _check_units(
     sold: pd.DataFrame, price: Array, column: Column, settings: Settings, questions: Questions
 ) -> None:
-    """A column of money is a whole number of times the price in every row."""
-    times, name = sold.units[price > 2] / price[price > 2], settings.columns["units"]
-    is_money = len(times) >= 10 and np.mean(((times - times.round()).abs() < 0.005) & (times > 0.5)) > 0.9
+    """Ask about units that look like money: they have a currency, or are whole multiples of the price."""
+    name = settings.columns["units"]
+    times = sold.units.to_numpy()[price > 2] / price[price > 2]
+    is_money = len(times) >= 10 and np.mean((np.abs(times - times.round()) < 0.005) & (times > 0.5)) > 0.9
     if "units" not in settings.named and not settings.export and (is_money or values.currencies(column)):
         seems = "holds" if values.currencies(column) else "looks like"
         questions.ask(f"'{name}' {seems} money, not units. Name the units with --units COLUMN.", "units")
 
 
 def _check_not_logged(rows: pd.DataFrame, settings: Settings) -> None:
+    """Refuse a column of prices or units that holds logarithms, as research data sets often do."""
     for role in ("price", "units"):
-        name, figures = settings.columns[role], rows[role][np.isfinite(rows[role])].unique()
+        name = settings.columns[role]
+        figures = rows[role][np.isfinite(rows[role])].unique()
         if not len(figures) or figures.max() > _LARGEST_LOG or not np.any(figures % 1) or settings.export:
             continue
         is_named = holds(name, "log ln log10 logged") or key(name) in ("lprice", "lnprice", "logprice")
@@ -157,7 +178,10 @@ def _check_not_logged(rows: pd.DataFrame, settings: Settings) -> None:
 
 
 def _are_logs(figures: Array) -> bool:
-    """They are not whole cents themselves, but their exponentials are, or many are negative."""
+    """Return whether these prices look like logarithms.
+
+    They do if they are not whole cents themselves, and either their exponentials are or many are negative.
+    """
     digits = next(
         (k for k in range(DIGITS) if np.allclose(figures, figures.round(k), rtol=0, atol=1e-9)), DIGITS - 1
     )

@@ -14,23 +14,27 @@ from evaluation.retail.reading.tidying.calendar import Calendar
 from evaluation.retail.reading.tidying.gaps import STYLE, skipped_after
 from evaluation.retail.reading.tidying.periods import DATE_FORMS, ORDERS
 from pricing_env.arrays import Array, Indices, Mask
-from pricing_env.errors import InputError
+from pricing_env.errors import InputError, counted
 
 _MOST_WEEKS, _MOST_WEEKS_A_QUARTER, _MOST_DAYS_A_MONTH, _MOST_DAYS = 53, 14, 31, 366
-_SHORT_GAP = 0.1  # the quantile of the gaps between dates that is a period: longer ones may skip some
-_MONTH_TOLERANCE, _MOSTLY = 0.085, 0.8
-# The evidence that an export lists only what sold. The first three are shares of its rows.
-_MANY_GAPS, _FEW_ZEROS, _MANY_SINGLES = 0.1, 0.02, 0.15
-_SMALL_COUNT, _FEWEST_BREAKS = 10, 3
-_MANY_BREAKS = 0.25  # more than weekends would explain
+_SHORT_GAP = 0.1  # this quantile of the gaps between dates is one period, since longer gaps may skip some
+_MONTH_TOLERANCE = 0.085  # the share by which a month or a quarter may differ from the average one
+_MOSTLY = 0.8  # of the gaps must be whole periods, for the dates to be regular
+# The evidence that an export lists only what sold. The first four are shares of its rows.
+_MANY_GAPS = 0.1
+_FEW_ZEROS = 0.02
+_MANY_SINGLES = 0.15  # rows that sold one unit
+_MANY_BREAKS = 0.25  # more breaks than weekends would explain
+_FEWEST_BREAKS = 3
+_SMALL_COUNT = 10  # units in a usual period, below which some periods should sell nothing
 
 
 def settle_periods(
     cells: Cells, file: FileSettings, used: Indices, order: str | None, questions: Questions
 ) -> float | None:
-    """Sets the file's forms, and drops a year or month that is not needed.
+    """Set how the file writes its periods and dates, and drop a year or month column that is not needed.
 
-    Returns any length that is named.
+    Return the days in a period, if the heading or the cells name it. `used` has the rows that count.
     """
     largest, days = np.inf, None
     if "period" in file.columns:
@@ -50,8 +54,13 @@ def settle_periods(
 def _form(
     cells: Cells, heading: str, used: Indices, order: str | None, questions: Questions, like: str = ""
 ) -> tuple[PeriodForm, float, float | None]:
-    """With the largest number, for periods that start again each year, and their length if it is named."""
-    column, named = cells.columns[heading], days_in(heading)
+    """Return how a column writes its periods, its largest period number, and a period's days if named.
+
+    The largest number shows whether a year or a month is needed as well. It is infinite if the cells have
+    their year. If the form `like` fits the dates, it is taken with no question.
+    """
+    column = cells.columns[heading]
+    named = days_in(heading)
     matters = np.isin(np.arange(len(column.cells)), column.codes[used])
     matters &= ~np.array(column.converted(values.is_blank)) & ~np.array(column.converted(values.is_error))
     forms = [form for form in DATE_FORMS if order in (None, form, form[::2])]
@@ -62,7 +71,8 @@ def _form(
         not np.isnan(periods.numbered(cell).number) for cell in np.array(column.cells, object)[matters]
     ):
         parts = np.array(column.converted(periods.numbered), float)
-        readings["numbers"], (number, _, year, lengths) = parts[:, 0], parts[matters].T
+        readings["numbers"] = parts[:, 0]
+        number, _, year, lengths = parts[matters].T
         years, weeks = np.divmod(number, 100)
         short_years = (named == WEEK and not is_dated) & (years >= 10) & (years < 200) & (weeks > 0)
         is_packed = len(number) and np.all(
@@ -88,9 +98,11 @@ def _form(
 def _date_form(
     cells: Cells, heading: str, matters: Mask, valid: dict[str, Array], questions: Questions
 ) -> str:
-    """A real calendar has even gaps, and a misread one has leaps."""
-    # One form for each distinct reading. Year first, which is the strictest, stands for any that agree with
-    # it.
+    """Choose among the forms in which all the dates are valid, and ask if several are likely.
+
+    A real calendar has even gaps, and a misread one has leaps.
+    """
+    # Keep one form for each distinct reading. Year first is the strictest, so it wins among those that agree.
     last_wins = sorted(valid, key=lambda form: (form == "ymd", -DATE_FORMS.index(form)))
     forms = sorted(
         {valid[form][matters].tobytes(): form for form in last_wins}.values(), key=DATE_FORMS.index
@@ -117,24 +129,28 @@ def _date_form(
 
 
 def spacing(rows: pd.DataFrame) -> float | None:
-    """The usual step between the periods of a series.
+    """Return the usual step between the periods of a series, or `None` if no series has two periods.
 
-    Sales on scattered dates are daily, however far apart.
+    Sales on scattered dates are daily, however far apart they are.
     """
     gaps = np.diff(rows.period)[(np.diff(rows.series) == 0) & (np.diff(rows.period) > 0)]
     if not len(gaps):
         return None
     short, lower, upper = np.quantile(gaps, [_SHORT_GAP, 0.25, 0.75], method="lower")
-    is_regular = np.mean(gaps % short == 0) >= _MOSTLY
+    on_grid = np.mean(gaps % short == 0)
     if month := next((each for each in (MONTH, QUARTER) if abs(short / each - 1) < _MONTH_TOLERANCE), None):
-        return (
-            float(short) if is_regular and short % WEEK == 0 and np.mean(gaps % short == 0) > 0.95 else month
-        )
-    return float(np.gcd.reduce(gaps.astype(int)) if upper >= 2 * lower and not is_regular else short)
+        is_whole_weeks = short % WEEK == 0 and on_grid > 0.95  # as periods of four or thirteen weeks are
+        return float(short) if is_whole_weeks else month
+    is_scattered = upper >= 2 * lower and on_grid < _MOSTLY
+    return float(np.gcd.reduce(gaps.astype(int)) if is_scattered else short)
 
 
 def gaps_meaning(rows: pd.DataFrame, calendar: Calendar, has_shelf_prices: bool, questions: Questions) -> str:
-    """Many gaps and next to no zeros, with sales so few or so scattered that zeros were to be expected."""
+    """Return whether a period with no row sold nothing (`zero`) or is `unknown`.
+
+    A file seems to list only what sold if it has many gaps and next to no zeros, though its sales are so few
+    or so scattered that zeros were to be expected. Then the user is asked, unless shelf prices are joined.
+    """
     if not skipped_after(rows.series.to_numpy(), calendar.time(rows.period)).any():
         return "unknown"
     units = rows.groupby([*STYLE, "period"], observed=True).units.sum().reset_index()
@@ -144,12 +160,12 @@ def gaps_meaning(rows: pd.DataFrame, calendar: Calendar, has_shelf_prices: bool,
     if skipped.sum() <= _MANY_GAPS * len(units) or np.mean(units.units == 0) >= _FEW_ZEROS:
         return "unknown"
     many = _MANY_GAPS if units.units.median() < _SMALL_COUNT else _MANY_BREAKS
-    if np.mean(units.units == 1) <= _MANY_SINGLES and np.count_nonzero(skipped) < max(
-        many * len(units), _FEWEST_BREAKS
-    ):
+    has_few_breaks = np.count_nonzero(skipped) < max(many * len(units), _FEWEST_BREAKS)
+    if np.mean(units.units == 1) <= _MANY_SINGLES and has_few_breaks:
         return "unknown"
     text = (
-        f"{skipped.sum():,} periods have no row, and the rows all but never show zero sales. If nothing sold "
-        "in those periods, say --gaps zero. If they are just not recorded, say --gaps unknown."
+        f"The file has no row for {counted(skipped.sum(), 'period')}, and its rows almost never show zero "
+        "sales. If nothing sold then, say --gaps zero. If the sales are just not recorded, say "
+        "--gaps unknown."
     )
     return "zero" if has_shelf_prices else questions.ask(text, "gaps", "zero")

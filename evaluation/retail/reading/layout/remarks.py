@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from evaluation.retail.reading.account import Account, quoted
-from evaluation.retail.reading.formats.cells import Cells
+from evaluation.retail.reading.formats.cells import Cells, Column
 from evaluation.retail.reading.headings import DAYS_IN, RETURN_WORDS, holds
 from evaluation.retail.reading.layout import columns, content, roles
-from evaluation.retail.reading.settings import PRICE_SOURCES, SERIES, UNUSED, Settings
+from evaluation.retail.reading.settings import PRICE_SOURCES, SERIES, UNUSED, FileSettings, Settings
 from evaluation.retail.reading.tidying.exports import HISTORY, Export
 from evaluation.retail.reading.tidying.periods import ORDERS
 from evaluation.retail.reading.tidying.price import DISCOUNTS, TOTALS
@@ -29,16 +29,20 @@ _RESULT_WORDS = (
 _CAUSE_WORDS = (
     "promo promotion ad ads advert advertising marketing feature display competitor holiday campaign"
 )
-_MANY_SHARED, _FEW_SHARED = 0.2, 0.02  # of the rows, before and after a column tells them apart
-_MOST_TRIED, _MOST_WORDS = 12, 6  # unused columns, and the values in one of text
+_MANY_SHARED = 0.2  # if this share of the rows repeat a product and period, a column may tell them apart
+_FEW_SHARED = 0.02  # it does, if it leaves fewer than this share
+_MOST_TRIED = 12  # unused columns
+_MOST_WORDS = 6  # distinct values, for a column of text to be tried as a control
 
 
 def describe(files: Files, settings: Settings) -> Iterator[str]:
-    names, form, days = settings.columns, settings.sales.period_form, settings.period_days
+    """Yield the notes that tell the user how the files were read, each with the flag that changes it."""
+    names = settings.columns
+    form = settings.sales.period_form
     source = next(role for role in PRICE_SOURCES if role in names)
     if settings.export:
         yield f"Read as {settings.export}."
-    for cells, file in zip((files.sales, *files.joins), (settings.sales, *settings.joins)):
+    for cells, file in files.beside(settings):
         yield from cells.notes
         if file.across:
             yield (
@@ -47,24 +51,13 @@ def describe(files: Files, settings: Settings) -> Iterator[str]:
             )
         if file.filled_down:
             yield f"Blanks in {quoted(file.filled_down)} take the value above, as in a pivot table."
-        if file.period_match != "same":
-            yield (
-                f"Each figure in {cells.source} holds {file.period_match.replace('then', 'its date')}, until "
-                "it ends or another takes over."
-            )
-    length = next(
-        (f"a {name}" for name in ("day", "week", "month", "quarter") if DAYS_IN[name] == days),
-        f"{days or 0:g} days",
-    )
-    text = (
-        f"The file's period is {length}"
-        if days
-        else "A period is of unknown length, so stock lists must count in the same ones"
-    )
-    yield (
-        f"{text} (--period-days). One with no row counts as "
-        f"{'no sales' if settings.gaps == 'zero' else 'unknown'} (--gaps)."
-    )
+        if file.period_match == "from then on":
+            yield f"Each figure in {cells.source} holds from its date until it ends or another takes over."
+        elif file.period_match == "until then":
+            yield f"Each figure in {cells.source} holds for the days that lead up to its date."
+    length = _period_length(settings.period_days)
+    missing = "no sales" if settings.gaps == "zero" else "unknown"
+    yield f"{length} (--period-days). One with no row counts as {missing} (--gaps)."
     if "period" not in names:
         yield "With no period column, each row is one period, in the order given."
     elif form != "ymd" and (order := ORDERS.get(form) or ORDERS.get(form[::2])):
@@ -94,44 +87,53 @@ def describe(files: Files, settings: Settings) -> Iterator[str]:
             f"'{names['stock']}' has no dates. It shows only that a product with some left was on sale to "
             "the end."
         )
-    if settings.export != HISTORY and (
-        unused := [name for each in _unused(files, settings) for name in each]
-    ):
+    unused = [name for cells, file in files.beside(settings) for name in _unused(cells, file)]
+    if unused and settings.export != HISTORY:
         yield f"Columns not used: {roles.listing(unused)}."
 
 
-def _unused(files: Files, settings: Settings) -> list[list[str]]:
-    """For each file."""
-    pairs = zip((files.sales, *files.joins), (settings.sales, *settings.joins))
-    return [[name for name in cells.columns if name not in file.columns.values()] for cells, file in pairs]
+def _period_length(days: float | None) -> str:
+    if not days:
+        return "A period is of unknown length, so stock lists must count in the same ones"
+    named = (f"a {name}" for name in ("day", "week", "month", "quarter") if DAYS_IN[name] == days)
+    return f"The file's period is {next(named, f'{days:g} days')}"
+
+
+def _unused(cells: Cells, file: FileSettings) -> list[str]:
+    return [name for name in cells.columns if name not in file.columns.values()]
 
 
 def with_possible_controls(files: Files, settings: Settings) -> Settings:
-    """A copy that also reads the unused columns which could be causes of sales, and not results of them."""
+    """Return a copy of the settings that also reads the unused columns which could be causes of sales.
+
+    A later check tries those as controls, and gives a caution if they would change the elasticity.
+    """
     settings = settings.model_copy(deep=True)
-    for cells, file, unused in zip(
-        (files.sales, *files.joins), (settings.sales, *settings.joins), _unused(files, settings)
-    ):
-        causes = [
-            name
-            for name in sorted(unused, key=lambda name: not holds(name, _CAUSE_WORDS))
-            if (holds(name, _CAUSE_WORDS) or not holds(name, f"{_RESULT_WORDS} {_DISCOUNT_WORDS}"))
-            and 1
-            < len(cells.columns[name].cells)
-            <= (_MOST_WORDS if content.holds_text(cells.columns[name]) else np.inf)
-        ]
+    for cells, file in files.beside(settings):
         if file is settings.sales or "period" in file.keys:
+            causes = [name for name in _unused(cells, file) if _may_be_a_cause(name, cells.columns[name])]
+            causes.sort(key=lambda name: not holds(name, _CAUSE_WORDS))
             file.columns |= {UNUSED + name: name for name in causes[:_MOST_TRIED]}
     return settings
 
 
+def _may_be_a_cause(heading: str, column: Column) -> bool:
+    """Return whether a column varies, could be read as numbers, and is not named like a result of sales."""
+    if holds(heading, f"{_RESULT_WORDS} {_DISCOUNT_WORDS}") and not holds(heading, _CAUSE_WORDS):
+        return False
+    return len(column.cells) > 1 and (len(column.cells) <= _MOST_WORDS or not content.holds_text(column))
+
+
 def doubts(files: Files, settings: Settings) -> Iterator[str]:
-    cells, names, named = files.sales, settings.columns, settings.named
-    unused, *in_joins = _unused(files, settings)
+    """Yield a caution for each unused column, or heading, which suggests that the files were misread."""
+    cells = files.sales
+    names, named = settings.columns, settings.named
+    unused = _unused(cells, settings.sales)
     filled = [name for name in unused if content.has_amounts(cells.columns[name])]
-    if "period" not in named and not settings.export:  # whose other dates are of payment or delivery
+    # A known export's other dates are those of payment or delivery.
+    if "period" not in named and not settings.export:
         if dates := [name for name in filled if content.holds_dates(cells.columns[name])]:
-            yield f"Not used, though holding dates: {quoted(dates)}. --period chooses the column of periods."
+            yield f"The dates in {quoted(dates)} are not used. --period chooses the column of periods."
         if (
             settings.sales.period_form == "numbers"
             and holds(names["period"], "date")
@@ -141,12 +143,12 @@ def doubts(files: Files, settings: Settings) -> Iterator[str]:
                 f"'{names['period']}' could not be read as dates, so periods go by its numbers. Write dates "
                 "as 2024-01-31."
             )
-    for other, file, spare in zip(files.joins, settings.joins, in_joins):
-        if file.period_match != "same" and (
-            dates := [name for name in spare if content.holds_dates(other.columns[name])]
-        ):
+    for other, file in zip(files.joins, settings.joins):
+        if file.period_match == "same":
+            continue
+        if dates := [name for name in _unused(other, file) if content.holds_dates(other.columns[name])]:
             yield (
-                f"Each figure in {other.source} holds until the next, whatever {quoted(dates)} says. Add a "
+                f"Each figure in {other.source} holds until the next, regardless of {quoted(dates)}. Add a "
                 "row where one ends."
             )
     discounts = [
@@ -154,8 +156,8 @@ def doubts(files: Files, settings: Settings) -> Iterator[str]:
     ]
     if discounts and "discount" not in named and not holds(names.get("revenue", ""), "net"):
         yield (
-            f"Not taken off the price: {quoted(discounts)}. If the price does not include that, the "
-            "elasticity is wrong. Name it with --discount, or a yes/no column with --controls."
+            f"The discount in {quoted(discounts)} was not taken off the price. Unless the price has it off "
+            "already, the elasticity is wrong. Name it with --discount, or a yes/no column with --controls."
         )
     returns, taxes = ([name for name in filled if holds(name, words)] for words in (RETURN_WORDS, _TAX_WORDS))
     is_net = holds(names["units"], "net") and "returned" not in names
@@ -185,7 +187,7 @@ def doubts(files: Files, settings: Settings) -> Iterator[str]:
 
 
 def _restates(cells: Cells, heading: str, settings: Settings) -> bool:
-    """Whether it is filled only where the discount that is used is, as a percentage beside an amount."""
+    """Return whether a column only restates the discount in use, as a percentage beside an amount does."""
     used = cells.columns.get(settings.sales.columns.get("discount", ""))
     return used is not None and not np.any(
         cells.columns[heading].where(content.is_amount) & ~used.where(content.is_amount)
@@ -193,6 +195,7 @@ def _restates(cells: Cells, heading: str, settings: Settings) -> bool:
 
 
 def _telling_apart(cells: Cells, groupings: list[str], settings: Settings) -> Iterator[str]:
+    """Yield a caution for the first of these columns that separates rows of the same product and period."""
     rows = typed(cells, settings.sales, Export(), Account(cells.sources))
     slots = rows.groupby([*SERIES, "period", "month", "year", "file"], observed=True).ngroup()
     if (shared := slots.duplicated().mean()) <= _MANY_SHARED:
@@ -202,7 +205,7 @@ def _telling_apart(cells: Cells, groupings: list[str], settings: Settings) -> It
         is_named = holds(name, _STORE_WORDS) and "store" not in settings.columns and still_shared < shared
         if is_named or (still_shared < _FEW_SHARED and settings.several_prices == "averaged"):
             yield (
-                f"Not used: '{name}', which tells apart rows of one product and period, as a store would. "
-                "Name it with --store, --size or --product, or say --store none."
+                f"'{name}' is not used, though it tells apart rows of one product and period, as a store "
+                "would. Name it with --store, --size or --product, or say --store none."
             )
             return

@@ -9,6 +9,7 @@ from evaluation.retail.reading.formats.cells import Cells
 from evaluation.retail.reading.headings import holds, key, names_money, words
 from evaluation.retail.reading.layout.content import TESTS
 from evaluation.retail.reading.questions import ANY_COLUMN, Questions, flag
+from evaluation.retail.reading.settings import CONTROL
 from pricing_env.errors import InputError, suggest
 
 NONE = "none"
@@ -17,28 +18,33 @@ _LISTED, _LONGEST_NAME = 40, 40
 
 
 class Role(NamedTuple):
-    """The last three name tests of a column's cells."""
+    """How to recognise the column for one role, as `roles.toml` describes it.
+
+    `fits`, `shows` and `prefers` each name one of the `content.TESTS` of a column's cells.
+    """
 
     names: Sequence[str] = ()
     """Groups of usual names, the surest first. Two columns in the same group are a question to the user."""
     hints: str = ""
-    """Failing those, words that a longer name may hold."""
+    """Words that suggest the role within a longer heading. They are tried if no usual name is found."""
     decoys: str = ""
-    """Words that spoil a hint."""
+    """Words that rule a hinted heading out, as `cost` does in `cost price`."""
     rivals: str = ""
     """Words that make a hinted column as likely as one with a name of the last group."""
     last_resort: Sequence[str] = ()
     """Groups of names that often mean something else."""
     is_money: bool = False
+    """Whether a last-resort heading may have a currency in it, as `Sales ($)` has."""
     required: bool = False
     fits: str = ""
-    """A column that fails it is passed over, whatever its name."""
+    """A column that fails this test is passed over, whatever its name."""
     shows: str = ""
-    """If no name settles it, a column that passes it is taken."""
+    """If no heading matches, a column that passes this test is taken."""
     prefers: str = ""
-    """Among several columns, those that fail it are passed over."""
+    """If several columns match, those that fail this test are passed over."""
 
     def is_named(self, heading: str) -> bool:
+        """Return whether the heading is one of this role's usual or last-resort names."""
         return key(heading) in " ".join((*self.names, *self.last_resort)).split()
 
 
@@ -50,7 +56,7 @@ SALES, STOCK_LIST = (
 
 
 def by_role(given: Mapping[str, str | None], roles: Mapping[str, Role]) -> dict[str, str]:
-    """The names that the user's flags give, under the roles' own spelling."""
+    """Return the headings that the user's flags give, with each role spelt as it is in `roles`."""
     spelt = {str(role).replace("_", " ").replace("-", " "): name for role, name in given.items()}
     if unknown := [role for role in spelt if role not in roles]:
         raise InputError(f"There is no column role '{unknown[0]}'. {suggest(unknown[0], roles)}")
@@ -71,7 +77,7 @@ class Likeness:
 
 
 def find(cells: Cells, roles: Mapping[str, Role], given: Mapping[str, str]) -> dict[str, list[str]]:
-    """The headings that could fill each role, the likeliest first."""
+    """Return the headings that could fill each role, the likeliest first. Those that are `given` stand."""
     found = {role: [named(cells, name)] for role, name in given.items() if name != NONE}
     if len({heading for (heading,) in found.values()}) < len(found):
         raise InputError("Two flags name the same column.")
@@ -87,6 +93,7 @@ def find(cells: Cells, roles: Mapping[str, Role], given: Mapping[str, str]) -> d
 
 
 def chosen(found: Mapping[str, list[str]], questions: Questions) -> dict[str, str]:
+    """Return the likeliest heading for each role, and ask about any role that has several."""
     for role, headings in found.items():
         if len(headings) > 1:
             options = " or ".join(f"'{heading[:_LONGEST_NAME]}'" for heading in headings[:_LISTED])
@@ -96,10 +103,12 @@ def chosen(found: Mapping[str, list[str]], questions: Questions) -> dict[str, st
 
 
 def _passing(test: str, cells: Cells, headings: Iterable[str]) -> list[str]:
+    """Return the headings whose columns pass the named test, or all of them if no test is named."""
     return [heading for heading in headings if not test or TESTS[test](cells.columns[heading])]
 
 
 def _in_first_group(role: Role, groups: Sequence[str], cells: Cells, free: list[str]) -> list[str]:
+    """Return the free headings that fit the role, from the first group of names that has any."""
     matches = (
         _passing(role.fits, cells, (name for name in free if key(name) in group.split())) for group in groups
     )
@@ -131,8 +140,20 @@ def _by_content(role: Role, cells: Cells, free: list[str]) -> list[str]:
     return _passing(role.shows, cells, free) if role.shows else []
 
 
+def with_controls(given: Mapping[str, str], controls: Iterable[str]) -> dict[str, str]:
+    """Add a role for each control to the headings that flags give."""
+    return {**given, **{CONTROL + name: name for name in controls}}
+
+
+def split_controls(cells: Cells, given: Mapping[str, str]) -> tuple[dict[str, str], dict[str, str]]:
+    """Split the flags' roles into the usual ones and the controls, which take the file's own spelling."""
+    usual = {role: name for role, name in given.items() if not role.startswith(CONTROL)}
+    headings = [named(cells, name) for role, name in given.items() if role not in usual]
+    return usual, with_controls({}, headings)
+
+
 def like(cells: Cells, name: str) -> list[str]:
-    """The headings that are this name: exactly, or failing that in any letter case and spacing."""
+    """Return the headings that match this name exactly or, failing that, in any case and spacing."""
     matches = (
         [each for each in cells.columns if form(each) == form(name) and form(name)]
         for form in (str, words, key)
@@ -141,6 +162,7 @@ def like(cells: Cells, name: str) -> list[str]:
 
 
 def named(cells: Cells, name: str) -> str:
+    """Return the one heading that matches this name, and raise an error if there are none or several."""
     if len(headings := like(cells, name)) > 1:
         raise InputError(f"{cells.source} has {len(headings)} columns named '{name}'. Rename all but one.")
     if not headings:
@@ -149,4 +171,5 @@ def named(cells: Cells, name: str) -> str:
 
 
 def listing(headings: Iterable[str]) -> str:
+    """Join headings with commas for a message, up to a limit."""
     return ", ".join(name[:_LONGEST_NAME] for name in list(headings)[:_LISTED])

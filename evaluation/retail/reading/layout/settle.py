@@ -1,4 +1,4 @@
-"""Making every choice that the flags have left open, in an order in which each can rest on the last."""
+"""Making every choice that the flags have left open, in an order that lets each rest on the earlier ones."""
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from evaluation.retail.reading.layout.money import settle_money
 from evaluation.retail.reading.layout.roles import NONE, SALES
 from evaluation.retail.reading.layout.stock import settle_stock
 from evaluation.retail.reading.questions import ANY_COLUMN, Questions
-from evaluation.retail.reading.settings import CONTROL, PRICE_SOURCES, FileSettings, Settings
+from evaluation.retail.reading.settings import PRICE_SOURCES, FileSettings, Settings
 from evaluation.retail.reading.tidying import rows as typing
 from evaluation.retail.reading.tidying import stacking, values
 from evaluation.retail.reading.tidying.across import unfolded
@@ -26,12 +26,17 @@ from evaluation.retail.reading.tidying.tidy import Files, all_rows, check_any
 from pricing_env.errors import InputError
 from pricing_env.files import check_format
 
-_FEWEST_ORDER_LINES, _MANY_SINGLES = 30, 0.5  # the evidence that rows are order lines and not periods
-_SAME_LENGTH = 0.15  # periods that differ by less, as months do, are alike
+# Rows are order lines, and not periods, if there are 30 of them and over half sold a single unit.
+_FEWEST_ORDER_LINES, _MANY_SINGLES = 30, 0.5
+SAME_LENGTH = 0.15
+"""Periods whose lengths differ by less than this share, as months do, count as the same."""
 
 
 def settle(sales: list[Cells], joined: list[Cells], answers: Answers) -> tuple[Files, Settings]:
-    """Raises `FlagsNeededError` with all that the files leave open."""
+    """Work out the settings for these files, and return the files ready for tidying with them.
+
+    If the files leave anything open, one `FlagsNeededError` asks for all of it.
+    """
     with asking.gathered() as questions:
         layout = _Layout(answers, questions)
         layout.find_columns(sales, joined)
@@ -42,24 +47,28 @@ def settle(sales: list[Cells], joined: list[Cells], answers: Answers) -> tuple[F
 
 
 class _Layout:
+    """The settings while they are being worked out. `settle` calls the three public methods in order."""
+
     def __init__(self, answers: Answers, questions: Questions) -> None:
-        self._answers, self._questions = answers, questions
-        self._given = roles.by_role(answers.columns, SALES) | {
-            CONTROL + name: name for name in answers.controls
-        }
-        named = [role for role in self._given if not role.startswith(CONTROL)]
-        self.settings = Settings(named=[*named, *answers.settings])
+        self._answers = answers
+        self._questions = questions
+        given = roles.by_role(answers.columns, SALES)
+        self._given = roles.with_controls(given, answers.controls)
+        self.settings = Settings(named=[*given, *answers.settings])
 
     def find_columns(self, files: list[Cells], joined: list[Cells]) -> None:
+        """Give each file's columns their roles, and settle how their cells are written."""
         settings, questions, given = self.settings, self._questions, self._given
         if not roles.like(files[0], given.get("units", "")) and columns.runs_across(files[0]):
-            settings.sales.across, files = "units", [unfolded(file, "units") for file in files]
+            settings.sales.across = "units"
+            files = [unfolded(file, "units") for file in files]
         sales = stacking.stacked(files)
         questions.context = " ".join(
             [f"The columns of {sales.source} are: {roles.listing(sales.columns)}.", *sales.notes]
         )
         settings.export = columns.known_export(sales)
         settings.choose(**export_named(settings.export).settings | self._answers.settings)
+        # A flag that names no column of the sales is meant for a joined file.
         elsewhere = {
             role: name
             for role, name in given.items()
@@ -83,12 +92,12 @@ class _Layout:
         for cells in joined:
             self._add_join(cells, elsewhere)
         for name in elsewhere.values():
-            roles.named(sales, name)  # no file has it, which is an error
+            roles.named(sales, name)  # no file has it, so this raises the error
         self._days = self._settle_cells(sales, settings.sales, export_named(settings.export))
         self._ask_for_missing_columns(sales)
 
     def _add_join(self, cells: Cells, unfound: dict[str, str]) -> None:
-        """`unfound` has the flags that name a column of no earlier file, and loses those of this one."""
+        """Settle one joined file. The flags that name its columns are removed from `unfound`."""
         across = (
             joins.measure_across(cells, self.settings)
             if columns.runs_across(cells, "price stock inventory")
@@ -107,9 +116,11 @@ class _Layout:
         self.files.joins.append(cells)
 
     def _settle_cells(self, cells: Cells, file: FileSettings, export: Export) -> float | None:
-        """How one file's cells are written. Returns the length of its periods, if it names one."""
-        file.headings, file.encoding, file.sheet = list(cells.columns), cells.encoding, cells.sheet
-        labels = ["store", "period", *(["product"] if "name" not in file.columns else [])]
+        """Settle how one file's labels, numbers and periods are written. Return a period's days, if named."""
+        file.headings = list(cells.columns)
+        file.encoding = cells.encoding
+        file.sheet = cells.sheet
+        labels = ["store", "period"] if "name" in file.columns else ["store", "period", "product"]
         if not export.signature and "order" not in file.columns:
             file.filled_down = [
                 name
@@ -130,33 +141,26 @@ class _Layout:
             questions.ask_for_column("price", found.get("list price", ANY_COLUMN), otherwise)
         if "units" not in found:
             questions.ask_for_column("units")
-        unused = [name for name in sales.columns if name not in found.values()]
-        if coded := next(
-            (
-                name
-                for name in unused
-                if "period" not in found and content.may_hold_dates(sales.columns[name])
-            ),
-            None,
-        ):
-            self._ask_for_period(f"'{coded}' may hold dates or periods.", coded)
+        if "period" not in found:
+            unused = [name for name in sales.columns if name not in found.values()]
+            if coded := next((name for name in unused if content.may_hold_dates(sales.columns[name])), None):
+                self._ask_for_period(f"'{coded}' may hold dates or periods.", coded)
         is_stand_in = "product" not in found or SALES["store"].is_named(found["product"])
         if is_stand_in and "product" not in settings.named and not settings.export:
-            labels = settings.sales.model_copy(
-                update={
-                    "columns": {
-                        role: name
-                        for role, name in settings.sales.columns.items()
-                        if not role.startswith(typing.NUMBER_ROLES)
-                    }
-                }
+            labels = {
+                role: name
+                for role, name in settings.sales.columns.items()
+                if not role.startswith(typing.NUMBER_ROLES)
+            }
+            rows = typing.typed(
+                sales, settings.sales.model_copy(update={"columns": labels}), Export(), Account()
             )
-            rows = typing.typed(sales, labels, Export(), Account())
             if guess := columns.ask_for_product(sales, found, rows, questions):
                 settings.sales.columns["product"] = guess
-        if {"price", "units"} & questions.asked.keys() - found.keys():
-            questions.stop_if_any()
-        questions.context = questions.context if questions.asked.keys() & SALES.keys() else ""
+        if any(role in questions.asked and role not in found for role in ("price", "units")):
+            questions.stop_if_any()  # nothing more can be settled without them
+        if questions.asked.keys().isdisjoint(SALES):
+            questions.context = ""  # the list of columns helps only with a question about one
 
     def _ask_for_period(self, reason: str, guess: str = ANY_COLUMN) -> None:
         if "period" not in self.settings.named:
@@ -165,18 +169,20 @@ class _Layout:
             )
 
     def _rows(self, with_joins: bool) -> pd.DataFrame:
-        """Those that the files have, as they are read so far."""
+        """Return the rows of the sales as the settings so far would read them, with no gaps filled."""
         joins = self.settings.joins if with_joins else []
         draft = self.settings.model_copy(update={"gaps": "unknown", "letter_case": "kept", "joins": joins})
         return all_rows(self.files, draft, Account(self.files.sales.sources))
 
     def settle_time(self) -> None:
+        """Settle how long a period is, how joined files line up with it, and what a missing period means."""
         settings, sales = self.settings, self.files.sales
         if settings.export == HISTORY:
             self._settle_history(sales)
         settings.period_days = settings.period_days or self._days
         rows = self._sales_rows = self._rows(with_joins=False)
-        step, is_dated = periods.spacing(rows), Calendar.of(settings).kind == "dates"
+        step = periods.spacing(rows)
+        is_dated = Calendar.of(settings).kind == "dates"
         if step is None and self._answers.if_one_period:
             has_times = is_dated and rows.moment.nunique() > 1  # as order lines have
             step = self._days or (1.0 if has_times else self._answers.if_one_period)
@@ -187,9 +193,12 @@ class _Layout:
             )
         if is_dated:
             settings.date_spacing = step
-            days = settings.period_days if settings.export == HISTORY else self._answers.period_days
-            is_alike = days and step and abs(days / step - 1) < _SAME_LENGTH and settings.export != HISTORY
-            settings.period_days = step if is_alike or not days else days
+            if settings.export == HISTORY:
+                settings.period_days = settings.period_days or step
+            else:  # --period-days 30 on monthly dates means a month
+                days = self._answers.period_days
+                is_alike = days and step and abs(days / step - 1) < SAME_LENGTH
+                settings.period_days = step if is_alike or not days else days
             settings.dated_by = "end" if holds(settings.columns["period"], "end ending ended") else "start"
         else:
             settings.drop(["release"])
@@ -211,9 +220,8 @@ class _Layout:
                     f"Of {cells.source} and the sales, one has dates and the other numbered periods. Write "
                     "both alike."
                 )
-            joins.settle_period_match(
-                file, typing.typed(cells, file, Export(), Account()), (is_dated and step) or 1
-            )
+            period_length = step if is_dated and step else 1
+            joins.settle_period_match(file, typing.typed(cells, file, Export(), Account()), period_length)
         if "gaps" not in settings.model_fields_set:
             has_shelf_prices = any(
                 "price" in file.columns and file.period_match == "same" for _, file in timed
@@ -223,7 +231,7 @@ class _Layout:
             )
 
     def _settle_history(self, sales: Cells) -> None:
-        """Two of its columns hold one figure each, for the whole table."""
+        """Read the format number and the period's days, which `history.csv` repeats on every row."""
         number, days = (
             values.number_of(sales.columns[roles.named(sales, name)].cells[0])
             for name in ("history format", "period days")
@@ -237,17 +245,18 @@ class _Layout:
             self.settings.sales.period_form = "steps"
 
     def settle_figures(self) -> None:
+        """Settle the price that was paid, what to do with rows that share a period, and the stock."""
         settings, questions, sales = self.settings, self._questions, self.files.sales
         rows = self._rows(with_joins=True) if settings.joins else self._sales_rows
-        files = zip((sales, *self.files.joins), (settings.sales, *settings.joins))
-        settle_money(
-            rows,
-            {role: cells.columns[name] for cells, file in files for role, name in file.columns.items()},
-            settings,
-            questions,
-        )
+        by_role = {
+            role: cells.columns[name]
+            for cells, file in self.files.beside(settings)
+            for role, name in file.columns.items()
+        }
+        settle_money(rows, by_role, settings, questions)
         unused = [role for role in (*PRICE_SOURCES, "discount") if role not in settings.columns]
-        rows = priced(rows.drop(columns=unused, errors="ignore"), settings, account := Account(sales.sources))
+        account = Account(sales.sources)
+        rows = priced(rows.drop(columns=unused, errors="ignore"), settings, account)
         check_any(rows, account)
         if settings.export == HISTORY:
             return
@@ -255,8 +264,7 @@ class _Layout:
             settings.letter_case = "kept"
             settings.cautions.append(
                 "Some product names differ only by case, but sell side by side, so they are kept apart. If "
-                "they are "
-                'the same products, say letter_case = "ignored" in the settings.'
+                'they are the same products, say letter_case = "ignored" in the settings.'
             )
         if not export_named(settings.export).has_order_lines:
             merging.settle_repeats(rows, sales, settings)
@@ -269,12 +277,19 @@ class _Layout:
 
 
 def check_every(settings: Settings) -> None:
-    """Only days can be summed, since weeks do not fit into months."""
-    wanted, days = DAYS_IN.get(settings.every or ""), settings.period_days
-    if wanted and days is None and Calendar.of(settings).kind != "dates":
-        settings.period_days = days = wanted if settings.every == "day" else None
-    is_daily = days == 1 and Calendar.of(settings).kind == "dates"
-    if wanted and not is_daily and not (days and abs(days / wanted - 1) < _SAME_LENGTH):
+    """Refuse --every unless the sales are dated days, or have that period already.
+
+    Only days can be summed, since weeks do not fit into months. With `--every day`, undated periods of
+    unknown length become days.
+    """
+    if not settings.every:
+        return
+    is_dated = Calendar.of(settings).kind == "dates"
+    if settings.every == "day" and settings.period_days is None and not is_dated:
+        settings.period_days = DAYS_IN["day"]
+    days = settings.period_days
+    has_that_period = days and abs(days / DAYS_IN[settings.every] - 1) < SAME_LENGTH
+    if not (has_that_period or (days == 1 and is_dated)):
         found = f"periods of {days:.3g} days" if days and days != 1 else "no dates"
         raise InputError(
             f"--every {settings.every} sums daily rows that have dates, and these sales have {found}."

@@ -16,29 +16,31 @@ from evaluation.retail.reading.tidying.combining import (
 from pricing_env.arrays import Array, Indices
 
 _WORDS = {"start": "opening start starting beginning", "end": "closing end ending"}
-_FEWEST_STEPS = 8  # from one period to the next, to judge whether a column is stock
+_FEWEST_STEPS = 8  # it takes this many steps between periods to doubt that a column is stock
 _SHRINKAGE = 0.25  # how far a fall in stock may be from the sales, as a share of them
-_CLEAR = 3  # standard errors
+_CLEAR = 3  # standard errors by which closing stock must be lower when more is sold
 
 Counts = dict[str, Array]
 """Each period's stock, as it would be if counted at the `start` and if counted at the `end`."""
 
 
 def settle_stock(periods: Groups, settings: Settings, questions: Questions) -> None:
+    """Settle how a period's rows share their stock and when it is counted, or drop it if it is not stock."""
     series = periods.each(np.minimum, "series").astype(int)
     units = periods.each(np.add, "units")
     name = settings.columns["stock"]
     running, separate = (stock_counts(periods, how) for how in ("running", "separate"))
-    one, several = (max(_votes(series, units, counts).values()) for counts in (running, separate))
-    is_separate = (
-        several > one
-        if max(one, several)
-        else np.any(units > running["start"]) and not np.any(units > separate["start"])
+    for_running, for_separate = (
+        max(_votes(series, units, counts).values()) for counts in (running, separate)
     )
-    is_separate = (
-        is_separate and "stock" in settings.sales.columns
-    )  # a joined figure is the same on every row
-    settings.stock_rows, counts = ("separate", separate) if is_separate else ("running", running)
+    if "stock" not in settings.sales.columns:  # a joined figure is the same on every row
+        is_separate = False
+    elif for_running or for_separate:
+        is_separate = for_separate > for_running
+    else:
+        is_separate = bool(np.any(units > running["start"]) and not np.any(units > separate["start"]))
+    settings.stock_rows = "separate" if is_separate else "running"
+    counts = separate if is_separate else running
     if settings.stock_at:
         return
     if "stock" not in settings.named and not _is_stock(series, units, counts, name):
@@ -60,7 +62,9 @@ def settle_stock(periods: Groups, settings: Settings, questions: Questions) -> N
 
 
 def _is_stock(series: Indices, units: Array, counts: Counts, name: str) -> bool:
-    same, known = np.diff(series) == 0, np.isfinite(counts["end"])
+    """Return whether the column moves with sales as stock does. With too few periods to judge, it passes."""
+    same = np.diff(series) == 0
+    known = np.isfinite(counts["end"])
     if np.sum(same & known[1:] & known[:-1]) < _FEWEST_STEPS:
         return True
     if np.isin(counts["start"][known], (0, 1)).all() and units.max() > 1:  # a flag
@@ -82,7 +86,10 @@ def _is_stock(series: Indices, units: Array, counts: Counts, name: str) -> bool:
 
 
 def _votes(series: Indices, units: Array, counts: Counts) -> dict[str, int]:
-    """How often stock falls by exactly the sales, in one way and not the other. 0 if that is seldom."""
+    """Count the falls in stock that equal the sales only if it is counted at the start, or only at the end.
+
+    Both counts are 0 if such falls are too rare to be evidence.
+    """
     same = np.diff(series) == 0
     after = same & np.isclose(-np.diff(counts["end"]), units[1:], rtol=1e-6, atol=0.011)
     before = same & np.isclose(-np.diff(counts["start"]), units[:-1], rtol=1e-6, atol=0.011)
@@ -92,13 +99,15 @@ def _votes(series: Indices, units: Array, counts: Counts) -> dict[str, int]:
 
 
 def _counted_at(series: Indices, units: Array, counts: Counts, name: str) -> str | None:
+    """Return whether stock is counted at each period's `start` or `end`, or `None` if nothing shows it."""
     votes = _votes(series, units, counts)
     if max(votes.values()) >= max(3 * min(votes.values()), 1):
         return max(votes, key=lambda at: votes[at])
     if named := [at for at, words in _WORDS.items() if holds(name, words)]:
         return named[0]
     # With a delivery every period there is no chain to follow, but sales cannot exceed opening stock.
-    over, equal = int(np.sum(units > counts["start"])), int(np.sum((units == counts["start"]) & (units > 0)))
+    over = int(np.sum(units > counts["start"]))
+    equal = int(np.sum((units == counts["start"]) & (units > 0)))
     if over >= max(2 * equal, 0.02 * len(units), 2):
         return "end"
     return "start" if not over and equal >= max(0.02 * len(units), 2) else None

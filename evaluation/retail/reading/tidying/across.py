@@ -21,12 +21,16 @@ _MEASURE_WORDS = f"{UNIT_WORDS} price revenue stock inventory discount net gross
 _MEASURE = rf"(?:(?:{'|'.join(_MEASURE_WORDS.split())})(?![a-z])[\W_]*)+"
 _MEASURE_FIRST = re.compile(rf"(?P<measure>{_MEASURE})(?P<period>.+)", re.IGNORECASE)
 _MEASURE_LAST = re.compile(rf"(?P<period>.+?)[\W_]+(?P<measure>{_MEASURE})", re.IGNORECASE)
-_SUMMARIES, _MOST_MEASURES = "total totals sum average avg mean", 12
+_SUMMARIES = "total totals sum average avg mean"
+_MOST_MEASURES = 12
 _PLACE = re.compile(r" ?\(column \d+\)$")  # added to a heading that is blank or repeated
 
 
 def period_columns(cells: Cells) -> dict[str, tuple[str, str]]:
-    """The period and any measure of each heading that has them, alone or with a second row of headings."""
+    """Return the period and the measure, which may be blank, of each heading that names a period.
+
+    A heading may name them by itself, or together with a second row of headings.
+    """
     header = [_PLACE.sub("", heading) for heading in cells.columns]
     for row in cells.beside_header:
         found = {
@@ -38,17 +42,24 @@ def period_columns(cells: Cells) -> dict[str, tuple[str, str]]:
 
 
 def _whole(cells: Cells) -> set[str]:
-    """The headings that name both a period and a measure by themselves."""
+    """Return the headings that name both a period and a measure by themselves."""
     return {name for name in cells.columns if (parts := _split(name)) and parts[1]}
 
 
 def _joined(header: Sequence[str], other: Sequence[str]) -> list[str]:
-    """Two rows of headings as one. A heading in either goes on over the blanks to its right."""
-    rows = pd.DataFrame([header, other], dtype=object).T
-    return rows.mask(rows == "").ffill().fillna("").agg(" ".join, axis=1).str.strip().tolist()
+    """Join two rows of headings into one. A heading in either row extends over the blanks to its right."""
+    return [f"{first} {second}".strip() for first, second in zip(_filled_right(header), _filled_right(other))]
+
+
+def _filled_right(row: Sequence[str]) -> list[str]:
+    filled = list(row)
+    for i in range(1, len(filled)):
+        filled[i] = filled[i] or filled[i - 1]
+    return filled
 
 
 def _split(heading: str) -> tuple[str, str] | None:
+    """Split a heading such as `Price W3` into its period and its measure, if it has a period."""
     match = _MEASURE_FIRST.fullmatch(heading[:80]) or _MEASURE_LAST.fullmatch(heading[:80])
     period, measure = (match["period"], re.sub(r"[\W_]+$", "", match["measure"])) if match else (heading, "")
     period = re.sub(r"(?i)^(?:w/[ec]|week (?:of|ending|starting))\W*", "", period).strip("() ")
@@ -58,7 +69,10 @@ def _split(heading: str) -> tuple[str, str] | None:
 
 
 def unfolded(cells: Cells, measure: str) -> Cells:
-    """`measure` is what the cells hold if nothing in the file says so."""
+    """Return the table with a row for each product and period, and a column for each measure.
+
+    `measure` is what the cells hold if nothing in the file says so.
+    """
     across = period_columns(cells)
     if not across:
         raise InputError(f"{cells.source} no longer has its periods across the columns.")
@@ -76,7 +90,9 @@ def unfolded(cells: Cells, measure: str) -> Cells:
     }
     times = list(dict.fromkeys(period for period, _ in across.values()))
     by_row = next((name for name, column in labels.items() if _names_measures(column)), None)
-    rows, blank, measures = np.arange(len(cells)), Column([""], np.zeros(len(cells), int)), {}
+    rows = np.arange(len(cells))
+    blank = Column([""], np.zeros(len(cells), int))
+    measures = {}
     if by_row is None or any(name for _, name in across.values()):
         headings = {(period, name or measure): heading for heading, (period, name) in across.items()}
         for name in dict.fromkeys(name for _, name in headings):
@@ -91,9 +107,9 @@ def unfolded(cells: Cells, measure: str) -> Cells:
         if (again := pd.DataFrame({"group": group, "name": names}).duplicated() & (names != "")).any():
             raise InputError(f"{cells.place(by_row, again.to_numpy())} is a second such row for one product.")
         rows = np.unique(group, return_index=True)[1]
-        grid = Column.stacked([*map(cells.columns.__getitem__, across), blank])
+        grid = Column.stacked([*(cells.columns[name] for name in across), blank])
         for name in filter(None, pd.unique(names).tolist()):
-            places = np.full((len(times), len(rows)), -1)
+            places = np.full((len(times), len(rows)), -1)  # the grid's last cell, which is blank
             places[:, group[names == name]] = np.add.outer(
                 len(cells) * np.arange(len(times)), np.flatnonzero(names == name)
             )
@@ -109,6 +125,7 @@ def _is_figure(cell: object) -> bool:
 
 
 def _names_measures(column: Column) -> bool:
+    """Return whether a column says what each row measures, such as units or price."""
     names = set(map(values.name_of, column.sample)) - {""}
     known = [name for name in names if holds(name, _MEASURE_WORDS)]
     return len(names) <= min(_MOST_MEASURES, 2 * len(known)) and any(

@@ -21,15 +21,20 @@ _OFF_SEASON = 0.25  # of a year: a longer break in periods with no year comes be
 
 
 def as_dates(days: Array) -> np.ndarray:
+    """Convert days, as `datetime.date.toordinal` numbers them, to NumPy dates."""
     return (np.asarray(days, int) - _EPOCH).astype("datetime64[D]")
 
 
 def as_days(dates: np.ndarray) -> Array:
+    """Convert NumPy dates to days, as `datetime.date.toordinal` numbers them."""
     return dates.astype("datetime64[D]").astype(float) + _EPOCH
 
 
 class Calendar(NamedTuple):
-    """A period is a date's ordinal, a number on a calendar that has no dates, or a step in a sequence."""
+    """The kind of the periods, and their length in days if it is known.
+
+    A period is a date's ordinal, a number on a calendar that has no dates, or a step in a plain sequence.
+    """
 
     kind: Literal["dates", "numbers", "steps"]
     days: float | None
@@ -41,29 +46,34 @@ class Calendar(NamedTuple):
         return cls("dates" if is_dated else "steps" if form == "steps" else "numbers", settings.period_days)
 
     def time(self, periods: Array) -> Array:
-        """In periods since the first."""
+        """Return each period's time, counted in periods since the earliest of them."""
         elapsed = np.asarray(periods) - np.min(periods)
         if self.kind != "dates" or not self.days:
             return elapsed
         return np.rint(elapsed / self.days) if self.days in (MONTH, QUARTER) else elapsed / self.days
 
     def after(self, periods: Array, count: Indices | int) -> Array:
-        """The periods that come `count` later. Months keep their day, or their last day."""
+        """Return the periods that come `count` later. A month keeps its day, or stays on its last day."""
         if self.kind != "dates":
             return periods + count
         if self.days not in (MONTH, QUARTER):
             return periods + np.rint(count * (self.days or 1))
         month = as_dates(periods).astype("datetime64[M]")
         later = month + count * round(self.days / MONTH)
-        same_day, last_day = as_days(later) + periods - as_days(month), as_days(later + 1) - 1
+        same_day = as_days(later) + periods - as_days(month)
+        last_day = as_days(later + 1) - 1
         return np.where(periods == as_days(month + 1) - 1, last_day, np.minimum(same_day, last_day))
 
     def name(self, period: float) -> str:
+        """Return a period as a message names it: `2025-01-06` or `period 7`."""
         return str(datetime.date.fromordinal(int(period))) if self.kind == "dates" else f"period {period:g}"
 
 
 def on_one_clock(files: list[pd.DataFrame], settings: Settings, account: Account) -> list[pd.DataFrame]:
-    """The rows of the sales and of each joined file, with any year and month worked into their periods."""
+    """Work any year and month into the periods, so that those of the sales and of joined files compare.
+
+    `files` has the rows of each file, the sales first. They are returned in the same order.
+    """
     timed = [rows for rows in files if "period" in rows]
     number, month, year = (
         np.concatenate([rows[part] for rows in timed]) for part in ("period", "month", "year")
@@ -72,18 +82,14 @@ def on_one_clock(files: list[pd.DataFrame], settings: Settings, account: Account
     if year.any() and not year.all():
         raise InputError("Some periods have a year and others have none. Write them all in the same way.")
     if year.any():
-        year = year + ((month if month.any() else number) < _first_of_year(files[0]))
-    weeks = (
-        pd.DataFrame({"year": year, "number": number, "month": month}).drop_duplicates()
-        if month.any()
-        else None
-    )
-    if (
-        weeks is not None and weeks.duplicated(["year", "number"]).any()
-    ):  # they start again each month or quarter
-        length, in_a_year = (
-            (MONTH, max(month.max(), 12)) if number.max() <= _MOST_WEEKS_A_MONTH else (QUARTER, 4)
-        )
+        is_after_new_year = (month if month.any() else number) < _first_of_year(files[0])
+        year = np.where(is_after_new_year, year + 1, year)
+    weeks = pd.DataFrame({"year": year, "number": number, "month": month})
+    if month.any() and weeks.drop_duplicates().duplicated(["year", "number"]).any():
+        # The weeks start again in each month or quarter.
+        are_months = number.max() <= _MOST_WEEKS_A_MONTH
+        length = MONTH if are_months else QUARTER
+        in_a_year = max(month.max(), 12) if are_months else 4
         number = _end_to_end((year - year.min()) * in_a_year + month, number, length // WEEK, length / WEEK)
     elif calendar.kind == "numbers" and year.any():
         in_a_year = round(DAYS_IN_A_YEAR / calendar.days) if calendar.days else number.max()
@@ -98,7 +104,11 @@ def on_one_clock(files: list[pd.DataFrame], settings: Settings, account: Account
 
 
 def _first_of_year(sales: pd.DataFrame) -> float:
-    """A financial year may run from April to March. Then the rows go from December to January within it."""
+    """Return the month or week in which a financial year starts, or 0 if years are calendar years.
+
+    In a year that runs from April to March, the rows go from December to January while the year stays the
+    same.
+    """
     part = sales.month if sales.month.any() else sales.period
     steps = (
         pd.DataFrame({"part": part, "year": sales.year})
@@ -112,10 +122,15 @@ def _first_of_year(sales: pd.DataFrame) -> float:
 
 
 def _end_to_end(blocks: Array, number: Array, usual: float, if_absent: float) -> Array:
-    """Numbers that start again in each year or month. Some of those are longer than usual, by a week."""
+    """Turn numbers that start again in each block, such as a year or a month, into one running count.
+
+    A block has `usual` periods unless its numbers show more, as in a year of 53 weeks. A block with no rows
+    counts as `if_absent` periods.
+    """
     distinct, place = np.unique(blocks, return_inverse=True)
     lengths = np.full(len(distinct), float(usual))
-    np.maximum.at(lengths, place, number + (number.min() == 0) * (number >= usual))
+    count = np.where(number >= usual, number + 1, number) if number.min() == 0 else number  # if from 0
+    np.maximum.at(lengths, place, count)
     skipped = np.rint((np.diff(distinct, prepend=distinct[0] - 1) - 1) * if_absent)
     return (np.cumsum(lengths + skipped) - lengths)[place] + number
 
@@ -123,21 +138,24 @@ def _end_to_end(blocks: Array, number: Array, usual: float, if_absent: float) ->
 def _across_new_year(
     periods: Array, sales: pd.DataFrame, calendar: Calendar, name: str, account: Account
 ) -> Array:
-    """Periods with no year, such as weeks 51, 52, 1 and 2, are put in the order that the rows show."""
+    """Put periods that have no year, such as weeks 51, 52, 1 and 2, in the order that the rows show."""
     if calendar.kind == "dates":
         start, length = ordinal(NO_YEAR, 1, 1), 366
     else:
         start, length = 1, round(DAYS_IN_A_YEAR / (calendar.days or WEEK))
-        length += bool(periods.max() == start + length)  # a week 53
+        if periods.max() == start + length:  # a week 53
+            length += 1
     distinct = np.unique(periods)
     if distinct[0] < start or distinct[-1] >= start + length or np.ptp(distinct) <= _NEW_YEAR * length:
         return periods
 
     def steps(first: float) -> Array:
-        shifted = sales.period + length * (sales.period < first)
+        """Return the steps between each series' rows, if the periods before `first` are in the next year."""
+        shifted = sales.period.mask(sales.period < first, sales.period + length)
         return shifted.groupby([sales[name] for name in SERIES], observed=True).diff().dropna().to_numpy()
 
-    breaks, as_written = np.diff(distinct), steps(start)
+    breaks = np.diff(distinct)
+    as_written = steps(start)
     is_split = (calendar.kind == "dates" or bool(calendar.days)) and breaks.max() > _OFF_SEASON * length
     is_split &= np.any(np.abs(as_written) >= breaks.max())  # some product has rows on both sides of it
     forward = as_written * (1 if np.sum(as_written > 0) >= np.sum(as_written < 0) else -1)
@@ -148,5 +166,5 @@ def _across_new_year(
     for first in (distinct[np.argmax(breaks) + 1], sales.period.iloc[0], sales.period.iloc[-1]):
         if is_split or np.all(steps(first) >= 0) or np.all(steps(first) <= 0):
             account.notes.append(f"'{name}' has no year, and is taken to run on past New Year.")
-            return periods + length * (periods < first)
+            return np.where(periods < first, periods + length, periods)
     raise InputError(f"'{name}' starts again each year. Add a column for the year, or name it with --year.")

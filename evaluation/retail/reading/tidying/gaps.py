@@ -14,17 +14,23 @@ STYLE = ["product", "store"]
 
 
 def skipped_after(series: Indices, time: np.ndarray) -> Indices:
-    """The periods with no row between each row and the next of its series. The rows are in that order."""
-    return ((np.rint(np.diff(time, append=0.0)) - 1).clip(0) * (np.diff(series, append=-1) == 0)).astype(int)
+    """Count the periods missing between each row and the next of its series. The rows must be sorted."""
+    skipped = (np.rint(np.diff(time, append=0.0)) - 1).clip(0)
+    return np.where(np.diff(series, append=-1) == 0, skipped, 0).astype(int)
 
 
 def with_zeros(rows: pd.DataFrame, calendar: Calendar, whole_span: bool) -> pd.DataFrame:
-    """Every size gets a row for each period of its style's life, or of the file's `whole_span`."""
+    """Add rows of zero sales, so that every size has one for each period of its product's life.
+
+    With `whole_span`, the rows cover all of the file's periods, and `while_on_sale` trims them later.
+    """
     time = pd.Series(calendar.time(rows.period), rows.index)
     spans = time.groupby(np.zeros(len(rows)) if whole_span else [rows[name] for name in STYLE], observed=True)
-    first, last = (np.diff(rows.series, **{end: -1}) != 0 for end in ("prepend", "append"))
-    before = np.rint(time - spans.transform("min")).to_numpy(int) * first
-    after = np.rint(spans.transform("max") - time).to_numpy(int) * last + skipped_after(rows.series, time)
+    is_first = np.diff(rows.series, prepend=-1) != 0
+    is_last = np.diff(rows.series, append=-1) != 0
+    before = np.where(is_first, np.rint(time - spans.transform("min")).to_numpy(int), 0)
+    to_end = np.rint(spans.transform("max") - time).to_numpy(int)
+    after = np.where(is_last, to_end, skipped_after(rows.series, time))
     if (copies := before + 1 + after).sum() > 2 * MAX_ROWS:
         raise InputError(
             f"--gaps zero would add {copies.sum() - len(rows):,} periods. Look for a mistyped date, sum the "
@@ -39,15 +45,17 @@ def with_zeros(rows: pd.DataFrame, calendar: Calendar, whole_span: bool) -> pd.D
 
 
 def while_on_sale(rows: pd.DataFrame, account: Account) -> pd.DataFrame:
-    """Before a style's first row and after its last, a period counts only if something shows it on sale."""
+    """Drop the rows from before a product's release, and the added zeros from when it was not on sale.
+
+    Before a product's first row in the file and after its last, only its stock or release shows it on sale.
+    """
     if "release" in rows:
         rows = account.without(rows, rows.period < rows.release, "before release")
     if rows["rows"].all():
         return rows
     listed = rows.period.where(rows["rows"] > 0).groupby([rows[name] for name in STYLE], observed=True)
-    stock, stock_now, release = (
-        rows.get(role, rows.units * np.nan) for role in ("stock", "stock now", "release")
-    )
+    unknown = pd.Series(np.nan, rows.index)
+    stock, stock_now, release = (rows.get(role, unknown) for role in ("stock", "stock now", "release"))
     has_begun = (rows.period >= listed.transform("min")) | (stock > 0) | release.notna()
     is_left = stock_now.groupby([rows[name] for name in STYLE], observed=True).transform("max") > 0
     return rows[has_begun & ((rows.period <= listed.transform("max")) | (stock > 0) | is_left)]

@@ -8,9 +8,9 @@ from evaluation.retail.reading.formats.cells import Cells
 from evaluation.retail.reading.settings import CONTROL, UNUSED, FileSettings, Settings
 from evaluation.retail.reading.tidying import values
 from evaluation.retail.reading.tidying.calendar import Calendar
-from pricing_env.errors import InputError
+from pricing_env.errors import InputError, counted
 
-_FEW_MATCHED = 0.9  # of the sales rows; fewer is a caution
+_FEW_MATCHED = 0.9  # a join that matches less than this share of the sales rows gets a caution
 
 
 def joined(
@@ -21,8 +21,12 @@ def joined(
     settings: Settings,
     account: Account,
 ) -> pd.DataFrame:
-    """`other` has the typed rows of `cells`. A stock with no period is the `stock now`."""
-    names, by = [key for key in file.keys if key != "period"], quoted(file.columns[key] for key in file.keys)
+    """Return the sales `rows` with the columns of a joined file, and report how many rows matched.
+
+    `other` has that file's typed rows. Stock that has no period becomes the column `stock now`.
+    """
+    names = [key for key in file.keys if key != "period"]
+    by = quoted(file.columns[key] for key in file.keys)
     _check_unique(other, cells, file.keys, by)
     brought = [role for role in file.columns if role in other and role not in file.keys]
     series, own_series = _key_codes(rows, other, names)
@@ -43,18 +47,20 @@ def joined(
         )
         found = found.set_axis(left.index).sort_index()
         found = found[~(found.period > found.get("until", np.inf))].reindex(found.index)
-    is_sale, is_matched = rows["rows"].to_numpy() > 0, found.source.notna().to_numpy()
+    is_sale = rows["rows"].to_numpy() > 0
+    is_matched = found.source.notna().to_numpy()
     count, total = int(np.sum(is_sale & is_matched)), int(is_sale.sum())
     if not count:
         raise InputError(
             f"No row of {cells.source} matches the sales by {by}. Check how both files write those."
         )
     adds = [file.columns[role] for role in brought if not role.startswith(UNUSED)]
-    text = f"Joined {cells.source} by {by}: {count:,} of {total:,} sales rows matched."
+    text = f"Joined {cells.source} by {by}: {count:,} of {counted(total, 'sales row')} matched."
     text += f" It gives {quoted(adds)}." if adds else " It has no column that the fit uses."
     if count < total:
         missed = rows[is_sale & ~is_matched]
-        text += f" The others are of {quoted(missed['product'].unique())} ({account.lines(missed)})."
+        others = "The other is" if len(missed) == 1 else "The others are"
+        text += f" {others} for {quoted(missed['product'].unique())} ({account.lines(missed)})."
     # A file may list only when a flag is set.
     flags = [
         role
@@ -64,11 +70,10 @@ def joined(
     lists_offers = ("until" in right or file.holds_for) and (
         "price" not in brought or "list price" in settings.columns
     )
-    (
-        account.caution
-        if count < _FEW_MATCHED * total and brought != flags and not lists_offers
-        else account.notes.append
-    )(text)
+    if count < _FEW_MATCHED * total and brought != flags and not lists_offers:
+        account.caution(text)
+    else:
+        account.notes.append(text)
     found = found.set_axis(rows.index)
     for role in brought:
         if role in flags:
@@ -82,7 +87,7 @@ def joined(
 
 
 def _check_unique(other: pd.DataFrame, cells: Cells, keys: list[str], by: str) -> None:
-    """Rows that are the same in every cell are harmless."""
+    """Refuse a file in which two different rows have the same keys. Exact copies are harmless."""
     shared = other[other.duplicated(keys, keep=False)]
     content = pd.DataFrame({name: column.codes[shared.index] for name, column in cells.columns.items()})
     distinct = shared[~content.duplicated().to_numpy()]
@@ -96,7 +101,7 @@ def _check_unique(other: pd.DataFrame, cells: Cells, keys: list[str], by: str) -
 
 
 def _key_codes(rows: pd.DataFrame, other: pd.DataFrame, names: list[str]) -> list[np.ndarray]:
-    """A number for each row of both, which is the same where all their names are."""
+    """Number the rows of both tables, so that rows with the same names in these columns share a number."""
     codes = np.zeros(len(rows) + len(other), int)
     for name in names:
         known = rows[name].cat.categories
@@ -107,8 +112,9 @@ def _key_codes(rows: pd.DataFrame, other: pd.DataFrame, names: list[str]) -> lis
 
 
 def _by_period(right: pd.DataFrame, left: pd.DataFrame, settings: Settings) -> pd.DataFrame:
-    """One row for each of the sales' periods. Daily figures in a longer period give their mean."""
-    calendar, right = Calendar.of(settings), right.sort_values("period", kind="stable")
+    """Reduce the joined rows to one for each of the sales' periods, averaging any daily figures within it."""
+    calendar = Calendar.of(settings)
+    right = right.sort_values("period", kind="stable")
     if calendar.kind != "dates" or calendar.days == 1 or right.period.isin(left.period).all():
         return right.drop_duplicates(["series", "period"])
     dates = np.unique(left.period)
@@ -118,7 +124,6 @@ def _by_period(right: pd.DataFrame, left: pd.DataFrame, settings: Settings) -> p
         (right.period >= starts[place]) & (right.period < calendar.after(starts[place], 1))
     ]
     figures = within.select_dtypes("number").columns.difference(["series", "period", "stock", "release"])
-    how = dict.fromkeys(within.columns.difference(["series", "period"]), "first") | dict.fromkeys(
-        figures, "mean"
-    )
+    how = dict.fromkeys(within.columns.difference(["series", "period"]), "first")
+    how |= dict.fromkeys(figures, "mean")
     return within.groupby(["series", "period"], as_index=False).agg(how)

@@ -3,6 +3,7 @@
 import contextlib
 import datetime
 import re
+from functools import lru_cache
 from typing import NamedTuple, get_args
 
 import numpy as np
@@ -14,7 +15,7 @@ from evaluation.retail.reading.tidying.values import name_of
 from pricing_env.arrays import Array
 
 NO_YEAR = 2000
-"""Given to a date that has none. It is a leap year, so that every day is in it."""
+"""The year given to a date that has none. It is a leap year, so that 29 February is in it."""
 DATE_FORMS = get_args(DateForm)
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
@@ -27,9 +28,11 @@ _TIME_FIRST = re.compile(r"^\d{1,2}:\d\d(:\d\d)? ?([ap]m)?[\s,]+(?=\S*[-/.]|\w+ 
 _TIME_AFTER = re.compile(r"(?:(?:T|[\s,:]+?(?:at )?)\d{1,2}:\d\d|(?<=\d{8})[T ]\d{4}).*$")
 _TIME_OF_DAY = re.compile(r"(\d\d?):(\d\d)(?::[\d.]+)? ?(?:([ap])m)?", re.IGNORECASE)
 _YEAR_AFTER_TIME = re.compile(r"\s((?:19|20)\d\d)(?:\s+[A-Z+-]\S*)?$")
-_UNIX_TIME, _SECONDS_A_DAY = re.compile(r"(1\d{9})(\d{3}|\.\d+)?"), 86_400
+_UNIX_TIME = re.compile(r"(1\d{9})(\d{3}|\.\d+)?")
+_SECONDS_A_DAY = 86_400
 _FULL_MONTH = re.compile(r"march|april|august|\w+(uary?|ber|bre|bro)")
-_SERIALS, _SERIAL_ORIGIN = (30_000, 60_000), datetime.date(1899, 12, 30)  # how spreadsheets store dates
+_SERIAL_ORIGIN = datetime.date(1899, 12, 30)  # spreadsheets store a date as the days since this one
+_SERIALS = (30_000, 60_000)  # the range of those that is taken for dates: 1982 to 2064
 
 _YEAR = r"(?:[fc]y\W*)?(?P<year>\d{4}|\d\d)"
 _IN_YEAR = (
@@ -57,6 +60,7 @@ class Numbered(NamedTuple):
 
 
 def numbered(cell: object) -> Numbered:
+    """Read a cell such as `7`, `2024-W07` or `March` as a numbered period. Any other has the number NaN."""
     text = name_of(cell)[:80].replace("_", " ")
     if text.isalpha() and (month := _month(text)):
         return Numbered(month, days=MONTH)
@@ -69,7 +73,7 @@ def numbered(cell: object) -> Numbered:
 
 
 def minute_of(cell: object) -> int:
-    """Since midnight, which is also the time of a cell that has none."""
+    """Return a cell's time of day in minutes since midnight, or 0 if it has none."""
     time = _TIME_OF_DAY.search(str(cell))
     if not time:
         return 0
@@ -78,24 +82,28 @@ def minute_of(cell: object) -> int:
 
 
 def year_of(cell: object) -> float:
-    """From `2020`, `FY20` or `2020/21`."""
+    """Return the year in a cell such as `2020`, `FY20` or `2020/21`, or NaN if it has no digits."""
     digits = re.search(r"\d+", name_of(cell)[:80].replace(",", ""))
     return float(digits[0]) if digits else np.nan
 
 
 def month_of(cell: object) -> float:
-    """From `3`, `P03` or `March 2020`."""
+    """Return the month's number in a cell such as `3`, `P03` or `March 2020`."""
     return _month(name_of(cell)) or (cell.month if isinstance(cell, datetime.date) else numbered(cell).number)
 
 
 def _month(text: str) -> int | None:
+    """Return the number of the last month that the text names, in any of several languages."""
     found = words(re.sub(r"\d", " ", text))
     months = [m for word in found for m, stems in enumerate(_MONTHS, 1) if word.startswith((*stems.split(),))]
     return months[-1] if months else None
 
 
 def names_a_month(text: str) -> bool:
-    """With a number, and no other word but a weekday's: `3 March 2025`, and not `Marine blue 12`."""
+    """Return whether the text is a date with a month's name, like `3 March 2025` but not `Marine blue 12`.
+
+    It needs a number, and may have one other word before the month, such as a weekday.
+    """
     text = _without_time(text)
     names = [word for word in words(re.sub(r"\d+(st|nd|rd|th)?", " ", text)) if word not in ("de", "of")]
     is_month = bool(names) and _month(names[-1]) and (len(names[-1]) <= 4 or _FULL_MONTH.fullmatch(names[-1]))
@@ -103,13 +111,14 @@ def names_a_month(text: str) -> bool:
 
 
 def is_period(cell: object) -> bool:
+    """Return whether the cell can be read as a date or as a numbered period."""
     return not np.isnan(numbered(cell).number) or any(
         not np.isnan(_day(_date_text(cell), order)) for order in ORDERS
     )
 
 
 def is_date(cell: object) -> bool:
-    """Surely so: it names a year and a part of that year."""
+    """Return whether the cell is surely a date, and not a plain number that could be read as one."""
     text = name_of(cell)[:80]
     shapes = (
         r"(19|20)\d\d[01]\d[0-3]\d(T.*)?",
@@ -121,19 +130,21 @@ def is_date(cell: object) -> bool:
 
 
 def _without_time(text: str) -> str:
-    """A span of dates counts as its first, unless only its last has the year.
+    """Strip the time of day from a date, and reduce a span of dates to one.
 
-    The year is kept even if it follows the time, as in `Mon Jan 01 00:00:00 UTC 2024`.
+    A span counts as its first date, unless only its last has the year. The year is kept even if it follows
+    the time, as in `Mon Jan 01 00:00:00 UTC 2024`.
     """
     if (end := _RANGE_END.search(text)) and (parts := len(re.findall(r"\w+", text[: end.start()]))) > 1:
         text = text[: end.start()] if parts > 2 else end[0].split(maxsplit=1)[-1]
-    date = _TIME_AFTER.sub("", text := _TIME_FIRST.sub("", text))
+    text = _TIME_FIRST.sub("", text)
+    date = _TIME_AFTER.sub("", text)
     year = _YEAR_AFTER_TIME.search(text, len(date))
     return f"{date} {year[1]}" if year and len(re.findall(r"\d+", date)) == 1 and _month(date) else date
 
 
 def ordinal(y: float, m: float, d: float) -> float:
-    """The day's number, or NaN if there is no such date. A year may have two digits."""
+    """Return a date's ordinal, or NaN if there is no such date. The year may have two digits."""
     try:
         return datetime.date(int(y) + (0 if y > 99 else 2000 if y < 70 else 1900), int(m), int(d)).toordinal()
     except (ValueError, OverflowError):
@@ -141,7 +152,7 @@ def ordinal(y: float, m: float, d: float) -> float:
 
 
 def days_of(column: Column, form: str) -> Array:
-    """Each distinct cell's day, with fields that could be either taken in the order of `form`."""
+    """Return the ordinal of each distinct cell's date, or NaN. `form` settles which field is the day."""
     dates = Column.of(np.array(column.converted(_date_text), object))  # order lines have many times a day
     return np.array([_day(str(text), form) for text in dates.cells], float)[dates.codes]
 
@@ -150,7 +161,9 @@ def _date_text(cell: object) -> str:
     return str(cell)[:10] if isinstance(cell, datetime.date) else _without_time(name_of(cell)[:80])
 
 
+@lru_cache(maxsize=16_384)  # the same dates are read in settling a file, and again in tidying it
 def _day(text: str, order: str) -> float:
+    """Return the ordinal of a date that has no time of day, or NaN if it cannot be read in this order."""
     if order not in ORDERS:  # digits alone, which may have lost a leading zero
         digits = re.fullmatch(r"(\d\d?)(\d\d)(\d\d|(?:19|20)\d\d)", text)
         return _day("/".join(digits.groups()), order[::2]) if digits else np.nan
@@ -162,18 +175,20 @@ def _day(text: str, order: str) -> float:
         with contextlib.suppress(ValueError):
             return datetime.date.fromisoformat(text).toordinal()
     packed = re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)?", text)
-    fields, month = [*filter(None, packed.groups())] if packed else re.findall(r"\d+", text), _month(text)
+    fields = [*filter(None, packed.groups())] if packed else re.findall(r"\d+", text)
+    month = _month(text)
+    needed = 2 if month else 3  # numbers, for a whole date
     if not month and re.search(r"[wqp]\W*\d|fy", text, re.IGNORECASE):
         return np.nan
     if month and len(fields) == 1 and len(fields[0]) < 4 and order != "ymd":  # `08-Jan`, with no year
         fields, order = [fields[0], str(NO_YEAR)], "dmy"
-    elif len(fields) == 2 - bool(month) and (month or 4 in map(len, fields)):  # a month, as its first day
+    elif len(fields) == needed - 1 and (month or 4 in map(len, fields)):  # a month, as its first day
         fields, order = ["1", *sorted(fields, key=len)], "dmy"
     elif fields and len(fields[0]) == 4:
         order = "ymd"
     elif month:
         order = "dmy"
-    if len(fields) != 3 - bool(month) or (order == "ymd" and len(fields[-1]) == 4):
+    if len(fields) != needed or (order == "ymd" and len(fields[-1]) == 4):
         return np.nan
     parts = dict(zip(order.replace("m", "") if month else order, map(int, fields)))
     return ordinal(parts["y"], month or parts["m"], parts["d"])

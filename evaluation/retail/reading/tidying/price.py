@@ -9,20 +9,22 @@ import pandas as pd
 from evaluation.retail.reading.account import Account
 from evaluation.retail.reading.settings import PRICE_SOURCES, Settings
 from pricing_env.arrays import Array, Values
+from pricing_env.errors import counted
 
 TOTALS = ("revenue", "gross")
 DIGITS = 8
-"""Kept of a quotient, so that equal prices stay equal."""
+"""The decimal places that are kept of a computed price, so that equal prices stay equal."""
 
 
 class Discount(NamedTuple):
-    """A price after the discount is `factor * price - amount`."""
+    """One way in which a discount comes off a price, leaving `factor * price - amount`."""
 
     description: str
     terms: Callable[[Array, Array], tuple[Values, Values]]
-    """The factor and the amount, from the discount and the units."""
+    """Computes the factor and the amount from the discount and the units."""
 
     def taken_off(self, price: Array, discount: Array, units: Array) -> Array:
+        """Return the price of one unit after the discount."""
         with np.errstate(divide="ignore", invalid="ignore"):
             factor, amount = self.terms(discount, np.where(units == 0, np.nan, units))
             return factor * price - amount
@@ -38,32 +40,28 @@ DISCOUNTS = {
 
 
 def per_unit(rows: pd.DataFrame, role: str) -> Array:
-    """Net revenue goes with the units less returns."""
-    units = rows.units - (rows.get("returned", 0) if role == "revenue" else 0)
-    return (
-        (rows[role] / units.where(units > 0)).round(DIGITS).to_numpy()
-        if role in TOTALS
-        else rows[role].to_numpy()
-    )
+    """Return the price of one unit that this role's column gives, before any discount column comes off."""
+    if role not in TOTALS:
+        return rows[role].to_numpy()
+    units = rows.units - rows.get("returned", 0) if role == "revenue" else rows.units  # revenue is net
+    return (rows[role] / units.where(units > 0)).round(DIGITS).to_numpy()
 
 
 def discounts(rows: pd.DataFrame) -> Array:
-    """Some exports write them as negative amounts."""
+    """Return the discounts with blanks as 0, and with no sign, since some exports write them as negative."""
     return rows.discount.fillna(0).abs().to_numpy()
 
 
 def priced(rows: pd.DataFrame, settings: Settings, account: Account) -> pd.DataFrame:
-    """The rows whose price is known, with that as their `price`."""
+    """Work out the `price` that was paid in each row, and leave out the rows where it is not known."""
     source = next(role for role in PRICE_SOURCES if role in rows)
-    price, is_derived = per_unit(rows, source), source != "price"
+    price = per_unit(rows, source)
+    is_derived = source != "price"
     if source == "price" and "list price" in rows:  # a sale price is left blank, or 0, while there is no sale
         price = np.where(price > 0, price, rows["list price"])
     if "discount" in rows and settings.discount_as in DISCOUNTS:
-        price = (
-            DISCOUNTS[settings.discount_as]
-            .taken_off(price, discounts(rows), rows.units.to_numpy())
-            .round(DIGITS)
-        )
+        discount = DISCOUNTS[settings.discount_as]
+        price = discount.taken_off(price, discounts(rows), rows.units.to_numpy()).round(DIGITS)
         is_derived = True
     rows = rows.drop(columns=[*PRICE_SOURCES, "discount"], errors="ignore").assign(price=price)
     sold_nothing = rows.units <= rows.get("returned", 0)
@@ -71,8 +69,10 @@ def priced(rows: pd.DataFrame, settings: Settings, account: Account) -> pd.DataF
     if unknown.any() and source in settings.sales.columns:
         known = rows.price.where(np.isfinite(rows.price) & (rows.price > 0)).groupby(rows.series)
         rows["price"] = rows.price.mask(unknown, known.ffill().fillna(known.bfill()))
+        count = int(unknown.sum())
+        verb = "takes" if count == 1 else "take"
         account.notes.append(
-            f"{unknown.sum():,} periods sold nothing, and take the last price that was paid."
+            f"{counted(count, 'period')} sold nothing, and {verb} the last price that was paid."
         )
         if np.sum(rows["rows"] == 0) > len(rows) / 2:
             account.caution(

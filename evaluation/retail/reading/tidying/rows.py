@@ -25,12 +25,12 @@ NUMBER_ROLES = (
     CONTROL,
     FLAG,
 )
-"""The beginnings of the roles whose cells are numbers."""
+"""The roles whose cells are numbers, and the prefixes of such roles."""
 _NOT_SALES = {"refund", "refunded", "return", "returned", "cancelled", "canceled", "void", "voided", "failed"}
 
 
 def columns_of(cells: Cells, file: FileSettings) -> dict[str, Column]:
-    """By role, with the blanks filled that stand for a value above."""
+    """Return the file's columns by role, with blanks filled in where they stand for a value above."""
     columns = {role: cells.columns[heading] for role, heading in file.columns.items()}
     for role, column in columns.items():
         if file.columns[role] in file.filled_down:
@@ -44,12 +44,16 @@ def columns_of(cells: Cells, file: FileSettings) -> dict[str, Column]:
 
 
 def labelled(cells: Cells, file: FileSettings, export: Export, account: Account) -> pd.DataFrame:
-    """The rows that count, with their names. The index is each one's place among the cells."""
-    columns, every_row = columns_of(cells, file), np.zeros(len(cells), int)
-    rows = pd.DataFrame({"file": cells.files, "line": cells.lines, "rows": 1})
+    """Return the names on each row that is a sale, leaving out totals, refunds and the like.
+
+    The index is each row's place among the cells.
+    """
+    columns = columns_of(cells, file)
+    labels = {}
     for role in (*SERIES, *(role for role in columns if role.startswith(("category", KEY)))):
-        column = columns.get(role, Column(["all" if role == "product" else ""], every_row))
-        rows[role] = values.labels(column.converted(values.label_of), column.codes)
+        column = columns.get(role, Column(["all" if role == "product" else ""], np.zeros(len(cells), int)))
+        labels[role] = values.labels(column.converted(values.label_of), column.codes)
+    rows = pd.DataFrame({"file": cells.files, "line": cells.lines, "rows": 1, **labels})
     if "name" in columns and (rows["product"] == "").any():
         rows["product"] = _or_name(rows["product"], columns)
     tests = [("totals", role, values.is_total) for role in (*SERIES, "period", "category")]
@@ -65,18 +69,19 @@ def labelled(cells: Cells, file: FileSettings, export: Export, account: Account)
     for reason, role, test in tests:
         if role in columns:
             rows = account.without(rows, columns[role].where(test)[rows.index], reason)
-    names = rows["product"].cat.categories
+    names = rows["product"].cat.categories.tolist()
     for reason, unwanted in {
         "totals": list(filter(values.is_total, names)),
-        "blank cells": [""],
+        "blank cells": [name for name in names if not name],
         "not products": [name for name in names if name.casefold() in export.not_products],
     }.items():
-        rows = account.without(rows, rows["product"].isin(unwanted), reason)
+        if unwanted:
+            rows = account.without(rows, rows["product"].isin(unwanted), reason)
     return rows
 
 
 def _or_name(codes: pd.Series, columns: dict[str, Column]) -> pd.Categorical:
-    """A row with no code goes by its name: `Coat (Large)` if the coat comes in several variations."""
+    """Give each row with no product code its name: `Coat`, or `Coat (Large)` if it has several variations."""
     name, variation = (
         pd.Series(np.array(column.converted(values.label_of), object)[column.codes], dtype=object)
         for column in (columns["name"], columns.get("variation", columns["name"]))
@@ -88,13 +93,18 @@ def _or_name(codes: pd.Series, columns: dict[str, Column]) -> pd.Categorical:
 
 
 def typed(cells: Cells, file: FileSettings, export: Export, account: Account) -> pd.DataFrame:
-    """A number is NaN where its cell is blank, and infinite where it is an error such as `#REF!`."""
-    rows, columns = labelled(cells, file, export, account), columns_of(cells, file)
-    counts = np.isin(np.arange(len(cells)), rows.index)
+    """Return the rows that are sales, with their names, numbers and periods, in a column for each role.
+
+    A number is NaN where its cell is blank, and infinite where it is an error such as `#REF!`. Any other cell
+    that is not a number raises an error.
+    """
+    rows = labelled(cells, file, export, account)
+    columns = columns_of(cells, file)
+    is_kept = np.isin(np.arange(len(cells)), rows.index)
 
     def refuse(role: str, faulty: np.ndarray, fault: str) -> None:
-        if (faulty & counts).any():
-            raise InputError(f"{cells.place(file.columns[role], faulty & counts)} {fault}")
+        if (faulty & is_kept).any():
+            raise InputError(f"{cells.place(file.columns[role], faulty & is_kept)} {fault}")
 
     found: dict[str, Array] = {}
     for role, column in columns.items():
@@ -105,10 +115,10 @@ def typed(cells: Cells, file: FileSettings, export: Export, account: Account) ->
         if (
             role in ("units", "revenue", "gross")
             and column.merged is not None
-            and (column.merged & counts).any()
+            and (column.merged & is_kept).any()
         ):
             raise InputError(
-                f"{cells.source}, line {cells.lines[column.merged & counts][0]}: '{heading}' is merged over "
+                f"{cells.source}, line {cells.lines[column.merged & is_kept][0]}: '{heading}' is merged over "
                 "several rows, so each row's share is not known. Give each row its own figure."
             )
         if role.startswith(NUMBER_ROLES):
@@ -119,7 +129,7 @@ def typed(cells: Cells, file: FileSettings, export: Export, account: Account) ->
             refuse(
                 role,
                 slips,
-                f"{faults.get(column.codes[np.argmax(slips & counts)])}. Correct it or leave it blank.",
+                f"{faults.get(column.codes[np.argmax(slips & is_kept)])}. Correct it or leave it blank.",
             )
             if role.startswith(CONTROL) and np.all(np.nan_to_num(found[role], nan=1) == 1):
                 found[role] = np.nan_to_num(found[role])  # a flag that is either set or blank
@@ -137,9 +147,10 @@ def typed(cells: Cells, file: FileSettings, export: Export, account: Account) ->
         found["moment"] = np.array(columns["period"].converted(periods.minute_of))[columns["period"].codes]
     for role in columns.keys() & {"release", "until"}:
         found[role] = periods.days_of(columns[role], file.release_form or "ymd")[columns[role].codes]
-    rows = rows.assign(**{role: figures[rows.index] for role, figures in found.items()})
-    if "period" in rows:
-        rows = account.without(rows, rows[["period", "month", "year"]].isna().any(axis=1), "no date")
+    kept = {role: figures[rows.index] for role, figures in found.items()}
+    rows = pd.concat([rows, pd.DataFrame(kept, rows.index)], axis=1)
+    if "period" in kept:
+        rows = account.without(rows, np.isnan(kept["period"] + kept["month"] + kept["year"]), "no date")
     return rows
 
 
@@ -148,15 +159,15 @@ def _is_all(cell: object) -> bool:
 
 
 def _roughly(column: Column) -> Array:
-    """An unused column as numbers. Text counts as 0 where it is the commonest value, and otherwise as 1."""
+    """Read an unused column as numbers. In text, the commonest value counts as 0 and any other as 1."""
     figures = np.fmax(*values.both_readings(column, CONTROL))
     if np.isfinite(figures).any():
         return np.nan_to_num(figures, posinf=0, neginf=0)[column.codes]
-    return (column.codes != np.bincount(column.codes).argmax()) * 1.0
+    return (column.codes != np.bincount(column.codes).argmax()).astype(float)
 
 
 def periods_of(columns: dict[str, Column], form: str) -> dict[str, Array]:
-    """Each row's date or number, with its month and its year if it needs them. Otherwise those are 0."""
+    """Return each row's `period`, a date or a number, and its `month` and `year`, or 0 if not needed."""
     column = columns["period"]
     if form in periods.DATE_FORMS:
         days = periods.days_of(column, form)[column.codes]
@@ -171,6 +182,5 @@ def periods_of(columns: dict[str, Column], form: str) -> dict[str, Array]:
     if form == "day of month":
         dates, place = np.unique(np.nan_to_num([year, month, number]), axis=1, return_inverse=True)
         number = np.array([periods.ordinal(*each) for each in dates.T])[place.ravel()]
-        month = 0 * month
-        year = 0 * year
+        month = year = np.zeros(len(number))  # both are now part of the date
     return {"period": number, "month": month, "year": year}

@@ -14,7 +14,7 @@ from evaluation.retail.reading.tidying.calendar import Calendar
 from evaluation.retail.reading.tidying.combining import Groups
 from pricing_env.errors import InputError
 
-_HALF_LIFE = 8  # weeks
+_HALF_LIFE = 8  # weeks, after which a period counts half as much towards the mix
 _BROKEN_RANGE = 0.02  # the weight of a period in which some size had sold out
 _DIGITS = 3
 _WRITTEN = "mix of sizes"
@@ -22,7 +22,7 @@ _MIX = TypeAdapter(dict[str, Annotated[float, Field(ge=0, le=1e18)]])
 
 
 def by_style(table: pd.DataFrame) -> pd.DataFrame:
-    """Each size has a fixed weight in the price, so that a change in the mix is no price change."""
+    """Sum each product's sizes. Each has a fixed weight in the price, so a new mix is no price change."""
     sold = table.assign(weight=table.units.groupby(table.series).transform("sum"))
     sizes = Groups(sold, ["product", "store", "period", "arm"])
     styles = sizes.merged(sizes.shares("weight")).drop(columns="weight")
@@ -30,7 +30,7 @@ def by_style(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def mixes(rows: pd.DataFrame, calendar: Calendar) -> dict[str, dict[str, float]]:
-    """For each product, its units by size.
+    """Return each product's weighted units by size, which show the mix in which its sizes sell.
 
     If the stock is known, the periods with a full range show the mix. If not, recent periods count for more,
     since a size that sold out long ago is no longer a part of the product's level either.
@@ -52,10 +52,11 @@ def mixes(rows: pd.DataFrame, calendar: Calendar) -> dict[str, dict[str, float]]
 
 
 def as_written(cells: Cells, file: FileSettings) -> dict[str, dict[str, float]]:
-    """From the table of an earlier fit, which has each product's mix in one cell."""
+    """Read the mixes from the table of an earlier fit, which has each product's mix in one cell."""
     if _WRITTEN not in file.columns:
         return {}
-    written, names = cells.columns[file.columns[_WRITTEN]], cells.columns.get(file.columns.get("product", ""))
+    written = cells.columns[file.columns[_WRITTEN]]
+    names = cells.columns.get(file.columns.get("product", ""))
     found = {}
     for row in np.flatnonzero(~written.where(values.is_empty)):
         try:

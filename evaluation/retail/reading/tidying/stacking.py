@@ -13,11 +13,11 @@ from evaluation.retail.reading.settings import SERIES
 from evaluation.retail.reading.tidying import values
 from pricing_env.errors import InputError, counted
 
-_MOSTLY = 0.5  # of the periods that two files share: if more disagree, they are no restatement
+_MOSTLY = 0.5  # if two files disagree on more of what they share, one is not just an update of the other
 
 
 def stacked(files: list[Cells]) -> Cells:
-    """The headings are those of the first file. The others may have them in any order, case and spacing."""
+    """Stack the files under the first one's headings, which the others may have in any order or case."""
     first = files[0]
     if len(files) == 1:
         return first
@@ -36,11 +36,13 @@ def stacked(files: list[Cells]) -> Cells:
 
 
 def _column_like(heading: str, file: Cells) -> Column | None:
+    """Return the file's column with this heading, in any case and spacing, if it has one."""
     alike = (column for name, column in file.columns.items() if words(name) == words(heading))
     return file.columns.get(heading) or next(alike, None)
 
 
 def check_alike(files: list[Cells], needed: Iterable[str]) -> None:
+    """Refuse a later sales file that lacks one of the `needed` columns."""
     for file in files[1:]:
         if lacking := [name for name in needed if _column_like(name, file) is None]:
             raise InputError(
@@ -50,7 +52,10 @@ def check_alike(files: list[Cells], needed: Iterable[str]) -> None:
 
 
 def without_overlaps(rows: pd.DataFrame, account: Account) -> pd.DataFrame:
-    """Where files cover the same product and period, the one that runs latest counts, or the last given."""
+    """Where files cover the same product and period, keep only the rows of the file that runs latest.
+
+    If they end together, the last that was given is kept.
+    """
     if rows.file.nunique() < 2:
         return rows
     keys = [*SERIES, "period", *(["moment"] if rows.groupby("file").moment.any().all() else [])]
@@ -64,8 +69,8 @@ def without_overlaps(rows: pd.DataFrame, account: Account) -> pd.DataFrame:
         periods = versions.index.get_level_values("period").nunique()
         text = (
             f"The files overlap in {counted(int(is_old.sum()), 'row')} ({account.lines(rows[is_old])}). Each "
-            f"counts once, from the file that runs latest. The units disagree in {differ:,} of "
-            f"{len(versions):,}."
+            f"counts once, from the file that runs latest. The files disagree on {differ:,} of "
+            f"{counted(len(versions), 'shared total')}."
         )
         if differ > _MOSTLY * len(versions) and (
             periods > 1 or rows.groupby("file").period.max().nunique() == 1
@@ -77,14 +82,16 @@ def without_overlaps(rows: pd.DataFrame, account: Account) -> pd.DataFrame:
 
 
 def in_one_case(rows: pd.DataFrame, account: Account) -> pd.DataFrame:
-    """Names that differ only by case take their commonest spelling."""
-    for role in (role for role in (*SERIES, "category") if role in rows):
-        names, codes = list(rows[role].cat.categories), rows[role].cat.codes.to_numpy()
-        commonest = {
-            names[i].casefold(): names[i]
-            for i in np.bincount(codes, minlength=len(names)).argsort(kind="stable")
-        }
-        if (respelt := rows[role].isin([name for name in names if commonest[name.casefold()] != name])).any():
+    """Give names that differ only by case their commonest spelling."""
+    for role in (*SERIES, "category"):
+        if role not in rows:
+            continue
+        names = list(rows[role].cat.categories)
+        codes = rows[role].cat.codes.to_numpy()
+        rarest_first = np.bincount(codes, minlength=len(names)).argsort(kind="stable")
+        commonest = {names[i].casefold(): names[i] for i in rarest_first}
+        respelt = np.array([commonest[name.casefold()] != name for name in names])[codes]
+        if respelt.any():
             account.notes.append(
                 f"Names that differ only by case count as one {role}: {quoted(rows[role][respelt].unique())} "
                 f"({account.lines(rows[respelt])})."

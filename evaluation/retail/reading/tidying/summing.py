@@ -17,13 +17,15 @@ _MISSED_UNITS = 7  # if a product would have sold this many on the days that it 
 
 
 def summed(table: Table, settings: Settings, account: Account) -> Table:
-    """A period that the file or a product's life covers only in part is left out.
+    """Sum daily rows into the weeks or months that `settings.every` asks for.
 
-    Any other period with days missing stands for the share of it that is known.
+    A period that the file or a product's life covers only in part is left out. Any other period with days
+    missing stands for the share of it that is known.
     """
     if settings.every not in ("week", "month") or table.calendar.days != 1:
         return table
-    calendar, rows = Calendar("dates", DAYS_IN[settings.every]), table.rows
+    calendar = Calendar("dates", DAYS_IN[settings.every])
+    rows = table.rows
     dates = as_dates(rows.period)
     start = (
         np.busday_offset(dates, 0, "backward", settings.week_starts)
@@ -31,11 +33,11 @@ def summed(table: Table, settings: Settings, account: Account) -> Table:
         else dates.astype("datetime64[M]")
     )
     by_weekday = np.bincount((rows.period.to_numpy(int) - 1) % 7, minlength=7)
+    is_open = by_weekday >= _OPEN * by_weekday.max()
 
     def open_days(since: np.ndarray, until: np.ndarray) -> np.ndarray:
-        return np.busday_count(as_dates(since), as_dates(until), by_weekday >= _OPEN * by_weekday.max()).clip(
-            0
-        )
+        """Count the days on which the shop is open, from `since` up to but not including `until`."""
+        return np.busday_count(as_dates(since), as_dates(until), is_open).clip(0)
 
     life = rows.groupby(table.history.series)
     known = {
@@ -50,12 +52,13 @@ def summed(table: Table, settings: Settings, account: Account) -> Table:
     # Sales are convex in price. A mean of logs, weighted half by time and half by units, keeps the
     # elasticity.
     periods = days.merged((days.shares("share") + days.shares("units")) / 2)
-    start, end = periods.period.to_numpy(), calendar.after(periods.period.to_numpy(), 1)
-    early, late = open_days(start, periods.pop("first")), open_days(periods.pop("last") + 1, end)
+    start = periods.period.to_numpy()
+    end = calendar.after(start, 1)
+    early = open_days(start, periods.pop("first"))  # before the product's first row
+    late = open_days(periods.pop("last") + 1, end)  # after its last
     is_brisk = ((early + late) * periods.pop("rate") >= _MISSED_UNITS) | (not table.lists_every_sale)
-    beyond_file = open_days(start, np.array(rows.period.min())) + open_days(
-        np.array(rows.period.max() + 1), end
-    )
+    file_start, file_end = np.array(rows.period.min()), np.array(rows.period.max() + 1)
+    beyond_file = open_days(start, file_start) + open_days(file_end, end)
     sold_out = days.each(np.maximum, "sold_out") > 0
     is_partial = (
         (beyond_file > 0)

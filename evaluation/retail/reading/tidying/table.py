@@ -21,11 +21,14 @@ MAX_CATEGORIES = 200
 
 @dataclass(frozen=True)
 class Table:
-    rows: pd.DataFrame
-    """One for each product, store, period and price, in that order.
+    """The sales once they are tidy, from which a `History` is made for the fit."""
 
-    Beside those it has the `units`, the opening `stock`, whether it was `sold_out`, the `share` of the period
-    that it stands for, any `category` and controls, and the `file` and `line` of the first of its `rows`.
+    rows: pd.DataFrame
+    """One row for each product, store, period and price, sorted in that order.
+
+    Its other columns are the `units`, the opening `stock`, `sold_out`, the `share` of the period that the row
+    stands for, and any `category` and controls. `rows` counts the rows of the file that went into it, and
+    `file` and `line` locate the first of them.
     """
     calendar: Calendar
     lists_every_sale: bool = False
@@ -38,22 +41,22 @@ class Table:
 
     @property
     def controls(self) -> dict[str, str]:
-        """Each one's column, by the user's name for it."""
+        """The column of each control, by the user's name for it."""
         return {name.partition(": ")[2]: name for name in self.rows if name.startswith((CONTROL, FLAG))}
 
     @cached_property
     def history(self) -> History:
+        """The table as the arrays that the estimator takes."""
         rows = self.rows
         product, store = (rows[name].cat.remove_unused_categories().cat for name in ("product", "store"))
         is_first = (np.diff(product.codes, prepend=-1) != 0) | (np.diff(store.codes, prepend=-1) != 0)
-        series, time = np.cumsum(is_first) - 1, self.calendar.time(rows.period.to_numpy())
         categories, category_of = self._categories(product.codes.to_numpy(int))
         return History(
             products=list(product.categories),
             stores=list(rows.store[is_first]),
             product_of=product.codes.to_numpy(int)[is_first],
-            series=series,
-            time=time,
+            series=np.cumsum(is_first) - 1,
+            time=self.calendar.time(rows.period.to_numpy()),
             price=rows.price.to_numpy(),
             units=rows.units.to_numpy(),
             sold_out=rows.sold_out.to_numpy(),
@@ -68,7 +71,11 @@ class Table:
         )
 
     def _categories(self, product: Indices) -> tuple[list[str], Indices]:
-        """A product's category is the last that its rows name. Past the limit, the smallest have none."""
+        """Return the categories' names, and each product's index among them.
+
+        A product's category is the last that its rows name. Past the limit, the smallest categories are
+        dropped.
+        """
         if "category" not in self.rows:
             return [""], np.zeros(product.max() + 1, int)
         named = self.rows.category.where(self.rows.category != "").groupby(product).last().astype(object)
@@ -82,7 +89,7 @@ class Table:
         return list(names), places
 
     def save(self, path: Path, roles: list[str]) -> None:
-        """`roles` are those that the files had. The file has all that the fit needs, so it takes no flags."""
+        """Write `history.csv`, which can be fitted with no flags. `roles` are those that the files had."""
         rows, kind = self.rows, self.calendar.kind
         columns: dict[str, pd.Series | np.ndarray] = {
             role: rows[role] for role in ("product", "store", "category") if role in roles and role in rows
@@ -95,7 +102,7 @@ class Table:
         if np.isfinite(rows.stock).any() or rows.sold_out.any():
             columns |= {
                 "opening stock": rows.stock.astype(object).where(np.isfinite(rows.stock), None),
-                "sold out": rows.sold_out * 1,
+                "sold out": rows.sold_out.astype(int),
             }
         if (rows.share != 1).any():
             columns["share of period"] = rows.share
@@ -110,19 +117,14 @@ class Table:
             "period days": np.full(len(rows), self.calendar.days),
             "history format": np.full(len(rows), FORMAT),
         }
-        names = [
-            *columns,
-            *(
-                name
-                for role in columns.keys() & {"product", "store", "category"}
-                for name in rows[role].cat.categories
-            ),
-        ]
+        labels = columns.keys() & {"product", "store", "category"}
+        names = [*columns, *(name for role in labels for name in rows[role].cat.categories)]
         write_csv(
             path, list(columns), zip(*map(_plain, columns.values())), marked=not "".join(names).isascii()
         )
 
 
 def _plain(column: "pd.Series | np.ndarray") -> list[object]:
+    """Return a column as a list, with whole numbers as integers so that they are written without `.0`."""
     is_whole = column.dtype == float and not np.any(column % 1)
     return (column.astype(int) if is_whole else column).tolist()

@@ -41,16 +41,17 @@ _WHY_UNKNOWN = {
 
 
 def is_blank(cell: object) -> bool:
+    """Return whether the cell is empty, or stands for no value as `-` and `n/a` do."""
     return isinstance(cell, str) and cell.strip().casefold() in _BLANKS
 
 
 def is_error(cell: object) -> bool:
-    """A value belongs here, but is not known: `#REF!` and its kin, in any language."""
+    """Return whether the cell is `#REF!` or its kin, in any language: a value belongs there, but is lost."""
     return isinstance(cell, str) and bool(_ERROR.fullmatch(cell.strip()))
 
 
 def name_of(cell: object) -> str:
-    """Text stays as it is, leading zeros included. A workbook's 12.0 is the code 12."""
+    """Return a cell as a name. Text keeps its leading zeros, and a workbook's 12.0 is the code 12."""
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
     if isinstance(cell, str) and cell.isascii() and cell.isalnum():
@@ -58,21 +59,23 @@ def name_of(cell: object) -> str:
     text = " ".join(
         unicodedata.normalize("NFC", str(cell)).translate(dict.fromkeys((0, 0x200B, 0xFEFF))).split()
     )
-    text = re.sub(r"(?<=[; ])'(?=[ \"]*[=+@-])", "", text)
+    text = re.sub(r"(?<=[; ])'(?=[ \"]*[=+@-])", "", text)  # put there to keep it from running as a formula
     wrapped = re.fullmatch(r'="([^"]*)"|\'(\d+|[=+@-].*)', text)  # how spreadsheets are told to keep text
     return (wrapped[1] or wrapped[2] or "") if wrapped else text
 
 
 def label_of(cell: object) -> str:
-    """A name, or nothing if the cell is an error. `NA` and `None` can be names."""
+    """Return a cell as a name, or an empty name if it is an error. `NA` and `None` can be names."""
     return "" if is_error(cell) else name_of(cell)
 
 
 def is_empty(cell: object) -> bool:
+    """Return whether the cell has nothing but spaces in it. This is stricter than `is_blank`."""
     return isinstance(cell, str) and not cell.strip()
 
 
 def filled_down(column: Column) -> Column:
+    """Return the column with each empty cell taking the value above it."""
     above = np.maximum.accumulate(np.where(column.where(is_empty), 0, np.arange(len(column.codes))))
     return replace(column, codes=column.codes[above])
 
@@ -82,7 +85,7 @@ def is_total(cell: object) -> bool:
 
 
 def labels(names: list[str], codes: Indices) -> pd.Categorical:
-    """`names[codes]`, with codes made of digits in the order of their numbers."""
+    """Return `names[codes]` as a categorical. Names made of digits come last, in numerical order."""
     ordered = pd.Index(
         sorted(set(names), key=lambda name: (len(name) if name.isdigit() else 0, name)), object
     )
@@ -90,13 +93,14 @@ def labels(names: list[str], codes: Indices) -> pd.Categorical:
 
 
 def _loose(name: str) -> str:
-    """Spreadsheets drop a code's leading zeros, and data frames may add a decimal to it."""
+    """Normalise a name for matching, since spreadsheets drop leading zeros and data frames add `.0`."""
     return name.casefold().lstrip("0").removesuffix(".0")
 
 
 def matched(names: Iterable[str], known: Iterable[str]) -> list[str]:
-    """Each name as the one known name that differs from it only by case or leading zeros, if there is one."""
-    exact, alike = set(known), dict[str, str | None]()
+    """Replace each name by the one known name that differs from it only by case or leading zeros, if any."""
+    exact = set(known)
+    alike: dict[str, str | None] = {}  # None where several known names are alike
     for name in exact:
         loose = _loose(name)
         alike[loose] = None if loose in alike else name
@@ -114,6 +118,7 @@ class Number(NamedTuple):
 
 
 def number_of(cell: object) -> Number:
+    """Read a cell as a number, with any currency sign, thousands separators, brackets or percent sign."""
     if not isinstance(cell, str):
         value = float(cell) if isinstance(cell, int | float) else np.nan
         return Number(value, value, is_amount=cell is not True)
@@ -144,27 +149,35 @@ def looks_numeric(cell: object) -> bool:
 
 
 def both_readings(column: Column, role: str) -> Array:
-    """The distinct cells with a point as the decimal mark, and with a comma.
+    """Return the distinct cells as two rows of numbers: with a point as the decimal mark, and with a comma.
 
-    Few roles take a share or a yes.
+    A percentage, a yes or a no is NaN, except in the few roles that take those.
     """
-    read, takes_shares = column.converted(number_of), role.startswith(_ROLES_WITH_SHARES)
+    read = column.converted(number_of)
     both = np.array([[each.point for each in read], [each.comma for each in read]])
-    return both if takes_shares else np.where([each.is_amount for each in read], both, np.nan)
+    if role.startswith(_ROLES_WITH_SHARES):
+        return both
+    return np.where([each.is_amount for each in read], both, np.nan)
 
 
 def currencies(column: Column) -> list[str]:
+    """Return the distinct currencies that the column's cells name."""
     signs = {each.currency for each in column.converted(number_of)} - {""}
     return sorted({{"EUR": "€", "USD": "$", "US$": "$", "GBP": "£"}.get(sign, sign) for sign in signs})
 
 
 def numbers(cells: Cells, heading: str, role: str, mark: str) -> tuple[Array, dict[int, str]]:
-    """Each row's value, NaN for a blank and infinite for a fault; and each fault, by its cell's code."""
-    if len(signs := currencies(column := cells.columns[heading])) > 1:
+    """Return each row's number, and what is wrong with each faulty cell, by the cell's code.
+
+    The number is NaN for a blank cell, and infinite for a faulty one.
+    """
+    column = cells.columns[heading]
+    if len(signs := currencies(column)) > 1:
         raise InputError(
             f"{cells.source}: column '{heading}' mixes currencies ({', '.join(signs)}). Use one."
         )
-    values, other = both_readings(column, role)[:: 1 if mark == "." else -1]
+    point, comma = both_readings(column, role)
+    values, other = (point, comma) if mark == "." else (comma, point)
     faults = dict.fromkeys(np.flatnonzero(np.abs(values) > LARGEST).tolist(), "is too large")
     for code in np.flatnonzero(np.isnan(values)).tolist():
         if is_error(cell := column.cells[code]):
