@@ -1,5 +1,6 @@
 """Simulated sales with one fault each. The true elasticity is 2 unless a test says otherwise."""
 
+import functools
 import warnings
 
 import numpy as np
@@ -9,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sales_reading import read_file, shop
 
+from agents.estimation.estimate import estimate
 from evaluation.retail import fit, recommend
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -19,6 +21,7 @@ def cautions(sales, **flags):
 
 
 def listed(product="item 0", **columns):
+    """Return a stock list of one row."""
     return pd.DataFrame([{"product": product, "units": 400, "periods": 14, "price": 50, **columns}])
 
 
@@ -34,9 +37,11 @@ def test_clean_sales_stay_quiet_and_whole(seed, usual, frequency):
 def test_part_of_a_week_is_left_out_at_either_end(end, days):
     sales = shop(products=8)
     partial = sales.date == (sales.date.max() if end == "last" else sales.date.min())
-    model = fit(sales.assign(units=sales.units.mask(partial, sales.units * days // 7)))
-    assert f"The {end} period" in model.cautions[0] and model.rows_left_out == {"incomplete periods": 8}
-    assert model.products == fit(sales[~partial]).products
+    _, reading = read_file(sales.assign(units=sales.units.mask(partial, sales.units * days // 7)))
+    (caution,) = reading.account.cautions
+    assert f"The {end} period" in caution and reading.account.left_out == {"incomplete periods": 8}
+    without = read_file(sales[~partial])[1].table
+    assert reading.table.rows.drop(columns="line").equals(without.rows.drop(columns="line"))
 
 
 def test_one_stores_late_figures_are_left_out_and_the_others_kept():
@@ -52,18 +57,27 @@ def test_a_fall_that_came_last_year_or_last_sunday_too_is_no_partial_period():
         assert not cautions(sales.assign(units=sales.units.mask(low, sales.units // 3)))
 
 
-def with_stock(sales):
+def stuck_at(record, counted):
+    """Return daily sales with a stock column, and a copy whose record for item 0 sticks for its last days."""
+    sales = shop(periods=50, frequency="D")
     left = 5000 - sales.groupby("product").units.cumsum()
-    return sales.assign(**{"closing stock": left, "opening stock": left + sales.units})
+    sales[counted] = left if counted == "closing stock" else left + sales.units
+    return sales, sales.assign(**{counted: sales[counted].mask(sales.index.isin(range(35, 50)), record)})
 
 
 @pytest.mark.parametrize("counted", ["closing stock", "opening stock"])
 @pytest.mark.parametrize("record", [0, -3, 900])
 def test_a_stock_record_that_sticks_is_named_and_not_believed(counted, record):
-    sales = with_stock(shop(periods=50, frequency="D"))[["date", "product", "price", "units", counted]]
-    wrong = sales.assign(**{counted: sales[counted].mask(sales.index.isin(range(35, 50)), record)})
+    sales, wrong = stuck_at(record, counted)
+    history, reading = read_file(wrong)
+    ((caution, products),) = reading.account.cautions.items()
+    assert "stock record of 'item 0' is wrong" in caution and products == ["item 0"]
+    assert history.units.tolist() == sales.units.tolist() and not history.sold_out.any()
+
+
+def test_a_stock_record_that_sticks_moves_no_forecast_and_is_flagged_on_its_own_product():
+    sales, wrong = stuck_at(0, "closing stock")
     model = fit(wrong)
-    assert [text for text in model.cautions if "stock record of 'item 0' is wrong" in text]
     assert model.products["item 0"].demand == pytest.approx(fit(sales).products["item 0"].demand, rel=0.1)
     flags = recommend(model, pd.concat([listed(), listed("item 1")]))["flags"]
     assert ["stock record" in text for text in flags] == [True, False]
@@ -85,24 +99,33 @@ def test_a_silent_product_sold_nothing_unless_it_had_sold_out():
     assert restocked.expected_profit > 10 * row.expected_profit
     assert model.pooled_elasticity == pytest.approx(2, abs=0.6)
     left = sales.groupby("product").units.transform(lambda units: units.sum() - units.cumsum())
-    sold_out = fit(sales.assign(stock=left + 99 * (sales["product"] != "item 0")), gaps="zero")
+    sold_out = fit(sales.assign(stock=left.where(sales["product"] == "item 0", left + 99)), gaps="zero")
     assert sold_out.products["item 0"].demand > 1.5 and not sold_out.products["item 0"].silent_periods
 
 
-@settings(max_examples=20)
-@given(
-    st.integers(0, 29),
-    st.sampled_from(
-        [("price", 0.01), ("price", 0.1), ("price", 0.4), ("price", 10), ("units", 30), ("units", 1e6)]
-    ),
+@functools.cache
+def clean_elasticity():
+    return estimate(read_file(shop(periods=30))[0], []).elasticity[0]
+
+
+@pytest.mark.parametrize("row", [0, 13, 29])
+@pytest.mark.parametrize(
+    ("column", "factor"),
+    [("price", 0.01), ("price", 0.1), ("price", 0.4), ("price", 10), ("units", 30), ("units", 1e6)],
 )
-def test_one_slip_is_named_and_moves_no_elasticity_far(row, slip):
-    sales, (column, factor) = shop(periods=30).astype({"units": float}), slip
-    before = fit(sales).products["item 0"].elasticity
+def test_one_slip_is_named_and_moves_no_elasticity_far(row, column, factor):
+    sales = shop(periods=30).astype({"units": float})
     sales.loc[row, column] *= factor
-    model = fit(sales)
-    assert model.products["item 0"].elasticity == pytest.approx(before, abs=0.2)
-    assert any(f"(line {row + 1})" in text for text in model.cautions)
+    history, reading = read_file(sales)
+    assert estimate(history, []).elasticity[0] == pytest.approx(clean_elasticity(), abs=0.2)
+    assert any(f"(line {row + 1})" in text for text in reading.account.cautions)
+
+
+def test_several_slips_are_named_in_the_plural():
+    sales = shop(periods=30)
+    sales.loc[[3, 40], "price"] = 4000
+    (caution,) = cautions(sales)
+    assert caution.startswith("Some prices are far from those around them (lines 4 and 41)")
 
 
 def test_a_deep_cut_that_sells_is_no_slip():
@@ -128,9 +151,10 @@ def test_rows_that_lost_their_dates_and_days_that_lost_their_rows_are_named():
 
 
 def test_flags_that_come_with_the_cuts_are_named_with_their_elasticity_and_results_of_sales_are_not():
-    sales, generator = shop(periods=40), np.random.default_rng(0)
+    sales = shop(periods=40)
+    generator = np.random.default_rng(0)
     sales["leaflet"] = (sales.price < 45) & (generator.random(len(sales)) < 0.7)
-    sales["units"] *= 1 + sales.leaflet
+    sales.loc[sales.leaflet, "units"] *= 2
     sales = sales.assign(baskets=sales.units - 1, buyers=sales.units - 2, rain=generator.random(len(sales)))
     (caution,) = cautions(sales)
     controlled = fit(sales, controls="leaflet")
@@ -140,7 +164,8 @@ def test_flags_that_come_with_the_cuts_are_named_with_their_elasticity_and_resul
 
 @pytest.mark.parametrize("every", [None, "week"])
 def test_a_price_test_stays_apart_and_each_price_has_half_the_customers(every):
-    generator, days = np.random.default_rng(0), pd.date_range("2025-01-06", periods=56)
+    generator = np.random.default_rng(0)
+    days = pd.date_range("2025-01-06", periods=56)
     arms = [
         pd.DataFrame({"date": days, "price": price, "units": generator.poisson(30 * (price / 50) ** -2, 56)})
         for price in (50, 35)
@@ -190,10 +215,8 @@ def test_returns_are_added_back_if_they_can_be_and_are_otherwise_a_caution():
     )
     for more in ({"Quantity returned": -returned}, {"Quantity ordered": sales.units}):
         history, reading = read_file(report.assign(**more))
-        assert (history.units.tolist(), history.price.tolist()) == (
-            sales.units.tolist(),
-            sales.price.tolist(),
-        )
+        assert history.units.tolist() == sales.units.tolist()
+        assert history.price.tolist() == sales.price.tolist()
         assert not reading.account.cautions
     assert any("returns taken off" in text for text in cautions(report))
 

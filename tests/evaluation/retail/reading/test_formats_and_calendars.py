@@ -1,3 +1,5 @@
+"""Data frames, Parquet, encodings, and the many ways of writing a period."""
+
 import decimal
 import tracemalloc
 from pathlib import Path
@@ -12,6 +14,7 @@ from sales_reading import read_file, shop
 
 from evaluation.output.text import cell
 from evaluation.retail import fit
+from evaluation.retail.reading.formats import cells as limits
 from evaluation.retail.reading.tidying.values import name_of
 from pricing_env import InputError
 from pricing_env.files import read_bytes
@@ -134,6 +137,14 @@ def test_chinese_and_korean_are_told_apart(name, encoding):
     assert read_file("sales.csv")[0].products == [name]
 
 
+@pytest.mark.parametrize(
+    "name", ["Men\xb4s coat", "Men\u2018s coat", "Tee \xbd price\u2026", "Citro\xebn cap"]
+)
+def test_windows_punctuation_is_not_taken_for_another_code_page(name):
+    Path("sales.csv").write_bytes(f"product,price,units\n{name},2,3\n{name},1,5\n".encode("cp1252"))
+    assert read_file("sales.csv")[0].products == [name]
+
+
 @pytest.mark.parametrize("status", ["Refunded", "returned", "VOIDED"])
 def test_a_status_on_an_orders_first_line_holds_for_all_its_lines(status):
     lines = shop().assign(**{"Order ID": lambda s: s.index // 2, "Status": ["paid", ""] * 29 + [status, ""]})
@@ -156,3 +167,13 @@ def test_a_small_file_takes_little_memory():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 1_000_000
+
+
+@pytest.mark.parametrize("suffix", ["csv", "parquet"])
+def test_exactly_the_most_rows_are_within_the_limit(monkeypatch, suffix):
+    path = written(shop(periods=12), suffix, index=False)
+    monkeypatch.setattr(limits, "MAX_ROWS", 36)
+    assert read_file(path)[1].account.rows_read == 36
+    monkeypatch.setattr(limits, "MAX_ROWS", 35)
+    with pytest.raises(InputError, match="limit of 35 rows"):
+        read_file(path)

@@ -28,6 +28,7 @@ ABOUT_READING = {
 
 
 def slipped(sales):
+    """Return the sales with one price mistyped."""
     return sales.assign(price=sales.price.mask(sales.index == 7, 0.4))
 
 
@@ -91,7 +92,7 @@ CHANGES = {
     "no column 'Qty', and has the new 'Sold'": lambda t: t.rename(columns={"Qty": "Sold"}),
     "new column 'Store'": lambda t: t.assign(Store="a"),
     "not a date": lambda _: export(shop()).assign(Day=shop().date.dt.strftime("%m/%d/%Y")),
-    "1 days apart": lambda _: export(shop(frequency="D")),
+    "are 1 day apart": lambda _: export(shop(frequency="D")),
     "no longer a percent": lambda t: t.assign(**{"Discount %": t["Discount %"] / 100}),
     "never show zero sales": lambda _: export(shop(periods=60, usual=0.7).query("units > 0")),
     "decimal mark": lambda t: t.assign(**{"List price": "49,99"}),
@@ -151,7 +152,7 @@ def test_the_command_pins_joins_and_repairs_and_never_replaces_an_input(command)
 
 
 def _pictures(page):
-    """As SVG, from the last of the curves on."""
+    """Return the SVG of the page's pictures of demand and of sales over time."""
     found = re.findall(r'base64,([^"]+)" alt="(?:demand by time|sales and)', page.read_text())
     return [base64.b64decode(each).decode() for each in found]
 

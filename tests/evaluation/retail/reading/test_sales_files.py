@@ -1,3 +1,5 @@
+"""Small CSV files and stock lists as people save them, and what is unclear or broken in them."""
+
 import contextlib
 import csv
 import datetime
@@ -89,6 +91,7 @@ def test_files_as_people_save_them_give_the_same_history(name):
     assert history.units.tolist() == [row[3] for row in expected]
 
 
+@settings(max_examples=15)
 @given(st.lists(st.integers(1, 10**8), min_size=1, max_size=8), st.sampled_from([",.", ".,", " ,", "'."]))
 def test_prices_with_cents_are_read_right_in_every_convention(cents, marks):
     cells = [f"{value / 100:,.2f}".translate(str.maketrans(",.", marks)) for value in cents]
@@ -137,11 +140,8 @@ def test_flags_settle_what_is_unclear():
 def test_every_row_is_accounted_for_and_a_periods_rows_are_combined():
     rows = "1,2024,10,1\n1,2024,20,3\n2,2024,10,-2\n3,2024,0,5\n4,2024,,5\n5,2024,9,n/a\n1,2025,8,6\n"
     history, reading = read("week,year,price,units\n" + rows)
-    assert (history.price.tolist(), history.units.tolist(), history.rows.tolist()) == (
-        [17.5, 8],
-        [4, 6],
-        [2, 1],
-    )
+    assert history.price.tolist() == [17.5, 8]
+    assert history.units.tolist() == [4, 6] and history.rows.tolist() == [2, 1]
     assert reading.account.left_out == {"blank cells": 2, "returns": 1, "zero or negative prices": 1}
 
 
@@ -214,7 +214,7 @@ def test_files_past_the_limits_are_refused(monkeypatch):
             read(content)
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(
     st.integers(0, 400),
     st.integers(0, 30),

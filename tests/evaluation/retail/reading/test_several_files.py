@@ -1,5 +1,7 @@
 """Stacking, joining and summing, on simulated sales."""
 
+import functools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,12 +9,18 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sales_reading import read_file, shop
 
-from evaluation.retail import fit
+from agents.estimation.estimate import estimate
 from pricing_env import InputError
 
 
 def figures(history):
     return history.products, history.time.tolist(), history.units.tolist(), history.price.round(6).tolist()
+
+
+@functools.cache
+def whole_shop():
+    """Return the figures of `shop()` when it is read from one tidy table."""
+    return figures(read_file(shop())[0])
 
 
 @settings(max_examples=10)
@@ -24,7 +32,7 @@ def test_stacked_exports_count_their_overlap_once_in_either_order(cut, overlap, 
     stale = early.assign(units=early.units.mask((early.index % 20 == cut + overlap - 1) & (overlap > 0), 1))
     files = [stale, late[late.columns[::-1]].rename(columns=str.upper)]
     history, reading = read_file(files[::-1] if newest_first else files)
-    assert figures(history) == figures(read_file(sales)[0])
+    assert figures(history) == whole_shop()
     assert history.rows.sum() + reading.account.left_out.total() == len(early) + len(late)
 
 
@@ -67,12 +75,12 @@ PRICE_FILES = {
 def test_prices_from_another_file_give_the_same_history(form):
     sales = shop()
     history, reading = read_file(sales.drop(columns="price"), join=[PRICE_FILES[form](sales)])
-    assert figures(history) == figures(read_file(sales)[0]) and not reading.account.cautions
+    assert figures(history) == whole_shop() and not reading.account.cautions
     assert any("60 of 60 sales rows matched" in note for note in reading.account.notes)
 
 
 def test_stock_controls_and_categories_are_joined_too():
-    sales = shop().assign(promotion=lambda s: (s.index % 7 == 0) * 1)
+    sales = shop().assign(promotion=lambda s: (s.index % 7 == 0).astype(int))
     sales["stock"] = 3000 - sales.groupby("product").units.cumsum()
     wide(sales, "stock").to_csv("stock.csv", index=False)
     promotions = sales.loc[sales.promotion == 1, ["date", "product", "promotion"]]
@@ -134,20 +142,21 @@ def test_a_week_with_a_day_unknown_stands_for_the_rest_and_a_day_of_rest_is_not_
 
 
 def test_cuts_of_a_few_days_keep_their_elasticity_in_weekly_sums():
-    sales, generator = shop(periods=280, frequency="D"), np.random.default_rng(0)
+    sales = shop(periods=280, frequency="D")
+    generator = np.random.default_rng(0)
     sales["price"] = np.where(generator.random(len(sales)) < 0.15, 25, 50)
     sales["units"] = generator.poisson(100 * (sales.price / 50) ** -2)
-    assert fit(sales, every="week").pooled_elasticity == pytest.approx(2, abs=0.15)
+    assert estimate(read_file(sales, every="week")[0], []).pooled_elasticity == pytest.approx(2, abs=0.15)
 
 
 def test_sizes_that_list_only_sales_are_summed_from_their_release_at_the_shelf_prices():
-    generator, days = np.random.default_rng(0), pd.date_range("2025-01-06", periods=84)
+    generator = np.random.default_rng(0)
+    days = pd.date_range("2025-01-06", periods=84)
     items = pd.DataFrame([(style, size) for style in range(30) for size in "SML"], columns=["pid", "size"])
     items = items.assign(stock=2, releaseDate=days[items.pid % 3 * 14])
     prices = np.repeat(np.repeat(generator.choice([50, 40, 35], (30, 14)), 3, axis=0), 7, axis=1)
-    units = generator.poisson(0.3 * (prices[:, :84] / 50) ** -2.0) * (
-        days.to_numpy() >= items[["releaseDate"]].to_numpy()
-    )
+    is_released = days.to_numpy() >= items[["releaseDate"]].to_numpy()
+    units = np.where(is_released, generator.poisson(0.3 * (prices[:, :84] / 50) ** -2.0), 0)
     item, day = np.nonzero(units)
     sales = items.loc[item, ["pid", "size"]].assign(date=days[day], units=units[item, day])
     shelf = items[["pid", "size"]].join(pd.DataFrame(prices, columns=pd.date_range(days[0], periods=98).date))
@@ -157,11 +166,11 @@ def test_sizes_that_list_only_sales_are_summed_from_their_release_at_the_shelf_p
         and history.units.sum() == units.sum()
     )
     assert history.price[:12] == pytest.approx(prices[0, :84:7]) and not reading.account.cautions
-    assert fit(sales, join=[shelf, items], every="week").pooled_elasticity == pytest.approx(2, abs=0.3)
+    assert estimate(history, []).pooled_elasticity == pytest.approx(2, abs=0.3)
 
 
 def test_promotions_hold_over_their_spans_however_those_are_given():
-    sales = shop(periods=70, frequency="D").assign(promotion=lambda s: (s.index // 7 % 3 == 1) * 1)
+    sales = shop(periods=70, frequency="D").assign(promotion=lambda s: (s.index // 7 % 3 == 1).astype(int))
     sales["price"] = 50 - 10.0 * sales.promotion
     mondays = sales[sales.index % 7 == 0].drop(columns="units")
     running = mondays[mondays.promotion == 1]

@@ -1,4 +1,7 @@
+"""xlsx and ods workbooks, whose errors, formulas, merged cells and hidden parts must not pass unseen."""
+
 import contextlib
+import functools
 import io
 import re
 import zipfile
@@ -66,10 +69,6 @@ def items(path):
     return read_stock_list(path, Answers()).items
 
 
-def sales(path, **options):
-    return read_file(path, **options)
-
-
 def with_last(rows, cell):
     return [*rows[:-1], [*rows[-1][:-1], cell]]
 
@@ -108,22 +107,22 @@ def test_merged_cells_hold_for_their_rows_but_are_not_counted_twice():
     assert all(
         "merged" in item.fault for item in items(xlsx(STOCK, lambda sheet: sheet.merge_cells("B2:B3")))
     )
-    history, reading = sales(
+    history, reading = read_file(
         xlsx(SALES, lambda sheet: [sheet.merge_cells(cells) for cells in ("A2:A4", "C2:C3")])
     )
     assert (history.price.tolist(), reading.account.left_out) == ([80, 80, 64], {})
     with pytest.raises(InputError, match="line 2: 'units' is merged"):
-        sales(xlsx(SALES, lambda sheet: sheet.merge_cells("D2:D3")))
+        read_file(xlsx(SALES, lambda sheet: sheet.merge_cells("D2:D3")))
 
 
 def test_a_merged_title_is_not_the_header():
-    history, _ = sales(xlsx([["Price"], *SALES], lambda sheet: sheet.merge_cells("A1:D1")))
+    history, _ = read_file(xlsx([["Price"], *SALES], lambda sheet: sheet.merge_cells("A1:D1")))
     assert history.units.tolist() == [5, 6, 9]
 
 
 def test_sales_that_were_never_calculated_are_not_blanks():
     with pytest.raises(InputError, match="no saved value"):
-        sales(xlsx(with_last(SALES, "=1+8")))
+        read_file(xlsx(with_last(SALES, "=1+8")))
 
 
 @pytest.mark.parametrize(
@@ -154,9 +153,9 @@ def test_a_hidden_sheet_is_read_only_by_name(state):
             old.append(row)
         sheet.parent.active, old.sheet_state = 1, state
 
-    history, reading = sales(xlsx(SALES, add_old_sheet))
+    history, reading = read_file(xlsx(SALES, add_old_sheet))
     assert history.units.tolist() == [5, 6, 9] and any("Hidden" in note for note in reading.account.notes)
-    assert sales("book.xlsx", sheet="old")[0].units.tolist() == [1, 1]
+    assert read_file("book.xlsx", sheet="old")[0].units.tolist() == [1, 1]
 
 
 def repeated(rows, columns, cell=""):
@@ -167,7 +166,7 @@ def repeated(rows, columns, cell=""):
 def test_far_cells_with_no_content_do_not_count():
     styled = xlsx(SALES, lambda sheet: setattr(sheet["XFD1048576"], "number_format", "0.00"))
     for path in (styled, ods(SALES, repeated(1_048_000, 1024))):
-        assert sales(path)[0].units.tolist() == [5, 6, 9]
+        assert read_file(path)[0].units.tolist() == [5, 6, 9]
 
 
 @pytest.mark.parametrize(
@@ -175,14 +174,14 @@ def test_far_cells_with_no_content_do_not_count():
 )
 def test_an_ods_that_spans_too_much_is_refused(far):
     with pytest.raises(InputError, match="spans more than"):
-        sales(ods(SALES, far))
+        read_file(ods(SALES, far))
 
 
 def test_a_binary_workbook_is_refused_since_its_size_is_not_known():
     with zipfile.ZipFile("book.xlsb", "w") as archive:
         archive.writestr("xl/workbook.bin", "")
     with pytest.raises(InputError, match="Save it as xlsx"):
-        sales("book.xlsb")
+        read_file("book.xlsb")
 
 
 def test_a_panic_in_the_reader_is_a_message(monkeypatch):
@@ -193,13 +192,18 @@ def test_a_panic_in_the_reader_is_a_message(monkeypatch):
 
     monkeypatch.setattr(python_calamine, "CalamineWorkbook", Panicking)
     with pytest.raises(InputError, match="damaged"):
-        sales(xlsx(SALES))
+        read_file(xlsx(SALES))
+
+
+@functools.cache
+def merged_sales():
+    return Path(xlsx(SALES, lambda sheet: sheet.merge_cells("A2:A4"))).read_bytes()
 
 
 @settings(max_examples=150)
 @given(st.floats(0, 1), st.integers(0, 12), st.sampled_from([b"", b"9", b"0", b"-1", b'"', b"Z"]))
 def test_a_mangled_sheet_is_refused_or_every_row_is_counted(where, length, filler):
-    original = io.BytesIO(Path(xlsx(SALES, lambda sheet: sheet.merge_cells("A2:A4"))).read_bytes())
+    original = io.BytesIO(merged_sales())
     with zipfile.ZipFile(original) as source, zipfile.ZipFile("book.xlsx", "w") as mangled:
         for name in source.namelist():
             data = source.read(name)
@@ -208,7 +212,7 @@ def test_a_mangled_sheet_is_refused_or_every_row_is_counted(where, length, fille
                 name, data[:start] + filler + data[start + length :] if "sheet1" in name else data
             )
     with contextlib.suppress(InputError):
-        history, reading = sales("book.xlsx")
+        history, reading = read_file("book.xlsx")
         assert history.rows.sum() + sum(reading.account.left_out.values()) == reading.account.rows_read
 
 
@@ -227,7 +231,7 @@ def test_a_zero_that_stands_in_for_a_formulas_value_is_no_floor():
 
 
 def test_rows_that_a_filter_hides_are_read_and_named():
-    history, reading = sales(xlsx(SALES, lambda sheet: setattr(sheet.row_dimensions[3], "hidden", True)))
+    history, reading = read_file(xlsx(SALES, lambda sheet: setattr(sheet.row_dimensions[3], "hidden", True)))
     assert len(history) == 3 and any("hides 1 row" in note for note in reading.account.notes)
 
 
