@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-import numpy as np
 import pandas as pd
 
 from pricing_env.arrays import Mask
@@ -21,8 +20,8 @@ class Account:
     rows_read: int = 0
     left_out: Counter[str] = field(default_factory=Counter)
     """The number of the file's rows that were left out for each reason."""
-    lost: dict[str, tuple[float, str]] = field(default_factory=dict)
-    """For each of those reasons, the units that the rows held and the lines on which they are."""
+    lost: dict[str, pd.DataFrame] = field(default_factory=dict, compare=False)
+    """For each of those reasons, the `file`, `line` and `units` of the rows."""
     notes: list[str] = field(default_factory=list)
     cautions: dict[str, list[str]] = field(default_factory=dict)
     """Each finding that could change a price, with the products that it concerns. No names means all."""
@@ -36,10 +35,9 @@ class Account:
             return rows
         gone = rows[unwanted]
         if count := int(gone["rows"].sum()):  # a row that only fills a gap stands for none of the file's
-            units = float(gone.units[np.isfinite(gone.units)].sum()) if "units" in gone else 0.0
-            before, where = self.lost.get(reason, (0.0, self.lines(gone)))
             self.left_out[reason] += count
-            self.lost[reason] = before + units, where
+            places = gone.reindex(columns=["file", "line", "units"])
+            self.lost[reason] = pd.concat([self.lost[reason], places]) if reason in self.lost else places
         return rows[~unwanted]
 
     def lines(self, rows: pd.DataFrame) -> str:

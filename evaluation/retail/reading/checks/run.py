@@ -41,8 +41,9 @@ def checked(table: Table, settings: Settings, account: Account) -> Table:
             table = _repaired(table, name, findings, settings, account)
     table = summed(table, settings, account)
     check_any(table.rows, account)
-    for reason, (units, lines) in account.lost.items():
-        text = f"Left out, {reason}: {counted(account.left_out[reason], 'row')} ({lines})."
+    for reason, gone in account.lost.items():
+        units = gone.units[np.isfinite(gone.units)].sum()
+        text = f"Left out, {reason}: {counted(account.left_out[reason], 'row')} ({account.lines(gone)})."
         if (share := units / max(units + table.rows.units.sum(), 1)) > _MUCH_LOST.get(reason, 1):
             account.caution(
                 f"{text} That is {percent(share, 0)} of the units sold, so demand may be understated."

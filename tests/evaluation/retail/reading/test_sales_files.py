@@ -145,6 +145,12 @@ def test_every_row_is_accounted_for_and_a_periods_rows_are_combined():
     assert reading.account.left_out == {"blank cells": 2, "returns": 1, "zero or negative prices": 1}
 
 
+def test_rows_left_out_for_one_reason_at_different_steps_are_all_named():
+    _, reading = read("week,price,units\n1,10,4\n2,,5\n3,9,n/a\n4,8,6\n")
+    (caution,) = reading.account.cautions
+    assert "blank cells: 2 rows (lines 3 and 4). That is 33% of the units" in caution
+
+
 @pytest.mark.parametrize(("at", "stock"), [("start", [20, 15, 12, 4, 0]), ("end", [15, 12, 4, 0, 0])])
 def test_when_stock_is_counted_is_inferred(at, stock):
     rows = "".join(f"9,{units},{left}\n" for units, left in zip([5, 3, 8, 4, 0], stock))
