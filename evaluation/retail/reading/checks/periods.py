@@ -69,7 +69,7 @@ def lost(table: Table) -> Iterator[Finding]:
         names = listed([table.calendar.name(period) for period in empty])
         text = (
             f"No product has a row on {names}. The shop may have been shut, or an export may be missing, so "
-            "that does not count as zero demand."
+            "the gap is not taken as zero sales."
         )
         yield Finding(table.rows.period.isin(empty).to_numpy(), text)
 

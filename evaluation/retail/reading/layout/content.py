@@ -118,7 +118,8 @@ def decimal_marks(
         else:
             text = (
                 f"{cells.place(headings[role], cells.columns[headings[role]].codes == first)} could be "
-                f"{point[first]:g} or {comma[first]:g}. Name the decimal mark with --decimal . or --decimal ,"
+                f"{point[first]:g} or {comma[first]:g}. Say --decimal . or --decimal , to name the decimal "
+                "mark."
             )
             use_comma = questions.ask(text, "decimal", "," if cells.delimiter == ";" else ".") == ","
         marks[headings[role]] = "," if use_comma else "."

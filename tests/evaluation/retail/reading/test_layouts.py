@@ -195,10 +195,8 @@ def test_plain_cells_across_are_units(heading):
         {"Product": ["a", "b"], "Price": [5, 9]} | {heading.format(k): [k, 10 * k] for k in range(1, 5)}
     )
     history, _ = read_as_csv(wide.assign(Total=0))
-    assert (history.units.tolist(), history.price.tolist()) == (
-        [1, 2, 3, 4, 10, 20, 30, 40],
-        [5] * 4 + [9] * 4,
-    )
+    assert history.units.tolist() == [1, 2, 3, 4, 10, 20, 30, 40]
+    assert history.price.tolist() == [5] * 4 + [9] * 4
     with pytest.raises(InputError, match="price ever moved"):
         fit("sales.csv")
 
