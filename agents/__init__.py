@@ -1,4 +1,4 @@
-"""What price: the agent protocol and the built-in agents.
+"""The built-in agents, and the means to plug in your own.
 
 The names in `__all__` are the public interface. Submodules are internal.
 """

@@ -26,7 +26,7 @@ WRAP_IT = (
 
 class Adapter(NamedTuple):
     prices_for: Callable[[Script, State], Ask]
-    """From a batch of seasons and its opening state, the function that prices them."""
+    """Takes a batch of seasons and its opening state, and returns the function that prices them."""
     cautions: list[str]
     """Reasons to doubt the agent's score."""
 
@@ -54,7 +54,10 @@ def adapt(agent: AnyAgent, problem: Problem) -> Adapter:
 
 
 def _unwrapped(agent: AnyAgent, problem: Problem) -> AnyAgent:
-    """Under a hidden level, a built-in agent in a `TrainedAgent` needs the history that observations lack."""
+    """Take a built-in agent out of a `TrainedAgent`, if the problem has a hidden level.
+
+    It then needs the season's history, which states have and observations lack.
+    """
     if not problem.level or not isinstance(agent, TrainedAgent) or not (inner := agent._bare_controller()):
         return agent
     return agent if market_of(problem).first_difference(market_of(inner.problem)) else inner
@@ -65,7 +68,7 @@ def is_plain_function(agent: AnyAgent) -> bool:
 
 
 def asks_for_observations(agent: AnyAgent) -> bool:
-    """Whether it is a plain function, whose argument's name shows that it expects no state."""
+    """Return whether it is a plain function whose argument's name, such as `obs`, shows it wants no state."""
     with suppress(TypeError, ValueError):  # not every callable has a signature
         first = next(iter(inspect.signature(agent).parameters), "") if callable(agent) else ""
         return is_plain_function(agent) and first.startswith("obs")
@@ -78,7 +81,7 @@ def sees_only_observations(agent: AnyAgent, problem: Problem) -> bool:
 
 
 def as_numbers(answer: ArrayLike) -> Array:
-    """An agent's answer, provided that all of it is finite numbers."""
+    """Return an agent's answer as an array, or raise `InputError` unless it is all finite numbers."""
     numbers = np.asarray(answer.detach() if hasattr(answer, "detach") else answer)
     if numbers.dtype.kind not in "fiu":
         raise InputError(f"it returned {repr(answer)[:60]}, which is not a price.")
@@ -88,7 +91,7 @@ def as_numbers(answer: ArrayLike) -> Array:
 
 
 def checked_prices(ask: Ask, state: State) -> Array:
-    """The agent's answer, as a finite price for each episode."""
+    """Ask the agent, and return its answer as a finite price for each episode."""
     shape, price = state.stock.shape, as_numbers(ask(state))
     if price.shape not in ((), shape[1:], shape):
         raise InputError(f"it returned the shape {price.shape}. Expected {shape}, or one price for all.")

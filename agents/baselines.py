@@ -67,17 +67,17 @@ class RandomAgent(RandomController):
 
 
 def sell_through_lag(market: Market, state: State) -> Array:
-    """The share of stock left over the share of time left, less 1."""
+    """Return how far sales lag the calendar: the share of stock left over the share of time left, less 1."""
     return state.stock / market.stock / (1 - state.period / market.horizon) - 1
 
 
 def _by_product(values: Array) -> Array:
-    """(products, episodes), for one product too."""
+    """Return the values as (products, episodes), even if there is only one product."""
     return values.reshape(len(values), -1).T
 
 
 def price_steps(rules: Prices) -> Array:
-    """The rungs from the lowest up, or a range in tenths."""
+    """Return the rungs from the lowest up, or a range cut into tenths."""
     return np.sort(rules.ladder or np.linspace(rules.lowest, rules.highest, _RANGE_STEPS + 1))
 
 

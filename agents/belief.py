@@ -17,7 +17,10 @@ _without_history: ContextVar[set[Market] | None] = ContextVar("without_history",
 
 
 def with_own_belief(market: Market, state: State) -> State:
-    """A state from an observation has no history, and keeps the belief that it came with."""
+    """Return the state with the belief that this market's demand gives for its history.
+
+    A state that was made from an observation has no history, and keeps the belief that it came with.
+    """
     if not market.level:
         return state
     if state.sales.shape[1] != state.period:
@@ -34,7 +37,7 @@ def with_own_belief(market: Market, state: State) -> State:
 
 @contextmanager
 def borrowed_beliefs() -> Iterator[set[Market]]:
-    """Gathers the markets of the agents that had to take a state's belief for their own."""
+    """Collect the markets of the agents that found no history, and so had to use a state's own belief."""
     markets: set[Market] = set()
     token = _without_history.set(markets)
     try:

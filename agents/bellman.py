@@ -20,14 +20,14 @@ _ROUNDING = 1e-9
 
 
 class BellmanAgent(Controller):
-    """Maximises expected profit by dynamic programming, on grids chosen from the problem.
+    """The optimal policy, found by backward induction on grids that are chosen from the problem.
 
     A problem that is too large, or has no exact solver, raises `UnsupportedError`.
 
     Args:
         problem: The problem to solve, which happens at once.
         samples: Replaces each exact expectation by the paper's mean over this many draws.
-        seed: For those draws.
+        seed: Decides those draws.
     """
 
     def __init__(self, problem: Problem, *, samples: int | None = None, seed: int = 0) -> None:
@@ -54,17 +54,18 @@ class BellmanAgent(Controller):
         hold_left: int = 0,
         level_estimate: ArrayLike = 1.0,
     ) -> Values:
-        """The value function: the best expected profit from the start of a period on.
+        """Return the value function: the best expected profit from the start of a period on.
 
         Args:
-            period: From 0. At the horizon, the value is minus the cost of the leftovers.
+            period: The period, counted from 0. At the horizon, the value is minus the cost of the leftovers.
             stock: Units left, or an array of them. With several products, the last axis is the product.
-            last_price: Matters under markdown-only, or limits on changes. By default, the highest.
-            evidence: Matters with a hidden level: as in `State`. With Poisson noise, the mean demand
-                offered so far.
-            changes_made: Matters with `max_changes`.
-            hold_left: Matters with `min_hold`: the periods for which the last price must still stay.
-            level_estimate: Matters with a hidden level under gamma or lognormal noise: as in `State`.
+            last_price: The previous period's price, which matters under markdown-only or limits on changes.
+                By default, the highest.
+            evidence: With a hidden level, the weight of the sales so far, as in `State`. Under Poisson noise
+                that is the mean demand offered so far.
+            changes_made: With `max_changes`, the changes of price so far.
+            hold_left: With `min_hold`, the periods for which the last price must still stay.
+            level_estimate: With a hidden level under gamma or lognormal noise, its estimate, as in `State`.
         """
         market = self._market
         period, stock = check_count("period", period, 0, market.horizon), np.asarray(stock, float)

@@ -13,7 +13,9 @@ from pricing_env.problem import Problem
 
 
 class CECAgent(Controller):
-    """Each period, finds the plan that is best if demand equals its mean, and uses its first price.
+    """Certainty-equivalent control: it plans as if demand will equal its mean.
+
+    In each period it makes a new plan, and charges that plan's first price.
 
     Exponential demand on a range has the paper's closed form. Elsewhere the noise-free problem is
     solved by dynamic programming, or for several products as a fluid problem. A hidden level is

@@ -15,14 +15,17 @@ from pricing_env.problem import Problem, one_product_market
 
 
 class OLFCAgent(Controller):
-    """Each period, finds the fixed plan with the best expected profit, and uses its first price.
+    """Open-loop feedback control: it plans for the noise, but as if it could never react to it.
+
+    In each period it finds the fixed sequence of prices with the best expected profit, and charges the first.
+    Under markdown-only it tends to open too low, since it does not count on being able to cut later.
 
     A hidden level has its prior distribution throughout.
 
     Args:
         problem: The problem to price.
         samples: Replaces each exact expectation by the paper's mean over this many draws.
-        seed: For those draws.
+        seed: Decides those draws.
     """
 
     def __init__(self, problem: Problem, *, samples: int | None = None, seed: int = 0) -> None:

@@ -23,8 +23,8 @@ class PathwiseAgent(Controller):
 
     Args:
         problem: The problem to train on, which happens at once.
-        steps: Of gradient ascent. By default, about ten seconds' worth.
-        seed: For the first weights and the training seasons.
+        steps: The number of gradient steps. The default takes about ten seconds.
+        seed: Decides the first weights and the training seasons.
     """
 
     def __init__(self, problem: Problem, *, steps: int | None = None, seed: int = 0) -> None:

@@ -31,7 +31,10 @@ _OURS = ("agents", "evaluation", "pricing_env")
 
 @dataclass(frozen=True)
 class Plugin:
-    """`entry` is a file under `root`, or a module's name. `files` holds it and its local imports."""
+    """A user's agent or learner.
+
+    `entry` is a file under `root`, or a module's name. `files` holds it and its local imports.
+    """
 
     root: Path
     entry: str
@@ -42,7 +45,7 @@ class Plugin:
 
     @classmethod
     def find(cls, text: str) -> Self:
-        """From `file.py:Name`, `module:name` or a saved policy. Runs none of the user's code."""
+        """Find the files for `file.py:Name`, `module:name` or a saved policy, without running any of them."""
         if names_policy(text):
             path = policy_file(text).absolute()
             paths = [path, *(file.path for file in statistics_files(path))]
@@ -79,11 +82,11 @@ class Plugin:
         return any(imports.search(data) for name, data in self.files.items() if name.endswith(".py"))
 
     def renewed(self) -> Self:
-        """The same files as if for another command, so that all of them are imported again."""
+        """Return the same plug-in as if for another command, so that all of its files are imported again."""
         return type(self)(self.root, self.entry, self.attribute, self.files)
 
     def load(self) -> object:
-        """Runs the user's code, and gives what `attribute` names in it."""
+        """Run the user's code, and return what `attribute` names in it."""
         module = self._import(self._home())
         if not hasattr(module, self.attribute):
             names = [name for name, item in vars(module).items() if callable(item) and name[0] != "_"]
@@ -111,7 +114,7 @@ class Plugin:
         return agent
 
     def _home(self) -> Path:
-        """The files' own folder if they are there unchanged; otherwise a copy of them."""
+        """Return the files' own folder if they are there unchanged, and otherwise a copy of them."""
         if all(
             (self.root / n).is_file() and (self.root / n).read_bytes() == d for n, d in self.files.items()
         ):
@@ -122,7 +125,7 @@ class Plugin:
         return copy
 
     def _import(self, root: Path) -> ModuleType:
-        """Afresh, since a long-lived worker may hold an older version of the same files, or of their data."""
+        """Import the entry afresh, since a long-lived worker may hold older files or data."""
         for name in self.files:
             parts = Path(name).with_suffix("").parts
             for depth in range(len(parts)):
@@ -150,7 +153,7 @@ class Plugin:
 
 
 def _made_by(maker: Callable[..., AnyAgent], problem: Problem, offers: dict[str, object]) -> AnyAgent:
-    """It gets each of the offers that it has an argument for, and the problem if it needs one more."""
+    """Call the maker with each offer that it has an argument for, and the problem if it needs one more."""
     parameters = dict(inspect.signature(maker).parameters)
     given = {name: value for name, value in offers.items() if parameters.pop(name, None)}
     first = next(iter(parameters.values()), None)
@@ -174,7 +177,7 @@ def _scratch() -> "tempfile.TemporaryDirectory[str]":
 
 
 def _module_files(root: Path, module: str) -> list[Path]:
-    """The files under `root` that importing `module` would run."""
+    """Return the files under `root` that importing `module` would run."""
     parts = [part for part in module.split(".") if part]
     if not parts or (parts[0] in _OURS and root == Path(__file__).parents[1]):
         return []
@@ -185,7 +188,7 @@ def _module_files(root: Path, module: str) -> list[Path]:
 
 
 def _with_imports(root: Path, pending: list[Path], only: str | None = None) -> dict[str, bytes]:
-    """These files, and those under `root` that they import, keeping to the package `only` if given."""
+    """Read these files and all that they import from under `root`, or only from the package `only`."""
     files: dict[str, bytes] = {}
     while pending:
         path = pending.pop()

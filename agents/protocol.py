@@ -15,10 +15,15 @@ from pricing_env.problem import Problem, market_of
 
 
 class Agent(Protocol):
-    """Anything with a `price` method. A function of the state, or an object with `predict`, does too."""
+    """An agent is any object with a `price` method.
+
+    The evaluator also takes a plain function of the state, or an object with Stable-Baselines3's `predict`.
+    """
 
     def price(self, state: State) -> ArrayLike:
-        """One price for the whole batch, or one for each episode.
+        """Return a price for each episode, or one price for them all.
+
+        The evaluator calls this once in each period, for a whole batch of episodes.
 
         Args:
             state: A batch of episodes at the start of a period.
@@ -36,7 +41,7 @@ AnyAgent: TypeAlias = Agent | Predictor | Callable[[State], ArrayLike]
 
 
 class Controller:
-    """The built-in agents' base: it gives a `price` method Stable-Baselines3's `predict`."""
+    """The base of the built-in agents, which makes Stable-Baselines3's `predict` from their `price`."""
 
     def __init__(self, problem: Problem) -> None:
         self._market = market_of(problem)
@@ -51,7 +56,7 @@ class Controller:
         return actions_for(self._market)
 
     def price(self, state: State) -> Array:
-        """A price for each episode, in the user's units and within the rules.
+        """Return a price for each episode, in the user's units and within the rules.
 
         Args:
             state: A batch of episodes at the start of a period.
@@ -65,7 +70,7 @@ class Controller:
         episode_start: object = None,
         deterministic: bool = True,
     ) -> tuple[Array | Indices, None]:
-        """The action, and `None` for the recurrent state, as in Stable-Baselines3.
+        """Return the action, and `None` for the recurrent state, as Stable-Baselines3 does.
 
         Args:
             observation: One of the environment's observations, or a batch of them.
@@ -84,7 +89,7 @@ class Controller:
 
 
 class RandomController(Controller):
-    """One with its own generator, which the evaluator reseeds."""
+    """An agent that draws at random from its own generator, which the evaluator reseeds."""
 
     def __init__(self, problem: Problem, *, seed: int = 0) -> None:
         super().__init__(problem)

@@ -42,7 +42,10 @@ def global_generators(seed: int, *, torch_too: bool = False) -> Iterator[None]:
 
 
 def generator_states(policy: object) -> bytes:
-    """Of the global generators, and of any that lie near the policy. It changes when the policy draws."""
+    """Return the states of the global generators, and of any that the policy holds.
+
+    If the result differs after a call to the policy, that call drew at random.
+    """
     torch = sys.modules.get("torch")
     states: list[object] = [random.getstate(), np.random.get_state(), torch and torch.get_rng_state().numpy()]
     layer = [policy]
@@ -55,7 +58,7 @@ def generator_states(policy: object) -> bytes:
 
 
 def _parts_of(item: object) -> list[object]:
-    """What a function or an object can reach in one step."""
+    """Return the objects that a function or an object refers to directly."""
     if isinstance(item, MethodType):
         return [item.__self__, item.__func__]
     if isinstance(item, partial):

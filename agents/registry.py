@@ -78,20 +78,22 @@ class AgentSpec:
 def _setting(kind: str, text: str) -> dict[str, float]:
     if kind not in _SETTINGS:
         raise InputError(f"The agent '{kind}' has no settings.")
-    key, (given, _, value) = _SETTINGS[kind], text.rpartition("=")
+    key = _SETTINGS[kind]
+    given, _, value = text.rpartition("=")
     try:
         number = float(value)
     except ValueError:
         number = -1.0
-    counted = key != "aversion"
-    if given not in ("", key) or not counted <= number < 1e18 or (counted and number % 1):
-        wanted = "a whole number from 1" if counted else "a number from 0"
+    is_count = key != "aversion"
+    least = 1 if is_count else 0
+    if given not in ("", key) or not least <= number < 1e18 or (is_count and number % 1):
+        wanted = "a whole number from 1" if is_count else "a number from 0"
         raise InputError(f"Write the setting of '{kind}' as {kind}:{key}=N, with {wanted}; found '{text}'.")
-    return {key: int(number) if counted else number}
+    return {key: int(number) if is_count else number}
 
 
 def listed(text: str, noun: str, example: str) -> list[str]:
-    """The names in a list with commas, for the flag of agents or of learners."""
+    """Return the names in the comma-separated value of `--agents` or `--learners`."""
     names = [name.strip() for name in text.split(",") if name.strip()]
     if not 1 <= len(names) <= MAX_AGENTS:
         raise InputError(f"Give from 1 to {MAX_AGENTS} {noun}s, such as --{noun}s {example}.")

@@ -21,7 +21,7 @@ _COARSENESS, _MOST_STOCK_STEPS = 2.0, 1024  # dozens of solves, each for a level
 
 
 class _Replanner(Controller):
-    """Prices as the optimal seller would who knew the level to be what `_level` gives."""
+    """An agent that picks a value for the hidden level, and prices optimally as if that were the truth."""
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
@@ -68,7 +68,7 @@ class PosteriorMeanAgent(_Replanner):
 
 
 class ThompsonAgent(RandomController, _Replanner):
-    """Each period, prices optimally as if the hidden level were a fresh draw from its belief.
+    """Thompson sampling: in each period it draws the hidden level from its belief, and prices for that.
 
     Args:
         problem: A problem with one product.

@@ -19,7 +19,9 @@ _RANGE_FINENESS, _MOST_STOCK_STEPS = 3.0, 4096
 
 
 class RiskAverseAgent(Controller):
-    """Maximises E[-exp(-aversion * profit / (stock * top price))] by dynamic programming.
+    """The optimal policy under exponential utility, which gives up some mean profit for fewer bad seasons.
+
+    It maximises `E[-exp(-aversion * profit / (stock * top price))]` by backward induction.
 
     Args:
         problem: A problem with one product and known demand.

@@ -19,7 +19,7 @@ WINDOWS = (1, RECENT_PERIODS, 13, 52)
 
 
 def fitted(arguments: list[str]) -> fitting.Fit:
-    """Through the command, so that the file is read as it would be for a user."""
+    """Fit through the command, so that the file is read as it would be for a user."""
     found, fit_history = [], fitting.fit_history
 
     def keep(reading):

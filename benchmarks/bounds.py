@@ -44,8 +44,9 @@ def few_units(seed: int, count: int) -> Problem:
 
 
 def excess(problem: Problem) -> list[float]:
-    """Of the fluid bound and the least bound: over the optimum for three products, or the best agent for
-    more.
+    """Return how far the fluid bound and the least bound lie above the best known profit.
+
+    That is the optimum for three products, and the best agent's profit for more.
     """
     market = market_of(problem)
     if len(market.rules) <= 3:

@@ -71,7 +71,7 @@ class TiedSeason(Season):
         )
 
     def _expected_sales(self, style: int, week: int, stock: np.ndarray, exposure: np.ndarray) -> np.ndarray:
-        """In all the stores, once they have met this much demand in all."""
+        """Return the expected sales of all the stores, once they have met this much demand together."""
         rates = self.mean[week:, style].sum(axis=0)
         grid = np.append(0, rates.sum() * np.geomspace(0.005, 20, 120))
         means = grid[1:, None] * rates / rates.sum()

@@ -45,11 +45,9 @@ if __name__ == "__main__":
         loop >= 50 * ours,
     )
     report("  a loop that asks no agent", f"{bare:.0f} s: {bare / ours:.0f} x")
-    (base, base_peak), (more, peak), (longer, long_peak) = (
-        growth(SEASONS, 3),
-        growth(10 * SEASONS, 3),
-        growth(SEASONS, 30),
-    )
+    base, base_peak = growth(SEASONS, 3)
+    more, peak = growth(10 * SEASONS, 3)
+    longer, long_peak = growth(SEASONS, 30)
     met = more <= 12 * base and peak < min(12 * base_peak, 1000)
     report(
         "Ten times the episodes", f"{more / base:.1f} x the time, {peak:.0f} MB against {base_peak:.0f}", met

@@ -32,7 +32,7 @@ def figures(task, learner, seed):
 
 
 def runs():
-    """As (tasks, learners, seeds, figures)."""
+    """Return every run's figures as (tasks, learners, seeds, figures)."""
     store = Path(sys.argv[1]) if len(sys.argv) > 1 else None
     if store and store.exists():
         return np.load(store)
@@ -53,7 +53,7 @@ def coverage(values, seeds):
 
 
 def coverages(found, seeds):
-    """Of each learner's mean and each pair's difference, in each figure."""
+    """Return how often the intervals cover, for each learner's mean and each pair's difference."""
     by_learner = list(found.swapaxes(0, 1))
     quantities = [*by_learner, *(first - second for first, second in combinations(by_learner, 2))]
     each_figure = [values for each in quantities for values in np.moveaxis(each, -1, 0)]

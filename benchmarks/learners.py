@@ -13,7 +13,7 @@ TARGETS = {10: 0.01, 100: 0.003}
 
 
 def losses(problem: Problem) -> list[list[float | None]]:
-    """For each seed: the published task's optimal policy, then model-based at each budget."""
+    """Return each seed's losses: of the published task's optimal policy, then of model-based by budget."""
     memorised = BellmanAgent(problem)
     runs = [(lambda task, seed: memorised, 1), *(("model-based", seasons) for seasons in TARGETS)]
     return [[evaluate_learner(problem, *run, seed).relative_regret for run in runs] for seed in SEEDS]

@@ -14,7 +14,7 @@ SEEDS, PRODUCTS = range(4), 6
 
 
 def revenue(problem):
-    """In each period at each price, with ample stock."""
+    """Return the mean revenue in each period at each price, with ample stock."""
     return np.array(problem.demand.means) * problem.prices.ladder
 
 

@@ -12,7 +12,7 @@ SHAPE = 1 / (8 * GAMMA**2) - 0.5
 
 
 def paper_tables(levels: int, prices: int) -> tuple[np.ndarray, np.ndarray]:
-    """For each price: the chance of falling by each number of grid steps, and the reward at each level."""
+    """Return each price's chance of each fall in stock, and its reward at each level."""
     price, stock = np.linspace(0, 1, prices)[:, None], np.arange(levels + 1) / (levels - 1)
     mean = Q1 * np.exp(-Q2 * price)
     inner = np.clip(stock / mean - 0.5, 0, 1)
@@ -28,7 +28,7 @@ def poisson_tables(stock: int, prices: np.ndarray, means: np.ndarray) -> tuple[n
 
 
 def discrete_dp(falls: np.ndarray, reward: np.ndarray) -> DiscreteDP:
-    """In sparse form, QuantEcon's fastest here. Selling out leads to a state values 0, so it is left out."""
+    """Build the problem in QuantEcon's sparse form, its fastest here. The sold-out state is worth 0."""
     prices, levels = reward.shape
     likely = falls > 1e-12
     first, last = likely.argmax(axis=1), levels - 1 - likely[:, ::-1].argmax(axis=1)
@@ -64,10 +64,8 @@ def _backwards(noise: np.ndarray) -> float:
         value = np.empty(301)
         for i in range(301):  # golden-section search, to a price within 1e-4
             low, high, left, right = 0.0, 1.0, 1 - ratio, ratio
-            at_left, at_right = (
-                _worth(left, stock[i], later, noise[t]),
-                _worth(right, stock[i], later, noise[t]),
-            )
+            at_left = _worth(left, stock[i], later, noise[t])
+            at_right = _worth(right, stock[i], later, noise[t])
             while high - low > 1e-4:
                 if at_left > at_right:
                     high, right, at_right = right, left, at_left

@@ -76,7 +76,10 @@ class Shop:
             self.middle, self.width = draw(0.34, 0.42), draw(0.05, 0.08)
 
     def lifts(self, elasticity: np.ndarray) -> np.ndarray:
-        """(styles, rungs). Under an S shape 15% off does little, 45% off a lot, and 60% off little more."""
+        """Return each style's lift at each rung.
+
+        Under an S shape 15% off does little, 45% off a lot, and 60% off little more.
+        """
         if not self.features.s_shaped:
             return SHARES ** -elasticity[:, None]
         rise = 1 / (1 + np.exp(-(1 - SHARES - self.middle) / self.width))

@@ -44,7 +44,7 @@ class Seller:
             return self.policy(torch.as_tensor(observation)).logits.argmax(-1).numpy()
 
     def update(self, observations, actions, rewards, remaining):
-        """On one season of every sub-environment. The arrays are (periods, sub-environments, ...)."""
+        """Learn from one season of every sub-environment. The arrays are (periods, sub-environments, ...)."""
         with torch.no_grad():
             values, old = self.value(observations), self.policy(observations).log_prob(actions)
         advantages, ahead, next_value = torch.zeros_like(values), 0, 0

@@ -25,14 +25,12 @@ OPTIMISM = 0.7  # while it learns, it plans on demand this many standard deviati
 
 
 class Reader(nn.Module):
-    """From tallies to a normal belief about the square root of mean demand, in each period at each price."""
+    """Turns tallies of sales into a normal belief about the root of mean demand, by period and price."""
 
     def __init__(self):
         super().__init__()
-        self.first, self.last = (
-            nn.Linear(3 * (PERIODS + 1) * RUNGS, WIDTH),
-            nn.Linear(WIDTH, 2 * PERIODS * RUNGS),
-        )
+        self.first = nn.Linear(3 * (PERIODS + 1) * RUNGS, WIDTH)
+        self.last = nn.Linear(WIDTH, 2 * PERIODS * RUNGS)
         self.blocks = nn.ModuleList(
             nn.Sequential(nn.LayerNorm(WIDTH), nn.Linear(WIDTH, WIDTH), nn.GELU(), nn.Linear(WIDTH, WIDTH))
             for _ in range(3)
@@ -50,7 +48,7 @@ class Reader(nn.Module):
 
 
 def add_to(tallies, draw, period, rung, sales, stock):
-    """For each draw, period and price: how often it was tried, the units sold, and the sell-outs."""
+    """Tally how often each price was tried in each draw and period, the units sold, and the sell-outs."""
     for kind, amount in enumerate((stock > 0, sales, (stock > 0) & (sales == stock))):
         np.add.at(tallies, (draw, kind, period, rung), amount)
 

@@ -39,7 +39,7 @@ def lots_of(year: int) -> pd.DataFrame:
                         style | lot | {"usual": usual * share, "elasticity": elasticity, "best": best_week}
                     )
     lots = pd.DataFrame(rows)
-    return lots.assign(stock=lots.bought, price=lots["full price"] * 1.0)
+    return lots.assign(stock=lots.bought, price=lots["full price"].astype(float))
 
 
 def sell(lots: pd.DataFrame, year: int, week: int) -> pd.DataFrame:

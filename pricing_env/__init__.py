@@ -1,4 +1,4 @@
-"""What happens: the pricing problem and its Gymnasium environments.
+"""The pricing problem and its Gymnasium environments.
 
 The names in `__all__` are the public interface. Submodules are internal.
 """

@@ -52,8 +52,8 @@ class PPOAgent(PolicyAgent):
 
     Args:
         problem: The problem to train on. PPO sees only its observations and rewards.
-        steps: Of the environment. The default, 1,800,000, takes about a minute.
-        seed: For the network's first weights, its exploration and the training seasons.
+        steps: The number of environment steps to train for. The default, 1,800,000, takes about a minute.
+        seed: Decides the network's first weights, its exploration and the training seasons.
     """
 
     def __init__(self, problem: Problem, *, steps: int | None = None, seed: int = 0) -> None:

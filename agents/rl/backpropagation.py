@@ -41,7 +41,7 @@ class Network(nn.Module):
             nn.init.zeros_(parameter)
 
     def forward(self, state: TensorState) -> torch.Tensor:
-        """The price, before the rules are applied."""
+        """Return the price, before the rules are applied."""
         market, stock_left = self._market, state.stock / self._stock
         time_left, nothing = 1 - state.period / market.horizon, torch.zeros_like(stock_left)
         features = (
@@ -66,7 +66,7 @@ class Network(nn.Module):
 
 
 def trained_network(problem: Problem, fixed_price: Values, steps: int | None, seed: int) -> Network:
-    """It leaves torch's global generator and its number of threads as they were."""
+    """Train a network, leaving torch's global generator and its number of threads as they were."""
     market = market_of(problem)
     steps = steps or int(np.clip(_PERIODS_TRAINED / market.horizon, _FEWEST_STEPS, _MOST_STEPS))
     # One thread is quicker for so small a network, and the same on every machine.

@@ -24,7 +24,7 @@ def cache_folder() -> Path:
 def trained(
     problem: Problem, algorithm: str, seed: int, steps: int | None, progress: training.Progress | None
 ) -> Policy:
-    """From the cache if a sound entry is there; otherwise trained, and stored."""
+    """Return the cached policy if there is a sound one. Otherwise train it, and store it."""
     if holds_code(problem):  # Python code has no reliable key
         return training.train(problem, algorithm, seed, steps, progress)
     settings = training.settings(algorithm, market_of(problem), steps)

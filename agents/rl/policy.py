@@ -34,7 +34,7 @@ class Policy:
 
     @classmethod
     def of(cls, model: "BaseAlgorithm", provenance: dict[str, Any]) -> Self:
-        """The deterministic actor of a model that `training.train` built."""
+        """Copy the deterministic actor out of a model that `training.train` built."""
         import torch
 
         policy: Any = model.policy  # each algorithm's has other parts

@@ -39,7 +39,7 @@ _EPSILON = 1e-8  # Stable-Baselines3's own, which guards the normaliser's divisi
 
 
 def settings(algorithm: str, market: Market, steps: int | None) -> Settings:
-    """Everything but the seed that shapes a training run, as plain data."""
+    """Return everything that shapes a training run, apart from the seed, as plain data."""
     _check_suits(algorithm, market)
     steps = DEFAULT_STEPS[algorithm] if steps is None else check_count("steps", steps, 1, MAX_STEPS)
     own = (
@@ -127,7 +127,7 @@ def trained_model(
     callback: "BaseCallback | None" = None,
     last_share: float = 0.0,
 ) -> "BaseAlgorithm":
-    """Runs on one thread, so that the result does not depend on the number of cores.
+    """Train a model on one thread, so that the result does not depend on the number of cores.
 
     Of `problem` it uses only the stock and the prices, for their scale. The learning rate falls to
     `last_share` of its first value.
@@ -148,7 +148,7 @@ def trained_model(
 
 
 def _normalised(raw: "VecEnv", variance: float) -> "VecNormalize":
-    """`variance` is a first guess at that of a season's profit."""
+    """Normalise observations and rewards. `variance` is a first guess at that of a season's profit."""
     from stable_baselines3.common.vec_env import VecNormalize
 
     env = VecNormalize(raw, gamma=1.0)
@@ -158,7 +158,7 @@ def _normalised(raw: "VecEnv", variance: float) -> "VecNormalize":
 
 
 def _add_objects(chosen: Settings, algorithm: str, products: int) -> None:
-    """The settings that are not plain data."""
+    """Add the settings that are not plain data."""
     import torch
     from stable_baselines3.common.noise import NormalActionNoise
 

@@ -16,7 +16,9 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices  # noqa:
 
 
 class PricingVecEnv(VecEnv):
-    """`num_envs` seasons in step. They restart in the step that ends them, as a `VecEnv` must.
+    """The batched environment as a Stable-Baselines3 `VecEnv`.
+
+    All its seasons run in step, and restart in the step that ends them.
 
     Args:
         num_envs: The number of sub-environments.
@@ -66,11 +68,11 @@ class PricingVecEnv(VecEnv):
 
     @property
     def problems(self) -> list[Problem]:
-        """For each sub-environment, the problem of the season in progress. They differ on a family."""
+        """The problem of each sub-environment's current season. They differ only on a family."""
         return self._env.problems
 
     def action_masks(self) -> Mask:
-        """For each sub-environment, true for each rung that the rules allow now."""
+        """Return a row for each sub-environment, which is true at each rung that the rules allow now."""
         return self._env.action_masks()
 
     def step_async(self, actions: Array) -> None:
@@ -94,10 +96,12 @@ class PricingVecEnv(VecEnv):
             info[key] if info[key].ndim > 1 else info[key].tolist() for key in ("price", "sales", "stock")
         )
         infos = [{"price": price, "sales": sales, "stock": stock} for price, sales, stock in zip(*columns)]
-        for each, season in zip(infos, info["season"].tolist() if "season" in info else ()):
-            each["season"] = season
-        for each, observation in zip(infos, () if last is None else last):
-            each["terminal_observation"], each["TimeLimit.truncated"] = observation, False
+        if "season" in info:
+            for each, season in zip(infos, info["season"].tolist()):
+                each["season"] = season
+        if last is not None:
+            for each, observation in zip(infos, last):
+                each["terminal_observation"], each["TimeLimit.truncated"] = observation, False
         return infos
 
     def close(self) -> None:
@@ -136,7 +140,7 @@ class PricingVecEnv(VecEnv):
         return [result for _ in self._get_indices(indices)]
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
-        """Always false: the sub-environments are not Gymnasium objects, so they have no wrappers.
+        """Return false for each sub-environment, since they are not Gymnasium objects and have no wrappers.
 
         Args:
             wrapper_class: The wrapper to look for.
@@ -146,7 +150,7 @@ class PricingVecEnv(VecEnv):
 
 
 class TrainingVecEnv(PricingVecEnv):
-    """Without `info`, which no learner needs and which doubles the cost of training."""
+    """The same with empty infos, since no algorithm needs them and they double the cost of training."""
 
     def _infos(self, info: dict[str, Array], last: Array | None) -> list[dict[str, Any]]:
         return [{}] * self.num_envs

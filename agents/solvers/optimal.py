@@ -14,7 +14,10 @@ _in_use: WeakValueDictionary[int, Solution] = WeakValueDictionary()
 
 
 def solve(market: Market) -> Solution:
-    """Raises `UnsupportedError` if there is no solver. Holders of one problem share one solution."""
+    """Return the optimal solution, which all holders of one problem share.
+
+    It raises `UnsupportedError` if the problem has no exact solver.
+    """
     solution = _in_use.get(id(market))
     if solution is None:
         solution = _in_use[id(market)] = _new_solution(market)

@@ -1,4 +1,4 @@
-"""What solvers give."""
+"""The interface that every exact solver offers."""
 
 from collections.abc import Callable
 from typing import Protocol, TypeAlias
@@ -16,10 +16,10 @@ class Solution(Protocol):
     def market(self) -> Market: ...
 
     def price(self, state: State) -> Array:
-        """The best allowed price."""
+        """Return the best allowed price for each episode."""
 
     def q_value(self, state: State, price: Array, *, precise: bool = False) -> Array:
-        """Expected profit from this state on, at this allowed price now and the best ones later.
+        """Return the expected profit from this state on, at this allowed price now and the best ones later.
 
         `precise` interpolates to a higher order, for a value that is reported on its own.
         """

@@ -17,7 +17,7 @@ EXACT = 1e-5
 
 
 class AnyFeaturesEnv(MarkdownPricingEnv):
-    """It shows features at random, or a clock would take one product's for entries that never change."""
+    """An environment with random features, so that a clock does not take them for fixed entries."""
 
     def _observe(self) -> Array:
         observation = super()._observe()
@@ -48,7 +48,7 @@ class Clock:
         return season
 
     def periods(self, observations: Array, tolerance: float = EXACT) -> Indices | None:
-        """The period of each observation in a batch, or `None` if one of them fits none."""
+        """Return the period of each observation in a batch, or `None` if one of them fits none."""
         readings = observations.reshape(len(observations), -1)[:, self._entries]
         distinct, place = np.unique(readings, axis=0, return_inverse=True)
         misses = np.abs(distinct[:, None] - self._readings).max(axis=2, initial=0)

@@ -62,7 +62,7 @@ class Player:
         return lambda state: asked[:, state.period]
 
     def _mixes_rows(self, script: Script) -> bool:
-        """Whether a batch gets other actions than its observations would alone, as from a softmax on axis 0.
+        """Return whether a batch gets other actions than its rows would alone, as from a softmax on axis 0.
 
         Copies of the policy are asked, so that its memory stays as it is. Any error leaves the question open.
         """
@@ -94,7 +94,7 @@ class Player:
         return None
 
     def _on_first_batch(self, ask: Callable[[], T]) -> T | None:
-        """The answer, or `None` if the policy's first attempt at a batch shows that it takes none."""
+        """Return the answer, or `None` if the policy's first attempt at a batch shows that it takes none."""
         try:
             answer = ask()
         except Exception as error:
@@ -123,7 +123,7 @@ class Player:
         return self._actions.prices(action, (count,))
 
     def _roll_out(self, script: Script) -> Array:
-        """The prices asked for, as (episodes, periods, products if several)."""
+        """Play the seasons, and return the prices asked for as (episodes, periods, products if several)."""
         count, asked = script.shocks.shape[1], list[Array]()
         while len(asked) < count:
             size = 1 if self._takes_batches is False else min(_ENVS_AT_ONCE, count - len(asked))
@@ -149,7 +149,7 @@ class Player:
         return np.array(asked)
 
     def _play(self, envs: Sequence[gym.Env]) -> bool:
-        """One season in each environment. False if the policy turned out to take no batches."""
+        """Play a season in each environment. Return false if the policy turns out to take no batches."""
         # Wrappers that draw at random use the environment's generator, and the global one has been seeded.
         observations = [env.reset(seed=int(np.random.randint(2**31)))[0] for env in envs]
         running, first = list(range(len(envs))), True

@@ -25,7 +25,7 @@ class Caller:
         self.takes = {key for key in _OPTIONS if open_ended or key in list(parameters)[1:]}
 
     def __call__(self, observation: object, **options: object) -> tuple[np.ndarray, object]:
-        """The action and the recurrent state."""
+        """Return the action and the recurrent state."""
         if options.get("action_masks") is None:
             options.pop("action_masks", None)
         try:

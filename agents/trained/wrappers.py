@@ -22,7 +22,7 @@ class Moments(Protocol):
 
 
 def layers(env: gym.Env) -> Iterator[gym.Wrapper]:
-    """The wrappers, from the outermost in."""
+    """Yield the wrappers, from the outermost in."""
     while isinstance(env, gym.Wrapper):
         yield env
         env = env.env
@@ -33,7 +33,7 @@ def normalisers(env: gym.Env) -> list[gym.wrappers.NormalizeObservation]:
 
 
 def wrapped(env: gym.Env, wrappers: Sequence[Wrapper], moments: Moments | None) -> gym.Env:
-    """`env` under the wrappers, with the statistics of any `NormalizeObservation` frozen."""
+    """Return `env` under the wrappers, with the statistics of any `NormalizeObservation` frozen."""
     base = env
     for wrapper in wrappers:
         env = wrapper(env)

@@ -32,22 +32,22 @@ class AnyCell(Protocol):
 
     @property
     def key(self) -> str:
-        """Changes with anything that could change the result."""
+        """A hash that changes with anything that could change the result."""
 
     def run(self) -> CellResult: ...
 
     def failed(self, reason: str) -> CellResult:
-        """What stands in for the result, if `run` raised or crashed."""
+        """Return what stands in for the result, if `run` raised or crashed."""
 
 
 def digest_of(*description: object) -> str:
-    """Of a cell's description, and of the code that would run it."""
+    """Return a hash of a cell's description, and of the code that would run it."""
     return hashlib.sha256(repr((*description, versions(), source_digest())).encode()).hexdigest()
 
 
 @dataclass(frozen=True)
 class Cell:
-    """One with no agents gives the fixed price's regret, as `baseline`."""
+    """Some agents on one scenario. A cell with no agents gives the fixed price's regret, as `baseline`."""
 
     scenario: str
     agents: tuple[AgentSpec, ...]
@@ -78,7 +78,7 @@ class Cell:
         return digest_of(self.scenario, agents, self.episodes, self.seed, self.training_seed)
 
     def run(self) -> CellResult:
-        """The result as `Comparison.to_dict` gives it, less what the cell itself says."""
+        """Return the result as `Comparison.to_dict` gives it, without the settings that the cell holds."""
         problem, bound = _solved(self.scenario)
         evaluator = Evaluator(problem, self.episodes, self.seed, bound=bound)
         evaluator.build_and_add(self.agents, seed=self.training_seed, strict=False)
@@ -114,7 +114,7 @@ def run_cells(
     fresh: bool = False,
     save: bool = True,
 ) -> list[CellResult]:
-    """Results in the cells' order. A cell with a failure is not saved, so the next run tries it again.
+    """Return the results in the cells' order. A cell that fails is not saved, so the next run retries it.
 
     A plug-in may read files that no key covers, such as its weights. So its cells are saved only to finish
     this very run if it is interrupted, and are dropped when it ends.

@@ -30,7 +30,7 @@ T = TypeVar("T")
 def run_on_cluster(
     address: str, calls: Mapping[int, Callable[[], T]]
 ) -> Iterator[tuple[int, T | BaseException]]:
-    """Each call's key with its result, or with the reason that the cluster has none, as soon as it ends."""
+    """Yield each call's key as soon as it ends, with its result or the reason that it has none."""
     client, finished = _connect(address), queue.SimpleQueue["distributed.Future"]()
     try:
         if not _within(SILENCE_SECONDS, client.nthreads):
@@ -82,7 +82,7 @@ def _connect(address: str) -> "distributed.Client":
 
 
 def _abandon(client: "distributed.Client") -> None:
-    """Otherwise Dask would wait on the scheduler again as the process ends."""
+    """Mark the client as closed, or Dask would wait on the scheduler again as the process ends."""
     client.status = "closed"
 
 

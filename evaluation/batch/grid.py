@@ -29,7 +29,7 @@ class Axis(NamedTuple):
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        """From `name=low:high:count` or `name=a,b,c`."""
+        """Read an axis from `name=low:high:count` or `name=a,b,c`."""
         name, _, given = text.partition("=")
         try:
             if ":" in given:
@@ -50,7 +50,7 @@ class Axis(NamedTuple):
 def grid_cells(
     problem: Problem, axes: Sequence[Axis], agents: Sequence[AgentSpec], episodes: int, seed: int
 ) -> list[Cell]:
-    """One cell for each point, the last axis varying fastest. All points share the seed."""
+    """Return a cell for each point, with the last axis varying fastest. All points share the seed."""
     names = [axis.name for axis in axes]
     if len(axes) > 2 or len({parameters.check_name(problem, name) for name in names}) < len(axes):
         raise InputError("Vary one parameter, or two different ones.")
@@ -70,12 +70,12 @@ class Grid:
     results: Sequence[dict[str, Any]]
 
     def metric(self, agent: str, name: str) -> Array:
-        """Shaped like the axes, with NaN where there is no figure."""
+        """Return one figure of an agent over the grid, with NaN where it has none."""
         values = [_figures(result, agent).get(name) for result in self.results]
         return np.array(values, float).reshape([len(axis.values) for axis in self.axes])
 
     def write_csv(self, path: Path) -> None:
-        """A row for each point and agent."""
+        """Write a row for each point and agent."""
         shared = "optimum", "upper_bound", "reference"
         points = itertools.product(*(axis.values for axis in self.axes))
         rows = (

@@ -20,7 +20,7 @@ def _trial(family: str, seed: int, split: str) -> Trial:
 @dataclass(frozen=True)
 class LearnerCell:
     family: str
-    """As `described`."""
+    """The family as text, which `from_description` reads."""
     learner: LearnerSpec
     seasons: int
     offline: bool
@@ -56,7 +56,7 @@ class LearnerCell:
         return self._result(found, cautions=scored.cautions.get(name))
 
     def _result(self, found: Mapping[str, object], **remarks: str | None) -> CellResult:
-        """Remarks are by name, as in a cell of agents."""
+        """Return the figures, with each remark under the learner's name as in a cell of agents."""
         return {"figures": found} | {
             key: {self.learner.name: remarks[key]} if remarks.get(key) else {} for key in REMARKS
         }

@@ -16,7 +16,7 @@ PAPER_NAMES = {
 
 
 def _numbers(node: Any, prefix: str = "") -> list[str]:
-    """The dotted names of all numbers, set or not. Lists count from 1."""
+    """Return the dotted names of all numbers, whether they are set or not. Lists count from 1."""
     if isinstance(node, dict | list):
         items = node.items() if isinstance(node, dict) else enumerate(node, 1)
         return [name for key, child in items for name in _numbers(child, f"{prefix}{key}.")]
@@ -24,7 +24,7 @@ def _numbers(node: Any, prefix: str = "") -> list[str]:
 
 
 def check_name(problem: Problem, name: str) -> str:
-    """The dotted name of a parameter that this scenario has."""
+    """Return the dotted name of a parameter, or raise `InputError` if this scenario lacks it."""
     known, dotted = _numbers(problem.model_dump(mode="json")), PAPER_NAMES.get(name, name.replace("-", "_"))
     if dotted not in known:
         choices = [*(short for short, long in PAPER_NAMES.items() if long in known), *known]
@@ -33,7 +33,7 @@ def check_name(problem: Problem, name: str) -> str:
 
 
 def changed(problem: Problem, values: Mapping[str, float]) -> Problem:
-    """A copy with new values for parameters such as `q1`, `noise.std` or `products.2.stock`."""
+    """Return a copy with new values for parameters such as `q1`, `noise.std` or `products.2.stock`."""
     whole, changes = problem.model_dump(mode="json"), {}
     for name, value in values.items():
         top, *path = check_name(problem, name).split(".")

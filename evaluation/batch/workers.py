@@ -44,7 +44,7 @@ def versions() -> dict[str, str | None]:
 
 @cache
 def source_digest() -> str:
-    """Of this project's code, which can change under one version number."""
+    """Return a hash of this project's code, which can change under one version number."""
     root = Path(__file__).parents[2]
     files = sorted(
         path for name in ("agents", "evaluation", "pricing_env") for path in (root / name).rglob("*.py")
@@ -61,7 +61,7 @@ def _thread_pools() -> Any:
 
 
 def _guarded(function: Callable[[Any], Any], key: int, job: Any, digest: str) -> tuple[int, Any]:
-    """One thread for linear algebra, so that rounding is the same wherever a job runs."""
+    """Run a job with one thread for linear algebra, so that rounding is the same wherever it runs."""
     if digest != source_digest():
         return key, Failure("the worker has another version of markdown-pricing. Install the same one there.")
     try:
@@ -99,12 +99,12 @@ class Workers:
                 raise InputError("Give --workers or --scheduler, not both: a cluster has its own workers.")
 
     def map(self, function: Callable[[Any], Any], jobs: Mapping[int, Any]) -> Iterator[tuple[int, Any]]:
-        """Each job's key with its result or `Failure`, as soon as it ends."""
+        """Yield each job's key as soon as it ends, with its result or a `Failure`."""
         return self._on_cluster(function, jobs) if self.scheduler else self._locally(function, jobs)
 
     @contextmanager
     def started(self, module: str) -> Iterator[None]:
-        """Local processes start and import the module, while the block prepares their jobs."""
+        """Start the local processes and let them import the module, while the block prepares their jobs."""
         from joblib import cpu_count
 
         count = self.count or cpu_count()

@@ -21,32 +21,32 @@ class Actions(ABC):
 
     @abstractmethod
     def space(self) -> spaces.Space:
-        """A new action space, with a generator of its own."""
+        """Return a new action space, with a generator of its own."""
 
     @abstractmethod
     def prices(self, action: ArrayLike, batch_shape: tuple[int, ...]) -> Values:
-        """The prices that an action asks for, before any rule applies."""
+        """Return the prices that an action asks for, before any rule applies."""
 
     @abstractmethod
     def _nearest(self, price: Array) -> Array | Indices: ...
 
     def nearest(self, price: ArrayLike) -> Array | Indices:
-        """The action that asks for the nearest price in the range or on the ladder."""
+        """Return the action that asks for the nearest price in the range or on the ladder."""
         prices = np.asarray(price, float)
         if not np.isfinite(prices).all():
             raise InputError("The price is NaN or infinite.")
         return self._nearest(prices)
 
     def masks(self, period: Periods, last_price: Values, counters: Counters | None) -> Mask:
-        """Whether the rules allow each rung, with the products' ladders end to end on the last axis."""
+        """Return whether the rules allow each rung, with the ladders end to end on the last axis."""
         raise UnsupportedError("Action masks are for ladders, and this problem has a price range.")
 
     def batch_shape(self, action: ArrayLike) -> tuple[int, ...]:
-        """() for one action, and (episodes,) for a batch."""
+        """Return `()` for one action, and `(episodes,)` for a batch."""
         return np.shape(action)[:-1]
 
     def _checked(self, action: ArrayLike, batch_shape: tuple[int, ...]) -> Array:
-        """The action as finite numbers, one for each episode and product."""
+        """Return the action as finite numbers, one for each episode and product."""
         shape = batch_shape + self._market.shape
         try:
             numbers = np.asarray(action).reshape(shape)
@@ -60,7 +60,7 @@ class Actions(ABC):
 
 
 class RangeActions(Actions):
-    """-1 is each product's lowest price, and 1 its highest."""
+    """Actions on price ranges, where -1 is each product's lowest price and 1 its highest."""
 
     def __init__(self, market: Market) -> None:
         super().__init__(market)
@@ -110,7 +110,7 @@ class LadderActions(Actions):
         return self._market.rules[0].rung(price)
 
     def masks(self, period: Periods, last_price: Values, counters: Counters | None) -> Mask:
-        """Every rung is tried on a new first axis. Short ladders are padded, and the padding dropped."""
+        """Try every rung against the rules, on a new first axis. Short ladders are padded meanwhile."""
         market, batch_axes = self._market, np.ndim(last_price) - len(self._market.shape)
         places = np.minimum(
             np.arange(self._lengths.max()).reshape(-1, *[1] * len(market.shape)), self._lengths - 1

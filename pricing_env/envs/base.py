@@ -119,7 +119,7 @@ class PricingEnvBase:
         self._spec = spec
 
     def action_masks(self) -> Mask:
-        """True for each rung that the rules allow now, in the layout that sb3-contrib expects.
+        """Return true for each rung that the rules allow now, in the layout that sb3-contrib expects.
 
         Several products' ladders lie end to end, and a vector environment has a row for each
         sub-environment. A price range raises `UnsupportedError`.
@@ -139,7 +139,7 @@ class PricingEnvBase:
         )
 
     def price_to_action(self, price: ArrayLike) -> Array | Indices:
-        """The action that asks for the nearest price in the range or on the ladder.
+        """Return the action that asks for the nearest price in the range or on the ladder.
 
         Args:
             price: In the user's units: one price, one for each product, or a batch of either.
@@ -147,7 +147,7 @@ class PricingEnvBase:
         return self._actions.nearest(price)
 
     def action_to_price(self, action: ArrayLike) -> Values:
-        """The price that an action asks for, before a markdown-only rule or an opening price applies.
+        """Return the price that an action asks for, before a markdown-only rule or an opening price applies.
 
         Args:
             action: One action of the single environment, or a batch of them.

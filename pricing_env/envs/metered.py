@@ -40,7 +40,7 @@ class Meter:
         shocks = demands.standard_normal((budget, market.horizon, *market.shape)).swapaxes(0, 1)
         self.script = Script(market, levels.standard_normal(budget) if market.level else None, shocks)
         self.prices: Array = np.zeros(shocks.shape)
-        """(periods, seasons, products if several)."""
+        """The prices that were charged, as (periods, seasons, products if several)."""
         self.periods_played: Indices = np.zeros(budget, np.intp)
         self.catalogue = catalogue
         self._products: Array = np.zeros((budget, catalogue.recipe.product_size if catalogue else 0))
@@ -63,7 +63,7 @@ class Meter:
         return self.catalogue.recipe.products(self._product_generator, count)
 
     def script_of(self, seasons: slice, demands: Demands | None = None) -> Script:
-        """Of some of the seasons. A catalogue's need their `demands`, unless they have been played."""
+        """Return the script of some seasons. A catalogue's need `demands` until they have been played."""
         market, level_shocks, shocks, _ = self.script
         if self.catalogue and not demands:
             demands = self.catalogue.demands(self._products[seasons])
@@ -73,7 +73,7 @@ class Meter:
     def sell(
         self, seasons: Seasons, numbers: Indices, price: Values, running: Mask, shelf: "_Shelf | None"
     ) -> tuple[Values, Values]:
-        """`Seasons.step`, for the `running` ones. Each that begins gets its entry in `numbers`."""
+        """Step the `running` seasons. Each that begins takes the budget's next season into `numbers`."""
         self.check_open()
         period = np.broadcast_to(seasons.period, numbers.shape)
         beginning = running & (period == 0)
@@ -128,7 +128,7 @@ class _Shelf(Supply):
         return self._put(new, self._catalogue.demands(self._products[new]))
 
     def reseeded(self, mask: Mask) -> None:
-        """No seed of the learner's moves a product."""
+        """Do nothing, since no seed of the learner's may change a product."""
 
     def put_on_sale(self, mask: Mask) -> Array:
         self._needs_product[mask] = True
@@ -187,12 +187,12 @@ class MeteredVectorEnv(_Metered, MarkdownPricingVectorEnv, VectorEnv):  # type: 
         return [self.problem]  # which refuses
 
     def coming_script(self) -> Script:
-        """Of the seasons that the next step will begin, after a reset of all."""
+        """Return the script of the seasons that the next step will begin, after a reset of all."""
         coming = slice(self._meter.used, self._meter.used + self.num_envs)
         return self._meter.script_of(coming, self._supply.demands if self._supply else None)
 
     def forfeit(self) -> None:
-        """Count those seasons as begun and abandoned."""
+        """Count the coming seasons as begun and abandoned."""
         self._meter._take(self.num_envs)
 
     def _sell(self, prices: Values, running: Mask) -> tuple[Array, Array]:

@@ -31,11 +31,11 @@ class Observations:
         widths = {
             "stock": self._products,
             "time": 1,
-            "last price": self._products * self._shows_last_price,
-            "changes left": bool(self._most_changes),
-            "wait": bool(self._longest_wait),
-            "belief": 2 * bool(market.level),
-            "last sales": self._products * market.observes_sales,
+            "last price": self._products if self._shows_last_price else 0,
+            "changes left": 1 if self._most_changes else 0,
+            "wait": 1 if self._longest_wait else 0,
+            "belief": 2 if market.level else 0,
+            "last sales": self._products if market.observes_sales else 0,
             "features": market.features.shape[-1],
         }
         ends = list(accumulate(widths.values()))
@@ -59,7 +59,7 @@ class Observations:
         last_sales: Values,
         features: Array | None,
     ) -> Array:
-        """Without `features`, the problem's own are shown."""
+        """Return the observation for these values. Without `features`, the problem's own are shown."""
         market = self._market
         parts = [stock * self._per_unit, 1 - period / market.horizon]
         if self._shows_last_price:
@@ -106,7 +106,7 @@ class Observations:
         )
 
     def batch(self, observation: ArrayLike) -> Array:
-        """One observation or several, as (episodes, entries)."""
+        """Return one observation or several as (episodes, entries)."""
         batch = np.atleast_2d(np.asarray(observation, float))
         if batch.shape[1:] != (self._size,) or not np.isfinite(batch).all():
             raise InputError(
@@ -115,12 +115,12 @@ class Observations:
         return batch
 
     def periods(self, observations: Array) -> Indices:
-        """Each observation's period. One from after the end counts as the last period."""
+        """Return each observation's period. One from after the end counts as the last period."""
         horizon = self._market.horizon
         return np.clip(np.rint((1 - observations[:, self._products]) * horizon), 0, horizon - 1).astype(int)
 
     def decode(self, period: int, observations: Array) -> State:
-        """The state behind observations that share a period, as far as they show it."""
+        """Return the state behind observations that share a period, as far as they show it."""
         market, shape = self._market, (len(observations), *self._market.shape)
         entries = {name: observations[:, columns] for name, columns in self._columns.items()}
         last_price = np.full(shape, market.highest)
@@ -150,7 +150,7 @@ class Observations:
         return np.rint(units) if self._market.noise.whole else units
 
     def _counters(self, entries: dict[str, Array]) -> Counters:
-        """An entry that is missing has no columns, so its sum is 0."""
+        """Return the counters. One that is not shown has no columns, and so sums to 0."""
         changes_left, wait = (entries[name].sum(axis=1) for name in ("changes left", "wait"))
         counts = (1 - changes_left) * self._most_changes, wait * self._longest_wait
         return Counters(*(np.rint(count).astype(np.intp) for count in counts))

@@ -35,7 +35,7 @@ class SellersEnv(ParallelEnv):
         return self.action_spaces[agent]
 
     def reset(self, seed: int | None = None, options: object = None) -> tuple[BySeller, SingleInfos]:
-        """There are no `options`. PettingZoo's own tests pass some, so they cause no warning."""
+        """Begin a season. `options` are ignored without a warning, since PettingZoo's own tests pass some."""
         self.agents = list(self.possible_agents)
         return _single(*self._env.reset(seed))
 
@@ -51,7 +51,7 @@ class SellersEnv(ParallelEnv):
         return observations, own_rewards, ended, dict.fromkeys(ended, False), infos
 
     def state(self) -> Array:
-        """The first seller's observation, since every seller sees the whole state."""
+        """Return the first seller's observation, since every seller sees the whole state."""
         return self._env._observe()[0][self.possible_agents[0]][0]
 
     def render(self) -> rendering.Frame | None:

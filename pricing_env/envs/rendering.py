@@ -22,7 +22,7 @@ def checked_mode(mode: str | None) -> str | None:
 
 
 def render(mode: str, seasons: Seasons, index: int = 0) -> Frame:
-    """Season `index` as one line of text, or as three bars: time gone, stock left and the last price."""
+    """Draw season `index` as a line of text, or as three bars: time gone, stock left and the last price."""
     market = seasons.market
     period = seasons.period if isinstance(seasons.period, int) else int(seasons.period[index])
     stock, price = (

@@ -17,12 +17,12 @@ class Script(NamedTuple):
     """All that chance decides in a batch of seasons."""
 
     market: Market
-    """What the world follows."""
+    """The market that the seasons really follow."""
     level_shocks: Array | None
     shocks: Array
-    """(periods, episodes, products if several)."""
+    """The shocks to demand, as (periods, episodes, products if several)."""
     demands: Demands | None = None
-    """Where each season has its own. `market` is then theirs."""
+    """Each season's own demand, if they differ. `market` then holds them all."""
 
 
 def season_cut_short(played: int, horizon: int) -> InputError:

@@ -37,7 +37,7 @@ class BatchedSellersEnv:
 
     Args:
         num_envs: The number of sub-environments.
-        problem: One with several products, as a `Problem`, its `to_dict()`, a scenario file or a task's name.
+        problem: A `Problem` with several products, its `to_dict()`, a scenario file or a task's name.
 
     Attributes:
         possible_agents: The sellers, who have their products' names.
@@ -57,7 +57,7 @@ class BatchedSellersEnv:
         self._generator, self._running = np.random.default_rng(), False
 
     def observation_space(self, agent: str) -> Space:
-        """That of one sub-environment.
+        """Return a seller's observation space, in one sub-environment.
 
         Args:
             agent: A seller's name.
@@ -65,7 +65,7 @@ class BatchedSellersEnv:
         return self._observation_spaces[agent]
 
     def action_space(self, agent: str) -> Space:
-        """That of one sub-environment.
+        """Return a seller's action space, in one sub-environment.
 
         Args:
             agent: A seller's name.
@@ -129,5 +129,5 @@ class BatchedSellersEnv:
 
 
 def first_info(info: Mapping[str, np.ndarray]) -> dict[str, float | np.ndarray]:
-    """One seller's info, for the first sub-environment alone."""
+    """Return one seller's info, for the first sub-environment alone."""
     return {key: values[0] if values.ndim > 1 else float(values[0]) for key, values in info.items()}

@@ -104,7 +104,7 @@ class MarkdownPricingEnv(PricingEnvBase, gym.Env[Array, ArrayLike]):
         return self._observe(), float(reward), not running, False, self._info(sales)
 
     def render(self) -> rendering.Frame | None:  # type: ignore[override]
-        """The period, stock and last price, as text or as an RGB picture."""
+        """Return the period, stock and last price, as text or as an RGB picture."""
         return rendering.render(self.render_mode, self._seasons) if self.render_mode else None
 
     def _renew_demand(self, supply: Supply, is_seeded: bool) -> None:

@@ -16,24 +16,24 @@ MAX_ENVS_ON_A_FAMILY = 500_000
 MAX_SEASONS_PER_DRAW = 10**15
 
 Sampler: TypeAlias = Callable[[np.random.Generator, int], Array]
-"""Gives that many rows of random numbers."""
+"""A function that draws that many rows of random numbers."""
 Chance: TypeAlias = Callable[[Mask, Sampler], Array]
-"""Gives a row for each sub-environment in the mask, from the generator that the sub-environment uses."""
+"""A function that draws a row for each sub-environment in the mask, from the generator that it uses."""
 
 
 class Supply(ABC):
     demands: Demands | None = None
-    """With a row for each sub-environment, from the first reset on."""
+    """The demands, with a row for each sub-environment, from the first reset on."""
     season: Indices | None = None
-    """For each, the seasons that its draw has had before this one, if draws come and go."""
+    """The seasons that each sub-environment's draw has had before this one, if draws come and go."""
 
     @abstractmethod
     def renew(self, mask: Mask, chance: Chance) -> Demands | None:
-        """The sub-environments in `mask` begin a season. Returns all the demands, if any has changed."""
+        """Begin a season in the masked sub-environments. Return all the demands, if any has changed."""
 
     @abstractmethod
     def reseeded(self, mask: Mask) -> None:
-        """Their generators have been seeded."""
+        """Note that the masked sub-environments have been given a seed."""
 
     def _put(self, mask: Mask, new: Demands) -> Demands:
         if self.demands is None or mask.all():

@@ -71,7 +71,7 @@ class MarkdownPricingVectorEnv(PricingEnvBase, VectorEnv):
 
     @property
     def problems(self) -> list[Problem]:
-        """For each sub-environment, the problem of the season in progress. They differ on a family."""
+        """The problem of each sub-environment's current season. They differ only on a family."""
         if not (demands := self._supply and self._supply.demands):
             return [self.problem] * self.num_envs
         return [demands.problem(row) for row in range(self.num_envs)]
@@ -126,13 +126,13 @@ class MarkdownPricingVectorEnv(PricingEnvBase, VectorEnv):
         return self._observe(), reward, terminations, ~self._all, self._info(sales, self._all) | final
 
     def render(self) -> tuple[rendering.Frame, ...] | None:  # type: ignore[override]
-        """A frame for each sub-environment."""
+        """Return a frame for each sub-environment."""
         if self.render_mode is None:
             return None
         return tuple(rendering.render(self.render_mode, self._seasons, i) for i in range(self.num_envs))
 
     def _ended(self) -> Mask | None:
-        """The seasons that have reached the horizon, or `None` if none has."""
+        """Return a mask of the seasons that have reached the horizon, or `None` if none has."""
         period, horizon = self._seasons.period, self._market.horizon
         if isinstance(period, int):
             return self._all.copy() if period == horizon else None
@@ -176,7 +176,7 @@ class MarkdownPricingVectorEnv(PricingEnvBase, VectorEnv):
         return info | {f"_{key}": mask.copy() for key in info}
 
     def _final_step(self, sales: Array, ended: Mask) -> Info:
-        """In the layout of Gymnasium's own vector environments."""
+        """Return the info about the seasons that have just ended, in Gymnasium's own layout."""
         observations = np.full(self.num_envs, None, object)
         observations[ended] = np.fromiter(self._observe()[ended], object)
         info = self._info(sales.copy(), ended)
@@ -218,7 +218,7 @@ class MarkdownPricingVectorEnv(PricingEnvBase, VectorEnv):
 
 
 def _as_mode(given: AutoresetMode | str) -> AutoresetMode:
-    """`SameStep`, `same_step` and `same-step` are all the same."""
+    """Read an autoreset mode, however it is spelt: `SameStep`, `same_step` or `same-step`."""
     if isinstance(given, AutoresetMode):
         return given
     for mode in AutoresetMode:

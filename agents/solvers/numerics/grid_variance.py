@@ -14,7 +14,7 @@ _WIDE = 3  # a noise of this many steps has reached that limit to double precisi
 
 
 def added_variance(noise: Noise, mean: Array, step: float) -> Array:
-    """In squared steps. It fades from the noise-free figure to a sixth as the noise widens."""
+    """Return the variance that the grid adds, in squared steps. It tends to a sixth as the noise widens."""
     fraction, width = mean / step % 1, noise.deviation(mean) / step
     noise_free = fraction * (1 - fraction)
     return _EVENLY_SPREAD - (_EVENLY_SPREAD - noise_free) * np.exp(
@@ -23,7 +23,7 @@ def added_variance(noise: Noise, mean: Array, step: float) -> Array:
 
 
 def second_difference(values: Array) -> Array:
-    """Along the last axis. It is 0 at the first entry, and the last repeats its neighbour's."""
+    """Return the second difference along the last axis, with 0 first and the last entry repeated."""
     difference = np.zeros_like(values)
     difference[..., 1:-1] = values[..., 2:] + values[..., :-2] - 2 * values[..., 1:-1]
     difference[..., -1] = difference[..., -2]

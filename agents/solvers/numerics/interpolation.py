@@ -27,12 +27,12 @@ def even_steps(end: float, steps: int) -> Array:
 
 
 def at(index: Indices) -> Stencil:
-    """No interpolation: exactly this node."""
+    """Return the stencil that reads exactly this node."""
     return Stencil(index, (1.0,))
 
 
 def linear(place: Array, count: int) -> Stencil:
-    """For `count` even nodes, and a `place` measured in steps from the first."""
+    """Return the linear stencil on `count` even nodes, at a `place` measured in steps from the first."""
     place = np.minimum(np.maximum(place, 0.0), count - 1)
     first = np.minimum(place.astype(np.intp), count - 2)
     part = place - first
@@ -40,7 +40,7 @@ def linear(place: Array, count: int) -> Stencil:
 
 
 def polynomial(nodes: Array, x: Values, points: int = 4) -> Stencil:
-    """Lagrange weights on the `points` nodes nearest to `x`. The nodes rise, at any spacing."""
+    """Return Lagrange's weights on the `points` nodes nearest to `x`. The nodes rise, at any spacing."""
     points = min(points, len(nodes))
     x = np.minimum(np.maximum(x, nodes[0]), nodes[-1])
     first = np.minimum(np.maximum(nodes.searchsorted(x) - points // 2, 0), len(nodes) - points)
@@ -55,17 +55,17 @@ def polynomial(nodes: Array, x: Values, points: int = 4) -> Stencil:
 
 @cache
 def _others(points: int) -> Indices:
-    """Row k lists a stencil's nodes without the k-th."""
+    """Return a table whose row k lists a stencil's nodes without the k-th."""
     return np.array([[j for j in range(points) if j != k] for k in range(points)], np.intp)
 
 
 def on_prices(prices: Array, price: Array, ladder: bool, points: int = 4) -> Stencil:
-    """For allowed prices: a rung itself, or a polynomial within a range."""
+    """Return the stencil for allowed prices: the rung itself on a ladder, or a polynomial on a range."""
     return at(prices.searchsorted(price)) if ladder else polynomial(prices, price, points)
 
 
 def lookup(table: Array, *stencils: Stencil) -> Array:
-    """The table's value at each query, given one stencil for each axis."""
+    """Return the table's value at each query, given one stencil for each axis."""
     flat = table.reshape(-1)
     strides = [math.prod(table.shape[axis + 1 :]) for axis in range(table.ndim)]
     corner = sum(stencil.first * stride for stencil, stride in zip(stencils, strides))

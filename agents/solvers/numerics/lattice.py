@@ -12,7 +12,10 @@ _PRIME_SPACING = 12  # primes are on average closer together than this, up to th
 
 
 def even_shocks(count: int, dimensions: int) -> Array:
-    """(count, dimensions), stratified in every column, and most evenly along their sum."""
+    """Return normal shocks as (count, dimensions), from a Latin hypercube that follows a Kronecker sequence.
+
+    They are rotated so that their sum, on which a season's total demand depends, is the most evenly spread.
+    """
     candidates = range(2, _PRIME_SPACING * dimensions + 2)
     primes = [n for n in candidates if all(n % d for d in range(2, math.isqrt(n) + 1))]
     roots = np.sqrt([p for p in primes if p != 5])  # the golden ratio already has the root of 5

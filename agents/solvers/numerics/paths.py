@@ -10,19 +10,19 @@ from pricing_env.arrays import Array, Mask
 
 
 def heights(box: Array, falling: bool | Mask) -> Array:
-    """Each price's share of the range."""
+    """Return each price's share of the range, at a point of the box."""
     return np.where(falling, np.cumprod(box, axis=0), box) if np.any(falling) else box
 
 
 def constant(height: Array, periods: int, falling: bool | Mask) -> Array:
-    """The point whose prices all have this share of the range."""
+    """Return the point of the box whose prices all have this share of the range."""
     box = np.repeat(height[None], periods, axis=0)
     box[1:] = np.where(falling, 1.0, height)
     return box
 
 
 def box_gradient(box: Array, falling: bool | Mask, gradient: Array) -> Array:
-    """From a gradient in the heights to one in the box."""
+    """Turn a gradient with respect to the heights into one with respect to the box, by the chain rule."""
     if not np.any(falling):
         return gradient
     chained = gradient.copy()

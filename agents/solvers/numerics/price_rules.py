@@ -18,12 +18,12 @@ from pricing_env.model.state import State, allowed_in, counters_of
 
 
 def best_allowed(rules: Prices, q: Array, axis: int = 0) -> Array:
-    """For each last price, the best Q-value among the prices on `axis` that it may change to."""
+    """Return, for each last price, the best Q-value among the prices on `axis` that it may change to."""
     return np.maximum.accumulate(q, axis) if rules.markdown_only else q.max(axis, keepdims=True)
 
 
 def best_allowed_in_range(rules: Prices, prices: Array, q: Array, best_price: Array, best_q: Array) -> Array:
-    """`best_allowed`, where the best price of all lies between the grid's. `q` is (prices, states)."""
+    """Return `best_allowed` where the best price lies between the grid's. `q` is (prices, states)."""
     if not rules.markdown_only:
         return best_q[None]
     return np.where(prices[:, None] < best_price, best_allowed(rules, q), best_q)
@@ -34,7 +34,7 @@ def may_follow(rules: Prices, last_price: Values, price: Array) -> Mask:
 
 
 def only_allowed(rules: Prices, prices: Array, q: Array, last_price: Array) -> Array:
-    """Q-values as (prices, episodes), with minus infinity where an episode may not take the price."""
+    """Return the Q-values as (prices, episodes), with minus infinity at the prices that are ruled out."""
     return np.where(may_follow(rules, last_price, prices[:, None]), q, -np.inf)
 
 
@@ -75,11 +75,13 @@ class RuleStates:
         return np.minimum(counters.changes_made, self._shape[0] - 1) * self._shape[1] + counters.hold_left
 
     def spread(self, q: Array, trailing: int) -> Array:
-        """With the counters' axis in front of the `trailing` others, whether or not it had one."""
+        """Return `q` with an axis for the counters in front of its `trailing` last axes, adding one if
+        needed.
+        """
         return np.broadcast_to(q, (self.count, *q.shape[-trailing:]))
 
     def value(self, q: Array, stock: Array, trailing: int = 2) -> Array:
-        """The value table. `q` ends with `trailing` axes, of which the price is first and the stock last."""
+        """Return the value table. `q` ends with `trailing` axes, from the price first to the stock last."""
         rules = self._market.prices
         if not rules.limits_changes:
             return best_allowed(rules, q, -trailing)
@@ -91,7 +93,7 @@ class RuleStates:
         return value
 
     def q_value(self, state: State, price: Array, look_up: Callable[[Indices], Array]) -> Array:
-        """At allowed prices. `look_up` reads the table, given the number of the counters after them."""
+        """Return the Q-values of allowed prices. `look_up` reads the table at the state that they lead to."""
         if (counters := counters_of(state)) is None:
             return look_up(np.zeros((), np.intp))
         after, cost = self._market.after_pricing(state.period, counters, state.last_price, price, state.stock)
@@ -100,8 +102,9 @@ class RuleStates:
     def best_rung(
         self, state: State, rungs: Array, look_up: Callable[[Indices], Array], tolerance: float
     ) -> Array:
-        """`look_up` gives (rungs, episodes). A tie goes to the higher price, or to no change if they are
-        limited.
+        """Return the best allowed rung, where `look_up` gives Q-values as (rungs, episodes).
+
+        A tie goes to the higher price, or to no change if changes are limited.
         """
         rules, each = self._market.prices, rungs[:, None]
         q = only_allowed(rules, rungs, self.q_value(state, each, look_up), state.last_price)

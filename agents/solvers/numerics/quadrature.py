@@ -12,18 +12,18 @@ _WIDEST = 6.0  # standard deviations
 
 
 def even_shocks(count: int) -> Array:
-    """Standard normal quantiles that are all equally likely, to stand in for that many draws."""
+    """Return equally likely standard normal quantiles, to stand in for that many draws."""
     return special.ndtri((np.arange(count) + 0.5) / count)
 
 
 def normal_weights(shocks: Array) -> Array:
-    """The trapezoid rule's, for even standard normal shocks."""
+    """Return the trapezoid rule's weights for evenly spaced standard normal shocks."""
     weights = np.exp(-(shocks**2) / 2)
     return weights / weights.sum()
 
 
 def level_nodes(market: Market, count: int = FEW_NODES) -> tuple[Array, Array]:
-    """Rising levels and their weights: the trapezoid rule in the normal shock, scaled to a mean of 1."""
+    """Return hidden levels with a mean of 1, and their weights by the trapezoid rule in the normal shock."""
     if not market.level:
         return np.ones(1), np.ones(1)
     widest = min(np.sqrt(count), _WIDEST)  # balances the error of the spacing against that of the lost tails

@@ -11,7 +11,7 @@ _STREAM = 1  # sets these draws apart from those of an environment with the same
 
 
 def sampled_shocks(market: Market, samples: int | None, seed: int) -> Array | None:
-    """Shocks as (periods + 1, samples), the last row for a hidden level; or `None` for no samples."""
+    """Return shocks as (periods + 1, samples), with the last row for a hidden level, or `None`."""
     if samples is None:
         return None
     if not isinstance(market, OneProductMarket):

@@ -41,7 +41,7 @@ def best_price(
 
 
 def _quartic_around(prices: Array, best: Indices, table: Array) -> Callable[[Array], Array]:
-    """For each state, the polynomial through the five nodes around `best`, in Newton's form."""
+    """Return each state's polynomial through the five nodes around `best`, in Newton's form."""
     first = np.minimum(np.maximum(best - QUARTIC_NODES // 2, 0), len(prices) - QUARTIC_NODES)
     near = first + np.arange(QUARTIC_NODES)[:, None]
     nodes, differences = prices[near], table[near, np.arange(len(best))]
@@ -59,7 +59,7 @@ def _quartic_around(prices: Array, best: Indices, table: Array) -> Callable[[Arr
 
 
 def _top_of_parabola(left: Array, centre: Array, right: Array) -> tuple[Array, Array]:
-    """Through values at -1, 0 and 1: the place of the maximum within that range, and the maximum."""
+    """Return the place and height of a parabola's top, from its values at -1, 0 and 1 and within them."""
     slope, curvature = (right - left) / 2, 2 * centre - left - right
     shift = np.sign(slope)
     np.divide(slope, curvature, out=shift, where=curvature > np.abs(slope))
@@ -67,5 +67,5 @@ def _top_of_parabola(left: Array, centre: Array, right: Array) -> tuple[Array, A
 
 
 def highest_of_best(values: Array, tolerance: float) -> Indices:
-    """The last index on axis 0 whose value is within `tolerance` of the greatest."""
+    """Return the last index on axis 0 whose value is within `tolerance` of the greatest."""
     return len(values) - 1 - (values >= values.max(axis=0) - tolerance)[::-1].argmax(axis=0)

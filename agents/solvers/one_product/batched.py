@@ -26,7 +26,9 @@ _CELLS_AT_ONCE = 30_000  # in one period: enough to hide Python's overhead, and 
 
 
 class BatchSolution:
-    """In the states that it is given, each episode has the problem in the same place, or in `problem_of`.
+    """The optimal policies of a batch of problems.
+
+    Episode i of a state belongs to problem i, or to problem `problem_of[i]` if that is given.
 
     `market` has all that the problems share: a ladder, whole units, the rules, the costs and any `low_stock`.
     `means` replaces its curve and its season, as (problems, periods, rungs in the ladder's order).
@@ -80,7 +82,7 @@ class BatchSolution:
         return sums + prices * self._stock
 
     def _sums_at_low_stock(self, means: Array, net: Array) -> Array:
-        """Each of these levels has its own distribution of demand, so it has its own row of a matrix."""
+        """Return the sums at low stock, where each level has its own demand and its own row of a matrix."""
         levels = np.arange(means.shape[-1])
         sold = levels[:, None] - levels  # from the level of each row to that of each column
         matrices = self._probabilities(means, len(levels))[..., levels[:, None], sold] * (sold >= 0)
@@ -108,6 +110,6 @@ class BatchSolution:
         return self._rule_states.q_value(state, price, lambda counters: self._look_up(state, rung, counters))
 
     def optima(self) -> Array:
-        """Each episode's best expected profit over the whole season."""
+        """Return each episode's best expected profit over the whole season."""
         opening = state_at(self.market, 0, np.full(len(self._problem_of), self.market.stock))
         return self.q_value(opening, self.price(opening))

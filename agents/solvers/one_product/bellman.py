@@ -1,4 +1,4 @@
-"""The Bellman equation for one product with known demand.
+"""The Bellman equation for one product with known demand, solved by backward induction.
 
 Q(t, s, p) = E[p * sales - carrying cost * left + V(t + 1, left, p)]
 V(t, s, last price) = the greatest Q(t, s, p) over the allowed p
@@ -20,7 +20,10 @@ MAX_SAMPLED_WORK = 5e9
 
 
 class OneProductSolution:
-    """`aversion` is per unit of money. `shocks`, as (periods, samples), replace exact expectations."""
+    """The optimal policy and its Q-values, which are all computed on construction.
+
+    `aversion` is per unit of money. `shocks`, as (periods, samples), replace exact expectations by means.
+    """
 
     def __init__(
         self,
@@ -47,7 +50,10 @@ class OneProductSolution:
             value = self._table.record(period, q, self._ridge(expectation, later))
 
     def _ridge(self, expectation: Expectation, later: Array) -> Ridge | None:
-        """For a range, if sales are exact and what is left has one value whatever the price."""
+        """Return the part of the Q-value that is better computed than interpolated, if there is one.
+
+        That needs a price range, exact expected sales, and later values that do not depend on today's price.
+        """
         if self.market.on_ladder or not isinstance(expectation, ExactExpectation) or len(later) > 1:
             return None
         return Ridge(later[0, 1] / expectation.step, expectation.stock - expectation.unsold)

@@ -20,7 +20,7 @@ _MOST_SAVING = 5
 
 
 def certainty_equivalent_policy(problem: Problem) -> PriceFunction:
-    """The paper's closed form where it holds, and otherwise dynamic programming without noise."""
+    """Return the paper's closed form where it holds, and otherwise the optimal policy without noise."""
     market = one_product_market(problem)
     demand = market.demand
     like_the_paper = not (market.on_ladder or demand.low_stock or market.has_holding_cost)

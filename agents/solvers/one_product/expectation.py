@@ -31,7 +31,7 @@ _SAMPLED_CELLS = 200_000  # handled at once: enough to hide Python's overhead, a
 
 
 class Expectation(ABC):
-    """Over one period's demand, whose mean is `mean`."""
+    """Expectations over one period's demand, whose mean is `mean`."""
 
     def __init__(self, market: OneProductMarket, grids: Grids, prices: Array, mean: Array) -> None:
         self.market, self.stock, self.step = market, grids.stock, grids.step
@@ -39,11 +39,11 @@ class Expectation(ABC):
 
     @abstractmethod
     def q_values(self, later: Array) -> Array:
-        """E[price * sales + later(stock left)]."""
+        """Return E[price * sales + later(stock left)]."""
 
 
 class ExactExpectation(Expectation):
-    """`tails` keeps tiny probabilities accurate, at some cost."""
+    """Expectations by the noise's own distribution. `tails` keeps tiny probabilities accurate, at a cost."""
 
     unsold: Array
     """The expected stock left."""
@@ -58,14 +58,14 @@ class ExactExpectation(Expectation):
 
     @abstractmethod
     def _weighted_sum(self, values: Array) -> Array:
-        """Over the levels, of probability times value. It leaves out demand beyond the stock."""
+        """Return the sum over levels of probability times value, leaving out demand beyond the stock."""
 
     @abstractmethod
     def _sold_out(self) -> Array:
-        """The probability that `_weighted_sum` leaves out."""
+        """Return the probability of selling out, which `_weighted_sum` leaves out."""
 
     def _corrected_sum(self, values: Array) -> Array:
-        """`_weighted_sum`, rid of the variance that the grid adds. The first two values are 0."""
+        """Return `_weighted_sum` without the variance that the grid adds. The first two values must be 0."""
         if self._correction is not None:
             values = values - self._correction * second_difference(values)
         return self._weighted_sum(values)
@@ -81,7 +81,7 @@ class ExactExpectation(Expectation):
         return q
 
     def certainty_equivalents(self, later: Array, aversion: float) -> Array:
-        """-log E[exp(-aversion * (price * sales + later(stock left)))] / aversion."""
+        """Return -log E[exp(-aversion * (price * sales + later(stock left)))] / aversion."""
         exponent = aversion * (self._sell_out_revenue - later)
         if self._correction is not None:
             relative_curvature = second_difference(exponent) + np.gradient(exponent, axis=-1) ** 2
@@ -90,7 +90,7 @@ class ExactExpectation(Expectation):
         return self._sell_out_revenue - np.log(total) / aversion
 
     def _shortfall(self, mean: Array, x: Array, spread: Values | None = None) -> Array:
-        """G(x), computed only where demand can fall on either side of x."""
+        """Return G(x). The noise is asked only where demand can fall on either side of x."""
         noise = self.market.noise
         low, high = noise.support(mean)
         inside = (x > (0.0 if self.tails else low)) & (x < high)
@@ -104,7 +104,7 @@ class ExactExpectation(Expectation):
         return shortfall
 
     def _cumulative(self, rise: Array) -> Array:
-        """G's rise over each step, as a cumulative probability."""
+        """Turn G's rise over each step into a cumulative probability."""
         cumulative = rise / self.step
         return np.where(cumulative > _CERTAIN, 1.0, np.maximum(cumulative, 0.0)) if self.tails else cumulative
 
@@ -131,7 +131,7 @@ class Convolved(ExactExpectation):
             self._spectrum *= 1 + self._correction * (2 - 2 * np.cos(angles))
 
     def _weighted_sum(self, values: Array) -> Array:
-        """Term by term, since the transform's rounding would swamp small ones."""
+        """Convolve term by term, since the rounding of a Fourier transform would swamp small terms."""
         kernels = np.maximum(self._kernel, 0)
         rows = zip(values.reshape(-1, values.shape[-1]), itertools.cycle(kernels))
         return np.reshape([np.convolve(row, kernel)[: len(row)] for row, kernel in rows], values.shape)
@@ -153,15 +153,14 @@ class Banded(ExactExpectation):
         self, market: OneProductMarket, grids: Grids, prices: Array, mean: Array, tails: bool
     ) -> None:
         super().__init__(market, grids, prices, mean, tails)
-        self.unsold = self._shortfall(
-            mean, self.stock + np.zeros_like(mean), market.spread(self.prices, self.stock)
-        )
+        stock = np.broadcast_to(self.stock, (len(prices), len(self.stock)))
+        self.unsold = self._shortfall(mean, stock, market.spread(self.prices, self.stock))
         means = np.broadcast_to(mean, self.unsold.shape)
         self._matrices, beyond = zip(*map(self._transitions, prices, means))
         self._beyond = np.array(beyond)
 
     def _transitions(self, price: float, means: Array) -> tuple["csr_array", Array]:
-        """One price's matrix, and for each level the probability of demand beyond its row."""
+        """Return one price's matrix, and for each level the probability of demand beyond its row."""
         from scipy.sparse import csr_array  # slow to import
 
         levels = np.arange(len(self.stock))
@@ -234,7 +233,10 @@ def backwards(
     tails: bool = False,
     shocks: Array | None = None,
 ) -> Iterator[tuple[int, Expectation]]:
-    """All periods, or the first `periods`, last first. `shocks`, as (periods, samples), selects sampling."""
+    """Yield each period with its expectation, from the last period to the first.
+
+    `periods` stops the season early. `shocks`, as (periods, samples), ask for means over those draws.
+    """
     prices = grids.prices if prices is None else prices
     kind = Banded if market.state_dependent else Convolved
     current: Expectation | None = None

@@ -19,7 +19,7 @@ _TRIALS = 13  # in each narrower bracket
 
 
 def best_fixed_price(market: OneProductMarket) -> float:
-    """With exact expectations. An opening price holds for as short a time as the rules allow."""
+    """Return the best price to hold, after any opening price has held for as short a time as it may."""
     most_steps = _MOST_STEPS_WITH_MATRICES if market.state_dependent else MAX_STEPS
     grids, rules = Grids(market, coarseness=_COARSENESS, most_steps=most_steps), market.prices
     prices = grids.prices
@@ -41,7 +41,7 @@ def best_fixed_price(market: OneProductMarket) -> float:
 def fixed_price_values(
     market: OneProductMarket, grids: Grids, prices: Array, levels: int = FEW_NODES
 ) -> Array:
-    """Expected profit at each price. A hidden level is averaged over this many `levels`."""
+    """Return the expected profit of holding each price. A hidden level is averaged over `levels` nodes."""
     rules, total = market.prices, np.zeros(len(prices))
     opening_periods = 0 if rules.opening is None else min(rules.min_hold, market.horizon)
     for level, weight in zip(*level_nodes(market, levels)):

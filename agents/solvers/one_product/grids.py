@@ -21,7 +21,7 @@ MAX_CELLS_A_PERIOD = 12_000_000
 MAX_TRANSITIONS = 40_000_000
 """Transition probabilities held for one period, when demand depends on stock or its spread on price."""
 MAX_STEPS = 32_768
-"""Of continuous stock, unless the caller says otherwise."""
+"""The most steps of continuous stock, unless the caller says otherwise."""
 
 # Continuous stock gives up accuracy to stay within these, which take about a second.
 _BUDGET_CELLS, _BUDGET_TRANSITIONS = 20_000_000, 8_000_000
@@ -52,7 +52,9 @@ _LADDER, _RANGE = _Resolution(12, 1024, math.inf), _Resolution(1.6, 96, 8192)
 
 
 class Grids:
-    """`prices` rise; `stock` runs in even steps from 0 to the opening stock.
+    """The prices and stock levels at which a problem is tabulated.
+
+    `prices` rise, and `stock` runs in even steps from 0 to the opening stock.
 
     `fineness` multiplies the number of stock levels where stock is continuous, up to `most_steps`.
     `steps` sets that number outright, and `extra_steps` go on above the opening stock.
@@ -77,7 +79,7 @@ class Grids:
         """Sales in an ordinary period."""
         relative_deviation = float(market.noise.deviation(self.typical)) / self.typical
         self.noise = max(relative_deviation * market.noise.narrowest, NO_NOISE)
-        """Their standard deviation, as a share."""
+        """The standard deviation of those sales, as a share of them."""
         self.prices = probe
         if not ladder:
             self.prices = price_grid(
@@ -85,7 +87,7 @@ class Grids:
             )
         self._rows = market.horizon * self.rule_states.count * len(self.prices)
         self.rounds = max(1, math.ceil(math.log(_NOISE_FOR_NO_ZOOM / self.noise, ZOOM)))
-        """Of `best_price`, to resolve the noise."""
+        """The rounds of `best_price` that it takes to resolve the noise."""
         steps = steps or self._stock_steps(fineness, most_steps)
         self.stock = even_steps(market.stock * (1 + extra_steps / steps), steps + extra_steps)
         self.step = market.stock / steps
@@ -110,7 +112,7 @@ class Grids:
         return math.ceil(steps - 1e-6)  # rounding error must not add a step
 
     def _continuous_steps(self, fineness: float, most_steps: int, density: float) -> float:
-        """As many as resolve the noise, or as the budget affords."""
+        """Return as many steps of stock as resolve the noise, or as many as the budget affords."""
         market = self.market
         resolution = _LADDER if market.on_ladder else _RANGE
         deviation = min(self.noise, _WIDEST_RESOLVED_NOISE) * self.typical
@@ -124,7 +126,7 @@ class Grids:
         return min(wanted, max(afforded, _FEWEST_STEPS_A_PERIOD * market.horizon, _FEWEST_STEPS))
 
     def _transition_density(self) -> float:
-        """Transition probabilities to compute for each pair of stock levels; 0 if a convolution will do."""
+        """Return the transition probabilities needed per pair of stock levels, or 0 for a convolution."""
         market = self.market
         if not market.state_dependent:
             return 0.0
@@ -134,11 +136,11 @@ class Grids:
         return float(np.sum(linked_pairs)) * max(1, rebuilds(market) / _FREE_REBUILDS)
 
     def _dearness(self) -> float:
-        """What the budget counts and the limit does not: most rebuilds, and a spread that varies."""
+        """Return how much slower each transition is made by a changing season and by a spread that varies."""
         extra_rebuilds = max(1, min(rebuilds(self.market), _FREE_REBUILDS) / _UNBUDGETED_REBUILDS)
         return extra_rebuilds * (_COST_WITHOUT_TABLES if self.market.noise.varies else 1)
 
 
 def rebuilds(market: OneProductMarket) -> int:
-    """How many transitions the season needs for each price."""
+    """Return how many transition matrices the season needs for each price."""
     return 1 + int(np.count_nonzero(np.diff(market.season)))

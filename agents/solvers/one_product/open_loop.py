@@ -73,7 +73,7 @@ class OpenLoopPlanner:
         self._first_prices = np.full((market.horizon, len(self._stock_levels)), np.nan)
 
     def price(self, state: State) -> Array:
-        """A plan that would open above the last price is best opened at it."""
+        """Return the best plan's first price, or the last price if the rules allow nothing higher."""
         period, stock = state.period, state.stock
         levels, known = self._stock_levels, self._first_prices[period]
         place = np.interp(np.log(np.maximum(stock, levels[0])), np.log(levels), np.arange(len(levels)))
@@ -105,7 +105,7 @@ class OpenLoopPlanner:
         )
 
     def _even_shocks(self, period: int) -> Array:
-        """(paths, periods left + 1), the last column for a hidden level."""
+        """Return shocks as (paths, periods left + 1), with the last column for a hidden level."""
         market, left = self.market, self.market.horizon - period
         drawn = left if market.noise.whole else left - 1  # the last period's own noise is exact
         shocks = np.zeros((self._path_count, left + 1))
@@ -114,7 +114,9 @@ class OpenLoopPlanner:
         return shocks
 
     def _plan(self, period: int, stock: float, noise: _NoisePaths) -> Array:
-        """By a quasi-Newton search from the best constant price, scaled so that its steps are near 1."""
+        """Return the best plan, found by L-BFGS-B from the best constant price. Its steps are scaled to near
+        1.
+        """
         market, low, span = self.market, self._prices[0], self._prices[-1] - self._prices[0]
         periods, saved = np.arange(period, market.horizon), market.saved_costs(period)
         falling = market.markdown_only
@@ -134,9 +136,8 @@ class OpenLoopPlanner:
             loss = -(margin_drop @ (sold - stock)) / money - margin[0] * stock / money
             return loss, -paths.box_gradient(box, falling, by_price) / stock
 
-        height = max(
-            (self._prices[steady] - low) / span, unit / 10
-        )  # just off the bound, where it could stick
+        # The search starts just off the lower bound, where it could stick.
+        height = max((self._prices[steady] - low) / span, unit / 10)
         best = optimize.minimize(
             loss_and_gradient,
             paths.constant(np.asarray(height), len(periods), falling) / unit,
@@ -150,7 +151,7 @@ class OpenLoopPlanner:
     def _cumulative_sales(
         self, stock: float, mean: Array, margin_drop: Array, noise: _NoisePaths
     ) -> tuple[Array, Array]:
-        """M, and the gradient of `margin_drop @ M` in the mean demands."""
+        """Return M, and the gradient of `margin_drop @ M` with respect to the mean demands."""
         unsold, in_stock, by_own_mean = self._along_paths(stock, mean, noise)
         weighted = in_stock * margin_drop
         afterwards = weighted.sum(axis=1, keepdims=True) - weighted.cumsum(axis=1)
@@ -158,14 +159,14 @@ class OpenLoopPlanner:
         return stock - unsold.mean(axis=0), gradient.mean(axis=0)
 
     def _along_paths(self, stock: float, mean: Array, noise: _NoisePaths) -> tuple[Array, Array, Array]:
-        """For each path and period: the stock left, the probability of any, and M's slope in its own mean."""
+        """Return the stock left, the probability that any is left, and M's slope in the period's own mean."""
         demand = mean * noise.multipliers
         total = demand.cumsum(axis=1)
         if self.market.noise.whole:
             in_stock = _POISSON.cdf(total, stock - 1)
             return _POISSON.unsold(total, stock), in_stock, in_stock * noise.multipliers
         if self._shocks is not None:
-            in_stock = (total < stock) * 1.0
+            in_stock = (total < stock).astype(float)
             return np.maximum(stock - total, 0.0), in_stock, in_stock * noise.multipliers
         opening = np.maximum(stock - (total - demand), 0.0)
         unsold = self.market.noise.unsold(mean * noise.levels, opening)
@@ -175,7 +176,7 @@ class OpenLoopPlanner:
 
 
 def _stock_levels(market: OneProductMarket, noise: float) -> Array:
-    """Those that get a plan of their own."""
+    """Return the stock levels that get a plan of their own."""
     ratio = 1 + np.clip(noise / 2 + (market.level.std if market.level else 0), _LEAST_GROWTH, _MOST_GROWTH)
     offset = market.stock / (_EVEN_BELOW * market.horizon)
     count = math.ceil(math.log(1 + market.stock / offset, ratio))

@@ -37,16 +37,15 @@ class _Plans(NamedTuple):
     """Plans from some period to the end."""
 
     values: Array
-    """(plans, hidden levels, stock levels)."""
+    """Each plan's expected profit, as (plans, hidden levels, stock levels)."""
     first_prices: Array
     fits: Mask
-    """(plans, counters): whether the plan keeps the rules, if these are the counters after its first price.
-    """
+    """As (plans, counters): whether the plan keeps the rules, with these counters after its first price."""
     constant: Mask
 
 
 def best_plans(market: OneProductMarket, shocks: Array | None = None) -> QTable:
-    """The table of each first price's Q-value when the best fixed plan follows it."""
+    """Return the table of each first price's Q-value, when the best fixed plan follows it."""
     grids = Grids(market, _LADDER_FINENESS if market.on_ladder else 1.0, _COARSENESS, _MOST_STEPS)
     levels, weights = level_nodes(market)
     prices, table, states = grids.prices, new_table(market, grids), grids.rule_states
@@ -81,7 +80,7 @@ class _Step:
         self._latest: tuple[int, Array] | None = None
 
     def _values(self, start: int) -> Array:
-        """(plans from `start` on, prices, hidden levels, stock levels)."""
+        """Return the longer plans' values as (plans from `start` on, prices, hidden levels, stock levels)."""
         if self._latest is None or self._latest[0] != start:
             market, stock, rows = self._grids.market, self._grids.stock, slice(start, start + self._size)
             later = (self._plans.values[rows] - market.carrying_cost(self._period) * stock)[:, :, None]
@@ -92,16 +91,14 @@ class _Step:
         return self._latest[1]
 
     def evaluate(self, weights: Array, scored: bool) -> tuple[Array, Array | None]:
-        """The best Q-values as (counters, prices, stock levels), and each longer plan's score by forecast."""
+        """Return the best Q-values as (counters, prices, stock levels), and each longer plan's scores."""
         grids, scores = self._grids, []
         stride = 1 + len(grids.stock) // _MOST_FORECAST_LEVELS
         forecasts = _forecasts(grids.market, grids, self._period, stride) if scored else None
         best = np.full((grids.rule_states.count, len(grids.prices), len(grids.stock)), -np.inf)
         for start in range(0, len(self._fits), self._size):
-            q, fits = (
-                np.einsum("npls,l->nps", self._values(start), weights),
-                self._fits[start : start + self._size],
-            )
+            q = np.einsum("npls,l->nps", self._values(start), weights)
+            fits = self._fits[start : start + self._size]
             for row, each in zip(best, np.moveaxis(fits, 2, 0)):
                 np.maximum(row, np.max(q, axis=0, where=each[..., None], initial=-np.inf), out=row)
             if forecasts is not None:
@@ -109,7 +106,7 @@ class _Step:
         return best, np.concatenate(scores) if scores else None
 
     def longer_plans(self, scores: Array | None, most: int) -> _Plans:
-        """All of them, or with `scores` those that survive."""
+        """Return all the longer plans, or only those that survive if they have `scores`."""
         sequel, first, constant = self.sequel, self._first, self._plans.constant[:, None] & self._same
         plans = _Plans(
             np.empty(len(first)),
@@ -119,11 +116,8 @@ class _Step:
         )
         if scores is not None:
             survivors = _survivors(self._grids.market, scores, plans, most)
-            plans, sequel, first = (
-                _Plans._make(each[survivors] for each in plans),
-                sequel[survivors],
-                first[survivors],
-            )
+            plans = _Plans._make(each[survivors] for each in plans)
+            sequel, first = sequel[survivors], first[survivors]
         values, starts = np.empty((len(first), *self._plans.values.shape[1:])), sequel - sequel % self._size
         for start in np.unique(starts)[::-1]:
             rows = starts == start
@@ -132,12 +126,10 @@ class _Step:
 
 
 def _fits(market: OneProductMarket, grids: Grids, plans: _Plans, same: Mask) -> Mask:
-    """(plans, prices, counters), for each plan with each price in front of it."""
+    """Return whether each plan keeps the rules with each price in front, as (plans, prices, counters)."""
     states = grids.rule_states
-    holding, changing = (
-        plans.fits[:, states.after_holding],
-        plans.fits[:, states.after_changing] & states.may_change,
-    )
+    holding = plans.fits[:, states.after_holding]
+    changing = plans.fits[:, states.after_changing] & states.may_change
     follows = may_follow(market.prices, grids.prices, plans.first_prices[:, None])
     return np.where(same[..., None], holding[:, None], changing[:, None] & follows[..., None])
 
@@ -151,7 +143,7 @@ def _most_plans(grids: Grids, levels: int, samples: int) -> int:
 
 
 def _forecasts(market: OneProductMarket, grids: Grids, period: int, stride: int) -> Array:
-    """(stock levels, forecasts): bell curves as wide as the noise of one to `period` periods."""
+    """Return forecasts of the stock as columns: bell curves as wide as one to `period` periods' noise."""
     one_period = grids.noise * grids.typical
     from_level = market.level.std * grids.typical * period if market.level else 0
     widths = np.geomspace(one_period, np.hypot(one_period * np.sqrt(period), from_level), _FORECAST_WIDTHS)
@@ -162,7 +154,7 @@ def _forecasts(market: OneProductMarket, grids: Grids, period: int, stride: int)
 
 
 def _survivors(market: OneProductMarket, scores: Array, plans: _Plans, most: int) -> Indices:
-    """The plans that score best on some forecast, among those that some state of the rules leaves open."""
+    """Return the plans that score best on some forecast, among those that some state of the rules allows."""
     rules, first_prices = market.prices, plans.first_prices
     if rules.limits_changes:
         groups = [

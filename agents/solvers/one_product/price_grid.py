@@ -39,13 +39,15 @@ _CLEARING_ROUNDS, _CLEARING_TRIALS = 4, 65  # each round narrows the search 32 t
 
 
 def probe_prices(market: OneProductMarket) -> Array:
-    """Prices at which to look at the demand curve of a range."""
+    """Return the prices at which to look at the demand curve of a range."""
     top = min(market.highest, market.demand.choke_price())  # higher prices are all alike
     top = top if top > market.lowest else market.highest
     probe: Array = market.lowest + (top - market.lowest) * _PROBE
     if not _rises(probe).all():  # in a narrow range, neighbours may round to one price
         probe = np.unique(probe)
-    for _ in range(0 if market.demand.smooth else _HALVINGS):
+    if market.demand.smooth:
+        return probe
+    for _ in range(_HALVINGS):
         log_demand = np.log(season_demand(market, probe) + _UNNOTICED_DEMAND * market.stock)
         jumps = (np.abs(_rises(log_demand)) > _JUMP) & (_rises(probe) > _NARROWEST_JUMP * top)
         if not 0 < jumps.sum() < _MOST_JUMPS:
@@ -57,7 +59,7 @@ def probe_prices(market: OneProductMarket) -> Array:
 def price_grid(
     market: OneProductMarket, probe: Array, demand: Array, typical: float, noise: float, coarseness: float
 ) -> Array:
-    """`demand` is one period's at each `probe` price. `typical` and `noise` are as in `Grids`."""
+    """Return the grid. `demand` is one period's at each `probe`, and the rest are as in `Grids`."""
     per_log_demand = _price_per_log_demand(market, probe, demand, typical)
     gaps = per_log_demand * _log_demand_steps(market, demand, typical, noise) * coarseness
     if market.markdown_only:
@@ -75,14 +77,15 @@ def _rises(values: Array) -> Array:
 
 
 def _price_per_log_demand(market: OneProductMarket, probe: Array, demand: Array, typical: float) -> Array:
-    """Between each two probes, the change in price that moves log demand by 1; at most half the range."""
+    """Return the change in price that moves log demand by 1 between each two probes, up to half the range."""
     log_demand = np.log((demand + typical / SLOW_SALES) / (demand + _SURE_SELL_OUT * market.stock))
     inverse_slope = _rises(probe) / np.maximum(np.abs(_rises(log_demand)), TINY)
     return np.minimum(inverse_slope, (probe[-1] - probe[0]) / 2)
 
 
 def _log_demand_steps(market: OneProductMarket, demand: Array, typical: float, noise: float) -> Array:
-    """The next period's value has corners as narrow as the noise, which the steps must resolve.
+    """Return steps in log demand that resolve the next period's value, whose corners are as narrow as the
+    noise.
 
     They count at the demands that a good policy aims for, in proportion to the units at stake.
     """
@@ -96,7 +99,7 @@ def _log_demand_steps(market: OneProductMarket, demand: Array, typical: float, n
 def _refined_around_ridge(
     market: OneProductMarket, probe: Array, gaps: Array, per_log_demand: Array, noise: float
 ) -> tuple[Array, Array]:
-    """More probes and smaller gaps for markdown-only.
+    """Return more probes and smaller gaps, for markdown-only.
 
     A price once chosen tends to stay. So at the price that just clears the stock, the value has a ridge
     as narrow as the whole season's noise.
@@ -112,7 +115,7 @@ def _refined_around_ridge(
 
 
 def _clearing_price(market: OneProductMarket, probe: Array) -> float:
-    """The best constant price without noise, after any opening price."""
+    """Return the best constant price without noise, after any opening price."""
     opening, stock, start = market.prices.opening, market.stock, 0
     if opening is not None and market.horizon > 1:
         stock, start = stock - float(market.mean(0, opening, stock)), 1
@@ -122,14 +125,14 @@ def _clearing_price(market: OneProductMarket, probe: Array) -> float:
 
 
 def _gradual(probe: Array, gaps: Array) -> Array:
-    """The gaps, reduced until they grow by at most `_GROWTH` in either direction."""
+    """Return the gaps, reduced until they grow by at most `_GROWTH` in either direction."""
     allowance = _GROWTH * _middles(probe)
     gaps = np.minimum.accumulate(gaps - allowance) + allowance
     return np.minimum.accumulate((gaps + allowance)[::-1])[::-1] - allowance
 
 
 def _spaced(probe: Array, gaps: Array) -> Array:
-    """Prices from the first probe to the last, with about these gaps."""
+    """Return prices from the first probe to the last, with about these gaps."""
     nodes_so_far = np.zeros(len(probe))
     nodes_so_far[1:] = (_rises(probe) / _gradual(probe, gaps)).cumsum()
     count = max(math.ceil(nodes_so_far[-1]), _FEWEST_GAPS) + 1

@@ -17,9 +17,7 @@ from pricing_env.model.state import State, allowed_in, some_of
 
 _SINGLE_PRECISION_FROM = 8_000_000  # cells: halves the memory. The recursion always runs in double precision.
 _SECOND_PEAK = 1e-7  # of stock × top price: a smaller dip in the Q-value is taken for grid error
-_DEMAND_JUMP = (
-    0.3  # in log demand between neighbouring prices: three times what the grid allows a smooth curve
-)
+_DEMAND_JUMP = 0.3  # in log demand between neighbouring prices: three times what a smooth curve is allowed
 _JUMP_SHADOW = 9  # grid prices around a jump whose quartics would reach across it
 _LOOKUPS_AT_ONCE = 200_000  # rungs × episodes: few enough for the cache
 _AT_LIMIT = 1e-9  # of the price range
@@ -34,11 +32,11 @@ class Ridge(NamedTuple):
     unit_value: float
     """The value of the first unit that is carried over."""
     sales: Array
-    """Expected, as (prices, stock levels)."""
+    """The expected sales, as (prices, stock levels)."""
 
 
 class QTable(ABC):
-    """Filled by a solver from the last period to the first. Ties go to the higher price."""
+    """A table that a solver fills from the last period to the first. Ties go to the higher price."""
 
     def __init__(self, market: OneProductMarket, grids: Grids, tie: float) -> None:
         self.market, self.grids = market, grids
@@ -51,11 +49,11 @@ class QTable(ABC):
 
     @abstractmethod
     def q_value(self, state: State, price: Array, *, precise: bool = False) -> Array:
-        """At allowed prices."""
+        """Return the Q-values of allowed prices."""
 
     @abstractmethod
     def price(self, state: State) -> Array:
-        """The best allowed price."""
+        """Return the best allowed price for each episode."""
 
     def _store(self, period: int, q: Array) -> None:
         compact = self.grids.cells > _SINGLE_PRECISION_FROM and period > 0  # period 0 gives the optimum
@@ -120,7 +118,7 @@ class RangeTable(QTable):
         return (price - self._unit_value[period]) * self.market.expected_sales(period, price, stock)
 
     def _maximise(self, period: int, q: Array, smooth: Array) -> tuple[Array, Array]:
-        """The best price at each stock level, whatever the last price, and its Q-value."""
+        """Return the best price at each stock level, whatever the last price, and its Q-value."""
         grids, best = self.grids, highest_of_best(q, self._tolerance)
         exact = (
             (lambda price: self._ridge(period, grids.stock, price)) if period in self._unit_value else None
@@ -139,7 +137,7 @@ class RangeTable(QTable):
         return np.convolve(jumps, np.ones(_JUMP_SHADOW), "same") > 0
 
     def _note_lower_peaks(self, period: int, q: Array, policy: Array, value: Array) -> None:
-        """A last price below the best is usually best held. With several peaks, a lower one may beat it."""
+        """Remember the lower peaks of the Q-value, since cutting to one may beat holding the last price."""
         prices = self.grids.prices
         if np.any((prices[:, None] < policy) & (value > q + _SECOND_PEAK * self.market.scale)):
             is_best_so_far = best_allowed(self.market.prices, q) == q
@@ -164,7 +162,7 @@ class RangeTable(QTable):
         return price
 
     def _other_peaks(self, period: int, level: Indices, last_price: Array) -> list[Array]:
-        """Where the Q-value has several peaks the policy leaps, and interpolating it would miss both."""
+        """Return other prices to try. Between two peaks the policy leaps, and interpolation misses both."""
         prices, policy = self.grids.prices, self._policy[period]
         candidates = [] if self.market.demand.smooth else [policy[level], policy[level + 1]]
         if period in self._lower_peak:
@@ -174,7 +172,7 @@ class RangeTable(QTable):
 
 
 def new_table(market: OneProductMarket, grids: Grids, tie: float = TIE) -> QTable:
-    """`tie` is the share of stock × top price within which Q-values count as equal."""
+    """Return an empty table. Q-values count as equal within `tie` times stock × top price."""
     return (LadderTable if market.on_ladder else RangeTable)(market, grids, tie)
 
 

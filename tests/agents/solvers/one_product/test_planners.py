@@ -175,3 +175,36 @@ def test_built_in_agents_run_in_a_plain_loop_and_in_evaluate_policy():
     monitored = Monitor(MarkdownPricingEnv())
     monitored.reset(seed=0)
     assert evaluate_policy(agent, monitored, 200)[0] == pytest.approx(0.6586, abs=0.003)
+
+
+def test_olfc_loses_to_cec_under_markdown_only_although_its_plan_is_the_best_open_loop_one():
+    """It insures against leftovers with a low price, which it may then never raise."""
+    stock, horizon, dispersion, leftover_cost = 200, 8, 24, 14
+    free = Problem(
+        stock=stock,
+        horizon=horizon,
+        leftover_cost=leftover_cost,
+        prices={"min": 30, "max": 100},
+        demand={"kind": "linear", "intercept": 128, "slope": 1.26},
+        noise={"kind": "negative_binomial", "dispersion": dispersion},
+    )
+    falling = free.replace(prices={"min": 30, "max": 100, "markdown_only": True})
+
+    def open_loop_loss(prices):
+        units, total_demand, sold, revenue = np.arange(stock + 1), [1.0], 0.0, 0.0
+        for price in prices:
+            demand = stats.nbinom.pmf(units, dispersion, dispersion / (dispersion + 128 - 1.26 * price))
+            total_demand = np.convolve(total_demand, demand)[: stock + 1]
+            before, sold = sold, stock - (stock - units) @ total_demand
+            revenue += price * (sold - before)
+        return leftover_cost * (stock - sold) - revenue
+
+    never_rises = {"type": "ineq", "fun": lambda prices: -np.diff(prices)}
+    best_plan = optimize.minimize(open_loop_loss, np.full(horizon, 80.0), constraints=never_rises).x
+    with_rule, without = (
+        evaluate(problem, {"cec": CECAgent(problem), "olfc": OLFCAgent(problem)}, 500)
+        for problem in (falling, free)
+    )
+    assert with_rule["olfc"].first_price == pytest.approx(best_plan[0], abs=0.15)
+    assert with_rule["olfc"].regret > 1.5 * with_rule["cec"].regret
+    assert without["olfc"].regret < without["cec"].regret / 10
