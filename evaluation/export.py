@@ -19,11 +19,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         "--out", default="upload", metavar="DIR", help="write import.csv and undo.csv here (upload)"
     )
     parser.add_argument("--store", metavar="NAME", help="take only this store's prices")
-    group = parser.add_argument_group("the shop's file, where its headings do not settle it")
+    group = parser.add_argument_group("how to read the shop's file, if its headings are not usual ones")
     group.add_argument("--key", metavar="COL", help="the products, as the price list names them")
     group.add_argument("--price", metavar="COL", help="the price that is charged")
     group.add_argument("--was", metavar="COL", help="the price that is shown struck out")
-    group.add_argument("--encoding", metavar="NAME", help="such as cp1252")
+    group.add_argument("--encoding", metavar="NAME", help="the file's encoding, such as cp1252")
     return parser.run(_export, argv)
 
 
@@ -33,17 +33,23 @@ def _export(arguments: Namespace) -> int:
     from evaluation.retail.exporting.shops import Columns
 
     named = Columns(arguments.key, arguments.price, arguments.was)
-    files = (arguments.shop_file, arguments.out)
-    done = export_prices(
-        arguments.prices, *files, arguments.decisions, named, arguments.store, arguments.encoding
+    done, _ = export_prices(
+        arguments.prices,
+        arguments.shop_file,
+        arguments.out,
+        arguments.decisions,
+        named,
+        arguments.store,
+        arguments.encoding,
     )
-    unmatched = terminal.Points(f"Not matched, and so not exported ({len(done.unmatched):,})", done.unmatched)
-    terminal.show(*([unmatched] if done.unmatched else []), *done.notes)
-    if done.unmatched:
-        terminal.show(
-            f"Caution: {len(done.unmatched):,} of the list's prices could not be matched. They are listed "
-            "above."
-        )
+    if not done.unmatched:
+        terminal.show(*done.notes)
+        return 0
+    count = len(done.unmatched)
+    terminal.show(
+        terminal.Points(f"Not matched, and so not exported ({count:,})", done.unmatched), *done.notes
+    )
+    terminal.show(f"Caution: {count:,} of the list's prices could not be matched. See the list above.")
     return 0
 
 

@@ -1,6 +1,6 @@
 """Fit demand to sales by product and period, or to order lines (CSV, TSV, xlsx, ods or Parquet).
 
-Only units and a price or revenue are required. A column's flag also takes the word none.
+Only units and a price or revenue are required. To leave a column unused, give its flag the word none.
 """
 
 import sys
@@ -31,11 +31,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         help="other columns that move demand, such as a promotion flag",
     )
     group = parser.add_argument_group("one product as a scenario, for compare and the environment")
-    group.add_argument("--scenario", metavar="FILE", help="write it here")
-    group.add_argument("--scenario-product", metavar="NAME", help="needed if there are several")
-    group.add_argument("--scenario-horizon", type=int, default=12, metavar="N", help="periods (12)")
+    group.add_argument("--scenario", metavar="FILE", help="write the scenario here")
+    group.add_argument("--scenario-product", metavar="NAME", help="its product, if the sales have several")
     group.add_argument(
-        "--scenario-stock", type=float, metavar="N", help="units (a season's demand at its full price)"
+        "--scenario-horizon", type=int, default=12, metavar="N", help="its number of periods (12)"
+    )
+    group.add_argument(
+        "--scenario-stock", type=float, metavar="N", help="its units (a season's demand at its full price)"
     )
     return parser.run(_fit, argv)
 
@@ -51,13 +53,18 @@ def _fit(arguments: Namespace) -> int:
     from pricing_env.errors import InputError
     from pricing_env.files import check_writable
 
-    files = [path for path in (arguments.json, arguments.out and Path(arguments.out, "model.json")) if path]
+    out = Path(arguments.out or "")
+    model_files = [arguments.json] if arguments.json else []
+    other_files = [arguments.scenario] if arguments.scenario else []
+    if arguments.out:
+        model_files.append(out / "model.json")
+        other_files += [out / "history.csv", out / "settings.toml"]
     pinned = Settings.load(arguments.settings) if arguments.settings else None
-    joins = arguments.join or [file.path for file in (pinned.joins if pinned else ()) if file.path]
-    inputs, out = [*arguments.sales, *joins], Path(arguments.out or "")
-    others = [out / name for name in ("history.csv", "settings.toml") if arguments.out]
-    for path in filter(None, (*files, *others, arguments.scenario)):
-        check_writable(path, inputs=inputs)
+    joins = arguments.join
+    if pinned and not joins:
+        joins = [file.path for file in pinned.joins if file.path]
+    for path in (*model_files, *other_files):
+        check_writable(path, inputs=[*arguments.sales, *joins])
     if not arguments.scenario and (arguments.scenario_product or arguments.scenario_stock is not None):
         raise InputError("Add --scenario FILE to say where the scenario goes.")
     controls = [name.strip() for name in arguments.controls.split(",") if name.strip()]
@@ -73,7 +80,7 @@ def _fit(arguments: Namespace) -> int:
         if arguments.scenario:
             chosen = arguments.scenario_product, arguments.scenario_horizon, arguments.scenario_stock
             scenario_of(model, *chosen).save(arguments.scenario)
-        for path in files:
+        for path in model_files:
             model.save(path)
         if arguments.out:
             from evaluation.retail.pages import fit_report
@@ -81,7 +88,7 @@ def _fit(arguments: Namespace) -> int:
             reading.table.save(out / "history.csv", list(reading.settings.columns))
             reading.settings.save(out / "settings.toml")
             fit_report.save(fit, out)
-    saved = [f"The model is in {files[0]}."] if files else []
+    saved = [f"The model is in {model_files[0]}."] if model_files else []
     if arguments.out:
         saved.append(
             f"{out / 'history.csv'} is the table that was fitted. Next time, --settings "

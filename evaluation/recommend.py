@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from evaluation.batch.workers import Workers
 
 _PRODUCTS_SHOWN = 15
-_LONG_LIST = 50_000  # bytes, which is about 2,000 rows
+_LONG_LIST = 50_000  # the bytes in a stock list of about 2,000 rows
 _OBJECTS_BETWEEN_COLLECTIONS = 500_000  # a large model is millions of objects, and none is garbage
 _COLUMNS = {
     "product": "the product's code or name",
@@ -37,8 +37,8 @@ _COLUMNS = {
     "salvage": "what an unsold unit is worth",
     "weekly-sales": "units a week at the current price, for a product with no history",
     "override-price": "a price that you have set, around which the plan is made",
-    "elasticity": "your own, for a product whose sales do not show it",
-    "description": "shown on the page",
+    "elasticity": "your own elasticity, for a product whose sales do not show one",
+    "description": "a description to show on the page",
     "steps": "the product's own discounts",
 }
 
@@ -61,34 +61,42 @@ def main(argv: Sequence[str] | None = None) -> int:
         "--discounts",
         default="10,20,30,40",
         metavar="A,B",
-        help="percent off, where a product has no steps (10,20,30,40)",
+        help="the percentages off, for products with no steps of their own (10,20,30,40)",
     )
     parser.add_argument(
         "--start", metavar="DATE", help="when the plans begin (the period after the sales history)"
     )
     parser.add_argument(
-        "--plan", metavar="FILE", help="by period: coming values of the controls, and a seasonal index"
+        "--plan", metavar="FILE", help="the coming values of the controls and a seasonal index, by period"
     )
     parser.add_argument(
         "--one-price-for",
         default="",
         metavar="COLUMNS",
-        help="rows that are alike in these share a price: product,zone",
+        help="rows that agree in these columns share a price, as in product,zone",
     )
     parser.add_argument(
         "--budget", type=float, metavar="AMOUNT", help="the most expected markdown spend, in all"
     )
     group = parser.add_argument_group("the shop's rules, for rows that have none of their own")
     group.add_argument(
-        "--endings", default="", metavar="A,B", help="of shelf prices, such as .99 or 4.95,9.95"
+        "--endings", default="", metavar="A,B", help="the endings of shelf prices, such as .99 or 4.95,9.95"
     )
     group.add_argument(
-        "--max-changes", type=int, metavar="N", help="in a season, counting those already made"
+        "--max-changes",
+        type=int,
+        metavar="N",
+        help="the most price changes in a season, counting those already made",
     )
     group.add_argument("--min-hold", type=int, metavar="N", help="the fewest periods for which a price stays")
-    group.add_argument("--change-cost", type=float, metavar="X", help="for each unit in stock at a change")
     group.add_argument(
-        "--target-sell-through", type=percentage, metavar="PERCENT", help="of the present stock"
+        "--change-cost", type=float, metavar="X", help="the cost of a price change, for each unit in stock"
+    )
+    group.add_argument(
+        "--target-sell-through",
+        type=percentage,
+        metavar="PERCENT",
+        help="how much of the present stock should be expected to sell",
     )
     parser.add_seed()
     parser.add_scheduler()
@@ -97,17 +105,18 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _recommend(arguments: Namespace) -> int:
-    """For a long list the workers start at once, since that takes as long as reading the files does."""
+    """Run the command. For a long list the workers start first, since that takes as long as the reading."""
     from evaluation.batch.workers import Workers
 
-    workers, usual = Workers(arguments.workers, arguments.scheduler), gc.get_threshold()
+    workers = Workers(arguments.workers, arguments.scheduler)
+    usual_thresholds = gc.get_threshold()
     is_long = os.path.isfile(arguments.stock) and os.path.getsize(arguments.stock) > _LONG_LIST
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         with workers.started("evaluation.retail.advice.planning") if is_long else nullcontext():
             return _price(arguments, workers)
     finally:
-        gc.set_threshold(*usual)
+        gc.set_threshold(*usual_thresholds)
         if is_long:
             gc.freeze()  # or the process would spend half a second on those objects as it ends
 

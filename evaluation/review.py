@@ -1,4 +1,4 @@
-"""Hold a saved price list against the sales since: which prices were followed, and how the forecast did.
+"""Compare a saved price list with the sales since: which prices were followed, and how the forecast did.
 
 The sales are read as fit reads them. They may be the whole history, or only the periods since the list.
 """
@@ -30,7 +30,7 @@ def _review(arguments: Namespace) -> int:
 
     pinned = Settings.load(arguments.settings) if arguments.settings else None
     if arguments.json:
-        joins = [file.path for file in (pinned.joins if pinned else ())]
+        joins = [file.path for file in pinned.joins] if pinned else []
         others = filter(None, [*arguments.sales, *arguments.join, *joins, arguments.settings])
         check_writable(arguments.json, inputs=[*others, *inputs_of(arguments.prices, arguments.decisions)])
     answers = Answers(given_columns(arguments), **given_choices(arguments))

@@ -1,4 +1,7 @@
-"""The flags that say how sales are read, which `fit` and `review` share. Light to import."""
+"""The flags that say how sales are read, which `fit` and `review` share.
+
+This module imports nothing heavy, so that `--help` stays quick.
+"""
 
 from argparse import Namespace
 from typing import Any
@@ -23,7 +26,7 @@ _CHOICES = ("encoding", "sheet", "decimal", "date_order", "stock_at", "gaps", "p
 
 def add_sales(parser: Parser) -> None:
     parser.add_argument(
-        "sales", metavar="SALES", nargs="+", help="several are stacked, and overlaps count once"
+        "sales", metavar="SALES", nargs="+", help="the sales files; rows in which they overlap count once"
     )
     parser.add_argument(
         "--join",
@@ -36,23 +39,31 @@ def add_sales(parser: Parser) -> None:
         "--settings", metavar="FILE", help="read as an earlier run's settings.toml says, and guess nothing"
     )
     parser.add_argument("--stock-at", choices=["start", "end"], help="when in each period stock is counted")
-    parser.add_argument("--date-order", choices=["dmy", "mdy", "ymd"], help="for dates such as 01/02/2024")
+    parser.add_argument(
+        "--date-order", choices=["dmy", "mdy", "ymd"], help="how to read dates such as 01/02/2024"
+    )
     parser.add_argument(
         "--discount-as",
         choices=["included", "percent", "fraction", "multiplier", "per-unit", "total"],
-        help="how to read the discount column; included if the price has it taken off already",
+        help="how to read the discount column; say included if it is already off the price",
     )
-    parser.add_argument("--gaps", choices=["zero", "unknown"], help="the sales in a period that has no row")
     parser.add_argument(
-        "--period-days", type=float, metavar="N", help="a period's length, if the file does not show it"
+        "--gaps", choices=["zero", "unknown"], help="what was sold in a period that has no row"
+    )
+    parser.add_argument(
+        "--period-days",
+        type=float,
+        metavar="N",
+        help="a period's length in days, if the file does not show it",
     )
     parser.add_reading(_COLUMNS)
 
 
 def given_columns(arguments: Namespace) -> dict[str, str | None]:
+    """Return the heading that the flags give for each role, or None."""
     return {name: getattr(arguments, name) for name in _COLUMNS}
 
 
 def given_choices(arguments: Namespace) -> dict[str, Any]:
-    """Under the names that `Answers` has for them."""
+    """Return the other flags about reading, as keyword arguments for `Answers`."""
     return {name: getattr(arguments, name) for name in _CHOICES}

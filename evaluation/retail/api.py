@@ -1,4 +1,4 @@
-"""The retail commands as functions."""
+"""The four retail commands as functions."""
 
 import datetime
 import os
@@ -16,7 +16,7 @@ from evaluation.retail.exporting.patching import Exported, export_prices
 from evaluation.retail.exporting.shops import Columns
 from evaluation.retail.fitting import fit_history
 from evaluation.retail.model.records import DemandModel, SteadyModel, load_model
-from evaluation.retail.pages import price_table
+from evaluation.retail.pages import price_list, price_table
 from evaluation.retail.pages.entries import entries_of
 from evaluation.retail.pages.folder import check_folder, save_folder
 from evaluation.retail.reading import stock_list
@@ -51,32 +51,42 @@ def fit(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> DemandModel:
-    """Fit demand to a sales history. The model has `pooled_elasticity`, `products`, `cautions` and `save`.
+    """Estimate demand from a sales history, and check the estimate on periods that it has not seen.
 
-    Each caution is also a warning. Bad input raises `InputError`; where its message names a flag of the
-    command, such as `--stock-at`, use the argument of that name.
+    Only units and a price or revenue are required, and columns with usual names are found by themselves.
+    Where an error message names a flag of the command, such as `--stock-at`, use the argument of that name.
 
     Args:
-        sales: A data frame or a file, with sales by product and period, or order lines. Several are
-            stacked, and their overlaps count once. A frame may be of pandas or Polars.
-        join: One or more frames or files of prices, stock or product attributes, to add by their shared keys.
-        every: `"day"`, `"week"` or `"month"`: the period into which daily rows are summed.
-        settings: The `settings.toml` of an earlier run of the command, so that nothing is guessed.
+        sales: A data frame (pandas or Polars) or a file, with sales by product and period, or with order
+            lines. Several are stacked, and rows in which they overlap count once.
+        join: One or more frames or files of prices, stock or product attributes, which are added to the
+            sales by the keys that they share.
+        every: The period into which daily rows are summed: `"day"`, `"week"` or `"month"`.
+        settings: The `settings.toml` of an earlier run of the command. The sales are then read in the
+            same way, and nothing is guessed.
         category: The column of each product's category, if its name is not a usual one.
-        size: The column of sizes, which are summed into their product, if its name is not a usual one.
+        size: The column of sizes, if its name is not a usual one. Sizes are summed into their product.
         controls: Other columns that move demand, such as a promotion flag.
-        columns: Names that are not the usual ones, by role: `product`, `store`, `period`, `year`,
-            `price`, `revenue`, `discount`, `units` or `stock`. The name `"none"` says that there is no
-            such column.
-        stock_at: `"start"` or `"end"`: when in each period the stock is counted.
-        date_order: `"dmy"`, `"mdy"` or `"ymd"`, for dates such as 01/02/2024.
-        gaps: `"zero"` or `"unknown"`: the sales in a period that has no row.
-        discount_as: How to read a discount column: `"percent"` (20), `"fraction"` (0.2), `"multiplier"`
-            (0.8), an amount `"per-unit"` or in `"total"` for the row, or `"included"` in the price already.
-        period_days: A period's length, if the sales do not show it.
-        sheet: Of a workbook.
-        encoding: Of a text file.
+        columns: The names of any other columns that are not usual ones, by role: `product`, `store`,
+            `period`, `year`, `price`, `revenue`, `discount`, `units` or `stock`. The name `"none"` says
+            that there is no such column.
+        stock_at: When in each period the stock is counted: `"start"` or `"end"`.
+        date_order: How to read dates such as 01/02/2024: `"dmy"`, `"mdy"` or `"ymd"`.
+        gaps: What was sold in a period that has no row: `"zero"` or `"unknown"`.
+        period_days: The length of a period in days, if the sales do not show it.
+        discount_as: How to read a discount column: as a `"percent"` (20), a `"fraction"` (0.2), a
+            `"multiplier"` (0.8), an amount `"per-unit"` or in `"total"` for the row, or as already
+            `"included"` in the price.
+        sheet: The sheet to read, if the file is a workbook.
+        encoding: The encoding of a text file, such as `"cp1252"`.
         decimal: The decimal mark, `"."` or `","`.
+
+    Returns:
+        The fitted `DemandModel`, to pass to `recommend` or to `save`. Each of its `cautions` is also issued
+        as a warning.
+
+    Raises:
+        InputError: If the sales cannot be read without a further argument, or cannot be fitted.
     """
     names = [controls] if isinstance(controls, str) else list(controls)
     headings = {"category": category, "size": size, **(columns or {})}
@@ -85,9 +95,13 @@ def fit(
     )
     pinned = None if settings is None else Settings.load(settings)
     model = fit_history(read_sales(_several(sales), answers, _several(join), pinned)).model
-    for caution in model.cautions:
-        warnings.warn(caution, stacklevel=2)
+    _warn(model.cautions)
     return model
+
+
+def _warn(cautions: Sequence[str]) -> None:
+    for caution in cautions:
+        warnings.warn(caution, stacklevel=3)  # at the line that called the public function
 
 
 def _several(sources: Source | Sequence[Source]) -> Sequence[Source]:
@@ -116,34 +130,44 @@ def recommend(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> "DataFrame":
-    """Prices for a stock list: a row for each of its rows, with the columns of the command's `prices.csv`.
+    """Plan markdowns for a stock list, and return the price to charge now for each of its rows.
 
-    A row's own value for a rule comes before the argument's. The frame's `attrs["notes"]` says how the
-    list was read, and gives the totals.
+    Each plan seeks the most expected revenue plus salvage, less the cost of changes, and its prices only go
+    down. If a row has its own value for a rule, such as `max changes`, that comes before the argument.
 
     Args:
-        model: What `fit` returned, or its file.
+        model: The model that `fit` returned, or the path of its file.
         stock: A data frame or a file with each product's units, periods left and current price.
-        discounts: The steps in percent, for products that have none of their own.
-        endings: Of shelf prices, such as `".99"`, `[0.49, 0.99]` or `"9.95"`.
-        max_changes: In a product's whole season, counting its `changes made`.
+        discounts: The percentages off that may be used, for products that have no steps of their own.
+        endings: The endings that shelf prices must have, such as `".99"`, `[0.49, 0.99]` or `"9.95"`.
+        max_changes: The most price changes in a product's whole season, counting its `changes made`.
         min_hold: The fewest periods for which a price stays, counting its `weeks at price`.
-        change_cost: For each unit in stock when its price changes.
+        change_cost: The cost of a price change, for each unit that is then in stock.
         target_sell_through: The percentage of each product's present stock that should be expected to sell.
-        out: A folder for the command's files, which `export` and `review` read.
+        out: A folder in which to write the command's files, which `export` and `review` read.
         one_price_for: The columns whose rows share a price, such as `"product"` or `["product", "zone"]`.
-            Without it, only the sizes of a product in one store do.
-        budget: The most expected markdown spend, over the whole list. If it cannot be met, or not together
-            with the targets, that is a warning.
-        start: The date on which the plans begin. By default, the period after the sales history.
-        plan: A data frame or a file of what is coming: by period, the values of any controls and a
-            `seasonal index`. A column for the product, category or store makes a row hold for only those.
-        columns: Names that are not the usual ones, by the name of the command's flag for that column.
-        seed: For the simulated ranges.
-        workers: Local processes, or `None` for one on each core.
-        sheet: Of a workbook.
-        encoding: Of a text file.
+            By default only the sizes of a product in one store do.
+        budget: The most expected markdown spend, over the whole list. A warning is issued if it cannot be
+            met, or not together with the sell-through targets.
+        start: The date on which the plans begin. By default they begin right after the sales history.
+        plan: A data frame or a file of what is coming: the values of any controls and a `seasonal index`,
+            by period. A row that names a product, category or store holds for only that one.
+        columns: The names of any columns that are not usual ones, keyed by the command's flag for each,
+            as in `{"units": "on hand"}`.
+        seed: The seed of the simulated seasons, from which the ranges and likely prices come.
+        workers: The number of local processes, or `None` for one on each core.
+        sheet: The sheet to read, if the stock list is a workbook.
+        encoding: The encoding of a text file, such as `"cp1252"`.
         decimal: The decimal mark, `"."` or `","`.
+
+    Returns:
+        A pandas data frame with a row for each row of the stock list, and the columns of the command's
+        `prices.csv`, such as `price_now`, `likely_path`, `expected_profit` and `flags`. A row that cannot
+        be planned has a `reason`. The frame's `attrs["notes"]` gives the totals, and says how the list was
+        read.
+
+    Raises:
+        InputError: If the model, the stock list or the plan cannot be read, or an argument is out of range.
     """
     steps = stock_list.discounts(discounts if isinstance(discounts, str) else ";".join(map(str, discounts)))
     listed_endings = endings if isinstance(endings, str) else " ".join(map(str, np.atleast_1d(endings)))
@@ -162,11 +186,8 @@ def recommend(
     entries = entries_of(prices)
     if out is not None:
         save_folder(prices, entries, out)
-    frame = price_table.as_frame(prices, entries)
-    for note in frame.attrs["notes"]:
-        if note.startswith("Caution: the budget"):
-            warnings.warn(note, stacklevel=2)
-    return frame
+    _warn(price_list.budget_cautions(prices))
+    return price_table.as_frame(prices, entries)
 
 
 def export(
@@ -181,26 +202,34 @@ def export(
     was: str | None = None,
     encoding: str | None = None,
 ) -> Exported:
-    """Write `import.csv`, which puts the decided prices into the shop, and `undo.csv`, which takes them out.
+    """Put the decided prices into the shop's own product file.
 
-    The result has the number of rows `changed`, the list's rows that were `unmatched`, and `notes`. If the
-    shop's prices are not those that the list was planned from, it raises `InputError` and writes nothing.
+    This writes `import.csv`, which sets the new prices, and `undo.csv`, which puts the old ones back.
 
     Args:
         prices: The folder that `recommend` wrote.
         shop_file: The shop's product export, as CSV. Shopify's and WooCommerce's are recognised.
-        out: The folder for the two files.
-        decisions: The file that the page saved. By default, any `decisions.csv` in `prices`.
-        store: Take only this store's prices.
-        key: The column of products, as the price list names them.
-        price: The column of the price that is charged.
-        was: The column of the price that is shown struck out.
-        encoding: Of the shop's file.
+        out: The folder in which to write the two files.
+        decisions: The file that the price list's page saved. By default it is any `decisions.csv` in
+            `prices`.
+        store: The one store whose prices to take, if the list prices its stores apart.
+        key: The shop's column of products, which must name them as the price list does.
+        price: The shop's column of the price that is charged.
+        was: The shop's column of the price that is shown struck out.
+        encoding: The encoding of the shop's file, such as `"cp1252"`.
+
+    Returns:
+        An `Exported`, with the number of rows that `changed`, the list's rows that were `unmatched`, and
+        `notes`. Each caution among the notes is also issued as a warning.
+
+    Raises:
+        InputError: If a file cannot be read, if the shop's prices are not those that the list was planned
+            from, or if one row would get two prices. Nothing is then written.
     """
-    done = export_prices(prices, shop_file, out, decisions, Columns(key, price, was), store, encoding)
-    for note in done.notes:
-        if note.startswith("Caution"):
-            warnings.warn(note, stacklevel=2)
+    done, cautions = export_prices(
+        prices, shop_file, out, decisions, Columns(key, price, was), store, encoding
+    )
+    _warn(cautions)
     return done
 
 
@@ -221,26 +250,37 @@ def review(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> dict[str, Any]:
-    """Hold a saved price list against the sales since. The result is the content of the command's `--json`.
+    """Compare a saved price list with the sales since: which prices were followed, and how the forecast did.
 
-    It has `followed`, `units_sold`, `units_forecast`, `error` and `in_range`, in total and in `categories`,
-    and the `products` that are furthest off plan first.
+    The forecast is moved to the prices that were really charged. The sales are read as `fit` reads them.
 
     Args:
         prices: The folder that `recommend` wrote.
-        sales: The whole history, or only the periods since the list.
-        decisions: The file that the page saved. By default, any `decisions.csv` in `prices`.
-        join: As for `fit`.
-        settings: As for `fit`.
-        columns: As for `fit`.
-        stock_at: As for `fit`.
-        date_order: As for `fit`.
-        gaps: As for `fit`. With `"zero"`, a listed product that has no row sold nothing.
-        period_days: As for `fit`.
-        discount_as: As for `fit`.
-        sheet: Of a workbook.
-        encoding: Of a text file.
+        sales: One or more data frames or files, with the whole history or only the periods since the list.
+        decisions: The file that the price list's page saved. By default it is any `decisions.csv` in
+            `prices`.
+        join: One or more frames or files of prices, stock or product attributes to add to the sales.
+        settings: The `settings.toml` of an earlier run of the `fit` command, by which to read the sales.
+        columns: The names of any columns that are not usual ones, by role, as for `fit`.
+        stock_at: When in each period the stock is counted: `"start"` or `"end"`.
+        date_order: How to read dates such as 01/02/2024: `"dmy"`, `"mdy"` or `"ymd"`.
+        gaps: What was sold in a period that has no row: `"zero"` or `"unknown"`. A listed product that has
+            no row at all is left out, unless this is `"zero"`.
+        period_days: The length of a period in days, if the sales do not show it.
+        discount_as: How to read a discount column, as for `fit`.
+        sheet: The sheet to read, if the file is a workbook.
+        encoding: The encoding of a text file, such as `"cp1252"`.
         decimal: The decimal mark, `"."` or `","`.
+
+    Returns:
+        A dictionary with the content of the command's `--json` file. `followed` is the share of the list's
+        rows whose decided price was charged. `units_sold` and `units_forecast` are totals, `error` is the
+        products' absolute miss over the units sold, and `in_range` is the share of periods in which sales
+        fell within the 5% to 95% range. `categories` has the same figures for each category, and `products`
+        lists each product in each store, the furthest off plan first. There are also `cautions` and `notes`.
+
+    Raises:
+        InputError: If a file cannot be read, or the sales have no period or product in common with the list.
     """
     answers = Answers(
         columns or {}, encoding, sheet, decimal, (), date_order, stock_at, gaps, period_days, discount_as

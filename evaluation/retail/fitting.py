@@ -1,4 +1,4 @@
-"""From a history to a model, checked on periods that it has not seen."""
+"""Fit a model to a sales history, and check it on periods that it has not seen."""
 
 import datetime
 import math
@@ -33,10 +33,12 @@ from evaluation.retail.reading.tidying.table import Table
 from pricing_env.arrays import Array
 from pricing_env.errors import InputError
 
-_FEWEST_LAUNCHES = 5  # from which to judge how demand goes with the stock bought
+_FEWEST_LAUNCHES = 5  # fewer cannot show how demand goes with the stock bought
 
 
 class Fit(NamedTuple):
+    """A model, with the working that its summary and its report are made from."""
+
     model: DemandModel
     history: History
     """The observations that were used."""
@@ -45,15 +47,17 @@ class Fit(NamedTuple):
 
 
 def fit_history(reading: Reading) -> Fit:
+    """Estimate demand from the sales that were read, run the backtest, and assemble the model."""
     table, settings, account = reading
     history, names = table.history, list(table.controls)
     usable = history.measurable()
     if len(usable) < usable.is_first.sum() + len(names) + 2:
         stock = settings.columns.get("stock")
         hint = f" If '{stock}' is not the units in stock, say --stock none." if history.sold_out.any() else ""
-        raise InputError(f"Too few periods with sales and stock left to show a price effect.{hint}")
+        raise InputError(f"Too few periods have both sales and stock left to show a price effect.{hint}")
     try:
-        fitted, check = estimate(history, names), backtest(history, names)
+        fitted = estimate(history, names)
+        check = backtest(history, names)
     except InputError as error:  # a column that was left unused may be the cause
         raise InputError(" ".join([str(error), *account.cautions])) from None
     paths = [control_path(usable, k, role.startswith(FLAG)) for k, role in enumerate(table.controls.values())]
@@ -110,7 +114,7 @@ def fit_history(reading: Reading) -> Fit:
 
 
 def _columns(by_role: dict[str, str]) -> dict[str, str]:
-    """Controls are `control 1` and so on."""
+    """Return the headings by role, as the model file has them: controls are `control 1` and so on."""
     controls = [heading for role, heading in by_role.items() if role.startswith((CONTROL, FLAG))]
     others = {role: heading for role, heading in by_role.items() if not role.startswith((CONTROL, FLAG, KEY))}
     return others | {f"control {i}": heading for i, heading in enumerate(controls, 1)}
@@ -160,10 +164,10 @@ def _curve(curve: PriceCurve) -> CurveFit:
 
 
 def _log_rivals(fitted: Estimate) -> Array:
-    """At each series' last observation."""
-    return np.nan_to_num(
-        fitted.rivals.base + fitted.rivals.excess if fitted.rivals else 0 * fitted.levels.time
-    )
+    """Return the log of the category's lift from markdowns, at each series' last observation."""
+    if not fitted.rivals:
+        return np.zeros(len(fitted.levels.time))
+    return np.nan_to_num(fitted.rivals.base + fitted.rivals.excess)
 
 
 def _category(fitted: Estimate, place: int, usable: History) -> CategoryFit:
@@ -192,15 +196,17 @@ def _launch(category: Category, usable: History) -> LaunchFit | None:
 
 
 def _next_demand(history: History, fitted: Estimate, paths: list[ControlPath], next_time: float) -> Array:
-    """Each series' mean in the next period, at its product's reference price. 0 if it has no level."""
-    series, demand = np.flatnonzero(~np.isnan(fitted.levels.time)), np.zeros(len(history.stores))
-    controls, ahead = np.empty((len(series), len(paths))), next_time - fitted.levels.time[series]
+    """Return each series' mean in the next period at its reference price, or 0 if it has no level."""
+    series = np.flatnonzero(~np.isnan(fitted.levels.time))
+    ahead = next_time - fitted.levels.time[series]
+    controls = np.empty((len(series), len(paths)))
     for k, path in enumerate(paths):
         controls[:, k] = control_value(
             path.trend, path.persistence, path.base[series], path.excess[series], ahead
         )
     price = fitted.reference_price[history.product_of[series]]
     as_last = replace(fitted, rivals=None)  # the rest of the category keeps its last prices
+    demand = np.zeros(len(history.stores))
     demand[series] = predicted(as_last, history, series, np.full(len(series), next_time), price, controls)
     return demand
 
@@ -209,16 +215,19 @@ def _products(
     table: Table, fitted: Estimate, paths: list[ControlPath], next_time: float, silent: Array
 ) -> dict[str, ProductFit]:
     history = table.history
-    demand, bounds = _next_demand(history, fitted, paths, next_time), np.arange(len(history.products) + 1)
+    demand = _next_demand(history, fitted, paths, next_time)
+    bounds = np.arange(len(history.products) + 1)
     row_ends, series_ends = history.product.searchsorted(bounds), history.product_of.searchsorted(bounds)
     levels, log_rivals = np.column_stack(fitted.levels).tolist(), _log_rivals(fitted).tolist()
     in_last_period = history.time == history.at_series(history.is_last, history.time)[history.series]
     opening = history.at_series(history.is_last, history.available)
-    last_stock = np.maximum(opening - history.by_series(history.units * in_last_period), 0).tolist()
+    last_sales = history.by_series(np.where(in_last_period, history.units, 0.0))
+    last_stock = np.maximum(opening - last_sales, 0).tolist()
     products = {}
     for i, name in enumerate(history.products):
         rows, series = slice(*row_ends[i : i + 2]), range(*series_ends[i : i + 2])
-        prices, measured = history.price[rows], [k for k in series if demand[k]]
+        prices = history.price[rows]
+        measured = [k for k in series if demand[k]]
         if measured:
             refusal = verdicts.product_refusal(fitted, i, history.category_of[i])
         elif history.units[rows].any():

@@ -19,7 +19,7 @@ const amount = (value) => (value !== 0 && Math.abs(value) < 10 ? formats[2].form
 const priceText = (price) => (price >= 1 ? formats[2].format(price) : String(price ?? ""));
 const percent = (share) => `${whole(100 * share)}%`;
 const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
-// Without case or accents, so that "creme" finds "Crème".
+// Drops case and accents, so that "creme" finds "Crème".
 const folded = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
 
 function element(tag, properties = {}, ...children) {
@@ -28,7 +28,7 @@ function element(tag, properties = {}, ...children) {
   return made;
 }
 
-// The figures of a row that depend on its price.
+// Sets a row's price, and the figures that depend on it.
 function choose(row, price) {
   row.price = price;
   row.off = price && row.full ? 1 - price / row.full : undefined;
@@ -46,7 +46,7 @@ for (const row of rows) {
   row.words = folded([row.name, row.description, row.category, row.notes, row.reason ?? ""].join(" "));
   choose(row, row.recommended);
 }
-// In the order of their most urgent rows.
+// The categories are in the order of their most urgent rows.
 const categories = [...new Set([...rows.map((row) => row.category), ...data.rest.map(([name]) => name)])];
 
 const KINDS = {
@@ -57,7 +57,7 @@ const KINDS = {
   refused: (row) => row.price === null,
 };
 
-// Of one category, or with none, of the whole list.
+// Returns the totals of one category, or of the whole list if none is given.
 function totalsOf(category) {
   const sums = { count: 0, units: 0, money: 0, spend: 0, cuts: 0, margin: 0, changed: 0, change: 0 };
   const add = (figures) => Object.entries(figures).forEach(([key, value]) => (sums[key] += value ?? 0));
@@ -68,7 +68,9 @@ function totalsOf(category) {
     if (category !== undefined && row.category !== category) continue;
     const { units, money, spend, change } = row;
     const margin = typeof row.margin === "number" ? row.margin + change : 0;
-    add({ count: 1, units, money, spend, change, margin, cuts: +KINDS.cut(row), changed: +KINDS.changed(row) });
+    const cuts = KINDS.cut(row) ? 1 : 0;
+    const changed = KINDS.changed(row) ? 1 : 0;
+    add({ count: 1, units, money, spend, change, margin, cuts, changed });
   }
   return sums;
 }
@@ -123,6 +125,13 @@ function picture(row) {
   return svg;
 }
 
+// A row with no plan has no cover.
+function coverText(cover) {
+  if (Number.isNaN(cover)) return "";
+  return cover > 999 ? "over 999" : formats[cover < 10 ? 1 : 0].format(cover);
+}
+
+// Writes a path of prices as runs, as in "40.00 ×3 → 30.00 ×2".
 function pathText(path) {
   const starts = [...path.keys()].filter((k) => path[k] !== path[k - 1]);
   return starts.map((k, run) => `${priceText(path[k])}\xa0×${(starts[run + 1] ?? path.length) - k}`).join(" → ");
@@ -162,7 +171,7 @@ function drawn(row) {
     return made;
   };
   cell("units", row.units % 1 ? amount(row.units) : whole(row.units));
-  cell("cover", row.cover > 999 ? "over 999" : row.cover >= 0 ? formats[+(row.cover < 10)].format(row.cover) : "");
+  cell("cover", coverText(row.cover));
   cell("current", priceText(row.current));
   if (!row.options) {
     cell("price", priceText(row.price));
@@ -195,7 +204,7 @@ const isGrouped = () => grouped.checked && categories.some(Boolean);
 const wideRow = (className, tag, ...content) =>
   element("tr", { className }, element(tag, { colSpan: headings.length + 1 }, ...content));
 
-// Draws some of these rows, and a button for more.
+// Draws the first `count` of the waiting rows, and a button for more. Returns the lines that it drew.
 function addRows(body, waiting, count) {
   const lines = waiting.slice(0, count).map(drawn);
   body.append(...lines);

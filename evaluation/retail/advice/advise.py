@@ -1,4 +1,4 @@
-"""The advice for the rows of a group, from its solved problem."""
+"""Turn a group's solved pricing problem into advice for each of its rows."""
 
 import math
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ from evaluation.retail.advice.rules import Line
 from pricing_env.arrays import Array, Indices, Mask
 from pricing_env.errors import counted
 
-_FAR = 0.15  # beyond the prices in the history
+_FAR = 0.15  # a price that lies this share beyond those in the history is flagged
 _UNSEEN_WEEKS = (
     "The history has not seen some of the coming weeks of the year, so the range allows for an unknown "
     "calendar, and the expected profit may be far off. A seasonal index in --plan would help."
@@ -24,7 +24,7 @@ _UNSEEN_WEEKS = (
 
 
 class Option(NamedTuple):
-    """A price that may be set now, and what is expected of the best plan that starts with it."""
+    """A price that may be set now, with the expected results of the best plan that starts with it."""
 
     price: float
     profit: float
@@ -34,23 +34,23 @@ class Option(NamedTuple):
 
 
 class Decision(NamedTuple):
-    """For all the rows of a group together."""
+    """The price and the plan of one group. Its figures are for all the group's rows together."""
 
     price_now: float
     likely_path: list[float]
     options: list[Option]
     profit_range: list[float]
-    """The 5% and 95% points."""
+    """The 5% and 95% points of the profit."""
     gain_over_holding: float
     cost_of_waiting: float
     target_sell_through: float | None
     cost_of_target: float | None
-    """If the target is met."""
+    """The profit that meeting the target costs, or None if there is no target or it is not met."""
     cost_of_override: float | None
     cover: float
-    """The periods that the stock would last at the coming period's demand, at the current price."""
+    """The number of periods that the stock would last at the current price and the next period's demand."""
     is_urgent: bool
-    """Whether waiting would lose its target."""
+    """Whether waiting one period would put the sell-through target out of reach."""
     flags: list[str]
     basis: Basis
 
@@ -60,27 +60,27 @@ class Decision(NamedTuple):
 
 
 class Advice(NamedTuple):
-    """For one row.
+    """The price and the expected results of one row of the stock list.
 
-    Profit is revenue plus salvage, less the cost of changes, and before what the stock cost.
+    Profit is revenue plus salvage, less the cost of changes. What the stock cost is not taken off.
     """
 
     reason: str | None = None
-    """Why there is no price."""
+    """Why the row has no plan, if it has none."""
     decision: Decision | None = None
     share: float = 0.0
-    """Of its group's stock, and so of the decision's gain and costs."""
+    """The row's share of its group's stock, by which the decision's gain and costs are divided."""
     expected_profit: float = 0.0
     profit_q05: float = 0.0
     profit_q95: float = 0.0
     markdown_spend: float = 0.0
     sell_through: float | None = None
     units: Array | None = None
-    """(3, periods): the expected sales, and their 5% and 95% points."""
+    """The expected sales and their 5% and 95% points, with shape (3, periods)."""
     flags: tuple[str, ...] = ()
-    """Beside the decision's."""
+    """The row's own flags. Those of its whole group are in the decision."""
     unplanned_price: float | None = None
-    """Of a row that has no plan: its override, or the price of the rows that it shares one with."""
+    """The price of a row that has no plan: its override, or that of the rows that it shares a price with."""
 
     @property
     def price_now(self) -> float | None:
@@ -88,7 +88,11 @@ class Advice(NamedTuple):
 
 
 class Expected(NamedTuple):
-    """The arrays end with an axis for the rows that have stock, and from `holding` on are by problem."""
+    """The solver's expected figures for a batch of problems.
+
+    The fields up to `units` end with an axis for the rows that have stock. The rest have an entry for each
+    problem.
+    """
 
     row: Indices
     problem: Indices
@@ -96,7 +100,7 @@ class Expected(NamedTuple):
     profit: Array
     spend: Array
     units: Array
-    """(periods, rows)."""
+    """The expected sales, with shape (periods, rows)."""
     holding: list[float]
     """The profit of keeping today's price to the end."""
     meets_unseen_weeks: Mask
@@ -108,7 +112,7 @@ class Expected(NamedTuple):
 def advice_for(
     groups: Sequence[Group], menu: Menu, choice: Choice, expected: Expected, ranges: Ranges
 ) -> list[dict[int, Advice]]:
-    """By row, for each group."""
+    """Return the advice for each group, keyed by row of the stock list."""
     totals = np.bincount(expected.problem, expected.profit).tolist()
     decisions = [
         _decision(k, group, menu, choice, expected, ranges, totals[k]) for k, group in enumerate(groups)
@@ -121,7 +125,7 @@ def advice_for(
     advice: list[dict[int, Advice]] = [{} for _ in groups]
     for place, (row, k) in enumerate(zip(expected.row.tolist(), expected.problem.tolist())):
         share = float(expected.stock[place]) / groups[k].line.stock
-        (profit, low, high, spend, sold) = figures[place]
+        profit, low, high, spend, sold = figures[place]
         advice[k][row] = Advice(None, decisions[k], share, profit, low, high, spend, sold, units[place])
     return advice
 
@@ -129,7 +133,10 @@ def advice_for(
 def _decision(
     k: int, group: Group, menu: Menu, choice: Choice, expected: Expected, ranges: Ranges, profit: float
 ) -> Decision:
-    line, ladder, first = group.line, group.line.ladder, int(choice.first[k])
+    """Return the decision for problem `k` of the batch, whose rows' expected profits add up to `profit`."""
+    line = group.line
+    ladder = line.ladder
+    first = int(choice.first[k])
     profits, _, spends, left = (each[:, k].tolist() for each in choice.outcomes)
     # The solver has one salvage value for the group, whose rows may each have their own.
     shift, loses_target = profit - profits[first], choice.loses_target[:, k].tolist()
@@ -144,7 +151,8 @@ def _decision(
     cost_of_override = float(choice.cost_of_override[k]) if line.override else None
     is_urgent = loses_target[ladder.index(line.price)] and not line.override
     flags = [] if cost_of_override is None else _override_flags(line, cost_of_override, loses_target[first])
-    flags += [_UNSEEN_WEEKS] if expected.meets_unseen_weeks[k] else []
+    if expected.meets_unseen_weeks[k]:
+        flags.append(_UNSEEN_WEEKS)
     flags += _plan_flags(group, path)
     if line.target and not loses_target[first]:
         most = None if menu.is_reachable[k] else 1 - menu.least_left[k] / line.stock
@@ -168,7 +176,9 @@ def _decision(
 
 def _override_flags(line: Line, cost: float, loses_target: bool) -> list[str]:
     effect = f"{'costs' if cost > 0 else 'gains'} {amount(abs(cost), digits=3)}" if cost else "costs nothing"
-    broken = [*line.broken_rules, *(["it puts the sell-through target out of reach"] if loses_target else [])]
+    broken = list(line.broken_rules)
+    if loses_target:
+        broken.append("it puts the sell-through target out of reach")
     return [
         f"The override is kept, and {effect}.",
         *(f"The override breaks a rule: {rule}." for rule in broken),
@@ -176,20 +186,24 @@ def _override_flags(line: Line, cost: float, loses_target: bool) -> list[str]:
 
 
 def _plan_flags(group: Group, path: list[float]) -> list[str]:
-    line, fitted, flags = group.line, group.price_range, []
+    line, fitted = group.line, group.price_range
+    flags = []
     if fitted and (path[-1] < (1 - _FAR) * fitted[0] or path[0] > (1 + _FAR) * fitted[1]):
         flags.append(f"Prices go far outside the fitted range of {fitted[0]:,.6g} to {fitted[1]:,.6g}.")
     if line.salvage >= line.price:
         flags.append("Salvage is worth at least as much as a sale.")
     if line.limits.changes_left == 0:
-        flags.append("It has no changes left.")
+        flags.append("It has no price changes left.")
     elif line.limits.hold_left:
         flags.append(f"Its price must stay for {counted(line.limits.hold_left, 'more period')}.")
     return flags
 
 
 def _target_flags(share: float, most: float | None, cost: float | None, waiting_loses_it: bool) -> list[str]:
-    """`most` is the best sell-through that can be expected, if that is short of the target."""
+    """Return the flags that say what a sell-through target costs, or why it is not met.
+
+    `most` is the best sell-through that can be expected, if that falls short of the target.
+    """
     target = f"target of {percent(share, 0 if round(100 * share, 6) % 1 == 0 else 1)}"
     if most is not None:
         nearest = percent(math.floor(most * 1000) / 1000)
@@ -197,4 +211,6 @@ def _target_flags(share: float, most: float | None, cost: float | None, waiting_
     if cost is None:
         return [f"The {target} cannot be met within the budget. It is priced for profit."]
     flags = [f"Meeting the {target} costs {amount(cost, digits=3)}."] if cost else []
-    return [*flags, "Waiting would put the target out of reach."] if waiting_loses_it else flags
+    if waiting_loses_it:
+        flags.append("Waiting would put the target out of reach.")
+    return flags

@@ -1,8 +1,9 @@
-"""Sharing a budget for markdown spend among the groups, at the least cost in profit.
+"""Share a budget for markdown spend among the groups, at the least cost in profit.
 
-Each group offers plans: for several charges on its spend, and for each first price, the best policy. Choosing
-one plan from each is a multiple-choice knapsack problem. One rate of exchange between spend and profit
-settles nearly all the groups, and the closest calls are then searched together.
+Each group offers plans: its best policy for each first price, under each of several charges on its spend.
+Choosing one plan from each group is a multiple-choice knapsack problem. Lagrangian relaxation settles nearly
+all the groups, with a multiplier that is called the rate here. The closest calls are then searched together,
+by dynamic programming over the partial plans that are not dominated.
 """
 
 from collections.abc import Mapping, Sequence
@@ -14,7 +15,7 @@ from evaluation.retail.advice.choice import Menu, Steer
 from pricing_env.arrays import Array, Indices, Mask
 
 CHARGES = (0.0, 0.1, 0.25, 0.5, 1.0, 2.0, 5.0, 1e4)
-"""On each unit of spend. The last leaves as little spend as the rules allow."""
+"""The charges on each unit of spend that are tried first. The last leaves the least spend possible."""
 _FINER_CHARGES = 5
 _BISECTIONS, _HIGHEST_RATE = 60, 1e7
 _CLOSEST_CALLS, _MOST_PARTIAL_PLANS = 40, 3000
@@ -23,20 +24,24 @@ _SLACK = 1e-5  # of the budget, kept back so that rounding cannot take the total
 
 
 class Offers(NamedTuple):
-    """One group's plans."""
+    """The plans that one group offers, with an entry for each plan in every array."""
 
     net: Array
+    """The expected profit, less any tolls for substitution."""
     spend: Array
     charge: Array
     first: Indices
+    """The rung of the plan's first price."""
     is_on_target: Mask
-    """True for all, if it has no target that can be met."""
+    """Whether the plan meets the group's target. All do if the group has no target within reach."""
 
     def joined(self, other: "Offers") -> "Offers":
         return Offers._make(np.append(*pair) for pair in zip(self, other))
 
 
 class Allocation(NamedTuple):
+    """The plans that a budget chose, and what other budgets would have allowed."""
+
     steers: list[Steer]
     rate: float
     """The profit that one more unit of budget would bring."""
@@ -45,10 +50,11 @@ class Allocation(NamedTuple):
     least_on_target: float
     """The least spend that meets every target within reach."""
     curve: Array
-    """(2, points): total spend, and the most profit that it allows, over that of the plans chosen."""
+    """Total spends, and the profit that each would add to that of the chosen plans. Shape (2, points)."""
 
 
 def offers_of(menus: Mapping[float, Menu]) -> list[Offers]:
+    """Return each problem's offers, from the batch's menu under each charge on spend."""
     tables, is_offered = [], []
     for charge, menu in menus.items():
         rungs = np.indices(menu.is_allowed.shape)[0]
@@ -68,7 +74,7 @@ def offers_of(menus: Mapping[float, Menu]) -> list[Offers]:
 
 
 def finer_charges(rate: float, tried: Sequence[float]) -> tuple[float, ...]:
-    """Between the two that were tried which lie either side of the rate."""
+    """Return more charges to try, spaced between the two in `tried` that lie either side of `rate`."""
     charges = sorted(tried)
     place = int(np.clip(np.searchsorted(charges, rate), 1, len(charges) - 1))
     low, high = charges[place - 1], charges[place]
@@ -77,7 +83,11 @@ def finer_charges(rate: float, tried: Sequence[float]) -> tuple[float, ...]:
 
 
 def allocate(offers: Sequence[Offers], budget: float) -> Allocation:
-    """The budget comes before the targets: as many are kept as it allows, the cheapest first."""
+    """Choose one plan for each group, for the most profit within the budget.
+
+    The budget comes before the sell-through targets. As many of them are kept as it allows, the cheapest
+    first.
+    """
     budget *= 1 - _SLACK
     least, on_target = np.array(
         [(each.spend.min(), each.spend[each.is_on_target].min()) for each in offers]
@@ -85,17 +95,16 @@ def allocate(offers: Sequence[Offers], budget: float) -> Allocation:
     order = np.argsort(on_target - least, kind="stable")
     keeps = np.empty(len(offers), bool)
     keeps[order] = np.cumsum((on_target - least)[order]) <= max(budget - least.sum(), 0)
-    net, spend = (
-        np.full((len(offers), max(len(each.net) for each in offers)), blank) for blank in (-np.inf, 0.0)
-    )
+    shape = len(offers), max(len(each.net) for each in offers)
+    net, spend = np.full(shape, -np.inf), np.zeros(shape)
     for k, each in enumerate(offers):
         net[k, : len(each.net)] = np.where(each.is_on_target | ~keeps[k], each.net, -np.inf)
         spend[k, : len(each.net)] = each.spend
     rate, picks = _at_one_rate(net, spend, budget)
-    picks = _improved(net, spend, budget, rate, picks) if rate else picks
-    worth = (
-        rate if rate <= CHARGES[-2] else 0.0
-    )  # a rate beyond that only says that the budget is out of reach
+    if rate:
+        picks = _improved(net, spend, budget, rate, picks)
+    # A rate beyond the ordinary charges says only that the budget is out of reach.
+    worth = rate if rate <= CHARGES[-2] else 0.0
     steers = [
         Steer(float(each.charge[pick]), int(each.first[pick]), bool(each.is_on_target[pick]), worth)
         for each, pick in zip(offers, picks)
@@ -103,8 +112,14 @@ def allocate(offers: Sequence[Offers], budget: float) -> Allocation:
     rates = np.append(np.geomspace(CHARGES[-1], CHARGES[1] / 10, _POINTS), 0)
     plans = [picks, *(np.argmax(net - each * spend, axis=1) for each in rates)]
     curve = np.array([(_total(spend, plan), _total(net, plan) - _total(net, picks)) for plan in plans])
-    totals = _total(spend, picks), float(least.sum()), float(on_target.sum())
-    return Allocation(steers, rate, *totals, np.unique(curve, axis=0).T)
+    return Allocation(
+        steers=steers,
+        rate=rate,
+        spend=_total(spend, picks),
+        least_spend=float(least.sum()),
+        least_on_target=float(on_target.sum()),
+        curve=np.unique(curve, axis=0).T,
+    )
 
 
 def _total(table: Array, picks: Indices) -> float:
@@ -112,7 +127,7 @@ def _total(table: Array, picks: Indices) -> float:
 
 
 def _at_one_rate(net: Array, spend: Array, budget: float) -> tuple[float, Indices]:
-    """The least charge on spend at which the best plans keep within the budget, and those plans."""
+    """Return the least rate at which the groups' best plans keep within the budget, and those plans."""
 
     def picks(rate: float) -> Indices:
         return np.argmax(net - rate * spend, axis=1)
@@ -127,9 +142,10 @@ def _at_one_rate(net: Array, spend: Array, budget: float) -> tuple[float, Indice
 
 
 def _improved(net: Array, spend: Array, budget: float, rate: float, picks: Indices) -> Indices:
-    """One rate leaves some of the budget unused. The closest calls are searched, to use it.
+    """Return picks that use up the budget which one rate leaves over, if that adds profit.
 
-    The search adds one group at a time, and keeps the partial plans that no other beats in both figures.
+    Only the groups with the closest calls are searched. They are added one at a time, and a partial plan is
+    kept only if no other has both more profit and less spend.
     """
     groups, slack = np.arange(len(net)), budget - _total(spend, picks)
     if slack < 0:
@@ -137,23 +153,22 @@ def _improved(net: Array, spend: Array, budget: float, rate: float, picks: Indic
     gain, extra = net - net[groups, picks, None], spend - spend[groups, picks, None]
     loss = np.where(np.abs(extra) > _SLACK * budget, rate * extra - gain, np.inf)
     is_useful = loss <= rate * slack  # a plan that loses more at this rate cannot be part of an improvement
-    closest = np.argsort(
-        np.where(is_useful, loss / (np.abs(extra) + _SLACK), np.inf).min(axis=1), kind="stable"
-    )
-    closest, is_useful[groups, picks] = closest[:_CLOSEST_CALLS], True
+    closeness = np.where(is_useful, loss / (np.abs(extra) + _SLACK), np.inf).min(axis=1)
+    closest = np.argsort(closeness, kind="stable")[:_CLOSEST_CALLS]
+    is_useful[groups, picks] = True
     gains, extras, plans = np.zeros(1), np.zeros(1), np.zeros((1, 0), int)
     for group in closest:
         own = np.flatnonzero(is_useful[group])
-        gains, extras = (
-            np.add.outer(*pair).ravel() for pair in ((gains, gain[group, own]), (extras, extra[group, own]))
-        )
+        gains = np.add.outer(gains, gain[group, own]).ravel()
+        extras = np.add.outer(extras, extra[group, own]).ravel()
         order = np.lexsort((-gains, extras))
         kept = order[gains[order] > np.append(-np.inf, np.maximum.accumulate(gains[order])[:-1])]
         kept = kept[np.argsort(rate * extras[kept] - gains[kept], kind="stable")[:_MOST_PARTIAL_PLANS]]
         gains = gains[kept]
         extras = extras[kept]
         plans = np.column_stack([plans[kept // len(own)], own[kept % len(own)]])
-    best = np.argmax(within := np.where(extras <= slack, gains, -np.inf))
+    within = np.where(extras <= slack, gains, -np.inf)
+    best = np.argmax(within)
     if within[best] > 0:
         picks = picks.copy()
         picks[closest] = plans[best]

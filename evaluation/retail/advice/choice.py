@@ -1,7 +1,8 @@
-"""Choosing each problem's first price: the most profitable, or the most profitable that meets a target.
+"""Choose each problem's first price: the most profitable, or the most profitable that meets a target.
 
-A target is met by charging a penalty for each unit left, in the solver only. For each price that could be
-set now, bisection finds the least penalty that is enough, and the most profitable of those is chosen.
+A sell-through target is met by Lagrangian relaxation: the solver is charged a penalty for each unit left,
+which the reported profit does not include. For each price that could be set now, bisection finds the least
+penalty that is enough. The most profitable of those prices is chosen.
 """
 
 from collections.abc import Callable
@@ -22,38 +23,43 @@ class Steer(NamedTuple):
     on_spend: float = 0.0
     """The charge on each unit of markdown spend."""
     first: int = -1
-    """The rung to set now, unless it is left to be chosen."""
+    """The rung to set now, or -1 if that is left to be chosen."""
     keeps_target: bool = True
     rate: float = 0.0
     """What a unit of spend would earn elsewhere in the list, at which this problem's choices are costed."""
 
 
 class Menu(NamedTuple):
-    """Arrays are (rungs, problems), by the first price."""
+    """What each first price would lead to. Arrays have shape (rungs, problems)."""
 
     free: Outcomes
+    """The outcomes with no regard to any target."""
     aimed: Outcomes
-    """Under the least penalty that meets the target. Where none does, they are the free ones."""
+    """The outcomes under the least penalty that meets the target, or the free ones where none does."""
     penalties: Array
     is_allowed: Mask
-    """By the rules."""
+    """Whether the shop's rules allow that first price."""
     is_override: Mask
     meets_target: Mask
     least_left: Array
-    """For each problem with a target."""
+    """The least stock that each problem can expect to have left. It is used only if there is a target."""
 
     @property
     def is_reachable(self) -> Mask:
+        """Whether each problem has an allowed first price that meets its target."""
         return np.asarray(np.any(self.meets_target & self.is_allowed, axis=0))
 
     @property
     def is_open(self) -> Mask:
-        """The first prices that are left to choose from."""
+        """Which first prices are left to choose from: the override if there is one, or else all allowed."""
         return np.where(self.is_override.any(axis=0), self.is_override, self.is_allowed)
 
 
 class Choice(NamedTuple):
-    """For each problem, or as (rungs, problems)."""
+    """The first price that was chosen for each problem, and what the alternatives would cost.
+
+    `outcomes` and `loses_target` have shape (rungs, problems). The rest have an entry for each problem.
+    """
 
     first: Indices
     penalty: Array
@@ -64,18 +70,25 @@ class Choice(NamedTuple):
     cost_of_waiting: Array
     cost_of_target: Array
     cost_of_override: Array
-    """It is below 0 if an override gains by breaking a rule."""
+    """The profit lost to the override, which is below 0 if it gains by breaking a rule."""
 
 
 def menu_of(
     solve: Callable[[Array], Outcomes], is_allowed: Mask, is_override: Mask, most_left: Array, price: Array
 ) -> Menu:
-    """`solve` takes each problem's penalty. `most_left` is infinite for a problem with no target."""
-    free, counts = solve(0 * price), is_allowed | is_override
-    meets, high, aimed = counts & (free.left <= most_left), np.zeros(counts.shape), np.array(free)
-    if np.all(meets == counts):
+    """Return the outcomes of each first price, with and without the penalty that meets the target.
+
+    `solve` takes a penalty for each problem. `most_left` is the stock that the target allows to be left,
+    which is infinite for a problem with no target.
+    """
+    free = solve(np.zeros(price.shape))
+    is_candidate = is_allowed | is_override
+    meets = is_candidate & (free.left <= most_left)
+    high = np.zeros(meets.shape)  # the least multiple of the price that is known to be enough
+    aimed = np.array(free)
+    if np.all(meets == is_candidate):
         return Menu(free, free, high, is_allowed, is_override, meets, free.left.min(axis=0))
-    least_left = np.where(counts, solve(_PENALTIES[-1] * price).left, np.inf)
+    least_left = np.where(is_candidate, solve(_PENALTIES[-1] * price).left, np.inf)
     is_open = needs_penalty = ~meets & (least_left <= most_left)
     for multiple in _PENALTIES:
         if is_open.any():
@@ -96,7 +109,7 @@ def menu_of(
 
 
 def choose(menu: Menu, steers: list[Steer], current: Indices, tolerance: Array) -> Choice:
-    """Prices are compared by their profit, less any tolls and the worth of their spend."""
+    """Choose the first prices, comparing them by profit less any tolls and what their spend is worth."""
     _, steered, wants_target, rate = map(np.array, zip(*steers))
     aims, problems = menu.is_reachable & wants_target, np.arange(len(steers))
     outcomes = Outcomes(*np.where(aims, menu.aimed, menu.free))
@@ -110,9 +123,8 @@ def choose(menu: Menu, steers: list[Steer], current: Indices, tolerance: Array) 
     now, held = (first, problems), (current, problems)
     penalty = np.where(aims, menu.penalties[now], 0)
     # If waiting would lose the target, the units that it leaves count at their penalty.
-    waiting = (
-        worth[now] - worth[held] + penalty * (outcomes.left[held] - outcomes.left[now]) * loses_target[held]
-    )
+    extra_left = np.where(loses_target[held], outcomes.left[held] - outcomes.left[now], 0)
+    waiting = worth[now] - worth[held] + penalty * extra_left
     forgone = np.max(free_worth, axis=0, where=menu.is_allowed, initial=-np.inf) - best
     waiting, forgone = (np.where(cost > tolerance, cost, 0) for cost in (waiting, forgone))
     overruled = np.where(np.abs(best - worth[now]) > tolerance, best - worth[now], 0)

@@ -7,20 +7,22 @@ from evaluation.retail.advice.rules import Line
 
 
 class Lot(NamedTuple):
-    """Stock that meets its own demand. A row is one lot, or one in each store if it names none."""
+    """Stock that meets a demand of its own. A row is one lot, or one in each store if it names no store."""
 
     row: int
     product: str
     store: str
-    """Blank if the list names no stores."""
+    """The model's name for the store, which is blank if the list names no stores."""
     stock: float
     salvage: float
     demand: LotDemand
 
 
 class Group(NamedTuple):
+    """One pricing problem: the seller's terms, and the lots that are sold at its price."""
+
     line: Line
     lots: list[Lot]
-    """In the order of their rows."""
+    """The lots, in the order of their rows."""
     price_range: tuple[float, float] | None
-    """That the fit has seen, if any of its products has a history."""
+    """The range of prices that the fit has seen, if any of the group's products has a history."""

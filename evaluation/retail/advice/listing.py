@@ -1,4 +1,4 @@
-"""Advice for a whole stock list."""
+"""Price a whole stock list."""
 
 from collections import defaultdict
 from typing import NamedTuple
@@ -26,19 +26,21 @@ _SOLD_OUT = "It has no stock, and takes the price of the rows that it shares one
 
 
 class PriceList(NamedTuple):
+    """The advice for a stock list, with all that its files and pages are made from."""
+
     stock: StockList
     advice: list[Advice]
-    """One for each item."""
+    """The advice for each row of the stock list."""
     groups: list[list[int]]
-    """The rows that were given each price, and then those that would have shared one."""
+    """The rows of each group: first the groups that have a plan, and then those that have none."""
     planned: list[Group]
-    """The problems of the first of those."""
+    """The pricing problems of the groups that have a plan, in the same order."""
     clock: Clock
     model: SteadyModel
     rules: ShopRules
     outlook: Outlook
     allocation: Allocation | None
-    """If there is a budget."""
+    """How the budget was shared out, if there is one."""
     rivals: int | None
     """If the plans allow for substitution, the number of other products on sale that they count."""
 
@@ -48,12 +50,13 @@ class PriceList(NamedTuple):
 
     @property
     def general_cautions(self) -> list[str]:
-        """Those that concern every row. The others are among their own rows' flags."""
+        """The fit's cautions that concern every row. The others are among their own rows' flags."""
         own = self.model.cautioned_products if isinstance(self.model, DemandModel) else {}
         return [text for text in self.cautions if text not in own]
 
     @property
     def failed(self) -> bool:
+        """Whether any row lost its price to a fault in the program, and not in the input."""
         return any((each.reason or "").startswith(FAILED) for each in self.advice)
 
 
@@ -66,7 +69,9 @@ def price_stock(
     workers: Workers,
     progress: Report | None = None,
 ) -> PriceList:
-    seed, matcher = check_count("--seed", seed, 0, MAX_SEED), Matcher(model, stock, outlook)
+    """Return the price list. A row that cannot be priced gets a reason, and does not stop the others."""
+    seed = check_count("--seed", seed, 0, MAX_SEED)
+    matcher = Matcher(model, stock, outlook)
     groups, reasons, flags, followers = grouped(stock, rules, matcher)
     rivalling = [lot for group in groups for lot in group.lots if lot.demand.curves.substitution]
     others = matcher.others_on_sale(rivalling) if rivalling else []
@@ -89,26 +94,44 @@ def price_stock(
             else:
                 advice[row] = Advice(reason, flags=(_FOLLOWS,), unplanned_price=leader.price_now)
             members[key].append(row)
-    refused = defaultdict(list)
-    for row in sorted(row for row in advice if advice[row].reason and not advice[row].price_now):
-        refused[price_key(row, stock.items[row]), advice[row].reason].append(row)
-    for rows in refused.values():
-        overrides = {stock.items[row].override_price for row in rows} - {None}
-        if len(overrides) == 1 and not any(
-            fault_of(stock.items[row]) not in (None, NO_STOCK) for row in rows
-        ):
-            kept = Advice(advice[rows[0]].reason, flags=(_UNPLANNED,), unplanned_price=overrides.pop())
+    refused = _refused_groups(stock.items, advice)
+    for rows in refused:
+        if override := _usable_override([stock.items[row] for row in rows]):
+            kept = Advice(advice[rows[0]].reason, flags=(_UNPLANNED,), unplanned_price=override)
             advice |= dict.fromkeys(rows, kept)
-    by_price = [*members.values(), *refused.values()]
-    rivals = len({lot.product for lot, _ in others}) if rivalling else None
-    listed, planned = [advice[row] for row in range(len(stock.items))], [groups[key] for key in members]
     return PriceList(
-        stock, listed, by_price, planned, matcher.clock, model, rules, outlook, allocation, rivals
+        stock=stock,
+        advice=[advice[row] for row in range(len(stock.items))],
+        groups=[*members.values(), *refused],
+        planned=[groups[key] for key in members],
+        clock=matcher.clock,
+        model=model,
+        rules=rules,
+        outlook=outlook,
+        allocation=allocation,
+        rivals=len({lot.product for lot, _ in others}) if rivalling else None,
     )
 
 
+def _refused_groups(items: list[Item], advice: dict[int, Advice]) -> list[list[int]]:
+    """Return the rows with no price, grouped by the price that they would have shared and by their reason."""
+    refused = defaultdict(list)
+    for row in sorted(advice):
+        if advice[row].reason and not advice[row].price_now:
+            refused[price_key(row, items[row]), advice[row].reason].append(row)
+    return list(refused.values())
+
+
+def _usable_override(items: list[Item]) -> float | None:
+    """Return the override of rows that have no plan, if they agree on one and their cells have no fault."""
+    overrides = {item.override_price for item in items} - {None}
+    if len(overrides) == 1 and all(fault_of(item) in (None, NO_STOCK) for item in items):
+        return overrides.pop()
+    return None
+
+
 def margin_of(item: Item, advice: Advice) -> float | None:
-    """The expected profit, less what all the row's units cost."""
+    """Return the row's expected profit less what all its units cost, or None if either is unknown."""
     if item.unit_cost is None or advice.decision is None:
         return None
     return advice.expected_profit - item.unit_cost * max(item.units or 0, 0)
@@ -119,8 +142,6 @@ def _cost_flags(item: Item, advice: Advice) -> list[str]:
         return []
     if advice.decision.price_now < item.unit_cost:
         return ["Its price is below its unit cost."]
-    return (
-        ["Its price is likely to go below its unit cost."]
-        if advice.decision.likely_path[-1] < item.unit_cost
-        else []
-    )
+    if advice.decision.likely_path[-1] < item.unit_cost:
+        return ["Its price is likely to go below its unit cost."]
+    return []

@@ -1,4 +1,4 @@
-"""Finding each row of a stock list in the model, or standing in for a product that it has not seen."""
+"""Find the demand of each row of a stock list in the model, or estimate it for a new product."""
 
 from collections import defaultdict
 from difflib import get_close_matches
@@ -22,8 +22,8 @@ from pricing_env.errors import InputError
 
 _SAME_LENGTH = 0.1  # periods that differ by less, as months do, are alike
 _STALE = 4  # periods with no row, after which a forecast is flagged
-_MOST_NAMES_SEARCHED = 2000  # for a mistyped one, since the search is slow
-_DEEP = 0.25  # the share of products that must have been marked down so far, for that to be common
+_MOST_NAMES_SEARCHED = 2000  # for a name that may be mistyped, since the search is slow
+_DEEP = 0.25  # a depth of discount is common if this share of the products have reached it
 _NEAR_NAME = 0.85
 _GIVE_ELASTICITY = "To price it, give its 'elasticity' in the stock list."
 _GIVE_SALES = "To price it, give its 'weekly sales' in the stock list."
@@ -31,13 +31,15 @@ _GIVE_SALES = "To price it, give its 'weekly sales' in the stock list."
 
 class Match(NamedTuple):
     parts: list[tuple[float, LotDemand]]
-    """The row's units, and the demand that they meet. There are several if it lies in several stores."""
+    """The row's units and the demand that they meet, in one part for each store in which they lie."""
     price_range: tuple[float, float] | None
-    """That the fit has seen, if the product has a history."""
+    """The range of prices that the fit has seen, if the product has a history."""
     flags: list[str]
 
 
 class Matcher:
+    """Matches the rows of one stock list to their demand, and keeps the work that they have in common."""
+
     def __init__(self, model: SteadyModel, stock: StockList, outlook: Outlook) -> None:
         self._model, self._stock, self._outlook = model, stock, outlook
         self.names = Names(model, stock)
@@ -60,12 +62,17 @@ class Matcher:
             float(np.quantile(shares, _DEEP)) if shares and isinstance(model, DemandModel) else 1.0
         )
         self._cautions: dict[str, list[str]] = defaultdict(list)
-        for text, names in model.cautioned_products.items() if isinstance(model, DemandModel) else ():
-            for name in names:
-                self._cautions[name].append(text)
+        if isinstance(model, DemandModel):
+            for text, names in model.cautioned_products.items():
+                for name in names:
+                    self._cautions[name].append(text)
 
     def match(self, item: Item, is_alone: bool) -> Match:
-        """For an item with stock and a price. Raises `InputError` with the reason if it cannot be priced."""
+        """Return the demand of a row that has stock and a price.
+
+        `is_alone` says that no other row shares its price. Raises `InputError`, with the reason, if the row
+        cannot be priced.
+        """
         assert item.units
         fit = self.names.fit(item.product)
         name = self.names.product[item.product]
@@ -77,9 +84,8 @@ class Matcher:
         if item.elasticity:
             flags.append(f"It is priced with the list's own elasticity of {abs(item.elasticity):g}.")
         if fit is None or (not has_level and item.weekly_sales):
-            return Match(
-                [(item.units, self._looking_ahead(self._without_history(item, flags), item))], None, flags
-            )
+            demand = self._looking_ahead(self._without_history(item, flags), item)
+            return Match([(item.units, demand)], None, flags)
         if fit.refusal and not (has_level and item.elasticity):
             raise InputError(f"{fit.refusal} {_GIVE_ELASTICITY if has_level else _GIVE_SALES}")
         flags += self._cautions[name]
@@ -87,26 +93,26 @@ class Matcher:
             (units, self._looking_ahead(each, item))
             for units, each in self._from_history(fit, item, is_alone, flags)
         ]
+        if not item.elasticity:
+            flags += _slope_flags(fit)
         # Slopes are pooled, so discounts that are common among the other products are no extrapolation.
         low, high = fit.price_range
-        return Match(
-            parts,
-            (min(low, self._usual_depth * high), high),
-            flags if item.elasticity else flags + _slope_flags(fit),
-        )
+        return Match(parts, (min(low, self._usual_depth * high), high), flags)
 
     def _from_history(
         self, fit: SteadyProductFit, item: Item, is_alone: bool, flags: list[str]
     ) -> list[tuple[float, LotDemand]]:
+        """Return the `parts` of a row whose product has a sales history, and add to its `flags`."""
         assert item.units
-        model, stated, as_fitted = self._model, self._stated(self.names.product[item.product]), fit
+        model = self._model
+        stated = self._stated(self.names.product[item.product])
+        as_fitted = fit
         curves = self._curves(fit.category if isinstance(fit, ProductFit) else "")
         if item.elasticity:
             fit = fit.model_copy(update={"elasticity": abs(item.elasticity)})
         if item.store and fit.stores:
-            parts = [
-                (1.0, stores.in_one_store(curves, fit, stated, self.names.store[item.store], is_alone, flags))
-            ]
+            store = self.names.store[item.store]
+            parts = [(1.0, stores.in_one_store(curves, fit, stated, store, is_alone, flags))]
         elif fit.stores:
             parts = stores.where_it_last_was(curves, fit, stated, self._pools.units(item), flags)
         else:
@@ -129,11 +135,11 @@ class Matcher:
             elif (unseen := self.clock.start - 1 - latest) > _STALE:
                 flags.append(f"The history has nothing on it for the last {unseen:.0f} periods.")
         shares, demands = zip(*parts)
-        return list(
-            zip([share * item.units for share in shares], self._pools.parts(item, list(demands), flags))
-        )
+        own_demands = self._pools.parts(item, list(demands), flags)
+        return [(share * item.units, demand) for share, demand in zip(shares, own_demands)]
 
     def _looking_ahead(self, demand: LotDemand, item: Item) -> LotDemand:
+        """Return the demand with whatever the shop's plan says is coming for this row."""
         if not self._outlook.plan:
             return demand
         category = self.names.category[item.category] or demand.curves.category
@@ -143,23 +149,23 @@ class Matcher:
         return products.from_weekly_sales(model, demand, item, self.clock.start, self._stock.period_days)
 
     def _unknown_name(self, product: str) -> str:
+        """Return the words that say why a product has no history, with a near name if there is one."""
         known = self._model.products
         if self.names.product[product] in known:
             return f"'{product}' has no measurable sales."
         is_searched = isinstance(self._model, DemandModel) and len(known) <= _MOST_NAMES_SEARCHED
         near = get_close_matches(product, known, 1, _NEAR_NAME) if is_searched else []
-        return " ".join(
-            [
-                f"'{product}' is not in the sales history.",
-                *(f"The nearest name there is '{name}'." for name in near),
-            ]
-        )
+        hint = f" The nearest name there is '{near[0]}'." if near else ""
+        return f"'{product}' is not in the sales history.{hint}"
 
     def _without_history(self, item: Item, flags: list[str]) -> LotDemand:
-        model, unknown = self._model, self._unknown(item.product)
+        """Return a new product's demand, from its weekly sales or else its stock, and add to `flags`."""
+        model = self._model
+        unknown = self._unknown(item.product)
         if not isinstance(model, DemandModel):
             raise InputError(unknown)
-        category, (slope, basis) = self.names.category[item.category], self._usual_slope(model, item)
+        category = self.names.category[item.category]
+        slope, basis = self._usual_slope(model, item)
         error = (
             model.categories[category].elasticity_se
             if category in model.categories
@@ -186,31 +192,30 @@ class Matcher:
         return self._pools.parts(item, [demand], flags)[0]
 
     def _usual_slope(self, model: DemandModel, item: Item) -> tuple[products.Slope, str]:
-        """For a product with no history, and where that comes from."""
-        slope = products.usual_slope(model, category := self.names.category[item.category])
+        """Return the slope for a product with no history, and words that say where it comes from."""
+        category = self.names.category[item.category]
+        slope = products.usual_slope(model, category)
         if category and category in model.categories:
             return slope, f"the category '{category}'"
         if peers := self._peers.get(item.category):
-            return slope._replace(
-                elasticity=float(np.mean(list(peers.values())))
-            ), f"the listed products in '{category}'"
+            mean = float(np.mean(list(peers.values())))
+            return slope._replace(elasticity=mean), f"the listed products in '{category}'"
         return slope, "the pooled model"
 
     def others_on_sale(self, priced: list[Lot]) -> list[tuple[Lot, float]]:
-        """With its last price, each series that shares a shelf with the `priced`, and is still selling.
+        """Return the lots that are still selling on the same shelves as `priced`, each with its last price.
 
-        One that the list shows to have no stock is not.
+        A product is left out if the stock list shows that it has no stock.
         """
-        shelves, others = {(lot.demand.curves.category, lot.store) for lot in priced}, []
-        empty = {
-            (self.names.product[item.product], self.names.store[item.store]) for item in self._stock.items
-        }
-        empty -= {
-            (self.names.product[item.product], self.names.store[item.store])
-            for item in self._stock.items
-            if item.units
-        }
+
+        def place(item: Item) -> tuple[str, str]:
+            return self.names.product[item.product], self.names.store[item.store]
+
+        items = self._stock.items
+        shelves = {(lot.demand.curves.category, lot.store) for lot in priced}
+        empty = {place(item) for item in items} - {place(item) for item in items if item.units}
         known = empty | {(self.names.product[lot.product], lot.store) for lot in priced}
+        others = []
         for name, fit in self._model.products.items():
             if not isinstance(fit, ProductFit) or fit.elasticity <= 0 or (name, "") in known:
                 continue
@@ -228,13 +233,12 @@ class Matcher:
 
 
 def _stretch(listed: float | None, fitted: float | None) -> tuple[float, list[str]]:
-    """The length of the stock list's periods in the history's, from each one's days; and any flag."""
+    """Return the ratio of the stock list's period to the history's, given their days, and any flag."""
     if listed and not fitted:
         return 1.0, [f"The history's periods are taken to be as long as this list's: {_days(listed)}."]
     if listed and fitted and abs(listed / fitted - 1) > _SAME_LENGTH:
-        return listed / fitted, [
-            f"Demand is scaled from periods of {_days(fitted)} to periods of {_days(listed)}."
-        ]
+        flag = f"Demand is scaled from periods of {_days(fitted)} to periods of {_days(listed)}."
+        return listed / fitted, [flag]
     return 1.0, []
 
 
@@ -244,10 +248,7 @@ def _days(count: float) -> str:
 
 def _slope_flags(fit: SteadyProductFit) -> list[str]:
     if not fit.price_moved:
-        return [
-            "Its price never moved, so it uses the "
-            f"{'elasticity of its category' if getattr(fit, 'category', '') else 'pooled elasticity'}."
-        ]
+        return [verdicts.price_never_moved(fit.category if isinstance(fit, ProductFit) else "")]
     if (fit.own_elasticity or 0) <= 0:
-        return ["Its own sales do not fall with price, so the slope rests on other products."]
+        return ["Its own sales do not fall with price, so its elasticity rests on other products."]
     return ["Its elasticity is very uncertain."] if fit.elasticity < 2 * fit.elasticity_se else []

@@ -7,7 +7,7 @@ from evaluation.retail.reading.tidying.values import matched
 
 
 class Names:
-    """A name that the model has not stays as it is."""
+    """Maps from the stock list's names to the model's. A name that the model lacks maps to itself."""
 
     def __init__(self, model: SteadyModel, stock: StockList) -> None:
         def among(role: str, known: set[str]) -> dict[str, str]:
@@ -22,7 +22,8 @@ class Names:
         self.category = among("category", set(model.categories) if isinstance(model, DemandModel) else set())
         stores = {name for fit in model.products.values() for name in fit.stores}
         self.store = {name: own if stores else "" for name, own in among("store", stores).items()}
-        """All are blank if the history has no stores."""
+        """Every store maps to a blank if the history has no stores."""
 
     def fit(self, product: str) -> SteadyProductFit | None:
+        """Return the model's fit of a product that the stock list names, if it has one."""
         return self._fits.get(self.product[product])

@@ -15,7 +15,7 @@ from evaluation.retail.reading.headings import holds
 from evaluation.retail.reading.plan_file import INDEX, NAMES, PlanFile
 from evaluation.retail.reading.stock_list import StockList
 from evaluation.retail.reading.tidying.values import matched
-from pricing_env.errors import InputError
+from pricing_env.errors import InputError, counted
 
 _SLACK = 0.1  # of a period, since months differ in length
 _FAR_BEYOND = 2.0  # times the whole range of a control in the history
@@ -26,28 +26,30 @@ Coming: TypeAlias = dict[str, dict[int, float]]
 
 class Outlook(NamedTuple):
     start: float
-    """On the history's clock."""
+    """The time of the plans' first period, counted in the history's periods from its first."""
     date: datetime.date | None
     plan: dict[tuple[str, ...], Coming]
-    """By category, store and product, each of which is blank for all."""
+    """What is coming, keyed by category, store and product. A blank in the key stands for all of them."""
     notes: list[str]
 
     def coming(self, category: str, store: str, product: str) -> Coming:
-        """A row for one product comes before one for its store, and that before one for its category."""
+        """Return what is coming for one product in one store.
+
+        Where rows of the plan overlap, the product's comes before the store's, and that before the
+        category's.
+        """
         merged: Coming = defaultdict(dict)
         keys = [(c, s, p) for p in ("", product) for s in ("", store) for c in ("", category)]
-        for key in keys if self.plan else ():
+        for key in keys:
             for name, values in self.plan.get(key, {}).items():
                 merged[name] |= values
         return dict(merged)
 
 
 def outlook_of(
-    model: SteadyModel,
-    start: datetime.date | str | None = None,
-    plan: PlanFile | None = None,
-    stock: StockList | None = None,
+    model: SteadyModel, start: datetime.date | str | None, plan: PlanFile | None, stock: StockList
 ) -> Outlook:
+    """Return the outlook that `--start` and `--plan` give, either of which may be None."""
     if not isinstance(model, DemandModel):
         if start or plan:
             raise InputError("--start and --plan need a model of format 2 or later. Run fit again.")
@@ -55,7 +57,12 @@ def outlook_of(
     outlook = Outlook(model.movement.next_time, model.movement.next_date, {}, [])
     if start:
         outlook = _starting(model, start)
-    return _with_plan(outlook, model, plan, stock) if plan and stock else outlook
+    return _with_plan(outlook, model, plan, stock) if plan else outlook
+
+
+def is_dated_by_end(model: DemandModel) -> bool:
+    """Return whether the sales dated each period by its last day, as under the heading `week ending`."""
+    return holds(model.columns.get("period", ""), "end ending ended")
 
 
 def _periods_after_history(model: DemandModel, days: np.ndarray) -> np.ndarray:
@@ -80,22 +87,32 @@ def _starting(model: DemandModel, start: datetime.date | str) -> Outlook:
 def _by_history_period(
     model: DemandModel, plan: PlanFile, first: int, stretch: float
 ) -> tuple[pd.DataFrame, str]:
-    """The plan's rows with their `time`, and how that was read. A row for a longer period is repeated."""
+    """Return the plan's rows with their `time` in the history's periods, and words for how that was read.
+
+    A row for a longer period is repeated for each of the history's periods within it.
+    """
     movement, periods = model.movement, plan.rows.period.to_numpy()
     length = plan.period_days / model.period_days if plan.period_days and model.period_days else None
     if plan.is_dated:
-        later, how = _periods_after_history(model, periods), "by their dates"
-        is_last_day = holds(model.columns.get("period", ""), "end ending ended")
-        starts = round(movement.next_time) + (
-            np.ceil(later - _SLACK) if is_last_day else np.floor(later + _SLACK)
-        )
+        how = "by their dates"
+        later = _periods_after_history(model, periods)
         if length and length > 1 + _SLACK:
-            starts = movement.next_time + later + is_last_day - (length - 1) * plan.is_dated_by_end
+            starts = movement.next_time + later
+            if is_dated_by_end(model):
+                starts += 1
+            if plan.is_dated_by_end:
+                starts -= length - 1
+        elif is_dated_by_end(model):
+            starts = round(movement.next_time) + np.ceil(later - _SLACK)
+        else:
+            starts = round(movement.next_time) + np.floor(later + _SLACK)
     elif movement.next_number and periods.max() >= movement.next_number and "period" in model.columns:
-        starts, how = np.rint(periods - movement.next_number + movement.next_time), "as the sales number them"
+        how = "as the sales number them"
+        starts = np.rint(periods - movement.next_number + movement.next_time)
     else:
         length = length or stretch
-        starts, how = first + (np.rint(periods) - 1) * length, "with 1 as the first of the plans"
+        how = "with 1 as the plans' first period"
+        starts = first + (np.rint(periods) - 1) * length
     begin, counts = np.floor(starts + 1e-6).astype(int), np.ones(len(starts), int)
     if length and length > 1 + _SLACK:  # each of the history's periods goes with the row that has most of it
         begin = np.floor(starts + 0.5).astype(int)
@@ -106,7 +123,10 @@ def _by_history_period(
 
 
 def _beyond_the_history(model: DemandModel, plan: PlanFile) -> list[str]:
-    """A value far outside those that were fitted is refused, since it is likelier to be in other units."""
+    """Return a caution for each control that the plan takes outside the range that was fitted.
+
+    A value far outside is refused, since it is more likely to be in other units.
+    """
     notes = []
     for name, control in model.controls.items():
         if name in plan.rows and {"lowest", "highest"} <= control.keys():
@@ -122,8 +142,10 @@ def _beyond_the_history(model: DemandModel, plan: PlanFile) -> list[str]:
 
 
 def _with_plan(outlook: Outlook, model: DemandModel, plan: PlanFile, stock: StockList) -> Outlook:
+    """Return the outlook with the plan's figures, and with notes on how they were read."""
     stretch = stock.period_days / model.period_days if stock.period_days and model.period_days else 1
-    first, horizon = round(outlook.start), max(item.periods or 0 for item in stock.items)
+    first = round(outlook.start)
+    horizon = max(item.periods or 0 for item in stock.items)
     rows, how = _by_history_period(model, plan, first, stretch)
     ahead = {time for time in rows.time.tolist() if first <= time < outlook.start + stretch * horizon}
     if not ahead:
@@ -132,25 +154,24 @@ def _with_plan(outlook: Outlook, model: DemandModel, plan: PlanFile, stock: Stoc
         )
     notes = [*plan.notes, *_beyond_the_history(model, plan)]
     for role in NAMES:
-        known = {
-            "",
-            *(getattr(item, role) for item in stock.items),
-            *(model.categories if role == "category" else ()),
-        }
+        known = {"", *(getattr(item, role) for item in stock.items)}
+        if role == "category":
+            known.update(model.categories)
         rows[role] = matched(rows[role], known)
         if unknown := sorted(set(rows[role]) - known):
             notes.append(
-                f"Caution: the plan names the {role} {quoted(unknown)}, which the stock list has not. That "
-                "is NOT applied."
+                f"Caution: the stock list has no {role} named {quoted(unknown)}, so that part of the plan is "
+                "NOT applied."
             )
     by_key: dict[tuple[str, ...], Coming] = defaultdict(lambda: defaultdict(dict))
     figures = rows.groupby([*NAMES, "time"]).mean()
     for name, column in figures.items():
         for (*key, time), value in column.dropna().items():
             by_key[tuple(key)][name][time] = value
+    span = counted(math.ceil(stretch * horizon - _SLACK), "period")
     notes.append(
-        f"{plan.source} gives {quoted(figures.columns)} for {len(ahead):,} of the coming "
-        f"{math.ceil(stretch * horizon - _SLACK):,} periods, as the sales count them. Its own are read {how}."
+        f"{plan.source} gives {quoted(figures.columns)} for {len(ahead):,} of the coming {span}, counted as "
+        f"in the sales. Its own periods are read {how}."
     )
     if INDEX in figures:
         usual = (

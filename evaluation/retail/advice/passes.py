@@ -1,4 +1,4 @@
-"""The passes of the solver over a list: for substitution, for a budget, and last for the advice."""
+"""Run the solver over a whole list in passes: for substitution, for a budget, and last for the advice."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -18,15 +18,19 @@ from evaluation.retail.advice.steady import steady_advice
 
 # A job is about half a second's work, which hides the cost of sending it to a worker. Its size is counted in
 # periods, summed over its groups. A further lot in a group is far less work than the first.
-_JOB_SIZE, _FURTHER_LOT, _TARGET = 5000, 0.3, 10
-_SHORT_PLAN = 12  # periods, beyond which grids grow too
-_FEW_JOBS = 4
-_STEADY_JOB = 50  # groups, which are solved one at a time
-_ROUNDS, _ROUNDS_AFTER_BUDGET = 5, 2  # for tolls. After five, more change the profit by under 0.1%
-_TRIES = 5  # to keep a budget under substitution
-_NEARLY_ALL = 0.97  # of the budget: enough to stop trying
-_MARGIN = 0.003  # of the budget, which the first correction keeps back
-_REFINEMENTS, _ALL_BUT_A_TRACE = 3, 0.998  # of the charges on spend, until this share of the budget is used
+_JOB_SIZE = 5000
+_FURTHER_LOT = 0.3  # the work of each further lot, as a share of that of the first
+_TARGET = 10  # a sell-through target makes a group this many times as much work
+_SHORT_PLAN = 12  # in plans of more periods the solver's grids grow too
+_FEW_JOBS = 4  # so few jobs take less time than starting processes would
+_STEADY_JOB = 50  # the groups in a job for a model of format 1, which are solved one at a time
+_ROUNDS = 5  # of working out tolls. More rounds change the profit by under 0.1%
+_ROUNDS_AFTER_BUDGET = 2
+_TRIES = 5  # at keeping a budget under substitution
+_NEARLY_ALL = 0.97  # the tries stop once this share of the budget is used
+_MARGIN = 0.003  # the share of the budget that the first correction keeps back
+_REFINEMENTS = 3  # the most times that finer charges on spend are tried
+_ALL_BUT_A_TRACE = 0.998  # the refinements stop once this share of the budget is used
 Result = TypeVar("Result")
 
 
@@ -37,37 +41,46 @@ class _Try(NamedTuple):
     orders: dict[int, Order]
     spend: float
     gain: float
-    """Over holding all prices."""
+    """The expected gain over holding all prices."""
     targets: int
-    """That are kept."""
+    """The number of groups that keep their target, or have none to lose."""
 
 
 class Passes:
-    """A group that fails in one pass is left out of the later ones."""
+    """The passes over one list, and what they have decided for each group so far.
+
+    A group that fails in one pass is left out of the later ones.
+    """
 
     def __init__(
         self, groups: list[Group], clock: Clock, seed: int, workers: Workers, progress: Report | None
     ) -> None:
         self._orders = {key: Order(group) for key, group in enumerate(groups)}
-        self._clock, self._seed, self._workers, self._progress = clock, seed, workers, progress
+        self._clock = clock
+        self._seed = seed
+        self._workers = workers
+        self._progress = progress
         self._reasons: dict[int, str] = {}
 
     def advice(
         self, others: list[tuple[Lot, float]], budget: float | None, is_steady: bool
     ) -> tuple[dict[int, dict[int, Advice] | str], Allocation | None]:
-        """For each group, by row, or the reason that it has none. `others` are as for `Shelves`."""
+        """Run all the passes, and return each group's advice by row, with the sharing of any budget.
+
+        A group with no advice has the reason in its place. `others` are the lots that are on sale but are not
+        being priced, each with its last price. `is_steady` says that the model is of format 1.
+        """
         rivalling = {
             key: order.group
             for key, order in self._orders.items()
             if any(lot.demand.curves.substitution for lot in order.group.lots)
         }
-        shelves, allocation = Shelves(rivalling, others, self._clock) if rivalling else None, None
+        shelves = Shelves(rivalling, others, self._clock) if rivalling else None
         if shelves:
             shares = self._settle(shelves, range(1, _ROUNDS + 1))
             if budget is None:
                 self._keep_to(shelves, shares)
-        if budget is not None:
-            allocation = self._within(budget, shelves)
+        allocation = None if budget is None else self._within(budget, shelves)
         alone = {
             key
             for key, order in self._orders.items()
@@ -82,19 +95,24 @@ class Passes:
         return self._run(stage, partial(planning.run, planning.shares), keys)
 
     def _settle(self, shelves: Shelves, rounds: range) -> dict[int, Share]:
-        """Each round's plans are averaged into the shelves, so that products which are alike do not swing."""
+        """Work out plans and tolls in turn, by the method of successive averages, and return the last shares.
+
+        Each round's plans are averaged into the shelves, so that similar products do not all swing together
+        from one round to the next.
+        """
         self._press(shelves.pressures())
         for count in rounds:
             rivalling = [key for key, order in self._orders.items() if order.pressure]
             shares = self._shares(f"Allowing for substitution, round {count}", rivalling)
-            for key, share in shares.items() if count == 1 else ():
-                self._orders[key] = self._orders[key]._replace(holding=share.holding)
+            if count == 1:  # the shelves still have everything at its current price
+                for key, share in shares.items():
+                    self._orders[key] = self._orders[key]._replace(holding=share.holding)
             shelves.update(shares, 2 / (count + 2))
             self._press(shelves.pressures())
         return shares
 
     def _keep_to(self, shelves: Shelves, shares: dict[int, Share]) -> None:
-        """Keep these plans' first prices, and forecast under just these plans. The tolls stay as they are."""
+        """Fix these plans' first prices, and forecast demand under these plans alone. The tolls stay."""
         shelves.update(shares, 1.0)
         for key, now in shelves.pressures().items():
             if (order := self._orders.get(key)) and order.pressure:
@@ -103,32 +121,37 @@ class Passes:
                 self._orders[key] = order._replace(steer=steer, pressure=pressure)
 
     def _within(self, budget: float, shelves: Shelves | None) -> Allocation | None:
+        """Steer the groups so that they keep within the budget. Return None if no group can be priced."""
         if not (offers := self._offers(CHARGES)):
             return None
         allocation = self._steer(offers, budget)
         if shelves and allocation.rate:  # a budget leaves fewer markdowns, and so other tolls
             self._settle(shelves, range(2, _ROUNDS_AFTER_BUDGET + 2))
-            allocation = self._steer(offers := self._offers(CHARGES), budget)
+            offers = self._offers(CHARGES)
+            allocation = self._steer(offers, budget)
         tried: tuple[float, ...] = CHARGES
         for count in range(_REFINEMENTS):
             if allocation.rate and (not count or allocation.spend < _ALL_BUT_A_TRACE * budget):
-                finer = self._offers(charges := finer_charges(allocation.rate, tried))
+                charges = finer_charges(allocation.rate, tried)
+                finer = self._offers(charges)
                 offers = {key: offers[key].joined(each) for key, each in finer.items()}
                 tried = tried + charges
                 allocation = self._steer(offers, budget)
         return self._checked(offers, budget, shelves) if shelves else allocation
 
     def _checked(self, offers: dict[int, Offers], budget: float, shelves: Shelves) -> Allocation:
-        """Each offer was worked out under the others' earlier plans, so together they spend something else.
+        """Share out the budget so that it is kept when the plans take sales from each other.
 
-        The plans are therefore forecast together, and the amount that is shared out is corrected by the miss.
-        The best that keep the budget are taken. If none has proved good, the last try is with the least
-        spend.
+        Each offer was worked out under the others' earlier plans, so together they spend more or less than
+        their sum. The plans are therefore forecast together, and the amount that is shared out is corrected
+        by the miss. The best try that keeps the budget is taken. If none both keeps it and gains, one more is
+        made with the least spend.
         """
         tries: list[_Try] = []
         aim, too_much = budget, math.inf
         for count in range(1, _TRIES + 1):
-            tries.append(latest := self._tried(offers, aim, shelves, f"Checking the budget, try {count}"))
+            latest = self._tried(offers, aim, shelves, f"Checking the budget, try {count}")
+            tries.append(latest)
             if latest.spend > budget:
                 too_much = min(too_much, latest.allocation.spend)
             elif latest.spend > _NEARLY_ALL * budget or not latest.allocation.rate:
@@ -147,6 +170,7 @@ class Passes:
         return best.allocation._replace(least_spend=least.spend if least.spend > budget else 0.0)
 
     def _tried(self, offers: dict[int, Offers], amount: float, shelves: Shelves, stage: str) -> _Try:
+        """Share out `amount`, and forecast what the chosen plans would do together."""
         allocation = self._steer(offers, amount)
         self._keep_to(shelves, self._shares(stage, self._orders))
         shares = self._shares(stage, self._orders)
@@ -165,6 +189,7 @@ class Passes:
         return self._run("Weighing the budget", partial(planning.run, planning.offers), self._orders, charges)
 
     def _steer(self, offers: dict[int, Offers], budget: float) -> Allocation:
+        """Share out the budget, and record in each group's order the plan that it was given."""
         allocation = allocate([offers[key] for key in sorted(self._orders)], budget)
         for key, steer in zip(sorted(self._orders), allocation.steers):
             self._orders[key] = self._orders[key]._replace(steer=steer)
@@ -178,19 +203,15 @@ class Passes:
         charges: tuple[float, ...] = (),
         most_groups: int | None = None,
     ) -> dict[int, Result]:
-        jobs = dict(
-            enumerate(
-                Job(orders, self._clock, self._seed, charges) for orders in self._divided(keys, most_groups)
-            )
-        )
-        is_small = (
-            len(jobs) <= _FEW_JOBS and not charges and not most_groups
-        )  # starting processes would take longer
-        workers = (
-            Workers(1) if (is_small or len(jobs) == 1) and not self._workers.scheduler else self._workers
-        )
+        """Do `work` for these groups, in workers if that is quicker, and set aside the groups that fail."""
+        divided = self._divided(keys, most_groups)
+        if not divided:
+            return {}
+        jobs = {place: Job(orders, self._clock, self._seed, charges) for place, orders in enumerate(divided)}
+        is_small = len(jobs) == 1 or (len(jobs) <= _FEW_JOBS and not charges and not most_groups)
+        workers = Workers(1) if is_small and not self._workers.scheduler else self._workers
         results: dict[int, Result] = {}
-        for done, (place, found) in enumerate(workers.map(work, jobs) if jobs else (), 1):
+        for done, (place, found) in enumerate(workers.map(work, jobs), 1):
             for key in jobs[place].orders:
                 each = FAILED + found.reason if isinstance(found, Failure) else found[key]
                 if isinstance(each, str):
@@ -203,7 +224,7 @@ class Passes:
         return results
 
     def _divided(self, keys: Iterable[int], most_groups: int | None) -> list[dict[int, Order]]:
-        """Groups of one shape lie together, so that they share batches."""
+        """Divide the groups into jobs, keeping those of one shape together so that they share batches."""
         jobs: list[dict[int, Order]] = []
         size = float("inf")
         for key in sorted(keys, key=lambda key: (repr(self._orders[key].group.line.shape), key)):

@@ -13,14 +13,13 @@ from evaluation.retail.advice import ranges
 from evaluation.retail.advice.advise import Advice, Expected, advice_for
 from evaluation.retail.advice.budget import Offers, offers_of
 from evaluation.retail.advice.choice import Choice, Menu, Steer, choose, menu_of
-from evaluation.retail.advice.demand import Clock
+from evaluation.retail.advice.demand import Clock, stock_effect
 from evaluation.retail.advice.groups import Group
 from evaluation.retail.advice.posing import Posed, bases_of, posed
 from evaluation.retail.advice.rivals import Pressure, Share, share_of
 from evaluation.retail.advice.rules import TOO_EXTREME
-from pricing_env.arrays import NEGLIGIBLE, Array, Indices
+from pricing_env.arrays import Array, Indices
 from pricing_env.errors import InputError
-from pricing_env.model.demand import low_stock_factor
 
 FAILED = "Pricing failed: "
 _NO_DOUBT = 1e-9
@@ -38,29 +37,40 @@ class Order(NamedTuple):
 
 
 class Job(NamedTuple):
+    """Some groups for one worker to solve, keyed by their places in the list of groups."""
+
     orders: dict[int, Order]
     clock: Clock
     seed: int
     charges: tuple[float, ...] = ()
-    """On spend, for `offers`."""
+    """The charges on spend under which `offers` solves them."""
 
 
 class Part:
-    """One batch of a job."""
+    """The groups of a job that the solver takes together, as one batch."""
 
     def __init__(self, job: Job, keys: list[int], posed: Posed, batch: Batch) -> None:
-        self.job, self.keys, self.posed, self.batch = job, keys, posed, batch
-        self.orders, self.induction = [job.orders[key] for key in keys], batch.induction
+        self.job = job
+        self.keys = keys
+        self.posed = posed
+        self.batch = batch
+        self.orders = [job.orders[key] for key in keys]
+        self.induction = batch.induction
         self._last: tuple[bytes, Policy] | None = None
 
     def policy(self, on_spend: Array, penalties: Array) -> Policy:
-        """The last one is kept, since most plans need no penalty and so only one solve."""
+        """Return the best policy under these charges on spend and penalties on the stock left.
+
+        The last policy is kept, since most plans need no penalty and so only one solve.
+        """
         key = on_spend.tobytes() + penalties.tobytes()
         if self._last is None or self._last[0] != key:
             self._last = key, self.induction.solve(on_spend, penalties)
         return self._last[1]
 
     def menu(self, on_spend: Array) -> Menu:
+        """Return what each first price would lead to, under these charges on spend."""
+
         def solve(penalties: Array) -> Outcomes:
             return self.policy(on_spend, penalties).outcomes
 
@@ -72,15 +82,18 @@ class Part:
         return menu_of(solve, is_allowed, is_override, most_left, terms.prices[0])
 
     def planned(self) -> tuple[Menu, Choice, Policy, Flows]:
-        steers, induction = [order.steer for order in self.orders], self.induction
-        menu = self.menu(on_spend := np.array([steer.on_spend for steer in steers]))
+        """Choose the first prices. Return the menu, the choice, its policy and its expected sales."""
+        induction = self.induction
+        steers = [order.steer for order in self.orders]
+        on_spend = np.array([steer.on_spend for steer in steers])
+        menu = self.menu(on_spend)
         choice = choose(menu, steers, induction.terms.current, induction.tolerance)
         policy = self.policy(on_spend, choice.penalty)
         return menu, choice, policy, induction.flows(policy, choice.first, self.batch.demand.problem)
 
 
 def run(work: Callable[[Part], list[Result]], job: Job) -> dict[int, Result | str]:
-    """For each order, the result of `work`, or the reason that there is none.
+    """Do `work` on each batch of the job, and return each group's result or the reason that it has none.
 
     One group's fault must not cost the others their prices, so after an error each is tried alone.
     """
@@ -101,6 +114,7 @@ def reason_for(error: Exception) -> str:
 
 
 def _parts(job: Job) -> Iterator[Part]:
+    """Pose the job's groups as problems, and yield them in batches that have one shape."""
     alike = defaultdict(list)
     for key, order in job.orders.items():
         alike[order.group.line.shape, order.pressure is None].append(key)
@@ -114,13 +128,13 @@ def _parts(job: Job) -> Iterator[Part]:
 
 
 def offers(part: Part) -> list[Offers]:
-    """The plans among which a budget chooses."""
+    """Return each group's plans, among which a budget chooses."""
     count = len(part.keys)
     return offers_of({charge: part.menu(np.full(count, charge)) for charge in part.job.charges})
 
 
 def shares(part: Part) -> list[Share]:
-    """What each group's plan does to the rest of its category, and how much it has to lose."""
+    """Return what each group's plan does to the rest of its category, and how much it has to lose."""
     _, choice, policy, flows = part.planned()
     induction, problems = part.induction, np.arange(len(part.keys))
     by_level = induction.transitions.by_level(policy.opening_values[choice.first, problems])
@@ -129,33 +143,37 @@ def shares(part: Part) -> list[Share]:
 
 
 def _profit_and_spend(part: Part, choice: Choice, flows: Flows, salvage: Array) -> tuple[Array, Array]:
-    """For each lot.
+    """Return each lot's expected profit and markdown spend.
 
-    Rounding aside they add up to the figures on which the choice was made, and are made to.
+    The lots of a problem add up to nearly the figures on which its price was chosen, and are adjusted to add
+    up exactly. Each lot's own salvage value then replaces the group's.
     """
     terms, demand = part.induction.terms, part.batch.demand
     owner, problems = demand.problem, np.arange(len(part.keys))
-    sold, revenue = flows.sales.sum(axis=(0, 1)), np.einsum("trl,rl->l", flows.sales, terms.prices[:, owner])
+    sold = flows.sales.sum(axis=(0, 1))
+    revenue = np.einsum("trl,rl->l", flows.sales, terms.prices[:, owner])
     profit = (
         revenue + terms.salvage[owner] * (demand.stock - sold) - terms.change_cost[owner] * flows.repriced
     )
-    spend, share = terms.full_price[owner] * sold - revenue, demand.stock / part.induction.stock[owner]
+    spend = terms.full_price[owner] * sold - revenue
+    share = demand.stock / part.induction.stock[owner]
     for by_lot, exact in ((profit, choice.outcomes.profit), (spend, choice.outcomes.spend)):
         by_lot += share * (exact[choice.first, problems] - demand.total(by_lot))[owner]
     return profit + (salvage - terms.salvage[owner]) * (demand.stock - sold), spend
 
 
 def advice(part: Part) -> list[dict[int, Advice]]:
-    """For each row of each group. Expected figures come from the solver, and ranges from simulation."""
+    """Return each group's advice by row, with means from the solver and ranges from simulation."""
     menu, choice, policy, flows = part.planned()
-    groups, terms, demand = [order.group for order in part.orders], part.induction.terms, part.batch.demand
+    groups = [order.group for order in part.orders]
+    terms, demand = part.induction.terms, part.batch.demand
     rows, salvage = map(np.array, zip(*((lot.row, lot.salvage) for group in groups for lot in group.lots)))
     row_starts: Indices = np.flatnonzero(np.diff(rows, prepend=-1))
     found = ranges.simulated(part.batch, part.posed, policy, choice.first, salvage, row_starts, part.job.seed)
 
     by_lot = demand.stock, *_profit_and_spend(part, choice, flows, salvage), flows.sales.sum(axis=1)
     stock, profit, spend, units = (np.add.reduceat(each, row_starts, -1) for each in by_lot)
-    by_stock = low_stock_factor(demand.stock, np.maximum(demand.threshold, NEGLIGIBLE), demand.power)
+    by_stock = stock_effect(demand.stock, demand.threshold, demand.power)
     alone = part.induction.holding().tolist()
     expected = Expected(
         rows[row_starts],

@@ -12,10 +12,12 @@ from pricing_env.errors import InputError
 
 
 class Pools:
-    """A pool is known by its product and its store."""
+    """The pools of a stock list: sets of rows that divide one demand, keyed by product and store."""
 
     def __init__(self, items: list[Item], names: Names, mixes: SizeMixes) -> None:
-        self._names, self._mixes, self._shares = names, mixes, cache(self._shares_of)
+        self._names = names
+        self._mixes = mixes
+        self._shares = cache(self._shares_of)
         items = [item for item in items if not item.is_total]
         self._listed = Counter((item.product, item.store) for item in items)
         self._has_stores = {item.product for item in items if item.store}
@@ -26,6 +28,7 @@ class Pools:
                 self._units[pool][item.size] += max(item.units or 0, 0)
 
     def _pool(self, item: Item) -> tuple[str, str] | None:
+        """Return the key of the row's pool, or None if the row meets a demand of its own."""
         fit = self._names.fit(item.product)
         if fit and item.store and not fit.stores:
             return item.product, ""
@@ -47,7 +50,7 @@ class Pools:
             flags.append("It is listed more than once, and each row is priced as if it met all the demand.")
 
     def units(self, item: Item) -> float:
-        """Of the row's whole pool."""
+        """Return the units of the row's whole pool, or its own units if it is in no pool."""
         return sum(self._units[pool].values()) if (pool := self._pool(item)) else item.units or 0.0
 
     def _shares_of(self, pool: tuple[str, str], category: str) -> dict[str, SizeShare]:
@@ -56,7 +59,10 @@ class Pools:
         return self._mixes.shares({}, self._names.category[category], self._units[pool])
 
     def parts(self, item: Item, demands: list[LotDemand], flags: list[str]) -> list[LotDemand]:
-        """The row's part of each of its pool's demands. Rows of one size divide that by their stock."""
+        """Return the row's part of each of its pool's demands, and add to its `flags`.
+
+        Sizes divide a demand by their mix. Rows of the same size divide their part in proportion to stock.
+        """
         if not (pool := self._pool(item)):
             return demands
         size = self._shares(pool, item.category)[item.size]

@@ -1,4 +1,4 @@
-"""Groups of rows as problems for the solver, with the doubt about their forecasts."""
+"""Pose groups of rows as problems for the solver, with the doubt about their forecasts."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,26 +15,31 @@ from pricing_env.arrays import Array, Indices
 
 
 class Posed(NamedTuple):
+    """The solver's input for some groups, and the further doubt that only the simulated ranges use."""
+
     terms: Terms
     demand: Demand
     unseen_doubt: Array
-    """(problems, periods, periods), from times of year that the history has not seen. Only ranges take it."""
+    """The covariance of log demand from unseen times of year, with shape (problems, periods, periods)."""
     curve_doubt: Array
-    """(problems, rungs, rungs): the covariance of the errors in log demand, the elasticity's included."""
+    """The covariance of log demand from the price curve and its slope, as (problems, rungs, rungs)."""
     usual_price: Array
-    """For each problem, about its recent one: demand is known there whatever the elasticity."""
+    """Each problem's typical recent price, at which its demand is known whatever the elasticity."""
     lifts: Array
-    """(rungs, lots): demand over that at the lot's reference price, and at least 1."""
+    """Demand over that at the lot's reference price, but at least 1, with shape (rungs, lots)."""
 
 
 def posed(groups: Sequence[Group], clock: Clock, by_rivals: Array | None = None) -> Posed:
-    """The groups must have the same limits and as many rungs.
+    """Return the problems of these groups, which must have the same limits and the same number of rungs.
 
-    `by_rivals` is the factor on demand from the markdowns in the rest of the category, as (periods, lots).
+    `by_rivals` is the factor on demand from markdowns in the rest of the category, with shape (periods,
+    lots).
     """
-    terms, lots = terms_of(groups), [lot for group in groups for lot in group.lots]
+    terms = _terms_of(groups)
+    lots = [lot for group in groups for lot in group.lots]
     problem = np.repeat(np.arange(len(groups)), [len(group.lots) for group in groups])
-    demands, stock = [lot.demand for lot in lots], np.array([lot.stock for lot in lots])
+    demands = [lot.demand for lot in lots]
+    stock = np.array([lot.stock for lot in lots])
     forecast = Forecast(demands, clock, terms.limits.horizon, has_no_rivals=by_rivals is not None)
     means = forecast.means(terms.prices[:, problem])
     doubts = _Doubts(forecast, problem, terms)
@@ -45,13 +50,14 @@ def posed(groups: Sequence[Group], clock: Clock, by_rivals: Array | None = None)
     leaders = [group.lots[0].demand for group in groups]
     doubt, bends = doubts.over_time(leaders), doubts.over_rungs(leaders)
     by_slope = np.log(doubts.usual_price / terms.prices).T * [[each.elasticity_se] for each in leaders]
+    has_low_stock = [each.has_low_stock for each in demands]
     demand = Demand(
         problem=problem,
         stock=stock,
         means=means if by_rivals is None else means * by_rivals[:, None],
         noise=noise,
         own_doubt=doubts.own() + [each.share_doubt for each in demands],
-        threshold=share * np.maximum(full_stock, stock) * [each.has_low_stock for each in demands],
+        threshold=np.where(has_low_stock, share * np.maximum(full_stock, stock), 0.0),
         power=power,
         whole=demands[0].curves.whole,
         doubt=doubt,
@@ -64,28 +70,31 @@ def posed(groups: Sequence[Group], clock: Clock, by_rivals: Array | None = None)
 
 
 class Basis(NamedTuple):
-    """The demand that a group's lots would meet at one price. A review starts from it."""
+    """The demand that a group's lots would meet at one price. It is saved, and a review starts from it."""
 
     means: Array
+    """The mean demand, with shape (periods, lots)."""
     doubt: Array
-    """Both are (periods, lots). The doubt is the variance of the error in the log of the mean."""
+    """The variance of the error in the log of each mean."""
     noise: Array
     threshold: Array
     usual_price: float
 
 
 def bases_of(posed: Posed, problems: Indices, rungs: Indices) -> list[Basis]:
+    """Return the basis of each of these problems, at the price of its entry in `rungs`."""
     demand = posed.demand.only(problems)
     means = demand.means[:, rungs[demand.problem], np.arange(len(demand.problem))]
     shared = np.diagonal(demand.doubt + posed.unseen_doubt[problems], axis1=1, axis2=2)
-    doubt, ends = shared[demand.problem].T + np.log1p(demand.own_doubt), [*demand.starts.tolist(), None]
+    doubt = shared[demand.problem].T + np.log1p(demand.own_doubt)
+    ends = [*demand.starts.tolist(), None]
     return [
         Basis(means[:, lots], doubt[:, lots], demand.noise[lots], demand.threshold[lots], price)
         for lots, price in zip(map(slice, ends, ends[1:]), posed.usual_price[problems].tolist())
     ]
 
 
-def terms_of(groups: Sequence[Group]) -> Terms:
+def _terms_of(groups: Sequence[Group]) -> Terms:
     lines = [group.line for group in groups]
     ladders = [line.ladder for line in lines]
     is_step = [
@@ -103,13 +112,16 @@ def terms_of(groups: Sequence[Group]) -> Terms:
 
 
 class _Doubts:
-    """The series of a problem are weighted by their demand at its current price.
+    """Works out the variances of the errors in the forecasts of some problems.
 
-    Their levels are measured apart, but drift together. The curves in doubt are those of its first lot.
+    The series of a problem are weighted by their demand at its current price. Their levels are measured
+    apart, but drift together. Doubt about the curves is taken from each problem's first lot, its leader.
     """
 
     def __init__(self, forecast: Forecast, problem_of_lot: Indices, terms: Terms) -> None:
-        self._forecast, self._terms, self._problem_of_lot = forecast, terms, problem_of_lot
+        self._forecast = forecast
+        self._terms = terms
+        self._problem_of_lot = problem_of_lot
         self._problem = problem = problem_of_lot[forecast.lot_of]
         by_series = forecast.by_series(terms.prices[terms.current[problem_of_lot], problem_of_lot])
         totals = by_series.sum(axis=0)
@@ -125,14 +137,14 @@ class _Doubts:
         by_time = np.add.reduceat(by_series, np.flatnonzero(np.diff(problem, prepend=-1)), 1)
         parts = forecast.overlap * by_time.T[:, None]
         self._parts = parts / parts.sum(axis=-1, keepdims=True)
-        """(problems, periods, times): each of the history's periods' share of each of the plan's."""
+        """The share of each plan period's demand in each history period, as (problems, periods, times)."""
 
     def pooled(self, by_lot: Array) -> Array:
-        """The variance of a problem's total, from that of each lot, where the series are independent."""
-        return np.bincount(self._problem, self._squares * by_lot[self._forecast.lot_of]) * 1.0
+        """Return the relative variance of each problem's total from its lots', for independent series."""
+        return np.bincount(self._problem, self._squares * by_lot[self._forecast.lot_of]).astype(float)
 
     def own(self) -> Array:
-        """Of each lot's level in the middle of the plan, beyond the doubt about its problem's total."""
+        """Return the variance of each lot's level in mid-plan, beyond that of its problem's total."""
         forecast, lot_of = self._forecast, self._forecast.lot_of
         variance = forecast.lots[0].curves.dynamics.level_doubt(forecast.levels, float(forecast.times.mean()))
         of_lot = np.bincount(lot_of, self._shares**2 * variance) / np.bincount(lot_of, self._shares) ** 2
@@ -140,7 +152,7 @@ class _Doubts:
         return np.expm1(of_lot - of_problem).clip(0)
 
     def over_time(self, leaders: list[LotDemand]) -> Array:
-        """(problems, periods, periods): the covariance of the errors in log demand."""
+        """Return the covariance of the errors in log demand, with shape (problems, periods, periods)."""
         times = self._forecast.times
         doubt = np.empty((len(leaders), len(times), len(times)))
         for curves, problems in by_category(leaders).items():
@@ -151,16 +163,21 @@ class _Doubts:
         return self._parts @ doubt @ self._parts.mT
 
     def unseen(self, leaders: list[LotDemand]) -> Array:
+        """Return the further covariance from times of year that neither the history nor an index covers."""
         curves, times, parts = leaders[0].curves, self._forecast.times, self._parts
         if curves.unseen is None:
             return np.zeros(parts.shape[:2] + parts.shape[1:2])
         knots = curves.dynamics.time_effects.nearest_knot(times) % len(curves.unseen)
         if any(INDEX in lot.coming for lot in leaders):
-            parts = parts * np.isnan([given(lot.coming, INDEX, times) for lot in leaders])[:, None]
+            lacks_index = np.isnan([given(lot.coming, INDEX, times) for lot in leaders])
+            parts = np.where(lacks_index[:, None], parts, 0.0)
         return parts @ curves.unseen[np.ix_(knots, knots)] @ parts.mT
 
     def over_rungs(self, leaders: list[LotDemand]) -> Array:
-        """(problems, rungs, rungs), beside any error in the elasticity."""
+        """Return the covariance of log demand from the price curve's bends, as (problems, rungs, rungs).
+
+        It leaves out any error in the elasticity itself.
+        """
         prices = self._terms.prices.T
         doubt = np.empty((*prices.shape, prices.shape[1]))
         elasticity, reference = np.array([(lot.elasticity, lot.reference_price) for lot in leaders]).T

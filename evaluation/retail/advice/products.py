@@ -1,4 +1,4 @@
-"""One product's demand from the model: from its own history, or from its category's if it is new."""
+"""Build one product's demand from the model: from its own history, or from its category's if it is new."""
 
 import math
 from dataclasses import replace
@@ -23,12 +23,14 @@ _STEADY = Dynamics(
 
 
 class Slope(NamedTuple):
+    """An elasticity and its standard error."""
+
     elasticity: float
     error: float
 
 
 def curves_of(model: SteadyModel, name: str) -> Curves:
-    """Those of the named category, or else the shop's. A model of format 1 has flat ones."""
+    """Return the curves of the named category, or else the shop's. Those of a format 1 model are flat."""
     if not isinstance(model, DemandModel):
         return Curves("", _STEADY, STRAIGHT, [], 0.0, None, 0.0, model.whole_units)
     movement, category = model.movement, model.categories.get(name)
@@ -51,7 +53,7 @@ def curves_of(model: SteadyModel, name: str) -> Curves:
 
 
 def stated_demand(fit: SteadyProductFit) -> dict[str, float]:
-    """By store, so that the stores add up to the product's `demand`."""
+    """Return the product's next demand by store, scaled so that the stores add up to its `demand`."""
     total = sum(fit.stores.values())
     if fit.stores and "" not in getattr(fit, "series", ()):
         return {store: each * fit.demand / (total + TINY) for store, each in fit.stores.items()}
@@ -59,7 +61,7 @@ def stated_demand(fit: SteadyProductFit) -> dict[str, float]:
 
 
 def demand_of(curves: Curves, fit: SteadyProductFit, stated: dict[str, float]) -> LotDemand:
-    """Summed over the stores that `stated` has."""
+    """Return the product's demand, summed over the stores that are in `stated`."""
     if fit.elasticity <= 0:
         raise InputError(
             "Its elasticity in the model is not above 0. To price it, give its 'elasticity' in the stock "
@@ -75,7 +77,7 @@ def demand_of(curves: Curves, fit: SteadyProductFit, stated: dict[str, float]) -
         means = [sum(stated.values())]
         peaks, error = [], 0.0
     if not series:
-        raise InputError("The model has no series for it.")
+        raise InputError("The model has no sales history for it.")
     return LotDemand(
         curves, fit.elasticity, error, fit.reference_price, fit.noise_std, peaks, series, means, {}
     )
@@ -90,23 +92,25 @@ def without_bends(curves: Curves) -> Curves:
 
 
 def with_given_slope(demand: LotDemand, as_fitted: SteadyProductFit, curves: Curves) -> LotDemand:
-    """Demand stays as it was at the recent price, since the fitted elasticity had little part in that."""
+    """Return the demand under an elasticity that the user gave, which `demand` already holds.
+
+    Demand at the recent price stays as it was, since the fitted elasticity had little part in that.
+    """
     stated = [math.nan] * len(demand.stated)
     if not isinstance(as_fitted, ProductFit):
-        moved = (as_fitted.last_price / as_fitted.reference_price) ** (
-            demand.elasticity - as_fitted.elasticity
-        )
+        price_ratio = as_fitted.last_price / as_fitted.reference_price
+        moved = price_ratio ** (demand.elasticity - as_fitted.elasticity)
         stated = [moved * each for each in demand.stated]
     return demand._replace(curves=curves, elasticity_se=given_slope(demand.elasticity).error, stated=stated)
 
 
 def whole_demand(model: SteadyModel, fit: ProductFit) -> LotDemand:
-    """In all stores together."""
+    """Return the product's demand in all its stores together."""
     return demand_of(curves_of(model, fit.category), fit, stated_demand(fit))
 
 
 def usual_slope(model: DemandModel, category: str) -> Slope:
-    """Of a product that is known only by its category, or not even by that."""
+    """Return the slope of a new product: its category's, or the pooled one if that is not known."""
     if known := model.categories.get(category):
         return Slope(known.elasticity, math.hypot(known.elasticity_se, model.elasticity_spread))
     between = np.var([each.elasticity for each in model.categories.values()] or [0])
@@ -116,7 +120,7 @@ def usual_slope(model: DemandModel, category: str) -> Slope:
 
 
 def new_demand(model: DemandModel, curves: Curves, item: Item, slope: Slope) -> LotDemand:
-    """As yet with no series."""
+    """Return a new product's demand, to which `from_weekly_sales` or `from_stock_bought` adds a level."""
     assert item.price is not None
     return LotDemand(curves, *slope, max(item.full_price or 0, item.price), model.noise_std, [], [], [], {})
 
@@ -124,18 +128,25 @@ def new_demand(model: DemandModel, curves: Curves, item: Item, slope: Slope) -> 
 def from_weekly_sales(
     model: DemandModel, demand: LotDemand, item: Item, start: float, period_days: float | None
 ) -> LotDemand:
-    """The figure counts as one week's sales just before the plan, of a product of the usual age."""
+    """Return the demand with its level set by the row's `weekly sales`.
+
+    The figure counts as one week's sales just before the plan, by a product of the usual age.
+    """
     assert item.price is not None and item.units is not None
     if not item.weekly_sales or item.weekly_sales <= 0:
         raise InputError("Its weekly sales must be above 0 to show how it responds to price.")
     weeks = (model.period_days or period_days or DAYS_IN_A_WEEK) / DAYS_IN_A_WEEK
-    variance = math.log1p(model.noise_std**2 * weeks + model.whole_units / item.weekly_sales)
-    time, dynamics, category = start - 1, demand.curves.dynamics, model.categories.get(demand.curves.category)
+    counting_noise = 1 / item.weekly_sales if model.whole_units else 0.0
+    variance = math.log1p(model.noise_std**2 * weeks + counting_noise)
+    time = start - 1
+    dynamics = demand.curves.dynamics
+    category = model.categories.get(demand.curves.category)
     back = np.arange(min(max(round(1 / weeks), 1), 1000))  # the history's periods in that week
     ages = np.maximum(model.usual_age - back, 0)
     by_time = np.logaddexp.reduce(dynamics.time_effects.forecast(dynamics.coefficients, time - back, ages))
     log_level = math.log(item.weekly_sales * weeks * len(back)) - by_time - variance / 2
-    controls, log_rivals = [0.0] * len(model.controls), category.log_rivals if category else 0.0
+    controls = [0.0] * len(model.controls)
+    log_rivals = category.log_rivals if category else 0.0
     series = _new_series(
         item.price, item.units, time, time - model.usual_age, log_level, variance, controls, log_rivals
     )
@@ -145,7 +156,10 @@ def from_weekly_sales(
 def from_stock_bought(
     model: DemandModel, demand: LotDemand, item: Item, units: float, start: float
 ) -> LotDemand:
-    """It launches now, and sells in line with the `units` of all its sizes, as the others did."""
+    """Return the demand with its level set by the stock that was bought, which is `units` over all sizes.
+
+    The product is taken to launch now, and to sell in line with its stock as the others did.
+    """
     category = model.categories.get(demand.curves.category)
     launch = (category.launch if category else None) or model.launch
     assert launch is not None and item.price is not None

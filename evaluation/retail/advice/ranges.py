@@ -1,6 +1,6 @@
-"""Simulated seasons under a policy, for the ranges and the likely prices.
+"""Simulate seasons under a policy, to find the ranges and the likely prices.
 
-Each season has its own true level, drift, calendar and price curve.
+Each season draws its own true level, drift, calendar and price curve.
 """
 
 import math
@@ -10,6 +10,7 @@ import numpy as np
 
 from agents.solvers.markdowns.batches import Batch
 from agents.solvers.markdowns.induction import Policy
+from evaluation.retail.advice.demand import stock_effect
 from evaluation.retail.advice.posing import Posed
 from evaluation.retail.advice.shocks import (
     SEASONS,
@@ -20,7 +21,6 @@ from evaluation.retail.advice.shocks import (
     shocks_of,
 )
 from pricing_env.arrays import NEGLIGIBLE, Array, Indices, Mask
-from pricing_env.model.demand import low_stock_factor
 
 _ENDS = (0.05, 0.95)
 _STILL_SELLING = 0.25  # the share of seasons with stock left, below which the likely path ends
@@ -28,23 +28,25 @@ _ROUNDING = 1e-9
 
 
 class Ranges(NamedTuple):
+    """The 5% and 95% points of the simulated seasons, on the first axis of each array."""
+
     profit: Array
-    """(2, rows): the 5% and 95% points."""
+    """Each row's profit, with shape (2, rows)."""
     total: Array
-    """(2, problems), likewise."""
+    """Each problem's profit, with shape (2, problems)."""
     units: Array
-    """(2, periods, rows), likewise."""
+    """Each row's sales, with shape (2, periods, rows)."""
     likely_rungs: list[Indices]
-    """For each problem."""
+    """Each problem's likely path of prices, as rungs."""
 
 
 def ends(samples: Array) -> Array:
-    """The 5% and 95% points over the last axis, on a new first one. Each sample stands for an equal share."""
+    """Return the 5% and 95% points of the last axis, on a new first axis."""
     return np.quantile(samples, _ENDS, axis=-1, method="hazen")
 
 
 def outer_ends(samples: Array) -> Array:
-    """Likewise, but the nearest samples outside those points, so that whole units stay whole."""
+    """Return the nearest samples outside the 5% and 95% points, so that whole units stay whole."""
     low, high = (share * samples.shape[-1] - 0.5 for share in _ENDS)
     return np.moveaxis(np.sort(samples)[..., [math.floor(low), math.ceil(high)]], -1, 0)
 
@@ -52,11 +54,17 @@ def outer_ends(samples: Array) -> Array:
 def simulated(
     batch: Batch, posed: Posed, policy: Policy, first: Indices, salvage: Array, row_starts: Indices, seed: int
 ) -> Ranges:
-    """`salvage` is by lot. A row of the list is the lots from one of `row_starts` to the next."""
+    """Play the policy from the rungs `first` through the simulated seasons, and return their ranges.
+
+    `salvage` has an entry for each lot. `row_starts` has the first lot of each row of the stock list.
+    """
     demand, induction = batch.demand, batch.induction
     terms, transitions, owner = induction.terms, induction.transitions, demand.problem
-    is_plain, problems, lots = len(owner) == len(first), np.arange(len(first))[:, None], np.arange(len(owner))
-    shocks, order = shocks_of(seed, *demand.means.shape[:2]), orders_of(seed, lots - demand.starts[owner])
+    is_plain = len(owner) == len(first)  # each problem has one lot
+    problems = np.arange(len(first))[:, None]
+    lots = np.arange(len(owner))
+    shocks = shocks_of(seed, *demand.means.shape[:2])
+    order = orders_of(seed, lots - demand.starts[owner])
 
     def by_lot(by_problem: np.ndarray) -> np.ndarray:
         return by_problem if is_plain else by_problem[owner]
@@ -74,7 +82,9 @@ def simulated(
 
     stock = np.tile(demand.stock[:, None], SEASONS)
     place = np.tile(induction.first_places(first)[:, None], SEASONS)
-    profit, revision, rung = np.zeros(stock.shape), np.ones(place.shape), terms.current[:, None]
+    profit = np.zeros(stock.shape)
+    revision = np.ones(place.shape)  # the factor on the forecast that each season's sales have taught
+    rung = terms.current[:, None]
     first_cells = problems * by_rung[0].size + np.arange(SEASONS)
     rungs, is_selling, units = [], [], []
     for period, means in enumerate(demand.means):  # tables are read by flat index, which is much quicker
@@ -82,41 +92,41 @@ def simulated(
         if period:
             cell = (place * len(first) + problems) * transitions.stock.shape[1]
             place = policy.moves[period - 1].take(cell + transitions.state_of(left, revision))
-        rungs.append(rung := induction.places.rung.take(place))
+        rung = induction.places.rung.take(place)
+        rungs.append(rung)
         is_selling.append(left > _ROUNDING * induction.stock[:, None])
         mean = means.take(by_lot(rung) * len(lots) + lots[:, None])
         if demand.threshold.any():
-            thresholds = np.maximum(demand.threshold, NEGLIGIBLE)[:, None]
-            mean *= low_stock_factor(stock, thresholds, demand.power)
+            mean *= stock_effect(stock, demand.threshold[:, None], demand.power)
         wanted = mean * own * by_lot(by_period[:, period] * by_rung.take(first_cells + rung * SEASONS))
         wanted *= gamma_factors(demand.noise[:, None], shocks.noise[period, order])
         wanted = poisson_counts(wanted, shocks.counting[period, order]) if demand.whole else wanted
         sold = np.minimum(wanted, stock)
         profit += by_lot(terms.prices.take(rung * len(first) + problems)) * sold
         if terms.change_cost.any():
-            profit -= by_lot(terms.change_cost[:, None] * (rung != before)) * stock
+            profit -= by_lot(np.where(rung != before, terms.change_cost[:, None], 0.0)) * stock
         stock -= sold
         units.append(outer_ends(by_row(sold).astype(np.float32)))
         expected = np.maximum(by_problem(mean), NEGLIGIBLE)
         revision += transitions.learning.gain(period, expected) * (by_problem(wanted) / expected - revision)
-    is_limited = (terms.change_cost > 0) | (
-        terms.limits.changes_left is not None or terms.limits.min_hold > 1
-    )
+    has_limits = terms.limits.changes_left is not None or terms.limits.min_hold > 1
+    is_limited = (terms.change_cost > 0) | has_limits
     likely = likely_rungs(np.array(rungs), np.array(is_selling), is_limited)
     profit += salvage[:, None] * stock
     return Ranges(ends(by_row(profit)), ends(by_problem(profit)), np.stack(units, axis=1), likely)
 
 
 def likely_rungs(rungs: Indices, is_selling: Mask, is_limited: Mask) -> list[Indices]:
-    """From (periods, problems, seasons), the median rung in each period while enough seasons have stock.
+    """Return each problem's median rung in each period, for as long as enough seasons have stock.
 
-    Medians can change more often than any one season does. So where changes are limited, this is the path of
-    the season that is nearest to them.
+    `rungs` and `is_selling` have shape (periods, problems, seasons). Medians can change more often than any
+    one season does, so a problem whose changes are limited gets the path of the season nearest to them.
     """
-    counts, small = is_selling.sum(axis=-1), rungs.astype(np.int8)
+    counts = is_selling.sum(axis=-1)
+    small = rungs.astype(np.int8)
     higher = (np.sum((small <= rung) & is_selling, axis=-1) for rung in range(small.max() + 1))
     medians = np.maximum.accumulate(np.sum([2 * each < counts for each in higher], axis=0))
     is_shown = counts >= _STILL_SELLING * rungs.shape[-1]
-    distance = (np.abs(small - medians[..., None].astype(np.int8)) * is_shown[..., None]).sum(axis=0)
+    distance = np.abs(small - medians[..., None].astype(np.int8)).sum(axis=0, where=is_shown[..., None])
     nearest = rungs[:, np.arange(len(distance)), distance.argmin(axis=1)]
     return [path[shown] for path, shown in zip(np.where(is_limited, nearest, medians).T, is_shown.T)]

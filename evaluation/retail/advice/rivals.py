@@ -20,30 +20,32 @@ from pricing_env.arrays import NEGLIGIBLE, Array, Indices
 
 
 class Pressure(NamedTuple):
-    """Arrays are (periods, lots)."""
+    """What the rest of the shelf does to a group's lots. Arrays have shape (periods, lots)."""
 
     factor: Array
-    """On demand, from the others' markdowns."""
+    """The factor on demand from the others' markdowns."""
     toll: Array
     rebate: Array
     """The others lose `toll - rebate / lift` for each unit that this lot sells at a price with that lift."""
 
     def tolls(self, posed: Posed) -> Array:
-        """(periods, rungs, problems): on each unit sold. Lots are weighted by what they could sell."""
+        """Return the toll on each unit sold, with shape (periods, rungs, problems).
+
+        A problem's lots are weighted by what they could sell.
+        """
         demand = posed.demand
         weight = np.minimum(demand.means.sum(axis=0), demand.stock)
-        return demand.total(
-            weight * (self.toll[:, None] - self.rebate[:, None] / posed.lifts)
-        ) / demand.total(weight)
+        by_lot = self.toll[:, None] - self.rebate[:, None] / posed.lifts
+        return demand.total(weight * by_lot) / demand.total(weight)
 
 
 class Share(NamedTuple):
-    """One group's part in its shelves."""
+    """One group's part in the sales of its shelves, under its latest plan."""
 
     figures: Array
-    """(3, periods, lots): the units that full price would sell, the extra units, and the profit at stake.
+    """The units that full price would sell, the extra units and the profit at stake, as (3, periods, lots).
 
-    The last is the slope of its profit in the log of that period's demand.
+    The profit at stake is the slope of the group's profit in the log of that period's demand.
     """
     first: int
     profit: float
@@ -53,20 +55,25 @@ class Share(NamedTuple):
 
 
 def share_of(batch: Batch, sales: Array, lifts: Array, by_level: Array, choice: Choice) -> list[Share]:
-    """`by_level` is all that a problem has at stake. It is spread over the sales by their price."""
+    """Return each problem's share, from its expected `sales`.
+
+    `by_level` is all the profit that a problem has at stake. It is spread over periods and lots by revenue.
+    """
     demand, terms = batch.demand, batch.induction.terms
     sales, prices = sales.clip(0), terms.prices[:, demand.problem]
     base, revenue = np.sum(sales / lifts, axis=1), np.sum(sales * prices, axis=1)
-    at_stake = (
-        np.clip(by_level / (demand.total(revenue.sum(axis=0)) + NEGLIGIBLE), 0, 1)[demand.problem] * revenue
-    )
+    share_at_stake = np.clip(by_level / (demand.total(revenue.sum(axis=0)) + NEGLIGIBLE), 0, 1)
+    at_stake = share_at_stake[demand.problem] * revenue
     figures = np.split(np.array([base, sales.sum(axis=1) - base, at_stake]), demand.starts[1:], axis=-1)
     profit, _, spend, _ = np.array(choice.outcomes)[:, choice.first, np.arange(len(figures))].tolist()
     return list(map(Share, figures, choice.first.tolist(), profit, spend, batch.induction.holding().tolist()))
 
 
 class Shelves:
-    """`others` are on sale but not being priced. They keep their last prices, as `(lot, price)`."""
+    """The expected sales on every shelf, from which the pressure on each group follows.
+
+    `others` are the lots that are on sale but are not being priced, each with the last price, which it keeps.
+    """
 
     def __init__(self, groups: Mapping[int, Group], others: list[tuple[Lot, float]], clock: Clock) -> None:
         self._horizons = {key: group.line.limits.horizon for key, group in groups.items()}
@@ -84,19 +91,22 @@ class Shelves:
             self._figures[:, self._horizons[key] :, places] = 0
 
     def update(self, shares: Mapping[int, Share], weight: float) -> None:
-        """Move the figures this part of the way to those of the latest plans."""
+        """Move the figures the fraction `weight` of the way to those of the latest plans."""
         for key in shares.keys() & self._places.keys():
             own = self._figures[:, : self._horizons[key], self._places[key]]
             own += weight * (shares[key].figures - own)
 
     def pressures(self) -> dict[int, Pressure]:
+        """Return the pressure on each group from the other products on its shelves."""
         base, extra, at_stake = self._figures
         whole = _summed(base, self._shelf) + NEGLIGIBLE
-        lift = 1 + np.maximum(_summed(extra, self._shelf) - _summed(extra, self._product), 0) / whole
-        toll, rebate = (
-            np.maximum(_summed(each, self._shelf) - _summed(each, self._product), 0) / whole
-            for each in (self._substitution * at_stake / lift, self._substitution * at_stake)
-        )
+
+        def of_others(figures: Array) -> Array:
+            return np.maximum(_summed(figures, self._shelf) - _summed(figures, self._product), 0) / whole
+
+        lift = 1 + of_others(extra)
+        toll = of_others(self._substitution * at_stake / lift)
+        rebate = of_others(self._substitution * at_stake)
         figures = np.array([lift**-self._substitution, toll, rebate])
         return {
             key: Pressure(*figures[:, : self._horizons[key], places]) for key, places in self._places.items()
@@ -109,16 +119,19 @@ def _numbered(names: list[tuple[str, str]]) -> Indices:
 
 
 def _summed(figures: Array, owner: Indices) -> Array:
-    """For each period and lot, the sum over the lots that have the same owner."""
+    """Return, for each period and lot, the sum over the lots that have the same owner."""
     return np.array([np.bincount(owner, each)[owner] for each in figures])
 
 
 def _at_present_prices(lots: list[tuple[Lot, float]], clock: Clock, horizon: int) -> Array:
-    """The figures of a `Share`, with no chance. A lot that sells out has nothing at stake."""
+    """Return the `figures` of a `Share` for lots that keep their prices and sell just their mean demand.
+
+    A lot that sells out has nothing at stake.
+    """
     demands = [lot.demand for lot, _ in lots]
-    (stock, prices) = np.array([(lot.stock, p) for lot, p in lots]).T
+    stock, prices = np.array([(lot.stock, price) for lot, price in lots]).T
     with np.errstate(all="ignore"):  # a lot whose figures are nonsense is refused when it is priced
         sold = np.minimum(np.cumsum(Forecast(demands, clock, horizon).means(prices), axis=0), stock)
         sales = np.diff(sold, axis=0, prepend=0)
         base = sales / markdown_lifts(demands, prices)
-        return np.nan_to_num([base, sales - base, sales * prices * (sold[-1] < stock)])
+        return np.nan_to_num([base, sales - base, np.where(sold[-1] < stock, sales * prices, 0.0)])

@@ -15,11 +15,9 @@ from pricing_env.schema import LARGEST
 MAX_PERIODS = 520
 NO_STOCK = "There is no stock to sell."
 TOO_EXTREME = "Its figures, in the list or the model, are too extreme to price."
-_MUST_AGREE = {"price": "current price", "periods": "time left", "full_price": "full price"}
-_OVERRIDE = "override_price", "override price"
-_STEEPEST = 20  # a given elasticity, beyond which it must be some other figure
-_LEAST_MARKDOWN = 0.01  # of the current price: a rung that is nearer would spend a change on nothing
-_DIGITS = 6  # of a price: more are rounding error
+_STEEPEST = 20  # a given elasticity above this must be some other figure, entered by mistake
+_LEAST_MARKDOWN = 0.01  # a share of the current price. A smaller cut would spend a change on nothing
+_DIGITS = 6  # any further decimals of a price are rounding error
 
 
 class Ending(NamedTuple):
@@ -30,7 +28,7 @@ class Ending(NamedTuple):
 
 
 def parse_endings(text: str) -> tuple[Ending, ...]:
-    """`.99` gives 47.99, and `9.99` gives 39.99 or 49.99."""
+    """Read the text of `--endings`, in which `.99` allows 47.99, and `9.99` allows 39.99 or 49.99."""
     endings = []
     for part in filter(None, re.split(r"[\s;,]+", text)):
         if not (match := re.fullmatch(r"(\d{0,6})(\.\d{1,4})?", part)):
@@ -46,7 +44,7 @@ def parse_endings(text: str) -> tuple[Ending, ...]:
 
 @dataclass(frozen=True)
 class ShopRules:
-    """For the whole list. A row's own value comes first."""
+    """The rules for the whole list. A row's own value for a rule comes before the one here."""
 
     steps: tuple[float, ...]
     endings: tuple[Ending, ...] = ()
@@ -54,9 +52,9 @@ class ShopRules:
     min_hold: int | None = None
     change_cost: float | None = None
     target_sell_through: float | None = None
-    """In percent, or as a share."""
+    """The target as a percentage, or as a share."""
     budget: float | None = None
-    """For the expected markdown spend of the whole list."""
+    """The most expected markdown spend, over the whole list."""
 
     def __post_init__(self) -> None:
         for flag, count, least in (("--max-changes", self.max_changes, 0), ("--min-hold", self.min_hold, 1)):
@@ -82,16 +80,16 @@ class Line(NamedTuple):
     override: float | None
     """The price that the user has set for now, whatever the rules."""
     broken_rules: list[str]
-    """By that override."""
+    """The rules that the override breaks, in words."""
     full_price: float
     salvage: float
     change_cost: float
     target: float | None
-    """For the expected share of the stock that is sold."""
+    """The share of the stock that should be expected to sell."""
 
     @property
     def ladder(self) -> list[float]:
-        """All those prices, from the highest down."""
+        """The current price, any override and the steps, from the highest down."""
         return sorted({self.price, self.override or self.price, *self.steps}, reverse=True)
 
     @property
@@ -101,17 +99,23 @@ class Line(NamedTuple):
 
     @property
     def most_left(self) -> float:
+        """The most stock that may be expected to be left, if the target is to be met."""
         return (1 - self.target) * self.stock if self.target else math.inf
 
 
 def line_of(items: Sequence[Item], others: Sequence[Item], shop: ShopRules) -> Line:
-    """For rows that share a price, and have no fault. Raises `InputError` with the reason if they disagree.
+    """Return the terms of rows that share a price, none of which has a fault.
 
     The strictest of their limits holds for all. Costs and targets are averaged over their units. The floors
-    and overrides of the `others`, which share the price but are not being planned, count too.
+    and overrides of the `others`, which share the price but are not being planned, count too. Raises
+    `InputError`, with the reason, if the rows disagree.
     """
-    price, periods, full_price = (_agreed(items, *each) for each in _MUST_AGREE.items())
-    override = _agreed([item for item in (*items, *others) if (item.override_price or 0) > 0], *_OVERRIDE)
+
+    price = _agreed(items, "price", "current price")
+    periods = _agreed(items, "periods", "time left")
+    full_price = _agreed(items, "full_price", "full price")
+    overridden = [item for item in (*items, *others) if (item.override_price or 0) > 0]
+    override = _agreed(overridden, "override_price", "override price")
     floor = max(item.floor or 0.0 for item in (*items, *others))
     assert price and periods
     units = [item.units or 0.0 for item in items]
@@ -128,7 +132,8 @@ def line_of(items: Sequence[Item], others: Sequence[Item], shop: ShopRules) -> L
         return sum(figure * weight for figure, weight in weighted) / sum(weight for _, weight in weighted)
 
     marked_down = full_price is not None and price < (1 - _LEAST_MARKDOWN) * full_price
-    made = max((item.changes_made for item in items if item.changes_made is not None), default=marked_down)
+    given_changes = [item.changes_made for item in items if item.changes_made is not None]
+    made = max(given_changes, default=1 if marked_down else 0)
     max_changes = min((each for each in rule("max_changes") if each is not None), default=None)
     min_hold = int(max(each or 1 for each in rule("min_hold")))
     held = min((item.periods_at_price for item in items if item.periods_at_price is not None), default=None)
@@ -136,7 +141,8 @@ def line_of(items: Sequence[Item], others: Sequence[Item], shop: ShopRules) -> L
     hold_left = 0 if held is None or min_hold == 1 else max(math.ceil(round(min_hold - held, _DIGITS)), 0)
     changes_left = None if max_changes is None else max(int(max_changes - made), 0)
     own_steps = [set(item.steps) for item in items if item.steps]
-    if not (steps := tuple(sorted(set.intersection(*own_steps))) if own_steps else shop.steps):
+    steps = tuple(sorted(set.intersection(*own_steps))) if own_steps else shop.steps
+    if not steps:
         raise InputError("The rows that share its price have no discount step in common.")
     limits = Limits(int(periods), changes_left, min_hold, hold_left)
     lower = _ladder(price, full_price, floor, steps, shop.endings)[1:]
@@ -164,19 +170,24 @@ def _broken_rules(
 ) -> list[str]:
     if override == price:
         return []
-    is_broken = {
-        "it is above the current price, and prices only go down": override > price,
-        f"it is below the floor of {floor:,g}": override < floor,
-        "it is deeper than any discount step": floor <= override < min(lower, default=price),
-        "it has none of the shop's endings": bool(endings)
-        and _shelf_price(override, 0.0, endings) != override,
-        "there are no changes left (max changes)": limits.changes_left == 0,
-        "the current price must stay longer (min hold)": limits.hold_left > 0,
-    }
-    return [rule for rule, is_so in is_broken.items() if is_so]
+    broken = []
+    if override > price:
+        broken.append("it is above the current price, and prices only go down")
+    if override < floor:
+        broken.append(f"it is below the floor of {floor:,g}")
+    elif override < min(lower, default=price):
+        broken.append("it is deeper than any discount step")
+    if endings and _shelf_price(override, 0.0, endings) != override:
+        broken.append("it has none of the shop's endings")
+    if limits.changes_left == 0:
+        broken.append("there are no changes left (max changes)")
+    if limits.hold_left > 0:
+        broken.append("the current price must stay longer (min hold)")
+    return broken
 
 
 def _agreed(items: Sequence[Item], name: str, words: str) -> float | None:
+    """Return the value that the rows give for the field `name`, or raise `InputError` if they differ."""
     figures = sorted({figure for item in items if (figure := getattr(item, name)) is not None})
     if len(figures) > 1:
         raise InputError(
@@ -187,38 +198,37 @@ def _agreed(items: Sequence[Item], name: str, words: str) -> float | None:
 
 
 def fault_of(item: Item) -> str | None:
-    """Why the row cannot be priced, whatever the other rows say."""
+    """Return the reason that the row cannot be priced whatever the other rows say, or None."""
     units, periods, price, floor = (x or 0.0 for x in (item.units, item.periods, item.price, item.floor))
     counts = [count or 0 for count in (item.changes_made, item.max_changes, item.min_hold)]
     amounts = units, price, item.full_price or 0, abs(item.salvage or 0), item.change_cost or 0
-    faults = {
-        item.fault: bool(item.fault),
-        NO_STOCK: units <= 0,
-        f"Periods left must be a whole number from 1 to {MAX_PERIODS}.": periods % 1
-        or not 1 <= periods <= MAX_PERIODS,
-        "The current price must be above 0.": price <= 0,
-        f"Its units and prices must lie between {1 / LARGEST:g} and {LARGEST:g}.": max(amounts) > LARGEST
-        or min(units, price) < 1 / LARGEST,
-        "The override price must be above 0, or blank.": item.override_price is not None
-        and not 1 / LARGEST < item.override_price < LARGEST,
-        f"The elasticity must be above 0 and at most {_STEEPEST}, or blank.": item.elasticity is not None
-        and not 0 < abs(item.elasticity) <= _STEEPEST,
-        "The floor is below 0.": floor < 0,
-        "The floor is above the current price, and prices only go down.": floor > price,
-        "The full price is below the current price.": item.full_price is not None
-        and item.full_price < (1 - _LEAST_MARKDOWN) * price,
-        f"Changes made, max changes and min hold must be whole numbers from 0 to {MAX_PERIODS}.": any(
-            count % 1 or not 0 <= count <= MAX_PERIODS for count in counts
-        ),
-        "The time at its price and the change cost cannot be negative.": min(
-            item.periods_at_price or 0, item.change_cost or 0
-        )
-        < 0,
-        "The target sell-through must be a percentage from 0 to 100.": not 0
-        <= (item.target_sell_through or 0)
-        <= 100,
-    }
-    return next((text for text, found in faults.items() if found), None)
+    if item.fault:
+        return item.fault
+    if units <= 0:
+        return NO_STOCK
+    if periods % 1 or not 1 <= periods <= MAX_PERIODS:
+        return f"Periods left must be a whole number from 1 to {MAX_PERIODS}."
+    if price <= 0:
+        return "The current price must be above 0."
+    if max(amounts) > LARGEST or min(units, price) < 1 / LARGEST:
+        return f"Its units and prices must lie between {1 / LARGEST:g} and {LARGEST:g}."
+    if item.override_price is not None and not 1 / LARGEST < item.override_price < LARGEST:
+        return "The override price must be above 0, or blank."
+    if item.elasticity is not None and not 0 < abs(item.elasticity) <= _STEEPEST:
+        return f"The elasticity must be above 0 and at most {_STEEPEST}, or blank."
+    if floor < 0:
+        return "The floor is below 0."
+    if floor > price:
+        return "The floor is above the current price, and prices only go down."
+    if item.full_price is not None and item.full_price < (1 - _LEAST_MARKDOWN) * price:
+        return "The full price is below the current price."
+    if any(count % 1 or not 0 <= count <= MAX_PERIODS for count in counts):
+        return f"Changes made, max changes and min hold must be whole numbers from 0 to {MAX_PERIODS}."
+    if min(item.periods_at_price or 0, item.change_cost or 0) < 0:
+        return "The time at its price and the change cost cannot be negative."
+    if not 0 <= (item.target_sell_through or 0) <= 100:
+        return "The target sell-through must be a percentage from 0 to 100."
+    return None
 
 
 def _ladder(
@@ -228,6 +238,7 @@ def _ladder(
     steps: tuple[float, ...],
     endings: tuple[Ending, ...],
 ) -> list[float]:
+    """Return the current price, and then the lower prices that the rules allow, from the highest down."""
     base = full_price or price
     rungs = {max(round(base * (1 - step), 2 if base >= 1 else _DIGITS), floor) for step in steps if step}
     if endings:
@@ -237,7 +248,7 @@ def _ladder(
 
 
 def _shelf_price(price: float, floor: float, endings: tuple[Ending, ...]) -> float:
-    """The nearest that is not under the floor, and the lower of two that are equally near."""
+    """Return the nearest price with one of the endings that is not under the floor. Ties go down."""
     below = [(math.floor((price - e.remainder) / e.modulus), e) for e in endings]
     near = [round(e.remainder + (k + up) * e.modulus, _DIGITS) for k, e in below for up in (0, 1, 2)]
     return min(

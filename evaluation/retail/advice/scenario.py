@@ -1,4 +1,4 @@
-"""One fitted product as a scenario, for `compare` and the environments."""
+"""Turn one fitted product into a scenario, for `compare` and the environments."""
 
 import numpy as np
 
@@ -11,25 +11,27 @@ from pricing_env.errors import InputError, check_count, suggest
 from pricing_env.model.prices import MAX_HORIZON
 from pricing_env.problem import Problem
 
-_AROUND = 0.2  # either side of a price that never moved
+_AROUND = 0.2  # a price that never moved may range this share either side of itself
 _MOST_NAMES_LISTED = 50
 _RUNGS = 9
 
 
 def scenario_of(model: DemandModel, name: str | None, horizon: int, stock: float | None) -> Problem:
-    """It starts in the period after the history. Prices range over those in the history."""
+    """Return the product's scenario, which starts after the history and keeps to the prices seen in it."""
     if name is None and len(model.products) > 1:
         raise InputError("The file has several products. Choose one with --scenario-product NAME.")
     name = name or next(iter(model.products))
     if name not in model.products:
         hint = suggest(name, model.products) if len(model.products) <= _MOST_NAMES_LISTED else ""
         raise InputError(f"'{name}' is not in the sales history. {hint}")
-    fit, usual = model.products[name], model.products[name].reference_price
+    fit = model.products[name]
+    usual = fit.reference_price
     low, high = fit.price_range if fit.price_moved else ((1 - _AROUND) * usual, (1 + _AROUND) * usual)
     try:
         if fit.refusal:
             raise InputError(fit.refusal)
-        demand, horizon = whole_demand(model, fit), check_count("--scenario-horizon", horizon, 1, MAX_HORIZON)
+        demand = whole_demand(model, fit)
+        horizon = check_count("--scenario-horizon", horizon, 1, MAX_HORIZON)
         means = Forecast([demand], Clock(model.movement.next_time), horizon).means(np.array([usual]))[:, 0]
         stock = max(round(means.sum()), 1) if stock is None else stock
         return Problem(
@@ -40,11 +42,12 @@ def scenario_of(model: DemandModel, name: str | None, horizon: int, stock: float
 
 
 def _tables(lot: LotDemand, means: Array, stock: float, low: float, high: float) -> dict[str, object]:
-    """The `prices`, `demand` and `noise`, from the `means` at the reference price.
+    """Return the scenario's `prices`, `demand` and `noise` tables, from the `means` at the reference price.
 
-    A bent curve needs a ladder.
+    A price curve with bends has no formula in a scenario, so it becomes a table over a ladder of prices.
     """
-    usual, low_stock = float(means.mean()), lot.curves.dynamics.low_stock
+    usual = float(means.mean())
+    low_stock = lot.curves.dynamics.low_stock
     prices: dict[str, object] = {"min": low, "max": high}
     with np.errstate(over="ignore"):
         scale = float(usual * np.power(lot.reference_price, lot.elasticity))

@@ -1,4 +1,4 @@
-"""How the rows of one product in one place divide its demand."""
+"""Divide the demand for one product in one place among its sizes."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -16,13 +16,13 @@ _MOST_DOUBT = 2.0
 class SizeShare(NamedTuple):
     share: float
     doubt: float
-    """Its variance, relative to its square."""
+    """The variance of the share, relative to its square."""
     is_from_sales: bool
     flag: str | None
 
 
 class SizeMixes:
-    """A product's mix is its own past sales by size, shrunk toward its category's usual mix."""
+    """The mix of sizes of each product: its own past sales, shrunk toward its category's usual mix."""
 
     def __init__(self, model: SteadyModel) -> None:
         totals: dict[tuple[str | None, str], list[float]] = defaultdict(lambda: [0.0, 0.0])
@@ -37,8 +37,12 @@ class SizeMixes:
         self._totals = dict(totals)
 
     def _usual(self, category: str, size: str) -> float | None:
-        """Its sales over those of an average size of the same product, in the category or else the shop."""
-        if (None, size := size.casefold()) not in self._totals:
+        """Return a size's sales over those of an average size, or None if the shop has never sold it.
+
+        The category's figure is shrunk toward the whole shop's, and that toward 1.
+        """
+        size = size.casefold()
+        if (None, size) not in self._totals:
             return None
         usual = 1.0
         for key in ((None, size), (category, size)):
@@ -49,9 +53,9 @@ class SizeMixes:
     def shares(
         self, sold: Mapping[str, float], category: str, stock: Mapping[str, float]
     ) -> dict[str, SizeShare]:
-        """For each size in `stock`.
+        """Return the share of the product's demand that falls to each size in `stock`.
 
-        Sizes that were `sold` and are not listed keep their share of the demand.
+        Sizes that were `sold` but are not listed keep their share of the demand.
         """
         names = dict(zip(stock, matched(stock, sold)))
         if sold.keys().isdisjoint(names.values()):  # as when the list has other names for them
@@ -59,17 +63,16 @@ class SizeMixes:
         usual = {size: self._usual(category, size) for size in sorted({*sold, *names.values()})}
         if "" in stock or not (sold or any(usual.values())):
             return self._by_stock(stock)
-        count, mean = sum(sold.values()) + _USUAL_MIX_WEIGHT, sum(each or 1.0 for each in usual.values())
+        count = sum(sold.values()) + _USUAL_MIX_WEIGHT
+        usual_total = sum(each or 1.0 for each in usual.values())
         found = {}
         for size, name in names.items():
-            share = (sold.get(name, 0) + _USUAL_MIX_WEIGHT * (usual[name] or 1.0) / mean) / count
-            flag = None if name in sold else "Its size has no sales in the history."
-            if not sold:
-                flag = (
-                    "It has no sales by size, so its sizes share demand in the usual mix."
-                    if len(stock) > 1
-                    else None
-                )
+            share = (sold.get(name, 0) + _USUAL_MIX_WEIGHT * (usual[name] or 1.0) / usual_total) / count
+            flag = None
+            if sold and name not in sold:
+                flag = "Its size has no sales in the history."
+            elif not sold and len(stock) > 1:
+                flag = "It has no sales by size, so its sizes share demand in the usual mix."
             doubt = min(max(1 - share, 0) / (share * (count + 1)), _MOST_DOUBT)
             found[size] = SizeShare(share, doubt, len(usual) > 1, flag)
         return found

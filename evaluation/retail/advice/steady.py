@@ -1,7 +1,9 @@
 """Advice from a model of format 1, whose demand is taken as known.
 
-A row that stands alone is solved on the one-product solver's fine grids, and so keeps the figures that it was
-released with.
+This is a second solver, kept only because a stored model must give the figures that it gave when it was
+saved. Those came from the one-product solver's fine grids and 1,000 simulated seasons, which the batched
+solver matches only roughly. It takes a row that has one lot, no override and no budget. All other rows go to
+`planning`.
 """
 
 from functools import cache
@@ -27,10 +29,11 @@ from pricing_env.model.state import State, allowed_in, state_at
 from pricing_env.problem import Problem, one_product_market
 
 _SEASONS = 1000
-_DIFFERENCE_STEP = 1e-3  # of the price, for the slope of the value, which is the expected stock left
+_DIFFERENCE_STEP = 1e-3  # times the price. The value's slope in the penalty is the expected stock left
 
 
 def steady_advice(job: Job) -> dict[int, dict[int, Advice] | str]:
+    """Return each group's advice by row, or the reason that it has none."""
     found: dict[int, dict[int, Advice] | str] = {}
     for key, order in job.orders.items():
         try:
@@ -41,7 +44,10 @@ def steady_advice(job: Job) -> dict[int, dict[int, Advice] | str]:
 
 
 def _problem(group: Group, stretch: float, penalty: float = 0.0) -> Problem:
-    """The row already has a price, so even the first new one is a change."""
+    """Return the group as a one-product problem, with `penalty` charged on each unit left.
+
+    The row already has a price, so even the first new one counts as a change.
+    """
     line, limits, demand = group.line, group.line.limits, group.lots[0].demand
     with np.errstate(over="ignore"):
         scale = float(
@@ -63,8 +69,10 @@ def _problem(group: Group, stretch: float, penalty: float = 0.0) -> Problem:
 
 
 def _advice(group: Group, clock: Clock, seed: int) -> dict[int, Advice]:
-    stretch, forecast = clock.stretch, posed([group], clock)
-    line, problem, ladder = group.line, _problem(group, stretch), np.array(group.line.ladder)
+    line, stretch = group.line, clock.stretch
+    ladder = np.array(line.ladder)
+    forecast = posed([group], clock)
+    problem = _problem(group, stretch)
     market = one_product_market(problem)
     state = state_at(market, 0, np.full(len(ladder), line.stock))
     prices = allowed_in(market, state, ladder)
@@ -91,7 +99,8 @@ def _advice(group: Group, clock: Clock, seed: int) -> dict[int, Advice]:
         ladder[:1],
     )
     choice = choose(menu, [Steer()], np.zeros(1, int), TIE * line.stock * ladder[:1])
-    solution, first = solved(float(choice.penalty[0])), int(choice.first[0])
+    solution = solved(float(choice.penalty[0]))
+    first = int(choice.first[0])
 
     def price(state: State) -> Values:
         return solution.price(state) if state.period else line.ladder[first]
@@ -115,10 +124,6 @@ def _advice(group: Group, clock: Clock, seed: int) -> dict[int, Advice]:
         rate=forecast.demand.means[0, 0],
         bases=bases_of(forecast, np.zeros(1, int), choice.first),
     )
-    ranges = Ranges(
-        profits := np.quantile(run.profits, [0.05, 0.95])[:, None],
-        profits,
-        outer_ends(run.sales.T[:, None]),
-        likely,
-    )
+    profits = np.quantile(run.profits, [0.05, 0.95])[:, None]
+    ranges = Ranges(profits, profits, outer_ends(run.sales.T[:, None]), likely)
     return advice_for([group], menu, choice, expected, ranges)[0]

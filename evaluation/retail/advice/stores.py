@@ -7,7 +7,7 @@ from evaluation.retail.model.parts import ProductFit, SteadyProductFit
 from pricing_env.errors import InputError
 
 _UNSEEN_STORE_DOUBT = 0.5  # the relative variance of the demand in a store that has none on record
-_WORTH_SAYING = 0.05  # the share of the listed units that the stores were not known to have
+_WORTH_SAYING = 0.05  # a row is flagged if more than this share of its units cannot be placed
 
 
 def in_one_store(
@@ -18,7 +18,11 @@ def in_one_store(
     is_alone: bool,
     flags: list[str],
 ) -> LotDemand:
-    """A store with no sales gets no price of its own, but it can share one with other stores."""
+    """Return the product's demand in one store.
+
+    A store with no sales of it gets no price of its own. If it shares a price with other rows, it is taken to
+    sell as the weakest store does.
+    """
     if fit.stores.get(store):
         return demand_of(curves, fit, {store: stated[store]})
     cause = f"The history has no measurable sales of it in the store '{store}'"
@@ -32,7 +36,7 @@ def in_one_store(
 def where_it_last_was(
     curves: Curves, fit: SteadyProductFit, stated: dict[str, float], units: float, flags: list[str]
 ) -> list[tuple[float, LotDemand]]:
-    """For a row that names no store: each store's share of its `units`, and that store's demand.
+    """Spread a row that names no store over the stores. Return each one's share of `units`, and its demand.
 
     Units beyond those that the stores were last known to have are taken to go where the demand is.
     """
@@ -52,9 +56,7 @@ def where_it_last_was(
         return [(1.0, demand_of(curves, fit, stated))]
     known, demand = sum(last.values()), sum(selling.values())
     unplaced = max(1 - known / units, 0)
-    flags.append(
-        "The list names no store, so its units are taken to lie as the stores' last known stock did."
-    )
+    flags.append("The list names no store, so its units are spread like the stores' last known stock.")
     if unplaced > _WORTH_SAYING:
         flags.append(
             f"That accounts for {percent(1 - unplaced, 0)} of them. The rest are taken to go where the "

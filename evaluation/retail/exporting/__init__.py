@@ -1,1 +1,1 @@
-"""Putting decided prices into the shop's own product file, and making the file that takes them out again."""
+"""Put decided prices into the shop's own product file, and make the file that takes them out again."""

@@ -1,4 +1,4 @@
-"""Finding the rows of a shop's file that each row of a price list is about."""
+"""Find the rows of a shop's file that belong to each row of a price list."""
 
 from collections import defaultdict
 from typing import NamedTuple, TypeAlias
@@ -20,23 +20,27 @@ Index: TypeAlias = dict[str, set[int]]
 
 class Matches(NamedTuple):
     listed_row: dict[int, int]
-    """By the shop's row."""
+    """For each of the shop's rows that was matched, its row in the price list."""
     unmatched: dict[int, str]
-    """By the list's row: why."""
+    """For each row of the price list that was not matched, the reason."""
     other_variants: list[int]
-    """The shop's rows that no row of the list is about, though it has others of their product."""
+    """The shop's rows that match no row of the list, though other variants of their product do."""
     but_for_zeros: list[str]
     """The products that matched only once leading zeros were ignored."""
 
 
 def label(decided: Decided, row: int) -> str:
+    """Return a row's name for a message, as in `coat (Leeds, M)`."""
     rows = decided.saved.rows
     details = ", ".join(filter(None, (rows.store[row], rows.size[row])))
     return f"{rows.product[row]} ({details})" if details else rows.product[row]
 
 
 def _index(cells: list[str], rows: list[int], wanted: set[str], zeros_count: bool = False) -> Index:
-    """Names match apart from letter case and, unless `zeros_count`, leading zeros."""
+    """Return the `rows` whose cell has each of the `wanted` names.
+
+    Letter case is ignored, and so are leading zeros unless `zeros_count`.
+    """
     places = defaultdict(set)
     for row in rows:
         if name := name_of(cells[row]):
@@ -51,6 +55,8 @@ def _index(cells: list[str], rows: list[int], wanted: set[str], zeros_count: boo
 
 
 class _Finder:
+    """Looks up the rows of a price list in the shop's file, by the surest key that has them."""
+
     def __init__(self, shop: Shop, rows: Rows) -> None:
         priced = [k for k, row in enumerate(shop.file.rows) if shop.current(row)]
         names = {*rows.product, *rows.size}
@@ -58,9 +64,9 @@ class _Finder:
         if not any(product in index for index in self._by_key for product in rows.product):
             self._by_key += [_index(cells, priced, names, zeros_count=True) for cells in shop.ids()]
         self.but_for_zeros = _index(shop.keys[0], priced, set(rows.product))
-        """A spreadsheet drops the leading zeros of a code.
+        """The products that are found only if leading zeros are ignored.
 
-        Such a match is the last resort, and is reported.
+        A spreadsheet may have dropped those. Such a match is the last resort, and is reported.
         """
         for index in self._by_key:
             self.but_for_zeros = {
@@ -70,13 +76,14 @@ class _Finder:
         self._has_size = {
             k for cells in shop.options() for k in priced if cells[k].strip() not in ("", _NO_OPTIONS)
         }
-        stores, self._families = shop.stores(), shop.families()
+        self._families = shop.families()
+        stores = shop.stores()
         self.by_store = None if stores is None else _index(stores, priced, set(rows.store))
         self.seen: set[int] = set()
         """All the rows of the products that were found."""
 
     def find(self, product: str, size: str, store: str) -> set[int] | str:
-        """The shop's rows, or why there are none."""
+        """Return the shop's rows for one row of the list, or the reason that there are none."""
         by_code = self._by_key[0]
         if size in by_code and not size.isdigit():  # the size is a variant's own code
             places = by_code[size]
@@ -90,11 +97,8 @@ class _Finder:
             if self._families and not is_by_code and len({self._families[k] for k in places}) > 1:
                 return "several of the shop's products have that name"
             self.seen |= places
-            if (
-                size
-                and not (is_by_code and len(places) == 1 and self._families)
-                and not places.isdisjoint(self._has_size)
-            ):
+            is_one_variant = is_by_code and len(places) == 1 and self._families
+            if size and not is_one_variant and not places.isdisjoint(self._has_size):
                 places = {k for index in (*self._by_size, by_code) for k in places & index.get(size, set())}
         if self.by_store is not None and store:
             return (
@@ -104,7 +108,10 @@ class _Finder:
 
 
 def match(decided: Decided, shop: Shop, store: str | None) -> Matches:
-    rows, finder, found = decided.saved.rows, _Finder(shop, decided.saved.rows), Matches({}, {}, [], [])
+    """Match the list's prices to the shop's rows. Raises `InputError` if a row would get two prices."""
+    rows = decided.saved.rows
+    finder = _Finder(shop, rows)
+    found = Matches({}, {}, [], [])
     for row in _listed_rows(decided, store):
         places = finder.find(rows.product[row], rows.size[row], rows.store[row])
         if isinstance(places, str):
@@ -119,8 +126,9 @@ def match(decided: Decided, shop: Shop, store: str | None) -> Matches:
 
 
 def _listed_rows(decided: Decided, store: str | None) -> list[int]:
-    """Those with a price, in the chosen store."""
-    stores, rows = decided.saved.rows.store, np.flatnonzero(~np.isnan(decided.prices)).tolist()
+    """Return the list's rows that have a price, in the chosen store if there is one."""
+    stores = decided.saved.rows.store
+    rows = np.flatnonzero(~np.isnan(decided.prices)).tolist()
     if store is None:
         return rows
     if (own := matched([store], stores)[0]) not in stores:

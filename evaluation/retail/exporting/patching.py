@@ -1,8 +1,7 @@
-"""Writing `import.csv` and `undo.csv`."""
+"""Write `import.csv` and `undo.csv`."""
 
 import math
 import re
-from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -18,15 +17,21 @@ from evaluation.retail.saved.decisions import SAME_PRICE, Decided, inputs_of, re
 from pricing_env.errors import InputError, counted
 from pricing_env.files import PathLike, check_writable, replacing
 
-_DEEPEST_USUAL = 0.25  # of the old price: a new one below that may have lost a digit
+_DEEPEST_USUAL = 0.25  # a new price below this share of the old one may have lost a digit
 _NAMES = ("import.csv", "undo.csv")
 
 
 class Exported(NamedTuple):
+    """What `export` did.
+
+    Attributes:
+        changed: The number of rows of the shop's file whose price changes.
+        unmatched: A line for each row of the price list that the shop's file lacks, with the reason.
+        notes: The sentences that the command prints: how the file was read, any cautions, and the next step.
+    """
+
     changed: int
-    """Rows of the shop's file."""
     unmatched: list[str]
-    """Each row of the price list that the shop's file lacks, and why."""
     notes: list[str]
 
 
@@ -38,52 +43,52 @@ def export_prices(
     named: Columns,
     store: str | None,
     encoding: str | None,
-) -> Exported:
+) -> tuple[Exported, list[str]]:
+    """Write the two files. Return what was done, and also those of its notes that are cautions."""
     paths = [Path(out, name) for name in _NAMES]
     for path in paths:
         check_writable(path, inputs=[shop_file, *inputs_of(folder, decisions)])
-    decided, shop = read_decided(folder, decisions), shop_of(read_shop_file(shop_file, encoding), named)
+    decided = read_decided(folder, decisions)
+    shop = shop_of(read_shop_file(shop_file, encoding), named)
     found = match(decided, shop, store)
     unmatched = [f"{label(decided, row)}: {why}" for row, why in found.unmatched.items()]
     if not found.listed_row:
+        example = f" For instance, {unmatched[0]}." if unmatched else ""
         raise InputError(
-            f"No price of the list is for a row of {shop_file}. Name its column of products with --key. "
-            f"{' '.join(f'For instance, {each}.' for each in unmatched[:1])} {shop.file.describe()}"
+            f"No price of the list matches a row of {shop_file}. Name its column of products with --key."
+            f"{example} {shop.file.describe()}"
         )
-    file, patched = shop.file, _patched(decided, shop, found)
+    file = shop.file
+    patched = _patched(decided, shop, found)
     rows = shop.rows_to_write(set(patched))
     columns = [k for k in range(len(file.header)) if k not in shop.left_out]
-    written = "utf-8" if shop.must_be_utf8 and file.encoding != "utf-8-sig" else file.encoding
-    new = file.written((patched.get(row, file.rows[row]) for row in rows), columns, written)
-    old = file.written((file.rows[row] for row in rows), columns, written)
-    with (
-        replacing(paths[0]) as upload,
-        replacing(paths[1]) as undo,
-    ):  # so there is never an import with no undo
+    encoding = "utf-8" if shop.must_be_utf8 and file.encoding != "utf-8-sig" else file.encoding
+    new = file.written((patched.get(row, file.rows[row]) for row in rows), columns, encoding)
+    old = file.written((file.rows[row] for row in rows), columns, encoding)
+    # Both files are written before either is put in place, so that there is never an import with no undo.
+    with replacing(paths[0]) as upload, replacing(paths[1]) as undo:
         upload.write(new)
         undo.write(old)
 
     notes = [
         f"{shop_file} is read as {shop.name}. {decided.note}",
-        f"{counted(len(found.listed_row), 'row')} matched, and the price changes in {len(patched):,} of "
-        "them.",
+        f"{counted(len(found.listed_row), 'row')} matched, and the price changes in {len(patched):,}.",
     ]
     if found.other_variants:
         lines = listed([str(file.lines[row]) for row in found.other_variants])
-        notes.append(
-            "Sizes that the list does not price keep their prices. See these lines of the shop's file: "
-            f"{lines}."
-        )
+        where = f"line {lines}" if len(found.other_variants) == 1 else f"lines {lines}"
+        notes.append(f"Sizes that the list does not price keep their prices. See {where} of the shop's file.")
     if shop.left_out:
         headings = quoted([file.header[k] for k in shop.left_out])
         notes.append(f"Both files leave out {headings}, so that neither sets the stock back.")
-    notes += [f"Caution: {text}" for text in _cautions(decided, shop, found, patched)]
+    cautions = [f"Caution: {text}" for text in _cautions(decided, shop, found, patched)]
     if isinstance(shop, Shopify) and len(new) > SHOPIFY_MOST_BYTES:
-        notes.append(
+        cautions.append(
             "Caution: Shopify takes at most 15 MB. Export its products in parts, and run this on each."
         )
+    notes += cautions
     notes.append(f"Wrote {paths[0]}. {shop.how} {paths[1]} puts the old prices back.")
-    return Exported(len(patched), unmatched, notes)
+    return Exported(len(patched), unmatched, notes), cautions
 
 
 def _cautions(decided: Decided, shop: Shop, found: Matches, patched: dict[int, list[str]]) -> Iterator[str]:
@@ -109,34 +114,42 @@ def _cautions(decided: Decided, shop: Shop, found: Matches, patched: dict[int, l
 
 
 def _patched(decided: Decided, shop: Shop, found: Matches) -> dict[int, list[str]]:
-    """The rows whose price changes. Refuses if any row's price is not the one that was planned from."""
-    mark, patched, stale = _decimal_mark(shop), {}, defaultdict(list)
+    """Return the shop's rows whose price changes, with their new cells.
+
+    Raises `InputError` if any matched row's price is not the one that was planned from.
+    """
+    mark = _decimal_mark(shop)
+    patched = {}
+    already_new: list[str] = []
+    otherwise_changed: list[str] = []
     read: Reader = partial(_price_in, mark=mark)
     for place, row in sorted(found.listed_row.items()):
-        cells, new = shop.current(shop.file.rows[place]), float(decided.prices[row])
+        cells = shop.current(shop.file.rows[place])
+        new = float(decided.prices[row])
         planned_from = decided.saved.rows.current_price[row] or 0.0
         old = next((cell for cell in cells if _is_same(read(cell), planned_from)), None)
         if old is None:
             where = f"line {shop.file.lines[place]} has {cells[0][:20]} for {label(decided, row)}"
-            stale[_is_same(read(cells[0]), new)].append(f"{where}, not {planned_from:,.10g}")
+            stale = already_new if _is_same(read(cells[0]), new) else otherwise_changed
+            stale.append(f"{where}, not {planned_from:,.10g}")
         elif new != planned_from:
             patched[place] = list(shop.file.rows[place])
             shop.reprice(patched[place], old, _price_text(new, old, mark), read)
-    if stale:
+    if already_new or otherwise_changed:
         fix = (
             "Run recommend on a new stock list."
-            if stale[False]
+            if otherwise_changed
             else "It seems to have the new prices already."
         )
         raise InputError(
             f"Nothing was written, since the prices in {shop.file.source} are not those that the list was "
-            f"planned from: {listed(stale[False] + stale[True])}. {fix}"
+            f"planned from: {listed(otherwise_changed + already_new)}. {fix}"
         )
     return patched
 
 
 def _decimal_mark(shop: Shop) -> str:
-    """A comma, if more of the prices can be read only with one than only with a point."""
+    """Return the decimal mark that reads more of the file's prices. A tie is settled by the delimiter."""
     numbers = [number_of(cell) for row in shop.file.rows for cell in shop.current(row)]
     with_comma = sum(math.isnan(each.point) - math.isnan(each.comma) for each in numbers)
     return "," if with_comma > 0 or (with_comma == 0 and shop.file.delimiter == ";") else "."
@@ -152,12 +165,14 @@ def _is_same(price: float | None, other: float) -> bool:
 
 
 def _price_text(price: float, like: str, mark: str) -> str:
-    """With any currency sign that the old price had, and with no decimals if neither needs them."""
+    """Write a price in the style of the cell `like`.
+
+    It keeps any currency sign, and has no decimals if the cell has none and the price needs none.
+    """
     parts = re.fullmatch(r"((?:[^\d.,]|(?<=[^\W\d])\.)*)(.*\d)(\D*)", like, re.DOTALL)
     before, digits, after = parts.groups() if parts else ("", like, "")
-    decimals = (
-        0
-        if price % 1 == 0 and mark not in digits
-        else max(2, len(f"{price:.6f}".rstrip("0").partition(".")[2]))
-    )
-    return f"{before}{f'{price:.{decimals}f}'.replace('.', mark)}{after.lstrip('.,-–')}"
+    decimals = max(2, len(f"{price:.6f}".rstrip("0").partition(".")[2]))
+    if price % 1 == 0 and mark not in digits:
+        decimals = 0
+    number = f"{price:.{decimals}f}".replace(".", mark)
+    return before + number + after.lstrip(".,-–")

@@ -24,36 +24,45 @@ class ShopFile:
     header: list[str]
     rows: list[list[str]]
     lines: list[int]
+    """The line of the file on which each row begins."""
     delimiter: str
     line_end: str
     encoding: str
 
     def find(self, *names: str) -> int | None:
-        """The place of the first of these headings that it has, in any letter case and spacing."""
+        """Return the place of the first of these headings that the file has, in any case and spacing."""
         found = (
             k for name in names for k, heading in enumerate(self.header) if words(heading) == words(name)
         )
         return next(found, None)
 
     def named(self, name: str) -> int:
+        """Return the place of the one column with this heading, or raise `InputError`."""
         if name in self.header and self.header.count(name) == 1:
             return self.header.index(name)
-        if (count := sum(words(heading) == words(name) for heading in self.header)) != 1:
-            cause = f"has {count} columns named '{name}'." if count else f"has no column '{name}'."
-            raise InputError(f"{self.source} {cause} {'' if count else suggest(name, self.header[:50])}")
-        return self.find(name) or 0
+        places = [k for k, heading in enumerate(self.header) if words(heading) == words(name)]
+        if not places:
+            raise InputError(f"{self.source} has no column '{name}'. {suggest(name, self.header[:50])}")
+        if len(places) > 1:
+            raise InputError(f"{self.source} has {len(places)} columns named '{name}'.")
+        return places[0]
 
     def column(self, place: int | None) -> list[str]:
+        """Return the cells of a column, or blanks if `place` is None."""
         return ["" if place is None else row[place] for row in self.rows]
 
     def describe(self) -> str:
         return f"The columns of {self.source} are: {listing(self.header)}."
 
     def written(self, rows: Iterable[list[str]], columns: list[int], encoding: str) -> bytes:
-        """Cells get no guard against spreadsheets, since the shop would take that as part of their text."""
+        """Return these rows and columns as a CSV file in the shop's own style.
+
+        Cells get no guard against spreadsheet formulas, since the shop would take it as part of their text.
+        """
         text = io.StringIO()
         # The writer quotes a cell with a line break only if its own line end has that character.
-        writer, lines = csv.writer(text, delimiter=self.delimiter, lineterminator="\r\n"), []
+        writer = csv.writer(text, delimiter=self.delimiter, lineterminator="\r\n")
+        lines = []
         for row in (self.header, *rows):
             writer.writerow([row[place] for place in columns])
             lines.append(text.getvalue().removesuffix("\r\n") + self.line_end)
@@ -79,7 +88,9 @@ def read_shop_file(path: PathLike, encoding: str | None) -> ShopFile:
     delimiter = max(_DELIMITERS, key=re.sub(r'"[^"]*"', "", first_line).count)
     check_size(str(path), text.count("\n"), 1)
     csv.field_size_limit(MAX_BYTES)  # a description can hold a whole web page
-    reader, rows, lines = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, strict=True), [], [0]
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, strict=True)
+    rows = []
+    lines = [0]
     try:
         for row in reader:
             rows.append(row)
@@ -92,7 +103,7 @@ def read_shop_file(path: PathLike, encoding: str | None) -> ShopFile:
     (_, header), *filled = filled
     for line, row in filled:
         if any(row[len(header) :]):
-            raise InputError(f"{path}, line {line}: {len(row)} cells under a header of {len(header)}.")
+            raise InputError(f"{path}, line {line} has {len(row)} cells, but the header has {len(header)}.")
         row[:] = row[: len(header)] + [""] * (len(header) - len(row))
     marks = {codecs.BOM_UTF8: "utf-8-sig", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
     own = next(

@@ -18,7 +18,7 @@ from pricing_env.errors import InputError
 SHOPIFY_MOST_BYTES = 15_000_000
 
 Reader: TypeAlias = Callable[[str], float | None]
-"""From a cell to its price, if it has one."""
+"""A function that returns the price in a cell, or None if it has none."""
 
 
 class Columns(NamedTuple):
@@ -30,9 +30,13 @@ class Columns(NamedTuple):
 
 
 class Shop:
-    """Any file with a key and a price. Every row and column is kept, since its importer is not known."""
+    """Any product file with a key and a price. Subclasses know the files of particular shop systems.
 
-    name, how = "a product file", "Upload it as you would the shop's own file."
+    Every row and column is kept, since the importer is not known.
+    """
+
+    name = "a product file"
+    how = "Upload it as you would the shop's own file."
     must_be_utf8 = False
 
     def __init__(self, file: ShopFile, named: Columns) -> None:
@@ -41,15 +45,16 @@ class Shop:
         self.price = file.named(named.price) if named.price else self._price_column()
         self.was = file.named(named.was) if named.was else self._was_column()
         self.keys: list[list[str]] = [file.column(file.named(named.key))] if named.key else self._keys()
-        """The names by which a row can be found, the surest first."""
+        """The columns of names by which a row can be found, the surest first."""
         if self.price == self.was:
             raise InputError("--price and --was name the same column.")
 
     def _stock_columns(self) -> list[int]:
-        """Uploading those would set the stock back to what it was when the file was exported."""
+        """Return the columns that would set the stock back to what it was when the file was exported."""
         return []
 
     def _usual(self, role: str) -> list[int]:
+        """Return the columns whose headings a stock list would have for this role."""
         return [k for k, heading in enumerate(self.file.header) if STOCK_LIST[role].is_named(heading)]
 
     def _price_column(self) -> int:
@@ -66,40 +71,47 @@ class Shop:
         return [self.file.column(place) for place in found]
 
     def ids(self) -> list[list[str]]:
-        """The shop's own numbers for its rows.
+        """Return the columns of the shop's own numbers for its rows.
 
-        Any numeric code could equal one, so they are a last resort.
+        Any numeric product code could equal one of those, so they are a last resort.
         """
         return []
 
     def families(self) -> list[str] | None:
-        """For each row, the product of which it is a variant, if the file says."""
+        """Return the product of which each row is a variant, or None if the file does not say."""
         return None
 
     def options(self) -> list[list[str]]:
-        """The columns that may hold a row's size."""
+        """Return the columns that may hold a row's size."""
         return [self.file.column(place) for place in self._usual("size")]
 
     def stores(self) -> list[str] | None:
         return next((self.file.column(place) for place in self._usual("store")), None)
 
     def current(self, row: list[str]) -> list[str]:
-        """The cells that may hold the price that is being charged."""
+        """Return the row's cells that may hold the price that is being charged."""
         return [row[self.price]] if row[self.price].strip() else []
 
     def reprice(self, row: list[str], old: str, new: str, read: Reader) -> None:
-        """A "was" price from an earlier markdown stays. One that is no longer above the price goes."""
+        """Put the new price into the row, and the old one into any "was" column.
+
+        A "was" price from an earlier markdown stays. One that is no longer above the price is cleared.
+        """
         row[self.price] = new
         if self.was is not None:
             was = row[self.was] if (read(row[self.was]) or 0) > (read(old) or 0) else old
             row[self.was] = was if (read(was) or 0) > (read(new) or 0) else ""
 
     def rows_to_write(self, changed: set[int]) -> list[int]:
+        """Return the rows that the import needs, given those whose price changes."""
         return list(range(len(self.file.rows)))
 
 
 class Shopify(Shop):
-    """A product's rows go together, with their options, since an import replaces its variants and images."""
+    """Shopify's product export.
+
+    All the rows of a changed product are written, since an import replaces its variants and images.
+    """
 
     name = "Shopify's product export"
     how = "In Shopify, import it with the option to overwrite matching handles."
@@ -122,7 +134,8 @@ class Shopify(Shop):
         return self.file.find("Variant Compare At Price", "Compare-at price")
 
     def _keys(self) -> list[list[str]]:
-        file, handles = self.file, self.families()
+        file = self.file
+        handles = self.families()
         titles = {handle: title for handle, title in zip(handles, file.column(file.find("Title"))) if title}
         codes = (
             file.find("Variant SKU", "SKU"),
@@ -146,10 +159,7 @@ class Shopify(Shop):
 
 
 class WooCommerce(Shop):
-    """A markdown is a sale price under the regular one.
-
-    A variation names its parent by SKU, or as `id:12`.
-    """
+    """WooCommerce's product export, in which a markdown is a sale price under the regular one."""
 
     name = "WooCommerce's product export"
     how = 'In WooCommerce, import it with "Update existing products" ticked.'
@@ -165,6 +175,7 @@ class WooCommerce(Shop):
         return self.file.named("Regular price")
 
     def _parents(self) -> list[int]:
+        """Return each row's parent, which a variation names by SKU or as `id:12`, or else the row itself."""
         ids, skus, parents = (self.file.column(self.file.find(name)) for name in ("ID", "SKU", "Parent"))
         places = {
             name: row
@@ -206,7 +217,10 @@ class WooCommerce(Shop):
         ]
 
     def current(self, row: list[str]) -> list[str]:
-        """A row with no ID or SKU would be imported as a new product, so it counts as having no price."""
+        """Return the sale price while a sale is on, else the regular one, or both if that is unclear.
+
+        A row with no ID or SKU would be imported as a new product, so it counts as having no price.
+        """
         if self.was is None or not any(row[k].strip() for k in self._codes):
             return []
         today = datetime.date.today().isoformat()
@@ -214,7 +228,8 @@ class WooCommerce(Shop):
         for place in (place for place in self._sale_dates if row[place].strip()):
             if not re.fullmatch(r"\d{4}-\d\d-\d\d", day := row[place].strip()[:10]):
                 return cells  # the sale may or may not be on
-            if day < today if holds(self.file.header[place], "ends") else day > today:
+            is_off = day < today if holds(self.file.header[place], "ends") else day > today
+            if is_off:
                 return cells[-1:]
         return cells[:1]
 
@@ -223,12 +238,15 @@ class WooCommerce(Shop):
         return [k for k in map(self.file.find, ("ID", "SKU")) if k is not None]
 
     def reprice(self, row: list[str], old: str, new: str, read: Reader) -> None:
-        """Any dates of an earlier sale are cleared, since the new price would not hold outside them."""
+        """Set the sale price, or the regular one if the new price is no lower.
+
+        Any dates of an earlier sale are cleared, since the new price would not hold outside them.
+        """
         assert self.was is not None
         regular = row[self.was] if read(row[self.was]) else old
-        row[self.was], row[self.price] = (
-            (regular, new) if (read(new) or 0) < (read(regular) or 0) else (new, "")
-        )
+        is_on_sale = (read(new) or 0) < (read(regular) or 0)
+        row[self.was] = regular if is_on_sale else new
+        row[self.price] = new if is_on_sale else ""
         for place in self._sale_dates:
             row[place] = ""
 
@@ -237,6 +255,8 @@ class WooCommerce(Shop):
 
 
 def shop_of(file: ShopFile, named: Columns) -> Shop:
+    """Return the kind of shop that the file's headings show it to be from."""
+
     def has(*names: str) -> bool:
         return file.find(*names) is not None
 

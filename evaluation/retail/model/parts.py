@@ -24,7 +24,7 @@ from agents.estimation.time_effects import DAYS_IN_A_WEEK, WEEKS_IN_A_YEAR, Time
 from pricing_env.arrays import Array
 
 _LARGEST, _LARGEST_LOG = 1e18, 1e4
-_ROUNDING = 1e-6  # of a covariance matrix's largest entry
+_ROUNDING = 1e-6  # the error allowed in a covariance matrix, as a share of its largest entry
 _HOLIDAYS = ((12, 25), (12, 31))  # as month and day: the weeks in which a Christmas peak ends
 
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -50,7 +50,7 @@ Covariance = Annotated[list[list[Logarithm]], AfterValidator(_is_a_covariance)]
 
 
 class Record(BaseModel):
-    """Keys that have a default came with a later format. If a file lacks them, they stay absent."""
+    """A part of a stored file. Keys with a default came with a later format, and stay absent if absent."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, extra="forbid")
 
@@ -61,18 +61,21 @@ class Record(BaseModel):
 
 
 class SteadyProductFit(Record):
-    """Mean demand in the next period is `demand * (price / reference_price) ** -elasticity`."""
+    """One product, as in format 1.
+
+    Its mean demand in the next period is `demand * (price / reference_price) ** -elasticity`.
+    """
 
     periods: Count
     elasticity: Logarithm
     elasticity_se: Spread
     own_elasticity: float | None
-    """Roughly what its own sales show, before shrinking."""
+    """Roughly the elasticity that its own sales show, before it is shrunk toward the others'."""
     price_moved: bool
-    """If false, the elasticity is its category's, or the pooled one."""
+    """Whether its price ever moved. If not, it takes its category's elasticity, or the pooled one."""
     reference_price: Positive
     demand: Annotated[float, Field(ge=0, le=_LARGEST**2)]
-    """Summed over stores."""
+    """The next period's mean demand at the reference price, summed over the stores."""
     stores: dict[str, Annotated[float, Field(ge=0, le=_LARGEST**2)]]
     noise_std: Annotated[float, Field(ge=0, le=10)]
     price_range: tuple[Positive, Positive]
@@ -94,11 +97,11 @@ class SeriesFit(Record):
     covariance: Logarithm
     full_stock: Amount
     controls: list[tuple[Signed, Signed]]
-    """Each one's base and excess."""
+    """The base and the excess of each control."""
     log_rivals: Logarithm = 0.0
-    """The log of its category's lift from markdowns, which the level takes in."""
+    """The log of its category's lift from markdowns, whose effect is included in the level."""
     last_stock: Amount | None = None
-    """At the end of its last period, if that is known."""
+    """The stock at the end of its last period, if that is known."""
 
 
 def as_levels(series: list[SeriesFit]) -> Levels:
@@ -106,15 +109,17 @@ def as_levels(series: list[SeriesFit]) -> Levels:
 
 
 class ProductFit(SteadyProductFit):
+    """One product, with what is needed to carry its demand forward."""
+
     series: dict[str, SeriesFit]
-    """By store."""
+    """Its series in each store."""
     silent_periods: Count = 0
-    """Since its last sale, in a file that lists every sale. They are taken to have sold nothing."""
+    """The periods since its last sale, in a file that lists every sale. They count as selling nothing."""
     category: str = ""
     peaks: list[Logarithm] = []
-    """Its own, at each knot of the calendar, if it has any."""
+    """Its own addition to log demand at each knot of the calendar, or empty if it has no peaks."""
     sizes: dict[str, Amount] = {}
-    """The units sold in each, weighted toward the periods that best show their demand."""
+    """The units sold in each size, weighted toward the periods that best show the sizes' demand."""
 
     @model_validator(mode="after")
     def _has_its_series(self) -> Self:
@@ -137,9 +142,8 @@ class CurveFit(Record):
 
     @model_validator(mode="after")
     def _sizes_agree(self) -> Self:
-        if {len(self.extra_slopes), len(self.covariance)} != {len(self.ends)} or np.any(
-            np.diff(self.ends) < 0
-        ):
+        sizes_agree = len(self.extra_slopes) == len(self.covariance) == len(self.ends)
+        if not sizes_agree or np.any(np.diff(self.ends) < 0):
             raise ValueError("a price curve needs ends that rise, with a slope for each.")
         return self
 
@@ -148,7 +152,7 @@ class Movement(Record):
     """What all series share as they move on: `Dynamics` and `TimeEffects`, as plain data."""
 
     next_time: Annotated[float, Field(ge=0, le=1e12)]
-    """The period after the history, counted from its first."""
+    """The time of the period after the history, counted from the history's first."""
     next_date: datetime.date | None
     weeks_a_period: Annotated[float, Field(gt=0, le=1000)]
     age_knots: Annotated[tuple[Amount, ...], Field(min_length=1)]
@@ -163,7 +167,7 @@ class Movement(Record):
     next_number: Signed | None = None
     """The number of that period, if the history's were numbered."""
     unseen_knots: list[Count] = []
-    """Of the calendar: the times of year at which the history has no sales."""
+    """The knots of the calendar at whose times of year the history has no sales."""
 
     @cached_property
     def dynamics(self) -> Dynamics:
@@ -175,6 +179,7 @@ class Movement(Record):
 
     @cached_property
     def unseen_covariance(self) -> Array | None:
+        """The covariance of the calendar at its knots that comes from not having seen them all, if any."""
         if not self.unseen_knots:
             return None
         today = self.next_date
@@ -185,9 +190,8 @@ class Movement(Record):
     @model_validator(mode="after")
     def _sizes_agree(self) -> Self:
         size = len(self.age_knots) + self.calendar_knots + self.weekdays
-        if {len(self.coefficients), len(self.covariance)} != {size} or max(
-            self.unseen_knots, default=-1
-        ) >= self.calendar_knots:
+        sizes_agree = len(self.coefficients) == len(self.covariance) == size
+        if not sizes_agree or any(knot >= self.calendar_knots for knot in self.unseen_knots):
             raise ValueError("its curves have the wrong number of coefficients.")
         return self
 
@@ -199,9 +203,9 @@ class LaunchFit(Record):
     slope: Logarithm
     variance: Spread
     stores: Positive
-    """The usual number for a product."""
+    """The usual number of stores in which a product is launched."""
     log_rivals: Logarithm = 0.0
-    """As for a series."""
+    """The log of the category's lift from markdowns, whose effect is included in the level."""
 
 
 class CategoryFit(Record):

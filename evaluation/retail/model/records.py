@@ -1,10 +1,11 @@
-"""A whole model, as it is saved and loaded."""
+"""The whole model, as it is saved and loaded."""
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidationError, model_validator
 
@@ -24,7 +25,7 @@ from evaluation.retail.model.parts import (
     Spread,
     SteadyProductFit,
 )
-from pricing_env.errors import InputError
+from pricing_env.errors import InputError, counted
 from pricing_env.files import PathLike, check_format, read_bytes, write_file
 from pricing_env.schema import explain
 
@@ -35,7 +36,7 @@ _CONTROL_KEYS = {"effect", "se", "baseline", "trend", "persistence"}
 
 
 class SteadyModel(Record):
-    """Format 1."""
+    """A model of format 1, in which each product has a steady demand. Later formats add to its keys."""
 
     format: int
     rows_read: Count
@@ -65,22 +66,29 @@ class SteadyModel(Record):
         """Write the model as JSON, which `recommend` reads.
 
         Args:
-            path: The file, which is replaced whole or not at all.
+            path: The file to write. An existing file is replaced whole or not at all.
         """
         write_file(path, self.model_dump_json(indent=2) + "\n")
 
 
 class DemandModel(SteadyModel):
-    """Demand as fitted from a sales history. Its attributes are the keys of its file.
+    """The demand that `fit` estimated from a sales history. Pass it to `recommend`, or `save` it.
+
+    Its attributes are the keys of the model file. Printing it gives a summary and any cautions.
 
     Attributes:
-        pooled_elasticity: Positive when demand falls with price.
-        pooled_elasticity_ci: Its 95% interval.
+        pooled_elasticity: The price elasticity of the products taken together. It is positive when demand
+            falls with price: at 2.4, a 1% cut sells about 2.4% more.
+        pooled_elasticity_ci: The 95% confidence interval of the pooled elasticity.
         cautions: Reasons to doubt the fit, in plain words.
-        notes: How the sales were read.
-        holdout: The backtest: `error`, and `error_ignoring_price` for the mean of recent periods.
-        products: By name, each with its `elasticity`, `elasticity_se` and any `refusal` to price it.
-        categories: By name, each with its `elasticity`, `elasticity_se` and `substitution`.
+        notes: Sentences that say how the sales were read.
+        holdout: The result of the backtest, or `None` if the history did not allow one. `error` is the
+            fit's absolute miss as a share of the units sold, and `error_ignoring_price` is that of the
+            mean of recent periods.
+        products: Each product's fit, by name. It has an `elasticity`, its standard error `elasticity_se`,
+            and a `refusal` that says why the product cannot be priced, or is `None`.
+        categories: Each category's fit, by name. It has an `elasticity`, an `elasticity_se`, and a
+            `substitution` that measures how much a markdown takes from the rest of the category.
         convergence: Whether the fit `converged`, and in how many `rounds`.
     """
 
@@ -89,12 +97,12 @@ class DemandModel(SteadyModel):
     movement: Movement
     launch: LaunchFit | None
     usual_age: Amount
-    """In periods, of the series that were on sale at the end."""
+    """The median age, in periods, of the series that were on sale at the end of the history."""
     cautioned_products: dict[str, list[str]] = {}  # noqa: RUF012
     """For each caution that concerns only some products, their names."""
     convergence: ConvergenceFit | None = None
     price_curve: CurveFit | None = None
-    """Of a product with no category."""
+    """The price curve of a product with no category."""
     categories: dict[str, CategoryFit] = {}  # noqa: RUF012
 
     @model_validator(mode="after")
@@ -104,26 +112,24 @@ class DemandModel(SteadyModel):
         sizes = {
             len(part) for each in self.categories.values() for part in (each.coefficients, each.covariance)
         }
-        faults = {
-            "its controls are incomplete.": {len(each.controls) for each in series} - {len(self.controls)}
-            or not all(
-                set(each) >= _CONTROL_KEYS and 0 <= each["persistence"] <= 1
-                for each in self.controls.values()
-            ),
-            "a series ends after the history, or before it began.": not all(
-                each.launch_time <= each.time < movement.next_time for each in series
-            ),
-            "a product's category is not among the categories.": {fit.category for fit in fits}
-            - {"", *self.categories},
-            "its curves have the wrong number of coefficients.": sizes - {len(movement.coefficients)}
-            or {len(fit.peaks) for fit in fits} - {0, movement.calendar_knots},
-            "format 3 needs a price_curve.": self.format >= FORMAT and self.price_curve is None,
-            "pooled_elasticity is a summary, and no longer lies in the middle of its interval. To change a "
-            "price, "
-            "edit that product's elasticity.": self.format >= FORMAT and not self._has_its_interval(),
-        }
-        if fault := next((text for text, is_so in faults.items() if is_so), None):
-            raise ValueError(fault)
+        if any(len(each.controls) != len(self.controls) for each in series) or not all(
+            set(each) >= _CONTROL_KEYS and 0 <= each["persistence"] <= 1 for each in self.controls.values()
+        ):
+            raise ValueError("its controls are incomplete.")
+        if not all(each.launch_time <= each.time < movement.next_time for each in series):
+            raise ValueError("a series ends after the history, or before it began.")
+        if any(fit.category and fit.category not in self.categories for fit in fits):
+            raise ValueError("a product's category is not among the categories.")
+        peak_counts = {len(fit.peaks) for fit in fits}
+        if sizes - {len(movement.coefficients)} or peak_counts - {0, movement.calendar_knots}:
+            raise ValueError("its curves have the wrong number of coefficients.")
+        if self.format >= FORMAT and self.price_curve is None:
+            raise ValueError("format 3 needs a price_curve.")
+        if self.format >= FORMAT and not self._has_its_interval():
+            raise ValueError(
+                "pooled_elasticity is a summary, and no longer lies in the middle of its interval. To change "
+                "a price, edit that product's elasticity."
+            )
         return self
 
     def _has_its_interval(self) -> bool:
@@ -132,9 +138,10 @@ class DemandModel(SteadyModel):
 
     def __repr__(self) -> str:
         low, high = self.pooled_elasticity_ci
+        products, rows = counted(len(self.products), "product"), counted(self.rows_used, "row")
         summary = (
-            f"Demand for {len(self.products):,} products, fitted to {self.rows_used:,} rows. The pooled "
-            f"elasticity is {self.pooled_elasticity:.2f} (95% interval {low:.2f} to {high:.2f})."
+            f"Demand for {products}, fitted to {rows}. The pooled elasticity is {self.pooled_elasticity:.2f} "
+            f"(95% interval {low:.2f} to {high:.2f})."
         )
         return "\n".join([summary, *self.cautions])
 
@@ -142,20 +149,30 @@ class DemandModel(SteadyModel):
 
 
 def interval(estimate: float, error: float) -> tuple[float, float]:
-    """At 95%."""
+    """Return the 95% confidence interval of an estimate with this standard error."""
     return estimate - _STANDARD_ERRORS * error, estimate + _STANDARD_ERRORS * error
 
 
 def load_model(path: PathLike) -> SteadyModel:
-    """From a file of any format, or the folder that holds `model.json`."""
+    """Load a model of any format from its file, or from the folder that holds `model.json`."""
     path = Path(path, "model.json") if Path(path).is_dir() else path
-    data = read_bytes(path, MAX_BYTES)
+    with stored_json(path, MAX_BYTES, FORMAT, "is not a model saved by fit") as content:
+        return (SteadyModel if content["format"] == 1 else DemandModel).model_validate(content)
+
+
+@contextmanager
+def stored_json(path: PathLike, max_bytes: int, newest_format: int, complaint: str) -> Iterator[Any]:
+    """Yield the content of a stored JSON file, for the caller to validate.
+
+    A fault in the file or in that validation becomes an `InputError`, with `complaint` after the path.
+    """
+    data = read_bytes(path, max_bytes)
     try:
         content = json.loads(data)
-        check_format(content.get("format"), FORMAT, path)
-        return (SteadyModel if content["format"] == 1 else DemandModel).model_validate(content)
+        check_format(content.get("format"), newest_format, path)
+        yield content
     except InputError:
         raise
     except (ValueError, AttributeError, RecursionError) as error:
         cause = explain(error) if isinstance(error, ValidationError) else "it is not a JSON object."
-        raise InputError(f"{path} is not a model saved by fit, or was edited since: {cause}") from None
+        raise InputError(f"{path} {complaint}, or was edited since: {cause}") from None

@@ -14,7 +14,7 @@ _BLUE, _ORANGE = "#0072B2", "#D55E00"
 
 
 def budget_picture(prices: PriceList, entries: list[Entry]) -> page.Image | None:
-    """Only if there is a budget."""
+    """Return the picture for the page, or None if there is no budget."""
     if (allocation := prices.allocation) is None or (budget := prices.rules.budget) is None:
         return None
     from evaluation.report.style import GREY, draw, plain_numbers

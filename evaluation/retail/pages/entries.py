@@ -11,7 +11,7 @@ from evaluation.retail.reading.stock_list import Item
 from pricing_env.arrays import Array
 from pricing_env.errors import counted
 
-_MOST_FLAGS = 8  # of its rows' own, in one entry
+_MOST_FLAGS = 8  # an entry shows at most this many of its rows' own flags
 
 
 class Entry(NamedTuple):
@@ -27,31 +27,22 @@ class Entry(NamedTuple):
 
 
 def entries_of(prices: PriceList) -> list[Entry]:
-    """Those whose target cannot wait come first, and those with no price last."""
+    """Return the entries by urgency: first those whose target cannot wait, and last those with no plan."""
 
     def urgency(entry: Entry) -> tuple[bool, bool, float, float]:
         if (decision := entry.decision) is None:
             return True, True, 0, 0
-        return (
-            False,
-            not decision.is_urgent,
-            -decision.cost_of_waiting,
-            -decision.gain_over_holding,
-        )
+        return False, not decision.is_urgent, -decision.cost_of_waiting, -decision.gain_over_holding
 
     return sorted((_entry(prices, rows) for rows in prices.groups), key=urgency)
 
 
 def _entry(prices: PriceList, rows: list[int]) -> Entry:
-    items, advice = [prices.stock.items[row] for row in rows], prices.advice[rows[0]]
-    own = list(
-        dict.fromkeys(
-            flag
-            for row in rows
-            if prices.advice[row].share or advice.reason
-            for flag in prices.advice[row].flags
-        )
-    )
+    items = [prices.stock.items[row] for row in rows]
+    advice = prices.advice[rows[0]]
+    # In a planned group, the rows that only follow its price keep their flags to themselves.
+    flagged = [prices.advice[row] for row in rows if prices.advice[row].share or advice.reason]
+    own = list(dict.fromkeys(flag for each in flagged for flag in each.flags))
     if len(own) > _MOST_FLAGS and len(rows) > 1:
         own[_MOST_FLAGS:] = ["Its rows have more flags in prices.csv."]
     flags = [*own, *advice.decision.flags] if advice.decision else own
@@ -64,7 +55,7 @@ def _entry(prices: PriceList, rows: list[int]) -> Entry:
 
 
 def _name(items: list[Item]) -> str:
-    """As in `coat (Leeds, 4 sizes)`."""
+    """Return a name for rows that share a price, as in `coat (Leeds, 4 sizes)`."""
     parts = []
     for role in ("product", "store", "size"):
         names = {getattr(item, role) for item in items}
@@ -75,14 +66,14 @@ def _name(items: list[Item]) -> str:
 
 
 def expected_units(prices: PriceList, entry: Entry) -> Array:
-    """In each period."""
+    """Return the units that the entry's rows are expected to sell in each period."""
     if len(entry.rows) == 1 and (own := prices.advice[entry.rows[0]].units) is not None:
         return own[0]
     return np.sum([units[0] for row in entry.rows if (units := prices.advice[row].units) is not None], axis=0)
 
 
 def common_flags(entries: list[Entry]) -> dict[str, int]:
-    """Those that most of the planned entries have, and how many have each."""
+    """Return the flags that most of the planned entries have, with the number that have each."""
     planned = [entry for entry in entries if entry.decision]
     counts = Counter(flag for entry in planned for flag in entry.flags)
     return {flag: count for flag, count in counts.items() if count > max(len(planned) / 2, 1)}

@@ -22,8 +22,8 @@ from pricing_env.arrays import Array, Mask
 from pricing_env.files import write_file
 from pricing_env.model.demand import low_stock_factor
 
-_PICTURED, _IN_THE_TABLE = 6, 2000  # products
-_LATEST_PERIODS, _PERIODS_AHEAD = 160, 8  # in a picture over time
+_PRODUCTS_PICTURED, _PRODUCTS_LISTED = 6, 2000
+_LATEST_PERIODS, _PERIODS_AHEAD = 160, 8  # the past and the future that a picture over time shows
 _BLUE, _ORANGE, _GREEN = "#0072B2", "#D55E00", "#009E73"
 _CATEGORY_COLOURS = (_BLUE, _ORANGE, _GREEN, "#CC79A7", "#E69F00", "#56B4E9")
 
@@ -31,6 +31,7 @@ Drawing = Callable[[Axes], None]
 
 
 def save(fit: Fit, folder: Path) -> None:
+    """Write `fit.png` and `report.html` into the folder."""
     history, dynamics = fit.history, fit.estimate.shop.dynamics
     overall: dict[str, Drawing] = {"sales and forecasts of all products": partial(_total, fit=fit)}
     curves: dict[str, Drawing] = {
@@ -45,11 +46,10 @@ def save(fit: Fit, folder: Path) -> None:
         curves["demand by stock left"] = partial(_low_stock, low_stock=dynamics.low_stock)
     recent = history.by_product(history.units * (history.time > history.time.max() - _PERIODS_AHEAD))
     checked = np.isin(np.arange(len(recent)), history.product_of[fit.backtest.series] if fit.backtest else [])
-    order = np.lexsort((-history.by_product(history.units), -recent, ~checked))[
-        : min(_PICTURED, len(np.unique(history.product)))
-    ]
+    ranked = np.lexsort((-history.by_product(history.units), -recent, ~checked))
+    pictured = ranked[: min(_PRODUCTS_PICTURED, len(np.unique(history.product)))]
     products: dict[str, Drawing] = {
-        f"sales of {history.products[i]}": partial(_product, fit=fit, i=i) for i in order
+        f"sales of {history.products[i]}": partial(_product, fit=fit, i=i) for i in pictured
     }
     write_file(
         folder / "fit.png", draw([*overall.values(), *curves.values(), *products.values()]).encoded("png")
@@ -60,7 +60,7 @@ def save(fit: Fit, folder: Path) -> None:
         page.Section("Price, age, season and stock", [_ABOUT_CURVES], _images(curves)),
         page.Section("Sales, price and forecast", about_sales, _images(overall | products)),
         page.Section(
-            "Demand by product", [*category_table(fit.model), product_table(fit.model, _IN_THE_TABLE)]
+            "Demand by product", [*category_table(fit.model), product_table(fit.model, _PRODUCTS_LISTED)]
         ),
     ]
     page.save(folder / "report.html", "Demand fitted from sales", parts)
@@ -68,18 +68,18 @@ def save(fit: Fit, folder: Path) -> None:
 
 _ABOUT_CURVES = (
     "Each curve multiplies the demand of a category's products, or of all. Only the largest categories are "
-    "drawn. Bands are 95%. A flat curve means that the sales showed no such effect. Weeks of the year with "
-    "no sales are bridged by a straight line."
+    "drawn. The bands are 95% intervals. A flat curve means that the sales showed no such effect. Weeks of "
+    "the year with no sales are bridged by a straight line."
 )
 _ABOUT_SALES = (
-    "All products together, then recent best sellers. Dots are units sold, and triangles are sold-out "
-    "periods. The black line is the fitted demand, and its dashed end the forecast at the last price, before "
-    "any effect of low stock. The grey steps are the price."
+    "The first picture is of all products together, and the rest are of recent best sellers. Dots are units "
+    "sold, and triangles are sold-out periods. The black line is the fitted demand. Its dashed end is the "
+    "forecast at the last price, before any effect of low stock. The grey steps are the price."
 )
 _ABOUT_BACKTEST = (
-    "The green line is the backtest's forecast, made without those sales. Where the backtest covered only "
-    "some of a picture's sales, as it cannot forecast a new product, it is scaled up by their share of the "
-    "fitted demand."
+    "The green line is the backtest's forecast, made without those sales. The backtest cannot forecast a new "
+    "product, so it may cover only part of a picture's sales. It is then scaled up by that part's share of "
+    "the fitted demand."
 )
 
 
@@ -88,7 +88,7 @@ def _images(drawings: dict[str, Drawing]) -> list[page.Image]:
 
 
 def _placed(axes: Axes, fit: Fit, time: Array) -> Array:
-    """Times as places on the axis, which shows dates if the history has them."""
+    """Set up the x axis, with dates if the history has them, and return the places of these times on it."""
     movement = fit.model.movement
     if movement.next_date is None:
         axes.set_xlabel("period")
@@ -102,21 +102,22 @@ def _placed(axes: Axes, fit: Fit, time: Array) -> Array:
 
 
 def _summed(time: Array, *columns: Array) -> list[Array]:
-    """The latest times, and each column's sum at them. NaN marks a break, so that no line bridges it."""
+    """Return the latest times, and each column's sums at them, with NaN in gaps so that lines break there."""
     times, place = np.unique(np.rint(time), return_inverse=True)
-    sums = [times, *(np.bincount(place, column) * 1.0 for column in columns)]
+    sums = [times, *(np.bincount(place, column).astype(float) for column in columns)]
     breaks = np.flatnonzero(np.diff(times) > _PERIODS_AHEAD) + 1
     return [np.insert(values, breaks, np.nan)[-_LATEST_PERIODS:] for values in sums]
 
 
 def _sales(axes: Axes, fit: Fit, series: Mask) -> None:
-    """The sum over these series."""
-    history, chosen = fit.history, series[fit.history.series]
+    """Draw the units sold, the fitted demand and the backtest's forecast, summed over these series."""
+    history = fit.history
+    chosen = series[history.series]
     time, units, fitted, sold_out = _summed(
         history.time[chosen],
         history.units[chosen],
         fit.estimate.fitted[chosen],
-        history.sold_out[chosen] - 0.5,
+        np.where(history.sold_out[chosen], 1.0, -1.0),  # its sum is below 0 unless half the series sold out
     )
     x = _placed(axes, fit, time)
     axes.plot(x, fitted, color="black", linewidth=1.2)
@@ -128,7 +129,7 @@ def _sales(axes: Axes, fit: Fit, series: Mask) -> None:
             check.series + len(series) * np.rint(check.time),
         )
         whole, part = (
-            np.bincount(np.rint(history.time).astype(int), fit.estimate.fitted * rows)
+            np.bincount(np.rint(history.time).astype(int), np.where(rows, fit.estimate.fitted, 0.0))
             for rows in (chosen, chosen & covered)
         )
         periods = np.rint(check.time[shown]).astype(int)
@@ -145,9 +146,12 @@ def _total(axes: Axes, fit: Fit) -> None:
 
 
 def _product(axes: Axes, fit: Fit, i: int) -> None:
-    history, model, name = fit.history, fit.model, fit.history.products[i]
-    rows, product, series = history.product == i, model.products[name], history.product_of == i
-    _sales(axes, fit, series)
+    """Draw the sales of product `i`, with its price and the forecast of the coming periods."""
+    history, model = fit.history, fit.model
+    name = history.products[i]
+    product = model.products[name]
+    rows = history.product == i
+    _sales(axes, fit, history.product_of == i)
     if (
         not product.refusal
         and product.elasticity > 0
@@ -172,20 +176,17 @@ def _product(axes: Axes, fit: Fit, i: int) -> None:
 
 
 def _lines(fit: Fit) -> dict[str, Category]:
-    """The largest categories, or the whole shop under no name."""
+    """Return the categories that get a line: the largest, or the whole shop under a blank name."""
     history, categories = fit.history, fit.estimate.categories
-    largest = np.argsort(-np.bincount(history.category, history.units, len(categories)))[
-        : len(_CATEGORY_COLOURS)
-    ]
-    return (
-        {label(history.categories[k] or "(none)"): categories[k] for k in largest}
-        if len(categories) > 1
-        else {"": fit.estimate.shop}
-    )
+    if len(categories) <= 1:
+        return {"": fit.estimate.shop}
+    units = np.bincount(history.category, history.units, len(categories))
+    largest = np.argsort(-units)[: len(_CATEGORY_COLOURS)]
+    return {label(history.categories[k] or "(none)"): categories[k] for k in largest}
 
 
 def _bands(axes: Axes, x: Array, curves: Mapping[str, tuple[Array, Array]]) -> None:
-    """Each curve is an effect on log demand, and its variance."""
+    """Draw curves with their 95% bands. Each is given as an effect on log demand, and its variance."""
     top = 1.0
     for (name, (effect, variance)), colour in zip(curves.items(), _CATEGORY_COLOURS):
         half_width = 1.96 * np.sqrt(variance.clip(0))
@@ -200,7 +201,9 @@ def _bands(axes: Axes, x: Array, curves: Mapping[str, tuple[Array, Array]]) -> N
 
 
 def _curve(axes: Axes, fit: Fit, x: Array, design: Array, part: slice) -> None:
-    design, curves = design[:, part], {}
+    """Draw each category's effect of time, from the `part` of the coefficients and of `design`."""
+    design = design[:, part]
+    curves = {}
     for name, category in _lines(fit).items():
         coefficients = category.dynamics.coefficients[part]
         covariance = category.dynamics.covariance[part, part]
@@ -209,10 +212,11 @@ def _curve(axes: Axes, fit: Fit, x: Array, design: Array, part: slice) -> None:
 
 
 def _discount(axes: Axes, fit: Fit) -> None:
-    """It runs a little past the deepest discount that was seen, which a dotted line marks."""
+    """Draw demand by discount, to a little past the deepest that was seen, which a dotted line marks."""
     seen = -np.expm1(-fit.estimate.shop.curve.ends[-1])
     cuts = np.linspace(0, min(seen + 0.1, 0.95), 50)
-    depths, curves = -np.log1p(-cuts), {}
+    depths = -np.log1p(-cuts)
+    curves = {}
     for name, (elasticity, error, curve, *_) in _lines(fit).items():
         curves[name] = (
             curve.log_lift(elasticity, depths),
@@ -228,7 +232,7 @@ def _discount(axes: Axes, fit: Fit) -> None:
 def _age(axes: Axes, fit: Fit) -> None:
     effects = fit.estimate.shop.dynamics.time_effects
     age = np.array(effects.age_knots)
-    _curve(axes, fit, age, effects.design(0 * age, age), effects.age)
+    _curve(axes, fit, age, effects.design(np.zeros(len(age)), age), effects.age)
     axes.set(title="Age", xlabel="periods since the first")
     whole_numbers(axes.xaxis)
 
@@ -236,15 +240,15 @@ def _age(axes: Axes, fit: Fit) -> None:
 def _season(axes: Axes, fit: Fit) -> None:
     effects, movement = fit.estimate.shop.dynamics.time_effects, fit.model.movement
     time = movement.next_time + np.linspace(-effects.year, 0, WEEKS_IN_A_YEAR + 1)
-    _curve(axes, fit, _placed(axes, fit, time), effects.design(time, 0 * time), effects.calendar)
+    _curve(axes, fit, _placed(axes, fit, time), effects.design(time, np.zeros(len(time))), effects.calendar)
     axes.set_title("Time of year, over the last twelve months")
 
 
 def _weekday(axes: Axes, fit: Fit) -> None:
     effects = fit.estimate.shop.dynamics.time_effects
     movement = fit.model.movement
-    days = np.arange(DAYS_IN_A_WEEK) * 1.0
-    _curve(axes, fit, days, effects.design(movement.next_time + days, 0 * days), effects.weekday)
+    days = np.arange(DAYS_IN_A_WEEK, dtype=float)
+    _curve(axes, fit, days, effects.design(movement.next_time + days, np.zeros(len(days))), effects.weekday)
     if start := movement.next_date:
         axes.set_xticks(days, [f"{start + datetime.timedelta(day):%a}" for day in days.tolist()])
     axes.set_title("Day of the week")

@@ -1,5 +1,7 @@
 """A fitted model in words and a table."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from agents.estimation.backtest import PERIODS_AHEAD, RECENT_PERIODS
@@ -8,15 +10,14 @@ from evaluation.output.text import amount, percent
 from evaluation.retail.fitting import Fit
 from evaluation.retail.model.parts import ProductFit
 from evaluation.retail.model.records import DemandModel
-from evaluation.retail.reading.account import quoted
-from evaluation.retail.verdicts import fails_clearly, miss
+from evaluation.retail.reading.account import listed, quoted
+from evaluation.retail.verdicts import fails_clearly, miss, price_never_moved
 from pricing_env.errors import counted
 
 CAUTION = "Past prices were not an experiment, so these slopes may not be causal."
-NOTICEABLE = 0.1
-"""In log demand: an effect of age or season that moves it less is not mentioned or drawn."""
+_NOTICEABLE = 0.1  # an effect that moves log demand by less is not mentioned
 _NAMES_LISTED = 5
-_USUAL_CUT = 0.2  # at which the elasticity is put in words
+_USUAL_CUT = 0.2  # the discount by which the elasticity is put into words
 _TYPICAL_AGE = 0.9  # the quantile of ages up to which the fade is quoted
 
 
@@ -24,8 +25,13 @@ def columns_taken(columns: dict[str, str]) -> str:
     return "Columns: " + ", ".join(f"{role} = '{name}'" for role, name in columns.items()) + "."
 
 
+def by_reason(left_out: Mapping[str, int]) -> str:
+    """Return the numbers of rows that were left out, as in `no date: 3; no price: 1`."""
+    return "; ".join(f"{reason}: {count:,}" for reason, count in left_out.items())
+
+
 def sections(fit: Fit) -> dict[str, list[str]]:
-    """Sentences under their titles, the most important first."""
+    """Return the summary's sentences under their titles, the most important first."""
     model = fit.model
     findings = [
         _elasticity(model),
@@ -48,7 +54,8 @@ def cautions(found: list[str]) -> list[str]:
 
 
 def _verdict(model: DemandModel) -> str:
-    priced, check = sum(not fit.refusal for fit in model.products.values()), model.holdout
+    priced = sum(not fit.refusal for fit in model.products.values())
+    check = model.holdout
     scope = f"{priced:,} of {counted(len(model.products), 'product')} can be priced"
     if not priced:
         return "Do not use this fit: none of its products can be priced."
@@ -58,46 +65,40 @@ def _verdict(model: DemandModel) -> str:
         return f"Do not rely on this fit, since demand does not clearly fall with price. {scope}."
     if model.cautions:
         return f"Use this fit with care: it has {counted(len(model.cautions), 'caution')}. {scope}."
-    return (
-        f"This fit is ready to use. {scope}."
-        if check
-        else f"Use this fit with care, since it is unchecked. {scope}."
-    )
+    if not check:
+        return f"Use this fit with care, since it is unchecked. {scope}."
+    return f"This fit is ready to use. {scope}."
 
 
 def _convergence(fit: Fit) -> str:
     converged, rounds, change = fit.estimate.convergence
     if converged:
-        return f"The fit converged in {rounds} rounds."
+        return f"The fit converged in {counted(rounds, 'round')}."
     return (
-        f"The fit did not quite converge: after {rounds} rounds its demand still moved by "
+        f"The fit did not quite converge: after {counted(rounds, 'round')} its demand still moved by "
         f"{percent(change, 2)} a round."
     )
 
 
 def _reading(model: DemandModel) -> list[str]:
-    left_out = "; ".join(f"{reason}: {count:,}" for reason, count in model.rows_left_out.items())
-    used = f"Used {model.rows_used:,} of {model.rows_read:,} rows." + (
-        f" Left out, {left_out}." if left_out else ""
-    )
+    used = f"Used {model.rows_used:,} of {counted(model.rows_read, 'row')}."
+    if model.rows_left_out:
+        used += f" Some were left out ({by_reason(model.rows_left_out)})."
+    lines = [columns_taken(model.columns), used, *model.notes]
     if model.sold_out_periods:
-        stock = [
-            f"{model.sold_out_periods:,} of the periods sold out, and count as demand of at least their "
-            "sales."
-        ]
-    else:
-        stock = (
-            []
-            if "stock" in model.columns
-            else ["With no stock column, any sold-out period is taken as plain demand."]
+        lines.append(
+            f"Stock ran out in {counted(model.sold_out_periods, 'period')}, where demand is taken to be at "
+            "least what was sold."
         )
-    return [columns_taken(model.columns), used, *model.notes, *stock]
+    elif "stock" not in model.columns:
+        lines.append("With no stock column, a period that sold out is taken to have met all its demand.")
+    return lines
 
 
 def _lift(factor: float) -> str:
-    return (
-        f"{percent(abs(factor - 1), 0 if abs(factor - 1) > 0.05 else 1)} {'more' if factor >= 1 else 'less'}"
-    )
+    """Return a factor on demand in words, as in `25% more`."""
+    change = abs(factor - 1)
+    return f"{percent(change, 0 if change > 0.05 else 1)} {'more' if factor >= 1 else 'less'}"
 
 
 def _elasticity(model: DemandModel) -> str:
@@ -110,8 +111,9 @@ def _elasticity(model: DemandModel) -> str:
 
 
 def _price_curves(model: DemandModel) -> list[str]:
-    """How the categories differ, and where a curve bends."""
-    lines, named = [], {name: each for name, each in model.categories.items() if name}
+    """Return sentences on how the categories' elasticities differ, and where a price curve bends."""
+    lines = []
+    named = {name: each for name, each in model.categories.items() if name}
     if len(named) > 1:
         ordered = sorted(named, key=lambda name: named[name].elasticity)
         lines.append(
@@ -121,13 +123,12 @@ def _price_curves(model: DemandModel) -> list[str]:
         )
     assert model.price_curve is not None
     curves = {f" in '{name}'": (each.price_curve.curve, each.elasticity) for name, each in named.items()}
+    curves = curves or {"": (model.price_curve.curve, model.pooled_elasticity)}
     bent = []
-    for where, (curve, elasticity) in (
-        curves or {"": (model.price_curve.curve, model.pooled_elasticity)}
-    ).items():
+    for where, (curve, elasticity) in curves.items():
         cuts = np.linspace(0, -np.expm1(-curve.ends[-1]), 4)[1:].round(2).clip(0, 0.99)
         lifts = curve.log_lift(elasticity, -np.log1p(-cuts)).clip(None, 10)
-        if curve.extra_slopes.any() and np.abs(lifts + elasticity * np.log1p(-cuts)).max() > NOTICEABLE:
+        if curve.extra_slopes.any() and np.abs(lifts + elasticity * np.log1p(-cuts)).max() > _NOTICEABLE:
             steps = ", ".join(
                 f"{percent(cut, 0)} off sells {_lift(np.exp(lift))}" for cut, lift in zip(cuts, lifts)
             )
@@ -155,7 +156,7 @@ def _substitution(model: DemandModel) -> list[str]:
 
 
 def category_table(model: DemandModel) -> list[Table]:
-    """None, if the model has no categories."""
+    """Return a list that holds the table of categories, or is empty if the model has none."""
     table = Table(
         "Categories", ["category", "products", "elasticity", "std err", "substitution", "std err"], []
     )
@@ -166,19 +167,22 @@ def category_table(model: DemandModel) -> list[Table]:
 
 
 def _movement(fit: Fit) -> list[str]:
+    """Return sentences on the effects of age, season, low stock and chance."""
     dynamics, history = fit.estimate.shop.dynamics, fit.history
-    effects, lines = dynamics.time_effects, []
+    effects = dynamics.time_effects
+    lines = []
     age = max(round(float(np.quantile(history.age, _TYPICAL_AGE))), 1)
-    if abs(by_age := float(effects.by_age(dynamics.coefficients, np.array([float(age)]))[0])) > NOTICEABLE:
+    by_age = float(effects.by_age(dynamics.coefficients, np.array([float(age)]))[0])
+    if abs(by_age) > _NOTICEABLE:
         lines.append(
-            f"Age: {age:,} periods after its first, a product sells {percent(np.exp(by_age), 0)} as much at "
-            "the same price."
+            f"Age: {counted(age, 'period')} after its launch, a product sells {percent(np.exp(by_age), 0)} "
+            "as much at the same price."
         )
     for name, part, span in (
         ("Season", effects.calendar, "time of year"),
         ("Weekday", effects.weekday, "day"),
     ):
-        if (swing := np.ptp(np.append(dynamics.coefficients[part], 0))) > NOTICEABLE:
+        if (swing := np.ptp(np.append(dynamics.coefficients[part], 0))) > _NOTICEABLE:
             lines.append(f"{name}: the best {span} sells {np.exp(swing):.1f} times as much as the worst.")
     if dynamics.low_stock:
         threshold, power = dynamics.low_stock
@@ -193,7 +197,7 @@ def _movement(fit: Fit) -> list[str]:
         f"popularity drifts by about {percent(dynamics.drift_variance**0.5, 0)} a period."
     )
     if peaked := [name for name, each in fit.model.products.items() if each.peaks]:
-        lines.append(f"Peaks of their own, in the same weeks of each year: {quoted(peaked)}.")
+        lines.append(f"Own peaks: sales of {quoted(peaked)} peak in the same weeks of each year.")
     if not effects.calendar_knots:
         lines.append("No season is fitted, since that needs dated or numbered periods of a known length.")
     elif unseen := len(fit.model.movement.unseen_knots):
@@ -236,23 +240,17 @@ def _backtest(model: DemandModel) -> str:
 
 
 def _products(model: DemandModel) -> list[str]:
+    """Return a line for each reason that products get no price or borrow an elasticity, with their names."""
     groups: dict[str, list[str]] = {}
     for name, fit in model.products.items():
         if fit.refusal or not fit.price_moved:
-            groups.setdefault(
-                fit.refusal
-                or "Its price never moved, so it takes the "
-                + ("elasticity of its category." if fit.category else "pooled elasticity."),
-                [],
-            ).append(name)
-    lines = []
-    for note, names in groups.items():
-        more = f" and {len(names) - _NAMES_LISTED:,} more" if len(names) > _NAMES_LISTED else ""
-        lines.append(f"{', '.join(names[:_NAMES_LISTED])}{more}: {note}")
-    return lines
+            groups.setdefault(fit.refusal or price_never_moved(fit.category), []).append(name)
+    return [f"{listed(names)}: {note}" for note, names in groups.items()]
 
 
 def product_table(model: DemandModel, most: int) -> Table:
+    """Return the table of at most `most` products, with those that sold most recently first."""
+
     def last_seen(item: tuple[str, ProductFit]) -> float:
         return max((series.time for series in item[1].series.values()), default=-1)
 

@@ -15,12 +15,14 @@ _NAMES = ("prices.csv", "prices.html", "forecast.csv", record.NAME)
 
 
 def check_folder(out: PathLike, inputs: Sequence[PathLike]) -> None:
+    """Refuse a folder whose files could not be written or would replace an input, before any pricing."""
     for name in _NAMES:
         check_writable(Path(out, name), inputs=inputs)
 
 
 def save_folder(prices: PriceList, entries: list[Entry], out: PathLike) -> None:
-    saved, (table, page, forecast, list_file) = saved_list(prices), (Path(out, name) for name in _NAMES)
+    saved = saved_list(prices)
+    table, page, forecast, list_file = (Path(out, name) for name in _NAMES)
     price_table.save_csv(prices, table)
     price_page.save(prices, entries, saved, page)
     save_forecast(prices, saved.timing, forecast)

@@ -15,19 +15,22 @@ from pricing_env.files import replacing
 
 
 def _period_names(prices: PriceList, timing: Timing) -> list[str]:
-    """As the sales date or number theirs, or else counting from 1."""
+    """Return the names of the plans' periods: dates or numbers as in the sales, or else 1, 2 and so on."""
     steps = np.arange(max((group.line.limits.horizon for group in prices.planned), default=0))
-    if first := prices.outlook.date if timing.stretch == 1 else timing.first_day:
+    first = prices.outlook.date if timing.stretch == 1 else timing.first_day
+    if first:
         calendar = Calendar("dates", timing.period_days)
-        return [
-            calendar.name(day) for day in calendar.after(np.full(len(steps), first.toordinal() * 1.0), steps)
-        ]
+        days = calendar.after(np.full(len(steps), first.toordinal(), float), steps)
+        return [calendar.name(day) for day in days]
     start = timing.first_number if timing.first_number is not None and timing.stretch == 1 else 1
     return [f"{number:.15g}" for number in start + steps]
 
 
 def save_forecast(prices: PriceList, timing: Timing, path: Path) -> None:
-    """The price is the likely one. Lines are formatted here, since there can be millions."""
+    """Write the file, with the likely price of each period.
+
+    The lines are formatted directly, and not by the CSV writer, since there can be millions.
+    """
     roles = [role for role in ("product", "store", "size") if role in prices.stock.columns]
     names = [[cell(getattr(item, role)) for role in roles] for item in prices.stock.items]
     periods = _period_names(prices, timing)
@@ -37,8 +40,10 @@ def save_forecast(prices: PriceList, timing: Timing, path: Path) -> None:
         file.write(f"{','.join(roles)},period,price,units,units_q05,units_q95\r\n".encode())
         for row, advice in zip(names, prices.advice):
             if advice.decision and advice.units is not None:
-                csv.writer(text := io.StringIO()).writerow([*row, ""])
-                start, likely = text.getvalue().removesuffix("\r\n"), advice.decision.likely_path
+                text = io.StringIO()
+                csv.writer(text).writerow([*row, ""])
+                start = text.getvalue().removesuffix("\r\n")
+                likely = advice.decision.likely_path
                 figures = zip(periods, likely + likely[-1:] * len(periods), *advice.units.tolist())
                 lines = "".join(start + "%s,%.10g,%.3f,%.7g,%.7g\r\n" % each for each in figures)  # noqa: UP031
                 file.write(lines.encode(errors="backslashreplace"))

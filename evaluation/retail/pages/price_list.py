@@ -13,7 +13,7 @@ from evaluation.retail.pages.fit_summary import columns_taken
 from evaluation.retail.reading.account import quoted
 from pricing_env.errors import counted
 
-_HEADROOM = 1.0001  # so that a budget which is named as enough is so, whatever the rounding
+_HEADROOM = 1.0001  # a budget that a message calls enough must be enough in spite of rounding
 _OLD_MODEL = (
     "This model is of format 1. It takes demand to be steady, and its ranges leave out doubt about the fit. "
     "Run fit again to allow for age, season and low stock."
@@ -25,20 +25,21 @@ def price_text(price: float | None) -> str:
 
 
 def how_read(prices: PriceList) -> list[str]:
-    model, timing = prices.model, _OLD_MODEL
-    if isinstance(model, DemandModel):
-        date = prices.outlook.date
-        timing = (
-            f"The plans begin on {date} (--start)."
-            if date
-            else "The plans begin right after the sales history."
-        )
+    """Return sentences on how the stock list and any plan were read, and when the plans begin."""
+    if not isinstance(prices.model, DemandModel):
+        timing = _OLD_MODEL
+    elif prices.outlook.date:
+        timing = f"The plans begin on {prices.outlook.date} (--start)."
+    else:
+        timing = "The plans begin right after the sales history."
     notes = [*prices.stock.notes, *_sharing(prices), timing, *prices.outlook.notes]
     return [columns_taken(prices.stock.columns), *notes]
 
 
 def _sharing(prices: PriceList) -> list[str]:
-    stock, lines = prices.stock, []
+    """Return sentences on which rows share a price, and on whether the plans allow for substitution."""
+    stock = prices.stock
+    lines = []
     places = {(item.product, item.store) for item in stock.items if item.store and not item.is_total}
     if stock.one_price_for:
         lines.append(f"Rows with the same {quoted(stock.one_price_for)} share a price.")
@@ -50,31 +51,34 @@ def _sharing(prices: PriceList) -> list[str]:
         )
     if prices.rivals:
         lines.append(
-            f"That includes {counted(prices.rivals, 'product')} on sale with no price here. Those are taken "
-            "to keep their last prices, and what they lose is not in the totals."
+            f"That includes {counted(prices.rivals, 'product')} on sale with no price here. Any such "
+            "product is taken to keep its last price, and what it loses is not in the totals."
         )
     return lines
 
 
 def findings(prices: PriceList, entries: list[Entry]) -> list[str]:
-    decisions, shared = [entry.decision for entry in entries if entry.decision], common_flags(entries)
+    """Return the headline sentences: what to do now, and what is expected of the whole list."""
+    decisions = [entry.decision for entry in entries if entry.decision]
+    shared = common_flags(entries)
     moves = np.array(
         [(prices.advice[entry.rows[0]].price_now, entry.first.price) for entry in entries], float
     )
     cuts, holds, rises = (int(np.sum(np.sign(moves[:, 0] - moves[:, 1]) == sign)) for sign in (-1, 0, 1))
-    actions = [f"mark down {cuts:,} now", *([f"raise {rises:,}"] if rises else []), f"and hold {holds:,}"]
+    raising = f", raise {rises:,}," if rises else ","
+    actions = f"mark down {cuts:,} now{raising} and hold {holds:,}"
     flagged = sum(any(flag not in shared for flag in entry.flags) for entry in entries)
     profit, spend = (sum(getattr(each.chosen, key) for each in decisions) for key in ("profit", "spend"))
     gain, waiting, targets = (
         sum(getattr(each, key) or 0 for each in decisions)
         for key in ("gain_over_holding", "cost_of_waiting", "cost_of_target")
     )
-    priced = f"Priced {sum(not each.reason for each in prices.advice):,} of {len(prices.advice):,}"
-    scope = (
-        "products" if len(entries) == len(prices.advice) else f"rows, with {counted(len(decisions), 'price')}"
-    )
+    priced = sum(not each.reason for each in prices.advice)
+    scope = counted(len(prices.advice), "product")
+    if len(entries) != len(prices.advice):
+        scope = f"{counted(len(prices.advice), 'row')}, with {counted(len(decisions), 'price')}"
     lines = [
-        f"{priced} {scope}: {', '.join(actions)}. {flagged:,} flagged.",
+        f"Priced {priced:,} of {scope}: {actions}. {flagged:,} {'is' if flagged == 1 else 'are'} flagged.",
         f"Expected {money_name(prices)} is {amount(profit, digits=4)}, a modelled gain of "
         f"{amount(gain, profit, 4)} over holding the current prices. Waiting one period would cost "
         f"{amount(waiting, profit, 4)}.",
@@ -84,7 +88,7 @@ def findings(prices: PriceList, entries: list[Entry]) -> list[str]:
     if aimed := [each for each in decisions if each.target_sell_through]:
         met = sum(each.cost_of_target is not None for each in aimed)
         lines.append(
-            f"{met:,} of {len(aimed):,} sell-through targets can be met, at a cost of "
+            f"{met:,} of {counted(len(aimed), 'sell-through target')} can be met, at a cost of "
             f"{amount(targets, profit, 4)}."
         )
     if overruled := [each.cost_of_override for each in decisions if each.cost_of_override is not None]:
@@ -93,15 +97,13 @@ def findings(prices: PriceList, entries: list[Entry]) -> list[str]:
             f"The plans keep {counted(len(overruled), 'override')}, at a cost of "
             f"{amount(sum(overruled), profit, 4)}."
         )
-        lines += (
-            [f"Caution: an override breaks a rule in {counted(broken, 'row')}. See the flags."]
-            if broken
-            else []
-        )
+        if broken:
+            lines.append(f"Caution: an override breaks a rule in {counted(broken, 'row')}. See the flags.")
     return lines
 
 
 def flags_said_once(entries: list[Entry]) -> list[str]:
+    """Return the flags that most entries have, so that they need not be repeated for each."""
     planned = sum(entry.decision is not None for entry in entries)
     return [
         f"Every row: {flag}" if count == planned else f"Most rows ({count:,} of {planned:,}): {flag}"
@@ -110,7 +112,7 @@ def flags_said_once(entries: list[Entry]) -> list[str]:
 
 
 def money_name(prices: PriceList) -> str:
-    """What the plans maximise, which is profit before the cost of the stock."""
+    """Return the analyst's name for what the plans maximise, which is profit before the cost of the stock."""
     if any(group.line.change_cost or group.line.salvage < 0 for group in prices.planned):
         return "net revenue"
     return "revenue with salvage" if any(group.line.salvage for group in prices.planned) else "revenue"
@@ -124,12 +126,14 @@ def _spend(prices: PriceList, spend: float, profit: float) -> list[str]:
     if budget is None or allocation is None:
         return [f"Expected markdown spend is {money(spend)}."]
     lines = [f"Expected markdown spend is {money(spend)}, against a budget of {money(budget)}."]
-    if (best := allocation.curve[:, allocation.curve[1].argmax()])[1] > 0:
-        lines.append(f"The budget costs {money(best[1])}. With no budget, spend would be {money(best[0])}.")
+    free_spend, cost = allocation.curve[:, allocation.curve[1].argmax()]
+    if cost > 0:
+        lines.append(f"The budget costs {money(cost)}. With no budget, spend would be {money(free_spend)}.")
     return lines
 
 
 def budget_cautions(prices: PriceList) -> list[str]:
+    """Return cautions if the budget cannot be met, or not together with the targets."""
     if (budget := prices.rules.budget) is None or (allocation := prices.allocation) is None:
         return []
     lines = []
@@ -161,17 +165,15 @@ def _margin(prices: PriceList, profit: float) -> list[str]:
 
 
 def warnings(prices: PriceList) -> list[str]:
-    """About what the stock list leaves out."""
+    """Return sentences on what is assumed for columns that the stock list lacks."""
     items = [item for item, each in zip(prices.stock.items, prices.advice) if not each.reason]
     rules = prices.rules
     lines = []
 
     def rows(count: int) -> str:
-        return (
-            "the list has"
-            if count == len(items)
-            else f"{counted(count, 'row')} {'has' if count == 1 else 'have'}"
-        )
+        if count == len(items):
+            return "the list has"
+        return f"{counted(count, 'row')} {'has' if count == 1 else 'have'}"
 
     if count := sum(item.full_price is None for item in items):
         lines.append(
@@ -179,13 +181,16 @@ def warnings(prices: PriceList) -> list[str]:
             "compound them."
         )
     if count := sum(
-        i.changes_made is None and (i.max_changes, rules.max_changes) != (None, None) for i in items
+        item.changes_made is None and (item.max_changes is not None or rules.max_changes is not None)
+        for item in items
     ):
         lines.append(
-            f"Since {rows(count)} no 'changes made', they are taken to be 0, or 1 for a price below its "
+            f"Since {rows(count)} no 'changes made', that is taken to be 0, or 1 for a price below its "
             "full price."
         )
-    if count := sum(i.periods_at_price is None and (i.min_hold or rules.min_hold or 1) > 1 for i in items):
+    if count := sum(
+        item.periods_at_price is None and (item.min_hold or rules.min_hold or 1) > 1 for item in items
+    ):
         lines.append(
             f"Since {rows(count)} no 'weeks at price', current prices are taken to be free to change."
         )
@@ -193,7 +198,7 @@ def warnings(prices: PriceList) -> list[str]:
 
 
 def table(prices: PriceList, entries: list[Entry], most: int) -> list[str | Table]:
-    """The most urgent entries."""
+    """Return a table of the `most` most urgent prices, and lines for entries that have no price."""
     header = ["product", "current", "new", "expected", "5%", "95%", "sold", "gain", "wait cost"]
     priced = Table(f"Prices, the most urgent first, with their {money_name(prices)}", header, [])
     for entry, decision in [(entry, entry.decision) for entry in entries if entry.decision][:most]:
@@ -208,4 +213,7 @@ def table(prices: PriceList, entries: list[Entry], most: int) -> list[str | Tabl
         f"{entry.name} has no price: {entry.reason}" for entry in entries if entry.reason and not entry.flags
     ][:most]
     hidden = len(entries) - len(priced.rows) - len(refused)
-    return [priced, *refused, *([f"{hidden:,} more are in prices.csv."] if hidden else [])]
+    parts: list[str | Table] = [priced, *refused]
+    if hidden:
+        parts.append(f"{hidden:,} more {'is' if hidden == 1 else 'are'} in prices.csv.")
+    return parts

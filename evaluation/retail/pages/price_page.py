@@ -1,8 +1,9 @@
 """The price list as one page that works offline.
 
-Its script draws the rows from the data that are set out here.
+The page's script, `prices.js`, draws the rows from the data that are set out here.
 """
 
+from collections import defaultdict
 from pathlib import Path
 
 from agents.estimation.time_effects import DAYS_IN_A_WEEK
@@ -17,7 +18,7 @@ from evaluation.retail.saved import decisions
 from evaluation.retail.saved.record import SavedList
 
 MOST_ROWS = 5000
-"""Of the entries. The rest are in the CSV file, and in the totals."""
+"""The most entries that the page lists. The rest are only in the CSV file, and in the page's totals."""
 _LONGEST_DESCRIPTION = 200
 
 _OWN_EFFECT = (
@@ -38,16 +39,12 @@ _TERMS = (
 
 
 def save(prices: PriceList, entries: list[Entry], saved: SavedList, path: Path) -> None:
-    common, days = list(common_flags(entries)), saved.timing.period_days
+    common = list(common_flags(entries))
+    days = saved.timing.period_days
     rows = [_row(prices, entry, saved, common) for entry in entries[:MOST_ROWS]]
-    rest: dict[str, list[float]] = {}
-    for entry in entries[MOST_ROWS:]:
-        chosen = entry.decision.chosen if entry.decision else None
-        figures = (1, entry.units, chosen.profit if chosen else 0, chosen.spend if chosen else 0)
-        totals = rest.setdefault(saved.rows.category[entry.rows[0]], [0, 0, 0, 0, 0, 0])
-        is_cut = bool(chosen and chosen.price < (entry.first.price or 0))
-        totals[:] = (a + b for a, b in zip(totals, (*figures, is_cut, _margin(prices, entry) or 0)))
-    hints = [*price_list.warnings(prices), *([] if prices.rivals is None else [_OWN_EFFECT])]
+    hints = price_list.warnings(prices)
+    if prices.rivals is not None:
+        hints.append(_OWN_EFFECT)
     page.render(
         "prices.html",
         path,
@@ -68,9 +65,21 @@ def save(prices: PriceList, entries: list[Entry], saved: SavedList, path: Path) 
             "weeksAPeriod": days / DAYS_IN_A_WEEK if days else 1,
             "hasMargin": any(item.unit_cost is not None for item in prices.stock.items),
             "rows": rows,
-            "rest": [[category, *totals] for category, totals in rest.items()],
+            "rest": _totals_by_category(prices, entries[MOST_ROWS:], saved),
         },
     )
+
+
+def _totals_by_category(prices: PriceList, entries: list[Entry], saved: SavedList) -> list[list[object]]:
+    """Return each category's name with its entries, units, profit, spend, markdowns and margin, summed."""
+    by_category = defaultdict(list)
+    for entry in entries:
+        chosen = entry.decision.chosen if entry.decision else None
+        profit, spend = (chosen.profit, chosen.spend) if chosen else (0, 0)
+        cuts = 1 if chosen and chosen.price < (entry.first.price or 0) else 0
+        figures = 1, entry.units, profit, spend, cuts, _margin(prices, entry) or 0
+        by_category[saved.rows.category[entry.rows[0]]].append(figures)
+    return [[category, *map(sum, zip(*figures))] for category, figures in by_category.items()]
 
 
 def _margin(prices: PriceList, entry: Entry) -> float | None:
@@ -80,6 +89,7 @@ def _margin(prices: PriceList, entry: Entry) -> float | None:
 
 
 def _row(prices: PriceList, entry: Entry, saved: SavedList, common: list[str]) -> dict[str, object]:
+    """Return an entry as the script reads it. Flags that are in `common` are given by their numbers."""
     item, decision, first = entry.first, entry.decision, entry.rows[0]
     row: dict[str, object] = {
         "group": saved.rows.group[first],

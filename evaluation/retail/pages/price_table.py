@@ -14,22 +14,18 @@ _DIGITS = 4
 _HEADER = (
     *("product", "store", "units", "periods_left", "current_price", "price_now", "likely_path"),
     *("expected_profit", "profit_q05", "profit_q95", "sell_through", "gain_over_holding", "flags", "reason"),
-    *(
-        "cost_of_waiting",
-        "target_sell_through",
-        "cost_of_target",
-        "size",
-        "markdown_spend",
-        "expected_margin",
-        "cost_of_override",
-    ),
+    *("cost_of_waiting", "target_sell_through", "cost_of_target", "size", "markdown_spend"),
+    *("expected_margin", "cost_of_override"),
 )
 """New columns go last, so that none moves."""
 _NOT_NUMBERS = {"product", "store", "size", "likely_path", "flags", "reason"}
 
 
 def _records(prices: PriceList) -> Iterator[list[object]]:
-    """Under `_HEADER`. A caution about the fit is among every row's flags, since rows get copied alone."""
+    """Yield the cells of each row, in the order of `_HEADER`.
+
+    A caution about the fit is repeated in every row's flags, since rows get copied on their own.
+    """
     general = prices.general_cautions
     for item, each in zip(prices.stock.items, prices.advice):
         record: dict[str, object] = {
@@ -66,6 +62,7 @@ def _records(prices: PriceList) -> Iterator[list[object]]:
 
 
 def as_frame(prices: PriceList, entries: list[Entry]) -> pd.DataFrame:
+    """Return the table that `recommend` returns, with the command's sentences in `attrs["notes"]`."""
     numbers = {name: float for name in _HEADER if name not in _NOT_NUMBERS}
     frame = pd.DataFrame(_records(prices), columns=_HEADER).astype(numbers)
     findings = [*price_list.findings(prices, entries), *price_list.budget_cautions(prices)]
@@ -74,7 +71,8 @@ def as_frame(prices: PriceList, entries: list[Entry]) -> pd.DataFrame:
 
 
 def save_csv(prices: PriceList, path: Path) -> None:
-    rows, place = list(_records(prices)), _HEADER.index("likely_path")
+    rows = list(_records(prices))
+    place = _HEADER.index("likely_path")
     for row, each in zip(rows, prices.advice):
         row[place] = " ".join(f"{price:.10g}" for price in each.decision.likely_path) if each.decision else ""
     accented = not all(cell.isascii() for row in rows for cell in row if isinstance(cell, str))

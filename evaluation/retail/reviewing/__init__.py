@@ -1,1 +1,1 @@
-"""Holding a saved price list against the sales since."""
+"""Compare a saved price list with the sales since it was made."""

@@ -1,4 +1,4 @@
-"""The sales since a price list, beside its prices and its forecast, for each product in each store."""
+"""Compare the sales since a price list with its prices and its forecast, by product and store."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -16,23 +16,26 @@ from evaluation.retail.reviewing.replay import replayed
 from evaluation.retail.saved.decisions import SAME_PRICE, Decided
 from pricing_env.errors import InputError, counted
 
-_FAR_SHORT = 0.4  # of the forecast for a whole list
-_NEAR = 0.01  # of a price: takings over units are seldom the shelf price to the cent
+_FAR_SHORT = 0.4  # sales under this share of the whole list's forecast may be for only part of a period
+_NEAR = 0.01  # a price is followed to within this share, since takings over units are seldom exact
 
 
 class Comparison(NamedTuple):
     items: pd.DataFrame
-    """For each product and store that has both a forecast and sales.
+    """A row for each product and store that has both a forecast and sales.
 
-    Its `rows` of the list, the `price_decided` and `price_charged` in the first period, whether that was
-    `followed`, the `units_sold` and `units_forecast`, and its `periods`, of which some were `in_range`.
+    The columns are the number of the list's `rows`, the `price_decided` and `price_charged` in the first
+    period, whether the price was `followed`, the `units_sold` and `units_forecast`, the number of `periods`,
+    and how many of those were `in_range`.
     """
     notes: list[str]
     cautions: list[str]
 
 
 def compare(decided: Decided, reading: Reading) -> Comparison:
-    saved, rows = decided.saved, pd.DataFrame(dict(decided.saved.rows))
+    """Return the comparison, with the forecast replayed at the prices that were charged."""
+    saved = decided.saved
+    rows = pd.DataFrame(dict(saved.rows))
     if not saved.lots.row:
         raise InputError("The price list has no forecast, since none of its rows has a plan.")
     spans = spans_of(reading, saved.timing, max(map(len, saved.lots.means)))
@@ -49,8 +52,8 @@ def compare(decided: Decided, reading: Reading) -> Comparison:
     forecast = replayed(
         saved, lots["item"].to_numpy(), prices[:, lots["item"]] * relative, spans.starts, spans.ends
     )
-    counts = ~np.isnan(sold) & (spans.ends[:, None] <= items.pop("horizon").to_numpy() + 1e-6)
-    if not counts.any():
+    is_compared = ~np.isnan(sold) & (spans.ends[:, None] <= items.pop("horizon").to_numpy() + 1e-6)
+    if not is_compared.any():
         raise InputError(
             "No product of the price list has sales in those periods. The list has "
             f"{quoted(items['product'])}, and the sales have {quoted(spans.rows['product'].unique())}."
@@ -60,24 +63,24 @@ def compare(decided: Decided, reading: Reading) -> Comparison:
     items = items.assign(
         price_charged=first,
         followed=is_followed.astype(object).where(~np.isnan(first), None),
-        units_sold=np.sum(sold, axis=0, where=counts),
-        units_forecast=np.sum(forecast.mean, axis=0, where=counts),
-        periods=counts.sum(axis=0),
-        in_range=np.sum(counts & (sold >= forecast.low - 1e-6) & (sold <= forecast.high + 1e-6), axis=0),
+        units_sold=np.sum(sold, axis=0, where=is_compared),
+        units_forecast=np.sum(forecast.mean, axis=0, where=is_compared),
+        periods=is_compared.sum(axis=0),
+        in_range=np.sum(is_compared & (sold >= forecast.low - 1e-6) & (sold <= forecast.high + 1e-6), axis=0),
     )
     notes += _left_out(rows, items, reading)
     compared = items[items.periods > 0].drop(columns="stock")
     cautions = [*reading.account.cautions, *_seems_partial(compared, reading, len(spans.starts))]
-    return Comparison(compared, [*spans.notes, *notes], cautions)
+    return Comparison(compared, [*spans.notes, *notes], [*cautions, *spans.cautions])
 
 
 def _left_out(rows: pd.DataFrame, items: pd.DataFrame, reading: Reading) -> Iterator[str]:
-    """What the list and the sales do not have in common."""
+    """Yield notes on what the list and the sales do not have in common."""
     names = items["product"] + np.where(items.store != "", " in " + items.store, "")
     if len(absent := names[items.periods == 0]):
         yield (
-            f"The sales have no row for {quoted(absent)}, which is left out. If a product with no row sold "
-            "nothing, say --gaps zero."
+            f"The sales have no row for {quoted(absent)}, which {'is' if len(absent) == 1 else 'are'} left "
+            "out. If a product with no row sold nothing, say --gaps zero."
         )
     if len(over := names[items.units_sold > items.stock * (1 + 1e-9)]):
         yield f"More of {quoted(over)} sold than the list had in stock. The forecast knew of no delivery."
@@ -90,22 +93,24 @@ def _left_out(rows: pd.DataFrame, items: pd.DataFrame, reading: Reading) -> Iter
             yield f"The sales of some products, such as {quoted([name])}, include sizes that are not listed."
             break
     if unplanned := len(rows) - int(items["rows"].sum()):
-        yield f"Left out, with no forecast: {counted(unplanned, 'row')} of the list."
+        yield f"The review leaves out {counted(unplanned, 'row')} of the list with no forecast."
 
 
 def _seems_partial(items: pd.DataFrame, reading: Reading, spans: int) -> list[str]:
+    """Return cautions if the sales seem to cover only part of their last period."""
     is_last = reading.table.rows.period == reading.table.rows.period.max()
     if found := [each.text for each in incomplete(reading.table) if (each.rows & is_last).any()]:
         return [f"{text.replace(' ({lines})', '')} It is compared all the same." for text in found]
     if spans == 1 and items.units_sold.sum() < _FAR_SHORT * items.units_forecast.sum():
         return [
-            "So little sold that the sales may not cover the period. If they are a day's, say "
+            "So little was sold that the sales may not cover the whole period. If they are one day's, say "
             "--period-days 1."
         ]
     return []
 
 
 def _items(rows: pd.DataFrame, lots: pd.DataFrame) -> pd.DataFrame:
+    """Return a row for each product and store, whose decided price is its lots' mean, weighted by stock."""
     items = (
         lots.assign(worth=lots.decided * lots.stock)
         .groupby("item")
@@ -126,9 +131,9 @@ def _items(rows: pd.DataFrame, lots: pd.DataFrame) -> pd.DataFrame:
 def _sales(
     spans: Spans, items: pd.DataFrame, reading: Reading, by_store: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[str]]:
-    """As (spans, items): the units, their mean price and the last price, or NaN if unknown.
+    """Return the units sold, their mean price, the last price, and any notes.
 
-    Then any notes.
+    The three arrays have shape (spans, items), with NaN where a figure is not known.
     """
     sales = spans.rows.assign(store=spans.rows.store if by_store else "")
     if "product" not in reading.settings.columns and items["product"].nunique() == 1:
@@ -139,20 +144,25 @@ def _sales(
     sales["item"] = pd.MultiIndex.from_frame(items[["product", "store"]]).get_indexer(
         pd.MultiIndex.from_frame(sales[["product", "store"]])
     )
-    others, sales = sales["product"][sales["item"] < 0].nunique(), sales[sales["item"] >= 0]
+    others = sales["product"][sales["item"] < 0].nunique()
+    sales = sales[sales["item"] >= 0]
     # A period with no sales keeps its price, unless that was only filled in from another period.
     has_shelf_prices = any("price" in file.columns for file in reading.settings.joins)
-    weight = (sales.units + 1e-9) * ((sales["rows"] > 0) | has_shelf_prices)
+    weight = (sales.units + 1e-9).where((sales["rows"] > 0) | has_shelf_prices, 0.0)
     sales = sales.assign(weight=weight, takings=weight * sales.price).sort_values("period", kind="stable")
     by_period = sales.groupby(["span", "item", "period"])[["units", "weight", "takings"]].sum()
     groups = by_period.assign(price=by_period.takings / by_period.weight).groupby(["span", "item"])
-    totals, tables = groups.sum(), np.full((3, len(spans.starts), len(items)), np.nan)
+    totals = groups.sum()
     span, item = (totals.index.get_level_values(level) for level in ("span", "item"))
-    tables[:, span, item] = (
-        totals.units,
-        (totals.takings / totals.weight).round(6),
-        groups.price.last().round(6),
+    sold, mean_price, last_price = np.full((3, len(spans.starts), len(items)), np.nan)
+    sold[span, item] = totals.units
+    mean_price[span, item] = (totals.takings / totals.weight).round(6)
+    last_price[span, item] = groups.price.last().round(6)
+    if reading.settings.gaps == "zero":
+        sold = np.nan_to_num(sold)
+    notes = (
+        [f"The review leaves out the sales of {counted(others, 'product')} with no forecast."]
+        if others
+        else []
     )
-    sold = np.nan_to_num(tables[0]) if reading.settings.gaps == "zero" else tables[0]
-    notes = [f"Left out, with no forecast: the sales of {counted(others, 'product')}."] if others else []
-    return sold, tables[1], tables[2], notes
+    return sold, mean_price, last_price, notes

@@ -1,4 +1,4 @@
-"""Placing the sales since on the clock of a price list."""
+"""Line up the periods of new sales with those of a price list."""
 
 import datetime
 from typing import NamedTuple
@@ -24,13 +24,21 @@ class Spans(NamedTuple):
     """The sales that lie within the plans, with the number of their `span`."""
     starts: Array
     ends: Array
-    """Both are in the list's periods, from its first."""
+    """Starts and ends are counted in the list's periods, from the beginning of its first."""
     notes: list[str]
+    cautions: list[str]
 
 
 def spans_of(reading: Reading, timing: Timing, horizon: int) -> Spans:
+    """Return the spans of the sales that lie within the list's `horizon` periods.
+
+    Sales and list are lined up by their dates, or else by their periods' numbers. Failing both, the sales are
+    taken to begin with the list.
+    """
     rows, calendar, source = reading.table.rows, reading.table.calendar, reading.account.sources[0]
-    periods, notes = np.unique(rows.period), []
+    periods = np.unique(rows.period)
+    notes, cautions = [], []
+    # `length` is that of one period of the sales, in the list's periods.
     length = (
         calendar.days / timing.period_days if calendar.days and timing.period_days else 1 / timing.stretch
     )
@@ -38,24 +46,28 @@ def spans_of(reading: Reading, timing: Timing, horizon: int) -> Spans:
     first, last = calendar.name(periods[0]), calendar.name(periods[-1])
     if calendar.kind == "dates" and timing.first_day and timing.period_days:
         days = periods + (1 - round(calendar.days or 1) if reading.settings.dated_by == "end" else 0)
-        starts, begins = _periods_since(timing, days), f"on {timing.first_day}"
+        starts = _periods_since(timing, days)
+        begins = f"on {timing.first_day}"
     elif (
         calendar.kind == "numbers"
         and timing.first_number is not None
         and (periods[-1] >= timing.first_number or periods[0] != 1 or "year" in reading.settings.columns)
     ):
-        number, in_a_year = timing.first_number, round(DAYS_IN_A_YEAR / (calendar.days or WEEK))
+        number = timing.first_number
+        in_a_year = round(DAYS_IN_A_YEAR / (calendar.days or WEEK))
         if periods[-1] < number - in_a_year / 2:  # the history's numbers ran on from one year into the next
             number -= in_a_year * round((number - periods[0]) / in_a_year)
-            notes.append(
-                f"Caution: the list is taken to begin in period {number:g} of the year. Give the whole "
-                "history to be sure."
+            cautions.append(
+                f"The list is taken to begin in period {number:g} of the year. Give the whole history to be "
+                "sure."
             )
-        starts, begins = (periods - number) * length, f"in period {number:g}"
+        starts = (periods - number) * length
+        begins = f"in period {number:g}"
     elif len(periods) * length <= horizon + _SLACK:
-        starts, begins = calendar.time(periods) * length, "with the sales"
-        notes.append(
-            f"Caution: the sales and the list share no dates, so {first} is taken as the list's first period."
+        starts = calendar.time(periods) * length
+        begins = "with the sales"
+        cautions.append(
+            f"The sales and the list share no dates, so {first} is taken as the list's first period."
         )
     else:
         raise InputError(
@@ -80,13 +92,12 @@ def spans_of(reading: Reading, timing: Timing, horizon: int) -> Spans:
     begin, end = edges["min"].to_numpy(), edges["max"].to_numpy() + length
     if length < 1:  # days with no row are within the span, unless they lie beyond the file's ends
         covered = _covered(reading, timing, starts, length)
-        begin, end = (
-            np.maximum(np.floor(begin + 1e-6), covered[0]),
-            np.minimum(np.floor(begin + 1e-6) + 1, covered[1]),
-        )
+        period_start = np.floor(begin + 1e-6)
+        begin = np.maximum(period_start, covered[0])
+        end = np.minimum(period_start + 1, covered[1])
         if np.any(end - begin < 1 - _SLACK):
             notes.append(
-                "The sales cover only part of a period, and are held against that share of its forecast."
+                "The sales cover only part of a period, and are compared with that share of its forecast."
             )
     if len(np.unique(rows.period)) == 1 and calendar.kind == "dates" and (calendar.days or 0) > 1:
         notes.append(
@@ -95,13 +106,12 @@ def spans_of(reading: Reading, timing: Timing, horizon: int) -> Spans:
     compared = " to ".join(dict.fromkeys(map(calendar.name, periods[[0, -1]])))
     notes.insert(0, f"The sales of {compared} are compared.")
     rows = rows[rows.period.isin(periods)]
-    return Spans(
-        rows.assign(span=span[periods.searchsorted(rows.period)]), begin, np.minimum(end, horizon), notes
-    )
+    rows = rows.assign(span=span[periods.searchsorted(rows.period)])
+    return Spans(rows, begin, np.minimum(end, horizon), notes, cautions)
 
 
 def _covered(reading: Reading, timing: Timing, starts: Array, length: float) -> tuple[float, float]:
-    """From the file's first day to its last, though either may lie outside the plans."""
+    """Return the start of the file's first day and the end of its last, in the list's periods."""
     periods = reading.table.rows.period
     if reading.table.calendar.kind == "dates" and timing.first_day:
         first, last = _periods_since(timing, np.array([periods.min(), periods.max()]))
@@ -110,6 +120,7 @@ def _covered(reading: Reading, timing: Timing, starts: Array, length: float) -> 
 
 
 def _periods_since(timing: Timing, days: Array) -> Array:
+    """Return how many of the list's periods lie between its first day and each of `days`."""
     assert isinstance(timing.first_day, datetime.date) and timing.period_days
     first = timing.first_day.toordinal()
     if timing.period_days not in (MONTH, QUARTER):
@@ -117,5 +128,7 @@ def _periods_since(timing: Timing, days: Array) -> Array:
     counts = np.arange(
         (days.min() - first) // timing.period_days - 2, (days.max() - first) // timing.period_days + 3
     )
-    edges = Calendar("dates", timing.period_days).after(np.full(len(counts), first * 1.0), counts.astype(int))
+    edges = Calendar("dates", timing.period_days).after(
+        np.full(len(counts), first, float), counts.astype(int)
+    )
     return np.interp(days, edges, counts)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from evaluation.output.terminal import Points, Table
 from evaluation.output.text import amount, percent
-from evaluation.retail.pages.fit_summary import columns_taken
+from evaluation.retail.pages.fit_summary import by_reason, columns_taken
 from evaluation.retail.pages.price_list import price_text
 from evaluation.retail.reading.formats.opening import Source
 from evaluation.retail.reading.layout.answers import Answers
@@ -26,7 +26,8 @@ _NO_GAIN = "This checks the forecast. It cannot show what the prices gained, sin
 
 
 def _totals(items: pd.DataFrame) -> dict[str, float | None]:
-    known, sold = items[items.followed.notna()], float(items.units_sold.sum())
+    known = items[items.followed.notna()]
+    sold = float(items.units_sold.sum())
     return {
         "rows": int(items["rows"].sum()),
         "followed": float(known["rows"] @ known.followed.astype(float) / known["rows"].sum())
@@ -47,7 +48,7 @@ def review_of(
     joins: Sequence[Source],
     pinned: Settings | None,
 ) -> dict[str, Any]:
-    """The content of the JSON file. Products that are furthest off the forecast, in money, come first."""
+    """Return the review as the JSON file has it, with the products furthest off plan in money first."""
     decided = read_decided(folder, decisions)
     timing = decided.saved.timing
     days = timing.period_days / timing.stretch if timing.period_days else _USUAL_DAYS
@@ -55,27 +56,21 @@ def review_of(
     items, notes, cautions = compare(decided, reading)
     miss = (items.units_sold - items.units_forecast).abs() * items.price_decided
     items = items.loc[miss.sort_values(ascending=False, kind="stable").index]
-    left_out = "; ".join(f"{reason}: {count:,}" for reason, count in reading.account.left_out.items())
+    notes = [decided.note, *notes, columns_taken(reading.settings.columns)]
+    if reading.account.left_out:
+        notes.append(f"Some rows of the sales were left out ({by_reason(reading.account.left_out)}).")
     return {
         "format": FORMAT,
         **_totals(items),
         "categories": {name: _totals(own) for name, own in items.groupby("category") if items.category.any()},
         "products": items.astype(object).replace({np.nan: None}).to_dict("records"),
-        "cautions": [
-            *cautions,
-            *(note.removeprefix("Caution: ") for note in notes if note.startswith("Caution")),
-        ],
-        "notes": [
-            decided.note,
-            *(note for note in notes if not note.startswith("Caution")),
-            columns_taken(reading.settings.columns),
-            *([f"Rows of the sales that were left out, {left_out}."] if left_out else []),
-            _NO_GAIN,
-        ],
+        "cautions": cautions,
+        "notes": [*notes, _NO_GAIN],
     }
 
 
 def shown(review: dict[str, Any]) -> list[str | Table | Points]:
+    """Return the review as sentences and tables for the terminal."""
     sold, forecast, products = review["units_sold"], review["units_forecast"], review["products"]
     followed = (
         "The sales do not show the prices of the list's first period."
@@ -84,8 +79,8 @@ def shown(review: dict[str, Any]) -> list[str | Table | Points]:
     )
     findings = [
         followed,
-        f"{amount(sold, digits=1)} units sold, against a forecast of {amount(forecast, digits=1)} at the "
-        f"prices that were charged ({_against(sold, forecast)}).",
+        f"Unit sales were {amount(sold, digits=1)}, against a forecast of {amount(forecast, digits=1)} at "
+        f"the prices that were charged ({_against(sold, forecast)}).",
         f"Product by product, the forecast missed by {percent(review['error'], 0)} of the units sold.",
         f"The 5% to 95% ranges held {percent(review['in_range'], 0)} of the time. About 90% is right, or "
         "more where few units sell.",
@@ -125,9 +120,12 @@ def _name(item: dict[str, Any]) -> str:
 
 
 def _against(sold: float, forecast: float) -> str:
+    """Return how far the sales were above or below the forecast, as in `+12%`."""
     return f"{round(100 * (sold / forecast - 1)):+,}%" if forecast >= 0.5 else "n/a"
 
 
 def _units(figures: dict[str, Any]) -> tuple[str, str, str]:
+    """Return the cells for the units sold, the forecast, and how far apart they are."""
     sold, forecast = figures["units_sold"], figures["units_forecast"]
-    return f"{sold:,.0f}", f"{forecast:,.{int(forecast < 10)}f}", _against(sold, forecast)
+    decimals = 1 if forecast < 10 else 0
+    return f"{sold:,.0f}", f"{forecast:,.{decimals}f}", _against(sold, forecast)

@@ -1,4 +1,4 @@
-"""The prices that were decided on: those recommended, but for any that the page's `decisions.csv` changes."""
+"""Read the prices that were decided on: those recommended, with the changes in `decisions.csv`."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -19,17 +19,19 @@ from pricing_env.files import PathLike, check_format
 FORMAT, NAME = 1, "decisions.csv"
 _HEADINGS = ("group", "new_price", "list", "format")
 SAME_PRICE = 0.0051
-"""Prices that differ by less have only been rounded."""
+"""Two prices that differ by less than this are the same price, rounded."""
 
 
 class Decided(NamedTuple):
     saved: SavedList
     prices: Array
-    """For each row, or NaN."""
+    """The decided price of each row, or NaN if it has none."""
     note: str
+    """A sentence that says where the prices came from."""
 
 
 def inputs_of(folder: PathLike, decisions: PathLike | None) -> list[PathLike]:
+    """Return the files of a price list, which no output may replace."""
     return [
         *(Path(folder, name) for name in (record.NAME, NAME, "prices.csv", "forecast.csv")),
         *filter(None, [decisions]),
@@ -37,7 +39,7 @@ def inputs_of(folder: PathLike, decisions: PathLike | None) -> list[PathLike]:
 
 
 def read_decided(folder: PathLike, decisions: PathLike | None = None) -> Decided:
-    """Without `decisions`, a file of them in the folder is taken."""
+    """Load a price list and apply the decisions, which by default are any that are in its folder."""
     saved = record.load_list(folder)
     prices = np.array(saved.rows.price_now, float)
     _check_unedited(Path(folder, "prices.csv"), prices)
@@ -62,22 +64,26 @@ def _opened(path: PathLike, headings: Sequence[str]) -> Cells:
 
 
 def _figures(cells: Cells, heading: str) -> Array:
-    """A spreadsheet may have saved the file again, with decimal commas."""
+    """Return a column as numbers. A spreadsheet may have saved the file again, with decimal commas."""
     heading = roles.named(cells, heading)
     point, comma = values.both_readings(cells.columns[heading], "price")
     return np.where(np.isfinite(point), point, comma)[cells.columns[heading].codes]
 
 
 def _check_unedited(path: Path, prices: Array) -> None:
-    """An edit there would otherwise be passed over in silence. Sorting or deleting rows is no edit."""
+    """Refuse a `prices.csv` whose prices were edited, since the edits would be ignored in silence.
+
+    Sorting or deleting rows does not count as an edit.
+    """
     if not path.exists() or not roles.like(cells := _opened(path, ["product", "price_now"]), "price_now"):
         return
     written = _figures(cells, "price_now")
     written, saved = np.sort(written[~np.isnan(written)]), np.sort(prices[~np.isnan(prices)])
-    is_whole = len(cells) == len(prices)
-    if (is_whole and (len(written) != len(saved) or np.any(np.abs(written - saved) > SAME_PRICE))) or (
-        not is_whole and not np.isin(written.round(2), saved.round(2)).all()
-    ):
+    if len(cells) == len(prices):
+        is_edited = len(written) != len(saved) or bool(np.any(np.abs(written - saved) > SAME_PRICE))
+    else:
+        is_edited = not np.isin(written.round(2), saved.round(2)).all()
+    if is_edited:
         raise InputError(
             f"The prices in {path} are no longer the recommended ones, and edits there are not read. Choose "
             "prices on the page and save the decisions, or give an 'override price' and run recommend "
@@ -86,6 +92,7 @@ def _check_unedited(path: Path, prices: Array) -> None:
 
 
 def _read(path: PathLike, saved: SavedList) -> tuple[np.ndarray, Array]:
+    """Return the groups that a file of decisions lists, and their new prices."""
     cells = _opened(path, _HEADINGS)
     if not all(roles.like(cells, heading) for heading in _HEADINGS):
         raise InputError(
@@ -102,7 +109,7 @@ def _read(path: PathLike, saved: SavedList) -> tuple[np.ndarray, Array]:
     is_repeated = np.ones(len(groups), bool)
     is_repeated[np.unique(groups, return_index=True)[1]] = False
     faults = (
-        ("group", ~np.isin(groups, saved.rows.group), "is no group of this price list."),
+        ("group", ~np.isin(groups, saved.rows.group), "is not a group of this price list."),
         ("group", is_repeated, "is listed twice."),
         ("new_price", ~(np.isfinite(prices) & (prices > 0)), "must be a price above 0."),
     )

@@ -1,4 +1,4 @@
-"""From a price list to the record of it that is saved."""
+"""Turn a price list into the record that is saved as `price-list.json`."""
 
 import datetime
 import hashlib
@@ -7,30 +7,34 @@ import numpy as np
 
 from agents.estimation.price_curve import PriceCurve
 from evaluation.retail.advice.listing import PriceList
+from evaluation.retail.advice.outlook import is_dated_by_end
 from evaluation.retail.model.records import DemandModel
-from evaluation.retail.reading.headings import holds
 from evaluation.retail.saved.record import FORMAT, Curve, Lots, Rows, SavedList, Timing
 from pricing_env.arrays import Array
 
 _DECIMALS, _ID_LENGTH = 5, 12
 
 
-def timing_of(prices: PriceList) -> Timing:
-    model, stretch, day, number = prices.model, prices.clock.stretch, prices.outlook.date, None
-    days = (
-        (prices.stock.period_days if stretch != 1 else None) or model.period_days or prices.stock.period_days
-    )
+def _timing_of(prices: PriceList) -> Timing:
+    """Return when the plans begin and how long their periods are, so that a review can line up sales."""
+    model, stretch = prices.model, prices.clock.stretch
+    days = prices.stock.period_days if stretch != 1 else model.period_days or prices.stock.period_days
+    day = prices.outlook.date
+    number = None
     if isinstance(model, DemandModel):
         movement = model.movement
         number = movement.next_number if "period" in model.columns else None
-        if day and day == movement.next_date and holds(model.columns.get("period", ""), "end ending ended"):
+        if day and day == movement.next_date and is_dated_by_end(model):
             day -= datetime.timedelta(round(model.period_days or 1) - 1)
-            day = day.replace(day=1) if (model.period_days or 0) % 1 and day.day <= 3 else day
+            if (model.period_days or 0) % 1 and day.day <= 3:  # months and quarters differ in length
+                day = day.replace(day=1)
     return Timing(first_day=day, first_number=number, period_days=days, stretch=stretch)
 
 
 def saved_list(prices: PriceList) -> SavedList:
-    items, model, group = prices.stock.items, prices.model, [0] * len(prices.advice)
+    """Return the record of the price list. It is not validated here, since it can have a million rows."""
+    items, model = prices.stock.items, prices.model
+    group = [0] * len(items)
     for number, members in enumerate(prices.groups):
         for row in members:
             group[row] = number
@@ -49,12 +53,14 @@ def saved_list(prices: PriceList) -> SavedList:
     bases = [decision.basis for decision in decisions if decision]
     curves: dict[int, tuple[int, PriceCurve]] = {}
     for lot in lots:
-        curves.setdefault(id(curve := lot.demand.curves.price_curve), (len(curves), curve))
+        curve = lot.demand.curves.price_curve
+        curves.setdefault(id(curve), (len(curves), curve))
 
     def by_lot(arrays: list[Array]) -> list[list[float]]:
         return [each for array in arrays for each in np.round(array.T, _DECIMALS).tolist()]
 
-    timing, low_stock = timing_of(prices), lots[0].demand.curves.dynamics.low_stock if lots else None
+    timing = _timing_of(prices)
+    low_stock = lots[0].demand.curves.dynamics.low_stock if lots else None
     return SavedList.model_construct(
         format=FORMAT,
         id="list-" + hashlib.sha256(repr((dict(timing), dict(rows))).encode()).hexdigest()[:_ID_LENGTH],
