@@ -98,9 +98,16 @@ def _read(path: PathLike, saved: SavedList) -> tuple[np.ndarray, Array]:
         raise InputError(
             f"{path} is not a file of decisions from the page, which has the columns {', '.join(_HEADINGS)}."
         )
+    list_ids = cells.columns[roles.named(cells, "list")]
+    is_added = list_ids.where(lambda cell: not str(cell).strip())
+    if is_added.any():
+        raise InputError(
+            f"Line {cells.lines[is_added.argmax()]} of {path} was not saved by the page, since its 'list' cell "
+            "is blank. If it is a totals row or a note, delete it."
+        )
     for number in np.unique(_figures(cells, "format")).tolist():
         check_format(int(number) if number % 1 == 0 else None, FORMAT, path)
-    if set(cells.columns[roles.named(cells, "list")].sample) | {saved.id} != {saved.id}:
+    if list_ids.where(lambda cell: cell != saved.id).any():
         raise InputError(
             f"{path} was saved from another price list. Save the decisions from this list's page, or remove "
             "the file."

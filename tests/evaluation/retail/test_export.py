@@ -193,6 +193,8 @@ def test_an_edited_list_is_refused_and_a_sorted_one_is_not():
         (",21,", ",free,", "above 0"),
         (",1\n", ",2\n", "Upgrade"),
         ("group", "g", "not a file of decisions"),
+        ('"boots"', 'Total,145,133.5,130.5,,,\n"boots"', "Line 4 .* totals row"),
+        ('"boots"', 'Total,145,133.5,130.5,3,,3\n"boots"', "Line 4 .* totals row"),
     ],
 )
 def test_bad_decisions_are_refused(old, new, cause):
