@@ -1,6 +1,7 @@
 """Price a whole stock list."""
 
 from collections import defaultdict
+from dataclasses import replace
 from typing import NamedTuple
 
 from agents.randomness import MAX_SEED
@@ -15,11 +16,12 @@ from evaluation.retail.advice.matching import Matcher
 from evaluation.retail.advice.outlook import Outlook
 from evaluation.retail.advice.passes import Passes
 from evaluation.retail.advice.planning import FAILED
-from evaluation.retail.advice.rules import NO_STOCK, ShopRules, fault_of
+from evaluation.retail.advice.rules import NO_STOCK, ShopRules, fault_of, with_rounded_override
 from evaluation.retail.model.records import DemandModel, SteadyModel
 from evaluation.retail.reading.stock_list import Item, StockList
 from pricing_env.errors import check_count
 
+_NOISE = 1e-7  # a smaller change to a price only drops floating-point error
 _UNPLANNED = "The override is kept, though no plan could be made around it and no rule was checked."
 _FOLLOWS = "It has no forecast, and takes the price of the rows that it shares one with."
 _SOLD_OUT = "It has no stock, and takes the price of the rows that it shares one with."
@@ -71,6 +73,8 @@ def price_stock(
 ) -> PriceList:
     """Return the price list. A row that cannot be priced gets a reason, and does not stop the others."""
     seed = check_count("--seed", seed, 0, MAX_SEED)
+    as_typed = stock.items
+    stock = replace(stock, items=[with_rounded_override(item, rules.endings) for item in as_typed])
     matcher = Matcher(model, stock, outlook)
     groups, reasons, flags, followers = grouped(stock, rules, matcher)
     rivalling = [lot for group in groups for lot in group.lots if lot.demand.curves.substitution]
@@ -99,6 +103,10 @@ def price_stock(
         if override := _usable_override([stock.items[row] for row in rows]):
             kept = Advice(advice[rows[0]].reason, flags=(_UNPLANNED,), unplanned_price=override)
             advice |= dict.fromkeys(rows, kept)
+    for row, (typed, item) in enumerate(zip(as_typed, stock.items)):
+        if advice[row].price_now and abs((typed.override_price or 0) - (item.override_price or 0)) > _NOISE:
+            flag = f"Its override of {typed.override_price:.10g} is rounded to {item.override_price:.10g}."
+            advice[row] = advice[row]._replace(flags=(*advice[row].flags, flag))
     return PriceList(
         stock=stock,
         advice=[advice[row] for row in range(len(stock.items))],

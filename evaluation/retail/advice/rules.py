@@ -197,6 +197,24 @@ def _agreed(items: Sequence[Item], name: str, words: str) -> float | None:
     return figures[0] if figures else None
 
 
+def with_rounded_override(item: Item, endings: tuple[Ending, ...]) -> Item:
+    """Return the row with its override rounded to the cent, since a formula may have left finer digits.
+
+    More decimals are kept if the current price or an ending has them, as in currencies with thousandths.
+    If the current price is below 1 the override is left alone, as the discount steps are.
+    """
+    if not item.override_price or not item.price or item.price < 1:
+        return item
+    shelf_prices = item.price, *(ending.remainder for ending in endings)
+    decimals = max(2, *map(decimals_in, shelf_prices))
+    return item._replace(override_price=round(item.override_price, decimals))
+
+
+def decimals_in(price: float) -> int:
+    """Return the number of decimals that a price needs."""
+    return len(f"{price:.{_DIGITS}f}".rstrip("0").partition(".")[2])
+
+
 def fault_of(item: Item) -> str | None:
     """Return the reason that the row cannot be priced whatever the other rows say, or None."""
     units, periods, price, floor = (x or 0.0 for x in (item.units, item.periods, item.price, item.floor))

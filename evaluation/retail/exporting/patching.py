@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from evaluation.retail.advice.rules import decimals_in
 from evaluation.retail.exporting.matching import Matches, label, match
 from evaluation.retail.exporting.shop_file import read_shop_file
 from evaluation.retail.exporting.shops import SHOPIFY_MOST_BYTES, Columns, Reader, Shop, Shopify, shop_of
@@ -171,7 +172,7 @@ def _price_text(price: float, like: str, mark: str) -> str:
     """
     parts = re.fullmatch(r"((?:[^\d.,]|(?<=[^\W\d])\.)*)(.*\d)(\D*)", like, re.DOTALL)
     before, digits, after = parts.groups() if parts else ("", like, "")
-    decimals = max(2, len(f"{price:.6f}".rstrip("0").partition(".")[2]))
+    decimals = max(2, decimals_in(price))
     if price % 1 == 0 and mark not in digits:
         decimals = 0
     number = f"{price:.{decimals}f}".replace(".", mark)

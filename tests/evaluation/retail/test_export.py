@@ -176,6 +176,13 @@ def test_a_loose_match_a_rise_and_another_price_are_cautions_and_no_code_is_take
         exported(WOOCOMMERCE, store="north")
 
 
+def test_an_override_with_fractions_of_a_cent_is_exported_in_cents():
+    planned(**{"override price": [14.499, 14.501, 23.3333, 95]})
+    exported(SHOPIFY)
+    assert table("upload/import.csv")["Variant Price"].tolist() == ["14.50", "14.50", "20.00", "", "23.33"]
+    assert "23.3333 is rounded to 23.33" in table("prices/prices.csv")["flags"][2]
+
+
 def test_an_edited_list_is_refused_and_a_sorted_one_is_not():
     planned()
     prices = pd.read_csv("prices/prices.csv")

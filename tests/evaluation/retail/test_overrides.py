@@ -36,6 +36,21 @@ def test_an_override_is_kept_and_costs_what_the_plan_loses(price, options):
     assert np.isnan(free.cost_of_override) and set(kept.likely_path[1:]) <= {price, 45, 40, 35, 30}
 
 
+@pytest.mark.parametrize(
+    ("columns", "kept"),
+    [
+        ({"override_price": 33.3333}, 33.33),
+        ({"override_price": 33.3333, "product": "item 7"}, 33.33),
+        ({"override_price": 33.3333, "price": 49.995}, 33.333),
+        ({"override_price": 33.995, "rules": {"endings": ".995"}}, 33.995),
+        ({"override_price": 0.0425, "price": 0.05}, 0.0425),
+    ],
+)
+def test_an_override_is_rounded_to_the_cent_unless_the_shop_s_prices_are_finer(columns, kept):
+    found = row(**columns)
+    assert found.price_now == kept and ("is rounded" in found["flags"]) == (kept != columns["override_price"])
+
+
 def test_the_rest_of_the_plan_is_the_best_from_that_price():
     kept = row(override_price=45, units=1500, rules={"min_hold": 3})
     after = row(price=45, full_price=50, units=1500, weeks_at_price=0, rules={"min_hold": 3})
