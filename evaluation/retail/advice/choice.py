@@ -51,7 +51,7 @@ class Menu(NamedTuple):
 
     @property
     def is_open(self) -> Mask:
-        """Which first prices are left to choose from: the override if there is one, or else all allowed."""
+        """Whether each first price may still be chosen. An override leaves no other."""
         return np.where(self.is_override.any(axis=0), self.is_override, self.is_allowed)
 
 

@@ -71,7 +71,7 @@ class LotDemand(NamedTuple):
 
 
 class Clock(NamedTuple):
-    """Where the plans lie in the history's time.
+    """The place of the plans in the history's time.
 
     They begin at `start`, and their periods are `stretch` times as long as the history's.
     """

@@ -102,8 +102,8 @@ def _read(path: PathLike, saved: SavedList) -> tuple[np.ndarray, Array]:
     is_added = list_ids.where(lambda cell: not str(cell).strip())
     if is_added.any():
         raise InputError(
-            f"Line {cells.lines[is_added.argmax()]} of {path} was not saved by the page, since its 'list' cell "
-            "is blank. If it is a totals row or a note, delete it."
+            f"Line {cells.lines[is_added.argmax()]} of {path} was not saved by the page, since its 'list' "
+            "cell is blank. If it is a totals row or a note, delete it."
         )
     for number in np.unique(_figures(cells, "format")).tolist():
         check_format(int(number) if number % 1 == 0 else None, FORMAT, path)

@@ -46,7 +46,7 @@ Sale price,Regular price,Parent,Attribute 1 value(s)
 
 
 def planned(**changes):
-    """The scarf goes from 20 to 14.50 in two sizes, the belt from 30 to 24, and the boots stay."""
+    """Write a list that cuts two sizes of scarf from 20 to 14.50 and the belt from 30 to 24, but no boots."""
     listed = {
         "product": ["scarf", "scarf", "belt", "boots"],
         "size": ["S", "M", "", ""],
@@ -114,13 +114,17 @@ def test_any_other_file_keeps_its_form_and_what_is_not_matched_is_listed(command
     assert Path("upload/undo.csv").read_bytes() == Path("shop.csv").read_bytes()
 
 
-@given(st.lists(st.text(st.characters(codec="utf-8", exclude_characters="\0")), min_size=2, max_size=2))
+# These are any characters but NUL and the surrogates. `st.characters` would take a second to list them.
+CODE_POINTS = st.integers(1, 0xD7FF) | st.integers(0xE000, 0x10FFFF)
+CHARACTERS = st.sampled_from("\"',;\r\n\t =") | CODE_POINTS.map(chr)
+
+
+@given(st.lists(st.lists(CHARACTERS).map("".join), min_size=2, max_size=2))
 def test_no_other_cell_ever_changes(texts):
     if not Path("prices").exists():
         planned()
-    csv.writer(content := io.StringIO()).writerows(
-        [["sku", "note", "price"], ["belt", texts[0], "30"], ["x", texts[1], "1"]]
-    )
+    content = io.StringIO()
+    csv.writer(content).writerows([["sku", "note", "price"], ["belt", texts[0], "30"], ["x", texts[1], "1"]])
     exported(content.getvalue())
     with open("upload/import.csv", newline="", encoding="utf-8") as file:
         assert list(csv.reader(file))[1:] == [["belt", texts[0], "24"], ["x", texts[1], "1"]]

@@ -26,14 +26,16 @@ def row(product="item 0", source=None, rules=None, **columns):
     return recommend(source or model(), listed, **rules or {}).iloc[0]
 
 
-@pytest.mark.parametrize("price", [50, 45, 42.5, 30])
 @pytest.mark.parametrize("options", [{}, {"product": "jumper", "source": STEADY}])
-def test_an_override_is_kept_and_costs_what_the_plan_loses(price, options):
-    free, kept = row(**options), row(override_price=price, **options)
-    assert kept.price_now == kept.likely_path[0] == price and "breaks" not in kept["flags"]
-    lost = free.expected_profit - kept.expected_profit
-    assert kept.cost_of_override == pytest.approx(lost, abs=5e-4 * free.expected_profit)
-    assert np.isnan(free.cost_of_override) and set(kept.likely_path[1:]) <= {price, 45, 40, 35, 30}
+def test_an_override_is_kept_and_costs_what_the_plan_loses(options):
+    free = row(**options)
+    assert np.isnan(free.cost_of_override)
+    for price in (50, 45, 42.5, 30):
+        kept = row(override_price=price, **options)
+        assert kept.price_now == kept.likely_path[0] == price and "breaks" not in kept["flags"]
+        lost = free.expected_profit - kept.expected_profit
+        assert kept.cost_of_override == pytest.approx(lost, abs=5e-4 * free.expected_profit)
+        assert set(kept.likely_path[1:]) <= {price, 45, 40, 35, 30}
 
 
 @pytest.mark.parametrize(
@@ -94,12 +96,12 @@ def test_one_override_holds_for_its_group_and_counts_against_the_budget():
 
 
 def test_no_price_is_no_dead_end():
-    refused, given = row("item 7", floor=40, price=40, units=1e6, weeks=1), []
+    refused = row("item 7", floor=40, price=40, units=1e6, weeks=1)
     assert pd.isna(refused.price_now) and "give its 'elasticity'" in refused.reason
-    for price in (40, 20):
-        given.append(
-            row("item 7", elasticity=-2, floor=price, price=price, units=1e6, weeks=1).expected_profit / price
-        )
+    given = [
+        row("item 7", elasticity=-2, floor=price, price=price, units=1e6, weeks=1).expected_profit / price
+        for price in (40, 20)
+    ]
     assert given[1] / given[0] == pytest.approx(4, rel=1e-3) and given[0] == pytest.approx(90, rel=0.25)
     kept = row("item 7", override_price=33)
     assert kept.price_now == 33 and np.isnan(kept.expected_profit) and "no plan" in kept["flags"]

@@ -20,12 +20,18 @@ QUIET = ["--disable-background-networking", "--disable-component-update", "--dis
 pytestmark = pytest.mark.skipif(not BROWSER and not os.environ.get("CI"), reason="needs Chromium or Chrome")
 
 
-@contextmanager
-def opened(width=1280):
-    """The page must raise no error, and ask for nothing but itself."""
+@pytest.fixture(scope="module")
+def browser():
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=BROWSER, args=QUIET)
-        page = browser.new_page(viewport={"width": width, "height": 800}, offline=True)
+        yield browser
+        browser.close()
+
+
+@contextmanager
+def opened(browser, width=1280):
+    """Open the page, and check afterwards that it raised no error and asked for nothing but itself."""
+    with browser.new_page(viewport={"width": width, "height": 800}, offline=True) as page:
         faults = []
         requests = []
         page.on("pageerror", lambda error: faults.append(error))
@@ -34,7 +40,6 @@ def opened(width=1280):
         page.goto(Path("prices/prices.html").absolute().as_uri())
         yield page
         assert page.title() == "Recommended prices" and not faults and len(requests) == 1
-        browser.close()
 
 
 def priced(count=60, **options):
@@ -57,9 +62,9 @@ def shown(page):
 
 
 @pytest.mark.parametrize("width", [1280, 375])
-def test_the_page_groups_sorts_filters_and_fits_the_screen(width):
+def test_the_page_groups_sorts_filters_and_fits_the_screen(browser, width):
     prices = priced()
-    with opened(width) as page:
+    with opened(browser, width) as page:
         tops = page.locator("tr.category", has_text="tops").inner_text()
         assert (
             f"{prices.units[::2].sum():,.0f} units" in tops
@@ -87,9 +92,9 @@ def test_the_page_groups_sorts_filters_and_fits_the_screen(width):
         assert sorted(shown(page)) == sorted(prices.index[prices.price_now < 1250])
 
 
-def test_a_price_picked_by_keyboard_moves_the_totals_and_reaches_export_and_review():
+def test_a_price_picked_by_keyboard_moves_the_totals_and_reaches_export_and_review(browser):
     prices = priced(8, budget=0)
-    with opened() as page:
+    with opened(browser) as page:
         assert "0 of the budget left" in page.inner_text("#totals")
         page.get_by_label("new price for =1+1").focus()
         page.keyboard.press("ArrowDown")
@@ -109,12 +114,12 @@ def test_a_price_picked_by_keyboard_moves_the_totals_and_reaches_export_and_revi
     assert "1 changed here" in totals and 0.9 * 125 * 4 * 20 < spend <= 125 * prices.units.iloc[2]
 
 
-def test_a_long_list_draws_some_rows_but_filters_and_totals_them_all(monkeypatch):
-    monkeypatch.setattr("evaluation.retail.pages.price_page.MOST_ROWS", 450)
-    prices = priced(500)
-    with opened() as page:
+def test_a_long_list_draws_some_rows_but_filters_and_totals_them_all(browser, monkeypatch):
+    monkeypatch.setattr("evaluation.retail.pages.price_page.MOST_ROWS", 230)
+    prices = priced(250)
+    with opened(browser) as page:
         revenue = re.search(r"revenue ([\d,]+)", page.inner_text("#totals"))[1]
         assert float(revenue.replace(",", "")) == pytest.approx(prices.expected_profit.sum(), abs=3)
-        assert len(shown(page)) == 200 and page.inner_text("#count") == "450 of 450 rows"
+        assert len(shown(page)) == 200 and page.inner_text("#count") == "230 of 230 rows"
         page.get_by_role("button", name="Show more").first.click()
-        assert len(shown(page)) > 300
+        assert 200 < len(shown(page)) < 230

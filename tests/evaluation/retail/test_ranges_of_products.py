@@ -1,6 +1,5 @@
 """Categories, bent price curves, substitution, and what is known to be coming."""
 
-import copy
 import json
 from functools import cache
 from pathlib import Path
@@ -62,8 +61,9 @@ def test_a_new_product_starts_from_its_category_which_the_stock_list_may_be_alon
 
 def test_a_category_has_its_own_calendar_and_a_product_its_own_peak():
     def season(category, product, week):
-        cold = 1 + (category == "coats") * np.exp(-(((week % 52 - 4) / 3) ** 2))
-        return cold * (1 + 2 * ((category, product) == ("dresses", 0)) * (week % 52 == 4))
+        if category == "coats":
+            return 1 + np.exp(-(((week % 52 - 4) / 3) ** 2))
+        return np.where(week % 52 == 4, 3, 1) if product == 0 else 1
 
     model = quick_fit(range_sales(weeks=104, each=6, season=season))
     found = units(model, "coats 0", "dresses 0", "dresses 1", start="2026-01-26")
@@ -93,7 +93,7 @@ def test_the_range_widens_beyond_the_depths_that_were_seen():
     assert beyond > 1.3 * seen
 
 
-def test_substitution_is_estimated_and_reported(command):
+def test_substitution_is_estimated_and_reported(command, no_backtest):
     range_sales(each=20, substitution=0.5).to_csv("sales.csv", index=False)
     assert "Substitution in 'dresses'" in command("fit", "sales.csv", "--json", "m.json").said
     for category in json.loads(Path("m.json").read_text())["categories"].values():
@@ -101,7 +101,8 @@ def test_substitution_is_estimated_and_reported(command):
 
 
 def test_a_planned_promotion_counts_in_its_own_week_and_for_its_own_product():
-    model, listed = example(), stock_rows("scarf", "jumper", price=20)
+    model = example()
+    listed = stock_rows("scarf", "jumper", price=20)
     plan = pd.DataFrame({"week": [model.movement.next_date], "product": "scarf", "promotion": "yes"})
     ratio = recommend(model, listed, plan=plan).expected_profit / recommend(model, listed).expected_profit
     assert ratio.tolist() == pytest.approx([np.exp(model.controls["promotion"]["effect"]), 1], rel=1e-4)
@@ -157,7 +158,7 @@ def test_one_product_has_one_standard_error():
 
 
 def edited(change):
-    content = copy.deepcopy(plain().model_dump(mode="json"))
+    content = plain().model_dump(mode="json")
     change(content)
     Path("edited.json").write_text(json.dumps(content))
     return "edited.json"

@@ -19,7 +19,7 @@ HEADER = "product,units,periods left,current price,floor,salvage,steps\n"
 
 
 @pytest.fixture
-def priced(command):
+def priced(command, no_backtest):
     def run(stock, sales=SALES, *flags):
         Path("sales.csv").write_text(sales)
         Path("stock.csv").write_text(stock)
@@ -30,7 +30,8 @@ def priced(command):
     return run
 
 
-def test_fit_recovers_the_simulated_shop(command):
+def test_fit_recovers_the_simulated_shop(command, monkeypatch):
+    monkeypatch.setattr("evaluation.retail.pages.fit_report._PRODUCTS_PICTURED", 1)
     done = command("fit", EXAMPLES / "simulated_sales.csv", "--controls", "promotion", "--out", "fit")
     model = json.loads(Path("fit/model.json").read_text())
     assert done.said.count("not an experiment") == 1 and Path("fit/fit.png").exists()
@@ -43,7 +44,7 @@ def test_fit_recovers_the_simulated_shop(command):
     )
 
 
-def test_with_no_doubt_a_recommendation_equals_brute_force_on_the_fitted_scenario(command):
+def test_with_no_doubt_a_recommendation_equals_brute_force_on_the_fitted_scenario(command, no_backtest):
     scenario = (
         "--scenario",
         "s.toml",
@@ -91,9 +92,9 @@ def test_a_product_that_cannot_be_priced_gets_a_row_with_the_reason(priced):
         "scarf,5,3,25,,,150": "Discount steps",
     }
     *refused, far = priced(HEADER + "\n".join([*rows, "scarf,50000,3,25,,,80"]))
-    assert [
-        cause in row["reason"] and not row["price_now"] for cause, row in zip(rows.values(), refused)
-    ] == [True] * 5
+
+    for cause, row in zip(rows.values(), refused, strict=True):
+        assert cause in row["reason"] and not row["price_now"]
     assert far["price_now"] == "5.0" and "far outside the fitted range" in far["flags"]
 
 

@@ -31,14 +31,15 @@ def planned(source=None, **columns):
 
 
 def usual(weeks):
-    """The list's own forecast at its price of 50, for all products over so many of its first periods."""
+    """Return the list's own forecast at its price of 50, summed over all products and its first `weeks`."""
     forecast = pd.read_csv("prices/forecast.csv")
     return forecast.groupby("period").units.sum()[:weeks].sum()
 
 
 def since(prices, weeks=1, seed=1):
-    """Sales under the history's own demand."""
-    generator, prices = np.random.default_rng(seed), np.tile(np.broadcast_to(prices, COUNT), weeks)
+    """Return sales at these prices in the weeks after the history, under the history's own demand."""
+    generator = np.random.default_rng(seed)
+    prices = np.tile(np.broadcast_to(prices, COUNT), weeks)
     units = generator.poisson(100 * (prices / 50) ** -2.0 * generator.gamma(100, 0.01, len(prices)))
     dates = np.repeat(pd.date_range(NEXT_MONDAY, periods=weeks, freq="7D"), COUNT)
     return pd.DataFrame({"date": dates, "product": NAMES * weeks, "price": prices, "units": units})
@@ -100,12 +101,14 @@ LAYOUTS = {
 }
 
 
-@pytest.mark.parametrize("layout", LAYOUTS)
-def test_every_layout_gives_the_same_review(layout):
+def test_every_layout_gives_the_same_review():
     planned()
-    plain, found = (review("prices", each) for each in (since(40, 2), LAYOUTS[layout](since(40, 2))))
-    for key in ("units_sold", "units_forecast", "followed"):
-        assert found[key] == pytest.approx(plain[key])
+    sales = since(40, 2)
+    plain = review("prices", sales)
+    for name, laid_out in LAYOUTS.items():
+        found = review("prices", laid_out(sales))
+        for key in ("units_sold", "units_forecast", "followed"):
+            assert found[key] == pytest.approx(plain[key]), name
 
 
 def test_part_of_a_week_is_held_against_that_part_of_the_forecast():

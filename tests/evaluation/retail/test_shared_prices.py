@@ -150,7 +150,8 @@ def test_a_new_product_takes_its_category_s_mix_and_with_no_mix_the_stock_s():
         assert 0.88 * heap.expected_profit < prices.expected_profit.sum() < heap.expected_profit
 
 
-def test_the_fitted_table_keeps_the_mix_of_sizes(command):
+def test_the_fitted_table_keeps_the_mix_of_sizes(command, no_backtest, monkeypatch):
+    monkeypatch.setattr("evaluation.retail.pages.fit_report.save", lambda *_: None)
     sized_sales().query("date < '2025-03-01'").to_csv("sales.csv", index=False)
     command("fit", "sales.csv", "--out", "fit")
     sizes = [
@@ -182,8 +183,10 @@ def test_a_markdown_that_mostly_takes_the_others_sales_is_not_made():
 @given(st.integers(0, 999), st.floats(0, 1))
 def test_the_budget_s_choice_equals_enumeration(seed, share):
     generator = np.random.default_rng(seed)
-    spend = generator.uniform(0, 10, (5, 4)) * (np.arange(4) > 0)
-    net, budget = generator.uniform(0, 3, spend.shape) + spend**0.5, share * 30
+    spend = generator.uniform(0, 10, (5, 4))
+    spend[:, 0] = 0
+    net = generator.uniform(0, 3, spend.shape) + spend**0.5
+    budget = share * 30
     offers = [Offers(*pair, np.zeros(4), np.arange(4), np.ones(4, bool)) for pair in zip(net, spend)]
     picks, rows = [steer.first for steer in allocate(offers, budget).steers], np.arange(5)
     plans = np.array(list(itertools.product(range(4), repeat=5)))
@@ -196,8 +199,7 @@ def plain():
     return quick_fit(shop(0, 52, 3, 300))
 
 
-@pytest.mark.parametrize("share", [0, 0.15, 0.4, 0.8, 2])
-def test_a_budget_over_one_week_equals_enumeration_of_the_prices(share):
+def test_a_budget_over_one_week_equals_enumeration_of_the_prices():
     listed = stock_rows(
         "item 0", "item 1", "item 2", units=[450, 600, 900], full_price=50, salvage=[0, -5, -10]
     )
@@ -207,13 +209,14 @@ def test_a_budget_over_one_week_equals_enumeration_of_the_prices(share):
     profit, spend = (
         np.array([each[key] for each in fixed]).T for key in ("expected_profit", "markdown_spend")
     )
-    budget, rows = share * recommend(plain(), listed.assign(floor=0)).markdown_spend.sum(), np.arange(3)
     plans = np.array(list(itertools.product(range(5), repeat=3)))
-    best = profit[rows, plans].sum(axis=1)[spend[rows, plans].sum(axis=1) <= budget].max()
-    prices = recommend(plain(), listed.assign(floor=0), budget=budget)
-    assert prices.markdown_spend.sum() <= budget and prices.expected_profit.sum() == pytest.approx(
-        best, rel=1e-4
-    )
+    profits, spends = (each[np.arange(3), plans].sum(axis=1) for each in (profit, spend))
+    free_spend = recommend(plain(), listed.assign(floor=0)).markdown_spend.sum()
+    for share in (0, 0.15, 0.4, 0.8, 2):
+        budget = share * free_spend
+        prices = recommend(plain(), listed.assign(floor=0), budget=budget)
+        assert prices.markdown_spend.sum() <= budget, share
+        assert prices.expected_profit.sum() == pytest.approx(profits[spends <= budget].max(), rel=1e-4), share
 
 
 @settings(max_examples=4)

@@ -12,8 +12,9 @@ import pytest
 from cases import EXAMPLES, ROOT
 from hypothesis import given
 from hypothesis import strategies as st
+from simulated_range import quick_fit
 
-from evaluation.retail import fit, recommend
+from evaluation.retail import recommend
 from evaluation.retail.advice.rules import _ladder, parse_endings
 from pricing_env import InputError, Problem
 
@@ -22,10 +23,10 @@ STEADY = ROOT / "tests" / "stored" / "model-1.json"
 
 @cache
 def fitted():
-    return fit(EXAMPLES / "simulated_sales.csv", controls="promotion")
+    return quick_fit(EXAMPLES / "simulated_sales.csv", controls="promotion")
 
 
-both_formats = pytest.mark.parametrize("model", [lambda: STEADY, fitted], ids=["format 1", "format 2"])
+both_formats = pytest.mark.parametrize("model", [lambda: STEADY, fitted], ids=["format 1", "fresh fit"])
 
 
 def advice(model, units=500, weeks=8, price=55, columns=None, **options):
@@ -50,9 +51,8 @@ def test_every_new_price_is_a_shelf_price_at_or_above_the_floor(cents, floor_per
     price = cents / 100
     floor = price * floor_percent / 100
     current, *rungs = _ladder(price, None, floor, (0.1, 0.25, 0.5), parse_endings(endings))
-    wanted = tuple(
-        f"{float(e):.2f}".removeprefix("0" * e.startswith(".")) for e in endings.replace(",", " ").split()
-    )
+    # The ending .99 must end a price as ".99", and the ending 4 as "4.00".
+    wanted = tuple(e if "." in e else f"{e}.00" for e in endings.replace(",", " ").split())
     assert current == price and all(
         floor <= rung < price and f"{rung:.2f}".endswith(wanted) for rung in rungs
     )
@@ -61,10 +61,8 @@ def test_every_new_price_is_a_shelf_price_at_or_above_the_floor(cents, floor_per
 def test_endings_round_to_the_nearest_before_optimising():
     assert _ladder(80, 80, 50.5, (0.1, 0.25, 0.4), parse_endings(".99")) == [80, 71.99, 59.99, 50.99]
     assert _ladder(47.99, 80, 0, (0.4, 0.5), parse_endings("9.99")) == [47.99, 39.99]
-    with_endings, by_hand = (
-        advice(STEADY, endings=0.99, discounts=[20]),
-        advice(STEADY, columns={"floor": 43.99}, discounts=[90]),
-    )
+    with_endings = advice(STEADY, endings=0.99, discounts=[20])
+    by_hand = advice(STEADY, columns={"floor": 43.99}, discounts=[90])
     assert with_endings.expected_profit == by_hand.expected_profit
     for text in ("99p", ",99"):
         with pytest.raises(InputError, match="--endings"):
@@ -100,7 +98,9 @@ def test_reruns_keep_to_the_plan_when_sales_are_as_expected():
             {"full price": 55, "changes made": made, "weeks at price": held},
             **rules,
         ).price_now
-        made, held, price = made + (now != price), 1 + held * (now == price), now
+        if now != price:
+            made, held, price = made + 1, 0, now
+        held += 1
         units -= round(product["demand"] * (price / product["reference_price"]) ** -product["elasticity"])
         charged.append(price)
     assert 0 < made <= 2 and sum(a != b for a, b in zip(charged, plan)) <= 1
@@ -132,26 +132,32 @@ def test_the_cost_of_waiting_equals_brute_force():
     )
 
 
+@cache
+def threshold_policies():
+    """Return the expected profit and stock left of each policy whose last price falls as stock rises."""
+    problem = small_problem()
+    ladder = problem.prices.ladder
+    last_period = np.zeros((31, len(ladder), 2))
+    for stock, (rung, price) in itertools.product(range(31), enumerate(ladder)):
+        for chance, reward, (left,) in brute_force.outcomes(problem, 1, (stock,), (price,)):
+            last_period[stock, rung] += chance * reward, chance * left
+    found = []
+    for first, price in enumerate(ladder):
+        chances, rewards, stocks = map(np.array, zip(*brute_force.outcomes(problem, 0, (30,), (price,))))
+        left = stocks[:, 0]
+        for cuts in itertools.combinations_with_replacement(range(32), 3 - first):
+            rungs = first + np.searchsorted(cuts, left, "right")
+            profit, unsold = chances @ last_period[left, rungs]
+            found.append((chances @ rewards + profit, unsold))
+    return found
+
+
 @pytest.mark.parametrize("target", [92, 96, 98])
 def test_a_target_is_met_at_the_least_cost_of_any_threshold_policy(target):
-    problem, row, met = small_problem(), small_advice(target_sell_through=target), []
-    ladder = problem.prices.ladder
-    for first, price in enumerate(ladder):
-        last = {
-            (left, p): np.sum(
-                [(c * r, c * end[0]) for c, r, end in brute_force.outcomes(problem, 1, (left,), (p,))], axis=0
-            )
-            for left in range(31)
-            for p in ladder
-        }
-        after = list(brute_force.outcomes(problem, 0, (30,), (price,)))
-        for cuts in itertools.combinations_with_replacement(range(32), 3 - first):
-            totals = sum(
-                c * (last[left, ladder[first + np.searchsorted(cuts, left, "right")]] + [r, 0])
-                for c, r, (left,) in after
-            )
-            met += [totals[0]] * bool(1 - totals[1] / 30 >= target / 100)
-    assert row.sell_through >= target / 100 and row.expected_profit == pytest.approx(max(met), rel=2e-3)
+    problem = small_problem()
+    row = small_advice(target_sell_through=target)
+    best = max(profit for profit, unsold in threshold_policies() if 1 - unsold / 30 >= target / 100)
+    assert row.sell_through >= target / 100 and row.expected_profit == pytest.approx(best, rel=2e-3)
     assert row.cost_of_target == pytest.approx(
         brute_force.whole_value(problem) - row.expected_profit, abs=1e-3
     )
