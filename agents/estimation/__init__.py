@@ -1,1 +1,5 @@
-"""Demand estimated from sales. It works on arrays, and knows nothing of files."""
+"""Demand estimated from a history of sales. The package works on arrays, and knows nothing of files.
+
+The model is a multilevel negative binomial regression in which each series' level drifts. Start reading at
+`estimate`, which is the entry point, and at `posterior`, which runs the fit.
+"""

@@ -1,4 +1,4 @@
-"""Forecasts of periods that the fit has not seen, beside the mean of recent periods."""
+"""A rolling-origin backtest: forecasts of periods that the fit has not seen, against the recent mean."""
 
 from typing import NamedTuple
 
@@ -17,9 +17,10 @@ _SAMPLE_SIZE = 12_000  # observations: enough to compare the two errors, and qui
 
 
 class Backtest(NamedTuple):
-    """An entry for each observation that was forecast, and that did not sell out."""
+    """The forecasts of a backtest. Each array has an entry for each observation that did not sell out."""
 
     origins: int
+    """The number of times that the model was fitted and forecast from."""
     series: Indices
     time: Array
     units: Array
@@ -27,25 +28,27 @@ class Backtest(NamedTuple):
     recent_mean: Array
 
     def error(self, forecast: Array) -> float:
-        """The absolute miss over the units sold."""
+        """Return a forecast's total absolute error, as a share of the units sold."""
         return float(np.abs(forecast - self.units).sum() / self.units.sum())
 
 
 def backtest(whole_history: History, controls: list[str]) -> Backtest | None:
-    """Origins lie `PERIODS_AHEAD` apart, and the last forecast is of the history's last period.
+    """Fit at several origins and forecast the periods after each. Return `None` if that is impossible.
 
-    Each origin's fit sees only the sales before it. Its forecast is given the prices and controls after it.
+    The origins lie `PERIODS_AHEAD` apart, and the last forecast is of the history's last period. Each fit
+    sees only the sales before its origin, but its forecast is given the prices and controls after it.
     """
     everything = whole_history.measurable()
     history = everything.sample(_SAMPLE_SIZE)
     times = np.unique(history.time)
-    ends = [len(times) - PERIODS_AHEAD * k for k in range(MOST_ORIGINS)]
-    parts = [
-        part
-        for end in ends
-        if end - PERIODS_AHEAD >= _LEAST_PAST * len(times)
-        and (part := _from_origin(history, everything, controls, times[end - PERIODS_AHEAD], times[end - 1]))
-    ]
+    parts = []
+    for k in range(1, MOST_ORIGINS + 1):
+        origin = len(times) - PERIODS_AHEAD * k
+        if origin < _LEAST_PAST * len(times):
+            break
+        start, end = times[origin], times[origin + PERIODS_AHEAD - 1]
+        if part := _from_origin(history, everything, controls, start, end):
+            parts.append(part)
     if not parts:
         return None
     result = Backtest(len(parts), *map(np.concatenate, zip(*parts)))
@@ -55,15 +58,15 @@ def backtest(whole_history: History, controls: list[str]) -> Backtest | None:
 def _from_origin(
     history: History, everything: History, controls: list[str], start: float, end: float
 ) -> tuple[np.ndarray, ...] | None:
+    """Fit before `start` and forecast up to `end`. Return the arrays of a `Backtest`, or `None`."""
     past = history.only(history.time < start).measurable()
     has_past = past.by_series(past.units) > 0
     rows = np.flatnonzero((history.time >= start) & (history.time <= end) & has_past[history.series])
     if not len(rows):
         return None
+    with_rivals = everything.only(everything.time < start) if any(past.categories) else None
     try:
-        fitted = estimate(
-            past, controls, everything.only(everything.time < start) if any(past.categories) else None
-        )
+        fitted = estimate(past, controls, with_rivals)
     except InputError:  # for instance, no price had moved yet
         return None
     future = history.only(rows)
@@ -74,6 +77,7 @@ def _from_origin(
 
 
 def _forecast(fitted: Estimate, future: History, stock_share: Array) -> Array:
+    """Return the mean demand at each future observation, with any effect of low stock."""
     mean = predicted(fitted, future, future.series, future.time, future.price, future.controls)
     mean *= future.exposure
     if low_stock := fitted.shop.dynamics.low_stock:  # the stock at the origin runs down as forecast
@@ -89,8 +93,8 @@ def _forecast(fitted: Estimate, future: History, stock_share: Array) -> Array:
 
 
 def _recent_mean(past: History) -> Array:
-    place = np.cumsum(past.is_first | (np.diff(past.time, prepend=0.0) != 0)) * 1.0
-    recent = past.at_series(past.is_last, place)[past.series] - place < RECENT_PERIODS
-    return past.by_series(past.units * recent) / np.maximum(
-        past.by_series(past.exposure * recent), NEGLIGIBLE
-    )
+    """Return each series' mean sales over its last `RECENT_PERIODS` periods."""
+    period = np.cumsum(past.is_first | (np.diff(past.time, prepend=0.0) != 0), dtype=float)
+    is_recent = past.at_series(past.is_last, period)[past.series] - period < RECENT_PERIODS
+    exposure = past.by_series(past.exposure * is_recent)
+    return past.by_series(past.units * is_recent) / np.maximum(exposure, NEGLIGIBLE)

@@ -23,13 +23,13 @@ class Category(NamedTuple):
 
 
 def category_of(fit: Posterior, mix: Array, elasticity_se: float) -> Category:
-    """For a product that is in each category with these probabilities."""
+    """Return the `Category` of a product that is in each category with the probabilities `mix`."""
     formula, low_stock = fit.formula, fit.formula.low_stock
     found = {name: coefficients.mixed(mix) for name, coefficients in fit.coefficients.items()}
     time = found[formula.time.name]
     rivals = found.get(Substitution.name)
     dropped = fit.dropped.get(Substitution.name)
-    tried = rivals or (dropped and dropped.mixed(mix))
+    tried = dropped.mixed(mix) if dropped else rivals
     has_low_stock = low_stock in formula.terms and low_stock.power > 0
     elasticity = found[formula.elasticity.name].mean.item()
     return Category(
@@ -51,14 +51,14 @@ def category_of(fit: Posterior, mix: Array, elasticity_se: float) -> Category:
 
 
 def _launch(fit: Posterior, mix: Array, found: dict[str, Coefficients]) -> Launch | None:
+    """Return what stock says about a new series' level, or `None` if the history has no stock."""
     formula, bases = fit.formula, fit.drift.bases
     if formula.stock_bought.usual is None:
         return None
     slope, intercept = found[formula.stock_bought.name].mean.item(), found[Intercept.name].mean.item()
     between_categories = mix @ (fit.coefficients[Intercept.name].mean[:, 0] - intercept) ** 2
-    intercept -= (
-        slope * formula.stock_bought.usual + found[formula.controls.name].mean[0] @ formula.controls.means
-    )
+    usual_controls = found[formula.controls.name].mean[0] @ formula.controls.means
+    intercept -= slope * formula.stock_bought.usual + usual_controls
     log_rivals = 0.0
     if formula.substitution and (rivals := found.get(Substitution.name)):
         log_rivals = -formula.substitution.at_launch

@@ -1,4 +1,4 @@
-"""Where each control column is heading.
+"""Forecasts of the control columns, each as a linear trend plus a first-order autoregression.
 
 A count of weeks runs on, a slowly moving index stays near its last value, and one that jumps about
 returns at once to its mean. A flag, such as a promotion, is taken to be off.
@@ -15,26 +15,32 @@ _CLEAR = 3  # standard errors by which the mean step must differ from zero to co
 
 
 class ControlPath(NamedTuple):
+    """How one control is expected to move after the history."""
+
     trend: float
     persistence: float
     at_launch: float
-    """For a product that starts in the period after the history."""
+    """The control's value for a product that starts in the period after the history."""
     base: Array
-    """For each series, at its last observation."""
+    """Each series' trend line, at its last observation."""
     excess: Array
+    """How far each series' last value lay above `base`. A share `persistence` of that lasts each period."""
 
 
 def control_value(trend: float, persistence: float, base: Array, excess: Array, ahead: Array) -> Array:
+    """Return a control's expected value, `ahead` periods after the last observation."""
     return base + trend * ahead + excess * persistence**ahead
 
 
 def control_path(history: History, column: int, is_flag: bool) -> ControlPath:
+    """Return the path of one of the history's control columns. A flag's stays at zero."""
     if is_flag:
         return ControlPath(0.0, 0.0, 0.0, np.zeros(len(history.stores)), np.zeros(len(history.stores)))
     return path_of(history, history.controls[:, column])
 
 
 def path_of(history: History, values: Array) -> ControlPath:
+    """Fit a path to `values`, which has an entry for each observation."""
     later = ~history.is_first[1:]
     steps = np.diff(values)[later] / np.maximum(np.diff(history.time)[later], NEGLIGIBLE)
     trend = float(steps.mean()) if abs(steps.mean()) > _CLEAR * steps.std() / np.sqrt(len(steps)) else 0.0
@@ -49,7 +55,10 @@ def path_of(history: History, values: Array) -> ControlPath:
 
 
 def _at_launch(history: History, values: Array, trend: float) -> float:
-    """A trending column counts either from each launch, as age does, or on one clock for all."""
+    """Return a trending column's value at a new product's launch.
+
+    Such a column counts either from each launch, as age does, or on one clock for all products.
+    """
     first, on_one_clock = values[history.is_first], (values - trend * history.time)[history.is_first]
     if first.std() <= on_one_clock.std():
         return float(first.mean())

@@ -12,12 +12,14 @@ _DIFFERENCE_STEP, _LONGEST_STEP = 0.05, 0.5  # in that log
 
 
 class Dispersion:
+    """The noise of `each` product, shrunk toward a `pooled` one."""
+
     def __init__(self, history: History, likelihood: Likelihood, pooled: float = _USUAL) -> None:
         self._history, self._likelihood, self.pooled = history, likelihood, pooled
         self.each: Array = np.full(len(history.products), pooled)
 
     def learn(self, plausible_means: list[Array]) -> None:
-        """A Newton step in each product's log noise, which has a normal prior around the pooled one."""
+        """Take a Newton step in each product's log noise, which has a normal prior around the pooled one."""
 
         def expected_log_likelihood(step: int) -> Array:
             std = (self.each * np.exp(step * _DIFFERENCE_STEP))[self._history.product]

@@ -17,21 +17,20 @@ from pricing_env.arrays import NEGLIGIBLE, Array, Mask
 from pricing_env.errors import InputError
 
 PILOT_SIZE = 40_000
-"""Observations from which the shared curves are fitted. More would barely move them, and take longer."""
+"""The shared curves are fitted to at most this many observations. More would barely move them."""
 
 _LEAST_PRICE_VARIANCE = 1e-8  # of log price within a series; less is rounding
 _COLLINEAR = 1e-12
 
-# To see whether price can be told from age and season, those are allowed to be this rough, in variance a
-# week.
+# To see whether price can be told from age and season, their curves are given these variances a week.
 _ROUGH = {"decay": 0.1**2, "age": 0.1**2, "calendar": 0.15**2}
-# They cannot, if that multiplies the elasticity's standard error by this much, and makes it this large.
+# It cannot, if that multiplies the elasticity's standard error by this much, and makes it this large.
 _CONFOUNDED_RATIO, _CONFOUNDED_ERROR = 2.0, 0.3
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """Arrays are by product, unless they say otherwise."""
+    """A fitted demand model. Arrays have an entry for each product, unless they say otherwise."""
 
     convergence: Convergence
     shop: Category
@@ -45,12 +44,12 @@ class Estimate:
     elasticity_se: Array
     price_moved: Mask
     own_elasticity: Array
-    """From the product's own sales alone, before shrinking."""
+    """The elasticity from the product's own sales alone, before shrinking."""
     own_surprise: Array
-    """How far that is above its category's, in standard deviations of chance and that spread together."""
+    """How far that lies above its category's, as a z-score that allows for `elasticity_spread` too."""
     reference_price: Array
     peaks: Array
-    """(products, knots of the calendar): each product's own, in log demand."""
+    """Each product's own peaks in log demand, with shape (products, knots of the calendar)."""
     whole_units: bool
     pooled_noise: float
     noise: Array
@@ -59,9 +58,9 @@ class Estimate:
     rivals: ControlPath | None
     """Where the log of the category's lift is heading, if there is substitution."""
     levels: Levels
-    """By series, with NaN for one that has no measurable sales."""
+    """Each series at its last observation, with NaN for one that has no measurable sales."""
     fitted: Array
-    """Mean demand at each measurable observation, given all the others too."""
+    """The posterior estimate of mean demand at each measurable observation."""
 
     @property
     def pooled_elasticity(self) -> float:
@@ -73,9 +72,15 @@ class Estimate:
 
 
 def estimate(whole_history: History, controls: list[str], with_rivals: History | None = None) -> Estimate:
-    """`controls` names the history's control columns, for errors.
+    """Fit the demand model to a shop's sales.
 
-    If the history is a sample, `with_rivals` is the one that it was drawn from.
+    Args:
+        whole_history: The sales, including any periods and series that are not measurable.
+        controls: The names of the history's control columns, for error messages.
+        with_rivals: If the history is a sample, the one that it was drawn from. Substitution needs it.
+
+    Raises:
+        InputError: If no price ever moved, or the effect of a control cannot be told from the rest.
     """
     history = whole_history.measurable()
     _check_identified(history, controls)
@@ -83,11 +88,15 @@ def estimate(whole_history: History, controls: list[str], with_rivals: History |
 
 
 def estimate_under(priors: Priors, history: History, with_rivals: History | None = None) -> Estimate:
-    """For a history with no empty periods. What it cannot show is left to the priors, and is no error."""
-    formula, price_moved = Formula(history, priors, with_rivals or history), _price_moved(history)
+    """Fit the demand model under these priors, to a history that has no empty periods.
+
+    Unlike `estimate`, this leaves to the priors whatever the sales cannot show, and raises no error.
+    """
+    formula = Formula(history, priors, with_rivals or history)
     pilot = Posterior(history.sample(PILOT_SIZE), formula)
     fit = pilot if len(pilot.history) == len(history) else Posterior(history, formula, pilot)
-    regression, usual = fit.regression, fit.solved.by_category[history.category_of, 0]
+    regression = fit.regression
+    usual = fit.solved.by_category[history.category_of, 0]
     extra_variance, confounded = _doubt_from_time_effects(pilot, fit is not pilot)
     elasticity_se = np.sqrt(regression.elasticity_variance() + extra_variance)
     shares = np.bincount(history.category_of, minlength=len(history.categories)) / len(history.products)
@@ -100,11 +109,15 @@ def estimate_under(priors: Priors, history: History, with_rivals: History | None
     )
     information = np.maximum(regression.slope_information, NEGLIGIBLE)
     own = fit.solved.slopes * regression.slope_precision / information
-    controls, rivals = fit.coefficients[formula.controls.name], formula.substitution
+    controls = fit.coefficients[formula.controls.name]
+    price_moved = _price_moved(history)
+    highest_price = formula.elasticity.reference_price
+    rivals = None
+    if formula.substitution and formula.substitution in formula.terms:
+        rivals = path_of(history, -formula.substitution.columns(history, slice(None))[:, 0])
+    only_the_pilot_converged = pilot.convergence.converged and not fit.convergence.converged
     return Estimate(
-        convergence=fit.convergence
-        if fit.convergence.converged < pilot.convergence.converged
-        else pilot.convergence,
+        convergence=fit.convergence if only_the_pilot_converged else pilot.convergence,
         shop=shop,
         categories=categories,
         confounded=confounded,
@@ -114,30 +127,27 @@ def estimate_under(priors: Priors, history: History, with_rivals: History | None
         price_moved=price_moved,
         own_elasticity=usual + own,
         own_surprise=own / np.sqrt(1 / information + fit.own_slopes.pooled),
-        reference_price=np.where(
-            formula.elasticity.reference_price > 0, formula.elasticity.reference_price, 1.0
-        ),
+        reference_price=np.where(highest_price > 0, highest_price, 1.0),
         peaks=fit.peaks.table,
         whole_units=fit.likelihood.whole,
         pooled_noise=fit.noise.pooled,
         noise=fit.noise.each,
         control_effects=controls.mean[0],
         control_se=controls.std[0],
-        rivals=path_of(history, -rivals.columns(history, slice(None))[:, 0])
-        if rivals and rivals in formula.terms
-        else None,
+        rivals=rivals,
         levels=_levels(fit),
         fitted=np.exp(fit.log_mean) * history.exposure,
     )
 
 
 def _price_moved(history: History) -> Mask:
-    """Whether each product's price ever moved within a series."""
+    """Return whether each product's price ever moved within a series."""
     within = np.log(history.price) - np.log(history.price)[history.first]
-    return history.by_product(within**2) > _LEAST_PRICE_VARIANCE * history.by_product(history.units >= 0)
+    return history.by_product(within**2) > _LEAST_PRICE_VARIANCE * history.by_product(np.ones(len(history)))
 
 
 def _check_identified(history: History, controls: list[str]) -> None:
+    """Raise `InputError` unless price and each control move independently within the series."""
     if not _price_moved(history).any():
         raise InputError(
             "No product's price ever moved, so these sales cannot show how demand responds to price."
@@ -154,13 +164,17 @@ def _check_identified(history: History, controls: list[str]) -> None:
 
 
 def _doubt_from_time_effects(pilot: Posterior, curves_held: bool) -> tuple[float, bool]:
-    """Variance to add to the elasticity's, and whether that is because it is confounded with time."""
+    """Return a variance to add to the elasticity's, and whether the elasticity is confounded with time.
+
+    `curves_held` says that the final fit held the pilot's curves fixed, and so left out the doubt about them.
+    """
     formula, information = pilot.formula, pilot.regression.information.sum(axis=0)
 
     def variance(precision: Array) -> float:
         return float(np.linalg.inv(precision)[0, 0])
 
-    fitted, others = information + formula.precision(), slice(formula.places[formula.time.name].start)
+    fitted = information + formula.precision()
+    others = slice(formula.places[formula.time.name].start)  # the time effects are the last term
     as_fitted, if_rough = variance(fitted), variance(information + formula.precision(_ROUGH))
     confounded = if_rough > max(_CONFOUNDED_RATIO**2 * variance(fitted[others, others]), _CONFOUNDED_ERROR**2)
     counted = variance(fitted[:1, :1]) if curves_held else as_fitted
@@ -168,18 +182,21 @@ def _doubt_from_time_effects(pilot: Posterior, curves_held: bool) -> tuple[float
 
 
 def _levels(fit: Posterior) -> Levels:
-    """Each series' level takes in the terms that stay with it, and its category's lift as it last was."""
+    """Return each series' level at its last observation.
+
+    The level takes in the terms that stay with the series, and its category's lift as it last was.
+    """
     formula = fit.formula
     smoother = fit.regression.smoother
     last = fit.history.is_last
     found = fit.coefficients
-    history, depth = fit.history.only(last), fit.regression.smoothed[last, 0]
+    history = fit.history.only(last)
+    depth = fit.regression.smoothed[last, 0]
     level = fit.solved.levels[last] - found[formula.controls.name].mean[0] @ formula.controls.means
     for term in formula.terms:
         if isinstance(term, Intercept | StockBought | Substitution):
-            level += (
-                term.columns(fit.history, slice(None))[last, 0] * found[term.name].mean[history.category, 0]
-            )
+            column = term.columns(fit.history, slice(None))[last, 0]
+            level += column * found[term.name].mean[history.category, 0]
     level += (fit.solved.by_category[history.category, 0] + fit.solved.slopes[history.product]) * depth
     if bends := found.get(formula.bends.name):
         level += np.sum(formula.bends.at(depth) * bends.mean[history.category], axis=1)

@@ -11,9 +11,10 @@ from agents.estimation.time_effects import WEEKS_IN_A_YEAR, TimeEffects
 from pricing_env.arrays import NEGLIGIBLE, Array, Indices
 
 LARGEST_LOG_MEAN = 40
-"""Far above any real demand, and far below overflow."""
+"""A cap on log mean demand, far above any real demand and far below overflow."""
 _WIDEST_VARIANCE = 1.0  # of a log level: beyond this its mean would rest on a tail that no data have shown
-_LEAST_VARIANCE, _JUMP_CHANCE = 0.05, 0.02  # of a log level over a silence; and of its jumping as one begins
+_LEAST_VARIANCE = 0.05  # of a log level, over a run of periods with no sales
+_JUMP_CHANCE = 0.02  # that the level jumped as such a run began
 # In log demand, and in weeks: a season in which a peak may double sales, and a lull halve them.
 _SEASON_STD, _SEASON_WEEKS = 0.45, 6.0
 # A sudden step, such as the fall after Christmas, and how long it lasts.
@@ -21,20 +22,20 @@ _CLIFF_STD, _CLIFF_WEEKS = 0.55, 12.0
 
 
 class Levels(NamedTuple):
-    """Series at their last observations, with an entry for each."""
+    """The state of some series at their last observations. Each array has an entry for each series."""
 
     time: Array
     launch_time: Array
     price: Array
-    """About its recent price: the one at which the level is known whatever the elasticity."""
+    """Roughly the recent price: the one at which the level is known whatever the elasticity."""
     log_level: Array
     """Log demand at `price`, apart from the effects of time, low stock and the controls."""
     excess: Array
-    """Of the log level over the base to which it returns."""
+    """How far the log level lies above the base to which it returns."""
     variance: Array
     base_variance: Array
     covariance: Array
-    """Of the errors in the log level and its base."""
+    """The covariance of the errors in the log level and in its base."""
     full_stock: Array
 
 
@@ -48,11 +49,11 @@ class Dynamics:
     persistence: float
     """The share of a level's excess that lasts to the next period."""
     drift_variance: float
-    """Of one period's step in the log level."""
+    """The variance of one period's step in the log level."""
     low_stock: tuple[float, float] | None
-    """The threshold, as a share of the full stock, and the power."""
+    """The threshold of low stock, as a share of the full stock, and the power by which demand falls."""
     peaks: Array | None = None
-    """Added at each knot of the calendar, for one product; or (series, knots), for each of several."""
+    """Log demand to add at each knot of the calendar, with shape (knots,) or (series, knots)."""
 
     def _own_peaks(self, time: Array) -> Array:
         if self.peaks is None:
@@ -61,43 +62,49 @@ class Dynamics:
         return self.peaks[knot] if self.peaks.ndim == 1 else self.peaks[np.arange(len(self.peaks)), knot]
 
     def by_time_of_year(self, time: Array) -> Array:
-        """The calendar and any peaks, in log demand."""
-        part = self.time_effects.calendar
-        return self.time_effects.design(time, 0 * time)[:, part] @ self.coefficients[part] + self._own_peaks(
-            time
-        )
+        """Return the effect on log demand of the calendar and of any peaks."""
+        calendar = self.time_effects.calendar
+        design = self.time_effects.design(time, np.zeros_like(time))
+        return design[:, calendar] @ self.coefficients[calendar] + self._own_peaks(time)
 
     def mean(self, levels: Levels, time: Array) -> Array:
-        """At each series' own `price`, with a full range of sizes and the controls at zero.
+        """Return mean demand at each series' own `price`, with full stock and the controls at zero.
 
         `time` broadcasts against the series, which lie on the last axis.
         """
         ahead, age = np.broadcast_arrays(time - levels.time, time - levels.launch_time)
         lasting = self.persistence**ahead
-        variance = _error_variance(levels, lasting) + self.drift_variance * accumulated(
-            self.persistence, ahead
-        )
-        log_mean = (
-            levels.log_level - (1 - lasting) * levels.excess + np.minimum(variance, _WIDEST_VARIANCE) / 2
-        )
+        from_drift = self.drift_variance * accumulated(self.persistence, ahead)
+        variance = np.minimum(_error_variance(levels, lasting) + from_drift, _WIDEST_VARIANCE)
+        log_mean = levels.log_level - (1 - lasting) * levels.excess + variance / 2
         times = np.broadcast_to(time, age.shape)
-        log_mean += self.time_effects.forecast(self.coefficients, times.ravel(), age.ravel()).reshape(
-            age.shape
-        )
+        by_time = self.time_effects.forecast(self.coefficients, times.ravel(), age.ravel())
+        log_mean += by_time.reshape(age.shape)
         return np.exp(np.minimum(log_mean + self._own_peaks(times), LARGEST_LOG_MEAN))
 
     def level_doubt(self, levels: Levels, time: float) -> Array:
-        """The variance at that time of the error in each log level, from how well it was measured."""
+        """Return the variance that remains at `time` from the error in measuring each log level."""
         return np.clip(_error_variance(levels, self.persistence ** (time - levels.time)), 0, _WIDEST_VARIANCE)
 
     def doubt(self, levels: Levels, sums: Indices, shares: Array, squares: Array, times: Array) -> Array:
-        """(sums, times, times): the covariance of the errors in the logs of some sums of the series.
+        """Return the covariance over `times` of the errors in the log demand of some sums of series.
 
-        Each series has the part `shares` of one of the `sums`. Levels are measured apart, but drift together.
-        `squares` weights the errors of measurement, and is the square of the shares if no series is repeated.
+        The levels in one sum were measured independently, but are taken to drift together.
+
+        Args:
+            levels: The series.
+            sums: The sum that each series belongs to.
+            shares: Each series' share of its sum.
+            squares: The weight of each series' error of measurement. It is the square of the share, unless
+                the series is repeated.
+            times: The periods to forecast.
+
+        Returns:
+            An array of shape (sums, times, times).
         """
         # A level's error at a time is its base's, plus what lasts of the error in its excess over that base.
-        lasted, lasting = self.persistence ** (times[0] - levels.time), self.persistence ** (times - times[0])
+        lasted = self.persistence ** (times[0] - levels.time)
+        lasting = self.persistence ** (times - times[0])
         of_base, with_base, of_excess = (
             np.bincount(sums, squares * each)[:, None, None]
             for each in (
@@ -108,9 +115,8 @@ class Dynamics:
         )
         total = of_base + with_base * np.add.outer(lasting, lasting) + of_excess * np.outer(lasting, lasting)
 
-        last, launch = (
-            np.bincount(sums, shares * each)[:, None] * 1.0 for each in (levels.time, levels.launch_time)
-        )
+        last = np.bincount(sums, shares * levels.time)[:, None].astype(float)
+        launch = np.bincount(sums, shares * levels.launch_time)[:, None]
         shared = accumulated(self.persistence, np.minimum.outer(times, times) - last[..., None])
         total += self.drift_variance * shared * self.persistence ** np.abs(np.subtract.outer(times, times))
 
@@ -126,7 +132,7 @@ class Dynamics:
 
 
 def unseen_calendar(effects: TimeEffects, unseen: Sequence[int], cliffs: Array) -> Array:
-    """The covariance over the calendar's knots of a seasonal pattern that is known at all but the `unseen`.
+    """Return the covariance of a seasonal pattern that is known at all but the `unseen` knots.
 
     The history cannot say how large such a pattern is, since a quiet autumn is no sign of a quiet Christmas.
     `cliffs` are the times at which many shops' demand takes a sudden step.
@@ -143,7 +149,7 @@ def unseen_calendar(effects: TimeEffects, unseen: Sequence[int], cliffs: Array) 
 
 
 def after_silence(levels: Levels, expected: Array) -> Levels:
-    """The levels, given that each series then sold nothing where it was `expected` to sell this many units.
+    """Return the levels, updated for selling nothing where each was `expected` to sell this many units.
 
     Either that was chance, or demand has jumped to a new level, of which little is known but its old scale.
     """
@@ -161,7 +167,7 @@ def after_silence(levels: Levels, expected: Array) -> Levels:
 
 
 def _error_variance(levels: Levels, lasting: Array) -> Array:
-    """Of the mixture that has this share of the log level, and the rest of its base."""
+    """Return the error variance of `lasting * log level + (1 - lasting) * base`."""
     faded = 1 - lasting
     return (
         lasting**2 * levels.variance

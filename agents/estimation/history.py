@@ -26,24 +26,27 @@ _BY_OBSERVATION = (
 
 @dataclass(frozen=True)
 class History:
-    """A series is one product in one store. Observations are sorted by series, then by time."""
+    """Sales as arrays with an entry for each observation, sorted by series and then by time.
+
+    A series is one product in one store.
+    """
 
     products: list[str]
     stores: list[str]
-    """One for each series."""
+    """The store of each series."""
     product_of: Indices
-    """One for each series."""
+    """The product of each series."""
     series: Indices
     time: Array
-    """In periods, on a clock that all series share."""
+    """The time in periods, on a clock that all series share."""
     price: Array
     units: Array
     sold_out: Mask
-    """Where true, demand was `units` or more."""
+    """Whether the stock ran out, so that demand was `units` or more."""
     available: Array
     """The stock at the period's start; infinite if it is unknown."""
     controls: Array
-    """(observations, controls)."""
+    """The user's own columns, with shape (observations, controls)."""
     rows: Indices
     """How many of the file's rows went into each observation."""
     period_days: float | None = None
@@ -53,11 +56,11 @@ class History:
     """The share of its period's customers that each observation met, such as a half in a price test."""
 
     categories: list[str] = field(default_factory=lambda: [""])
-    """The one with no name has the products that have none."""
+    """The categories' names. Products with no category are in the one whose name is empty."""
     category_of: Indices = field(default_factory=lambda: np.zeros(0, int))
-    """One for each product."""
+    """The category of each product."""
     places: Indices = field(default_factory=lambda: np.zeros(0, int))
-    """Of each observation, in the history of which this is a part."""
+    """Each observation's index in the whole history, which stays with it when a part is taken."""
 
     def __post_init__(self) -> None:
         count = len(self.series)
@@ -83,7 +86,7 @@ class History:
 
     @cached_property
     def is_first(self) -> Mask:
-        """Of its series."""
+        """Whether each observation is the first of its series."""
         return np.diff(self.series, prepend=-1) != 0
 
     @cached_property
@@ -92,8 +95,8 @@ class History:
 
     @cached_property
     def first(self) -> Indices:
-        """For each observation, the place of its series' first."""
-        return _latest(self.is_first)
+        """For each observation, the index of its series' first one."""
+        return np.maximum.accumulate(np.where(self.is_first, np.arange(len(self)), 0))
 
     @cached_property
     def age(self) -> Array:
@@ -102,16 +105,17 @@ class History:
 
     @property
     def empty(self) -> Mask:
+        """Whether there was nothing to sell, so that the observation says nothing of demand."""
         return self.sold_out & (self.units == 0)
 
     @cached_property
     def _delivered(self) -> Mask:
         """Whether the period is a series' first, or follows a large delivery."""
-        known, stock = np.isfinite(self.available), np.nan_to_num(self.available, posinf=0)
+        stock = np.nan_to_num(self.available, posinf=0)
         rise = stock - np.roll(np.maximum(stock - self.units, 0), 1)
-        return self.is_first | (
-            (rise > _DELIVERY * _running_maximum(stock, self.is_first)) & np.roll(known, 1)
-        )
+        was_known = np.roll(np.isfinite(self.available), 1)
+        is_large = rise > _DELIVERY * _running_maximum(stock, self.is_first)
+        return self.is_first | (is_large & was_known)
 
     @cached_property
     def full_stock(self) -> Array:
@@ -120,49 +124,52 @@ class History:
 
     @cached_property
     def log_stock_bought(self) -> Array:
-        """For each observation, its series' mean log stock after a delivery. NaN if unknown."""
+        """The mean log stock that each observation's series had after a delivery, or NaN if unknown."""
         counted = self._delivered & np.isfinite(self.available) & (self.available > 0)
         total, count = self.by_series(np.log(np.where(counted, self.available, 1))), self.by_series(counted)
         return np.divide(total, count, out=np.full(len(count), np.nan), where=count > 0)[self.series]
 
     @cached_property
     def stock_share(self) -> Array:
-        """Of `full_stock`, at the period's start. 1 if unknown."""
+        """The stock at the period's start as a share of `full_stock`, or 1 if unknown."""
         known = np.isfinite(self.available) & (self.full_stock > 0)
         return np.divide(self.available, self.full_stock, out=np.ones(len(self)), where=known)
 
     def only(self, rows: Mask | Indices) -> Self:
+        """Return the history of these observations alone. Products and series keep their numbers."""
         return replace(self, **{name: getattr(self, name)[rows] for name in _BY_OBSERVATION})
 
     def by_series(self, values: Array | Mask) -> Array:
-        return np.bincount(self.series, values, len(self.stores)) * 1.0
+        """Return the sum of `values` over each series' observations."""
+        return np.bincount(self.series, values, len(self.stores)).astype(float)
 
     def by_product(self, values: Array | Mask) -> Array:
-        return np.bincount(self.product, values, len(self.products)) * 1.0
+        """Return the sum of `values` over each product's observations."""
+        return np.bincount(self.product, values, len(self.products)).astype(float)
 
     def series_mean(self, values: Array) -> Array:
-        """For each observation, the mean over its series."""
+        """Return, for each observation, the mean of `values` over its series."""
         return self.by_series(values)[self.series] / np.bincount(self.series)[self.series]
 
     @property
     def usual_units(self) -> Array:
-        """For each observation, its series' mean sales. For one that sold nothing, the mean of all, or 1."""
+        """The mean sales of each observation's series. If that is 0, the mean of all sales, or else 1."""
         own = self.series_mean(self.units)
         return np.where(own > 0, own, self.units.mean() or 1.0)
 
     def at_series(self, rows: Mask, values: Array) -> Array:
-        """For each series, `values` at its one observation in `rows`; NaN if it has none."""
+        """Return each series' value at its one observation in `rows`, or NaN if it has none."""
         gathered = np.full((len(self.stores), *values.shape[1:]), np.nan)
         gathered[self.series[rows]] = values[rows]
         return gathered
 
     def measurable(self) -> Self:
-        """Without periods that had no stock, and series that never sold or always sold out."""
+        """Return the history without its empty periods, and series that never sold or always sold out."""
         bounded = (self.by_series(self.units) > 0) & (self.by_series(~self.sold_out) > 0)
         return self.only(bounded[self.series] & ~self.empty)
 
     def sample(self, size: int) -> Self:
-        """About `size` observations: whole series at random, or the latest part of a very long one."""
+        """Return about `size` observations: whole series at random, or the latest part of a very long one."""
         if len(self) <= size:
             return self
         lengths = self.by_series(np.ones(len(self))).astype(int)
@@ -170,10 +177,6 @@ class History:
         chosen = order[: 1 + np.cumsum(lengths[order]).searchsorted(size)]
         to_go = np.cumsum(lengths)[self.series] - np.arange(len(self))
         return self.only(np.isin(self.series, chosen) & (to_go <= size))
-
-
-def _latest(marks: Mask) -> Indices:
-    return np.maximum.accumulate(np.arange(len(marks)) * marks)
 
 
 def _running_maximum(values: Array, restarts: Mask) -> Array:

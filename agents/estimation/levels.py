@@ -2,8 +2,9 @@
 
     level[t] = base + excess[t]          excess[t] = persistence * excess[t - 1] + step[t]
 
-With a persistence of 1 that is a random walk. All series lie end to end in one tridiagonal system, so no
-loop runs over time. Each series' base is then eliminated by a rank-one update.
+With a persistence of 1 that is a random walk. The results are those of a Kalman smoother, but no loop runs
+over time: all series lie end to end in one tridiagonal system. Each series' base is then eliminated by a
+rank-one update.
 """
 
 from functools import cached_property
@@ -17,16 +18,19 @@ from pricing_env.arrays import Array, Mask
 
 class LevelPrior(NamedTuple):
     base_variance: Array
-    """One for each series."""
+    """The variance of each series' base."""
     step_variance: Array
-    """One for each observation. A series' first is that of its opening excess."""
+    """The variance of the step into each observation. At a series' first, that of its opening excess."""
     persistence: Array
-    """One for each observation: 0 for a series' first."""
+    """The share of the previous excess that each observation keeps. It is 0 at a series' first."""
 
 
 class Smoother:
+    """The posterior of the levels, when each observation's noise has the variance `1 / weight`."""
+
     def __init__(self, is_first: Mask, prior: LevelPrior, weight: Array) -> None:
-        self._prior, self._weight, self._starts = prior, weight, np.flatnonzero(is_first)
+        self._prior, self._weight = prior, weight
+        self._starts = np.flatnonzero(is_first)
         self._series = np.cumsum(is_first) - 1
         link = (prior.persistence / prior.step_variance)[1:]
         self._off_diagonal = -link if len(link) else np.zeros(1)  # LAPACK's wrapper takes no empty array
@@ -40,12 +44,12 @@ class Smoother:
         self.base_variance: Array = 1 / base_precision
 
     def _excess(self, observations: Array) -> Array:
-        """The posterior mean of the excess, if the base were 0."""
+        """Return the posterior mean of the excess, if the base were 0."""
         weighted = np.asfortranarray(observations * self._weight[:, None])
         return lapack.dpttrs(self._pivots, self._multipliers, weighted, overwrite_b=True)[0]
 
     def smooth(self, observations: Array) -> tuple[Array, Array]:
-        """The posterior means of the levels and of the bases, for each column of observations."""
+        """Return the posterior means of the levels and of the bases, for each column of observations."""
         levels = self._excess(observations)
         bases = np.add.reduceat((observations - levels) * self._weight[:, None], self._starts)
         bases *= self.base_variance[:, None]
@@ -53,13 +57,13 @@ class Smoother:
         return levels, bases
 
     def steps(self, levels: Array, bases: Array) -> Array:
-        """For each column."""
+        """Return the steps that lead to these levels and bases, column by column."""
         excess = levels - bases[self._series]
         excess[1:] -= self._prior.persistence[1:, None] * excess[:-1]
         return excess
 
     def log_evidence(self, observations: Array) -> float:
-        """The marginal log likelihood of one column of observations, less what no prior affects."""
+        """Return the log marginal likelihood of the observations, up to a term that no prior affects."""
         levels = self.smooth(observations[:, None])[0][:, 0]
         posterior = np.log(self._pivots).sum() - np.log(self.base_variance).sum()
         prior = np.log(self._prior.step_variance).sum() + np.log(self._prior.base_variance).sum()
@@ -67,13 +71,13 @@ class Smoother:
 
     @cached_property
     def _excess_variance(self) -> Array:
-        """If the base were known."""
+        """The posterior variance of each excess, if the base were known."""
         backward_pivots = lapack.dpttrf(self._diagonal[::-1], self._off_diagonal[::-1])[0][::-1]
         return 1 / (self._pivots + backward_pivots - self._diagonal)
 
     @property
     def covariance_with_base(self) -> Array:
-        """Of each level."""
+        """The posterior covariance of each level with its series' base."""
         return (1 - self._absorbed) * self.base_variance[self._series]
 
     @property
@@ -90,5 +94,5 @@ class Smoother:
 
 
 def accumulated(persistence: float, periods: Array) -> Array:
-    """The variance of the excess after this many periods, in units of one period's step."""
+    """Return the variance of the excess after this many periods, in units of one period's step."""
     return periods if persistence == 1 else (1 - persistence ** (2 * periods)) / (1 - persistence**2)

@@ -17,7 +17,7 @@ _LEAST_INFORMATION = 1e-3  # in a sell-out, as a share of an ordinary period's, 
 
 
 class Sales(Protocol):
-    """One entry for each period that had stock, as in a `History`."""
+    """What the likelihood reads of a `History`, with one entry for each period that had stock."""
 
     @property
     def units(self) -> Array: ...
@@ -30,26 +30,30 @@ class Sales(Protocol):
 
 
 class Likelihood:
-    """Means are in `counts`, which are the history's units times `per_unit`."""
+    """The likelihood of some sales. Means are given in `counts`, which are units times `per_unit`."""
 
     def __init__(self, history: Sales) -> None:
         self.whole = not np.any(history.units % 1)
         self.per_unit: Array = np.ones(len(history.units))
         if not self.whole:
             self.per_unit *= _STEPS_IN_A_USUAL_AMOUNT / history.usual_units
-        self.counts, self._sold_out = history.units * self.per_unit, np.flatnonzero(history.sold_out)
+        self.counts = history.units * self.per_unit
+        self._sold_out = np.flatnonzero(history.sold_out)
 
     def log_likelihood(self, mean: Array, std: Array) -> Array:
+        """Return each observation's log likelihood."""
         rows, shape = self._sold_out, std**-2
         terms = _log_probability(self.counts, mean, shape)
         terms[rows] = np.log(np.maximum(_at_least(self.counts[rows], mean[rows], shape[rows]), TINY))
         return terms
 
     def score_and_information(self, mean: Array, std: Array) -> tuple[Array, Array]:
-        """The first derivative in log mean demand, and minus the second."""
+        """Return the log likelihood's first derivative in log mean demand, and minus its second."""
         variance_to_mean = 1 + std**2 * mean
         score = (self.counts - mean) / variance_to_mean
         information = mean * (1 + std**2 * self.counts) / variance_to_mean**2
+
+        # Where the stock ran out, the likelihood is the probability of demand at least that high.
         rows = self._sold_out
         counts, mean, shape, ratio = self.counts[rows], mean[rows], std[rows] ** -2, variance_to_mean[rows]
         at_least = _at_least(counts, mean, shape)
@@ -67,4 +71,5 @@ def _log_probability(counts: Array, mean: Array, shape: Array) -> Array:
 
 
 def _at_least(counts: Array, mean: Array, shape: Array) -> Array:
+    """Return the probability that demand is `counts` or more."""
     return special.betainc(counts, shape, mean / (shape + mean))

@@ -1,9 +1,13 @@
-"""Fitting the demand model to a history, by iterated weighted least squares.
+"""Fitting the demand model to a history, by iteratively reweighted least squares.
 
     log mean demand = the formula's terms + product's own slope * depth + its own peaks + series' level
 
-The level drifts, and is integrated out and not fitted. The objective is then the likelihood of
-each period's sales given the earlier ones, so a manager who reacts to those does not bias it.
+The level drifts, and is integrated out and not fitted. The objective is then the likelihood of each period's
+sales given the earlier ones, so a manager who reacts to those does not bias it.
+
+The posterior is approximated by a normal one. It differs from Laplace's approximation in that the score and
+the information are averaged over each fitted value's uncertainty, and not taken at the mode. Between rounds,
+the priors' variances are learnt by empirical Bayes.
 """
 
 from typing import NamedTuple
@@ -19,13 +23,16 @@ from agents.estimation.regression import CoefficientPrior, Regression
 from agents.estimation.shrinkage import Prior, Variances
 from agents.estimation.terms.formula import Formula
 from agents.estimation.terms.peaks import OwnPeaks
+from agents.estimation.terms.price import Elasticity
 from agents.estimation.terms.term import Coefficients
 from agents.estimation.time_effects import ROWS_AT_ONCE
 from pricing_env.arrays import Array
 
 _OWN_SLOPE = Prior(std=0.3, confidence=2, tail=6)
 _WARM_UP = 3  # rounds before variances are learnt
-_ROUNDS_TO_SHOW, _MOST_ROUNDS, _MOST_LATER_ROUNDS = 14, 60, 10  # for a term; in all; and after a pilot fit
+_ROUNDS_TO_SHOW = 14  # by then, a term that the sales do not show is dropped
+_MOST_ROUNDS = 60
+_MOST_LATER_ROUNDS = 10  # after a pilot fit
 _TOLERANCE = 1e-3  # on the root mean square change in log mean demand
 _LATER_TOLERANCE = 5e-3  # after a pilot fit, whose curves have errors of their own that are larger
 _LONGEST_MOVE = 3.0  # in log mean demand, that one observation may ask for in one round
@@ -40,7 +47,11 @@ class Convergence(NamedTuple):
 
 
 class Posterior:
-    """After a `pilot` fit to a sample, only the elasticities and each product's own terms are free."""
+    """The demand model fitted to a history. The constructor runs the fit.
+
+    Given a `pilot` fit to a sample, it keeps the pilot's curves, and fits only the elasticities, the levels
+    and each product's own terms.
+    """
 
     def __init__(self, history: History, formula: Formula, pilot: "Posterior | None" = None) -> None:
         self.history, self.formula, self._pilot = history, formula, pilot
@@ -62,36 +73,40 @@ class Posterior:
 
     @property
     def coefficients(self) -> dict[str, Coefficients]:
-        """By the names of the terms that are kept."""
+        """The posterior of each term that is kept, by its name."""
         mean, covariance = self.solved.by_category, self.regression.covariance
-        places = {
-            name: place for name, place in self.formula.places.items() if not self._pilot or place.start == 0
-        }
+        places = self.formula.places
+        if self._pilot:
+            places = {Elasticity.name: places[Elasticity.name]}
         own = {
             name: Coefficients(mean[:, place], covariance[:, place, place]) for name, place in places.items()
         }
         return self._pilot.coefficients | own if self._pilot else own
 
     def _lay_out(self) -> None:
-        """After a pilot fit the design is the depth alone, and the other terms are an offset."""
+        """Build the design and the offset. After a pilot fit, all but the elasticity go into the offset."""
         history, formula = self.history, self.formula
         if not self._pilot:
             self._design = formula.design(history)
             self._offset = formula.offset(self._design)
             return
-        others, parts = self._pilot.solved.by_category.copy(), []
-        others[:, formula.places[formula.elasticity.name]] = 0
+        held = self._pilot.solved.by_category.copy()
+        held[:, formula.places[Elasticity.name]] = 0
+        parts = []
         for start in range(0, len(history), ROWS_AT_ONCE):
-            design = formula.design(history, rows := slice(start, start + ROWS_AT_ONCE))
-            parts.append(
-                formula.offset(design) + np.einsum("ij,ij->i", design, others[history.category[rows]])
-            )
-        self._design, self._offset = formula.elasticity.depth(history)[:, None], np.concatenate(parts)
+            rows = slice(start, start + ROWS_AT_ONCE)
+            design = formula.design(history, rows)
+            parts.append(formula.offset(design) + np.einsum("ij,ij->i", design, held[history.category[rows]]))
+        self._design = formula.elasticity.depth(history)[:, None]
+        self._offset = np.concatenate(parts)
 
     def _converge(self) -> Convergence:
-        """Terms that the sales do not show are dropped once, when the fit has all but settled."""
-        warm_up, most_rounds = (_WARM_UP - 1, _MOST_LATER_ROUNDS) if self._pilot else (_WARM_UP, _MOST_ROUNDS)
-        tolerance, is_pruned = _LATER_TOLERANCE if self._pilot else _TOLERANCE, False
+        """Run rounds until the fit settles. Once it nearly has, drop the terms that sales do not show."""
+        if self._pilot:
+            warm_up, most_rounds, tolerance = _WARM_UP - 1, _MOST_LATER_ROUNDS, _LATER_TOLERANCE
+        else:
+            warm_up, most_rounds, tolerance = _WARM_UP, _MOST_ROUNDS, _TOLERANCE
+        is_pruned = False
         for done in range(1, most_rounds + 1):
             before = self.log_mean
             self._step()
@@ -109,11 +124,15 @@ class Posterior:
         return Convergence(is_settled, done, change)
 
     def _plausible_means(self) -> list[Array]:
-        """One standard deviation either side. Averaging over the two takes a posterior expectation."""
+        """Return mean demand one standard deviation below its estimate, and one above.
+
+        The average of a function over those two stands for its posterior expectation.
+        """
         scale = self.likelihood.per_unit * self.history.exposure
         return [np.exp(self.log_mean + side * np.sqrt(self._variance)) * scale for side in (-1, 1)]
 
     def _step(self) -> None:
+        """Run one round of weighted least squares, and update `log_mean` and its variance."""
         history, formula, size = self.history, self.formula, self._design.shape[1]
         std = self.noise.each[history.product]
         score, information = np.mean(
@@ -141,7 +160,7 @@ class Posterior:
         self._variance = np.minimum(self.regression.fitted_variance() + self.peaks.variance, _WIDEST_VARIANCE)
 
     def _learn(self, with_noise: bool) -> None:
-        """The sizes of the priors. The noise is slow to learn, and settles quickly."""
+        """Update the priors' variances and the peaks, and the noise too if asked, which is costly."""
         regression, solved = self.regression, self.solved
         self.drift.learn(regression, solved)
         self.own_slopes.learn(solved.slopes, self.own_slopes.each - regression.slope_variance())
@@ -157,18 +176,18 @@ class Posterior:
             self.noise.learn(self._plausible_means())
 
     def _follow_nonlinear_terms(self, is_early: bool) -> None:
+        """Rebuild the columns that depend on the latest coefficients: low stock and substitution."""
         formula, places = self.formula, self.formula.places
         if place := places.get(formula.low_stock.name):
             formula.low_stock.move_toward(self.solved.shop[place])
             self._design[:, place] = formula.low_stock.columns(self.history, slice(None))
             self._offset = formula.offset(self._design)
-        if formula.substitution and is_early:
-            formula.substitution.set_elasticities(self.solved.by_category[:, 0])
-            self._design[:, places[formula.substitution.name]] = formula.substitution.columns(
-                self.history, slice(None)
-            )
+        if is_early and (substitution := formula.substitution):
+            substitution.set_elasticities(self.solved.by_category[:, 0])
+            self._design[:, places[substitution.name]] = substitution.columns(self.history, slice(None))
 
     def _prune(self) -> None:
+        """Drop the peaks and the terms that the sales do not clearly show."""
         self.peaks.drop_unclear()
         if self._pilot:
             return

@@ -15,12 +15,16 @@ from pricing_env.arrays import Array, Indices
 def predicted(
     fitted: Estimate, history: History, series: Indices, time: Array, price: Array, controls: Array
 ) -> Array:
-    """For each entry, with a full range of sizes. The rest of the category goes on as it has been going."""
+    """Return the mean demand of each entry of `series`, at its own time, price and controls.
+
+    The product has a full range of sizes, and the rest of its category goes on as it has been going.
+    """
     means, products = np.empty(len(series)), history.product_of[series]
     for k, category in enumerate(fitted.categories):
         members = np.flatnonzero(history.category_of[products] == k)
         for rows in np.array_split(members, 1 + len(members) // ROWS_AT_ONCE):
-            levels, product = Levels(*(field[series[rows]] for field in fitted.levels)), products[rows]
+            levels = Levels(*(field[series[rows]] for field in fitted.levels))
+            product = products[rows]
             depths = np.log(fitted.reference_price[product] / [levels.price, price[rows]])
             before, after = category.curve.log_lift(fitted.elasticity[product], depths)
             log_factor = after - before + controls[rows] @ fitted.control_effects

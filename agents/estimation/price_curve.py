@@ -12,23 +12,24 @@ _UNSEEN_SLOPE = 0.2
 
 @dataclass(frozen=True)
 class PriceCurve:
-    """A line in log demand with a slope for each segment. The first starts at no discount."""
+    """Log demand as a piecewise linear function of the depth. The first segment starts at no discount."""
 
     ends: tuple[float, ...]
-    """Of the segments. The last is the deepest discount that the history has seen."""
+    """The depth at which each segment ends. The last is the deepest discount that the history has seen."""
     extra_slopes: Array
     """What each segment adds to a product's elasticity."""
     covariance: Array
-    """Of those."""
+    """The covariance of the errors in `extra_slopes`."""
 
     def _spans(self, depth: Values) -> Array:
-        """How far into each segment a depth reaches, and last how far beyond them all."""
+        """Return how far a depth reaches into each segment, and then how far beyond them all."""
         starts = np.array([0, *self.ends])
-        lengths, least = np.append(np.diff(starts), np.inf), np.append(-np.inf, np.zeros(len(self.ends)))
+        lengths = np.append(np.diff(starts), np.inf)
+        least = np.append(-np.inf, np.zeros(len(self.ends)))  # the first segment covers higher prices too
         return np.clip(np.asarray(depth)[..., None] - starts, least, lengths)
 
     def log_lift(self, elasticity: Values, depth: Values) -> Array:
-        """Over demand at the reference price.
+        """Return the log of demand at this depth over demand at the reference price.
 
         No segment lets demand rise with price. Beyond the depths seen, a curve that has flattened stays flat,
         and one that has steepened goes on at the plain elasticity.
@@ -39,9 +40,9 @@ class PriceCurve:
         return np.sum(slopes * spans[..., :-1], axis=-1) + beyond[..., 0] * spans[..., -1]
 
     def doubt(self, elasticity: Array, depths: Array, known_depth: Array) -> Array:
-        """For each product, the covariance of the errors in log demand at its row of `depths`.
+        """Return, for each product, the covariance of the errors in log demand at its row of `depths`.
 
-        That is beside any error in the elasticity itself. Demand is taken as known at `known_depth`, where
+        That leaves out any error in the elasticity itself. Demand is taken as known at `known_depth`, where
         the product has been selling.
         """
         change = self._spans(depths) - self._spans(known_depth[:, None])
@@ -50,4 +51,4 @@ class PriceCurve:
 
 
 STRAIGHT = PriceCurve((1e6,), np.zeros(1), np.zeros((1, 1)))
-"""At every depth, and with no doubt of it, as in model files before format 3."""
+"""The curve of model files before format 3, which is known to be straight at every depth."""

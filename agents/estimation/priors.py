@@ -7,20 +7,20 @@ import numpy as np
 from agents.estimation.shrinkage import Prior
 
 WIDE = Prior(std=10, confidence=np.inf, tail=np.inf)
-"""So that an absurd slope is reported, and not hidden."""
+"""A prior that shrinks almost nothing, so that an absurd slope is reported and not hidden."""
 
 
 class Priors(NamedTuple):
-    """Sizes are in log demand."""
+    """The priors of one kind of fit. Their sizes are in log demand."""
 
     base: Prior
-    """Of a series' level, around what the shared effects give."""
+    """The prior on a series' level, around what the shared effects give."""
     drift: Prior
-    """Of a week's step in that level."""
+    """The prior on a week's step in that level."""
     elasticity: Prior
-    """Around the usual one."""
+    """The prior on the elasticity, around `USUAL_ELASTICITY`."""
     controls: Prior | None
-    """Of the effect of one unit of a control. Without one, any effect is plausible, whatever the units."""
+    """The prior on the effect of one unit of a control. With `None`, any effect is plausible."""
     low_stock: bool
     """Whether demand may fall as sizes sell out."""
     is_a_shop: bool = False

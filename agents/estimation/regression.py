@@ -2,8 +2,9 @@
 
     response = design @ (shop + deviation[category]) + design[:, 0] * slope[product] + level + noise
 
-The noise has the variance 1 / weight. Levels are eliminated first, by smoothing every column. Then go the
-products' slopes and the categories' deviations, each of which is independent of its peers given the rest.
+The noise has the variance 1 / weight. The normal equations are solved by block elimination. The levels go
+first, by smoothing every column. Then go the products' slopes and the categories' deviations, each of which
+is independent of its peers given the rest.
 """
 
 from collections.abc import Sequence
@@ -18,30 +19,36 @@ from pricing_env.arrays import Array, Indices
 
 
 class CoefficientPrior(NamedTuple):
+    """A normal prior on the shop's coefficients, and on each category's deviations from them."""
+
     mean: Array
     precision: Array
     deviating: Indices
     """The coefficients in which a category may deviate from the shop."""
     category_precision: Array
-    """(categories, deviating, deviating)."""
+    """The precision of those deviations, with shape (categories, deviating, deviating)."""
 
 
 class Solved(NamedTuple):
-    """Posterior means."""
+    """The posterior means of the regression's unknowns."""
 
     shop: Array
     by_category: Array
-    """(categories, coefficients), with the shop's included."""
+    """The shop's coefficients plus each category's deviations, with shape (categories, coefficients)."""
     slopes: Array
+    """How far each product's elasticity deviates from its category's."""
     explained: Array
-    """The part of each response that those account for."""
+    """The part of each response that the coefficients and the slopes account for."""
     levels: Array
     bases: Array
     steps: Array
 
 
 class Regression:
-    """`design`'s first column is the depth of the discount."""
+    """The regression for one set of weights. The first column of `design` is the depth of the discount.
+
+    Call `solve` before asking for any variance.
+    """
 
     def __init__(
         self, history: History, design: Array, weight: Array, level_prior: LevelPrior, slope_variance: Array
@@ -57,7 +64,8 @@ class Regression:
         self.slope_information: Array = np.maximum(cross[:, 0], 0)
         """What each product's own sales say about its slope."""
         self.slope_precision = self.slope_information + 1 / slope_variance
-        self._cross, self.pull = cross, cross / self.slope_precision[:, None]
+        self._cross = cross
+        self.pull = cross / self.slope_precision[:, None]
         """How far each product's own slope falls for each unit of each coefficient."""
         self._rows, self._products = self._members(history.category), self._members(history.category_of)
         information = np.array(
@@ -66,18 +74,20 @@ class Regression:
                 for rows, products in zip(self._rows, self._products)
             ]
         )
+        """What the sales say about each category's coefficients, once levels and slopes are eliminated."""
         self.information: Array = (information + information.mT) / 2
         """About each category's coefficients."""
 
     def _members(self, category: Indices) -> Sequence[Indices | slice]:
+        """Return, for each category, an index that picks its entries."""
         if len(self._history.categories) == 1:
             return [slice(None)]
         counts = np.bincount(category, minlength=len(self._history.categories))
         return np.split(np.argsort(category, kind="stable"), np.cumsum(counts)[:-1])
 
     def solve(self, response: Array, prior: CoefficientPrior) -> Solved:
-        """Also sets the coefficients' covariances."""
-        design, product, free = self._design, self._history.product, prior.deviating
+        """Return the posterior means, and store the coefficients' covariances."""
+        design, product = self._design, self._history.product
         within = response - self.smoother.smooth(response[:, None])[0][:, 0]
         by_product, weighted = self._by_product @ within, self._weight * within
         totals = np.array(
@@ -86,7 +96,7 @@ class Regression:
                 for rows, products in zip(self._rows, self._products)
             ]
         )
-        shop, by_category = self._coefficients(totals, prior, free)
+        shop, by_category = self._coefficients(totals, prior)
         own = by_category[self._history.category_of]
         slopes = (by_product - np.sum(self._cross * own, axis=1)) / self.slope_precision
         explained = design[:, 0] * slopes[product]
@@ -96,62 +106,66 @@ class Regression:
         steps = self.smoother.steps(levels, bases)
         return Solved(shop, by_category, slopes, explained, levels[:, 0], bases[:, 0], steps[:, 0])
 
-    def _coefficients(self, totals: Array, prior: CoefficientPrior, free: Indices) -> tuple[Array, Array]:
-        information, embedded = self.information, np.eye(len(prior.mean))[:, free]
-        own_root = embedded @ inverse_root(information[:, free][:, :, free] + prior.category_precision)
-        given_shop = (
-            own_root @ own_root.mT
-        )  # the covariance of a category's deviation, if the shop's were known
+    def _coefficients(self, totals: Array, prior: CoefficientPrior) -> tuple[Array, Array]:
+        """Return the shop's coefficients and each category's, from each category's right-hand side."""
+        information, free = self.information, prior.deviating
+        embedded = np.eye(len(prior.mean))[:, free]
+        own_root = embedded @ _inverse_root(information[:, free][:, :, free] + prior.category_precision)
+        # The covariance of a category's deviations, if the shop's coefficients were known.
+        given_shop = own_root @ own_root.mT
         pull = given_shop @ information
         kept = np.eye(len(prior.mean)) - pull
-        root = inverse_root(np.sum(information @ kept, axis=0) + prior.precision)
+        root = _inverse_root(np.sum(information @ kept, axis=0) + prior.precision)
         self.shop_covariance: Array = root @ root.T
         self.deviation_covariance: Array = given_shop + pull @ self.shop_covariance @ pull.mT
         self._shared_roots, self._given_shop = kept @ root, given_shop
-        self._roots = np.asarray(
-            np.linalg.qr(np.concatenate([self._shared_roots, own_root], axis=2).mT, "r")
-        ).mT
+        both_roots = np.concatenate([self._shared_roots, own_root], axis=2)
+        self._roots = np.asarray(np.linalg.qr(both_roots.mT, "r")).mT
         self.covariance: Array = self._roots @ self._roots.mT
-        """Of each category's coefficients."""
+        """The posterior covariance of each category's coefficients."""
         shop = self.shop_covariance @ (np.einsum("cij,ci->j", kept, totals) + prior.precision @ prior.mean)
         return shop, kept @ shop + np.einsum("cij,cj->ci", given_shop, totals)
 
     def mean_elasticity_variance(self, shares: Array) -> float:
-        """Of the categories' elasticities, averaged with these shares."""
+        """Return the posterior variance of the categories' mean elasticity, weighted by `shares`."""
         return float(np.sum((shares @ self._shared_roots[:, 0]) ** 2) + shares**2 @ self._given_shop[:, 0, 0])
 
     def fitted_variance(self) -> Array:
-        """The posterior variance of each observation's log mean demand."""
+        """Return the posterior variance of each observation's log mean demand."""
         return self.smoother.level_variance + self._variance_through(self._within, self._history.product)
 
     def step_variance(self) -> Array:
-        """The posterior variance of each step of the levels."""
+        """Return the posterior variance of each step of the levels."""
         steps = self.smoother.steps(self.smoothed, self._smoothed_bases)
         return self.smoother.step_variance + self._variance_through(steps, self._history.product)
 
     def base_variance(self) -> Array:
-        """The posterior variance of each series' base level."""
+        """Return the posterior variance of each series' base level."""
         products = self._history.product[self._history.is_first]
         return self.smoother.base_variance + self._variance_through(self._smoothed_bases, products)
 
     def slope_variance(self) -> Array:
-        """The posterior variance of each product's deviation from its category's elasticity."""
+        """Return the posterior variance of each product's deviation from its category's elasticity."""
         return 1 / self.slope_precision + self._through_coefficients(self.pull, self._history.category_of)
 
     def elasticity_variance(self) -> Array:
-        """The posterior variance of each product's whole elasticity."""
+        """Return the posterior variance of each product's whole elasticity."""
         sensitivity = np.eye(self.pull.shape[1])[0] - self.pull
         return 1 / self.slope_precision + self._through_coefficients(sensitivity, self._history.category_of)
 
     def _variance_through(self, sensitivity: Array, product: Indices) -> Array:
-        """Of quantities that move this much with each coefficient, and likewise with their own slope."""
+        """Return the variance that some quantities inherit from the coefficients and the products' slopes.
+
+        Each row of `sensitivity` says how far one quantity moves with each coefficient. It moves with its
+        product's own slope as it does with the first coefficient.
+        """
         own = sensitivity[:, 0]
         shared = sensitivity - own[:, None] * self.pull[product]
-        return own**2 / self.slope_precision[product] + self._through_coefficients(
-            shared, self._history.category_of[product]
-        )
+        through_slope = own**2 / self.slope_precision[product]
+        return through_slope + self._through_coefficients(shared, self._history.category_of[product])
 
     def _through_coefficients(self, sensitivity: Array, category: Indices) -> Array:
+        """Return the variance that some quantities inherit from their categories' coefficients alone."""
         variance = np.empty(len(sensitivity))
         for rows, root in zip(self._members(category), self._roots):
             projected = sensitivity[rows] @ root
@@ -159,8 +173,8 @@ class Regression:
         return variance
 
 
-def inverse_root(precision: Array) -> Array:
-    """R such that R @ R.T is the inverse. Coefficients of very different sizes are scaled alike first."""
+def _inverse_root(precision: Array) -> Array:
+    """Return R such that `R @ R.T` inverts `precision`, whose entries may be of very different sizes."""
     scale = 1 / np.sqrt(np.diagonal(precision, axis1=-2, axis2=-1))
     values, vectors = np.linalg.eigh(precision * scale[..., None, :] * scale[..., None])
     return scale[..., None] * vectors / np.sqrt(np.maximum(values, np.finfo(float).eps))[..., None, :]

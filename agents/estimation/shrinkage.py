@@ -1,4 +1,4 @@
-"""Prior variances that are learnt from the data, so that an effect shrinks away unless they show it."""
+"""Prior variances learnt by empirical Bayes, so that an effect shrinks away unless the data show it."""
 
 from typing import NamedTuple
 
@@ -10,26 +10,27 @@ _LEAST_SHARE = 1e-3  # of the usual variance, which keeps the linear algebra wel
 
 
 class Prior(NamedTuple):
-    """For a family of deviations from zero."""
+    """A prior on a family of deviations from zero, such as the steps of one curve."""
 
     std: float
     """Their usual size, which stands until the data say otherwise."""
     confidence: float
-    """In that size, as a number of deviations seen exactly. Infinity fixes it."""
+    """The weight of that size, as a number of deviations seen exactly. Infinity fixes the size."""
     tail: float
     """Degrees of freedom, as in Student's t: the fewer, the more one deviation may exceed the rest."""
 
 
 class Penalty(NamedTuple):
-    """`rows @ coefficients` are deviations from zero, of one family."""
+    """A prior under which `rows @ coefficients` are one family of deviations from zero."""
 
     rows: Array
     exposure: Array
+    """A factor on each deviation's variance, such as the time that it spans."""
     prior: Prior
 
 
 class Variances:
-    """One for each deviation of a family, in proportion to its `exposure`, such as the time that it spans.
+    """The prior variance of `each` deviation of a family, and a `pooled` one for a unit of exposure.
 
     They maximise the marginal likelihood, by MacKay's fixed point: a variance is a sum of squared estimates
     over the degrees of freedom that the data spent on them.
@@ -41,7 +42,10 @@ class Variances:
         self.each: Array = self.pooled * exposure
 
     def learn(self, estimates: Array, variance_explained: Array) -> None:
-        """`variance_explained` is each deviation's prior variance less its posterior variance."""
+        """Take one step of the fixed point, from the deviations' posterior means.
+
+        `variance_explained` is each deviation's prior variance less its posterior variance.
+        """
         prior, squares = self._prior, estimates**2
         freedom = np.clip(variance_explained / self.each, 0, 1)
         if np.isfinite(prior.confidence):
@@ -57,5 +61,5 @@ class Variances:
 
     @property
     def mean(self) -> float:
-        """For a unit of exposure, with the large deviations included."""
+        """The mean variance for a unit of exposure. Unlike `pooled`, it counts large deviations in full."""
         return float(np.sum(self.each) / np.sum(self._exposure)) if len(self.each) else self.pooled

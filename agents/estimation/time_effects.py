@@ -15,7 +15,7 @@ from pricing_env.arrays import Array, Indices
 
 DAYS_IN_A_WEEK, WEEKS_IN_A_YEAR, DAYS_IN_A_YEAR = 7, 52, 365.25
 ROWS_AT_ONCE = 50_000
-"""Of a design matrix, which then takes about 30 MB."""
+"""A design matrix is built this many rows at a time, which take about 30 MB."""
 _AGE_KNOTS = (0, 1, 2, 3, 4, 6, 8, 10, 13, 16, 20, 26, 39, 52, 104)  # weeks: life cycles change fastest early
 _SHORT_YEARS = 4  # for this long, a year counts as 52 weeks, so that weekly rows fall on the same knots
 
@@ -29,28 +29,31 @@ _CALENDAR_MEAN = Prior(std=0.01, confidence=np.inf, tail=np.inf)  # the levels c
 
 @dataclass(frozen=True)
 class TimeEffects:
-    """The coefficients are, in order: the decay, a slope for each span of age, the calendar, the weekdays."""
+    """The layout of the curves over time.
+
+    Their coefficients are, in order: the decay, a slope for each span of age, the calendar and the weekdays.
+    """
 
     weeks_a_period: float
     age_knots: tuple[float, ...]
-    """In periods. The last is the greatest age in the history."""
+    """The ages, in periods, at which the age curve may bend. The last is the greatest in the history."""
     year: float
-    """In periods."""
+    """The length of a year, in periods."""
     calendar_knots: int
-    """Evenly spaced from time 0. None if the history has no calendar."""
+    """The number of knots in a year, evenly spaced from time 0. It is 0 if the history has no calendar."""
     weekdays: int
-    """Seven for daily sales, from time 0, and otherwise none."""
+    """The number of weekday effects, counted from time 0. It is 7 for daily sales, and otherwise 0."""
 
     @classmethod
     def of(cls, history: History) -> Self:
-        days, oldest = history.period_days or DAYS_IN_A_WEEK, float(history.age.max())
+        """Return the layout that suits a history's periods and length."""
+        days = history.period_days or DAYS_IN_A_WEEK
         weeks = days / DAYS_IN_A_WEEK
+        oldest = float(history.age.max())
         knots = np.unique(np.minimum(np.rint(np.append(np.array(_AGE_KNOTS) / weeks, np.inf)), oldest))
         year = DAYS_IN_A_YEAR / days
-        if (
-            days in (1, *(DAYS_IN_A_WEEK * np.array([1, 2, 4, 13])))
-            and np.ptp(history.time) < _SHORT_YEARS * year
-        ):
+        divides_52_weeks = days == 1 or weeks in (1, 2, 4, 13)
+        if divides_52_weeks and np.ptp(history.time) < _SHORT_YEARS * year:
             year = WEEKS_IN_A_YEAR / weeks
         calendar_knots = min(round(year), WEEKS_IN_A_YEAR) if history.has_calendar and year > 2 else 0
         weekdays = DAYS_IN_A_WEEK if history.has_calendar and days == 1 else 0
@@ -73,7 +76,7 @@ class TimeEffects:
         return slice(self.size - self.weekdays, self.size)
 
     def design(self, time: Array, age: Array) -> Array:
-        """(observations, coefficients)."""
+        """Return the design matrix at these times and ages, with shape (observations, coefficients)."""
         design, rows = np.zeros((len(time), self.size)), np.arange(len(time))
         knots = np.array(self.age_knots)
         design[:, 0] = age
@@ -87,19 +90,22 @@ class TimeEffects:
         return design
 
     def nearest_knot(self, time: Array) -> Indices:
-        """Of the calendar, counting on from one year into the next."""
+        """Return the calendar's nearest knot to each time, counting on from one year into the next."""
         return np.floor(np.asarray(time) / self.year * self.calendar_knots + 0.5).astype(int)
 
     def forecast(self, coefficients: Array, time: Array, age: Array) -> Array:
-        """Beyond the greatest age seen, a fade goes on and growth does not."""
+        """Return the curves' effect on log demand. Past the greatest age seen, only a fade goes on."""
         age = np.minimum(age, self.age_knots[-1]) if coefficients[0] > 0 else age
         return self.design(time, age) @ coefficients
 
     def by_age(self, coefficients: Array, age: Array) -> Array:
-        return self.design(0 * age, age)[:, self.age] @ coefficients[self.age]
+        """Return the effect of age alone on log demand."""
+        return self.design(np.zeros_like(age), age)[:, self.age] @ coefficients[self.age]
 
     def penalties(self) -> dict[str, Penalty]:
-        identity, weeks, spans = np.eye(self.size), self.weeks_a_period, np.diff(self.age_knots)
+        """Return the curves' priors, by the name of each family."""
+        identity = np.eye(self.size)
+        weeks, spans = self.weeks_a_period, np.diff(self.age_knots)
         penalties = {
             "decay": Penalty(identity[:1], np.array([weeks**2]), _DECAY),
             "age": Penalty(identity[1 : len(self.age_knots)] * spans[:, None], spans * weeks, _AGE_STEP),

@@ -15,38 +15,42 @@ from pricing_env.arrays import Array, Indices
 
 
 class Formula:
-    """Log mean demand is the sum of `terms`, a series' level, and a product's own slope and peaks.
+    """The terms of a model. Log mean demand is their sum, plus a level and a product's slope and peaks.
 
-    The elasticity comes first, since a product's own slope shares its column. `whole` has every product, even
-    if only a sample of them is fitted.
+    The elasticity comes first, since a product's own slope shares its column. `whole` is the history of every
+    product, which substitution needs even if `history` is only a sample.
     """
 
     def __init__(self, history: History, priors: Priors, whole: History) -> None:
-        self.priors, self.categories = priors, len(history.categories)
+        self.priors = priors
         self.elasticity = Elasticity(history, priors.elasticity)
-        self.bends, self.time = Bends(history, self.elasticity), Time(history)
-        self.stock_bought, self.low_stock = StockBought(history), LowStock()
+        self.bends = Bends(history, self.elasticity)
+        self.time = Time(history)
+        self.stock_bought = StockBought(history)
+        self.low_stock = LowStock()
         self.controls = Controls(history, priors.controls)
         self.substitution = (
             Substitution(whole, Elasticity(whole, priors.elasticity)) if any(history.categories) else None
         )
-        optional: dict[Term | None, bool] = {
-            self.low_stock: priors.low_stock and LowStock.could_show(history),
-            self.bends: priors.is_a_shop and self.bends.size > 0,
-            self.substitution: True,
-        }
         self.terms: list[Term] = [self.elasticity, Intercept(), self.stock_bought, self.controls]
-        self.terms += [*(term for term, is_wanted in optional.items() if term and is_wanted), self.time]
+        if priors.low_stock and LowStock.could_show(history):
+            self.terms.append(self.low_stock)
+        if priors.is_a_shop and self.bends.size > 0:
+            self.terms.append(self.bends)
+        if self.substitution:
+            self.terms.append(self.substitution)
+        self.terms.append(self.time)
         self._shop = _Families({term.name: term.priors() for term in self.terms}, 1)
-        by_category = {term.name: term.category_priors() for term in self.terms if self.categories > 1}
-        self._category = _Families(by_category, self.categories)
+        categories = len(history.categories)
+        by_category = {term.name: term.category_priors() for term in self.terms} if categories > 1 else {}
+        self._category = _Families(by_category, categories)
 
     def keep_only(self, names: Collection[str]) -> None:
         self.terms = [term for term in self.terms if term.name in names]
 
     @property
     def places(self) -> dict[str, slice]:
-        """Of each term's coefficients."""
+        """The slice of the coefficients that belongs to each term, by its name."""
         ends = np.cumsum([term.size for term in self.terms]).tolist()
         return {term.name: slice(end - term.size, end) for term, end in zip(self.terms, ends)}
 
@@ -54,6 +58,7 @@ class Formula:
         return np.asfortranarray(np.hstack([term.columns(history, rows) for term in self.terms]))
 
     def offset(self, design: Array) -> Array:
+        """Return the part of log demand that no coefficient multiplies. Only low stock has one."""
         place = self.places.get(self.low_stock.name)
         return self.low_stock.offset(design[:, place]) if place else np.zeros(len(design))
 
@@ -62,26 +67,26 @@ class Formula:
         return np.concatenate([term.prior_mean for term in self.terms])
 
     def precision(self, least_variance: Mapping[str, float] | None = None) -> Array:
-        """Of the prior on the shop's coefficients. `least_variance` widens the named families."""
+        """Return the prior precision of the shop's coefficients.
+
+        `least_variance` widens the prior of the families that it names.
+        """
         return self._shop.precision(self.places, least_variance or {})[0]
 
     def category_prior(self) -> tuple[Indices, Array]:
-        """The coefficients in which categories may deviate, and each category's precision for those."""
+        """Return the coefficients in which categories may deviate, and each category's precision there."""
         precision = self._category.precision(self.places, {})
         free = np.flatnonzero(np.diagonal(precision[0]))
         return free, precision[:, free][:, :, free]
 
     def learn(self, shop: Array, covariance: Array, deviations: Array, deviation_covariance: Array) -> None:
-        """From the posteriors of the shop's coefficients, and of all categories' deviations."""
+        """Update the priors' variances from the posterior of the shop and of the categories' deviations."""
         self._shop.learn(self.places, (shop - self.prior_mean)[None], covariance[None])
         self._category.learn(self.places, deviations, deviation_covariance)
 
 
 class _Families:
-    """Priors on `count` vectors of coefficients.
-
-    A family's usual size is learnt from all of them together.
-    """
+    """The priors on `count` vectors of coefficients, which learn each family's usual size together."""
 
     def __init__(self, by_term: dict[str, dict[str, Penalty]], count: int) -> None:
         self._by_term, self._count = by_term, count
@@ -92,6 +97,7 @@ class _Families:
         }
 
     def _block(self, term: str, least_variance: Mapping[str, float]) -> Array | float:
+        """Return one term's block of each vector's precision, or 0 if it has no prior here."""
         total: Array | float = 0.0
         for name, (rows, exposure, _) in self._by_term.get(term, {}).items():
             variance = np.maximum(

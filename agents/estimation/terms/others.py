@@ -14,7 +14,7 @@ from pricing_env.arrays import NEGLIGIBLE, Array
 _CATEGORY_SHARE = 0.7  # a category's curves depart from the shop's by about this share of a curve's own size
 _SUBSTITUTION = Prior(std=0.3, confidence=np.inf, tail=4)
 _CATEGORY_SUBSTITUTION = Prior(std=0.15, confidence=1, tail=4)
-_CLEAR = 2.5  # standard errors
+_CLEAR = 2.5  # standard errors that substitution must reach in some category, or it is dropped
 _STEEPEST, _DEEPEST = 5.0, 1.5  # an elasticity and a depth, beyond which a rival's lift is not believed
 
 
@@ -34,28 +34,28 @@ class Time(Term):
         return self.effects.penalties()
 
     def category_priors(self) -> dict[str, Penalty]:
-        """Unlike the shop's, the size of each is learnt, so that categories which are alike stay so."""
-        return {
-            name: each
-            if name == "calendar mean"
-            else each._replace(
-                prior=each.prior._replace(std=_CATEGORY_SHARE * each.prior.std, confidence=0.5)
-            )
-            for name, each in self.priors().items()
-        }
+        """Return priors whose sizes are all learnt, so that categories which are alike stay so."""
+        penalties = self.priors()
+        for name, penalty in penalties.items():
+            if name != "calendar mean":  # which stays pinned at zero
+                prior = penalty.prior._replace(std=_CATEGORY_SHARE * penalty.prior.std, confidence=0.5)
+                penalties[name] = penalty._replace(prior=prior)
+        return penalties
 
 
 class Controls(Term):
-    """Each column is less its mean."""
+    """The user's own columns, each centred on its mean."""
 
     name = "controls"
 
     def __init__(self, history: History, prior: Prior | None) -> None:
-        self.size, self.means = history.controls.shape[1], history.controls.mean(axis=0)
-        in_own_units = Penalty(
-            np.eye(self.size), 1 / np.maximum(history.controls.var(axis=0), NEGLIGIBLE), WIDE
-        )
-        self._penalty = self.each(prior) if prior else in_own_units
+        self.size = history.controls.shape[1]
+        self.means = history.controls.mean(axis=0)
+        if prior:
+            self._penalty = self.each(prior)
+        else:  # wide beside each column's own spread, so that its units do not matter
+            variances = np.maximum(history.controls.var(axis=0), NEGLIGIBLE)
+            self._penalty = Penalty(np.eye(self.size), 1 / variances, WIDE)
 
     def columns(self, history: History, rows: slice) -> Array:
         return history.controls[rows] - self.means
@@ -65,36 +65,36 @@ class Controls(Term):
 
 
 class Substitution(Term):
-    """Demand is multiplied by `C ** -s`, and `s` is the coefficient.
+    """The loss of demand to markdowns on the rest of the category.
 
-    `C` is the mean lift from markdowns in the product's category, store and period, weighted by sales at full
-    price. The product's own lift counts as 1, so that its elasticity stays the whole effect of its own price.
+    Demand is multiplied by `C ** -s`, where `s` is the coefficient. `C` is the mean lift from markdowns in
+    the product's category, store and period, weighted by sales at full price. The product's own lift counts
+    as 1, so that its elasticity stays the whole effect of its own price.
     """
 
     name, size = "substitution", 1
 
     def __init__(self, history: History, elasticity: Elasticity) -> None:
-        self._history, self._depth = history, np.minimum(elasticity.depth(history), _DEEPEST)
+        self._history = history
+        self._depth = np.minimum(elasticity.depth(history), _DEEPEST)
         places = {
             "category": history.category,
             "store": pd.factorize(np.array(history.stores))[0][history.series],
             "time": np.rint(history.time),
         }
+        # Observations compete if they are on one shelf: the same category, store and period.
         self._shelf = pd.DataFrame(places).groupby(list(places)).ngroup().to_numpy()
         self.set_elasticities(np.full(len(history.categories), USUAL_ELASTICITY))
 
     def set_elasticities(self, by_category: Array) -> None:
+        """Work out the rivals' lift again, with these elasticities."""
         history, shelf = self._history, self._shelf
         lift = np.exp(by_category.clip(0, _STEEPEST)[history.category] * self._depth)
-        weight = (
-            history.series_mean(history.units / history.exposure)
-            / history.series_mean(lift)
-            * history.exposure
-        )
+        at_full_price = history.series_mean(history.units / history.exposure) / history.series_mean(lift)
+        weight = at_full_price * history.exposure
         extra = weight * (lift - 1)
-        share = (np.bincount(shelf, extra)[shelf] - extra) / np.maximum(
-            np.bincount(shelf, weight)[shelf], NEGLIGIBLE
-        )
+        rivals_extra = np.bincount(shelf, extra)[shelf] - extra
+        share = rivals_extra / np.maximum(np.bincount(shelf, weight)[shelf], NEGLIGIBLE)
         is_named = np.array([bool(name) for name in history.categories])[history.category]
         self.log_lift: Array = np.log1p(share.clip(0)) * is_named
         """The log of `C`, at each observation of the whole history."""
@@ -102,7 +102,7 @@ class Substitution(Term):
         """The column's usual value in a series' first period."""
 
     def columns(self, history: History, rows: slice) -> Array:
-        """`history` may be a part of the whole, whose other products still count as rivals."""
+        """Return minus the log of `C`. If `history` is a sample, the products outside it count too."""
         return -self.log_lift[self._history.places.searchsorted(history.places[rows]), None]
 
     def priors(self) -> dict[str, Penalty]:

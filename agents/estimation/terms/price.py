@@ -17,13 +17,13 @@ _BEND = Prior(std=0.7, confidence=0.5, tail=4)  # the change in the elasticity a
 _CATEGORY_BEND = Prior(std=0.3, confidence=0.5, tail=4)
 _FEWEST_DEEP, _DEEP_SHARE = 3, 0.002  # observations, for a depth to count as seen
 _LEAST_SEGMENT = 0.04  # in depth, from the last knot to the deepest discount
-_CLEAR = 7.0  # a squared distance from no bend, in standard errors
+_CLEAR = 7.0  # the squared Mahalanobis distance from a straight line that the bends need, or they are dropped
 _LEAST_SLOPE_VARIANCE = 1e-6  # since the mean of the slopes is fixed, their covariance is singular
-_LEAST_BEND = 0.03  # in log demand, from the straight line
+_LEAST_BEND = 0.03  # in log demand: they are also dropped if they stay this close to the straight line
 
 
 class Elasticity(Term):
-    """Its column is the depth of the discount: the log of the reference price over the price."""
+    """The slope of log demand in the depth of the discount, which is `log(reference price / price)`."""
 
     name, size = "elasticity", 1
 
@@ -51,22 +51,27 @@ class Elasticity(Term):
 
 
 class Bends(Term):
-    """A change of slope at each knot. Each column is less its own straight line through the history's depths,
-    so the elasticity stays the mean slope whatever the bends are.
+    """A change of slope at each knot, which makes the price curve a linear spline.
+
+    Each column has its own least-squares line through the history's depths taken out, so the elasticity stays
+    the mean slope whatever the bends are.
     """
 
     name = "bends"
 
     def __init__(self, history: History, elasticity: Elasticity) -> None:
-        self._depth, depth = elasticity.depth, elasticity.depth(history)
+        self._depth = elasticity.depth
+        depth = elasticity.depth(history)
         rank = min(max(_FEWEST_DEEP, round(_DEEP_SHARE * len(depth))), len(depth))
         self._deepest = float(np.partition(depth, -rank)[-rank])
         self._knots = _KNOTS[self._deepest - _LEAST_SEGMENT > _KNOTS]
-        self.size, within = len(self._knots), depth - history.series_mean(depth)
+        self.size = len(self._knots)
+        within = depth - history.series_mean(depth)
         hinges = (np.maximum(depth - knot, 0) for knot in self._knots)
         self._mean_slopes = np.array([within @ hinge for hinge in hinges]) / max(within @ within, NEGLIGIBLE)
 
     def at(self, depth: Array) -> Array:
+        """Return the term's columns at these depths."""
         return np.maximum(depth[:, None] - self._knots, 0) - depth[:, None] * self._mean_slopes
 
     def columns(self, history: History, rows: slice) -> Array:
@@ -86,7 +91,7 @@ class Bends(Term):
         return bool(np.any((distance > _CLEAR + np.log(len(distance))) & (size > _LEAST_BEND)))
 
     def curve(self, fitted: Coefficients | None, elasticity: float) -> PriceCurve:
-        """For the one category that `fitted` has. It is straight if the term was dropped."""
+        """Return the price curve of the one category in `fitted`, or a straight one if that is `None`."""
         if fitted is None:
             return PriceCurve((self._deepest,), np.zeros(1), np.zeros((1, 1)))
         to_slopes = np.tri(self.size + 1, self.size, -1) - self._mean_slopes
@@ -98,9 +103,10 @@ class Bends(Term):
 
 
 def _likeliest_not_negative(mean: Array, covariance: Array) -> Array:
-    """The mode of a normal distribution under that constraint, found through its dual problem.
+    """Return the likeliest point of a normal distribution that has no negative entry.
 
-    Raising one slope to 0 then lowers its neighbours, so the curve stays put where the sales pin it down.
+    The dual problem is non-negative least squares. Raising one slope to 0 lowers its neighbours, so the curve
+    stays put where the sales pin it down.
     """
     root = np.linalg.cholesky(covariance + _LEAST_SLOPE_VARIANCE * np.eye(len(mean)))
     return mean + root @ root.T @ optimize.nnls(root.T, -np.linalg.solve(root, mean))[0]

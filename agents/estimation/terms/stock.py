@@ -24,7 +24,7 @@ _CLEAR, _LEAST_POWER = 2.0, 0.15
 
 
 class Launch(NamedTuple):
-    """A series' first log level is `intercept + slope * log(stock bought)`, give or take `variance`."""
+    """A new series' log level, whose mean is `intercept + slope * log(stock bought)`."""
 
     intercept: float
     slope: float
@@ -47,10 +47,7 @@ class Intercept(Term):
 
 
 class StockBought(Term):
-    """Its column is the log of a series' stock after a delivery, less the usual.
-
-    It is 0 where that is unknown.
-    """
+    """The log of a series' stock after a delivery, less the usual one. It is 0 where stock is unknown."""
 
     name, size = "stock bought", 1
 
@@ -70,7 +67,7 @@ class StockBought(Term):
 
 
 class LowStock(Term):
-    """Its coefficients are the power and the log of the threshold.
+    """The fall in demand as sizes sell out. Its coefficients are the power and the log of the threshold.
 
     It is not linear in the threshold, so its columns and `offset` are a tangent at the latest coefficients.
     """
@@ -87,7 +84,7 @@ class LowStock(Term):
 
     @property
     def threshold(self) -> float:
-        """As a share of the full stock."""
+        """The stock below which demand falls, as a share of the full stock."""
         return min(float(np.exp(self._log_threshold)), 1.0)
 
     def columns(self, history: History, rows: slice) -> Array:
@@ -98,10 +95,15 @@ class LowStock(Term):
         return -columns[:, 1] * self._log_threshold
 
     def move_toward(self, coefficients: Array) -> None:
-        """The tangent has corners, so the threshold moves part of the way, and less after each turn."""
+        """Move the tangent toward newly fitted coefficients.
+
+        The term has corners, so the threshold moves only part of the way, and less after each reversal.
+        """
         move = float(np.clip(coefficients[1], *np.log(_THRESHOLD_LIMITS))) - self._log_threshold
-        self._stride *= 0.5 if move * self._last_move < 0 else 1
-        self.power, self._last_move = float(coefficients[0]), move
+        if move * self._last_move < 0:
+            self._stride *= 0.5
+        self._last_move = move
+        self.power = float(coefficients[0])
         self._log_threshold += self._stride * move
 
     @property

@@ -14,45 +14,47 @@ class Coefficients(NamedTuple):
     """A term's posterior in each category: the shop's coefficients plus that category's deviations."""
 
     mean: Array
-    """(categories, coefficients)."""
+    """The posterior means, with shape (categories, coefficients)."""
     covariance: Array
-    """(categories, coefficients, coefficients)."""
+    """Their covariances, with shape (categories, coefficients, coefficients)."""
 
     @property
     def std(self) -> Array:
         return np.sqrt(np.diagonal(self.covariance, axis1=1, axis2=2).clip(0))
 
     def mixed(self, shares: Array) -> "Coefficients":
-        """As one category, for a product that is in each with these probabilities."""
+        """Return the posterior, as one category, of a product that is in each with these probabilities."""
         mean = shares @ self.mean
         between = (self.mean - mean).T * shares @ (self.mean - mean)
         return Coefficients(mean[None], (np.tensordot(shares, self.covariance, 1) + between)[None])
 
 
 class Term(ABC):
+    """One additive part of log demand, with `size` coefficients."""
+
     name: str
     size: int
 
     @abstractmethod
     def columns(self, history: History, rows: slice) -> Array:
-        """(observations, coefficients)."""
+        """Return the term's part of the design at these rows, with shape (observations, coefficients)."""
 
     @abstractmethod
     def priors(self) -> dict[str, Penalty]:
-        """On the shop's coefficients, around `prior_mean`. The names are unique among all terms."""
+        """Return the priors on the shop's coefficients, around `prior_mean`. No two terms share a key."""
 
     @property
     def prior_mean(self) -> Array:
         return np.zeros(self.size)
 
     def category_priors(self) -> dict[str, Penalty]:
-        """On each category's deviations from the shop. With none, all categories share the term."""
+        """Return the priors on a category's deviations from the shop. With none, all share the term."""
         return {}
 
     def is_shown(self, fitted: Coefficients) -> bool:
-        """Whether the sales show the term clearly enough to keep it."""
+        """Return whether the sales show the term clearly enough to keep it."""
         return True
 
     def each(self, prior: Prior) -> Penalty:
-        """That prior on each coefficient by itself."""
+        """Return a penalty that puts this prior on each coefficient by itself."""
         return Penalty(np.eye(self.size), np.ones(self.size), prior)
