@@ -26,12 +26,13 @@ if TYPE_CHECKING:
 _PRICES_IN_A_RANGE = 11  # twice as many did worse at a hundred seasons
 _ROUNDS, _UPDATES_A_ROUND = 60, 40  # a round carries values back one period, so long seasons get more rounds
 _LEARNING_RATE, _BATCH_SIZE = 3e-3, 128  # the rate falls to 0
-# As shares of the rounds: the seasons are spread over the first, and exploration falls over the second.
-_COLLECTING, _EXPLORING = 0.7, 0.5
+_COLLECTING = 0.7  # the share of the rounds over which the seasons are spread
+_EXPLORING = 0.5  # the share of the rounds over which exploration falls
 _LEAST_EXPLORATION = 0.1
 
 
 def learn(task: Task, seed: int) -> "_Greedy":
+    """Train DQN on the task's budget or its log, and return the greedy policy."""
     if not isinstance(task.prices, Prices):
         raise UnsupportedError("it has an output for each price, so it takes one product.")
     prices = np.array(
@@ -40,7 +41,9 @@ def learn(task: Task, seed: int) -> "_Greedy":
     spaces_only = gym.Env[Array, np.int64]()
     spaces_only.observation_space = task.observation_space
     spaces_only.action_space = gym.spaces.Discrete(len(prices))
-    library, rounds, done = stable_baselines(), max(_ROUNDS, 2 * task.horizon), 0.0
+    library = stable_baselines()
+    rounds = max(_ROUNDS, 2 * task.horizon)
+    done = 0.0  # the share of the rounds so far, which the learning rate follows
     with one_thread():
         model = library.DQN(
             "MlpPolicy",
@@ -68,7 +71,7 @@ def learn(task: Task, seed: int) -> "_Greedy":
 
 
 class _Greedy(RandomController):
-    """Asks for the price with the highest Q-value, or with the probability `exploration` for any."""
+    """A policy that asks for the price with the highest Q-value, or with some probability a random one."""
 
     exploration = 0.0
 
@@ -84,7 +87,7 @@ class _Greedy(RandomController):
         return allowed_in(self._market, state, self._prices[choice])
 
     def remember(self, log: Log) -> None:
-        """Rewards are scaled so that a period's is about 1."""
+        """Add the log's steps to the replay buffer, with rewards scaled so that a period's is about 1."""
         buffer, market = self._model.replay_buffer, self._market
         assert buffer is not None
         for period in range(market.horizon):
@@ -97,9 +100,10 @@ class _Greedy(RandomController):
                 buffer.add(*step, np.array(period == market.horizon - 1), [{}])
 
     def _choices(self, state: State, charged: Array) -> Indices:
-        """At random among those that the rules would turn into the price charged, or the nearest to it.
+        """Return an action that explains each charged price.
 
-        A log has no price that breaks a rule, so otherwise their Q-values would never be learnt.
+        It is drawn from the actions that the rules would turn into that price, or into the nearest to it. A
+        log has no price that breaks a rule, so otherwise the Q-values of such actions would never be learnt.
         """
         misses = np.abs([allowed_in(self._market, state, price) - charged for price in self._prices])
         return ((misses == misses.min(axis=0)) * self._generator.random(misses.shape)).argmax(axis=0)

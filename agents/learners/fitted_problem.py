@@ -1,4 +1,4 @@
-"""The problem that one product's log points to, by the estimator that `fit` runs on a shop's sales.
+"""Fitting a problem to one product's log, with the estimator that `fit` runs on a shop's sales.
 
 Each season is a series, and spans one year of the estimator's calendar. The estimator's curve has a constant
 elasticity, so it is given `exp(price / middle price)` as the price, which makes the curve exponential. That
@@ -38,30 +38,35 @@ _RANGE_POINTS = 201
 
 
 class _PriceAxis:
+    """The prices at which demand is worked out, and the columns that let its curve bend."""
+
     def __init__(self, prices: Prices) -> None:
         self._middle = (prices.lowest + prices.highest) / 2
         self.grid: Array = np.sort(prices.ladder or np.linspace(prices.lowest, prices.highest, _RANGE_POINTS))
         evenly = np.linspace(prices.lowest, prices.highest, _KINKS + 2)
-        self._kinks = self.scaled(min(self.grid, evenly, key=len)[1:-1])
+        knots = self.grid if len(self.grid) <= len(evenly) else evenly
+        self._kinks = self.scaled(knots[1:-1])
 
     def scaled(self, price: Array) -> Array:
         return price / self._middle - 1
 
     def bends(self, price: Array) -> Array:
-        """(prices, controls)."""
+        """Return the control columns at these prices: a parabola, and then one for each kink."""
         scaled = self.scaled(price)[:, None]
         return np.hstack([_CURVATURE * scaled**2, np.abs(scaled - self._kinks)]) / 2
 
 
 def fitted_problem(terms: Terms, log: Log) -> Problem:
+    """Return a problem with the seller's terms, and the demand and noise that are fitted to the log."""
     assert isinstance(terms.prices, Prices)
-    axis, stock, periods = _PriceAxis(terms.prices), float(terms.stock), np.arange(terms.horizon) * 1.0
+    axis = _PriceAxis(terms.prices)
+    stock = float(terms.stock)
+    periods = np.arange(terms.horizon, dtype=float)
     fit = estimate_under(_HIDDEN_LEVEL if terms.has_hidden_level else _ALIKE, _history(log, axis))
     dynamics = fit.shop.dynamics
     log_season = dynamics.time_effects.forecast(dynamics.coefficients, periods, periods)
-    log_means = _falling(
-        _log_means(fit, axis, stock) + log_season.max(), axis.grid, float(np.median(log.prices))
-    )
+    at_the_peak = _log_means(fit, axis, stock) + log_season.max()
+    log_means = _falling(at_the_peak, axis.grid, float(np.median(log.prices)))
 
     def mean(price: float | Array) -> Array:
         return np.exp(np.interp(price, axis.grid, log_means))
@@ -70,7 +75,8 @@ def fitted_problem(terms: Terms, log: Log) -> Problem:
     if dynamics.low_stock:
         share, power = dynamics.low_stock
         demand["low_stock"] = {"threshold": share * stock, "power": power}
-    std, most_whole = float(fit.noise[0]), most_whole_units(bool(dynamics.low_stock))
+    std = float(fit.noise[0])
+    most_whole = most_whole_units(bool(dynamics.low_stock))
     noise = noise_table(std, fit.whole_units, stock, most_whole, float(log.sales.mean()))
     if not terms.has_hidden_level:
         return terms.assuming(demand, noise)
@@ -79,13 +85,15 @@ def fitted_problem(terms: Terms, log: Log) -> Problem:
 
 
 def _history(log: Log, axis: _PriceAxis) -> History:
-    (count, horizon), price = log.prices.shape, log.prices.ravel()
+    """Return the log as a shop's history, in which each season is a store that sells the one product."""
+    count, horizon = log.prices.shape
+    price = log.prices.ravel()
     history = History(
         products=[""],
         stores=[""] * count,
         product_of=np.zeros(count, np.intp),
         series=np.repeat(np.arange(count), horizon),
-        time=np.tile(np.arange(horizon) * 1.0, count),
+        time=np.tile(np.arange(horizon, dtype=float), count),
         price=np.exp(axis.scaled(price)),
         units=log.sales.ravel(),
         sold_out=log.stock[:, 1:].ravel() <= 0,
@@ -99,7 +107,7 @@ def _history(log: Log, axis: _PriceAxis) -> History:
 
 
 def _log_means(fit: Estimate, axis: _PriceAxis, stock: float) -> Array:
-    """Of a new season's demand at each price of the grid, apart from the effects of time."""
+    """Return a new season's log mean demand at each price of the grid, apart from the effects of time."""
     launch = fit.shop.launch
     assert launch is not None
     level = launch.intercept + launch.slope * np.log(stock) + launch.variance / 2
@@ -108,7 +116,7 @@ def _log_means(fit: Estimate, axis: _PriceAxis, stock: float) -> Array:
 
 
 def _falling(log_means: Array, prices: Array, usual_price: float) -> Array:
-    """Flat wherever, going out from the usual price, the bends would make a higher price sell more."""
+    """Return the curve, flattened outward from the usual price wherever a higher price would sell more."""
     usual = np.abs(prices - usual_price).argmin()
     below, above = np.maximum.accumulate(log_means[usual::-1]), np.minimum.accumulate(log_means[usual:])
     return np.clip(np.append(below[:0:-1], above), -LARGEST_LOG_MEAN, LARGEST_LOG_MEAN)

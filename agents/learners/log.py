@@ -1,4 +1,4 @@
-"""Whole seasons as arrays."""
+"""The record of the seasons that a learner has played or been given."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -10,22 +10,26 @@ from pricing_env.arrays import Array, Indices
 
 @dataclass(frozen=True, eq=False)
 class Log:
-    """Whole seasons. Each array's first axis is the season, and its second the period.
+    """A record of whole seasons, as arrays whose first axis is the season.
 
-    With several products, `prices`, `sales` and `stock` gain a last axis. `len(log)` counts the seasons.
+    `Task.play` returns one, and an offline task has one as `Task.log`. `len(log)` is the number of seasons.
+    With several products, `prices`, `sales` and `stock` gain a last axis for the product.
 
     Attributes:
-        observations: As the environment gives them, shape (seasons, horizon + 1, entries). The last is from
-            after the season's end.
-        actions: Members of the action space, one a period. None of them breaks a price rule.
-        rewards: Shape (seasons, horizon).
-        prices: Those charged, shape (seasons, horizon).
-        sales: Units sold, shape (seasons, horizon). Where no stock was left after, demand may have been more.
-        stock: Units at the start of each period and at the end, shape (seasons, horizon + 1).
-        features: Of each season's product, shape (seasons, features). Most tasks have none.
-        probabilities: In an offline log, the manager's probability of each action given the season so far,
-            shape (seasons, horizon). Strictly between the limits of a price range it is a density, for each
-            unit of the action. In a log from `task.play` it is `None`.
+        observations: The environment's observations, with shape (seasons, horizon + 1, entries). Each
+            season's last one is from after its end.
+        actions: The action of each season and period, as a member of the action space. None of them breaks a
+            price rule.
+        rewards: The environment's rewards, with shape (seasons, horizon).
+        prices: The prices that were charged, with shape (seasons, horizon).
+        sales: The units that were sold, with shape (seasons, horizon). In a period that ended with no stock,
+            demand may have been higher.
+        stock: The units in stock at the start of each period and at the season's end, with shape
+            (seasons, horizon + 1).
+        features: The features of each season's product, with shape (seasons, features). Most tasks have none.
+        probabilities: The probability that the manager took each action, given the season so far, with shape
+            (seasons, horizon). Strictly between the limits of a price range it is a density, for each unit of
+            the action. Only an offline log has these. In a log from `Task.play` the attribute is `None`.
     """
 
     observations: Array
@@ -46,6 +50,7 @@ def _array_names(log: Log) -> list[str]:
 
 
 def joined(logs: Sequence[Log]) -> Log:
+    """Return one log with the seasons of all these, in order."""
     return Log(**{name: np.concatenate([vars(log)[name] for log in logs]) for name in _array_names(logs[0])})
 
 

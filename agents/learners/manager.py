@@ -7,12 +7,12 @@ from agents.protocol import RandomController
 from pricing_env.arrays import Array
 from pricing_env.model.state import State, allowed_in
 
-# In shares of the price range. Without them a log would show one price in each state, and no slope.
+# Both are shares of the price range. Without them a log would show one price in each state, and no slope.
 DEEPEST_HABIT, WHIM = 0.5, 0.1
 
 
 class Manager(RandomController):
-    """Marks down when sales lag the calendar, and knows nothing of demand.
+    """A seller who marks down when sales lag the calendar, and knows nothing of demand.
 
     The discount, as a share of the price range, is the lag in sell-through, plus a habit that is drawn evenly
     for each season, plus a normal whim for each period.

@@ -20,7 +20,10 @@ _FULL_EXPLORATION, _EXPLORATION_DECAY = 10, 0.25
 
 
 def learn(task: Task, seed: int) -> Controller:
-    """Online, it fits and plans again each time that its seasons have doubled."""
+    """Fit demand to the seasons, and return the policy that is optimal for that fit.
+
+    Online, it fits and plans again each time that its seasons have doubled.
+    """
     if isinstance(task.prices, tuple):
         raise UnsupportedError("it fits the demand of one product, not of several.")
     log = task.log
@@ -34,11 +37,14 @@ def learn(task: Task, seed: int) -> Controller:
 
 
 class _Explorer(RandomController):
+    """A planner whose prices are moved by an offset for each season and a jitter for each period."""
+
     _offsets: Array
 
     def __init__(self, planner: Controller, boldness: float, seed: int) -> None:
         super().__init__(planner.problem, seed=seed)
-        self._planner, self._scale = planner, boldness * self._market.price_span
+        self._planner = planner
+        self._scale = boldness * self._market.price_span
 
     def price(self, state: State) -> Array:
         count = len(state.stock)

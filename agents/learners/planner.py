@@ -18,13 +18,17 @@ from pricing_env.terms import Terms
 
 # Grids far coarser than the optimum's are still finer than the estimate. Low stock needs a matrix a price.
 _COARSENESS, _MOST_STEPS, _MOST_STEPS_WITH_LOW_STOCK = 2.0, 512, 128
-_NEARLY_POISSON = 0.25  # under a hidden level, less noise is left out, so that the Bayes solver applies
+# Under a hidden level, whole units with less noise than this count as Poisson, which the Bayes solver takes.
+_NEARLY_POISSON = 0.25
 
 
 def with_level(
     terms: Terms, demand: Mapping[str, object], noise: Mapping[str, object], std: float, log_variance: float
 ) -> Problem:
-    """With a hidden level whose logarithm has this variance. `std` is the one that `noise` was made from."""
+    """Return a problem with this demand and noise, and a hidden level whose log has this variance.
+
+    `std` is the standard deviation that `noise` was made from.
+    """
     if noise["kind"] == "negative_binomial" and std < _NEARLY_POISSON:
         noise = {"kind": "poisson"}
     level_std = min(float(np.sqrt(np.expm1(log_variance))), MAX_LEVEL_STD)
@@ -32,6 +36,7 @@ def with_level(
 
 
 def planner_for(problem: Problem) -> Controller:
+    """Return the optimal policy on coarse grids, or under a hidden level the best that can be solved."""
     if not problem.level:
         return _CoarseBellman(problem)
     with suppress(UnsupportedError):

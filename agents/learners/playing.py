@@ -14,13 +14,16 @@ from pricing_env.problem import Problem, market_of
 
 
 def play(env: MeteredVectorEnv, agent: AnyAgent, published: Problem) -> Log:
-    """One season in each sub-environment."""
-    market, adapter = market_of(published), adapt(agent, published)
+    """Play one season in each sub-environment, and return the log."""
+    market = market_of(published)
+    adapter = adapt(agent, published)
     if asks_for_observations(agent):
         warnings.warn(f"task.play may have misread its agent. {WRAP_IT}", stacklevel=3)
     observation, info = env.reset()
     prices, sales = np.zeros((2, env.num_envs, market.horizon, *market.shape))
-    observations, stocks, rewards, actions = [observation], [info["stock"]], [], list[np.ndarray]()
+    observations, stocks = [observation], [info["stock"]]
+    actions: list[np.ndarray] = []
+    rewards = []
 
     def state(period: int) -> State:
         return env._seasons.shown(prices[:, :period], sales[:, :period], env._seasons.belief)

@@ -13,7 +13,7 @@ from pricing_env.terms import problem_to_play
 
 class _Tuning(NamedTuple):
     updates: int
-    """Each follows one season in every sub-environment."""
+    """The number of updates. Each follows one season in every sub-environment."""
     epochs: int
     minibatches: int
     clip_range: float
@@ -21,8 +21,9 @@ class _Tuning(NamedTuple):
     log_std: float
 
 
-# By the seasons in the budget. The fewer, the more often each is used, and the less the critic is trusted.
-# Up to 1,000 they were chosen on the one-product tasks, with seeds from 1000. The last is near `train`'s.
+# The keys are budgets. The fewer the seasons, the more often each is used and the less the critic is trusted.
+# The settings up to 1,000 seasons were chosen on the one-product tasks, with seeds from 1000 on. Those for
+# the largest budget are near the `train` command's.
 _TUNINGS = {
     10: _Tuning(2, 10, 1, 0.2, 0.97, -1.0),
     100: _Tuning(25, 40, 1, 0.1, 0.97, -1.25),
@@ -34,6 +35,7 @@ _LEARNING_RATE = 3e-3
 
 
 def learn(task: Task, seed: int) -> PolicyAgent:
+    """Train PPO with the settings for the nearest size of budget, and return its policy."""
     if task.log is not None:
         raise UnsupportedError("it is on-policy, so it cannot learn from a log.")
     tuning = _TUNINGS[min(_TUNINGS, key=lambda seasons: abs(math.log(seasons / task.seasons)))]
@@ -50,7 +52,8 @@ def learn(task: Task, seed: int) -> PolicyAgent:
         "gae_lambda": tuning.gae_lambda,
         "policy_kwargs": {"log_std_init": tuning.log_std},
     }
-    env, problem = task.make_sb3(seasons_a_minibatch * tuning.minibatches), problem_to_play(task)
+    env = task.make_sb3(seasons_a_minibatch * tuning.minibatches)
+    problem = problem_to_play(task)
     # A rate that fell to 0 would waste the last update, and here there may be only two.
     model = trained_model("ppo", env, problem, settings, seed, task.sb3_steps, last_share=1 / tuning.updates)
     return PolicyAgent(problem, Policy.of(model, {}))

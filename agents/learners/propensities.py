@@ -18,14 +18,18 @@ from pricing_env.model.market import Market
 from pricing_env.model.prices import Prices
 from pricing_env.model.state import State, allowed_in
 
-# Gauss's nodes for the habit. Its posterior narrows as the root of the periods, so they grow likewise.
+# The habit is integrated out by Gauss-Legendre quadrature. Its posterior narrows as the square root of the
+# number of periods, so the number of nodes grows likewise.
 _FEWEST_NODES, _NODES_FOR_ONE_PERIOD = 24, 10
 _CELLS_AT_ONCE = 500_000  # seasons × products × nodes
 _AT_LIMIT = 1e-6  # of the price range: what a float32 action can lose
 
 
 def propensities(market: Market, log: Log) -> Array:
-    """(seasons, periods). Within a range it is a density in the action, and at a limit a probability."""
+    """Return the probability of each action of the log, with shape (seasons, periods).
+
+    Within a price range it is a density in the action, and at a limit of the range a probability.
+    """
     count = max(_FEWEST_NODES, int(_NODES_FOR_ONE_PERIOD * np.sqrt(market.horizon)))
     nodes, weights = special.roots_sh_legendre(count)
     at_once = 1 + _CELLS_AT_ONCE // (count * len(market.rules))
@@ -35,7 +39,10 @@ def propensities(market: Market, log: Log) -> Array:
 
 
 def _filtered(market: Market, log: Log, habits: Array, weights: Array) -> Array:
-    """Each product has its own habit, so their probabilities multiply."""
+    """Return the actions' probabilities, updating the `weights` on the habits by Bayes' rule each period.
+
+    Each product has its own habit, so the products' probabilities multiply.
+    """
     coder, by_period = Observations(market), []
     for period in range(market.horizon):
         state = coder.decode(period, log.observations[:, period].astype(float))
@@ -49,7 +56,7 @@ def _filtered(market: Market, log: Log, habits: Array, weights: Array) -> Array:
 
 
 def _given_habit(market: Market, state: State, price: Array, habits: Array) -> Array:
-    """Of each price under each habit, on a new last axis."""
+    """Return the probability or density of each price under each habit, on a new last axis."""
     columns = price.reshape(len(price), -1).T
     below, above = (
         np.transpose(ends).reshape(price.shape) for ends in zip(*map(_rounded_from, market.rules, columns))
@@ -59,7 +66,7 @@ def _given_habit(market: Market, state: State, price: Array, habits: Array) -> A
     above = np.where(price >= allowed_in(market, state, market.highest) - near, np.inf, above)
 
     def whim_for(asked: Array) -> Array:
-        """In standard deviations."""
+        """Return the whim, in standard deviations, with which each habit would ask for this price."""
         discount = (market.highest - asked) / market.price_span
         return ((discount - sell_through_lag(market, state))[..., None] - habits) / WHIM
 
@@ -70,9 +77,10 @@ def _given_habit(market: Market, state: State, price: Array, habits: Array) -> A
 
 
 def _rounded_from(rules: Prices, price: Array) -> tuple[Array, Array]:
-    """The least and the most that could have been asked for, if no rule moved the price."""
+    """Return the least and the most that could have been asked for, if no rule moved the price."""
     if not rules.ladder:
         return price, price
     rungs = np.sort(rules.ladder)
-    edges, place = np.r_[-np.inf, (rungs[1:] + rungs[:-1]) / 2, np.inf], rungs.searchsorted(price)
+    edges = np.r_[-np.inf, (rungs[1:] + rungs[:-1]) / 2, np.inf]
+    place = rungs.searchsorted(price)
     return edges[place], edges[place + 1]

@@ -43,9 +43,9 @@ class LearnerSpec:
         return cls(text, Plugin.find(text))
 
     def load(self, seed: int) -> Learner:
-        """`seed` is for any draws that a plug-in makes as it is imported.
+        """Return the learner. `seed` is for any draws that a plug-in makes as it is imported.
 
-        It is imported afresh, so that no module's variables carry what one cell learnt into the next.
+        A plug-in is imported afresh, so that no module's variables carry what one run learnt into the next.
         """
         if not self.plugin:
             return BUILT_IN[self.name]
@@ -54,6 +54,7 @@ class LearnerSpec:
 
 
 def checked(learner: object) -> Learner:
+    """Return the learner, or raise `InputError` if it cannot be called as `learn(task, seed)`."""
     try:
         inspect.signature(cast(Learner, learner)).bind("task", "seed")
     except (TypeError, ValueError):
@@ -62,6 +63,6 @@ def checked(learner: object) -> Learner:
 
 
 def parse_learners(text: str) -> list[LearnerSpec]:
-    """From a list with commas."""
+    """Return the distinct learners that a comma-separated list names."""
     names = listed(text, "learner", "model-based,mine.py:learn")
     return list({spec.name: spec for spec in map(LearnerSpec.parse, names)}.values())

@@ -14,7 +14,7 @@ from agents.randomness import MAX_SEED
 from pricing_env.envs.metered import Meter, MeteredEnv, MeteredVectorEnv
 from pricing_env.envs.single import MarkdownPricingEnv
 from pricing_env.envs.vector import MAX_ENVS, MarkdownPricingVectorEnv
-from pricing_env.errors import InputError, check_count
+from pricing_env.errors import InputError, check_count, counted
 from pricing_env.families.family import Family
 from pricing_env.terms import Terms
 
@@ -25,23 +25,31 @@ if TYPE_CHECKING:
 
 
 class Task(Terms):
-    """A seller's rules and a budget of seasons, without the demand. `learn(task, seed)` is given one.
+    """What a learner is given: a seller's rules and a budget of seasons, but not the demand.
+
+    A learner is a function `learn(task, seed)` that returns an agent. Online, it spends the budget through
+    `play`, or through the environments of `make_env`, `make_vec` and `make_sb3`. Offline, it has only `log`.
+    The evaluator builds the task, so you need not construct one.
 
     With several products, the stock and the costs are arrays, and `prices` is a tuple.
 
     Attributes:
-        seasons: The budget, which all of the task's environments share. A season counts from its first step.
-        log: Offline, the seasons that a manager played, and then there are no environments. Otherwise `None`.
-        stock: Units at the start of a season.
-        horizon: The number of periods.
-        prices: The range or ladder and its rules, as in `Problem`.
-        leftover_cost: For each unit left at the end.
-        holding_cost: For each unit left after each period.
-        has_hidden_level: Whether each season has a level of demand of its own, as the observations show.
-        feature_count: How many features describe the product, as the observations' last entries.
-        family: The `Family` that the demand was drawn from. A learner that samples it uses the recipe.
-        observation_space: That of a single environment.
-        action_space: Likewise.
+        seasons: The number of seasons in the budget, which all of the task's environments share. A season
+            counts as spent from its first step.
+        log: In an offline task, the `Log` of the seasons that a manager played. Online it is `None`.
+        stock: The number of units at the start of a season.
+        horizon: The number of periods in a season.
+        prices: The price range or ladder, with its rules, as in `Problem`.
+        leftover_cost: The cost of each unit that is left at the season's end.
+        holding_cost: The cost of each unit that is left after each period.
+        has_hidden_level: Whether each season has its own hidden level of demand. If so, the observations
+            include an estimate of it.
+        feature_count: The number of features that describe the product. They are an observation's last
+            entries.
+        family: The `Family` that the demand was drawn from. A learner that samples from it is reported as
+            having used the recipe.
+        observation_space: The observation space of a single environment.
+        action_space: The action space of a single environment.
     """
 
     def __init__(
@@ -49,36 +57,50 @@ class Task(Terms):
     ) -> None:
         super().__init__(_meter.forecast)
         self.family = _family or Family.around(_meter.forecast)
-        self._meter, self.seasons, self.log = _meter, _meter.budget, _log
+        self._meter = _meter
+        self.seasons = _meter.budget
+        self.log = _log
         # Spawned, so that it is not the stream that the learner would make from the same seed.
         (self._generator,) = np.random.default_rng(_seed).spawn(1)
         self._seed_spaces(self.action_space, self.observation_space)
 
     def _seed_spaces(self, *spaces: Space) -> None:
-        """So that a learner which samples them without a seed still gives the same figures twice."""
+        """Seed the spaces, so that a learner which samples them gives the same figures on every run."""
         for space in spaces:
             space.seed(int(self._generator.integers(MAX_SEED)))
 
     @property
     def seasons_left(self) -> int:
-        """How many more seasons may begin. Those that are running can still be finished."""
+        """The number of seasons that may still begin. Those that are running can always be finished."""
         return self._meter.budget - self._meter.used
 
     def play(self, agent: AnyAgent, seasons: int) -> Log:
-        """Spend some of the budget on an agent, and get what happened.
+        """Spend some of the budget on seasons that an agent prices.
 
         The seasons run side by side. As in an evaluation, the agent is shown each one's own history.
 
         Args:
             agent: Any agent, such as a built-in one on a problem from `assuming`, or a function.
-            seasons: How many to play.
+            seasons: The number of seasons to play.
+
+        Returns:
+            The `Log` of those seasons.
+
+        Raises:
+            InputError: If the task is offline, or `seasons` is more than `seasons_left`.
         """
         self._meter.check_open()
         self._meter.check_room(check_count("seasons", seasons, 1, MAX_ENVS))
         return play(MeteredVectorEnv(self._meter, seasons, AutoresetMode.DISABLED), agent, self._published)
 
     def make_env(self) -> MarkdownPricingEnv:
-        """A Gymnasium environment. A seed that is given to its `reset` does not repeat demand."""
+        """Return a Gymnasium environment whose seasons count against the budget.
+
+        Every season has fresh demand, even if `reset` is given the same seed again.
+
+        Raises:
+            InputError: If the task is offline.
+        """
         env = MeteredEnv(self._meter)
         env.np_random = self._generator.spawn(1)[0]
         self._seed_spaces(env.action_space, env.observation_space)
@@ -87,11 +109,14 @@ class Task(Terms):
     def make_vec(
         self, num_envs: int = 1, autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP
     ) -> MarkdownPricingVectorEnv:
-        """A Gymnasium vector environment.
+        """Return a Gymnasium vector environment whose seasons count against the budget.
 
         Args:
             num_envs: The number of sub-environments, each of which uses seasons of its own.
-            autoreset_mode: As for `MarkdownPricingVectorEnv`.
+            autoreset_mode: When a finished sub-environment is reset, as in `MarkdownPricingVectorEnv`.
+
+        Raises:
+            InputError: If the task is offline.
         """
         env = MeteredVectorEnv(self._meter, num_envs, autoreset_mode)
         env.np_random = self._generator.spawn(1)[0]
@@ -99,23 +124,32 @@ class Task(Terms):
         return env
 
     def make_sb3(self, num_envs: int = 1) -> "PricingVecEnv":
-        """A `VecEnv` for Stable-Baselines3. Needs the `rl` extra.
+        """Return a Stable-Baselines3 `VecEnv` whose seasons count against the budget.
+
+        It needs the `rl` extra.
 
         Args:
             num_envs: The number of sub-environments, each of which uses seasons of its own.
+
+        Raises:
+            InputError: If the task is offline.
         """
         from agents.rl.vec_env import PricingVecEnv
 
         return PricingVecEnv._around(self.make_vec(num_envs))
 
     def sb3_steps(self, model: "BaseAlgorithm", reserve: int = 0) -> int:
-        """The most steps that `model.learn` can be asked for within the seasons that are left.
+        """Return the most steps that `model.learn` can be asked for within the seasons that are left.
 
         Stable-Baselines3 always finishes a rollout, so it can overrun a plain `seasons * horizon`.
 
         Args:
             model: An on-policy or off-policy model on one of this task's environments.
-            reserve: Seasons to leave for something else, such as an `EvalCallback`.
+            reserve: The number of seasons to leave for something else, such as an `EvalCallback`.
+
+        Raises:
+            InputError: If the seasons that are left do not cover one rollout, or the model has neither
+                `n_steps` nor `train_freq`.
         """
         self._meter.check_open()
         frequency = getattr(model, "train_freq", None)
@@ -131,15 +165,20 @@ class Task(Terms):
         seasons = self.seasons_left - check_count("reserve", reserve, 0, self.seasons_left)
         each = seasons // model.n_envs * self.horizon
         if rollout > each:
-            advice = f"Set {setting} to at most {each:,}, such as task.horizon" if each else "Use fewer"
+            if each:
+                advice = f"Set {setting} to at most {each:,}, such as task.horizon."
+            elif seasons:
+                advice = "Use fewer environments."
+            else:
+                advice = "The whole budget is spent or reserved."
             raise InputError(
-                f"{seasons:,} season(s) are too few for one rollout of {rollout:,} steps in "
-                f"{model.n_envs:,} environment(s). {advice}."
+                f"One rollout of {counted(rollout, 'step')} in {counted(model.n_envs, 'environment')} needs "
+                f"more than the {counted(seasons, 'season')} left. {advice}"
             )
         return (each - each % rollout) * model.n_envs
 
     def __repr__(self) -> str:
-        return f"<Task of {self.seasons:,} season(s), {'online' if self.log is None else 'offline'}>"
+        return f"<Task of {counted(self.seasons, 'season')}, {'online' if self.log is None else 'offline'}>"
 
 
 Learner: TypeAlias = Callable[[Task, int], AnyAgent]

@@ -23,13 +23,20 @@ Info = dict[str, float | np.ndarray]
 class SellerEnv(gym.Env[Array, ArrayLike]):
     """A game as one seller sees it, so that any single-agent library can train against fixed rivals.
 
-    The observations, actions, rewards and infos are that seller's in `pricing_env.multiagent.parallel_env`.
+    It is a Gymnasium environment, whose observations, actions, rewards and infos are the same as that
+    seller's in `pricing_env.multiagent.parallel_env`.
 
     Args:
-        problem: One with several products, as a `Problem`, its `to_dict()`, a scenario file or a task's name.
+        problem: A problem with several products, given as a `Problem`, its `to_dict()`, the path of a
+            scenario file or the name of a task.
         seller: The name of the product that the actions price.
-        rivals: A policy for each other product, by its name, as for `evaluation.evaluate_game`.
+        rivals: A policy for each of the other products, by the product's name. It may be in any form that
+            `evaluation.evaluate_game` takes.
         render_mode: `"ansi"` for a line of text, `"rgb_array"` for a picture, or `None`.
+
+    Raises:
+        InputError: If no product is named `seller`, or `rivals` does not give each of the others a policy
+            that it can use.
     """
 
     metadata = {"render_modes": rendering.MODES, "render_fps": 2}  # noqa: RUF012
@@ -41,7 +48,8 @@ class SellerEnv(gym.Env[Array, ArrayLike]):
         rivals: Mapping[str, Policy],
         render_mode: str | None = None,
     ) -> None:
-        self.render_mode, self._env = rendering.checked_mode(render_mode), BatchedSellersEnv(1, problem)
+        self.render_mode = rendering.checked_mode(render_mode)
+        self._env = BatchedSellersEnv(1, problem)
         names = self._env.possible_agents
         if seller not in names:
             raise InputError(f"There is no seller {seller!r}. {suggest(str(seller), names)}")
@@ -56,9 +64,9 @@ class SellerEnv(gym.Env[Array, ArrayLike]):
         """Begin a season, and return its first observation and info.
 
         Args:
-            seed: Restarts the generators of demand and of the rivals' probabilities, and goes to any rival's
-                `reseed`. Without one, they run on.
-            options: There are none, and any that is given causes a warning.
+            seed: A seed for demand and for the rivals' random choices. Any rival that has a `reseed` method
+                is reseeded too. Without a seed, the generators carry on from the last season.
+            options: This environment has no options, and warns of any that it is given.
         """
         super().reset(seed=seed)
         warn_of_unknown_options(options)
@@ -78,7 +86,8 @@ class SellerEnv(gym.Env[Array, ArrayLike]):
             action: A member of `action_space`.
         """
         self._env._check_running()
-        seasons, prices = self._env._seasons, {self._seller: self._env._prices(self._seller, action)}
+        seasons = self._env._seasons
+        prices = {self._seller: self._env._prices(self._seller, action)}
         state = seasons.shown(self._prices[:, : seasons.period], self._sales[:, : seasons.period], None)
         for name, rival in self._rivals.items():
             prices[name] = rival.price(state, rival.answer(state), self._choices.random(1))
@@ -88,12 +97,12 @@ class SellerEnv(gym.Env[Array, ArrayLike]):
         return observation, float(reward[0]), not self._env._running, False, info
 
     def action_masks(self) -> Mask:
-        """True for each of the seller's rungs that the rules allow now."""
+        """Return a mask that is true for each of the seller's rungs that the rules allow now."""
         own = self._env._seats[self._seller].own_state(self._env._seasons.state())
         return self._env._actions[self._seller].masks(own.period, own.last_price, None)[0]
 
     def render(self) -> rendering.Frame | None:  # type: ignore[override]
-        """The period, and every seller's stock and last price, as text or as an RGB picture."""
+        """Return the period and every seller's stock and last price, as text or as an RGB picture."""
         return rendering.render(self.render_mode, self._env._seasons) if self.render_mode else None
 
     def _observe(self) -> tuple[Array, Info]:

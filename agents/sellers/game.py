@@ -28,10 +28,12 @@ SELLERS = ("equilibrium", "cartel", "match", "undercut", BEST_RESPONSE)
 
 
 class Game:
-    """It solves nothing until it is asked to, and nothing twice."""
+    """A problem whose products each have a seller. It solves nothing until asked to, and nothing twice."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.market, self.seats = problem, game_market(problem), seats_of(problem)
+        self.problem = problem
+        self.market = game_market(problem)
+        self.seats = seats_of(problem)
 
     @cached_property
     def duel(self) -> Duel:
@@ -46,14 +48,15 @@ class Game:
         return BellmanAgent(self.problem)
 
     def sellers(self, policies: Mapping[str, Policy], seed: int) -> dict[str, Seller]:
-        """In the order of the seats. `policies` may leave some of those out."""
+        """Return a `Seller` for each policy, in the order of the seats. Some seats may have no policy."""
         responders = [name for name, policy in policies.items() if _is_named(policy, BEST_RESPONSE)]
         built: dict[str, Seller] = {}
-        for name in sorted(policies, key=responders.__contains__):
+        others = [name for name in policies if name not in responders]
+        for name in others + responders:  # a best response needs its rival built first
             seat = self.seats[name]
             try:
                 if name in responders:
-                    built[name] = self._best_response(seat, [built[n] for n in built if n not in responders])
+                    built[name] = self._best_response(seat, [built[other] for other in others])
                 else:
                     built[name] = self._seller(seat, policies[name], seed + seat.index)
             except InputError as error:
@@ -85,6 +88,7 @@ class Game:
         return self.from_table(seat, duel.best_response(seat.index, table)[1])
 
     def from_table(self, seat: Seat, table: PolicyTable) -> Seller:
+        """Return a seller who plays the probabilities in a table."""
         as_listed = self.duel.rungs[seat.index].searchsorted(seat.prices.ladder or ())
         return Seller(seat, lambda state: self.duel.look_up(table, state)[:, as_listed], table)
 
@@ -94,13 +98,14 @@ def _is_named(policy: Policy, name: str) -> bool:
 
 
 def label_of(policy: Policy) -> str:
+    """Return the name by which messages and reports call a policy."""
     if isinstance(policy, str | os.PathLike):
         return os.fspath(policy)
     return getattr(policy, "__name__", type(policy).__name__)
 
 
 def _follow(seat: Seat, undercuts: bool, state: State) -> Array:
-    """It opens at its top price. Then it charges the lowest of the rivals' last prices, or a step less."""
+    """Return the lowest of the rivals' last prices, or a step less. The opening price is the top one."""
     steps = price_steps(seat.prices)
     if state.period == 0:
         return seat.allowed(state, np.full(len(state.stock), steps[-1]))
@@ -113,7 +118,10 @@ def _follow(seat: Seat, undercuts: bool, state: State) -> Array:
 
 
 def _loaded(seat: Seat, text: str, seed: int) -> AnyAgent:
-    """Whatever `compare` takes as an agent. A saved policy may be for this seat, or for all the products."""
+    """Return the agent that `text` names, in any form that `compare` takes.
+
+    A saved policy may have been trained for this seat, or for all the products.
+    """
     if ":" not in text and text.lower() not in NAMES and not text.lower().endswith((*POLICY_SUFFIXES, ".py")):
         raise InputError(
             f"there is no such seller. {suggest(text, SELLERS)} Your own goes in as file.py:Name."

@@ -22,9 +22,10 @@ _SUMS_TO_ONE = 1e-4  # what probabilities in float32 can miss it by, with room t
 
 
 class Seller:
-    """A policy in one seat. `table` is its table, once that is known.
+    """A policy in one seat of a game.
 
-    A built-in policy `is_markov` if it reads a last price only where that limits the next one.
+    `table` holds the policy's probabilities in every state, once they are known. A built-in policy
+    `is_markov` if it reads a last price only where that limits the next one.
     """
 
     def __init__(
@@ -38,6 +39,7 @@ class Seller:
         self._ask = self._asker(policy)
 
     def _asker(self, policy: AnyAgent) -> Ask:
+        """Return a function that asks the policy about a state, whatever form the policy has."""
         seat = self.seat
         if isinstance(policy, type) or hasattr(policy, "price") or not hasattr(policy, "predict"):
             adapt(policy, seat.problem)  # which refuses what is no agent, or was built for other terms
@@ -57,7 +59,7 @@ class Seller:
 
     @property
     def is_recurrent(self) -> bool:
-        """It is known once the policy has been asked."""
+        """Whether the policy carries a hidden state, which is known only once it has been asked."""
         return self._player is not None and self._player.memory is not None
 
     def reseed(self, seed: int) -> None:
@@ -65,7 +67,11 @@ class Seller:
             reseed(seed)
 
     def answer(self, state: State) -> Array:
-        """A price for each episode, or probabilities as (episodes, rungs as listed). No rule has applied."""
+        """Return the policy's answer, before any price rule is applied.
+
+        It is a price for each episode, or probabilities with shape (episodes, rungs in the ladder's own
+        order).
+        """
         answer, count = as_numbers(self._ask(state)), len(state.stock)
         has_a_column_a_rung = answer.shape in ((len(self.rungs),), (count, len(self.rungs)))
         gives_prices = self._player is not None or isinstance(self.policy, Controller)
@@ -83,6 +89,7 @@ class Seller:
         )
 
     def _check_not_prices(self, probabilities: Array) -> None:
+        """Raise `InputError` if these probabilities could also be read as a price for every product."""
         products, columns = self.seat.problem.products, np.atleast_2d(probabilities).T
         if self.table is not None or len(products) != len(columns):
             return
@@ -93,7 +100,10 @@ class Seller:
             )
 
     def probabilities(self, state: State, answer: Array) -> Array:
-        """Of an `answer` on a ladder, under the rules, as (episodes, rungs from the lowest up)."""
+        """Return the probability that an `answer` leads to each rung, once the rules are applied.
+
+        The shape is (episodes, rungs from the lowest up).
+        """
         if answer.ndim == 1:
             return (self.seat.allowed(state, answer)[:, None] == self.rungs).astype(float)
         probabilities, episodes = np.zeros(answer.shape), np.arange(len(answer))
@@ -103,7 +113,7 @@ class Seller:
         return probabilities
 
     def price(self, state: State, answer: Array, uniforms: Array) -> Array:
-        """The price that an `answer` asks for. The uniform draws pick one where it gives probabilities."""
+        """Return the price that an `answer` asks for, or draw one from its probabilities by `uniforms`."""
         if answer.ndim == 1:
             return answer
         cumulative = np.cumsum(self.probabilities(state, answer), axis=1)

@@ -23,11 +23,11 @@ _SAME = 1e-5  # probabilities this close differ by a network's rounding
 
 
 class NoTableError(Exception):
-    """The message says why, as a sentence about the policy that lacks its subject."""
+    """A policy has no table. The message completes a sentence that begins "The policy ...", to say why."""
 
 
 class _WatchedState(State):
-    """It has no history, and notes any attempt to read one."""
+    """A state that has no history, and notes any attempt to read one."""
 
     __slots__ = ("history_read",)
     history_read: list[str]
@@ -43,7 +43,10 @@ Transcript: TypeAlias = list[tuple[State, Array]]
 
 
 def checked_table(duel: Duel, seller: Seller) -> PolicyTable:
-    """The seasons come first, since being asked about every state could set off a memory for good."""
+    """Return the seller's table, or raise `NoTableError` if it has none.
+
+    The trial seasons come first, since being asked about every state could set off a memory for good.
+    """
     if seller.table is None:
         with global_generators(0):
             before = generator_states(seller.policy)
@@ -58,18 +61,22 @@ def checked_table(duel: Duel, seller: Seller) -> PolicyTable:
 
 
 def check_transcript(duel: Duel, seller: Seller, table: PolicyTable, transcript: Transcript) -> None:
+    """Raise `NoTableError` unless the table agrees with every answer in the transcript."""
     for state, answer in transcript:
         _check_same(duel.look_up(table, state), seller.probabilities(state, answer))
 
 
 def _tabulate(duel: Duel, seller: Seller, last_prices: list[Array]) -> PolicyTable:
+    """Return the seller's answers in every state, asked for in a random order and then checked in another."""
     shape = (*duel.stock_shape, *map(len, last_prices))
     places = np.indices(shape).reshape(4, -1)
     stock = places[:2].T.astype(float)
     last_price = np.column_stack([rungs[place] for rungs, place in zip(last_prices, places[2:])])
-    generator, table = np.random.default_rng(0), list[Array | Mask]()
+    generator = np.random.default_rng(0)
+    table: list[Array | Mask] = []
     for period in range(duel.market.horizon):
-        order, rows = generator.permutation(len(stock)), np.empty((len(stock), len(seller.rungs)))
+        order = generator.permutation(len(stock))
+        rows = np.empty((len(stock), len(seller.rungs)))
         rows[order] = _ask(duel, seller, period, stock[order], last_price[order])
         is_pure = np.all((rows == 0) | (rows == 1))
         table.append((rows.astype(bool) if is_pure else rows).reshape(*shape, -1))
@@ -79,9 +86,11 @@ def _tabulate(duel: Duel, seller: Seller, last_prices: list[Array]) -> PolicyTab
 
 
 def _trial_seasons(duel: Duel, seller: Seller) -> Transcript:
-    """The rival copies the seller, or strays now and then, as might set off a memory."""
-    market, own, rival = duel.market, seller.seat.index, 1 - seller.seat.index
-    generator, transcript = np.random.default_rng(0), Transcript()
+    """Return the seller's answers against a rival who copies it or strays, as might set off a memory."""
+    market = duel.market
+    own, rival = seller.seat.index, 1 - seller.seat.index
+    generator = np.random.default_rng(0)
+    transcript: Transcript = []
     for straying in _STRAYING:
         seasons = Seasons(market, _TRIAL_SEASONS)
         prices, sales = np.zeros((2, _TRIAL_SEASONS, market.horizon, 2))
@@ -106,6 +115,7 @@ def _check_same(table: Array | Mask, again: Array) -> None:
 
 
 def _ask(duel: Duel, seller: Seller, period: int, stock: Array, last_price: Array) -> Array:
+    """Return the seller's probabilities in these states, which are shown to it with no history."""
     history = np.empty((len(stock), 0, 2))
     state = _WatchedState(
         period,

@@ -1,4 +1,7 @@
-"""The learners `greedy` and `thompson`, which differ only in the demand that they plan on as they learn."""
+"""The learners `greedy` and `thompson`, which differ only in the demand that they plan on as they learn.
+
+`greedy` plans on the posterior's mode. `thompson` is an optimistic form of Thompson sampling.
+"""
 
 import math
 from collections.abc import Callable
@@ -19,14 +22,14 @@ from pricing_env.model.state import State
 
 
 class _Sampling(NamedTuple):
-    """At each price and period, `thompson` takes the highest of some samples from the posterior.
+    """How `thompson` samples: at each price and period, it takes the highest of a few draws.
 
     A sample that understates demand at an untried price would teach nothing of it.
     """
 
     samples: int
     width: float
-    """Their distance from the mode, as a share of a true sample's. True ones cost too much to play."""
+    """A factor on each draw's distance from the mode. At full width, the draws cost too much to play."""
 
 
 # The plans of the first seasons rest on so little that they can be far off. So those seasons are cut into
@@ -34,7 +37,7 @@ class _Sampling(NamedTuple):
 _FIRST_SEASONS, _FIRST_STAGES = 10, 4
 _FIRST_SAMPLING, _LATER_SAMPLING = _Sampling(3, 0.5), _Sampling(2, 0.6)
 _GROWTH = 0.1  # between fits, as a share of the seasons so far
-_MOST_PERIODS = 60_000  # that are learnt from. More would cost time and memory, and barely move the prices.
+_MOST_PERIODS = 60_000  # learning from more would cost time and memory, and barely move the prices
 
 
 def greedy(task: Task, seed: int) -> Controller:
@@ -46,16 +49,18 @@ def thompson(task: Task, seed: int) -> Controller:
 
 
 def _learn(task: Task, generator: np.random.Generator | None) -> Controller:
-    """With no generator it plays the policy for the posterior's mode. It always returns that policy."""
+    """Learn by sampling with `generator`, or greedily without one. Return the policy for the final mode."""
     if isinstance(task.prices, tuple):
         raise UnsupportedError("it fits the demand of one product, not of several.")
-    posterior, seasons = Posterior(task), min(task.seasons, max(_MOST_PERIODS // task.horizon, 1))
+    posterior = Posterior(task)
+    seasons = min(task.seasons, max(_MOST_PERIODS // task.horizon, 1))
     if task.log is not None:
         posterior.fit(Record.of_log(some_seasons(task.log, slice(seasons))))
         return planner(task, posterior)
     record, played = None, 0
     while played < seasons:
-        count, is_early = min(max(int(_GROWTH * played), 1), seasons - played), played < _FIRST_SEASONS
+        count = min(max(int(_GROWTH * played), 1), seasons - played)
+        is_early = played < _FIRST_SEASONS
         sampling = _FIRST_SAMPLING if is_early else _LATER_SAMPLING
         sampled = partial(_highest_sample, posterior, sampling, generator) if generator else None
         # A plan for a hidden level adapts within the season by itself.
@@ -68,7 +73,7 @@ def _learn(task: Task, generator: np.random.Generator | None) -> Controller:
 
 
 class _Seller:
-    """Cuts the season into stages. Before each but the first, it fits again with the season's own sales."""
+    """A seller who cuts the season into stages, and fits and plans again with the sales of each."""
 
     def __init__(
         self,
@@ -78,8 +83,10 @@ class _Seller:
         horizon: int,
         stages: int,
     ) -> None:
-        self._posterior, self._earlier, self._new_plan, self._plan = posterior, earlier, plan, plan()
-        self._horizon, self._periods_a_stage = horizon, math.ceil(horizon / stages)
+        self._posterior, self._earlier, self._horizon = posterior, earlier, horizon
+        self._periods_a_stage = math.ceil(horizon / stages)
+        self._new_plan = plan
+        self._plan = plan()
 
     def price(self, state: State) -> Array:
         if state.period and state.period % self._periods_a_stage == 0 and state.stock.any():

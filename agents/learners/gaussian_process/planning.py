@@ -23,11 +23,11 @@ _MOST_PERIOD_CELLS, _MOST_CELLS = 10_000, 100_000
 
 
 LogMeans = Callable[[Array], Array]
-"""From (products, features) to log mean demand at full stock, as (products, periods, knots)."""
+"""A function from products' features to log mean demand at full stock, as (products, periods, knots)."""
 
 
 def planner(terms: Terms, posterior: Posterior, sampled: LogMeans | None = None) -> Controller:
-    """For the `sampled` demand, or else for the posterior's mode.
+    """Return the optimal policy for the `sampled` demand, or else for the posterior's mode.
 
     On a small ladder every season has its own plan. Otherwise all of them share the plan for one sample.
     """
@@ -46,9 +46,10 @@ def _suits_a_batch(problem: Problem) -> bool:
 
 
 def _problem(terms: Terms, posterior: Posterior, log_means_of: LogMeans) -> Problem:
-    """For the product that the terms describe."""
+    """Return the problem of the product that the terms describe, with its demand from `log_means_of`."""
     features = np.array([problem_to_play(terms).features])
-    log_means, knots = log_means_of(features)[0], posterior.prior.knots
+    log_means = log_means_of(features)[0]
+    knots = posterior.prior.knots
     assert isinstance(terms.prices, Prices)
     if terms.has_hidden_level:  # the season's own part is lognormal, and a level has a mean of 1
         log_means = log_means + posterior.own_std**2 / 2
@@ -61,7 +62,8 @@ def _problem(terms: Terms, posterior: Posterior, log_means_of: LogMeans) -> Prob
         season = np.exp((log_means - curve).mean(axis=1)).tolist()
         demand = {"function": lambda price: np.exp(np.interp(price, knots, curve)), "season": season}
     low_stock = None if terms.has_hidden_level else posterior.low_stock
-    stock, most_whole = float(terms.stock), most_whole_units(bool(low_stock))
+    stock = float(terms.stock)
+    most_whole = most_whole_units(bool(low_stock))
     noise = noise_table(posterior.noise_std, posterior.whole_units, stock, most_whole, stock / terms.horizon)
     if terms.has_hidden_level:
         return with_level(terms, demand, noise, posterior.noise_std, posterior.own_std**2)
@@ -69,7 +71,7 @@ def _problem(terms: Terms, posterior: Posterior, log_means_of: LogMeans) -> Prob
 
 
 class _PlanForEach(Controller):
-    """Plans as each batch of seasons begins: for each product's features, or each season's own sample."""
+    """A policy that plans as each batch of seasons begins, for each product's features or own sample."""
 
     def __init__(self, at_the_mode: Problem, posterior: Posterior, sampled: LogMeans | None) -> None:
         super().__init__(at_the_mode)

@@ -24,7 +24,8 @@ from pricing_env.arrays import NEGLIGIBLE, Array, Mask
 from pricing_env.model.demand import LowStock, low_stock_factor
 from pricing_env.terms import Terms
 
-_MOST_ROUNDS, _SETTLED = 40, 0.3  # the largest change in any period's log demand, in standard errors
+_MOST_ROUNDS = 40
+_SETTLED = 0.3  # a fit stops once no period's log demand moves by this many standard errors
 _LONGEST_STEP = 2.0  # in log demand, beyond which the likelihood is too far from a parabola
 _LOG_MEAN_LIMIT = 25  # on either side of the prior's mean, so that no exponential overflows
 
@@ -45,7 +46,7 @@ class _Sales(NamedTuple):
 
 
 class _Design(NamedTuple):
-    """Arrays of (seasons, periods, ...)."""
+    """The model's columns for some seasons. Arrays have shape (seasons, periods, ...) unless they say."""
 
     offset: Array
     shared: Array
@@ -53,15 +54,18 @@ class _Design(NamedTuple):
     own: Array
     """The shapes that differ between seasons."""
     by_features: Array
-    """(seasons, shapes over the features)."""
+    """The prior's shapes at each season's features, with shape (seasons, shapes over the features)."""
 
 
 class Posterior:
-    """Each `fit` starts from the last one. Before any, this is the prior."""
+    """The posterior of log mean demand. It is the prior until `fit` is called."""
 
     def __init__(self, terms: Terms) -> None:
-        self.prior, self._stock = Prior(terms), float(terms.stock)
+        self.prior = Prior(terms)
+        self._stock = float(terms.stock)
         self._has_features, self._has_level = bool(terms.feature_count), terms.has_hidden_level
+        # The weights are those of the prior's shapes, the powers of low stock, and the slopes on features.
+        # `_shapes` counts the first kind, `_shared` the first two, and `_own` each season's own shapes.
         self._shapes = self.prior.shapes.shape[-1]
         self._shared = self._shapes + len(_THRESHOLDS)
         self._own = self.prior.product_shapes if self._has_features else int(self._has_level)
@@ -71,9 +75,10 @@ class Posterior:
         self._powers = np.arange(self._shapes, self._shared)
         self._always_free = np.delete(np.arange(len(self._weights)), self._powers)
         self._precision_root: Array = np.eye(len(self._always_free))
-        """The lower Cholesky factor, for the weights that are always free."""
+        """The lower Cholesky factor of the posterior precision, for the weights that are always free."""
         self.own_std = _OWN_SHAPE if self._has_features else _OWN_LEVEL
-        self.noise_std, self.whole_units = _USUAL_NOISE, self._stock % 1 == 0
+        self.noise_std = _USUAL_NOISE
+        self.whole_units = self._stock % 1 == 0
 
     @property
     def low_stock(self) -> LowStock | None:
@@ -85,11 +90,11 @@ class Posterior:
         )
 
     def log_means(self, features: Array) -> Array:
-        """At the mode and at full stock, as (products, periods, knots)."""
+        """Return the mode of log mean demand at full stock, with shape (products, periods, knots)."""
         return self._log_means(self._weights[None], features)
 
     def sample(self, features: Array, width: float, generator: np.random.Generator) -> Array:
-        """Like `log_means`, with a sample for each product. `width` multiplies its distance from the mode."""
+        """Return a draw for each product, like `log_means`. `width` scales its distance from the mode."""
         shocks = generator.standard_normal((len(self._always_free), len(features)))
         errors = linalg.solve_triangular(self._precision_root, shocks, trans="T", lower=True)
         weights = np.tile(self._weights, (len(features), 1))
@@ -103,12 +108,17 @@ class Posterior:
         return self.prior.mean + deviation.clip(-_LOG_MEAN_LIMIT, _LOG_MEAN_LIMIT)
 
     def _explained(self, weights: Array, by_features: Array) -> Array:
-        """(seasons, own shapes), from one row of weights or a row for each season."""
+        """Return the weights on each season's own shapes that its features account for.
+
+        `weights` has one row for all the seasons, or a row for each.
+        """
         slopes = weights[:, self._shared :].reshape(len(weights), self._own, by_features.shape[1])
         return (slopes @ by_features[..., None])[..., 0]
 
     def fit(self, record: Record) -> None:
-        design, on_sale = self._design(record), record.stock > 0
+        """Fit to all of these seasons, starting from the last fit, whose seasons must come first."""
+        design = self._design(record)
+        on_sale = record.stock > 0
         units, sold_out = record.sales[on_sale], (record.sales >= record.stock)[on_sale]
         likelihood = Likelihood(_Sales(units, sold_out, float(units.mean())))
         self.whole_units = likelihood.whole
@@ -140,11 +150,12 @@ class Posterior:
         return _Design(on_knots @ self.prior.mean, shared, own, self.prior.by_features(record.features))
 
     def _effect(self, design: _Design, weights: Array, own_weights: Array) -> Array:
+        """Return how far these weights move log demand from the prior's mean, in each season and period."""
         own = own_weights + self._explained(weights[None], design.by_features)
         return design.shared @ weights[: self._shared] + (design.own @ own[..., None])[..., 0]
 
     def _newton(self, design: _Design, target: Array, information: Array) -> tuple[Array, Array, float]:
-        """The mode of the likelihood's parabola times the prior, and the degrees of freedom that it uses.
+        """Return the shared and own weights after a full Newton step, and the degrees of freedom they use.
 
         `target` is each period's information times the effect that would fit it best.
         """
@@ -180,7 +191,11 @@ class Posterior:
         return weights, own_weights, freedom
 
     def _solve(self, precision: Array, target: Array) -> tuple[Array, float]:
-        """With the one threshold of low stock that has the most evidence, if that is clear."""
+        """Solve the normal equations, and return the weights and the degrees of freedom that they use.
+
+        Of the thresholds of low stock, only the one with the most evidence gets a weight, and only if that
+        evidence is clear.
+        """
         free, powers = self._always_free, self._powers
         self._precision_root = root = linalg.cholesky(precision[np.ix_(free, free)], lower=True)
         coupling = precision[np.ix_(free, powers)]
@@ -188,23 +203,24 @@ class Posterior:
         power_precision = precision[powers, powers] - np.sum(coupling * solved[:, 1:], axis=0)
         power = (target[powers] - coupling.T @ solved[:, 0]) / power_precision
         evidence = (power.clip(0) ** 2 * power_precision - np.log(power_precision)) / 2
-        is_chosen = np.arange(len(powers)) == evidence.argmax()
+        best = evidence.argmax()
         weights = np.zeros(len(target))
-        weights[powers] = power * (is_chosen & (evidence > _CLEAR_EVIDENCE))
+        if evidence[best] > _CLEAR_EVIDENCE:
+            weights[powers[best]] = power[best]
         weights[free] = solved[:, 0] - solved[:, 1:] @ weights[powers]
         return weights, len(free) - float(np.sum(linalg.lapack.dtrtri(root, lower=1)[0] ** 2))
 
     def _update_own_std(self, own_weights: Array, freedom: float) -> None:
-        """MacKay's update, with the first guess as a few more seasons."""
+        """Update `own_std` by MacKay's fixed point, counting the first guess as a few more seasons."""
         guess = _OWN_SHAPE if self._has_features else _OWN_LEVEL
         self.own_std = float(
             np.sqrt((np.sum(own_weights**2) + _OWN_WEIGHT * guess**2) / (freedom + _OWN_WEIGHT))
         )
 
     def _move_noise(self, likelihood: Likelihood, means: Array, freedom: float) -> bool:
-        """To the likeliest of some nearby values, allowing for the residuals that the fit has absorbed.
+        """Move `noise_std` to the likeliest of some nearby values, and return whether to search further.
 
-        Returns whether a value beyond those might be likelier still.
+        It allows for the residuals that the fit has absorbed.
         """
         trials = np.maximum(self.noise_std * _NOISE_TRIALS, LEAST_NOISE)
         fit = np.array([likelihood.log_likelihood(means, np.full(len(means), std)).sum() for std in trials])

@@ -24,13 +24,15 @@ _SEASON_BY_PRICE = 0.2  # on a ladder only: no solver for a range lets the curve
 _PRICE_LENGTH, _TIME_LENGTH, _FEATURE_LENGTH = 0.5, 0.3, 0.6
 _BY_FEATURES = 0.6  # the spread among products that features explain, as a share of the prior's own
 
-# The eigenvectors that are kept.
+# How many eigenvectors of each kernel are kept.
 _SHARED_SHAPES, _PRODUCT_SHAPES, _TIME_SHAPES, _FEATURE_SHAPES = 60, 12, 7, 36
 _TIME_POINTS, _FEATURE_POINTS = 50, 300  # at which a kernel is evaluated to find its eigenvectors
 _ROUNDING = 1e-10  # as a share of the largest eigenvalue
 
 
 class Prior:
+    """The prior's mean, and its shapes: the basis functions whose weights are standard normal."""
+
     def __init__(self, terms: Terms) -> None:
         assert isinstance(terms.prices, Prices)
         lowest, highest, ladder = terms.prices.lowest, terms.prices.highest, terms.prices.ladder
@@ -40,9 +42,9 @@ class Prior:
         log_price = np.log(self.knots + shift)
         log_price -= log_price.mean()
         self.mean: Array = np.log(terms.stock / terms.horizon) - _USUAL_ELASTICITY * log_price
-        """At each knot. The middle price sells the stock in just one season."""
+        """The prior's log mean demand at each knot. The middle price sells the stock in just one season."""
         self.shapes = _shapes(log_price, terms.horizon, _SEASON_BY_PRICE if ladder else 0.0)
-        """(periods, knots, shapes), with the largest first."""
+        """The shapes over time and price, largest first, as an array of (periods, knots, shapes)."""
         self.product_shapes = min(_PRODUCT_SHAPES, self.shapes.shape[-1])
         """How many of those may differ between products."""
         self._points = np.random.default_rng(0).random((_FEATURE_POINTS, terms.feature_count))
@@ -51,22 +53,25 @@ class Prior:
         )
 
     def by_features(self, features: Array) -> Array:
-        """(products, shapes over the features), of which there are none if there are no features."""
+        """Return the shapes over the features, with a row for each product. Without features it is empty."""
         if self._by_point is None:
             return np.empty((len(features), 0))
         return _BY_FEATURES * _smooth(features, self._points, _FEATURE_LENGTH) @ self._by_point
 
     def weights_on_knots(self, prices: Array) -> Array:
-        """For interpolating at these prices, on a new last axis."""
+        """Return the weights that interpolate linearly from the knots to these prices, on a new last axis."""
         return np.stack([np.interp(prices, self.knots, unit) for unit in np.eye(len(self.knots))], axis=-1)
 
 
 def _shapes(log_price: Array, horizon: int, season_by_price: float) -> Array:
+    """Return the leading eigenvectors of the kernel over time and price, as (periods, knots, shapes)."""
     variances, vectors = np.linalg.eigh(np.exp(-np.abs(log_price[:, None] - log_price) / _PRICE_LENGTH))
-    rough, level = vectors * np.sqrt(variances.clip(0)), np.ones((len(log_price), 1))
+    rough = vectors * np.sqrt(variances.clip(0))
+    level = np.ones((len(log_price), 1))
     trend = [_ELASTICITY * log_price, _CURVATURE * (log_price**2 - np.mean(log_price**2))]
     by_price = np.column_stack([_LEVEL * level, *trend, _STEPS * rough])
-    points, times = np.linspace(0, 1, _TIME_POINTS)[:, None], (np.arange(horizon)[:, None] + 0.5) / horizon
+    points = np.linspace(0, 1, _TIME_POINTS)[:, None]
+    times = (np.arange(horizon)[:, None] + 0.5) / horizon
     waves = _smooth(times, points, _TIME_LENGTH) @ _nystrom(points, _TIME_LENGTH, _TIME_SHAPES)
     seasonal = np.kron(waves, np.column_stack([_SEASON * level, season_by_price * rough]))
     columns = np.hstack([np.tile(by_price, (horizon, 1)), seasonal])
@@ -76,12 +81,12 @@ def _shapes(log_price: Array, horizon: int, season_by_price: float) -> Array:
 
 
 def _smooth(first: Array, second: Array, length: float) -> Array:
-    """The squared exponential kernel between the rows of two arrays."""
+    """Return the squared exponential kernel between the rows of two arrays."""
     return np.exp(-distance.cdist(first, second, "sqeuclidean") / (2 * length**2))
 
 
 def _nystrom(points: Array, length: float, count: int) -> Array:
-    """Nyström's method: it turns `_smooth` against these points into the kernel's leading shapes."""
+    """Return the matrix that turns `_smooth` against these points into shapes, by Nyström's method."""
     variances, vectors = np.linalg.eigh(_smooth(points, points, length))
     kept = np.flatnonzero(variances > _ROUNDING * variances[-1])[-count:]
     return vectors[:, kept] / np.sqrt(variances[kept])

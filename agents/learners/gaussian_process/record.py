@@ -10,13 +10,13 @@ from pricing_env.model.state import State
 
 
 class Record(NamedTuple):
-    """Arrays of (seasons, periods). A period with no stock at its start says nothing."""
+    """Seasons as arrays of shape (seasons, periods). The fit ignores a period that begins with no stock."""
 
     prices: Array
     sales: Array
     stock: Array
     features: Array
-    """(seasons, features)."""
+    """The features of each season's product, with shape (seasons, features)."""
 
     @classmethod
     def of_log(cls, log: Log) -> Self:
@@ -24,11 +24,12 @@ class Record(NamedTuple):
 
     @classmethod
     def of_state(cls, state: State, horizon: int) -> Self:
-        """Of seasons in progress, whose coming periods are given no stock."""
+        """Return the record of seasons in progress, whose coming periods are given no stock."""
         stock = state.stock[:, None] + np.cumsum(state.sales[:, ::-1], axis=1)[:, ::-1]
         coming = (0, 0), (0, horizon - state.period)
         features = np.empty((len(stock), 0)) if state.features is None else state.features
         return cls(np.pad(state.prices, coming), np.pad(state.sales, coming), np.pad(stock, coming), features)
 
     def after(self, earlier: Self | None) -> Self:
+        """Return a record of the `earlier` seasons, if there are any, and then of these."""
         return self if earlier is None else type(self)(*map(np.concatenate, zip(earlier, self)))
