@@ -11,7 +11,10 @@ _PIVOTS_A_STRATEGY = 50  # far more than a path takes, unless ties make it circl
 
 
 def mixed_equilibrium(first: Array, second: Array) -> tuple[Array, Array]:
-    """The payoffs are (the first's strategy, the second's). Each start is tried until one checks out."""
+    """Return both players' mixed strategies, given payoffs in which the first player picks the row.
+
+    Ties can lead a path astray, so each starting label is tried until one ends in an equilibrium.
+    """
     first, second = (1 + (each - each.min()) / max(np.ptp(each), TINY) for each in (first, second))
     for start in range(sum(first.shape)):
         if (found := _end_of_path(first, second, start)) is None:
@@ -29,8 +32,10 @@ def mixed_equilibrium(first: Array, second: Array) -> tuple[Array, Array]:
 
 
 def _end_of_path(first: Array, second: Array, start: int) -> tuple[Array, Array] | None:
-    """Labels number the first's strategies and then the second's. Each player has a tableau with a column for
-    each label, and the label that leaves one basis enters the other, until it is the one that began the path.
+    """Return the strategies at the end of the path from the label `start`, or `None` if it fails.
+
+    Labels number the first player's strategies and then the second's. Each player has a tableau with a column
+    for each label. The label that leaves one basis enters the other, until it is the one that began the path.
     """
     rows, columns = first.shape
     tableaux = (
@@ -53,7 +58,7 @@ def _end_of_path(first: Array, second: Array, start: int) -> tuple[Array, Array]
 
 
 def _pivot(tableau: Array, column: int) -> int:
-    """Brings the column into the basis, at the row that the ratio test picks."""
+    """Bring the column into the basis at the row that the ratio test picks, and return that row."""
     entries = tableau[:, column].copy()
     row = int(np.argmin(np.where(entries > _NEGLIGIBLE, tableau[:, -1] / entries.clip(_NEGLIGIBLE), np.inf)))
     pivot_row = tableau[row] / entries[row]

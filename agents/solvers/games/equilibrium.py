@@ -1,8 +1,8 @@
-"""A Markov-perfect equilibrium, by solving a matrix game in each state, from the last period back.
+"""A Markov-perfect equilibrium, by backward induction with a bimatrix game in each state.
 
 It depends on the stocks and the period, and on a last price only where that limits the next one. Where a
 state has several pure equilibria, it takes the one with the greatest total profit. A tie goes to the first
-seller's higher price, and then to the second's. Where there is none, it takes a mixed one.
+seller's higher price, and then to the second's. Where there is none, Lemke-Howson finds a mixed one.
 """
 
 from itertools import product
@@ -16,7 +16,8 @@ from pricing_env.arrays import Array
 
 
 def equilibrium(duel: Duel) -> tuple[PolicyTable, PolicyTable]:
-    values, firsts, seconds = [duel.final_value()] * 2, [], []
+    values = [duel.final_value(), duel.final_value()]
+    firsts, seconds = [], []
     for period in reversed(range(duel.market.horizon)):
         payoffs = np.array([duel.q_values(period, value, seller) for seller, value in enumerate(values)])
         allowed = [duel.allowed(period, seller) for seller in (0, 1)]
@@ -25,9 +26,8 @@ def equilibrium(duel: Duel) -> tuple[PolicyTable, PolicyTable]:
         for (i, rows), (j, columns) in product(*map(enumerate, allowed)):
             open_to_them = payoffs[..., rows, :][..., columns]
             mixes = _in_each_state(open_to_them.reshape(2, -1, *open_to_them.shape[-2:]), duel.tolerance)
-            first[:, :, i, j, rows], second[:, :, i, j, columns] = (
-                mix.reshape(*duel.stock_shape, -1) for mix in mixes
-            )
+            first[:, :, i, j, rows] = mixes[0].reshape(*duel.stock_shape, -1)
+            second[:, :, i, j, columns] = mixes[1].reshape(*duel.stock_shape, -1)
         values = [np.sum((first @ own[:, :, None]) * second, axis=-1) for own in payoffs]
         firsts.append(first)
         seconds.append(second)
@@ -35,8 +35,12 @@ def equilibrium(duel: Duel) -> tuple[PolicyTable, PolicyTable]:
 
 
 def _in_each_state(payoffs: Array, tolerance: float) -> tuple[Array, Array]:
-    """From (sellers, states, rows, columns) to each seller's probabilities, as (states, rungs)."""
-    (first, second), (count, rows, columns) = payoffs, payoffs.shape[1:]
+    """Return each seller's equilibrium probabilities, with shape (states, rungs).
+
+    `payoffs` has shape (sellers, states, rows, columns).
+    """
+    first, second = payoffs
+    count, rows, columns = first.shape
     is_stable = first >= first.max(axis=1, keepdims=True) - tolerance
     is_stable &= second >= second.max(axis=2, keepdims=True) - tolerance
     totals = np.where(is_stable, first + second, -np.inf).reshape(count, -1)

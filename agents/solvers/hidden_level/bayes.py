@@ -1,4 +1,4 @@
-"""The Bayes-optimal policy for Poisson demand with a hidden gamma level.
+"""The Bayes-optimal policy for Poisson demand with a hidden gamma level, by backward induction.
 
 After `sold` units against a summed mean demand `evidence`, the level is gamma with shape
 `prior + sold` and rate `prior + evidence`, and the next period's demand is negative binomial. So
@@ -21,7 +21,7 @@ from pricing_env.model.market import OneProductMarket
 from pricing_env.model.state import State, allowed_in
 
 MAX_WORK = 40_000_000
-"""Periods × prices × stock² / 2."""
+"""The limit on periods × prices × stock² / 2."""
 _MAX_CELLS = 1e8  # periods × prices × evidence nodes × stock levels: 800 MB
 
 # The evidence gets as many nodes as fit these budgets, of a few seconds and 160 MB.
@@ -45,7 +45,8 @@ class BayesSolution:
             )
         self.market, self._prior = market, market.level.prior_weight
         grids = Grids(market, coarseness=_COARSENESS)
-        self._prices, self._stock, count = grids.prices, grids.stock, _node_count(grids)
+        self._prices, self._stock = grids.prices, grids.stock
+        count = _node_count(grids)
         means = np.array([market.mean(t, self._prices, market.stock) for t in range(market.horizon)])
         most_evidence = np.append(0.0, np.cumsum(means.max(axis=1)))
         self._nodes = [
@@ -56,14 +57,15 @@ class BayesSolution:
         value: Array = np.zeros((1, 1, len(self._nodes[-1]), len(self._stock)))
         for period in reversed(range(market.horizon)):
             q = self._backup(period, means[period][:, None], value)
-            self._q[period], value = np.ascontiguousarray(self._rule_states.spread(q, 3)), self._value(q)
+            self._q[period] = np.ascontiguousarray(self._rule_states.spread(q, 3))
+            value = self._value(q)
 
     def _coordinate(self, evidence: Array) -> Array:
-        """The log of the posterior's rate over the prior's, in which the nodes are evenly spaced."""
+        """Return the log of the posterior's rate over the prior's, in which the nodes are evenly spaced."""
         return np.log1p(evidence / self._prior)
 
     def _backup(self, period: int, mean: Array, value: Array) -> Array:
-        """The Q-values, from the next period's value table. `mean` is (prices, 1)."""
+        """Return a period's Q-values from the next period's values. `mean` has shape (prices, 1)."""
         evidence = self._prior * np.expm1(self._nodes[period])
         first, weights = polynomial(self._nodes[period + 1], self._coordinate(evidence + mean))
         rows = np.arange(len(mean))[:, None] % value.shape[1]
@@ -75,9 +77,13 @@ class BayesSolution:
         return price * self._stock + self._expected(net_of_lost_sales, mean / (self._prior + evidence))
 
     def _expected(self, by_stock_left: Array, odds: Array) -> Array:
-        """The mean of a table that is 0 at no stock. `odds` is mean demand over the posterior's rate."""
+        """Return the expectation after one period's sales of a table that is 0 at no stock.
+
+        `odds` is mean demand over the posterior's rate.
+        """
         values = np.broadcast_to(by_stock_left, (len(by_stock_left), *odds.shape, len(self._stock)))
-        total, log_odds = np.zeros(values.shape), np.log(np.maximum(odds, _LEAST_ODDS))
+        total = np.zeros(values.shape)
+        log_odds = np.log(np.maximum(odds, _LEAST_ODDS))
         shape = self._prior + self._stock[::-1]
         width = 2 * _LARGEST_TILT / shape[0]
         groups = np.rint(log_odds / width)
@@ -95,6 +101,7 @@ class BayesSolution:
         return best_allowed_in_range(rules, self._prices, flat, policy, peak).reshape(1, -1, *q.shape[2:])
 
     def _reader(self, state: State, by_price: Stencil) -> Callable[[Indices], Array]:
+        """Return a function from the rules' counters to the Q-values in these states, at these prices."""
         assert state.evidence is not None
         by_evidence = polynomial(self._nodes[state.period], self._coordinate(state.evidence))
         whole = not np.any(state.stock % 1)
@@ -116,7 +123,7 @@ class BayesSolution:
 
 
 def _negative_binomial_means(values: Array, log_odds: Array, centre: float, shape: Array) -> Array:
-    """E[values(stock - sold)] as (counters, odds, stock), for log odds near `centre`.
+    """Return E[values(stock - sold)] with shape (counters, odds, stock), for log odds near `centre`.
 
     Each unit sold adds one to the shape. So the probability of going from `shape` a to b is
     Γ(b) / Γ(a) / (b - a)! * (odds / (1 + odds)) ** b / odds ** a, whose factors in the odds come apart.
@@ -139,6 +146,7 @@ def _negative_binomial_means(values: Array, log_odds: Array, centre: float, shap
 
 
 def _node_count(grids: Grids) -> int:
+    """Return how many nodes the evidence can afford, or raise `UnsupportedError` if too few."""
     levels = len(grids.stock)
     if grids.cells * levels / 2 > MAX_WORK or grids.cells * _FEWEST_NODES > _MAX_CELLS:
         raise UnsupportedError(

@@ -1,7 +1,8 @@
 """The Bayes-optimal policy on a ladder, for a hidden level under gamma or lognormal noise.
 
-Selling out ends the season, so no censored sale is ever learnt from. Period, stock and what `predictive`
-keeps of the sales make a sufficient state. Tables are (counters, prices, counts, summaries, stock).
+Selling out ends the season, so no censored sale is ever learnt from. The period, the stock, and the count and
+summary of sales that `predictive` describes make a sufficient state, over which this runs backward induction.
+Tables are (counters, prices, counts, summaries, stock).
 """
 
 import math
@@ -23,9 +24,9 @@ from pricing_env.model.state import State
 
 NOISES = ("gamma", "lognormal")
 MAX_CELLS = 30_000_000
-"""Of all the tables together."""
+"""The limit on the cells of all the tables together."""
 MAX_STD = 1.5
-"""Of the level or the noise. Beyond it the grids cannot follow the tails."""
+"""The limit on the std of the level and of the noise. Beyond it the grids cannot follow the tails."""
 _LEAST_STD = 1e-3  # less noise than this is taken for this much
 
 # Grid sizes: time against accuracy, which `benchmarks/bounds.py` measures.
@@ -34,9 +35,8 @@ _ORDINARY_STD = 0.5  # a wider level gets more summaries in proportion, and a wi
 _SHARP = 0.1  # less noise than this leaves corners in the value, which need twice the summaries
 _STEPS_A_DEVIATION, _NARROWEST, _FEWEST_STEPS, _MOST_STEPS = 3, 0.15, 96, 640
 _FEWEST_STEPS_A_PERIOD = 6  # whatever the budget; and more for a doubtful level, since a flop sells little
-_BUDGET_CELLS = (
-    3_000_000  # about a second and a half. Stock levels give way to it, down to half of those wanted
-)
+# About a second and a half of work. Stock levels give way to it, down to half of those wanted.
+_BUDGET_CELLS = 3_000_000
 _REACH = 4.8  # in standard deviations, of the summaries and the outcomes
 _FINE_SHOCKS = np.linspace(-6, 6, 601)  # for expected sales, which have a corner at selling out
 _FINE_CDF = np.cumsum(normal_weights(_FINE_SHOCKS))
@@ -44,17 +44,17 @@ _AROUND = np.arange(4.0)  # the stock levels that a cubic passes through
 
 
 class _Forecast(NamedTuple):
-    """Of the next ratio of sales to mean demand, for each summary."""
+    """The predictive distribution of the next ratio of sales to mean demand, for each summary."""
 
     ratios: Array
     weights: Array
     next_summary: Array
-    """(summaries, outcomes, next period's summaries): interpolation weights."""
+    """Interpolation weights, with shape (summaries, outcomes, next period's summaries)."""
     fine_ratios: Array
 
 
 class ContinuousBayesSolution:
-    """`fineness` multiplies the size of every grid."""
+    """The Bayes-optimal policy and its Q-values. `fineness` multiplies the size of every grid."""
 
     def __init__(self, market: OneProductMarket, fineness: float = 1.0) -> None:
         assert market.level is not None
@@ -64,7 +64,7 @@ class ContinuousBayesSolution:
             raise UnsupportedError(
                 f"the Bayes-optimal policy needs the level's and the noise's std up to {MAX_STD}."
             )
-        self._summaries = _SUMMARIES * max(market.level.std / _ORDINARY_STD, 1 + (noise_std < _SHARP))
+        self._summaries = _SUMMARIES * max(market.level.std / _ORDINARY_STD, 2 if noise_std < _SHARP else 1)
         self._outcomes = _OUTCOMES * max(noise_std / _ORDINARY_STD, 1)
         self._inference = inference_for(market.level.std, market.noise.kind, noise_std)
         coarse = Grids(market, steps=1)
@@ -87,13 +87,13 @@ class ContinuousBayesSolution:
             value = self._rule_states.value(q, self._stock, 4)
 
     def _steps(self, grids: Grids, noise_std: float) -> int:
+        """Return the number of steps on the stock's grid, or raise `UnsupportedError` if they cannot fit."""
         deviation = np.clip(noise_std, _NARROWEST, 2 * _NARROWEST) * grids.typical
         wanted = float(
             np.clip(_STEPS_A_DEVIATION * self.market.stock / deviation, _FEWEST_STEPS, _MOST_STEPS)
         )
-        rows = (
-            sum(map(len, self._counts[:-1])) * grids.rule_states.count * len(grids.prices) * self._summaries
-        )
+        counts = sum(map(len, self._counts[:-1]))
+        rows = counts * grids.rule_states.count * len(grids.prices) * self._summaries
         steps = float(np.clip(_BUDGET_CELLS / rows, max(wanted / 2, _FEWEST_STEPS), wanted))
         steps = max(steps, _FEWEST_STEPS_A_PERIOD * self.market.horizon * (1 + self._level.std))
         if rows * steps > MAX_CELLS:
@@ -117,9 +117,10 @@ class ContinuousBayesSolution:
         return _Forecast(ratios, normal_weights(shocks), moves, np.maximum.accumulate(fine * scale, axis=1))
 
     def _backup(self, period: int, count: int, value: Array) -> Array:
-        """The Q-values as (counters, prices, summaries, stock), from the next period's value table."""
+        """Return Q-values of shape (counters, prices, summaries, stock), from the next period's values."""
         later = value - self.market.carrying_cost(period) * self._stock
-        place, means = count - self._counts[period + 1][0], self._means[period]
+        place = count - self._counts[period + 1][0]
+        means = self._means[period]
         forecast = self._forecast(count) if means.any() else None
         q = np.empty((len(later), len(means), *later.shape[-2:]))
         for rung, (price, mean) in enumerate(zip(self._prices, means)):
@@ -131,7 +132,11 @@ class ContinuousBayesSolution:
         return q
 
     def _expected(self, later: Array, price: float, mean: float, forecast: _Forecast) -> Array:
-        """`later` has a corner at selling out. Its linear part takes that corner, and is summed finely."""
+        """Return the expected revenue plus `later`, at one price.
+
+        `later` has a corner at selling out. Its linear part takes that corner, and is summed over finer
+        shocks.
+        """
         stock, step = self._stock, self._stock[1]
         slope = later[-1, 1] / step
         unsold = np.array([_unsold(mean * ratios, stock) for ratios in forecast.fine_ratios])
@@ -143,7 +148,9 @@ class ContinuousBayesSolution:
         return np.broadcast_to(q, later.shape)
 
     def _reader(self, state: State, rung: Indices, precise: bool = False) -> Callable[[Indices], Array]:
-        counts, (count, summary) = self._counts[state.period], self._learnt(state)
+        """Return a function from the rules' counters to the Q-values in these states, at these rungs."""
+        counts = self._counts[state.period]
+        count, summary = self._learnt(state)
         first, weights = np.zeros(len(count), np.intp), np.zeros((len(_AROUND), len(count)))
         for each in np.unique(count):
             rows = count == each
@@ -154,14 +161,13 @@ class ContinuousBayesSolution:
         return lambda counters: lookup(self._q[state.period], at(counters), *stencils)
 
     def _learnt(self, state: State) -> tuple[Indices, Array]:
-        """The count and the summary. A state with no evidence at all is read by its estimate alone."""
+        """Return each episode's count and summary. A state with no evidence is read by its estimate alone."""
         assert state.evidence is not None and state.level_estimate is not None
         counts, weight = self._counts[state.period], self._level.evidence_a_period
         count = np.rint(state.evidence / weight).astype(np.intp).clip(counts[0], counts[-1])
         prior_share = self._level.prior_weight / (np.maximum(count, 1) * weight)
-        summary = self._inference.from_mean_ratio(
-            count * 1.0, state.level_estimate + prior_share * (state.level_estimate - 1)
-        )
+        mean_ratio = state.level_estimate + prior_share * (state.level_estimate - 1)
+        summary = self._inference.from_mean_ratio(count.astype(float), mean_ratio)
         if isinstance(self._inference, LognormalInference) and state.sales.shape[1] == state.period > 0:
             means = self._means[np.arange(state.period), self._prices.searchsorted(state.prices)]
             logs = np.log(np.maximum(state.sales, TINY) / np.maximum(means, TINY))
@@ -179,15 +185,18 @@ class ContinuousBayesSolution:
 
 
 def _unsold(demands: Array, stock: Array) -> Array:
-    """E[(stock - demand)+], for rising demands at the fine shocks."""
+    """Return E[(stock - demand)+], given the demands at the fine shocks, in rising order."""
     at_demands = np.append(0.0, np.cumsum(_FINE_CDF[:-1] * np.diff(demands)))
     return np.interp(stock, demands, at_demands) + np.maximum(stock - demands[-1], 0)
 
 
 def _after_sales(values: Array, sales: Array, forecast: _Forecast) -> Array:
-    """The mean of a table that is 0 at no stock, by cubics in the stock. `sales` are in steps."""
+    """Return the expectation after sales of a table that is 0 at no stock, by cubic interpolation.
+
+    `sales` are measured in steps of the stock's grid.
+    """
     levels = values.shape[1]
-    one_more = 3 * (values[:, -1:] - values[:, -2:-1]) + values[:, -3:-2]  # a parabola's
+    one_more = 3 * (values[:, -1:] - values[:, -2:-1]) + values[:, -3:-2]  # extrapolated by a parabola
     moved = forecast.next_summary.reshape(-1, len(values)) @ np.hstack([values, one_more])
     sales = np.minimum(sales, levels).ravel()
     whole = np.floor(sales).astype(np.intp)
@@ -195,8 +204,7 @@ def _after_sales(values: Array, sales: Array, forecast: _Forecast) -> Array:
     padded[:, levels + 2 :] = moved
     # Each row from two levels below where the sales leave it to one above.
     windows = sliding_window_view(padded, levels + 3, axis=1)[np.arange(len(moved)), levels - whole]
-    cubic = np.array(polynomial(_AROUND, 2 - (sales - whole)).weights).reshape(
-        len(_AROUND), *forecast.ratios.shape
-    )
+    stencil = polynomial(_AROUND, 2 - (sales - whole))
+    cubic = np.array(stencil.weights).reshape(len(_AROUND), *forecast.ratios.shape)
     parts = (cubic * forecast.weights).swapaxes(0, 1) @ windows.reshape(*forecast.ratios.shape, -1)
     return np.sum([parts[:, k, k : k + levels] for k in range(len(_AROUND))], axis=0)

@@ -23,31 +23,37 @@ _SURE = 1e-15  # how near to 0 or 1 a cumulative probability can be told apart f
 
 
 class Inference(ABC):
+    """Bayesian inference about a level with a gamma prior, under one kind of noise."""
+
     def __init__(self, level_std: float, noise: Multiplier) -> None:
         self._prior, self._noise = Gamma(std=level_std), noise
 
     @abstractmethod
     def updated(self, count: int, summary: Array, ratio: Array) -> Array:
-        """The summary of `count` ratios, once there is one more."""
+        """Return the summary of `count` ratios and one more."""
 
     @abstractmethod
     def from_mean_ratio(self, count: Values, mean_ratio: Array) -> Array:
-        """The summary, or the likeliest one if the mean does not settle it."""
+        """Return the summary of ratios with this mean, or the likeliest if the mean does not settle it."""
 
     @abstractmethod
     def _log_likelihood(self, excess: Array) -> tuple[Array, Array, Array]:
-        """For each ratio, given the summary less the log level. With its slope and curvature in the level."""
+        """Return the log likelihood per ratio, and its slope and curvature in the log level.
+
+        `excess` is the summary less the log level.
+        """
 
     def summaries(self, count: int, shocks: Array) -> Array:
-        """Roughly the summary's quantiles, before any sale."""
+        """Return rough quantiles of the summary of `count` ratios, as they are expected before any sale."""
         level, noise = self._prior.std**2, self._noise.std**2
         mean_ratio = Gamma(std=(level + noise * (1 + level) / count) ** 0.5).draw(1.0, shocks, 1.0)
         return self.from_mean_ratio(count, np.asarray(mean_ratio))
 
     def next_ratios(self, count: int, summary: Array, shocks: Array) -> tuple[Array, Array]:
-        """The next ratio's quantiles as (summaries, shocks), and its mean."""
+        """Return the next ratio's quantiles, with shape (summaries, shocks), and its mean."""
         if count:
-            (log_atoms, weights), smooth = self._posterior(count, summary), self._noise
+            log_atoms, weights = self._posterior(count, summary)
+            smooth = self._noise
         else:  # the narrower factor is summed over, since the wider one then smooths the sum
             narrow, smooth = sorted((self._prior, self._noise), key=lambda factor: factor.std)
             log_atoms = _log_quantiles(narrow, _CDF_NODES)[None]
@@ -62,7 +68,10 @@ class Inference(ABC):
         return quantiles, (weights * np.exp(log_atoms)).sum(axis=1)
 
     def _posterior(self, count: int, summary: Array) -> tuple[Array, Array]:
-        """Log levels around the mode, and their weights. The log density is concave."""
+        """Return log levels around the posterior's mode, and their weights.
+
+        The log density is concave, so bisection on its slope finds the mode.
+        """
         shape = self._prior.std**-2
 
         def log_density(log_level: Array) -> tuple[Array, Array, Array]:
@@ -85,7 +94,7 @@ class Inference(ABC):
 
 
 def _inverse(scores: Array, log_ratios: Array, shocks: Array) -> Array:
-    """The log ratios whose normal scores are the shocks, by cubics through the scores that are distinct."""
+    """Return the log ratios whose normal scores are the shocks, by cubics through the distinct scores."""
     distinct = np.append(True, np.diff(scores) > _LEAST_RISE)
     return lookup(log_ratios[distinct], polynomial(scores[distinct], shocks))
 

@@ -17,32 +17,36 @@ from pricing_env.arrays import Array, Indices
 from pricing_env.errors import UnsupportedError
 
 MAX_ENTRIES = 250_000_000
-"""Of one problem's matrices, or of its policy: about 3 GB."""
+"""The most entries in one problem's matrices, or in its policy. They take about 3 GB."""
 _ENTRIES_AT_ONCE = 300_000  # in one period: enough to hide Python's overhead, and few enough for the cache
 _MOST_AT_ONCE = 20_000_000  # in all periods
 
 
 class Batch(NamedTuple):
+    """Problems that are solved together. `problems` and `lots` are indices into the whole `Demand`."""
+
     problems: Indices
     lots: Indices
-    """Both are places among those that were given."""
     demand: Demand
     induction: Induction
 
 
 def batches(terms: Terms, demand: Demand, tolls: Array | None = None) -> Iterator[Batch]:
-    """A problem's result does not depend on which others share its batch."""
-    sizes, horizon = np.bincount(demand.problem), terms.limits.horizon
-    alike: dict[Grid | None, list[int]] = defaultdict(list)
+    """Yield the problems in batches. A problem's result does not depend on which others share its batch."""
+    horizon = terms.limits.horizon
+    sizes = np.bincount(demand.problem)
+    alike: dict[Grid | None, list[int]] = defaultdict(list)  # problems with several lots go under None
     if len(several := np.flatnonzero(sizes > 1)):
         alike[None] = several.tolist()
     if len(single := np.flatnonzero(sizes == 1)):
         own = demand.only(single)
-        for problem, found in zip(single.tolist(), grids_of(own, learning_of(_only(terms, single), own))):
+        grids = grids_of(own, learning_of(_terms_of(terms, single), own))
+        for problem, found in zip(single.tolist(), grids):
             alike[found].append(problem)
     for grid, members in alike.items():
         entries = grid.entries() if grid else several_lots.entries(horizon)
-        policy = rule_states(terms.limits)[0].count * (grid.levels if grid else entries // 3)
+        states = grid.levels if grid else entries // 3  # with several lots, each state has three entries
+        policy = rule_states(terms.limits)[0].count * states
         each = len(terms.prices) * max(entries, policy)
         if horizon * each > MAX_ENTRIES:
             raise UnsupportedError(
@@ -51,12 +55,12 @@ def batches(terms: Terms, demand: Demand, tolls: Array | None = None) -> Iterato
         at_once = 1 + min(_ENTRIES_AT_ONCE // each, _MOST_AT_ONCE // (horizon * each))
         for start in range(0, len(members), at_once):
             problems = np.array(members[start : start + at_once])
-            own_terms, own = _only(terms, problems), demand.only(problems)
+            own_terms, own = _terms_of(terms, problems), demand.only(problems)
             learning = learning_of(own_terms, own)
             transitions = OneLot(own, learning, grid) if grid else SeveralLots(own, learning)
             induction = Induction(own_terms, transitions, None if tolls is None else tolls[..., problems])
             yield Batch(problems, demand.lots_of(problems), own, induction)
 
 
-def _only(terms: Terms, problems: Indices) -> Terms:
+def _terms_of(terms: Terms, problems: Indices) -> Terms:
     return terms._replace(**{name: getattr(terms, name)[..., problems] for name in Terms._fields[1:]})

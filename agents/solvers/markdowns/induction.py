@@ -10,47 +10,42 @@ from agents.solvers.markdowns.transitions import Transitions
 from pricing_env.arrays import Array, Indices, Mask, Values
 
 TIE = 1e-9
-"""The share of stock × price within which values count as equal.
-
-A tie goes to no change, or a higher price.
-"""
+"""The share of stock × price within which values tie. A tie goes to no change, or to a higher price."""
 
 
 class Outcomes(NamedTuple):
-    """Expected, as (rungs, problems): of each first price, followed by the policy."""
+    """The expected results of each first price, followed by the policy, with shape (rungs, problems)."""
 
     profit: Array
     net: Array
     """The profit less the tolls."""
     spend: Array
-    """The full price less the price, over the units sold."""
+    """The markdown spend: the full price less the price, summed over the units sold."""
     left: Array
 
 
 class Policy(NamedTuple):
     outcomes: Outcomes
     moves: list[Indices]
-    """For each period after the first, by the place that a season is in: the place that it moves to.
-
-    Each is (places, problems, states).
-    """
+    """For each period after the first, the place that a season moves to, by (place, problem, state)."""
     opening_values: Array
-    """(rungs, problems, states)."""
+    """The value of each first price in each state, with shape (rungs, problems, states)."""
 
 
 class Flows(NamedTuple):
-    """Expected, for each lot."""
+    """What is expected to happen to each lot under a policy."""
 
     sales: Array
-    """(periods, rungs, lots)."""
+    """The units sold, with shape (periods, rungs, lots)."""
     repriced: Array
     """The units in stock, summed over the changes of price."""
 
 
 class Induction:
-    """`tolls` is a charge on each unit that is sold, as (periods, rungs, problems).
+    """The solver of one batch.
 
-    It only steers the policy.
+    `tolls` is a charge on each unit that is sold, with shape (periods, rungs, problems). It steers the
+    policy, but is not taken from the profit.
     """
 
     def __init__(self, terms: Terms, transitions: Transitions, tolls: Array | None = None) -> None:
@@ -61,17 +56,27 @@ class Induction:
         self.tolerance = TIE * self.stock * terms.prices[0]
 
     def first_places(self, rung: Indices) -> Indices:
+        """Return the place that each problem is in once it has set this first rung."""
         return self.places.first[self.terms.current, rung]
 
     def solve(self, on_spend: Values = 0.0, on_leftovers: Values = 0.0) -> Policy:
-        """The policy maximises profit, less the tolls and these charges on spend and on leftovers."""
-        terms, stock, tolls, rungs = self.terms, self.transitions.stock, self._tolls, self.places.rung
+        """Return the policy that maximises profit, less the tolls and these charges.
+
+        `on_spend` is charged on each unit of markdown spend, and `on_leftovers` on each unit that is left.
+        """
+        terms, tolls = self.terms, self._tolls
+        stock, rungs = self.transitions.stock, self.places.rung
         margin = (terms.prices - on_spend * (terms.full_price - terms.prices))[rungs, :, None]
         cost = terms.change_cost[:, None] * stock
         # Beside the value, the tables follow the units left, and any costs of changes and tolls.
-        names = ["value", "left", *(["costs"] if cost.any() else []), *([] if tolls is None else ["tolls"])]
+        names = ["value", "left"]
+        if cost.any():
+            names.append("costs")
+        if tolls is not None:
+            names.append("tolls")
         tables: Array = np.zeros((len(names), len(rungs), *stock.shape))
-        tables[0], tables[1] = (terms.salvage - on_leftovers)[:, None] * stock, stock
+        tables[0] = (terms.salvage - on_leftovers)[:, None] * stock
+        tables[1] = stock
         moves: list[Indices] = []
         for period in reversed(range(terms.limits.horizon)):
             tables = self.transitions.expected(period, rungs, tables)
@@ -79,19 +84,22 @@ class Induction:
             tables[0] += margin * sold
             if tolls is not None:
                 paid = tolls[period, rungs, :, None] * sold
-                tables[0], tables[-1] = tables[0] - paid, tables[-1] + paid
+                tables[0] -= paid
+                tables[-1] += paid
             if period:
-                moves.insert(0, move := self._best_moves(tables[0], cost))
+                move = self._best_moves(tables[0], cost)
+                moves.insert(0, move)
                 tables = tables.reshape(len(names), -1).take(self._cells(move), axis=1).reshape(tables.shape)
                 if "costs" in names:
                     paid = cost * self._is_change(move)
-                    tables[0], tables[2] = tables[0] - paid, tables[2] + paid
+                    tables[0] -= paid
+                    tables[2] += paid
         tables = tables[:, self.first_places(self._rungs[:, None]), self._problems]
         opening = dict(zip(names, tables[:, :, self._problems, self.transitions.opening]))
         return Policy(self._outcomes(opening, on_spend, on_leftovers), moves, tables[0])
 
     def _outcomes(self, opening: dict[str, Array], on_spend: Values, on_leftovers: Values) -> Outcomes:
-        """The revenue is what remains of the value, once all else is known."""
+        """Return the outcomes, working the revenue back from the value and the other tables."""
         terms, left = self.terms, opening["left"]
         costs, tolls = (opening.get(name, 0.0) for name in ("costs", "tolls"))
         at_full_price = terms.full_price * (self.stock - left)
@@ -103,7 +111,11 @@ class Induction:
         return Outcomes(profit, profit - tolls, spend, left)
 
     def _best_moves(self, q: Array, cost: Array) -> Indices:
-        """`q` is by the place after the decision. The best lower rung is found from the lowest up."""
+        """Return the best place to move to, from each place and in each state.
+
+        `q` is indexed by the place after the decision. One sweep from the lowest price up keeps the best of
+        the rungs below each.
+        """
         stays, tolerance = self.places.after_holding, self.tolerance[:, None]
         moves = np.empty(q.shape, np.int32)
         moves[:] = stays[:, None, None]
@@ -120,14 +132,14 @@ class Induction:
         return moves
 
     def _cells(self, move: Indices) -> Indices:
-        """Where each cell of a table moves to, if both are flat."""
+        """Return the cell that each cell of a table moves to, as indices into the flattened table."""
         return (move * move[0].size + np.arange(move[0].size).reshape(move[0].shape)).ravel()
 
     def _is_change(self, move: Indices) -> Mask:
         return move != self.places.after_holding[:, None, None]
 
     def holding(self) -> Array:
-        """The expected profit of keeping today's price to the end."""
+        """Return the expected profit of keeping today's price to the end."""
         terms, stock = self.terms, self.transitions.stock
         rungs, place = np.unique(terms.current, return_inverse=True)
         left = np.broadcast_to(stock, (len(rungs), *stock.shape))
@@ -137,20 +149,20 @@ class Induction:
         return terms.prices[terms.current, self._problems] * (self.stock - left) + terms.salvage * left
 
     def flows(self, policy: Policy, first: Indices, problem_of_lot: Indices) -> Flows:
-        """From these first rungs."""
+        """Return each lot's expected flows, if each problem sets its `first` rung and follows the policy."""
         transitions, by_lot, rungs = self.transitions, self.transitions.stock_of_lots, self.places.rung
         chances: Array = np.zeros((len(rungs), *transitions.stock.shape))
         chances[self.first_places(first), self._problems, transitions.opening] = 1
-        repriced, sales = chances.sum(axis=0) * (first != self.terms.current)[:, None], []
+        repriced = chances.sum(axis=0) * (first != self.terms.current)[:, None]
+        sales = []
         to_rungs = np.eye(len(self._rungs))[:, rungs]
         for period in range(self.terms.limits.horizon):
             if period:
                 move = policy.moves[period - 1]
                 if self.terms.change_cost.any():
                     repriced += np.sum(chances * self._is_change(move), axis=0)
-                chances = (
-                    np.bincount(self._cells(move), chances.ravel(), chances.size).reshape(chances.shape) * 1.0
-                )
+                moved = np.bincount(self._cells(move), chances.ravel(), chances.size)
+                chances = np.asarray(moved, float).reshape(chances.shape)
             before, chances = chances, transitions.pushed(period, rungs, chances)
             by_rung = np.tensordot(to_rungs, before - chances, 1)
             sales.append(np.einsum("rls,ls->rl", by_rung[:, problem_of_lot], by_lot))

@@ -27,47 +27,46 @@ from pricing_env.model.noise.multipliers import NO_NOISE, Lognormal
 _STEPS_A_PERIOD, _FEWEST_STEPS, _MOST_STEPS = 2, 26, 300  # up to the opening stock
 _MOST_EXACT_STOCK = 48  # whole units, up to which each has its own level
 _HEADROOM = 1.5  # times that stock, for flops; beyond it the value goes on in a straight line
-_SHOCKS, _WEIGHTS = special.roots_hermitenorm(5)  # expected sales are exact whatever these miss
+_SHOCKS, _WEIGHTS = special.roots_hermitenorm(5)  # Gauss-Hermite; expected sales are exact whatever it misses
 _WEIGHTS /= _WEIGHTS.sum()
 _MOST_COUNTS = 40  # whole units are counted one by one if demand or stock stays below this
 _COUNTED_DEVIATIONS = 6
 _ROUNDED_UP_TO = 8  # levels and counts, so that problems of about one size share a batch
 _MOST_RUNG_DOUBT = 0.5  # beyond this variance, a few shocks no longer stand for the noise
 _LEAST_MEAN, _FAR = 1e-12, 1e6  # in units, and in levels: both keep single precision finite
-_GLUT = 2.0  # times all the demand that any prices could bring
+_GLUT = 2.0  # a stock is a glut if it is this many times all the demand that any prices could bring
 _LOGNORMAL = Lognormal(std=1.0)
 
 
 class Grid(NamedTuple):
-    """Problems can share a batch if they have the same one."""
+    """The sizes of a problem's tables. Problems can share a batch if they have the same grid."""
 
     levels: int
     counts: int
-    """The outcomes of demand from 0 up that are taken one by one. With none, a few shocks stand for them."""
+    """How many outcomes of demand, from 0 up, are taken one by one. If 0, a few shocks stand for them."""
     is_precise: bool
-    """Whether shocks need double precision.
-
-    They do in a glut, where sales are a small difference of stocks.
-    """
+    """Whether double precision is needed, as in a glut, where sales are a small difference of stocks."""
 
     def entries(self) -> int:
-        """Of one period's matrix, for each problem and rung."""
+        """Return the number of entries in one period's matrix, for each problem and rung."""
         return 3 * self.levels * (self.counts or len(_SHOCKS))
 
 
 def _steps(demand: Demand) -> Indices:
-    """From no stock to the opening stock."""
+    """Return the number of steps on each problem's grid from no stock to the opening stock."""
     usual = int(np.clip(_STEPS_A_PERIOD * len(demand.means), _FEWEST_STEPS, _MOST_STEPS))
     is_exact = demand.whole & (demand.stock % 1 == 0) & (demand.stock <= max(usual, _MOST_EXACT_STOCK))
     return np.where(is_exact, demand.stock, usual).astype(int)
 
 
 def _variances(demand: Demand, learning: Learning) -> Array:
-    """(periods, rungs, problems)."""
+    """Return the variance of demand over its mean, with shape (periods, rungs, problems)."""
     return learning.variance[:, None] + np.minimum(demand.rung_doubt, _MOST_RUNG_DOUBT)
 
 
 def grids_of(demand: Demand, learning: Learning) -> list[Grid]:
+    """Return the grid that each problem needs."""
+
     def rounded(sizes: Array) -> Indices:
         return _ROUNDED_UP_TO * np.ceil(sizes / _ROUNDED_UP_TO).astype(int)
 
@@ -81,16 +80,20 @@ def grids_of(demand: Demand, learning: Learning) -> list[Grid]:
 
 
 def _entries_by_rung(*parts: np.ndarray) -> list[np.ndarray]:
-    """From (outcomes, rungs, problems, levels) to one array for each rung, since SciPy would copy a slice."""
+    """Return one array for each rung, from parts of shape (outcomes, rungs, problems, levels).
+
+    They are separate arrays because SciPy would copy a slice of a single one.
+    """
     rungs = range(parts[0].shape[1])
     return [np.stack([each for part in parts for each in part[:, rung]], axis=-1) for rung in rungs]
 
 
 class OneLot(Transitions):
-    """A state is a level of the stock over m, and chances are weighted by m."""
+    """Transitions in which a state is a level of the stock over m, and chances are weighted by m."""
 
     def __init__(self, demand: Demand, learning: Learning, grid: Grid) -> None:
-        self.learning, self.opening, self._grid = learning, _steps(demand), grid
+        self.learning, self._grid = learning, grid
+        self.opening = _steps(demand)
         self._step = (demand.stock / self.opening)[:, None]
         self.stock = self.stock_of_lots = self._step * np.arange(grid.levels)
         low_stock: Values = np.ones_like(self._step)
@@ -108,13 +111,14 @@ class OneLot(Transitions):
                 self._matrices.append(self._matrix(mean, ratios, chances, learning.gain(period, mean)))
 
     def _outcomes(self, mean: Array, variance: Array) -> tuple[Array, Array, Array]:
-        """Demands over their mean and their chances, on a first axis; and the exact expected stock left."""
+        """Return the outcomes of demand over its mean, their chances, and the exact expected stock left."""
         if counts := self._grid.counts:
             units = np.arange(counts).reshape(-1, 1, 1, 1)
             chances = np.moveaxis(count_probabilities(mean, variance, counts), -1, 0)
             unsold = np.sum(chances * np.maximum(self.stock - units, 0), axis=0)
             return np.minimum(units / mean, 1 / NO_NOISE), chances, unsold
-        variance = variance + self.learning.whole / np.maximum(mean, 1)
+        if self.learning.whole:
+            variance = variance + 1 / np.maximum(mean, 1)
         kind = np.float64 if self._grid.is_precise else np.float32
         shocks, chances = (each.astype(kind).reshape(-1, 1, 1, 1) for each in (_SHOCKS, _WEIGHTS))
         ratios = np.exp(shocks * np.sqrt(np.log1p(variance), dtype=kind))
@@ -126,7 +130,11 @@ class OneLot(Transitions):
         return ratios, chances, unsold
 
     def _matrix(self, mean: Array, ratios: Array, chances: Array, gain: Array) -> Matrices:
-        """It carries only the part of a value that is not linear in the stock, so shocks need few digits."""
+        """Return one period's transition matrices.
+
+        They carry only the part of a value that is not linear in the stock, so single precision is usually
+        enough.
+        """
         levels, kind = self._grid.levels, ratios.dtype
         revision = 1 + gain.astype(kind) * (ratios - 1)
         sold = np.minimum(mean / self._step, _FAR).astype(kind) * ratios
@@ -145,7 +153,7 @@ class OneLot(Transitions):
         )
 
     def expected(self, period: int, rungs: Indices, later: Array) -> Array:
-        """The part that is linear in the stock is exact, and no revision changes it."""
+        """Return the expectation of `later`, exactly for the part that is linear in the stock."""
         slope = later[..., 1:2] / self._step
         expected = slope * self.unsold[period][rungs]
         if period < len(self._matrices):
@@ -153,12 +161,9 @@ class OneLot(Transitions):
         return expected
 
     def pushed(self, period: int, rungs: Indices, chances: Array) -> Array:
-        is_last = period == len(self._matrices)
-        moved = (
-            np.zeros(chances.shape)
-            if is_last
-            else self._matrices[period].applied(rungs, chances, transposed=True)
-        )
+        moved: Array = np.zeros(chances.shape)
+        if period < len(self._matrices):
+            moved = self._matrices[period].applied(rungs, chances, transposed=True)
         missing = np.sum(chances * self.unsold[period][rungs] - moved * self.stock, axis=-1)
         moved[..., 1] += missing / self._step[:, 0]
         return moved

@@ -1,4 +1,8 @@
-"""Where a season can be under its limits on changes: a state of the counters, and a rung."""
+"""The places that a season can be in under its limits on changes of price.
+
+A place is a rung together with a state of the counters, which track the changes made and the hold that is
+left.
+"""
 
 from functools import cache
 from typing import NamedTuple
@@ -13,7 +17,7 @@ from pricing_env.problem import Problem, one_product_market
 
 
 class Change(NamedTuple):
-    """For one state of the counters in which the price may change. Both are by rung, with -1 for none."""
+    """The moves from one state of the counters that allows a change. Lists are by rung, with -1 for none."""
 
     before: list[int]
     """The place that a season is in."""
@@ -22,23 +26,29 @@ class Change(NamedTuple):
 
 
 class Places(NamedTuple):
-    """Only those that can be reached, which under limits is about half of them."""
+    """The places that can be reached, which under limits is about half of them."""
 
     rung: Indices
     after_holding: Indices
     changes: list[Change]
     first: Indices
-    """(current rung, first rung): the place of the first period."""
+    """The place of the first period, indexed by the current rung and then by the first rung."""
     may_change_now: bool
 
 
 @cache
 def rule_states(limits: Limits) -> tuple[RuleStates, int]:
-    """The states of the counters, and the opening one. Prices and demand have no part in those."""
+    """Return the states of the counters, and the number of the opening one.
+
+    Prices and demand have no part in those, so a stand-in problem will do.
+    """
     prices = {"ladder": [2, 1], "max_changes": limits.changes_left, "min_hold": limits.min_hold}
-    demand, noise = {"kind": "table", "means": [1, 1]}, {"kind": "poisson"}
-    problem = Problem(stock=1, horizon=limits.horizon, prices=prices, demand=demand, noise=noise)
-    market, opening = one_product_market(problem), Counters(*np.array([0, limits.hold_left]))
+    demand = {"kind": "table", "means": [1, 1]}
+    problem = Problem(
+        stock=1, horizon=limits.horizon, prices=prices, demand=demand, noise={"kind": "poisson"}
+    )
+    market = one_product_market(problem)
+    opening = Counters(*np.array([0, limits.hold_left]))
     if market.opening_counters:
         market.continue_from(opening)
     states = RuleStates(market)
@@ -47,7 +57,7 @@ def rule_states(limits: Limits) -> tuple[RuleStates, int]:
 
 @cache
 def places_of(limits: Limits, rungs: int, currents: tuple[int, ...]) -> Places:
-    """`currents` are the rungs that problems stand at.
+    """Return the places that can be reached from `currents`, the rungs that the problems stand at.
 
     The first price may be any, since it may be an override.
     """
@@ -62,7 +72,8 @@ def places_of(limits: Limits, rungs: int, currents: tuple[int, ...]) -> Places:
     pending = list(starts.values())
     while pending:
         if (place := pending.pop()) not in numbers:
-            numbers[place], (counters, rung) = len(numbers), place
+            numbers[place] = len(numbers)
+            counters, rung = place
             pending.append((held[counters], rung))
             if rules.may_change[counters]:
                 pending += [(changed[counters], lower) for lower in range(rung + 1, rungs)]

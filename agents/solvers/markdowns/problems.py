@@ -8,7 +8,7 @@ from pricing_env.arrays import Array, Indices, Mask
 
 
 class Limits(NamedTuple):
-    """On changes of price. All the problems of a batch share them."""
+    """The limits on changes of price, which all the problems of a batch share."""
 
     horizon: int
     changes_left: int | None = None
@@ -17,29 +17,32 @@ class Limits(NamedTuple):
 
 
 class Terms(NamedTuple):
-    """Arrays end with an axis for the problems."""
+    """The seller's prices and costs. Each array's last axis is the problem."""
 
     limits: Limits
     prices: Array
-    """(rungs, problems)."""
+    """The price at each rung, with shape (rungs, problems)."""
     is_step: Mask
-    """(rungs, problems): whether the plan may move to that price."""
+    """Whether the plan may move to each of those prices."""
     current: Indices
     """The rung of today's price."""
     full_price: Array
-    """From which markdown spend is counted."""
+    """The price from which markdown spend is counted."""
     salvage: Array
     change_cost: Array
 
 
 class Demand(NamedTuple):
-    """Lots are in the order of their problems. Each variance is relative to the square of the mean."""
+    """The stock and forecast demand of every lot, in the order of their problems.
+
+    Each variance is relative to the square of the mean.
+    """
 
     problem: Indices
-    """Of each lot."""
+    """The problem that each lot belongs to."""
     stock: Array
     means: Array
-    """(periods, rungs, lots), with a full range of sizes."""
+    """Mean demand with a full range of sizes, with shape (periods, rungs, lots)."""
     noise: Array
     """For each lot, the variance of one period's demand, apart from that of counting whole units."""
     own_doubt: Array
@@ -47,28 +50,32 @@ class Demand(NamedTuple):
     threshold: Array
     """For each lot, the stock below which demand falls, or 0."""
     power: float
-    """Of that fall."""
+    """The power by which demand falls below the threshold."""
     whole: bool
     doubt: Array
-    """(problems, periods, periods): the covariance of the errors in log demand that its lots share."""
+    """The covariance over periods of the errors in log demand that a problem's lots share.
+
+    Its shape is (problems, periods, periods).
+    """
     shared_noise: Array
-    """For each problem, the variance of one period's total demand, likewise."""
+    """For each problem, the variance of one period's total demand, apart from that of counting."""
     rung_doubt: Array
-    """(rungs, problems): a further variance at each price. It counts as noise, though it really lasts."""
+    """A further variance at each (rung, problem). It counts as noise, though it really lasts."""
 
     @property
     def starts(self) -> Indices:
-        """Each problem's first lot."""
+        """The index of each problem's first lot."""
         return np.flatnonzero(np.diff(self.problem, prepend=-1))
 
     def total(self, by_lot: Array, axis: int = -1) -> Array:
+        """Return the sum over each problem's lots."""
         return np.add.reduceat(by_lot, self.starts, axis)
 
     def lots_of(self, problems: Indices) -> Indices:
         return np.flatnonzero(np.isin(self.problem, problems))
 
     def only(self, problems: Indices) -> Self:
-        """`problems` must rise."""
+        """Return the demand of these problems alone, which must be in rising order."""
         lots = self.lots_of(problems)
         return self._replace(
             problem=problems.searchsorted(self.problem[lots]),

@@ -31,22 +31,22 @@ def _points(horizon: int) -> int:
 
 
 def entries(horizon: int) -> int:
-    """Of one period's matrix, for each problem and rung."""
+    """Return the number of entries in one period's matrix, for each problem and rung."""
     return 3 * len(_NODES) * _points(horizon)
 
 
 class SeveralLots(Transitions):
+    """Transitions in which a state is a node of the lattice for m, and a point of exposure."""
+
     def __init__(self, demand: Demand, learning: Learning) -> None:
-        self.learning, self._points = learning, _points(len(demand.means))
+        self.learning = learning
+        self._points = _points(len(demand.means))
         self.opening = np.full(len(demand.starts), len(_NODES) // 2 * self._points)
-        self._spacing = np.clip(
-            np.maximum(
-                _SPACING_OVER_REVISION * learning.revision.max(axis=0),
-                np.linalg.norm(learning.revision, axis=0),
-            ),
-            _LEAST_SPACING,
-            _MOST_SPACING,
-        )[:, None]
+        for_one_period = _SPACING_OVER_REVISION * learning.revision.max(axis=0)
+        for_the_season = np.linalg.norm(learning.revision, axis=0)
+        self._spacing = np.maximum(for_one_period, for_the_season).clip(_LEAST_SPACING, _MOST_SPACING)[
+            :, None
+        ]
         revision = np.minimum(learning.revision, self._spacing.T / _SPACING_OVER_REVISION)
         self._lattices = [self._lattice(each) for each in revision]
 
@@ -71,7 +71,10 @@ class SeveralLots(Transitions):
         self.unsold = [self.expected(period, np.arange(len(stocks)), stocks) for period in range(len(means))]
 
     def _lattice(self, revision: Array) -> Array:
-        """(problems, nodes, nodes): steps with this deviation that keep the mean of m. The ends absorb."""
+        """Return the lattice's transition matrices, with shape (problems, nodes, nodes).
+
+        The steps have the standard deviation `revision`, and keep the mean of m. The end nodes absorb.
+        """
         spacing, count = self._spacing[..., None], len(_NODES)
         up = revision[:, None, None] ** 2 / (2 * np.sinh(spacing) * np.expm1(spacing))
         moves = np.eye(count, k=1) - np.eye(count) + np.exp(spacing) * (np.eye(count, k=-1) - np.eye(count))
@@ -79,7 +82,7 @@ class SeveralLots(Transitions):
         return np.eye(count) + up * moves
 
     def _interpolation(self, points: Array, ratio: Array, targets: Array) -> tuple[Array, Indices]:
-        """Weights and columns of the parabola through the three points that are nearest to each target."""
+        """Return the weights and columns of the parabola through the three points nearest to each target."""
         first, ratio = points[:, :1, None], ratio[..., None]
         targets = np.minimum(targets, points[:, -1:, None])
         nearest = np.clip(np.rint(np.log(targets / first) / np.log(ratio)), 1, self._points - 2)
@@ -105,43 +108,48 @@ class SeveralLots(Transitions):
         return (more - less) / (2 * np.sinh(self._spacing[:, 0]))
 
     def state_of(self, stock: Array, revision: Array) -> Indices:
-        """The exposure is taken to be the one at which this stock is expected."""
+        """Return the nearest state, taking the exposure to be the one at which this stock is expected."""
         between = (self.stock[:, : self._points - 1] + self.stock[:, 1 : self._points]) / 2
         point = np.array([np.searchsorted(-edges, -each) for edges, each in zip(between, stock)])
-        node = (
-            np.clip(np.rint(np.log(revision + NO_NOISE) / self._spacing), _NODES[0], _NODES[-1]) - _NODES[0]
-        )
-        return node.astype(np.intp) * self._points + point
+        node = np.clip(np.rint(np.log(revision + NO_NOISE) / self._spacing), _NODES[0], _NODES[-1])
+        return (node - _NODES[0]).astype(np.intp) * self._points + point
 
 
 def _lasting_variance(demand: Demand, learning: Learning, revision: Array) -> Array:
-    """Of each lot's demand over the season, less the part that the lattice carries."""
+    """Return the variance of each lot's demand over the season, less the part that the lattice carries."""
     weights = learning.means / learning.means.sum(axis=0)
     shared = np.einsum("sn,nst,tn->n", weights, np.expm1(demand.doubt), weights)
     on_lattice = np.sum((revision * np.cumsum(weights[::-1], axis=0)[::-1]) ** 2, axis=0)
-    rest, evenness = np.maximum(shared - on_lattice, 0), np.sum(weights**2, axis=0)
+    rest = np.maximum(shared - on_lattice, 0)
+    evenness = np.sum(weights**2, axis=0)
     return np.maximum(
         rest[demand.problem] + demand.own_doubt + demand.noise * evenness[demand.problem], NO_NOISE
     )
 
 
 def _expected_stock(demand: Demand, variance: Array, exposures: Array) -> Array:
-    """(lots, points). Low stock slows a lot's demand from one point to the next."""
+    """Return each lot's expected stock at each exposure, with shape (lots, points).
+
+    Low stock slows a lot's demand from one point to the next.
+    """
     by_lot = demand.means.sum(axis=(0, 1))
     share = by_lot / np.maximum(demand.total(by_lot), NEGLIGIBLE)[demand.problem]
     steps = (share[:, None] * np.diff(exposures)[demand.problem]).T
     is_counted = demand.whole & (demand.stock <= _MOST_COUNTED)
-    left, mean, in_stock = [demand.stock], np.zeros(len(share)), np.ones(len(share))
+    left = [demand.stock]
+    mean = np.zeros(len(share))
+    in_stock = np.ones(len(share))
     for step in steps:
         if demand.threshold.any():
             if_in_stock = np.minimum(left[-1] / np.maximum(in_stock, NO_NOISE), demand.stock)
             step = step * low_stock_factor(
                 if_in_stock, np.maximum(demand.threshold, NEGLIGIBLE), demand.power
             )
-        mean, now = mean + np.maximum(step, NEGLIGIBLE), np.empty(len(share))
-        for lots, noise, counting in ((is_counted, _COUNTS, 0), (~is_counted, _GAMMA, demand.whole)):
-            spread = np.sqrt(variance[lots] + counting / mean[lots])
-            now[lots] = noise.unsold(mean[lots], demand.stock[lots], spread)
+        mean = mean + np.maximum(step, NEGLIGIBLE)
+        with_counting = variance + 1 / mean if demand.whole else variance
+        now = np.empty(len(share))
+        for lots, noise, own in ((is_counted, _COUNTS, variance), (~is_counted, _GAMMA, with_counting)):
+            now[lots] = noise.unsold(mean[lots], demand.stock[lots], np.sqrt(own[lots]))
         left.append(np.clip(now, 0, left[-1]))
         in_stock = np.minimum((left[-2] - left[-1]) / np.maximum(step, NEGLIGIBLE), 1)
     return np.transpose(left)

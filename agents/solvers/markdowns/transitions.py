@@ -11,33 +11,36 @@ from pricing_env.arrays import Array, Indices
 
 
 class Transitions(ABC):
-    """Tables are (any leading axes, places, problems, states). `rungs` has each place's price."""
+    """How the state of each problem in a batch moves from one period to the next.
+
+    A table has shape (any leading axes, places, problems, states), and `rungs` gives each place's price.
+    """
 
     learning: Learning
     opening: Indices
     """Each problem's first state."""
     stock: Array
-    """(problems, states): the units that are left."""
+    """The units that are left in each state, with shape (problems, states)."""
     stock_of_lots: Array
-    """(lots, states)."""
+    """The same for each lot, with shape (lots, states)."""
     unsold: list[Array]
     """For each period, the expected stock at its end, as (rungs, problems, states)."""
 
     @abstractmethod
     def expected(self, period: int, rungs: Indices, later: Array) -> Array:
-        """The expectation of a table of the next period's states, from each of this period's."""
+        """Return, for each of this period's states, the expectation of a table over the next period's."""
 
     @abstractmethod
     def pushed(self, period: int, rungs: Indices, chances: Array) -> Array:
-        """The transpose of `expected`: where a distribution over this period's states goes."""
+        """Return where a distribution over this period's states goes. It is the transpose of `expected`."""
 
     @abstractmethod
     def by_level(self, values: Array) -> Array:
-        """From (problems, states), the slope of each opening value in the log of the level of demand."""
+        """Return the slope of each opening value in the log level of demand, given (problems, states)."""
 
     @abstractmethod
     def state_of(self, stock: Array, revision: Array) -> Indices:
-        """The nearest state, for (problems, seasons) of the stock and the factor on the forecast."""
+        """Return the state nearest to each stock and factor on the forecast, both (problems, seasons)."""
 
 
 class Matrices:
@@ -56,12 +59,9 @@ class Matrices:
         ]
 
     def applied(self, rungs: Indices, tables: Array, transposed: bool = False) -> Array:
-        """To each table, in the matrices' own precision."""
-        used = {
-            rung: self._by_rung[rung].T if transposed else self._by_rung[rung] for rung in set(rungs.tolist())
-        }
-        flat = tables.reshape(-1, len(rungs), self._by_rung[0].shape[0]).astype(
-            self._by_rung[0].dtype, copy=False
-        )
+        """Return each table multiplied by its rung's matrix, in the matrices' own precision."""
+        matrices = self._by_rung
+        used = {rung: matrices[rung].T if transposed else matrices[rung] for rung in set(rungs.tolist())}
+        flat = tables.reshape(-1, len(rungs), matrices[0].shape[0]).astype(matrices[0].dtype, copy=False)
         products = [used[rung] @ each for table in flat for rung, each in zip(rungs.tolist(), table)]
         return np.array(products, float).reshape(tables.shape)

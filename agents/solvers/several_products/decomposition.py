@@ -25,7 +25,7 @@ from pricing_env.model.state import State
 from pricing_env.problem import one_product_market
 
 MAX_CELLS = 24_000_000
-"""Products × periods × odds × stock levels."""
+"""The limit on products × periods × odds × stock levels."""
 _LEAST_NOISE = 0.03  # with less, the grids cannot follow the corners, and the fluid bound is close anyway
 
 # The grids: time against the margin for their error.
@@ -40,7 +40,7 @@ _ANY_PRICE = {"ladder": [1.0]}  # the odds take the place of prices, so no price
 
 
 class _Tables(NamedTuple):
-    """One product's, by period."""
+    """One product's solution, with an entry for each period."""
 
     values: list[Array]
     later: list[Array]
@@ -49,10 +49,11 @@ class _Tables(NamedTuple):
 
 
 class _Product:
-    """`coarseness` multiplies the gaps of both grids."""
+    """One product's own Bellman equation. `coarseness` multiplies the gaps of both of its grids."""
 
     def __init__(self, market: MultiProductMarket, i: int, coarseness: int) -> None:
-        self._market, self._appeal = market, market.appeal[i]
+        self._market = market
+        self._appeal = market.appeal[i]
         self._own = own = one_product_market(own_problem(market, i, 0.0).replace(prices=_ANY_PRICE))
         self._customers = market.demand.market * market.season
         typical = min(own.stock / market.horizon, float(self._customers.max()))
@@ -72,7 +73,10 @@ class _Product:
         self._expectations: dict[float, Convolved] = {}
 
     def _odds_limits(self, i: int) -> tuple[float, float]:
-        """From its top price against all rivals at their lowest, to its lowest price against none."""
+        """Return the least and the greatest log odds that a customer could choose product `i`.
+
+        They are at its top price against all rivals at their lowest, and at its lowest price against none.
+        """
         market = self._market
         most, least = (
             market.appeal - market.demand.sensitivity * price for price in (market.lowest, market.highest)
@@ -82,7 +86,7 @@ class _Product:
         return min(max(low, negligible), most[i] - _WIDEST_GAP), most[i]
 
     def _expectation(self, customers: float) -> Convolved:
-        """At prices of 0, so that it gives the value of what is left alone."""
+        """Return one period's expectation at prices of 0, so that it values only the stock that is left."""
         if customers not in self._expectations:
             mean = customers * special.expit(self.odds)[:, None]
             self._expectations[customers] = Convolved(
@@ -91,7 +95,9 @@ class _Product:
         return self._expectations[customers]
 
     def solve(self, shares: Array) -> _Tables:
-        tables, value = _Tables([], [], []), np.zeros(len(self.stock))
+        """Return the product's tables under these shares, by backward induction."""
+        tables = _Tables([], [], [])
+        value = np.zeros(len(self.stock))
         for period in reversed(range(self._market.horizon)):
             customers, share = self._customers[period], shares[period]
             expectation = self._expectation(customers)
@@ -115,13 +121,16 @@ class _Product:
 
 
 class Decomposition:
-    """Raises `UnsupportedError` if the problem is too large, or has too little noise."""
+    """The decomposition bound of a market, which is in `value`.
+
+    It raises `UnsupportedError` if the problem is too large, or has too little noise.
+    """
 
     def __init__(self, market: MultiProductMarket) -> None:
-        self._market, self._customers = market, market.demand.market * market.season
-        self._products, coarse = (
-            [_Product(market, i, gaps) for i in range(len(market.rules))] for gaps in (1, 2)
-        )
+        self._market = market
+        self._customers = market.demand.market * market.season
+        self._products = [_Product(market, i, coarseness=1) for i in range(len(market.rules))]
+        coarse = [_Product(market, i, coarseness=2) for i in range(len(market.rules))]
         if sum(product.cells for product in self._products) > MAX_CELLS:
             raise UnsupportedError("too large to decompose.")
         rough, shares = self._search(coarse)
@@ -133,14 +142,17 @@ class Decomposition:
         self.value = fine + self._margin
 
     def _constants_for(self, shares: Array) -> Array:
-        """The tangents' values where nothing sells."""
+        """Return each period's constant in the bound, which is its tangent's value where nothing sells."""
         return self._customers * shares**2 / (1 - shares) / self._market.demand.sensitivity
 
     def _total(self, tables: list[_Tables], shares: Array) -> float:
         return float(sum(each.values[0][-1] for each in tables) + self._constants_for(shares).sum())
 
     def _search(self, products: list[_Product]) -> tuple[float, Array]:
-        """The bound is least where the shares are those that the products' own policies sell."""
+        """Return the least bound that a short search finds, and its shares.
+
+        The bound is least where the shares are those that the products' own policies sell.
+        """
         market, tried = self._market, []
         price = opening_fluid(market).prices()[0][0]
         demand = market.mean(np.arange(market.horizon), price, market.stock)
@@ -157,8 +169,10 @@ class Decomposition:
         return np.minimum(sales / np.maximum(self._customers, NEGLIGIBLE), _MOST_SHARE)
 
     def _mean_sales(self, products: list[_Product], tables: list[_Tables]) -> Array:
+        """Return each period's mean total sales under the products' own policies, by simulation."""
         market, generator = self._market, np.random.default_rng(0)
-        stock, sold = np.tile(market.stock, (_SEASONS, 1)), []
+        stock = np.tile(market.stock, (_SEASONS, 1))
+        sold = []
         for period, customers in enumerate(self._customers):
             odds = [
                 np.interp(x, each.stock, table.best_odds[period])
@@ -168,15 +182,16 @@ class Decomposition:
             demand = market.noise.draw(
                 customers * special.expit(np.transpose(odds)), np.vstack([shocks, -shocks])
             )
-            sold.append(sales := np.minimum(demand, stock))
+            sales = np.minimum(demand, stock)
+            sold.append(sales)
             stock = stock - sales
         return np.sum(sold, axis=(1, 2)) / _SEASONS
 
     def gap(self, state: State, price: Array) -> Array:
-        """The bound now, less this period's expected reward and the bound that is expected next."""
+        """Return the bound now, less this period's expected reward and the bound that is expected next."""
         market, period = self._market, state.period
         odds = market.demand.log_odds(market.appeal, price, state.stock > 0)
-        gap = self._constants[period] + self._margin * (period == 0)
+        gap = self._constants[period] + (self._margin if period == 0 else 0.0)
         gap = gap - (price * market.expected_sales(period, price, state.stock)).sum(axis=1)
         for product, tables, stock, own_odds in zip(self._products, self._tables, state.stock.T, odds.T):
             by_stock = polynomial(product.stock, stock)

@@ -1,6 +1,7 @@
 """The fluid problem for several products: its best prices, and the upper bound that it proves.
 
-Give each unit of stock a shadow price of 0 or more. Then no policy expects more than
+The bound is a Lagrangian relaxation of the limits on stock. Give each unit of stock a shadow price of 0 or
+more. Then no policy expects more than
 
     sum of shadow * stock + sum over periods of market size * R - the cost of selling nothing,
 
@@ -32,22 +33,27 @@ _RUNG_GAP_LIMITS = (1e-12, 700)  # in units of 1 / sensitivity, so that expm1 ne
 
 
 class _Point(NamedTuple):
+    """Some shadow prices, and the dual problem's value and slopes there."""
+
     shadow: Array
     margin: Array
-    """R"""
+    """The best margin from one customer, which is R above."""
     dual_value: Array
     shares: Array
-    """Of customers who buy each product."""
+    """The share of the customers who buy each product."""
     curvature: Array
     """F'' times the share who buy nothing."""
 
 
 class Fluid:
+    """The fluid problem of the rest of the season, from each episode's stock and last prices."""
+
     def __init__(self, market: MultiProductMarket, period: int, stock: Array, last_price: Array) -> None:
         self.market, self.stock = market, stock
         self._markup = 1 / market.demand.sensitivity
         """The best price on a range is the cost plus this."""
-        starts, saved = _group_starts(market, period), market.saved_costs(period)
+        starts = _group_starts(market, period)
+        saved = market.saved_costs(period)
         low, high = market.price_limits(period, last_price)
         self._first_group_length = np.append(starts, market.horizon - period)[1]
         self._customers = np.add.reduceat(market.demand.market * market.season[period:], starts)
@@ -62,11 +68,11 @@ class Fluid:
         self._corners[..., 1:] -= self._markup * gaps / np.expm1(gaps)
 
     def bound(self) -> Array:
-        """Valid whether or not the search converged: any shadow prices give a bound."""
+        """Return the upper bound. Any shadow prices give one, so it holds even if the search stops short."""
         return self._solve(_BOUND_SMOOTHING)[0].dual_value - self._idle_cost
 
     def prices(self) -> tuple[Array, Array]:
-        """The plan's first prices, and its last.
+        """Return the plan's first prices, and its last.
 
         A ladder's plan may share its time between two rungs. It starts on the higher one, unless
         that would last under half a period.
@@ -87,21 +93,21 @@ class Fluid:
         return part
 
     def _cost(self, shadow: Array, margin: Array) -> Array:
-        """Of a sale: the unit's shadow price, and the margin that its customer would have brought."""
+        """Return the cost of a sale: the unit's shadow price and its customer's margin, less costs saved."""
         return shadow[:, None] - self._saved + margin[..., None]
 
     def _range_price(self, cost: Array) -> Array:
         return np.clip(cost + self._markup, self._low, self._high)
 
     def _hinges(self, cost: Array, smoothing: float) -> tuple[Array, Array]:
-        """How far past each corner the cost is, from 0 to 1, and the smoothed distance to it."""
+        """Return how far past each corner the cost is, from 0 to 1, and the smoothed distance to it."""
         past = self._corners - cost[..., None]
         distance = np.sqrt(past * past + smoothing**2)
         small = smoothing**2 / (distance * (distance + np.abs(past)))  # 1 - |past| / distance, stably
         return np.where(past > 0, 1 - small / 2, small / 2), distance
 
     def _best_offer(self, cost: Array, smoothing: float) -> tuple[Array, Array, Array]:
-        """F, -F' (the attraction on offer) and F''."""
+        """Return F, -F' (the attraction on offer) and F''."""
         share, distance = self._hinges(cost, smoothing)
         gain, attraction, curvature = (
             np.einsum("...r,...r", self._steps, part)
@@ -116,7 +122,7 @@ class Fluid:
         return gain, attraction, curvature
 
     def _at(self, shadow: Array, margin: Array, smoothing: float) -> _Point:
-        """Solves for R by Newton's method, from the guess `margin`."""
+        """Return the point at these shadow prices. Newton's method finds R, from the guess `margin`."""
         for _ in range(_MARGIN_ROUNDS):
             gain, attraction, curvature = self._best_offer(self._cost(shadow, margin), smoothing)
             weight = 1 + attraction.sum(axis=-1)
@@ -130,7 +136,7 @@ class Fluid:
         )
 
     def _newton_step(self, point: _Point, radius: Array) -> Array:
-        """No shadow price moves much beyond `radius`.
+        """Return a damped Newton step in the shadow prices, none of which moves much beyond `radius`.
 
         The Hessian is a diagonal plus `basis.T @ core @ basis`, so Woodbury's identity inverts it.
         """
@@ -140,7 +146,8 @@ class Fluid:
         damping = (np.abs(gradient) + _LEAST_DAMPING * self.market.stock) / radius
         inverse_diagonal = free / (np.einsum("k,bkn->bn", customers, point.curvature) + damping)
         basis = np.concatenate([point.shares, point.curvature], axis=1)
-        core, k = np.zeros((len(basis), 2 * groups, 2 * groups)), np.arange(groups)
+        core = np.zeros((len(basis), 2 * groups, 2 * groups))
+        k = np.arange(groups)
         core[:, k, k] = customers * point.curvature.sum(axis=-1)
         core[:, k, k + groups] = core[:, k + groups, k] = -customers
         scaled = basis * inverse_diagonal[:, None]
@@ -168,7 +175,7 @@ class Fluid:
                 break
 
     def _solve(self, finest: float) -> tuple[_Point, float]:
-        """The best shadow prices, and the smoothing in money at which they were found."""
+        """Return the point with the best shadow prices, and the smoothing in money at which it was found."""
         shadow: Array = np.zeros(self.stock.shape)
         margin: Array = np.zeros((len(self.stock), len(self._customers)))
         unit = min(self._markup, float(self.market.highest.max()))
@@ -181,12 +188,15 @@ class Fluid:
 
 
 def opening_fluid(market: MultiProductMarket) -> Fluid:
-    """The fluid problem of the whole season."""
+    """Return the fluid problem of the whole season."""
     return Fluid(market, 0, market.stock[None], market.highest[None])
 
 
 def _group_starts(market: MultiProductMarket, period: int) -> Indices:
-    """Periods share their best prices, unless holding costs or an opening price set them apart."""
+    """Return the first period of each group of periods that share their best prices.
+
+    All the periods do, unless holding costs or an opening price set them apart.
+    """
     left = market.horizon - period
     if market.has_holding_cost:
         return np.arange(left)
@@ -194,7 +204,11 @@ def _group_starts(market: MultiProductMarket, period: int) -> Indices:
 
 
 def _falling_rungs(market: MultiProductMarket) -> Array:
-    """(products, rungs), before clipping to the limits. Short ladders end in zeros; a range has its top."""
+    """Return each product's rungs from the highest down, with shape (products, rungs).
+
+    A short ladder is padded with zeros, and a range has one infinite rung. The caller clips both to the
+    limits.
+    """
     ladders = [np.sort(rules.ladder or [np.inf])[::-1] for rules in market.rules]
     longest = max(map(len, ladders))
     return np.array([np.pad(ladder, (0, longest - len(ladder))) for ladder in ladders])

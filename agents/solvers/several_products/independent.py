@@ -12,7 +12,10 @@ from pricing_env.problem import Problem, one_product_market
 
 
 class IndependentSolution:
-    """Each product takes its rivals to be always in stock at `prices`. With one product, that is exact."""
+    """Each product's own Bellman policy, as if its rivals were always in stock at `prices`.
+
+    With one product, that is exact.
+    """
 
     def __init__(self, market: MultiProductMarket, prices: Array) -> None:
         self.market = market
@@ -36,6 +39,7 @@ def _own_state(state: State, i: int) -> State:
 
 
 def own_problem(market: MultiProductMarket, i: int, rivals_attraction: float) -> Problem:
+    """Return product `i` as a problem of its own, against rivals with this fixed total attraction."""
     return Problem(
         stock=market.stock[i],
         horizon=market.horizon,
@@ -48,10 +52,14 @@ def own_problem(market: MultiProductMarket, i: int, rivals_attraction: float) ->
 
 
 class _OwnCurve:
-    """Fixed rivals act as a more attractive option of buying nothing. A class, so that it pickles."""
+    """A product's demand curve, in which fixed rivals make buying nothing more attractive.
+
+    It is a class and not a closure so that it can be pickled.
+    """
 
     def __init__(self, market: MultiProductMarket, i: int, rivals_attraction: float) -> None:
-        self._demand, self._appeal = market.demand, market.appeal[i] - np.log1p(rivals_attraction)
+        self._demand = market.demand
+        self._appeal = market.appeal[i] - np.log1p(rivals_attraction)
 
     def __call__(self, price: Values) -> Array:
         return self._demand.split(self._demand.attraction(self._appeal, price)[..., None])[..., 0]

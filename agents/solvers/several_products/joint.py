@@ -1,5 +1,6 @@
-"""The Bellman equation for two or three competing products, with tables as in `JointBackup`."""
+"""Backward induction for two or three competing products, with tables as in `JointBackup`."""
 
+import itertools
 import math
 from abc import ABC, abstractmethod
 
@@ -54,10 +55,8 @@ class _OnLadders(JointSolution):
         return q
 
     def price(self, state: State) -> Array:
-        actions, table = (
-            self._backup.actions(state.period),
-            self._q[state.period].reshape(-1, *self._stock_shape),
-        )
+        actions = self._backup.actions(state.period)
+        table = self._q[state.period].reshape(-1, *self._stock_shape)
         q = lookup(table, at(np.arange(len(actions))[:, None]), *self._by_stock(state))
         for rules, own, last_price in zip(self.market.rules, actions.T, state.last_price.T):
             q = only_allowed(rules, own, q, last_price)
@@ -70,12 +69,15 @@ class _OnRanges(JointSolution):
         super().__init__(market)
 
     def _value(self, period: int, q: Array) -> Array:
-        """From the best combination on the grids, by coordinate ascent."""
-        grids, states = self._backup.prices(period), np.arange(math.prod(self._stock_shape))
+        """Return the values and store the policy, by coordinate ascent from the best prices on the grids."""
+        grids = self._backup.prices(period)
+        states = np.arange(math.prod(self._stock_shape))
         table = q.reshape(*q.shape[: self._count], -1)
         nodes = np.unravel_index(table.reshape(-1, len(states)).argmax(axis=0), table.shape[:-1])
-        policy, peak = [grid[node] for grid, node in zip(grids, nodes)], table[(*nodes, states)]
-        for i in [i for i, grid in enumerate(grids) if len(grid) > 1] * _SWEEPS:
+        policy = [grid[node] for grid, node in zip(grids, nodes)]
+        peak = table[(*nodes, states)]
+        movable = [i for i, grid in enumerate(grids) if len(grid) > 1]
+        for _, i in itertools.product(range(_SWEEPS), movable):
             stencils = [polynomial(grid, own, QUARTIC_NODES) for grid, own in zip(grids, policy)]
             first, gap = stencils[i].first, grids[i][1] - grids[i][0]
             stencils[i] = at(first + np.arange(QUARTIC_NODES)[:, None])

@@ -22,18 +22,18 @@ class JointBackup:
         self.stock_shape = self._stock.shape[:-1]
 
     def prices(self, period: int) -> list[Array]:
-        """Each product's grid, or its opening price alone."""
+        """Return each product's grid of prices, or its opening price alone if that binds in this period."""
         return [
             np.array([rules.opening]) if period == 0 and rules.opening is not None else grid
             for grid, rules in zip(self.grids, self.market.rules)
         ]
 
     def actions(self, period: int) -> Array:
-        """(combinations of prices, products)."""
+        """Return every combination of prices, with shape (combinations, products)."""
         return np.array(list(itertools.product(*self.prices(period))))
 
     def q_values(self, period: int, value: Array, owner: int | None = None) -> Array:
-        """From the next period's value table. They count the profit of all products, or of the `owner`'s."""
+        """Return Q-values from the next period's values. They count all profit, or only the `owner`'s."""
         actions = self.actions(period)
         counts = np.ones(self._count) if owner is None else np.eye(self._count)[owner]
         later = value - self._stock @ (counts * self.market.carrying_cost(period))
@@ -53,8 +53,9 @@ class JointBackup:
     def _expected(
         self, period: int, actions: Array, counts: Array, in_stock: tuple[bool, ...], later: Array
     ) -> Array:
-        """The revenue that counts plus `later`, in the states where just these products are in stock."""
-        mean, revenue = self.market.mean(period, actions, np.array(in_stock)), np.zeros(())
+        """Return the expected revenue that counts plus `later`, where just these products are in stock."""
+        mean = self.market.mean(period, actions, np.array(in_stock))
+        revenue = np.zeros(())
         for i in np.flatnonzero(in_stock):
             matrices, sales = self.axes[i].transition(mean[:, i])
             own_axis_first = np.moveaxis(later, i + 1, 1)

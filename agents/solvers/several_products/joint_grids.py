@@ -6,14 +6,14 @@ import numpy as np
 
 from agents.solvers.several_products.stock_axis import StockAxis
 from pricing_env.arrays import TINY, Array
-from pricing_env.errors import UnsupportedError
+from pricing_env.errors import UnsupportedError, counted
 from pricing_env.model.market import MultiProductMarket
 
 MAX_PRODUCTS = 3
 MAX_CELLS, MAX_PERIOD_CELLS = 150_000_000, 25_000_000
-"""Price combinations × stock combinations, in all periods and in one."""
+"""Limits on combinations of prices × combinations of stocks, over all periods and in one."""
 BUDGET_CELLS = 15_000_000
-"""About a second's work."""
+"""The number of cells that takes about a second to solve."""
 
 # Stock steps to try, as shares of the noise. From `_FAIR` on, accuracy suffers, so the grids coarsen
 # further only to stay within half the limits.
@@ -27,7 +27,7 @@ _SLOWEST_SALES = 4  # typical sales are at least an even pace divided by this
 
 
 def joint_grids(market: MultiProductMarket) -> tuple[list[Array], list[StockAxis]]:
-    """Each product's prices and stock axis."""
+    """Return each product's prices and stock axis, or raise `UnsupportedError` if none will do."""
     _check_supported(market)
     for coarseness in _COARSENESSES:
         price_counts, stock_steps = _sizes(market, coarseness)
@@ -38,8 +38,9 @@ def joint_grids(market: MultiProductMarket) -> tuple[list[Array], list[StockAxis
             break
     if share_of_limits > 1:
         raise UnsupportedError(
-            f"too large for the exact solver: {cells:,.0f} combinations of prices and stocks in each of "
-            f"{market.horizon} periods (the limits are {MAX_PERIOD_CELLS:,}, and {MAX_CELLS:,} in all)."
+            f"too large for the exact solver: {cells:,.0f} combinations of prices and stocks a period, over "
+            f"{counted(market.horizon, 'period')} (the limits are {MAX_PERIOD_CELLS:,} a period, and "
+            f"{MAX_CELLS:,} in all)."
         )
     prices = [
         np.sort(rules.ladder) if rules.ladder else np.linspace(rules.lowest, rules.highest, count)
@@ -62,7 +63,7 @@ def _check_supported(market: MultiProductMarket) -> None:
 
 
 def _sizes(market: MultiProductMarket, coarseness: float) -> tuple[list[int], Array]:
-    """Each product's number of prices, and of stock steps."""
+    """Return each product's number of prices, and its number of stock steps."""
     most = market.mean(0, market.lowest, market.stock) / market.season[0].clip(TINY) * market.season.mean()
     even_pace = market.stock / market.horizon
     typical = np.clip(most, even_pace / _SLOWEST_SALES, even_pace)

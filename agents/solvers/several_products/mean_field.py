@@ -1,4 +1,4 @@
-"""Open-loop plans for several products.
+"""Open-loop plans for several products, by projected gradient ascent on a mean-field approximation.
 
 A plan's expected profit is approximated in two ways. Each rival counts by its probability of being in
 stock, and demand summed over periods keeps its mean and variance within one family: the noise's own
@@ -33,17 +33,19 @@ class _Period(NamedTuple):
     """What the gradient needs from the forward pass."""
 
     in_stock: Array
-    """The probability, at the period's start."""
+    """The probability that each product is in stock at the period's start."""
     denominator: Array
-    """Of the logit share, for a product that is itself in stock."""
+    """The denominator of the logit share, for a product that is itself in stock."""
     mean: Array
     sold_slope: Array
-    """Of cumulative sales, in summed mean demand."""
+    """The slope of cumulative sales in summed mean demand."""
     in_stock_slope: Array
-    """Of the next period's `in_stock`, likewise."""
+    """The slope of the next period's `in_stock` in summed mean demand."""
 
 
 class MeanField:
+    """The approximate profit of plans for the rest of the season, from each episode's state."""
+
     def __init__(self, market: MultiProductMarket, period: int, stock: Array, last_price: Array) -> None:
         self.market, self.stock = market, stock
         self._customers = market.demand.market * market.season[period:, None, None]
@@ -55,25 +57,29 @@ class MeanField:
         self._family = market.noise if market.noise.whole else Lognormal(std=std)
 
     def profit(self, plan: Array) -> tuple[Array, Array, Array]:
-        """Expected profit less a constant, its gradient in the prices, and each period's sales.
+        """Return expected profit less a constant, its gradient in the prices, and each period's sales.
 
         The gradient leaves out the slight effect of prices on the summed demand's relative spread.
         """
-        margin, attraction = plan + self._saved, self.market.demand.attraction(self.market.appeal, plan)
+        margin = plan + self._saved
+        attraction = self.market.demand.attraction(self.market.appeal, plan)
         sales, periods = self._forward(attraction)
         gradient = sales - self._loss_through_demand(margin, attraction, periods)
         return (margin * sales).sum(axis=(0, 2)), gradient, sales
 
     def _cumulative_sales(self, total: Array, spread: Array) -> tuple[Array, Array]:
-        """Expected units sold against a summed mean demand, and the probability that some are left."""
+        """Return the expected units sold against a summed mean demand, and the chance that some are left."""
         family, stock = self._family, self.stock
-        in_stock = family.cdf(total, stock - family.whole, spread) * (stock > 0)
+        most_without_selling_out = stock - 1 if family.whole else stock
+        in_stock = family.cdf(total, most_without_selling_out, spread) * (stock > 0)
         return stock - family.unsold(total, stock, spread), in_stock
 
     def _forward(self, attraction: Array) -> tuple[Array, list[_Period]]:
-        in_stock: Array = (self.stock > 0) * 1.0
+        """Return each period's expected sales, and what the gradient needs of it."""
+        in_stock: Array = (self.stock > 0).astype(float)
         total, squares = _LEAST_DEMAND * self.market.stock, np.zeros(())
-        sold, periods = np.empty(attraction.shape), []
+        sold = np.empty(attraction.shape)
+        periods = []
         for k, own in enumerate(attraction):
             denominator = 1 + (in_stock * own).sum(axis=-1, keepdims=True) + (1 - in_stock) * own
             mean = self._customers[k] * own / denominator
@@ -87,8 +93,9 @@ class MeanField:
         return np.diff(sold, axis=0, prepend=0.0), periods
 
     def _loss_through_demand(self, margin: Array, attraction: Array, periods: list[_Period]) -> Array:
-        """The profit that a rise in each price loses by moving demand, by backpropagation."""
-        margin_drop, loss = -np.diff(margin, axis=0, append=0.0), np.empty(margin.shape)
+        """Return the profit that a rise in each price loses by moving demand, by backpropagation."""
+        margin_drop = -np.diff(margin, axis=0, append=0.0)
+        loss = np.empty(margin.shape)
         by_total: Values = 0.0
         by_in_stock: Values = 0.0
         for k, period in reversed(list(enumerate(periods))):
@@ -101,9 +108,9 @@ class MeanField:
         return loss
 
     def best_plan(self, *, constant: bool = False) -> Array:
-        """By projected gradient steps from the fluid prices, with a ladder relaxed to its range.
+        """Return the best plan that projected gradient steps from the fluid prices find.
 
-        A `constant` plan holds one price throughout.
+        A ladder is relaxed to its range. A `constant` plan holds one price throughout.
         """
         market, sensitivity = self.market, self.market.demand.sensitivity
         ceiling = np.minimum(self.high[-1], self._fluid_prices + _HEADROOM / sensitivity)
@@ -118,27 +125,27 @@ class MeanField:
             plan = np.clip(market.lowest + span * paths.heights(box, falling), self.low, self.high)
             profit, gradient, sales = self.profit(plan)
             better = profit > best_profit
-            best_plan[:, better], best_profit = plan[:, better], np.maximum(best_profit, profit)
+            best_plan[:, better] = plan[:, better]
+            best_profit = np.maximum(best_profit, profit)
             gradient *= span * (self.low < self.high)
-            gradient = (
-                gradient.sum(axis=0, keepdims=True)
-                if constant
-                else paths.box_gradient(box, falling, gradient)
-            )
-            ascent = ascent or _Ascent(
-                self._curvature(span, sales, falling, len(box)), _LONGEST_STEP / sensitivity / span
-            )
+            if constant:
+                gradient = gradient.sum(axis=0, keepdims=True)
+            else:
+                gradient = paths.box_gradient(box, falling, gradient)
+            if ascent is None:
+                curvature = self._curvature(span, sales, falling, len(box))
+                ascent = _Ascent(curvature, _LONGEST_STEP / sensitivity / span)
             box = ascent.step(box, gradient)
         return best_plan
 
     def _curvature(self, span: Array, sales: Array, falling: Mask, length: int) -> Array:
-        """A guess at profit's, in each coordinate of the box: sensitivity × the units that it affects."""
+        """Return a guess at profit's curvature in each coordinate: sensitivity × the units it affects."""
         units = np.maximum(sales.sum(axis=0), _LEAST_SALES * self.market.stock) / np.where(falling, 1, length)
         return self.market.demand.sensitivity * span**2 * units
 
 
 class _Ascent:
-    """Steps within the unit box, each episode's at Barzilai and Borwein's rate."""
+    """Gradient ascent within the unit box, with a Barzilai-Borwein step size for each episode."""
 
     def __init__(self, curvature: Array, longest_step: Array) -> None:
         self._curvature, self._longest_step = curvature, longest_step

@@ -1,4 +1,4 @@
-"""CEC, OLFC and the fixed price for several products, each distinct state solved once."""
+"""The prices of CEC, of OLFC and of the fixed-price agent, for several products."""
 
 import itertools
 from collections.abc import Callable
@@ -48,6 +48,7 @@ def fixed_prices(market: MultiProductMarket) -> Array:
 def _by_distinct_state(
     market: MultiProductMarket, state: State, cells_a_product: int, solve: Callable[[Array, Array], Array]
 ) -> Array:
+    """Return each episode's allowed prices, calling `solve` on batches of the distinct states."""
     ceilings = market.allowed(1, state.last_price, np.full(state.stock.shape, market.highest))
     distinct, place = np.unique(np.stack([state.stock, ceilings], axis=1), axis=0, return_inverse=True)
     cells = len(distinct) * len(market.rules) * cells_a_product
@@ -57,7 +58,10 @@ def _by_distinct_state(
 
 
 def _on_rungs(field: MeanField, plan: Array, spans: list[slice], sweeps: int) -> Array:
-    """The plan rounded to the ladders, then improved by moving one product a rung over a span of periods."""
+    """Return the plan rounded to the ladders and improved by local search.
+
+    Each move shifts one product by one rung, over one of the `spans` of periods.
+    """
     market = field.market
     plan = market.allowed(1, field.high, plan)
     best = field.profit(plan)[0]
@@ -70,5 +74,6 @@ def _on_rungs(field: MeanField, plan: Array, spans: list[slice], sweeps: int) ->
         if rules.markdown_only:
             trial[..., i] = np.minimum.accumulate(trial[..., i])
         profit = field.profit(trial)[0]
-        plan[:, profit > best], best = trial[:, profit > best], np.maximum(best, profit)
+        plan[:, profit > best] = trial[:, profit > best]
+        best = np.maximum(best, profit)
     return plan

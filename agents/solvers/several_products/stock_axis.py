@@ -19,6 +19,7 @@ class StockAxis:
         self.stock = self._levels if noise.whole else np.append(0.0, self._levels)
 
     def stencil(self, stock: Array) -> Stencil:
+        """Return the indices and weights that read a table at these stocks."""
         if self._noise.whole:
             return at(np.ceil(stock).astype(np.intp))
         first, weights = polynomial(self._levels, stock)
@@ -28,7 +29,7 @@ class StockAxis:
         )
 
     def transition(self, mean: Array) -> tuple[Array, Array]:
-        """For each mean demand and each level in stock: the probabilities of the next, and expected sales."""
+        """Return the next level's probabilities and the expected sales, by mean demand and level in stock."""
         noise, levels, mean = self._noise, self._levels, mean[:, None]
         unsold = noise.unsold(mean, levels)
         above_zero = np.diff(unsold, prepend=0.0) / self._step  # the probability of ending above level 0
