@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from pricing_env.arrays import Array, Mask
+from pricing_env.arrays import Array, Indices, Mask
 
 
 class LevelPrior(NamedTuple):
@@ -53,12 +53,12 @@ class Smoother:
         levels = self._excess(observations)
         bases = np.add.reduceat((observations - levels) * self._weight[:, None], self._starts)
         bases *= self.base_variance[:, None]
-        levels += (1 - self._absorbed)[:, None] * bases[self._series]
+        levels += (1 - self._absorbed)[:, None] * take_rows(bases, self._series)
         return levels, bases
 
     def steps(self, levels: Array, bases: Array) -> Array:
         """Return the steps that lead to these levels and bases, column by column."""
-        excess = levels - bases[self._series]
+        excess = levels - take_rows(bases, self._series)
         excess[1:] -= self._prior.persistence[1:, None] * excess[:-1]
         return excess
 
@@ -91,6 +91,11 @@ class Smoother:
         given_base = own + np.append(0.0, persistence * (persistence * own[:-1] - 2 * covariance))
         through_base = self._absorbed - np.append(0.0, persistence * self._absorbed[:-1])
         return given_base + through_base**2 * self.base_variance[self._series]
+
+
+def take_rows(table: Array, rows: Indices) -> Array:
+    """Return `table[rows]` stored by column, like the design. Mixing the two layouts is much slower."""
+    return table.T.take(rows, axis=1).T
 
 
 def accumulated(persistence: float, periods: Array) -> Array:

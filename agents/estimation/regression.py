@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from agents.estimation.history import History
-from agents.estimation.levels import LevelPrior, Smoother
+from agents.estimation.levels import LevelPrior, Smoother, take_rows
 from pricing_env.arrays import Array, Indices
 
 
@@ -53,10 +53,17 @@ class Regression:
     def __init__(
         self, history: History, design: Array, weight: Array, level_prior: LevelPrior, slope_variance: Array
     ) -> None:
+        # Columns of zeros, such as the weeks that a short history has not seen, can be most of the design.
+        # So the work on observations and products leaves them out. The first column always stays.
+        self._used = np.union1d([0], np.flatnonzero(design.any(axis=0)))
+        self._to_all = np.eye(design.shape[1])[self._used]
+        """Multiplying by this puts the unused columns back, as zeros."""
+        if len(self._used) < design.shape[1]:
+            design = np.asfortranarray(design[:, self._used])
         self._history, self._design, self._weight = history, design, weight
         self.smoother = Smoother(history.is_first, level_prior, weight)
         self.smoothed, self._smoothed_bases = self.smoother.smooth(design)
-        """How far each level falls for each unit of each coefficient."""
+        """How far each level falls for each unit of each used coefficient."""
         self._within = design - self.smoothed
         entries = weight * design[:, 0], (history.product, np.arange(len(history)))
         self._by_product = sparse.csr_array(entries, shape=(len(history.products), len(history)))
@@ -66,7 +73,7 @@ class Regression:
         self.slope_precision = self.slope_information + 1 / slope_variance
         self._cross = cross
         self.pull = cross / self.slope_precision[:, None]
-        """How far each product's own slope falls for each unit of each coefficient."""
+        """How far each product's own slope falls for each unit of each used coefficient."""
         self._rows, self._products = self._members(history.category), self._members(history.category_of)
         information = np.array(
             [
@@ -75,7 +82,7 @@ class Regression:
             ]
         )
         """What the sales say about each category's coefficients, once levels and slopes are eliminated."""
-        self.information: Array = (information + information.mT) / 2
+        self.information: Array = self._to_all.T @ ((information + information.mT) / 2) @ self._to_all
         """About each category's coefficients."""
 
     def _members(self, category: Indices) -> Sequence[Indices | slice]:
@@ -96,11 +103,12 @@ class Regression:
                 for rows, products in zip(self._rows, self._products)
             ]
         )
-        shop, by_category = self._coefficients(totals, prior)
-        own = by_category[self._history.category_of]
+        shop, by_category = self._coefficients(totals @ self._to_all, prior)
+        used = by_category[:, self._used]
+        own = used[self._history.category_of]
         slopes = (by_product - np.sum(self._cross * own, axis=1)) / self.slope_precision
         explained = design[:, 0] * slopes[product]
-        for rows, coefficients in zip(self._rows, by_category):
+        for rows, coefficients in zip(self._rows, used):
             explained[rows] += design[rows] @ coefficients
         levels, bases = self.smoother.smooth((response - explained)[:, None])
         steps = self.smoother.steps(levels, bases)
@@ -120,8 +128,8 @@ class Regression:
         self.deviation_covariance: Array = given_shop + pull @ self.shop_covariance @ pull.mT
         self._shared_roots, self._given_shop = kept @ root, given_shop
         both_roots = np.concatenate([self._shared_roots, own_root], axis=2)
-        self._roots = np.asarray(np.linalg.qr(both_roots.mT, "r")).mT
-        self.covariance: Array = self._roots @ self._roots.mT
+        self._roots = np.asarray(np.linalg.qr(both_roots[:, self._used].mT, "r")).mT
+        self.covariance: Array = both_roots @ both_roots.mT
         """The posterior covariance of each category's coefficients."""
         shop = self.shop_covariance @ (np.einsum("cij,ci->j", kept, totals) + prior.precision @ prior.mean)
         return shop, kept @ shop + np.einsum("cij,cj->ci", given_shop, totals)
@@ -156,11 +164,11 @@ class Regression:
     def _variance_through(self, sensitivity: Array, product: Indices) -> Array:
         """Return the variance that some quantities inherit from the coefficients and the products' slopes.
 
-        Each row of `sensitivity` says how far one quantity moves with each coefficient. It moves with its
-        product's own slope as it does with the first coefficient.
+        Each row of `sensitivity` says how far one quantity moves with each used coefficient. It moves with
+        its product's own slope as it does with the first coefficient.
         """
         own = sensitivity[:, 0]
-        shared = sensitivity - own[:, None] * self.pull[product]
+        shared = sensitivity - own[:, None] * take_rows(self.pull, product)
         through_slope = own**2 / self.slope_precision[product]
         return through_slope + self._through_coefficients(shared, self._history.category_of[product])
 
