@@ -16,6 +16,7 @@ _STOCK_BOUGHT = Prior(std=0.5, confidence=np.inf, tail=np.inf)  # around 1: dema
 
 _USUAL_THRESHOLD = 0.4
 _THRESHOLD_LIMITS = (0.1, 1.0)  # below a tenth of the stock, too few periods would show it
+_ROUNDING = 1e-6  # a smaller move of the log threshold has no direction, as when the power is still 0
 _POWER = Prior(std=0.2, confidence=np.inf, tail=3)
 _LOG_THRESHOLD = Prior(std=0.5, confidence=np.inf, tail=np.inf)
 # The effect of low stock is dropped unless its power is this many standard errors, and this large. A smaller
@@ -100,7 +101,7 @@ class LowStock(Term):
         The term has corners, so the threshold moves only part of the way, and less after each reversal.
         """
         move = float(np.clip(coefficients[1], *np.log(_THRESHOLD_LIMITS))) - self._log_threshold
-        if move * self._last_move < 0:
+        if move * self._last_move < 0 and min(abs(move), abs(self._last_move)) > _ROUNDING:
             self._stride *= 0.5
         self._last_move = move
         self.power = float(coefficients[0])

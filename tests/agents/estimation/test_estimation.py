@@ -19,29 +19,33 @@ from pricing_env import InputError
 
 
 def panel(price, units, available, launch=0, controls=None):
-    """From arrays of (products, weeks)."""
+    """Return a weekly history from arrays of shape (products, weeks)."""
     count, periods = price.shape
     series = np.repeat(np.arange(count), periods)
     time = (np.arange(periods) + np.zeros((count, 1)) + launch).ravel()
-    controls = np.empty((len(series), 0)) if controls is None else controls.reshape(-1, 1) * 1.0
-    sales = price.ravel(), units.ravel(), (units >= available).ravel(), available.ravel()
-    names = [f"p{i}" for i in range(count)]
+    controls = np.empty((len(series), 0)) if controls is None else controls.reshape(-1, 1).astype(float)
     return History(
-        names,
-        [""] * count,
-        np.arange(count),
-        series,
-        time,
-        *sales,
-        controls,
-        np.ones(len(series), int),
-        7.0,
-        True,
+        products=[f"p{i}" for i in range(count)],
+        stores=[""] * count,
+        product_of=np.arange(count),
+        series=series,
+        time=time,
+        price=price.ravel(),
+        units=units.ravel(),
+        sold_out=(units >= available).ravel(),
+        available=available.ravel(),
+        controls=controls,
+        rows=np.ones(len(series), int),
+        period_days=7.0,
+        has_calendar=True,
     )
 
 
 def simulated(seed, elasticities, periods=24, stock="weekly", whole=True):
-    """Weekly stock sells out about half the time. A season's stock is gone in most series before the end."""
+    """Return a history with random discounts, and a control that has no effect.
+
+    A `weekly` stock sells out about half the time. A `season`'s stock is gone in most series before the end.
+    """
     generator, count = np.random.default_rng(seed), len(elasticities)
     usual = generator.lognormal(3.4, 0.5, (count, 1))
     share = generator.choice([1, 0.9, 0.8, 0.7, 0.6], (count, periods))
@@ -58,7 +62,7 @@ def simulated(seed, elasticities, periods=24, stock="weekly", whole=True):
 
 
 def clearance(seed, count=300, decay=0.06, peak=0.8, power=0.6, drift=0.07, usual=3.0):
-    """Twenty weeks at an elasticity of 2.3, with a manager who marks down whatever lags."""
+    """Return twenty weeks at an elasticity of 2.3, with a manager who marks down whatever lags."""
     generator = np.random.default_rng(seed)
     launch, level = generator.integers(0, 10, (count, 1)), generator.lognormal(usual, 0.6, count)
     stock = bought = np.ceil(22 * level * generator.lognormal(0, 0.35, count))
@@ -97,13 +101,16 @@ def test_the_smoother_equals_dense_gaussian_conditioning(seed, persistence):
     )
 
 
-@given(st.integers(0, 999))
-def test_the_multilevel_regression_equals_one_dense_solve(seed):
+@given(st.integers(0, 999), st.lists(st.integers(0, 2), max_size=2))
+def test_the_multilevel_regression_equals_one_dense_solve(seed, columns_of_zeros):
     """Four products in two categories, which may deviate in the first and last of three coefficients."""
-    generator, ones, free = np.random.default_rng(seed), np.ones((4, 5)), np.array([0, 2])
+    generator = np.random.default_rng(seed)
+    ones, free = np.ones((4, 5)), np.array([0, 2])
     history = replace(panel(ones, ones, 9 * ones), categories=["a", "b"], category_of=np.array([0, 1, 1, 0]))
-    design, (weight, response) = generator.normal(size=(20, 3)), generator.uniform(0.2, 3, (2, 20))
-    levels = LevelPrior(np.full(4, 0.5), np.full(20, 0.1), 1.0 * ~history.is_first)
+    design = generator.normal(size=(20, 3))
+    design[:, columns_of_zeros] = 0
+    weight, response = generator.uniform(0.2, 3, (2, 20))
+    levels = LevelPrior(np.full(4, 0.5), np.full(20, 0.1), np.where(history.is_first, 0.0, 1.0))
     regression = Regression(history, design, weight, levels, np.full(4, 0.3))
     prior = CoefficientPrior(np.array([2.0, 0, 0]), np.eye(3), free, np.tile(4 * np.eye(2), (2, 1, 1)))
     solved = regression.solve(response, prior)
@@ -125,9 +132,8 @@ def test_the_multilevel_regression_equals_one_dense_solve(seed):
 
 @pytest.mark.parametrize("sold_out", [False, True])
 def test_the_likelihood_and_its_score_are_the_negative_binomials(sold_out):
-    likelihood = Likelihood(
-        panel(np.ones((1, 1)), np.full((1, 1), 12.0), np.full((1, 1), 12.0 + (not sold_out)))
-    )
+    stock = 12.0 if sold_out else 13.0
+    likelihood = Likelihood(panel(np.ones((1, 1)), np.full((1, 1), 12.0), np.full((1, 1), stock)))
 
     def exact(mean):
         law = stats.nbinom(4, 4 / (4 + mean))
@@ -146,7 +152,7 @@ def test_heavy_sell_outs_do_not_bias_the_fit(stock, whole):
     fitted = estimate(history, ["promotion"])
     assert abs(fitted.pooled_elasticity - 2) < 1.96 * fitted.pooled_se < 0.12
     assert fitted.pooled_noise == pytest.approx(11**-0.5, abs=0.02) and fitted.shop.dynamics.low_stock is None
-    blind = replace(history, sold_out=history.sold_out & False, available=history.available + np.inf)
+    blind = replace(history, sold_out=np.zeros(len(history), bool), available=np.full(len(history), np.inf))
     assert estimate(blind, ["promotion"]).pooled_elasticity < 2 - 3 * fitted.pooled_se
 
 
@@ -173,6 +179,13 @@ def test_effects_that_are_not_there_shrink_away(count):
     assert np.ptp(by_time) < 0.2 and dynamics.low_stock is None and dynamics.drift_variance < 0.06**2
 
 
+def test_rounding_does_not_change_the_fit_of_low_stock():
+    history = clearance(0, 40)
+    roundings = 1e-14 * np.random.default_rng(0).normal(size=(8, len(history)))
+    fits = [estimate(replace(history, price=history.price * (1 + each)), []) for each in roundings]
+    assert np.ptp([fitted.shop.dynamics.low_stock for fitted in fits], axis=0).max() < 1e-5
+
+
 def test_intervals_cover():
     pooled, each = [], []
     for seed in range(40):
@@ -186,7 +199,7 @@ def test_intervals_cover():
 def test_a_price_that_only_follows_age_is_named_and_its_interval_holds_the_truth():
     age = np.arange(16) + np.zeros((40, 1))
     share = np.exp(-0.03 * age)
-    units = np.random.default_rng(0).poisson(40 * np.exp(-0.06 * age) * share**-2.5) * 1.0
+    units = np.random.default_rng(0).poisson(40 * np.exp(-0.06 * age) * share**-2.5).astype(float)
     fitted = estimate(panel(50 * share, units, np.full(age.shape, np.inf)), [])
     assert fitted.confounded and abs(fitted.pooled_elasticity - 2.5) < 1.96 * fitted.pooled_se
 
@@ -211,7 +224,7 @@ def test_an_unmoved_price_takes_the_pooled_slope_and_rising_demand_is_refused():
     assert (fitted.price_moved[0], fitted.elasticity[0]) == (False, fitted.pooled_elasticity)
     assert [i for i in range(21) if product_refusal(fitted, i)] == [20]
     with pytest.raises(InputError, match="ever moved"):
-        estimate(replace(history, price=history.price * 0 + 3), [])
+        estimate(replace(history, price=np.full(len(history), 3.0)), [])
 
 
 def test_a_short_flat_history_is_not_shrunk_into_a_price_cut():
