@@ -71,9 +71,12 @@ def _given_habit(market: Market, state: State, price: Array, habits: Array) -> A
         return ((discount - sell_through_lag(market, state))[..., None] - habits) / WHIM
 
     most, least = whim_for(below), whim_for(above)
+    is_point = below == above
+    found = np.empty(most.shape)
+    found[~is_point] = special.ndtr(most[~is_point]) - special.ndtr(least[~is_point])
     # The action runs from -1 to 1, so it moves twice as far as the discount.
-    density = np.exp(-(whim_for(price) ** 2) / 2) / np.sqrt(2 * np.pi) / WHIM / 2
-    return np.where((below == above)[..., None], density, special.ndtr(most) - special.ndtr(least))
+    found[is_point] = np.exp(-(most[is_point] ** 2) / 2) / np.sqrt(2 * np.pi) / WHIM / 2
+    return found
 
 
 def _rounded_from(rules: Prices, price: Array) -> tuple[Array, Array]:

@@ -51,6 +51,9 @@ class _Forecast(NamedTuple):
     next_summary: Array
     """Interpolation weights, with shape (summaries, outcomes, next period's summaries)."""
     fine_ratios: Array
+    """The ratio at each of the fine shocks, in rising order."""
+    fine_unsold: Array
+    """E[(x - ratio)+], with each of `fine_ratios` as x."""
 
 
 class ContinuousBayesSolution:
@@ -114,7 +117,10 @@ class ContinuousBayesSolution:
         first, weights = polynomial(nodes, self._inference.updated(count, summary[:, None], ratios))
         moves = np.zeros((*ratios.shape, len(nodes)))
         np.put_along_axis(moves, first[..., None] + np.arange(len(weights)), np.stack(weights, axis=-1), -1)
-        return _Forecast(ratios, normal_weights(shocks), moves, np.maximum.accumulate(fine * scale, axis=1))
+        fine = np.maximum.accumulate(fine * scale, axis=1)
+        fine_unsold = np.zeros(fine.shape)
+        fine_unsold[:, 1:] = np.cumsum(_FINE_CDF[:-1] * np.diff(fine), axis=1)
+        return _Forecast(ratios, normal_weights(shocks), moves, fine, fine_unsold)
 
     def _backup(self, period: int, count: int, value: Array) -> Array:
         """Return Q-values of shape (counters, prices, summaries, stock), from the next period's values."""
@@ -139,8 +145,7 @@ class ContinuousBayesSolution:
         """
         stock, step = self._stock, self._stock[1]
         slope = later[-1, 1] / step
-        unsold = np.array([_unsold(mean * ratios, stock) for ratios in forecast.fine_ratios])
-        q = price * stock + (slope - price) * unsold
+        q = price * stock + (slope - price) * _unsold(mean, stock, forecast)
         curved = later - slope * stock
         if np.abs(curved).max() > TIE * self.market.scale:  # in the last period it is linear
             q = q + _after_sales(curved, mean * forecast.ratios / step, forecast)
@@ -184,10 +189,11 @@ class ContinuousBayesSolution:
         )
 
 
-def _unsold(demands: Array, stock: Array) -> Array:
-    """Return E[(stock - demand)+], given the demands at the fine shocks, in rising order."""
-    at_demands = np.append(0.0, np.cumsum(_FINE_CDF[:-1] * np.diff(demands)))
-    return np.interp(stock, demands, at_demands) + np.maximum(stock - demands[-1], 0)
+def _unsold(mean: float, stock: Array, forecast: _Forecast) -> Array:
+    """Return E[(stock - demand)+] at this mean demand, with shape (summaries, stock levels)."""
+    demands, at_demands = mean * forecast.fine_ratios, mean * forecast.fine_unsold
+    within = np.array([np.interp(stock, *each) for each in zip(demands, at_demands)])
+    return within + np.maximum(stock - demands[:, -1:], 0)
 
 
 def _after_sales(values: Array, sales: Array, forecast: _Forecast) -> Array:

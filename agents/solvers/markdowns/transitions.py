@@ -44,9 +44,9 @@ class Transitions(ABC):
 
 
 class Matrices:
-    """For each rung, a sparse matrix from each state of each problem to the states of that problem.
+    """A sparse transition matrix for each rung, with a block for each problem's states.
 
-    `weights` and `columns` are (rungs, problems and their states, the same number of entries for each).
+    `weights` and `columns` have an array for each rung, whose last axis holds the entries of one row.
     """
 
     def __init__(self, weights: Sequence[Array] | Array, columns: Sequence[Indices] | Indices) -> None:

@@ -35,7 +35,8 @@ class StockAxis:
         above_zero = np.diff(unsold, prepend=0.0) / self._step  # the probability of ending above level 0
         by_fall = np.append(np.diff(above_zero), np.zeros((len(mean), 1)), axis=1)
         fall = np.subtract.outer(np.arange(len(levels)), np.arange(len(levels)))
-        matrices = by_fall[:, np.where(fall < 0, -1, fall)]
+        # Unlike indexing, `take` leaves each matrix contiguous, which makes their products much quicker.
+        matrices = by_fall.take(np.where(fall < 0, -1, fall), axis=1)
         if noise.whole:
             matrices[:, :, 0] = 1 - above_zero
             return matrices[:, 1:], (levels - unsold)[:, 1:]
