@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 from agents import RandomAgent, Task
+from agents.learners.gaussian_process import learners
 from agents.learners.gaussian_process import posterior as laplace
 from agents.learners.gaussian_process.posterior import Posterior
 from agents.learners.gaussian_process.record import Record
@@ -75,15 +76,15 @@ def test_a_long_log_gives_back_the_demand_its_noise_and_any_low_stock(name):
 
 
 def test_thompson_learns_segments_and_exploring_pays():
-    def losses(learner):
-        runs = [evaluate_learner(Family.load("segments"), learner, 30, s, episodes=200) for s in range(5)]
-        return np.mean([run.relative_regret for run in runs]), np.mean(
-            [run.regret_by_season for run in runs], 0
-        )
+    def runs(learner, seasons):
+        family = Family.load("segments")
+        return [evaluate_learner(family, learner, seasons, seed, episodes=200) for seed in range(5)]
 
-    (returned, by_season), (_, greedily) = losses("thompson"), losses("greedy")
-    assert returned < 0.025 and by_season[20:].mean() < by_season[:10].mean() / 2
-    assert greedily[:10].mean() < by_season[:10].mean()
+    thompson, greedy = runs("thompson", 30), runs("greedy", 10)
+    by_season = np.mean([run.regret_by_season for run in thompson], axis=0)
+    assert np.mean([run.relative_regret for run in thompson]) < 0.025
+    assert by_season[20:].mean() < by_season[:10].mean() / 2
+    assert np.mean([run.regret_by_season for run in greedy]) < by_season[:10].mean()
 
 
 def test_on_a_catalogue_it_uses_the_features():
@@ -93,7 +94,8 @@ def test_on_a_catalogue_it_uses_the_features():
 
 
 @pytest.mark.parametrize("task", [task for task in TASKS if "products" not in task])
-def test_it_takes_every_one_product_task(task):
+def test_it_takes_every_one_product_task(task, monkeypatch):
+    monkeypatch.setattr(learners, "_FIRST_STAGES", 2)  # each stage costs a whole plan
     found = evaluate_learner(Problem.load(task), "thompson", 5, episodes=100)
     assert found.relative_regret < 0.15 and not found.result.cautions
 

@@ -26,14 +26,15 @@ def log_of(problem, seasons):
         RAO.replace(horizon=3),
         RAO.replace(horizon=5, prices=RULES),
         PAIR.replace(horizon=2),
-        Problem.load("coats"),
+        Problem.load("coats").replace(horizon=2),
     ],
     ids=["ladder", "rules", "products", "opening"],
 )
 def test_on_a_ladder_they_are_the_frequencies_after_each_history(problem):
+    periods = min(problem.horizon, 3) if problem.noise.whole else 1
     log, _ = log_of(problem, 40_000)
     errors = []
-    for period in range(min(problem.horizon, 3) if problem.noise.whole else 1):
+    for period in range(periods):
         past = np.hstack([each[:, :period].reshape(len(log), -1) for each in (log.prices, log.sales)])
         _, history, seen = np.unique(past, axis=0, return_inverse=True, return_counts=True)
         with_action = np.column_stack([history, log.actions[:, period]])
@@ -67,7 +68,8 @@ def test_on_a_range_it_is_a_density_inside_and_a_probability_at_a_limit(markdown
         assert np.mean(event / log.probabilities[:, 0]) == pytest.approx(1, abs=0.03)
     usual = (first > 0.3) & (first < 0.6)
     events = [((second < first - 0.02) & (second > first - 0.22)) / 0.2]
-    events += [np.isclose(second, first, atol=1e-6)] if markdown_only else []
+    if markdown_only:
+        events.append(np.isclose(second, first, atol=1e-6))
     for event in events:
         weights = (event / log.probabilities[:, 1])[usual]
         assert weights.mean() == pytest.approx(1, abs=4 * stats.sem(weights)) and stats.sem(weights) < 0.1

@@ -191,8 +191,10 @@ def test_a_rollout_that_is_longer_than_the_budget_is_explained():
     task = task_for("coats", 10)
     with pytest.raises(InputError, match="Set n_steps to at most 150"):
         task.sb3_steps(PPO("MlpPolicy", task.make_env()))
-    with pytest.raises(InputError, match="Use fewer"):
+    with pytest.raises(InputError, match=r"11 environments needs more than the 10 seasons left\. Use fewer"):
         task.sb3_steps(DQN("MlpPolicy", task.make_sb3(11), buffer_size=50))
+    with pytest.raises(InputError, match=r"of 1 step in 1 environment .* spent or reserved"):
+        task.sb3_steps(DQN("MlpPolicy", task.make_env(), buffer_size=50, train_freq=1), reserve=10)
 
 
 def test_a_task_stands_in_for_the_problem_of_a_wrapped_or_saved_policy():

@@ -19,7 +19,7 @@ LADDER = np.array([10.0, 8, 6])
 
 
 def from_scenario(problem, doubt=0.0, **options):
-    """Its season is taken to stand at the top price already, with prices that only go down."""
+    """Return the solver for a problem whose season stands at the top price, and can only go down."""
     ladder, low_stock = sorted(problem.prices.ladder, reverse=True), problem.demand.low_stock
     means = [[brute_force.means(problem, t, [p], [np.inf]) for p in ladder] for t in range(problem.horizon)]
     is_whole = hasattr(problem.noise, "dispersion") or problem.noise.kind == "poisson"
@@ -82,7 +82,7 @@ def poisson_sales(mean, stock):
 
 
 def one_price_by_brute_force(means, stocks, salvage):
-    """The value of each first price, for a seller who sees every store's stock in every period."""
+    """Return the value of each first price, for a seller who sees every store's stock in every period."""
 
     @cache
     def q_value(period, left, rung):

@@ -9,9 +9,8 @@ from agents.solvers.games.bimatrix import mixed_equilibrium
 def test_known_games():
     pennies = np.array([[1.0, -1], [-1, 1]])
     assert np.ravel(mixed_equilibrium(pennies, -pennies)) == pytest.approx(0.5)
-    weighted = np.array(
-        [[0.0, -1, 2], [1, 0, -1], [-2, 1, 0]]
-    )  # rock, paper and scissors, with one win doubled
+    # Rock, paper and scissors, with one win doubled.
+    weighted = np.array([[0.0, -1, 2], [1, 0, -1], [-2, 1, 0]])
     assert np.array(mixed_equilibrium(weighted, -weighted)) == pytest.approx(
         np.tile([0.25, 0.5, 0.25], (2, 1))
     )

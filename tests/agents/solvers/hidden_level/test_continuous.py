@@ -18,7 +18,7 @@ def test_unknown_fashion_has_the_optimum_that_an_independent_solver_found():
 
 
 def two_periods_by_brute_force(noise, level, prices, means, stock):
-    """Sums over fine grids of the level and the first demand, with Bayes' rule applied directly."""
+    """Return the optimum by summing over fine grids of the level and the first demand, with Bayes' rule."""
     levels = level.ppf((np.arange(1500) + 0.5) / 1500)
     multipliers = noise.ppf((np.arange(4000) + 0.5) / 4000)
     places = np.append(0, multipliers)

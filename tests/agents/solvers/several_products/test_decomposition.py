@@ -1,3 +1,5 @@
+from unittest import mock
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -5,6 +7,7 @@ from hypothesis import strategies as st
 
 from agents import FixedPriceAgent, RandomAgent
 from agents.solvers import optimal
+from agents.solvers.several_products import joint_grids
 from agents.solvers.several_products.decomposition import Decomposition
 from agents.solvers.several_products.fluid import opening_fluid
 from agents.solvers.solution import opening_value
@@ -41,7 +44,9 @@ def test_the_bound_is_never_below_the_exact_optimum(seed, count, noise, on_ladde
     is_quick = on_ladder and noise["kind"] != "gamma"
     market = market_of(small_problem(seed, count if is_quick else min(count, 2), noise, on_ladder))
     if market.season.any():
-        assert Decomposition(market).value >= opening_value(optimal.solve(market))
+        with mock.patch.object(joint_grids, "BUDGET_CELLS", 2_000_000):  # grids as for a larger problem
+            optimum = opening_value(optimal.solve(market))
+        assert Decomposition(market).value >= optimum
 
 
 def test_it_is_nearly_the_optimum_for_a_product_with_a_small_share():
@@ -63,9 +68,8 @@ def test_twenty_products_have_a_tight_bound_a_quiet_gap_and_a_map():
     problem = Problem.load("twenty-products")
     result = evaluate(problem, {"fixed": FixedPriceAgent(problem), "random": RandomAgent(problem)}, 3000)
     assert result.optimum is None and result.measured_against == "decomposition bound"
-    assert (
-        163_340 < result.upper_bound < 163_700
-    )  # OLFC's simulated profit, and an independent solver's bound
+    # The limits are OLFC's simulated profit, and an independent solver's bound.
+    assert 163_340 < result.upper_bound < 163_700
     for agent in result.agents.values():
         assert agent.mean + agent.regret == pytest.approx(result.upper_bound, abs=4 * agent.std / 3000**0.5)
         assert agent.regret_map.sum() == pytest.approx(agent.regret)

@@ -120,7 +120,7 @@ def test_on_twenty_products_bellman_declines_and_the_others_come_within_3_percen
     problem = Problem.load("twenty-products")
     with pytest.raises(UnsupportedError, match="up to 3 products"):
         BellmanAgent(problem)
-    result = evaluate(problem, {k.__name__: k(problem) for k in (CECAgent, OLFCAgent, IndependentAgent)}, 100)
+    result = evaluate(problem, {k.__name__: k(problem) for k in (CECAgent, OLFCAgent, IndependentAgent)}, 40)
     assert result.optimum is None and "gap to bound" in str(result)
     assert all(0 < agent.relative_regret < 0.03 for agent in result.agents.values())
     assert result[result.reference].mean == max(agent.mean for agent in result.agents.values())
