@@ -1,6 +1,7 @@
 """`compare` with the four classical agents on random scenarios that mix the features, each in a new process.
 
-The first argument is the number of scenarios.
+The first argument is the number of scenarios. With `olfc` in its place, the script shows instead why OLFC
+loses to CEC on one of them.
 """
 
 import statistics
@@ -11,8 +12,11 @@ from pathlib import Path
 import numpy as np
 from timing import own_process, report
 
+from agents import BellmanAgent, CECAgent, OLFCAgent
+from evaluation import evaluate
 from pricing_env import Problem
 
+OLFC_LOSES = 41  # a scenario with markdown-only prices on a range
 MOST_TIMES_THE_PAPER, MOST_MEGABYTES = 5, 2000
 NOISES = ("beta", "gamma", "lognormal", "poisson", "negative_binomial")
 
@@ -86,9 +90,18 @@ def compare(problem: Problem) -> tuple[float, float]:
         return own_process(f"from evaluation.compare import main\nassert main({arguments}) != 1")
 
 
-if __name__ == "__main__":
+def olfc_against_cec() -> None:
+    falling = scenario(OLFC_LOSES)
+    free = falling.replace(prices=falling.to_dict()["prices"] | {"markdown_only": False})
+    for rule, problem in (("Markdown-only", falling), ("Free prices", free)):
+        agents = {"bellman": BellmanAgent(problem), "cec": CECAgent(problem), "olfc": OLFCAgent(problem)}
+        for name, run in evaluate(problem, agents, 10_000).agents.items():
+            report(f"{rule}, {name}", f"opens at {run.first_price:.1f}, and loses {run.relative_regret:.3%}")
+
+
+def times_and_memory(count: int) -> None:
     paper, times, peaks = [], [], []
-    for seed in range(int(sys.argv[1]) if len(sys.argv) > 1 else 100):
+    for seed in range(count):
         if seed % 10 == 0:
             paper.append(compare(Problem.load("paper"))[0])
         taken, peak = compare(scenario(seed))
@@ -105,3 +118,10 @@ if __name__ == "__main__":
     for name, problem in large_problems().items():
         taken, peak = compare(problem)
         report(name, f"{taken:.1f} s, {peak:.0f} MB", peak < MOST_MEGABYTES)
+
+
+if __name__ == "__main__":
+    if sys.argv[1:] == ["olfc"]:
+        olfc_against_cec()
+    else:
+        times_and_memory(int(sys.argv[1]) if len(sys.argv) > 1 else 100)

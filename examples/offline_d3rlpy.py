@@ -1,4 +1,4 @@
-"""Discrete CQL from d3rlpy, on the manager's logs. docs/learning.md says how to install d3rlpy.
+"""Discrete CQL from d3rlpy, on the manager's logs. docs/offline.md says how to install d3rlpy.
 
 As a learner:
 

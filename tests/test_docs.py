@@ -13,10 +13,12 @@ from evaluation import evaluate_learner
 from pricing_env import Family, Problem
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+LESSONS = runpy.run_path(str(ROOT / "docs" / "run_lessons.py"))
 
 
 def blocks(language):
-    found = [(page, re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)) for page in PAGES]
+    pages = [page for page in PAGES if page not in LESSONS["LESSONS"]]
+    found = [(page, re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)) for page in pages]
     return [
         pytest.param(block, id=f"{page.stem}-{i}") for page, texts in found for i, block in enumerate(texts)
     ]
@@ -42,6 +44,18 @@ def test_each_link_leads_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text().lower(), re.MULTILINE)
             assert anchor in [re.sub(r"[^-\w]", "", heading.replace(" ", "-")) for heading in headings]
+
+
+@pytest.mark.parametrize("lesson", LESSONS["LESSONS"], ids=lambda page: page.stem)
+def test_each_lesson_prints_what_it_shows_and_draws_its_pictures(lesson):
+    assert LESSONS["run"](lesson, more_flags=["--seeds", "1", "--seasons", "1,2", "--workers", "1"]) == []
+    pictures = LESSONS["pictures"](lesson)
+    assert pictures and all(Path(picture).is_file() for picture in pictures)
+
+
+def test_a_lesson_that_shows_a_wrong_figure_is_caught():
+    Path("wrong.md").write_text("```python\nprint(2 + 2)\n```\n\n```text\n5\n```\n")
+    assert LESSONS["run"](Path("wrong.md")) == ["5"]
 
 
 def test_the_walk_through_runs_from_its_own_commands(command):
