@@ -24,7 +24,7 @@ NEGLIGIBLE = 1e-100
 
 
 def as_array(values: Values) -> Array:
-    """Like `np.asarray`, but it leaves a traced tensor, or anything else that NumPy accepts, as it is."""
+    """Return `np.asarray(values)`, but leave alone a traced tensor or any other stand-in for an array."""
     return cast(Array, values) if hasattr(values, "__array_function__") else np.asarray(values)
 
 
@@ -41,6 +41,7 @@ def clip(x: Values, low: float, high: float) -> Values:
 
 
 def read_only(array: Array) -> Array:
+    """Return a view of the array that cannot be written to."""
     view = array.view()
     view.flags.writeable = False
     return view

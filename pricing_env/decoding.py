@@ -1,4 +1,4 @@
-"""The text of a file, whatever its encoding."""
+"""Decoding a file's bytes into text, and guessing the encoding where that is needed."""
 
 import codecs
 import re
@@ -11,7 +11,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_SAMPLE_LINES = 2000  # of those with accents; more would slow the guess and not improve it
+_SAMPLE_LINES = 2000  # lines with non-ASCII bytes; more would slow the guess and not improve it
 _SNIFFED_BYTES = 4096
 _LEAST_PLAUSIBLE = 0.8  # the share of non-ASCII bytes that a Western code page must turn into usual letters
 _COMMON = 0.95  # the share of a Korean or Chinese text that its common characters make up
@@ -29,11 +29,11 @@ def decode(
     detect: bool = False,
     usual: str | None = None,
 ) -> tuple[str, str | None]:
-    """The text, and the name of the code page if that had to be guessed.
+    """Return the text, and the name of the code page if that had to be guessed.
 
-    Unicode and Western code pages are recognised. `detect` also guesses among all others, which is
-    less sure, so the caller must show the guess and let the user name the `encoding`. A `usual` code page
-    takes the place of any guess.
+    Unicode and Western code pages are recognised. `detect` also guesses among all others, which is less sure,
+    so the caller must show the guess and let the user name the `encoding`. `usual` is the code page that was
+    saved for such files, and takes the place of any guess. `source` names the file in errors.
     """
     named = encoding or _unicode_encoding(data)
     fix = "Save it as UTF-8" + (", or name its encoding with --encoding." if detect else ".")
@@ -65,7 +65,7 @@ def decode(
 
 
 def _unicode_encoding(data: bytes) -> str:
-    """What a byte-order mark or UTF-16's zero bytes show; otherwise UTF-8."""
+    """Return the encoding that a byte-order mark or UTF-16's zero bytes show, or else UTF-8."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -77,7 +77,11 @@ def _unicode_encoding(data: bytes) -> str:
 
 
 def _korean_or_chinese(sample: bytes) -> str | None:
-    """The two share their codes, but Hangul takes only the first part of those that Chinese uses most."""
+    """Return the Korean or the Chinese code page, if nearly all characters are common ones in it.
+
+    The two use the same byte pairs. Hangul takes only the first part of the range that Chinese uses most, so
+    Korean is tried first.
+    """
     pairs = re.findall(rb"[\x80-\xff][\x00-\xff]?", sample)
     for page, common in (("cp949", rb"[\xa1-\xa3\xb0-\xc8]"), ("gb18030", rb"[\xa1-\xa3\xb0-\xd7]")):
         if sum(bool(re.fullmatch(common + rb"[\xa1-\xfe]", pair)) for pair in pairs) >= _COMMON * len(pairs):
@@ -86,7 +90,10 @@ def _korean_or_chinese(sample: bytes) -> str | None:
 
 
 def _western_code_page(sample: bytes) -> str | None:
-    """Statistical detectors go astray on a few accents, so those are settled by which letters appear."""
+    """Return the Western code page that turns the most bytes into usual letters, if enough are.
+
+    Statistical detectors go astray on a text with only a few accents.
+    """
     high = bytes(byte for byte in sample if byte > 127)
 
     def plausible(page: str) -> int:

@@ -23,14 +23,17 @@ _SPREAD_STEP = 1e-5  # relative, for a central difference
 
 
 class TensorState(NamedTuple):
-    """Like `State`, as tensors of doubles that carry gradients. The first axis is the episode.
+    """The `State` that a differentiable policy sees, as float64 tensors that carry gradients.
+
+    The first axis of each tensor is the episode.
 
     Attributes:
-        period: From 0.
+        period: The period about to be priced, counted from 0.
         stock: Units left, with a last axis if there are several products.
-        last_price: Shaped like the stock. In period 0, the highest price.
-        level_estimate: With a hidden level, its mean given the sales so far; otherwise `None`.
-        evidence: The weight of those sales, or `None`.
+        last_price: The previous period's price, shaped like `stock`. In period 0 it is the highest price.
+        level_estimate: The mean of the hidden level given the sales so far, or `None` if there is no such
+            level.
+        evidence: The weight of those sales in the estimate, or `None` if there is no hidden level.
     """
 
     period: int
@@ -46,39 +49,51 @@ def simulate_profits(
     episodes: int,
     seed: int | np.random.Generator = 0,
 ) -> torch.Tensor:
-    """Each simulated season's profit, which can be differentiated in the policy's parameters.
+    """Simulate seasons, and return profits that can be differentiated in the policy's parameters.
 
-    The noise is drawn first, so these are pathwise gradients. A price that breaks a rule is moved to the
-    nearest allowed one, and then has no gradient. Ladders, whole units and demand given as a Python
-    function raise `UnsupportedError`.
+    The noise is drawn independently of the prices (the reparameterisation trick), so these are pathwise
+    gradients. A price that breaks a rule is moved to the nearest allowed one, and then has no gradient.
 
     Args:
-        problem: One with price ranges and continuous noise.
-        policy: Gives prices shaped like the state's stock, or ones that broadcast to that.
+        problem: A problem with price ranges and continuous noise.
+        policy: A function from a `TensorState` to prices, which are shaped like its stock or broadcast to
+            that shape.
         episodes: The number of seasons.
         seed: The same seed gives the same seasons. A generator gives new ones at each call.
+
+    Returns:
+        Each season's profit, as a tensor of shape (episodes,).
+
+    Raises:
+        UnsupportedError: If the problem has a ladder, whole units, or a Python function as its demand.
+        InputError: If the policy returns prices that are not finite, or have the wrong shape.
     """
     market = differentiable_market(problem)
     check_count("episodes", episodes, 1, MAX_DECISIONS // (market.horizon * len(market.rules)))
     if not isinstance(seed, np.random.Generator):
         check_count("seed", seed, 0, 2**63)
-    generator, seasons = np.random.default_rng(seed), Seasons(market, episodes)
+    generator = np.random.default_rng(seed)
+    seasons = Seasons(market, episodes)
     seasons.start(generator.standard_normal(episodes) if market.level else None)
     profits = torch.zeros(episodes, dtype=torch.float64)
     for period, shock in enumerate(generator.standard_normal((market.horizon, *seasons.shape))):
-        shown = seasons.stock, seasons.last_price, *(seasons.belief or ())
-        stock, last_price, *learnt = (
-            as_tensor(each).clone() for each in shown
-        )  # so that a policy may edit them
-        price = _checked(
-            policy(TensorState(period, stock, last_price, *(learnt or (None, None)))), seasons.shape, period
-        )
+        price = _checked_price(policy(_state_of(seasons, period)), seasons.shape, period)
         _, reward = seasons.step(cast(Values, Traced(price)), shock)
         profits = profits + as_tensor(reward)
     return profits
 
 
-def _checked(answer: object, shape: tuple[int, ...], period: int) -> torch.Tensor:
+def _state_of(seasons: Seasons, period: int) -> TensorState:
+    """Return the state as copies, so that a policy that edits them in place cannot change the season."""
+
+    def copied(values: Values) -> torch.Tensor:
+        return as_tensor(values).clone()
+
+    estimate, evidence = map(copied, seasons.belief) if seasons.belief else (None, None)
+    return TensorState(period, copied(seasons.stock), copied(seasons.last_price), estimate, evidence)
+
+
+def _checked_price(answer: object, shape: tuple[int, ...], period: int) -> torch.Tensor:
     price = as_tensor(answer)
     if not price.isfinite().all():
         raise InputError(
@@ -91,7 +106,7 @@ def _checked(answer: object, shape: tuple[int, ...], period: int) -> torch.Tenso
 
 
 def differentiable_market(problem: Problem) -> Market:
-    """The problem's own rules, provided that profit has a gradient under them."""
+    """Return the problem's rules, or raise `UnsupportedError` if profit has no gradient under them."""
     market = market_of(problem)
     if market.on_ladder or market.noise.whole:
         raise UnsupportedError(
@@ -106,7 +121,10 @@ def differentiable_market(problem: Problem) -> Market:
 
 
 class _VaryingNoise:
-    """SciPy's quantiles carry no gradient in the spread, so that one comes from a central difference."""
+    """Noise whose draws can be differentiated in the spread.
+
+    SciPy's quantiles carry no gradient, so the derivative comes from a central difference.
+    """
 
     def __init__(self, noise: Noise) -> None:
         self._noise, self.spread = noise, noise.spread

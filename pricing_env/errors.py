@@ -6,7 +6,7 @@ from numbers import Integral
 
 
 class InputError(ValueError):
-    """Bad input. The message names the cause and, where there is one, the fix."""
+    """Raised for input that the user can put right. The message names the cause, and any fix."""
 
 
 class FlagsNeededError(InputError):
@@ -18,11 +18,11 @@ class FlagsNeededError(InputError):
 
 
 class UnsupportedError(InputError):
-    """A valid problem that one agent or solver declines: too large, or of a kind it cannot do."""
+    """Raised when an agent or solver declines a valid problem as too large, or of the wrong kind."""
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """A sentence that points from a wrong word to the nearest right one, or lists them all."""
+    """Return a sentence that suggests the choice nearest to a wrong word, or lists all the choices."""
     known = list(choices)
     folded = {choice.lower(): choice for choice in known}
     nearest = get_close_matches(word.lower(), folded, n=1)
@@ -35,7 +35,7 @@ def counted(number: int, noun: str) -> str:
 
 
 def check_count(name: str, value: object, least: int, most: int) -> int:
-    """`value` as an int, provided that it is a whole number within the limits."""
+    """Return `value` as an int, or raise `InputError` if it is not a whole number within the limits."""
     if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
         raise InputError(f"{name} must be a whole number from {least:,} to {most:,}, not {value!r}.")
     return int(value)

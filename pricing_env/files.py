@@ -15,13 +15,14 @@ from pricing_env.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
-_READ_AT_ONCE = 1 << 16  # bytes of a pipe, whose size is not known. A read sets aside all that it asks for.
-_MOST_LINKS = 40  # as in Linux
+# A read allocates all the bytes that it asks for, so a pipe, whose size is unknown, is read in pieces.
+_READ_AT_ONCE = 1 << 16
+_MOST_LINKS = 40  # symbolic links to follow, as in Linux
 _OWNER_ONLY, _ANYONE = 0o600, 0o666  # before the umask
 
 
 def read_bytes(path: PathLike, limit: int) -> bytes:
-    """A file's content, refused at once if it is over `limit` bytes."""
+    """Return a file's content, or raise `InputError` as soon as it proves to be over `limit` bytes."""
     try:
         with open(path, "rb") as file:
             size = os.fstat(file.fileno()).st_size
@@ -64,7 +65,7 @@ def check_writable(path: PathLike, *, folder: bool = False, inputs: Sequence[Pat
 
 
 def _descriptor(path: Path) -> int | None:
-    """The open file that a path such as /dev/stdout or /dev/fd/3 stands for."""
+    """Return the file descriptor that a path such as /dev/stdout or /dev/fd/3 stands for, if any."""
     for _ in range(_MOST_LINKS):
         path = path.absolute()
         if path.name.isdigit() and path.parent.resolve() in (Path("/dev/fd").resolve(), Path("/dev/fd")):
@@ -80,7 +81,11 @@ def _is_stream(path: Path) -> bool:
 
 
 def _open_stream(path: Path) -> BinaryIO:
-    """An open file is written where it stands. Opening it anew would empty a log that is being added to."""
+    """Open a device or pipe for writing.
+
+    A descriptor that is already open is reused. Opening its path anew would empty a log that the shell is
+    appending to.
+    """
     descriptor = _descriptor(path)
     sys.stdout.flush()
     return open(path, "wb") if descriptor is None else open(descriptor, "wb", closefd=False)
@@ -88,7 +93,7 @@ def _open_stream(path: Path) -> BinaryIO:
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` in one step, so an interruption leaves the old or the new."""
+    """Yield a file that replaces `path` in one step, so that an interruption leaves the old or the new."""
     try:
         with _open_stream(Path(path)) if _is_stream(Path(path)) else _draft_of(Path(path).resolve()) as file:
             yield file
@@ -98,8 +103,10 @@ def replacing(path: PathLike) -> Iterator[BinaryIO]:
 
 @contextmanager
 def _draft_of(target: Path) -> Iterator[BinaryIO]:
+    """Yield a hidden file beside `target`, with its owner and mode, and rename it to `target` at the end."""
     target.parent.mkdir(parents=True, exist_ok=True)
-    draft, old = target.with_name(f".{uuid.uuid4().hex}.part"), target.stat() if target.exists() else None
+    draft = target.with_name(f".{uuid.uuid4().hex}.part")
+    old = target.stat() if target.exists() else None
     mode = _OWNER_ONLY if old else _ANYONE  # nobody may open the draft who could not open the old file
     try:
         with open(draft, "xb", opener=partial(os.open, mode=mode)) as file:
@@ -107,7 +114,7 @@ def _draft_of(target: Path) -> Iterator[BinaryIO]:
                 with suppress(OSError, AttributeError):  # not every user or system can change an owner
                     os.chown(draft, -1, old.st_gid)
                     os.chown(draft, old.st_uid, -1)
-                with suppress(PermissionError):  # nor has every file system modes
+                with suppress(PermissionError):  # not every file system has modes
                     draft.chmod(stat.S_IMODE(old.st_mode))
             yield file
             file.flush()
@@ -118,5 +125,6 @@ def _draft_of(target: Path) -> Iterator[BinaryIO]:
 
 
 def write_file(path: PathLike, content: str | bytes) -> None:
+    """Write a file whole or not at all. Text is written as UTF-8."""
     with replacing(path) as file:
         file.write(content.encode() if isinstance(content, str) else content)

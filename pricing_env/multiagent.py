@@ -13,13 +13,17 @@ __all__ = ["BatchedSellersEnv", "parallel_env"]
 
 
 def parallel_env(problem: ProblemSource = "duopoly", render_mode: str | None = None) -> "ParallelEnv":
-    """A PettingZoo parallel environment, whose agents have the products' names. Needs the `multiagent` extra.
+    """Return a PettingZoo parallel environment, with an agent named after each product.
 
     Its observations, actions, rewards and infos are those of one sub-environment of `BatchedSellersEnv`.
 
     Args:
-        problem: One with several products, as a `Problem`, its `to_dict()`, a scenario file or a task's name.
+        problem: A problem with several products, given as a `Problem`, its `to_dict()`, a scenario file or a
+            task's name.
         render_mode: `"ansi"` for a line of text, `"rgb_array"` for a picture, or `None`.
+
+    Raises:
+        ImportError: If PettingZoo, which comes with the `multiagent` extra, is not installed.
     """
     if not find_spec("pettingzoo"):
         raise ImportError(

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationError, mo
 
 from pricing_env import scenario
 from pricing_env.arrays import Periods, Values
-from pricing_env.errors import InputError
+from pricing_env.errors import InputError, counted
 from pricing_env.files import PathLike
 from pricing_env.model.belief import HiddenLevel
 from pricing_env.model.demand import Curve, Demand, Logit, as_demand
@@ -65,12 +65,12 @@ class Product(Table):
     """One of several competing products.
 
     Attributes:
-        name: Its name, which no other product has.
+        name: The product's name, which must be unique in the problem.
         stock: Its units at the start of the season.
         appeal: Its utility at a price of 0, in the logit model.
         prices: Its range or ladder, and its rules.
-        leftover_cost: If it differs from the problem's.
-        holding_cost: If it differs from the problem's.
+        leftover_cost: Its cost for each unit left at the end, or `None` to use the problem's.
+        holding_cost: Its cost for each unit left after each period, or `None` to use the problem's.
     """
 
     name: Name
@@ -85,27 +85,32 @@ class Problem(Table):
     """An immutable pricing problem, in the user's own units.
 
     The keyword arguments are the keys of a scenario file, with dicts for its tables. Each is also an
-    attribute. A fault raises `InputError`.
+    attribute.
 
     Args:
-        name: Shown in reports.
+        name: The name that reports show.
         stock: Units at the start of the season.
         horizon: The number of periods.
-        leftover_cost: For each unit left at the end. A negative cost is a salvage value.
-        holding_cost: For each unit left after each period.
-        prices: `{"min": ..., "max": ...}` or `{"ladder": [...]}`, and optionally `markdown_only`
-            and `opening`. One product's ladder may also have `max_changes`, `min_hold` and `change_cost`.
-        demand: Mean demand in a period. A dict whose `kind` is `exponential` (`scale`,
-            `sensitivity`), `linear` (`intercept`, `slope`), `power` (`scale`, `elasticity`), `table`
-            (`means`) or `mnl` (`market`, `sensitivity`), and optionally with `season` and
-            `low_stock`. Or a function of the price.
-        noise: A dict whose `kind` is `beta`, `gamma` or `lognormal` (`std`), `poisson`, or
-            `negative_binomial` (`dispersion`). Or a frozen SciPy distribution with mean 1.
-        level: `{"kind": "gamma", "std": ...}` for a hidden factor on each season's demand.
-        products: For `mnl` demand, in place of `stock` and `prices`: a dict for each product, with
-            `name`, `stock`, `appeal` and `prices`.
+        leftover_cost: The cost of each unit left at the end. A negative cost is a salvage value.
+        holding_cost: The cost of each unit left after each period.
+        prices: The allowed prices, as `{"min": ..., "max": ...}` or `{"ladder": [...]}`, optionally with
+            `markdown_only` and `opening`. One product's ladder may also have `max_changes`, `min_hold` and
+            `change_cost`.
+        demand: Mean demand in a period, as a function of the price or as a dict. The dict's `kind` is
+            `exponential` (with the keys `scale` and `sensitivity`), `linear` (`intercept`, `slope`), `power`
+            (`scale`, `elasticity`), `table` (`means`) or `mnl` (`market`, `sensitivity`). It may also have
+            `season` and `low_stock`.
+        noise: How demand varies around its mean, as a frozen SciPy distribution with mean 1 or as a dict. The
+            dict's `kind` is `beta`, `gamma` or `lognormal` (with the key `std`), `poisson`, or
+            `negative_binomial` (`dispersion`).
+        level: A hidden factor on each season's demand, as `{"kind": "gamma", "std": ...}`.
+        products: The products that compete under `mnl` demand, each a dict with `name`, `stock`, `appeal` and
+            `prices`. They take the place of the problem's own `stock` and `prices`.
         features: Numbers from 0 to 1 that describe what is on sale. States and observations show them.
         observe_sales: Whether observations also carry the last period's price and sales.
+
+    Raises:
+        InputError: If a key is unknown, missing or invalid, or does not fit the others.
     """
 
     name: Name = "scenario"
@@ -131,7 +136,7 @@ class Problem(Table):
     def paper(
         cls, C: float = 1.0, gamma: float = 0.05, q1: float = math.e**2 / 3, q2: float = 3.0, T: int = 3
     ) -> Self:
-        """The system of Riseth, Dewynne and Farmer; with no arguments, their example.
+        """Return the system of Riseth, Dewynne and Farmer. The defaults give their example.
 
         The stock is 1, prices run from 0 to 1, and mean demand is `q1 * exp(-q2 * price)`.
 
@@ -154,10 +159,13 @@ class Problem(Table):
 
     @classmethod
     def load(cls, source: PathLike) -> Self:
-        """The problem in a scenario file, or a named task.
+        """Load a problem from a scenario file, or by a task's name.
 
         Args:
             source: The path of a TOML file, or a name from `TASKS`, with or without its `-v0`.
+
+        Raises:
+            InputError: If there is no such task, or the file cannot be read or is invalid.
         """
         keys = scenario.read(source)
         try:
@@ -166,17 +174,21 @@ class Problem(Table):
             raise InputError(f"{source}: {error}") from None
 
     def save(self, path: PathLike) -> None:
-        """Write the scenario file that loads this problem.
+        """Write the problem to a scenario file, from which `load` gives an equal problem.
 
         Args:
             path: The TOML file, which is replaced whole or not at all.
+
+        Raises:
+            InputError: If the problem holds a Python function or a SciPy distribution, or the file cannot be
+                written.
         """
         if holds_code(self):
             raise InputError("A problem with a Python function or SciPy distribution has no scenario file.")
         scenario.write(path, self.to_dict())
 
     def to_dict(self) -> dict[str, Any]:
-        """The scenario as plain data. A Python function or distribution appears by name."""
+        """Return the scenario as plain data. A Python function or distribution appears by name."""
         keys = self.model_dump(mode="json", exclude_defaults=True)
         for table in ("demand", "noise", "level"):
             if table in keys:
@@ -184,18 +196,18 @@ class Problem(Table):
         return {"name": self.name, **keys}
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some top-level keys changed, validated afresh.
+        """Return a copy with some top-level keys changed, and validate it afresh.
 
         Args:
-            changes: Any of the constructor's arguments. A table is replaced whole.
+            changes: Any of the constructor's arguments. A table, such as `prices`, is replaced whole.
         """
         return self.model_copy(update=changes)
 
     def mean_demand(self, period: Periods, price: ArrayLike, stock: Values | None = None) -> Values:
-        """Mean demand in one period, at a hidden level of 1.
+        """Return mean demand in one period, at a hidden level of 1.
 
         Args:
-            period: From 0.
+            period: The period, counted from 0.
             price: A price or an array of them. With several products, the last axis is the product.
             stock: Units left, which matter under `low_stock` or with several products. By default,
                 the opening stock.
@@ -228,7 +240,9 @@ class Problem(Table):
     def _consistent(self) -> Self:
         season = self.demand.season
         if season is not None and len(season) != self.horizon:
-            raise ValueError(f"demand.season has {len(season)} values, and the horizon is {self.horizon}.")
+            raise ValueError(
+                f"demand.season has {counted(len(season), 'value')}, and the horizon is {self.horizon}."
+            )
         if isinstance(self.demand, Curve) and not self.products:
             self._check_one_product(self.demand)
         else:
@@ -270,24 +284,24 @@ class Problem(Table):
 
 
 def holds_code(problem: Problem) -> bool:
-    """Whether it has a Python function or a SciPy distribution, which no file can hold."""
+    """Return whether the problem has a Python function or a SciPy distribution, which no file can hold."""
     return "custom" in (problem.demand.kind, problem.noise.kind)
 
 
 def one_product_market(problem: Problem) -> OneProductMarket:
-    """`market_of`, for a problem that is known to have one product."""
+    """Return `market_of(problem)`, for a problem that is known to have one product."""
     market = market_of(problem)
     assert isinstance(market, OneProductMarket)
     return market
 
 
 def market_of(problem: Problem) -> Market:
-    """The problem's rules in the form that environments and solvers compute with."""
+    """Return the problem's rules in the form that environments and solvers compute with."""
     if not isinstance(problem, Problem):
         usual = "Problem.paper() or Problem.load(...)"
-        if hasattr(problem, "assuming"):
+        if hasattr(problem, "assuming"):  # a learner's `Task`
             usual = "task.assuming(demand, noise)"
-        elif hasattr(problem, "around"):
+        elif hasattr(problem, "around"):  # a `Family`
             usual = "family.sample(seed)"
         raise InputError(f"Expected a Problem, such as {usual}, not {problem!r}.")
     return problem._market

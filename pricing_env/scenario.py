@@ -1,4 +1,4 @@
-"""Scenario files: TOML in, TOML out. Reading one runs no code."""
+"""Reading and writing scenario files, which are TOML. Reading one runs no code."""
 
 import re
 import tomllib
@@ -18,7 +18,7 @@ MAX_BYTES = 5_000_000
 
 
 def read(source: PathLike) -> dict[str, Any]:
-    """The keys of a scenario file, or of the task of that name."""
+    """Return the keys of a scenario file, or of the task of that name."""
     path = (task_file(source) if isinstance(source, str) else None) or Path(source)
     if not path.suffix and len(path.parts) == 1 and len(path.name) < 200 and not path.exists():
         if open_task_name(path.name):

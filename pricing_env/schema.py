@@ -9,7 +9,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from pricing_env.errors import suggest
 
 LARGEST = 10**15
-"""Of any number in a scenario. Doubles count in ones up to about nine times this."""
+"""The limit on any number in a scenario. Doubles hold every integer up to about nine times this."""
 
 
 def _plain_number(value: object) -> object:
@@ -29,7 +29,7 @@ Name = Annotated[str, Field(min_length=1, max_length=200)]
 
 
 def spelling(word: object) -> str:
-    """A key or kind as the format spells it: `Negative Binomial` is `negative_binomial`."""
+    """Return a key or kind as the format spells it: `Negative Binomial` becomes `negative_binomial`."""
     return "_".join(str(word).lower().replace("-", " ").split())
 
 
@@ -53,7 +53,8 @@ class Table(BaseModel):
             clean[key] = spelling(value) if key == "kind" else value
         return clean
 
-    # Tables cache arrays beside their keys. Pydantic would compare, copy and pickle those too.
+    # Tables cache arrays beside their keys. The methods below stop Pydantic from comparing, copying and
+    # pickling those too.
 
     def _keys(self) -> dict[str, object]:
         return {key: getattr(self, key) for key in type(self).model_fields}
@@ -72,7 +73,7 @@ class Table(BaseModel):
 
 
 def of_kind(kinds: Mapping[str, type[Table]], data: object) -> Table:
-    """The table that `data` describes, of the class that its `kind` names."""
+    """Return the table that `data` describes, as an instance of the class that its `kind` names."""
     if not isinstance(data, Mapping):
         raise ValueError(f"must be a table with a kind: {', '.join(kinds)}.")
     kind = next((spelling(value) for key, value in data.items() if spelling(key) == "kind"), None)
@@ -88,7 +89,7 @@ def of_kind(kinds: Mapping[str, type[Table]], data: object) -> Table:
 
 
 def explain(error: ValidationError) -> str:
-    """The first fault of a scenario, as one line that starts with the key at fault."""
+    """Return the first fault in a scenario as one line, which starts with the key at fault."""
     fault = error.errors()[0]
     where = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in fault["loc"])
     if fault["type"] == "missing":

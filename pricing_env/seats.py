@@ -11,11 +11,11 @@ from pricing_env.model.state import State
 from pricing_env.problem import Problem, market_of, one_product_market
 
 MAX_SELLERS = 100
-"""Each observes all the others, so a step's cost grows as their square."""
+"""Each seller observes all the others, so a step's cost grows as the square of their number."""
 
 
 def game_market(problem: Problem) -> MultiProductMarket:
-    """The problem's rules, with each product's reward kept apart."""
+    """Return the problem's rules with each product's reward kept apart, or raise if it is not a game."""
     market = market_of(problem)
     if not isinstance(market, MultiProductMarket) or len(market.rules) < 2:
         raise InputError(f"A game needs at least two products, and {problem.name} has one. Try 'duopoly'.")
@@ -28,19 +28,21 @@ class Seat:
     """One seller's place in the game.
 
     To a policy on observations, the game is a problem with one product whose features keep changing: they are
-    the rivals' stocks and the last prices. So all that takes such a problem can take a seat's `view`.
+    the rivals' stocks and the last prices. `view` is that problem, so any code for one product can serve a
+    seat.
     """
 
     def __init__(self, problem: Problem, index: int) -> None:
-        self.problem, self.index, self.product = problem, index, problem.products[index]
+        self.problem, self.index = problem, index
+        self.product = problem.products[index]
         self.name, self.prices = self.product.name, self.product.prices
         self.rivals = [i for i in range(len(problem.products)) if i != index]
 
     @cached_property
     def view(self) -> Problem:
-        """It has the seller's spaces and rules. Its demand is only a placeholder."""
+        """The one-product problem with this seller's spaces and rules. Its demand is a placeholder."""
         # Under markdown-only, its observations have the seller's own last price already.
-        feature_count = 2 * len(self.rivals) + (not self.prices.markdown_only)
+        feature_count = 2 * len(self.rivals) + (0 if self.prices.markdown_only else 1)
         return Problem(
             name=self.name,
             stock=self.product.stock,
@@ -56,9 +58,10 @@ class Seat:
         return one_product_market(self.view)
 
     def own_state(self, state: State) -> State:
-        """The game's state as one of the `view`, with no history."""
-        game, own, rivals = market_of(self.problem), self.index, self.rivals
-        heights = (state.last_price - game.lowest) / game.price_span
+        """Convert a state of the game into a state of `view`, with no history."""
+        game = market_of(self.problem)
+        own, rivals = self.index, self.rivals
+        heights = (state.last_price - game.lowest) / game.price_span  # from 0 (lowest) to 1 (highest)
         own_height = heights[:, [] if self.prices.markdown_only else [own]]
         features = np.hstack([own_height, (state.stock / game.stock)[:, rivals], heights[:, rivals]])
         history = np.empty((len(features), 0))
@@ -67,17 +70,17 @@ class Seat:
         )
 
     def allowed(self, state: State, price: Array) -> Array:
-        """The nearest prices that keep the seller's rules. The last axis is the episode."""
+        """Return the nearest prices that keep the seller's rules. The last axis is the episode."""
         return np.asarray(self.prices.allowed(state.period, state.last_price[:, self.index], price))
 
 
 def seats_of(problem: Problem) -> dict[str, Seat]:
-    game_market(problem)  # which refuses any other problem
+    game_market(problem)  # raises if the problem is not a game
     return {product.name: Seat(problem, index) for index, product in enumerate(problem.products)}
 
 
 def check_names(given: object, expected: list[str], what: str) -> None:
-    """`given` must be a dict with exactly these sellers."""
+    """Raise `InputError` unless `given` is a dict with exactly these sellers. `what` names its values."""
     if not hasattr(given, "keys"):
         raise InputError(f"The {what} must be a dict with an entry for each of: {', '.join(expected)}.")
     names = list(given.keys())

@@ -15,17 +15,18 @@ from pricing_env.problem import Problem, market_of
 
 
 class Terms:
-    """`agents.Task` adds to it, and documents the attributes.
+    """What a seller knows without selling. Its subclass `agents.Task` documents the attributes.
 
     `published` is the centre of a family of demands, and never the member that the seller faces.
     """
 
     def __init__(self, published: Problem) -> None:
-        self._published, market = published, market_of(published)
+        self._published = published
+        market = market_of(published)
         self.horizon = market.horizon
-        self.stock, self.leftover_cost, self.holding_cost = map(
-            copy.copy, (market.stock, market.leftover_cost, market.holding_cost)
-        )
+        self.stock = copy.copy(market.stock)
+        self.leftover_cost = copy.copy(market.leftover_cost)
+        self.holding_cost = copy.copy(market.holding_cost)
         self.prices: Prices | tuple[Prices, ...] = published.prices or tuple(market.rules)
         self.has_hidden_level = market.level is not None
         self.feature_count = len(published.features)
@@ -38,12 +39,15 @@ class Terms:
         noise: Mapping[str, object],
         level: Mapping[str, object] | None = None,
     ) -> Problem:
-        """The problem of one product on these terms, with your own estimate of its demand.
+        """Return the problem of one product on these terms, with your own estimate of its demand.
 
         Args:
-            demand: As for `Problem`.
-            noise: As for `Problem`.
-            level: As for `Problem`.
+            demand: Mean demand, in any form that `Problem` takes.
+            noise: The noise around it, in any form that `Problem` takes.
+            level: The hidden level, if any, in the form that `Problem` takes.
+
+        Raises:
+            UnsupportedError: If the task has several products.
         """
         if self._published.products:
             raise UnsupportedError("assuming() is for one product. For several, build the Problem yourself.")
@@ -51,7 +55,7 @@ class Terms:
 
 
 def problem_to_play(source: Problem | Terms | Family) -> Problem:
-    """One with the right spaces and observations, for a policy that needs no more."""
+    """Return a problem with the source's spaces and observations, for a policy that needs no demand."""
     if isinstance(source, Family):
         return recipe_of(source).published
     return source._published if isinstance(source, Terms) else source

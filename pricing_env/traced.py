@@ -9,7 +9,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 
 def as_tensor(values: object) -> torch.Tensor:
-    """Of doubles, with any gradient."""
+    """Return the values as a float64 tensor, keeping any gradient that they carry."""
     if isinstance(values, Traced):
         return values.tensor
     if isinstance(values, torch.Tensor):
@@ -18,7 +18,10 @@ def as_tensor(values: object) -> torch.Tensor:
 
 
 def _power(base: torch.Tensor, exponent: torch.Tensor) -> torch.Tensor:
-    """With a gradient of 0 at a base of 0, as when stock has sold out, where torch's is not finite."""
+    """Return `base ** exponent`, with a gradient of 0 at a base of 0.
+
+    Torch's own gradient is not finite there, and the base is 0 whenever stock has sold out.
+    """
     is_zero = base == 0
     return torch.where(is_zero, (exponent == 0).double(), torch.where(is_zero, 1.0, base) ** exponent)
 
@@ -39,13 +42,13 @@ _COMPARISONS = (np.less, np.greater)
 
 
 class Traced(NDArrayOperatorsMixin):
-    """Anything that it does not know raises, so no gradient is lost unnoticed."""
+    """A tensor that poses as a NumPy array. Unlisted operations raise, so no gradient is lost unnoticed."""
 
     def __init__(self, tensor: torch.Tensor) -> None:
         self.tensor = tensor
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: object, out: object = None) -> object:
-        """In-place operators give a new tensor, since the backward pass needs the old one."""
+        """Apply the ufunc in torch. `out` is ignored, since the backward pass needs the old tensor."""
         if ufunc in _COMPARISONS:
             return ufunc(*(as_tensor(each).detach().numpy() for each in inputs))
         return Traced(_OPERATIONS[ufunc](*map(as_tensor, inputs)))

@@ -21,17 +21,28 @@ def evaluate(
 ) -> Result:
     """Run each agent on the same simulated seasons, and measure it against the optimum.
 
-    An agent that fails is listed in `result.failures`, and the others still run.
+    All agents meet the same shocks to demand (common random numbers), so they can be compared season by
+    season. An agent that fails is listed in `result.failures`, and the others still run.
 
     Args:
         problem: The problem that the agents were made for.
-        agents: By name. Each has `price(state)` or `predict(observation)`, or is a function of the state.
+        agents: The agents by name. Each has `price(state)` or `predict(observation)`, or is a function of the
+            state.
         episodes: The number of seasons to simulate.
         seed: The same seed gives the same seasons, and the same figures.
         actual: The problem that the world follows, if `problem` is a wrong forecast of it.
-        reference: The agent to compare with season by season. By default `bellman`, or else the best.
+        reference: The name of the agent that the others are compared with, season by season. By default it is
+            `bellman`, or else the agent with the least regret.
         trajectories: Whether to record every episode's prices and sales, or only the first few. By
             default all are recorded, up to two million decisions.
+
+    Returns:
+        A `Result`, in which `result[name]` is that agent's `AgentResult`.
+
+    Raises:
+        InputError: If an argument is invalid, or `actual` differs from `problem` in more than demand and
+            costs.
+        UnsupportedError: If the problem is too large for both its optimum and a bound to be computed.
     """
     if not isinstance(agents, Mapping) or not agents or not all(isinstance(name, str) for name in agents):
         raise InputError("agents must be a dict from names to agents, such as {'cec': CECAgent(problem)}.")

@@ -14,27 +14,31 @@ from pricing_env.files import PathLike
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GameResult(Outcome):
-    """What competing sellers earn, and how far from an equilibrium they are. The dicts are by seller.
+    """What competing sellers earn, and how far they are from an equilibrium.
 
-    It shows its tables when it is printed.
+    The dicts are keyed by the seller's name. Printing the result shows its tables.
 
     Attributes:
-        problem: The game.
+        problem: The problem that was played.
         policies: A name for each seller's policy.
-        seed: Of the simulation.
+        seed: The seed of the simulation.
         episodes: The number of seasons that were simulated.
-        profits: Expected profits. They are exact unless there is a `why_simulated`.
+        profits: Expected profits. They are exact if `why_simulated` is `None`.
         profit_cis: The 95% intervals of simulated profits, or `None` if they are exact.
-        cuts: For each of the first two sellers, what follows if it must cut its price for one period:
-            its `gain`, the rivals' `response`, the `penalty` that this costs it, and `is_punished`.
+        cuts: What follows when each of the first two sellers is forced to cut its price for one period. Each
+            entry has the seller's `gain`, the rivals' `response`, the `penalty` that this response costs the
+            seller, and `is_punished`.
         cautions: Reasons to doubt that a policy was played as it was meant.
-        why_simulated: Why the profits are simulated, and the next three figures are `None`. Otherwise `None`.
+        why_simulated: The reason that the profits are only simulated, or `None` if they are exact. When there
+            is a reason, `best_responses`, `nash_conv` and `collusion_index` are `None`.
         best_responses: The most that each seller could expect, by changing its own policy alone.
-        nash_conv: The sum over the sellers of `best_responses` less `profits`. It is 0 at an equilibrium.
-        collusion_index: Total profit, from 0 at the equilibrium's to 1 at the cartel's. It is also `None` if
-            those two are the same.
-        equilibrium_profits: Those of the built-in `equilibrium`, if the game has exact figures.
-        equilibrium_nash_conv: Its NashConv, which is 0 but for rounding.
+        nash_conv: NashConv, the sum over the sellers of `best_responses` less `profits`. It is 0 at an
+            equilibrium.
+        collusion_index: Total profit on a scale from 0, the equilibrium's, to 1, the cartel's. It is also
+            `None` if those two earn the same.
+        equilibrium_profits: The sellers' profits under the built-in `equilibrium`, if the game has exact
+            figures.
+        equilibrium_nash_conv: That equilibrium's NashConv, which is 0 but for rounding.
         cartel_profit: The most that the sellers could expect together, if the game has exact figures.
     """
 
@@ -42,7 +46,7 @@ class GameResult(Outcome):
         """Write `game.json`, `report.html`, `prices.png` and, if a seller could cut, `cuts.png`.
 
         Args:
-            folder: It is made if need be. Files of those names are replaced.
+            folder: Where to write. The folder is made if need be, and files of those names are replaced.
         """
         from evaluation.games import report  # Matplotlib is slow to import
 
@@ -63,16 +67,24 @@ def evaluate_game(
     """Play a problem with several products as a game, in which each product has a seller of its own.
 
     Two sellers on ladders with whole units get exact figures, if their policies remember no more than the
-    last prices. Such a game raises `UnsupportedError` if it is too large. A policy that fails raises
-    `InputError`.
+    last prices. Any other game is simulated.
 
     Args:
         problem: A `Problem`, a scenario file or a task's name.
-        policies: One for each product, by its name. Each is `"equilibrium"`, `"cartel"`, `"match"`,
-            `"undercut"`, `"best-response"`, a trained model or its file, or a function of the `State`. That
-            returns the seller's price for each episode, or its probabilities as (episodes, rungs).
-        episodes: The number of seasons for all that is simulated.
+        policies: A policy for each product, by the product's name. Each is `"equilibrium"`, `"cartel"`,
+            `"match"`, `"undercut"`, `"best-response"`, a trained model or its file, or a function of the
+            `State`. A function returns the seller's price for each episode, or its probabilities as
+            (episodes, rungs).
+        episodes: The number of seasons behind each simulated figure.
         seed: The same seed gives the same seasons, and the same figures.
-        exact: If false, the profits are only simulated, whatever the game's size.
+        exact: Whether to compute exact figures where that is possible. If false, the profits are only
+            simulated, and the game may be of any size.
+
+    Returns:
+        A `GameResult`.
+
+    Raises:
+        InputError: If an argument is invalid, or a policy fails.
+        UnsupportedError: If the game is of the kind that has exact figures, but is too large for them.
     """
     return GameResult(**vars(outcome_of(as_problem(problem), policies, episodes, seed, exact)))

@@ -19,18 +19,22 @@ class LearnerResult(Figures):
     """What a learner lost, against the optimum of the demand that its seed drew.
 
     Attributes:
-        relative_regret: The returned agent's, as a share of `upper_bound`, if that is clearly above zero.
-        regret: The same in money, for one season.
-        regret_while_learning: In money, summed over all the seasons that it played. Offline, the manager's.
-        relative_regret_while_learning: That for an average season, as a share of `upper_bound`.
-        seasons_used: Those that it began. Offline, those in the log.
+        relative_regret: The returned agent's regret as a share of `upper_bound`, or `None` if that bound is
+            not clearly above zero.
+        regret: The returned agent's regret for one season, in money.
+        regret_while_learning: The regret in money, summed over all the seasons that the learner played.
+            Offline, it is the regret of the manager who made the log.
+        relative_regret_while_learning: That regret for an average season, as a share of `upper_bound`. It is
+            `None` if nothing was played, or if `relative_regret` is `None`.
+        seasons_used: The number of seasons that the learner began. Offline, it is the number in the log.
         upper_bound: The optimum if that is known, and otherwise a proven bound on it. On `catalogue`, the
             mean of the new products' own optima.
         split: On an open task, `"validation"` or `"test"`. Other tasks have no splits, and give `None`.
         uses_recipe: Whether the learner said that it uses the family's recipe, or took a training draw.
-        regret_by_season: For each season of the budget, as a share of `upper_bound`, if that is clearly above
-            zero. A season, or part of one, that it did not play is charged at the returned agent's regret.
-        cumulative_regret: The same in money, summed over the whole budget.
+        regret_by_season: The regret in each season of the budget as a share of `upper_bound`, or `None` if
+            `relative_regret` is. Any season, or part of one, that the learner did not play is charged at the
+            returned agent's regret.
+        cumulative_regret: The sum of those regrets over the whole budget, in money.
         result: The returned agent's evaluation, under the name `"learner"`. `result.actual` is the draw, or
             on `catalogue` the first of the new products.
     """
@@ -48,10 +52,10 @@ def evaluate_learner(
     episodes: int = 2000,
     split: str = VALIDATION,
 ) -> LearnerResult:
-    """Run a learner on a demand drawn from a family, and score its agent: one cell of the suite.
+    """Run a learner on a demand drawn from a family, and score the agent that it returns.
 
-    Whatever the learner raises is passed on. Going over budget raises `InputError`, as does an agent that
-    fails. A reason to doubt the score is a warning.
+    This is one run of the suite's learning track. Whatever the learner raises is passed on, and any reason to
+    doubt the score is issued as a warning.
 
     Settings that were tuned on a seed score far better on it than on others. On an open task, tune on the
     validation draws and report the test draws. On other tasks, tune on other seeds than you report: the
@@ -60,11 +64,17 @@ def evaluate_learner(
     Args:
         problem: A `Family`, or the problem at the centre of one.
         learner: A function `learn(task, seed)` that returns an agent, or the name of a built-in learner.
-        seasons: Its budget.
-        seed: Chooses the demand, its noise and the learner's own seed.
+        seasons: The learner's budget, which is the most seasons that it may play.
+        seed: The seed that chooses the demand, its noise and the learner's own seed.
         offline: Whether the learner gets a manager's log in place of environments.
         episodes: The number of new seasons on which its agent is scored.
         split: On an open task, whether the seed picks a `"validation"` or a `"test"` draw.
+
+    Returns:
+        A `LearnerResult`.
+
+    Raises:
+        InputError: If an argument is invalid, the learner goes over its budget, or its agent fails.
     """
     trial = Trial(problem, seed, split)
     check_size(trial.published, episodes, seed)

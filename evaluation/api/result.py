@@ -15,14 +15,15 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Comparison):
-    """All agents on the same simulated seasons. `result["cec"]` is `result.agents["cec"]`.
+    """The figures of all agents on the same simulated seasons, as `evaluate` returns them.
 
-    It shows its tables when it is printed, or is the last value of a notebook's cell.
+    `result["cec"]` is short for `result.agents["cec"]`. The result shows its tables when it is printed, or is
+    the last value of a notebook's cell.
 
     Attributes:
         problem: The problem that the agents planned on.
-        actual: What the world followed. It is `problem` unless the forecast was wrong.
-        seed: Of the simulation.
+        actual: The problem that the world followed. It is `problem` unless the forecast was wrong.
+        seed: The seed of the simulation.
         episodes: The number of seasons.
         optimum: The best expected profit, or `None` if only a bound is known.
         upper_bound: The optimum if it is known, and otherwise a proven bound on it.
@@ -36,10 +37,13 @@ class Result(Comparison):
     """
 
     def plot(self, kind: str = "profits") -> "Figure":
-        """A Matplotlib figure.
+        """Draw one kind of picture of the result, and return the Matplotlib figure.
 
         Args:
             kind: `profits`, `differences`, `prices`, `stock`, `policy`, `losses` or `risk`.
+
+        Raises:
+            InputError: If the kind is unknown, or needs an optimum or a second agent that this result lacks.
         """
         from evaluation.report import plots  # Matplotlib is slow to import
 
@@ -49,7 +53,7 @@ class Result(Comparison):
         """Write `result.json`, `profits.csv`, `profits.png` and `report.html`.
 
         Args:
-            folder: It is made if need be. Files of those names are replaced.
+            folder: Where to write. The folder is made if need be, and files of those names are replaced.
         """
         from evaluation.report import comparison
 

@@ -1,4 +1,4 @@
-"""The best fixed price's regret, which is the unit of the suite's scores. No user's seed moves it."""
+"""The best fixed price's regret, which is the unit of the suite's scores. It depends on no user's seed."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,8 @@ from pricing_env.problem import Problem, market_of
 
 _LEVEL_NODES = 241  # for a hidden level: fine enough for the corner where a season sells out
 _LEVEL_ERROR = 4e-4  # of the bound: the grid error of the Bayes optimum, and as much for the fixed price
-_DECISIONS, _FEWEST_EPISODES, _MOST_EPISODES = 5_000_000, 500, 100_000  # a few seconds
+_DECISIONS = 5_000_000  # to simulate for several products, which takes a few seconds
+_FEWEST_EPISODES, _MOST_EPISODES = 500, 100_000
 
 
 class Baseline(NamedTuple):
@@ -24,12 +25,16 @@ class Baseline(NamedTuple):
 
 
 def fixed_price_regret(problem: Problem, bound: UpperBound) -> Baseline:
-    """Computed for one product. For several, simulated on many seasons that are always the same."""
+    """Return the best fixed price's regret against the bound.
+
+    For one product it is computed. For several it is simulated, on many seasons that are always the same.
+    """
     market = market_of(problem)
     if isinstance(market, OneProductMarket):
         price = np.array([best_fixed_price(market)])
         value = float(fixed_price_values(market, Grids(market), price, _LEVEL_NODES)[0])
-        return Baseline(max(bound.value - value, 0.0), _LEVEL_ERROR * abs(bound.value) * bool(market.level))
+        margin = _LEVEL_ERROR * abs(bound.value) if market.level else 0.0
+        return Baseline(max(bound.value - value, 0.0), margin)
     episodes = int(np.clip(_DECISIONS / market.horizon / len(market.rules), _FEWEST_EPISODES, _MOST_EPISODES))
     evaluator = Evaluator(problem, episodes, 0, bound=bound, validation=True)
     evaluator.add("fixed", FixedPriceAgent(problem))

@@ -24,7 +24,8 @@ from pricing_env.model.noise.tabulation import SHOCK_GRID
 from pricing_env.model.state import State, state_at
 from pricing_env.problem import Problem, market_of
 
-# Each costs a solve. They reach 5.5 deviations, and are closest together where levels are likeliest.
+# The hidden levels at which the perfect-information bound is solved, as standard normal shocks. They reach
+# 5.5 standard deviations, and are closest together where levels are likeliest.
 _LEVEL_SHOCKS = np.sinh(np.linspace(-1.6, 1.6, 31)) * 2.3
 # Coarser grids than one solve would get, since their errors average out over the levels.
 _COARSENESS, _MOST_STEPS = 1.5, 512
@@ -32,7 +33,7 @@ _COARSENESS, _MOST_STEPS = 1.5, 512
 
 @dataclass
 class UpperBound:
-    """No agent expects more than `value`."""
+    """A `value` that no agent's expected profit can exceed. As it stands, this is the fluid bound."""
 
     value: float
     name: ClassVar[str] = "fluid bound"
@@ -42,23 +43,24 @@ class UpperBound:
         return None
 
     def by_season(self, level_shock: Array | None) -> Values:
-        """A figure for each season whose mean is the bound. An agent's gap is this less its profit."""
+        """Return each season's figure, whose mean is the bound. An agent's gap is this less its profit."""
         return self.value
 
 
 class StepwiseBound(UpperBound, ABC):
-    """One that has a value in every state, so that each decision has its own share of the gap."""
+    """A bound with a value in every state, so that each decision has its own share of the gap."""
 
     @abstractmethod
     def regret(self, state: State, price: Array) -> tuple[Array, Array]:
-        """The best price, or NaN if it is not known, and this decision's regret: V(state) - Q(state, price).
+        """Return the best price (NaN if unknown), and this decision's regret V(state) - Q(state, price).
 
-        Summed over a season, that has the agent's regret as its mean, and almost none of the profit's noise.
+        By the performance difference lemma, the sum of these over a season has the agent's regret as its
+        mean. That sum has almost none of the profit's noise.
         """
 
 
 class Decomposed(StepwiseBound):
-    """The sum of one Bellman problem for each competing product."""
+    """The bound that sums one Bellman problem for each competing product."""
 
     name = "decomposition bound"
 
@@ -85,14 +87,14 @@ class Optimum(StepwiseBound):
 
     def regret(self, state: State, price: Array) -> tuple[Array, Array]:
         solution = self._solution
-        if state.period == 0 and len(price) > 1 and (price == price[0]).all():  # one state, one price
+        if state.period == 0 and len(price) > 1 and (price == price[0]).all():  # all episodes are alike
             best, regret = self.regret(state_at(solution.market, 0, solution.market.stock), price[:1])
             return np.broadcast_to(best, price.shape), np.broadcast_to(regret, len(price))
         return regret_under(solution, state, price)
 
 
 def regret_under(solution: Solution, state: State, price: Array) -> tuple[Array, Array]:
-    """`StepwiseBound.regret`, by the Q-values of the optimal policy."""
+    """Return what `StepwiseBound.regret` does, from the Q-values of an optimal policy."""
     best = solution.price(state)
     if np.array_equal(best, price):
         return best, np.zeros(len(price))
@@ -117,12 +119,13 @@ class PerfectInformation(UpperBound):
         super().__init__(float(np.average(self.by_season(SHOCK_GRID), weights=normal_weights(SHOCK_GRID))))
 
     def by_season(self, level_shock: Array | None) -> Values:
-        """The optimum at each season's own level, which takes that level's noise out of the gap."""
+        """Return the optimum at each season's own level, as a control variate for that level's noise."""
         assert level_shock is not None
         return lookup(self._optima, polynomial(_LEVEL_SHOCKS, level_shock))
 
 
 def tightest_bound(problem: Problem) -> UpperBound:
+    """Return the optimum if it can be computed, and otherwise the least upper bound that can."""
     market = market_of(problem)
     try:
         return Optimum(optimal.solve(market))

@@ -17,24 +17,27 @@ FORMAT = 1
 
 @dataclass(frozen=True, eq=False)
 class AgentResult:
-    """One agent's figures, in the user's money. Intervals are 95%, and `None` for one episode.
+    """One agent's figures, in the user's money. Intervals are at 95%, and are `None` for one episode.
 
     Attributes:
-        mean: Of simulated profit.
-        mean_ci: The interval for expected profit.
+        mean: The mean profit over the simulated seasons.
+        mean_ci: Student's interval for expected profit.
         std: The standard deviation of profit.
-        quantiles: Of profit: `q05`, `q25`, `median`, `q75` and `q95`.
-        cvar: The mean of the worst 5% of seasons.
+        quantiles: The quantiles of profit, under the keys `q05`, `q25`, `median`, `q75` and `q95`.
+        cvar: The conditional value at risk, which is the mean profit in the worst 5% of seasons.
         regret: The optimum less the agent's expected profit. If the optimum is unknown, the gap to the
             upper bound.
-        regret_ci: Its interval.
-        relative_regret: As a share of the upper bound; `None` if that is near zero or negative.
+        regret_ci: Student's interval for the regret.
+        relative_regret: The regret as a share of the upper bound, or `None` if that bound is near zero or
+            negative.
         sell_through: The share of stock sold.
-        first_price: The mean opening price; a list for several products.
+        first_price: The mean opening price, or a list of them for several products.
         prices_moved: How many of its prices broke a rule and were moved to the nearest allowed one.
-        versus_reference: Season by season against the reference agent: `mean_difference`, `win_rate`,
-            `tie_rate`, the relative shortfall's `q05`, `median` and `q95`, and `l2`.
-        seconds_per_decision: The agent's own time, for each episode and period.
+        versus_reference: The comparison with the reference agent, season by season. `mean_difference` is the
+            reference's profit less this agent's. `win_rate` and `tie_rate` are shares of seasons. `q05`,
+            `median` and `q95` are quantiles of `1 - profit / reference profit`. `l2` is the root mean square
+            of the difference, over that of the reference's profit.
+        seconds_per_decision: The time that the agent itself took, for each episode and period.
     """
 
     mean: float
@@ -60,7 +63,7 @@ class AgentResult:
 
     @property
     def prices(self) -> Array:
-        """Those charged, as (episodes recorded, periods), with a last axis if there are several products."""
+        """The prices charged, as (episodes recorded, periods), with a last axis for several products."""
         return self._run.prices
 
     @property
@@ -76,20 +79,22 @@ class AgentResult:
 
     @property
     def regret_map(self) -> Array:
-        """Regret by (period, 40 equal bins of the share of stock left). Zero under the fluid or the
-        perfect-information bound.
+        """Where the regret arises, as (periods, 40 equal bins of the share of stock left).
+
+        The cells sum to `regret`, except under the fluid or the perfect-information bound, where they are 0.
         """
         return self._run.regret_map / len(self.profits)
 
     def _figures(self) -> dict[str, Any]:
-        """Those that the seed fixes."""
+        """Return the public figures as plain data, without the timing, which the seed does not fix."""
         names = (f.name for f in fields(self) if f.name[0] != "_" and f.name != "seconds_per_decision")
-        return {name: list(v) if isinstance(v := getattr(self, name), tuple) else v for name in names}
+        figures = {name: getattr(self, name) for name in names}
+        return {name: list(value) if isinstance(value, tuple) else value for name, value in figures.items()}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """All agents on the same simulated seasons. The public `Result` adds to it, and documents the fields."""
+    """All agents' figures on the same seasons. Its public subclass `Result` documents the fields."""
 
     problem: Problem
     actual: Problem
@@ -110,7 +115,7 @@ class Comparison:
         return self.agents[name]
 
     def to_dict(self) -> dict[str, Any]:
-        """The content of `result.json`."""
+        """Return the content of `result.json`."""
         return {
             "format": FORMAT,
             "scenario": self.problem.to_dict(),
@@ -129,7 +134,7 @@ class Comparison:
         }
 
     def to_frame(self) -> "DataFrame":
-        """The figures as a pandas data frame, with a row for each agent."""
+        """Return the figures as a pandas data frame, with a row for each agent."""
         import pandas as pd
 
         rows = [a._figures() | {"seconds_per_decision": a.seconds_per_decision} for a in self.agents.values()]

@@ -19,9 +19,9 @@ from pricing_env.problem import Problem, market_of
 
 MAX_EPISODES = 50_000_000
 MAX_DECISIONS = 5_000_000_000
-"""Episodes × periods × products."""
+"""The limit on episodes × periods × products."""
 MAX_RECORDED, RECORDED_BY_DEFAULT = 200_000_000, 2_000_000
-"""Decisions for each agent whose trajectories are recorded."""
+"""For how many of an agent's decisions whole trajectories are recorded: at most, and unasked."""
 
 # Regret is given as a share of the bound only if the bound is above these shares of profit's standard
 # deviation, and of stock × top price.
@@ -29,7 +29,7 @@ _CLEAR_OF_NOISE, _CLEAR_OF_ROUNDING = 0.1, 1e-9
 
 
 def check_size(problem: Problem, episodes: int, seed: int) -> int:
-    """The number of decisions, provided that it and the seed are within the limits."""
+    """Return the number of decisions, or raise `InputError` if it or the seed is out of bounds."""
     market = market_of(problem)
     check_count("seed", seed, 0, MAX_SEED)
     decisions = check_count("episodes", episodes, 1, MAX_EPISODES) * market.horizon * len(market.rules)
@@ -62,9 +62,10 @@ class Evaluator:
             raise InputError(
                 f"Trajectories can be recorded for up to {MAX_RECORDED:,} decisions. Use fewer episodes."
             )
-        self.problem, self.actual = problem, problem if actual is None else actual
+        self.problem = problem
+        self.actual = problem if actual is None else actual
         self.episodes, self.seed = int(episodes), int(seed)
-        self._demand_seed = self.seed + (MAX_SEED + 1) * validation
+        self._demand_seed = self.seed + MAX_SEED + 1 if validation else self.seed
         self._all_paths = decisions <= RECORDED_BY_DEFAULT if trajectories is None else trajectories
         if key := market_of(problem).first_difference(market_of(self.actual)):
             raise InputError(
@@ -82,7 +83,7 @@ class Evaluator:
         progress: Callable[[float], None] | None = None,
         seed: int | None = None,
     ) -> None:
-        """`seed` is for the agent's own draws, and defaults to the evaluation's."""
+        """Simulate an agent, or record its failure. `seed` is for its own draws, if not the evaluation's."""
         setting = self.problem, self.actual, self.bound, self.episodes, self._demand_seed, self._all_paths
         try:
             self._runs[name] = simulate(agent, *setting, progress, seed)
@@ -96,9 +97,14 @@ class Evaluator:
         seed: int | None = None,
         strict: bool = True,
     ) -> None:
-        """`seed` is the agents' own, by default the evaluation's. If `strict`, bad input stops the run."""
-        report, built = report or (lambda stage, done: None), {}
-        for spec in sorted(specs, key=lambda spec: not spec.plugin):  # a mistyped plug-in shows at once
+        """Build each agent and then simulate it, recording any that declines the problem or fails.
+
+        `seed` is the agents' own, and is by default the evaluation's. If `strict`, bad input to an agent
+        raises `InputError` and does not count as its failure.
+        """
+        report = report or (lambda stage, done: None)
+        built = {}
+        for spec in sorted(specs, key=lambda spec: not spec.plugin):  # plug-ins first, to fail early
             report(f"Preparing {spec.name}", 0.0)
             try:
                 progress = partial(report, f"Training {spec.name}")
@@ -114,6 +120,7 @@ class Evaluator:
             self.add(name, built.pop(name), partial(report, f"Simulating {name}"), seed)
 
     def comparison(self, reference: str | None = None) -> Comparison:
+        """Return the figures so far. The reference is by default `bellman`, or else the best agent."""
         runs = self._runs
         if reference not in runs:
             best = min(runs, key=lambda name: runs[name].regret_sums[0], default=None)
@@ -134,7 +141,9 @@ class Evaluator:
         )
 
     def _summarise(self, run: Run, reference: Run) -> AgentResult:
-        market, count, bound = market_of(self.actual), self.episodes, self.bound.value
+        market = market_of(self.actual)
+        count = self.episodes
+        bound = self.bound.value
         mean, std = float(run.profits.mean()), float(run.profits.std(ddof=min(count - 1, 1)))
         regret, mean_square = (run.regret_sums / count).tolist()
         regret_std = (max(mean_square - regret**2, 0.0) * count / max(count - 1, 1)) ** 0.5

@@ -11,7 +11,7 @@ class AgentError(Exception):
 
 
 def describe(error: BaseException) -> str:
-    """An exception from a user's code, with the last line of theirs that it passed through."""
+    """Describe an exception in one line, with the last line of the user's code that it passed through."""
     notes = "".join(f" {note}" for note in getattr(error, "__notes__", ()))
     if isinstance(error, InputError | AgentError):
         return str(error) + notes

@@ -26,24 +26,28 @@ class Point(NamedTuple):
 
 
 def risk_frontier(result: Comparison) -> list[Point]:
-    """On the result's own seasons, up to the aversion with the best CVaR.
+    """Return the risk-averse agent's CVaR and mean profit at rising aversions, on the result's seasons.
 
-    Empty where the agent does not apply, or would be slow and was not among those compared.
+    The list ends at the aversion with the best CVaR. It is empty where that agent does not apply, or would be
+    slow and was not among those compared.
     """
-    market, points = market_of(result.problem), []
+    market = market_of(result.problem)
     if not isinstance(market, OneProductMarket) or market.level:
         return []
     if result.actual.features and result.actual is not result.problem:
         return []  # the seasons may each have sold another product, of which `actual` is only the first
     asked = any(name.startswith("risk-averse") for name in result.agents)
+    points = []
     with suppress(UnsupportedError):  # the curve ends at the greatest aversion that can be computed
         if asked or Grids(market).cells < _QUICK_CELLS:
             for aversion in AVERSIONS:
                 points.append(_point(result, aversion))
-    return points[: 1 + max(range(len(points)), key=lambda i: points[i].cvar, default=0)]
+    safest = max(range(len(points)), key=lambda i: points[i].cvar, default=0)
+    return points[: safest + 1]
 
 
 def _point(result: Comparison, aversion: float) -> Point:
-    agent, episodes = RiskAverseAgent(result.problem, aversion=aversion), min(result.episodes, _MOST_EPISODES)
+    agent = RiskAverseAgent(result.problem, aversion=aversion)
+    episodes = min(result.episodes, _MOST_EPISODES)
     profits = simulate(agent, result.problem, result.actual, None, episodes, result.seed).profits
     return Point(float(aversion), cvar(np.sort(profits)), float(profits.mean()))

@@ -12,6 +12,7 @@ from evaluation.engine.failures import AgentError
 from evaluation.engine.paid import Paid
 from evaluation.engine.simulation import simulate
 from pricing_env.arrays import Array
+from pricing_env.errors import counted
 from pricing_env.model.market import Market
 from pricing_env.problem import Problem, market_of
 
@@ -20,7 +21,7 @@ _SHOWN_FOR_EACH_SOLD = 3  # an automatic reset after each last season shows up t
 
 
 def probe(agent: AnyAgent, forecast: Problem, actual: Problem, seed: int) -> Array | None:
-    """Its prices in a few seasons that are always the same, or `None` if it fails in them."""
+    """Return the agent's prices in a few seasons that are always the same, or `None` if it fails there."""
     with suppress(AgentError):
         return simulate(agent, forecast, actual, None, _PROBE_SEASONS, seed).prices
     return None
@@ -29,9 +30,12 @@ def probe(agent: AnyAgent, forecast: Problem, actual: Problem, seed: int) -> Arr
 def cautions(
     agent: AnyAgent, result: AgentResult, actual: Problem, paid: Paid, has_changed: bool
 ) -> list[str]:
-    market, found = market_of(actual), []
+    """Return a sentence for each reason to doubt the score. `has_changed` says that two probes differed."""
+    market = market_of(actual)
+    found = []
     mostly_moved = 2 * result.prices_moved > len(result.profits) * market.horizon * np.size(market.stock)
-    like_rungs = mostly_moved and np.mean(result.prices <= market.lowest) > 0.5  # places, far below any price
+    # A rung's index that is taken for a price is far below any price, and is moved up to the lowest.
+    like_rungs = mostly_moved and np.mean(result.prices <= market.lowest) > 0.5
     if (is_plain_function(agent) and like_rungs) or asks_for_observations(agent):
         found.append(f"Its agent may have been misread. {WRAP_IT}")
     if has_changed:
@@ -40,7 +44,7 @@ def cautions(
             "had more than its budget. If it only draws at random, give it a reseed(seed) method."
         )
     if 2 * paid.abandoned > paid.seasons:
-        found.append(f"It left {paid.abandoned:,} of its {paid.seasons:,} seasons unfinished.")
+        found.append(f"It left {paid.abandoned:,} of its {counted(paid.seasons, 'season')} unfinished.")
     if paid.seasons and paid.products_shown > _SHOWN_FOR_EACH_SOLD * paid.seasons:
         found.append(
             f"It saw the features of {paid.products_shown:,} products and sold only {paid.seasons:,}. If it "
@@ -50,7 +54,11 @@ def cautions(
 
 
 def on_belief(agent: AnyAgent, published: Problem, borrowers: Iterable[Market]) -> str | None:
-    """`borrowers` are the markets of built-in agents that were asked for prices with no history."""
+    """Return a caution if an agent's estimate of the hidden level rested on the published demand.
+
+    `borrowers` are the markets of built-in agents that were asked for prices with no history, and so had to
+    take the estimate that the observation gave them.
+    """
     if not published.level:
         return None
     told = market_of(published)

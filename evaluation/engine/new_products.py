@@ -10,12 +10,12 @@ from pricing_env.model.state import State
 from pricing_env.problem import one_product_market
 
 PRODUCTS_A_BATCH = 1024
-"""Their Q-values take about 60 MB."""
+"""How many products are solved at once. Their Q-values take about 60 MB."""
 _BATCHES_KEPT = 2  # enough for the default number of episodes. Later batches are solved again when needed.
 
 
 class OwnOptima(StepwiseBound):
-    """For one batch of seasons. Its `value` is the mean of their optima."""
+    """The optimum of each product in one batch of seasons. Its `value` is their mean."""
 
     name = Optimum.name
 
@@ -34,7 +34,8 @@ class NewProducts(UpperBound):
     name = Optimum.name
 
     def __init__(self, draw: Draw, seed: int, episodes: int) -> None:
-        self._draw, self._seed, self._kept = draw, seed, dict[int, OwnOptima]()
+        self._draw, self._seed = draw, seed
+        self._kept: dict[int, OwnOptima] = {}
         self._sizes = np.diff([*range(0, episodes, PRODUCTS_A_BATCH), episodes])
         values = [self.batch(number).value for number in range(len(self._sizes))]
         super().__init__(float(np.average(values, weights=self._sizes)))
@@ -44,6 +45,7 @@ class NewProducts(UpperBound):
         return self.value
 
     def batch(self, number: int) -> OwnOptima:
+        """Return one batch of the products with their optima, solving it unless it was kept."""
         if number in self._kept:
             return self._kept[number]
         products = self._draw.recipe.products(batch_generator(self._seed, number), self._sizes[number])

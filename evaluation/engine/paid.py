@@ -1,4 +1,4 @@
-"""The regret that was paid for the seasons that a learner learnt from."""
+"""The regret that a learner paid in the seasons that it learnt from."""
 
 from typing import NamedTuple
 
@@ -8,32 +8,35 @@ from evaluation.engine.bounds import StepwiseBound, UpperBound
 from evaluation.engine.new_products import PRODUCTS_A_BATCH, OwnOptima
 from pricing_env.arrays import Array, Indices, Mask
 from pricing_env.envs.metered import Meter
-from pricing_env.model.seasons import Seasons
+from pricing_env.model.seasons import RecordedSeasons
 
 
 class Paid(NamedTuple):
+    """What a learner's own seasons cost."""
+
     seasons: int
+    """How many seasons it began."""
     abandoned: int
-    """Of those, how many were left unfinished with stock still to sell."""
+    """How many of those it left unfinished, with stock still to sell."""
     regret: float
-    """In money, summed over all their decisions."""
+    """The regret in money, summed over all its decisions."""
     a_season: float | None
-    """The same for a whole season's worth of decisions, if there were any."""
+    """The mean regret of a whole season's worth of decisions, or `None` if there were none."""
     products_shown: int
-    """Where each season sells a new one, also those that were never put on sale."""
+    """How many new products it saw, including those that it never put on sale."""
     by_season: Array
     """The regret in each season that was begun."""
     unmeasured: Array
-    """For each of those, the share of its periods that `by_season` leaves out, since it was abandoned."""
+    """The share of each season's periods that `by_season` leaves out, because it was abandoned."""
 
     def over_budget(self, budget: int, agents_regret: float) -> Array:
-        """For each season of the budget. What was not played is charged at the returned agent's regret."""
+        """Return the regret in each season of the budget, charging `agents_regret` for any not played."""
         begun = self.by_season + self.unmeasured * agents_regret
         return np.append(begun, np.full(budget - self.seasons, agents_regret))
 
 
 def paid_for(meter: Meter, bound: UpperBound | None) -> Paid:
-    """Plays the meter's seasons again at their prices, and measures each decision as the evaluator does.
+    """Replay the meter's seasons at their prices, and measure each decision as the evaluator does.
 
     A season that was abandoned pays for the decisions that were made. A bound with no value for each decision
     can only measure whole seasons. A catalogue needs no `bound`, since each product has its own optimum.
@@ -50,24 +53,21 @@ def paid_for(meter: Meter, bound: UpperBound | None) -> Paid:
 
 
 def _replay(meter: Meter, some: slice, bound: UpperBound | None) -> tuple[Array, Indices, Mask]:
-    """For each season: its regret, the periods that this was measured over, and whether it was finished."""
+    """Return each season's regret, how many periods that was measured over, and whether it was finished."""
     market, level_shocks, shocks, demands = meter.script_of(some)
     bound = OwnOptima(demands) if demands else bound
     assert bound is not None
     played = meter.periods_played[some].copy()
-    seasons = Seasons(market, len(played))
+    seasons = RecordedSeasons(market, len(played))
     seasons.start(level_shocks)
-    prices, sales = np.zeros((2, len(played), market.horizon, *market.shape))
     regret: Array = np.zeros(len(played))
     profit: Array = np.zeros(len(played))
     for period in range(market.horizon):
-        state = seasons.shown(prices[:, :period], sales[:, :period], seasons.belief)
-        sales[:, period], reward = seasons.step(meter.prices[period, some], shocks[period])
-        prices[:, period] = seasons.last_price
-        profit += reward
+        state = seasons.solvers_state()
+        profit += seasons.step(meter.prices[period, some], shocks[period])[1]
         if isinstance(bound, StepwiseBound):
             regret += bound.regret(state, np.asarray(seasons.last_price))[1] * (period < played)
-        played[(period < played) & (market.total(seasons.stock) <= 0)] = market.horizon  # as good as over
+        played[(period < played) & (market.total(seasons.stock) <= 0)] = market.horizon  # a sell-out ends it
     finished = played == market.horizon
     if not isinstance(bound, StepwiseBound):
         regret, played = (bound.by_season(level_shocks) - profit) * finished, played * finished

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -17,8 +17,8 @@ from pricing_env.arrays import Array
 from pricing_env.envs.scripted import Script
 from pricing_env.families.recipe import Demands
 from pricing_env.model.market import Market
-from pricing_env.model.seasons import Seasons
-from pricing_env.model.state import State, with_belief
+from pricing_env.model.seasons import RecordedSeasons, Seasons
+from pricing_env.model.state import State
 from pricing_env.problem import Problem, market_of
 
 STOCK_BINS = 40
@@ -28,7 +28,8 @@ STOCK_BINS = 40
 _LARGEST_BATCH, _DECISIONS_A_BATCH, _FEWEST_EPISODES = 16_384, 1_000_000, 16
 _LARGEST_SAMPLE, _DECISIONS_A_SAMPLE = 2000, 200_000  # the first episodes, whose paths the pictures show
 _DEMAND_STREAM, _AGENT_STREAM = 101, 102  # spawn keys, which no environment's plain seed can give
-MOVED = 1e-6  # of the top price: a smaller correction is the rounding of a float32 action
+MOVED = 1e-6
+"""The share of the top price from which a correction counts. Less can be the rounding of a float32 action."""
 
 
 @dataclass
@@ -41,7 +42,7 @@ class Run:
     best_prices: Array
     """The optimal price in each state of the first episodes; NaN if the optimum is unknown."""
     regret_map: Array
-    """Summed over episodes, as (periods, bins of the share of stock left)."""
+    """The regret summed over episodes, as (periods, bins of the share of stock left)."""
     regret_sums: Array
     """The sum over episodes of regret, and of its square."""
     units_sold: float = 0.0
@@ -61,10 +62,11 @@ def simulate(
     progress: Callable[[float], None] | None = None,
     agent_seed: int | None = None,
 ) -> Run:
-    """The agent plans on `problem` and the world follows `actual`.
+    """Run an agent that planned on `problem` through seasons that follow `actual`, and record them.
 
-    Demand depends on `seed` alone. The agent's own draws follow `agent_seed`, which defaults to it. If the
-    bound is one of `NewProducts`, the seasons sell those, and `actual` gives only the terms.
+    Demand depends on `seed` alone, so all agents meet common random numbers. The agent's own draws follow
+    `agent_seed`, which defaults to `seed`. If the bound is a `NewProducts`, the seasons sell those products,
+    and `actual` gives only the terms. An agent that fails raises `AgentError`.
     """
     market = market_of(actual)
     run = _empty_run(market, episodes, all_paths)
@@ -94,6 +96,7 @@ def simulate(
 
 
 def _episodes_within(market: Market, decisions: int, most: int) -> int:
+    """Return how many episodes make about this many decisions, up to `most`."""
     return int(np.clip(decisions // (market.horizon * len(market.rules)), _FEWEST_EPISODES, most))
 
 
@@ -111,6 +114,7 @@ def _empty_run(market: Market, episodes: int, all_paths: bool) -> Run:
 
 
 def _script(market: Market, demands: Demands | None, count: int, generator: np.random.Generator) -> Script:
+    """Draw all the shocks of `count` seasons."""
     level_shocks = generator.standard_normal(count) if market.level else None
     shocks = generator.standard_normal((market.horizon, count, *market.shape))
     return Script(demands.market() if demands else market, level_shocks, shocks, demands)
@@ -121,31 +125,27 @@ class _Batch:
 
     def __init__(self, forecast: Market, script: Script) -> None:
         self._forecast, self._script, self._market = forecast, script, script.market
-        by_period = script.shocks.shape  # so that one period's entries are contiguous
-        self._count = by_period[1]
-        self._seasons = Seasons(script.market, self._count)
+        self._count = script.shocks.shape[1]
+        self._seasons = RecordedSeasons(script.market, self._count)
         self._seasons.start(script.level_shocks)
         self._agents_belief = Seasons(forecast, self._count).belief
-        self._prices, self._sales = np.zeros(by_period).swapaxes(0, 1), np.zeros(by_period).swapaxes(0, 1)
 
     def play(self, adapter: Adapter, bound: UpperBound | None, run: Run, start: int) -> None:
-        """Adds these seasons to `run`, as its episodes from `start` on."""
+        """Play these seasons and add them to `run`, as its episodes from `start` on."""
+        seasons = self._seasons
         profit: Array = np.zeros(self._count)
         regret: Array = np.zeros(self._count)
         began = time.perf_counter()
         ask = self._begin(adapter)
         run.seconds += time.perf_counter() - began
         for period in range(self._market.horizon):
-            prices, sales = self._history(period)
-            state = with_belief(
-                replace(self._seasons.state(), prices=prices, sales=sales), self._seasons.belief
-            )
-            shown = self._shown_state(period)
+            state = seasons.solvers_state()
+            shown = seasons.agents_state(self._agents_belief)
             began = time.perf_counter()
             asked = _checked_price(ask, shown)
             run.seconds += time.perf_counter() - began
             profit += self._sell(state, asked)
-            price = np.asarray(self._seasons.last_price)
+            price = np.asarray(seasons.last_price)
             run.moved += int(np.count_nonzero(np.abs(price - asked) > MOVED * self._market.highest))
             if isinstance(bound, StepwiseBound):
                 best, lost = bound.regret(state, price)
@@ -155,29 +155,24 @@ class _Batch:
         if bound and not isinstance(bound, StepwiseBound):
             regret = bound.by_season(self._script.level_shocks) - profit
         run.regret_sums += regret.sum(), np.square(regret).sum()
-        run.units_sold += float(self._sales.sum())
-        for store, values in ((run.profits, profit), (run.prices, self._prices), (run.sales, self._sales)):
-            _record(store, start, values)
+        run.units_sold += float(seasons.sales.sum())
+        _record(run.profits, start, profit)
+        _record(run.prices, start, seasons.prices)
+        _record(run.sales, start, seasons.sales)
 
     def _begin(self, adapter: Adapter) -> Ask:
         try:
-            return adapter.prices_for(self._script, self._shown_state(0))
+            return adapter.prices_for(self._script, self._seasons.agents_state(self._agents_belief))
         except RolloutError as error:
             raise AgentError(f"in period {error.period}: {describe(error.__cause__ or error)}") from error
         except (Exception, SystemExit) as error:
             raise AgentError(f"in period 0: {describe(error)}") from error
 
-    def _history(self, period: int) -> tuple[Array, Array]:
-        return self._prices[:, :period], self._sales[:, :period]
-
-    def _shown_state(self, period: int) -> State:
-        return self._seasons.shown(*self._history(period), self._agents_belief)
-
     def _sell(self, state: State, asked: Array) -> Array:
-        """One period. Returns the rewards."""
-        seasons, period = self._seasons, state.period
+        """Sell for one period at the prices that the agent asked for, and return the rewards."""
+        seasons = self._seasons
+        period = state.period
         sales, reward = seasons.step(asked, self._script.shocks[period])
-        self._prices[:, period], self._sales[:, period] = seasons.last_price, sales
         if self._agents_belief:
             self._agents_belief = self._forecast.updated_belief(
                 self._agents_belief, period, state.stock, seasons.last_price, sales
@@ -185,12 +180,14 @@ class _Batch:
         return np.asarray(reward)
 
     def _by_stock_left(self, stock: Array, values: Array) -> Array:
+        """Sum the episodes' values into bins by their share of stock left."""
         place = self._market.total(stock) * (STOCK_BINS / np.sum(self._market.stock))
-        return np.bincount(np.minimum(place, STOCK_BINS - 1).astype(np.intp), values, STOCK_BINS) * 1.0
+        bins = np.minimum(place, STOCK_BINS - 1).astype(np.intp)
+        return np.bincount(bins, values, STOCK_BINS).astype(float)
 
 
 def _record(store: Array, start: int, batch: Array) -> None:
-    """As much of the batch as `store` has room for."""
+    """Copy as much of the batch into `store`, from `start` on, as there is room for."""
     room = store[start : start + len(batch)]
     room[:] = batch[: len(room)]
 

@@ -10,11 +10,11 @@ QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 
 _FLOAT32_RESOLUTION = 1e-7  # a smaller relative difference in profit can come from rounding an action
 _SMALL_PROFIT = 0.01  # as a share of the usual size: too near zero to divide by
-_MOSTLY = 0.99
+_MOSTLY = 0.99  # the share of seasons that must have a reference profit to divide by
 
 
 def interval(mean: float, std: float, count: int) -> tuple[float, float] | None:
-    """Student's 95% interval for a mean. One episode gives none."""
+    """Return Student's 95% interval for a mean, or `None` for a single sample."""
     if count < 2:
         return None
     half = float(special.stdtrit(count - 1, 0.975)) * std / count**0.5
@@ -22,27 +22,28 @@ def interval(mean: float, std: float, count: int) -> tuple[float, float] | None:
 
 
 def quantiles(ordered: Array, shares: list[float]) -> list[float]:
-    """Linearly interpolated, from sorted values."""
+    """Return linearly interpolated quantiles of values that are already sorted."""
     place = np.array(shares) * (len(ordered) - 1)
     low, high = ordered[np.floor(place).astype(int)], ordered[np.ceil(place).astype(int)]
     return (low + (high - low) * (place % 1)).tolist()
 
 
 def cvar(ordered: Array) -> float:
-    """The mean of the worst 5% of sorted values; the one on the boundary counts in part."""
+    """Return the mean of the worst 5% of sorted values. The value on the boundary counts in part."""
     share = TAIL * len(ordered)
     whole = int(share)
     return float((ordered[:whole].sum() + (share - whole) * ordered[whole]) / share)
 
 
 def versus(profits: Array, reference: Array, scale: float) -> dict[str, float | None]:
-    """Season by season against the reference.
+    """Compare profits with the reference's, season by season.
 
-    The quantiles of `1 - profit / reference` are `None` unless the reference is clearly above zero
-    in 99% of seasons; the rest are left out. `l2` is `None` if the reference is always about zero.
+    The quantiles of `1 - profit / reference` leave out seasons in which the reference is not clearly above
+    zero, and are `None` if that is over 1% of them. `l2` is `None` if the reference is always about zero.
     """
-    count, difference = len(profits), reference - profits
-    size = np.sqrt(np.einsum("i,i", reference, reference) / count)
+    count = len(profits)
+    difference = reference - profits
+    size = np.sqrt(np.einsum("i,i", reference, reference) / count)  # the root mean square
     tie = _FLOAT32_RESOLUTION * max(size, _SMALL_PROFIT * scale)
     figures: dict[str, float | None] = {
         "mean_difference": float(difference.mean()),

@@ -30,9 +30,10 @@ from pricing_env.problem import Problem, market_of
 
 MAX_SEASONS = 1_000_000
 MAX_DECISIONS = 30_000_000
-"""Seasons × periods × products, in one budget. Each has its shock and its price in memory."""
+"""The limit on seasons × periods × products in a budget. Each has its shock and its price in memory."""
 
-VALIDATION, TEST = SPLITS = "validation", "test"
+VALIDATION, TEST = "validation", "test"
+SPLITS = VALIDATION, TEST
 
 _OFFLINE = "Offline, a learner has no environment. Its seasons are in task.log."
 _OVER = "A learner's environments are closed once it has returned its agent."
@@ -64,7 +65,7 @@ def check_split(split: str, families: Iterable[Family]) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Figures:
-    """The public `LearnerResult` adds to them, and documents them."""
+    """A learner's figures in one run. The public subclass `LearnerResult` documents them."""
 
     relative_regret: float | None
     regret: float
@@ -80,10 +81,10 @@ class Figures:
 
 @dataclass(frozen=True)
 class Trial:
-    """Every learner and every budget meets the same demand and the same seasons in one trial."""
+    """One seed's draw from a family. Every learner and budget meets the same demand and seasons in it."""
 
     source: Problem | Family
-    """A problem stands for the family around it."""
+    """The family, or a problem that stands for the family around it."""
     seed: int
     asked_split: str = VALIDATION
     _bounds: dict[int, UpperBound] = field(default_factory=dict, init=False, repr=False, compare=False)
@@ -98,11 +99,11 @@ class Trial:
 
     @property
     def split(self) -> str | None:
-        """Only an open task has splits."""
+        """The split that the draw comes from, or `None` unless the task is an open one."""
         return self.asked_split if is_open(self.family) else None
 
     def _secret(self, purpose: str) -> int:
-        """Each use of chance has its own seed, which shows neither the others nor `seed`."""
+        """Return the seed for one use of chance. As a hash, it reveals neither `seed` nor the others."""
         words = self.family.name, self.split or self.published.name, int(self.seed), purpose
         return int.from_bytes(hashlib.sha256(repr(words).encode()).digest()[:16])
 
@@ -121,12 +122,12 @@ class Trial:
 
     @property
     def catalogue(self) -> Draw | None:
-        """The draw, if each of its seasons sells a new product."""
+        """The draw if each of its seasons sells a new product, and otherwise `None`."""
         return self._draw if self._draw.recipe.product_size else None
 
     @cached_property
     def actual(self) -> Problem:
-        """The draw. Of a catalogue, the first of the new products on which agents are scored."""
+        """The drawn problem. For a catalogue, it is the first of the new products that score the agent."""
         problem = self._draw.problem(batch_generator(self._secret("products"), 0))
         return (
             problem.replace(name=f"a new {problem.name} product each season") if self.catalogue else problem
@@ -137,7 +138,7 @@ class Trial:
         return tightest_bound(self.actual)
 
     def bound_over(self, episodes: int) -> UpperBound:
-        """What an agent is measured against in that many new seasons."""
+        """Return what an agent is measured against in that many new seasons."""
         if not self.catalogue:
             return self.bound
         if episodes not in self._bounds:
@@ -153,7 +154,7 @@ class Trial:
         return Meter(terms, self.published, seasons, self._secret("seasons"), self.catalogue)
 
     def log(self, meter: Meter) -> Log:
-        """The manager spends the whole budget."""
+        """Let the manager play the meter's whole budget, and return the log for an offline learner."""
         log = Task(meter).play(self.manager(), meter.budget)
         return replace(log, probabilities=propensities(market_of(self.published), log))
 
@@ -166,7 +167,10 @@ class Trial:
         episodes: int,
         trajectories: bool | None = False,
     ) -> tuple[Figures, Comparison]:
-        """A learner has used the recipe if it says so, or takes a training draw from its import on."""
+        """Load a learner, let it learn, and return its figures with its agent's evaluation.
+
+        The learner is loaded here because a training draw that it takes on import counts as using the recipe.
+        """
         with trained_on() as families, borrowed_beliefs() as borrowers:
             learner = load()
             agent, paid = self.learn(learner, seasons, offline)
@@ -180,7 +184,8 @@ class Trial:
     def _figures(
         self, agent: AgentResult, bound: float, paid: Paid, budget: int, uses_recipe: bool
     ) -> Figures:
-        can_divide, by_season = agent.relative_regret is not None, paid.over_budget(budget, agent.regret)
+        can_divide = agent.relative_regret is not None
+        by_season = paid.over_budget(budget, agent.regret)
         a_season = paid.a_season if can_divide else None
         return Figures(
             relative_regret=agent.relative_regret,
@@ -196,10 +201,16 @@ class Trial:
         )
 
     def learn(self, learner: Learner, seasons: int, offline: bool) -> tuple[AnyAgent, Paid]:
-        """Whatever the learner raises is passed on. So is going over budget, even if it caught that."""
-        meter, log = self.meter(seasons), None
+        """Run the learner within its budget, and return its agent and what its seasons cost.
+
+        Whatever the learner raises is passed on. Going over budget raises even if the learner caught the
+        error.
+        """
+        meter = self.meter(seasons)
+        log = None
         if offline:
-            log, meter.closed_because = self.log(meter), _OFFLINE
+            log = self.log(meter)
+            meter.closed_because = _OFFLINE
         try:
             with global_generators(self.learner_seed):
                 agent = learner(Task(meter, log, self.learner_seed, self.family), self.learner_seed)
@@ -216,7 +227,7 @@ class Trial:
         return agent, paid_for(meter, None if self.catalogue else self.bound)
 
     def _forecast_of(self, agent: AnyAgent) -> Problem:
-        """The problem that a built-in agent or its method was built for, or else the published one."""
+        """Return the problem that a built-in agent or its method was built for, or the published one."""
         owner = getattr(agent, "__self__", agent)
         if not isinstance(owner, Controller):
             return self.published
@@ -226,8 +237,9 @@ class Trial:
     def score(
         self, name: str, agent: AnyAgent, paid: Paid, episodes: int, trajectories: bool | None = False
     ) -> Comparison:
-        """On new seasons. An agent that fails raises `InputError`."""
-        forecast, bound = self._forecast_of(agent), self.bound_over(episodes)
+        """Evaluate the learner's agent on new seasons, and raise `InputError` if it fails."""
+        forecast = self._forecast_of(agent)
+        bound = self.bound_over(episodes)
         evaluator = Evaluator(forecast, episodes, self.scoring_seed, self.actual, trajectories, bound)
         probe = partial(learner_checks.probe, agent, forecast, self.actual, self._secret("probe"))
         before = probe()

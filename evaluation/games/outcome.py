@@ -21,15 +21,15 @@ from pricing_env.seats import check_names
 
 FORMAT = 1
 MAX_DECISIONS = 30_000_000
-"""Episodes × periods × sellers. Every path is held in memory."""
-_ANSWERED_SEASONS = 500  # against a best response, on which a table is checked
-_CUTTERS = 2  # the first sellers, each of whom is forced to cut in turn
+"""The limit on episodes × periods × sellers, since every path is held in memory."""
+_ANSWERED_SEASONS = 500  # how many seasons against its best response a policy's table is checked on
+_CUTTERS = 2  # how many of the first sellers are forced to cut, each in turn
 _LEAST_CARTEL_GAIN = 1e-6  # of stock × top price. With less, the collusion index would divide by rounding.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Outcome:
-    """The public `GameResult` adds to it, and documents the fields."""
+    """A game's figures. The public subclass `GameResult` documents the fields."""
 
     problem: Problem
     policies: dict[str, str]
@@ -49,7 +49,7 @@ class Outcome:
     cartel_profit: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        """The content of `game.json`."""
+        """Return the content of `game.json`."""
         plain = _public(self) | {"cuts": {name: _public(cut) for name, cut in self.cuts.items()}}
         del plain["problem"]
         return {"format": FORMAT, "scenario": self.problem.to_dict(), **plain}
@@ -62,6 +62,7 @@ def _public(item: object) -> dict[str, Any]:
 def outcome_of(
     problem: Problem, policies: Mapping[str, Policy], episodes: int, seed: int, exact: bool
 ) -> Outcome:
+    """Simulate the game and its forced cuts, and then add the exact figures if it has them."""
     game = Game(problem)
     check_names(policies, list(game.seats), "policies")
     episodes = check_count("episodes", episodes, 2, MAX_DECISIONS // (problem.horizon * len(game.seats)))
@@ -96,7 +97,7 @@ def outcome_of(
 
 def _check_size(game: Game) -> None:
     try:
-        _ = game.duel
+        _ = game.duel  # building it checks the size
     except UnsupportedError as error:
         raise UnsupportedError(
             f"{game.problem.name}: {error} To simulate it, pass --simulate or exact=False, with "
@@ -105,12 +106,21 @@ def _check_size(game: Game) -> None:
 
 
 def _cautions(seller: Seller, moved: float) -> str:
-    broke = f"{percent(moved)} of its prices broke the rules, and were moved to the nearest allowed."
-    return " ".join([*seller.cautions, *([broke] if moved else [])])
+    sentences = list(seller.cautions)
+    if moved:
+        sentences.append(
+            f"{percent(moved)} of its prices broke the rules, and were moved to the nearest allowed."
+        )
+    return " ".join(sentences)
 
 
 def _with_yardsticks(outcome: Outcome, game: Game) -> Outcome:
-    profits, best_responses = _exact(game, game.equilibrium)
+    """Add the two ends of the collusion index: what the equilibrium and the cartel earn."""
+    profits = _profits(game, game.equilibrium)
+    best_responses = {
+        name: game.duel.best_response(seat.index, game.equilibrium[1 - seat.index])[0]
+        for name, seat in game.seats.items()
+    }
     return replace(
         outcome,
         equilibrium_profits=profits,
@@ -119,26 +129,36 @@ def _with_yardsticks(outcome: Outcome, game: Game) -> Outcome:
     )
 
 
-def _confirmed_table(game: Game, seller: Seller, transcript: Transcript, seed: int) -> PolicyTable:
-    """It must hold along the two kinds of path that the figures rest on: as played, and as best answered."""
-    duel, rival = game.duel, list(game.seats.values())[1 - seller.seat.index]
+def _confirmed_table(
+    game: Game, seller: Seller, transcript: Transcript, seed: int
+) -> tuple[PolicyTable, float]:
+    """Return the seller's policy as a table, and the profit of its rival's best response to it.
+
+    The figures rest on two kinds of season: those that were played, and those against the best response.
+    `NoTableError` is raised if the policy departs from its table in either.
+    """
+    duel = game.duel
+    rival = list(game.seats.values())[1 - seller.seat.index]
     table = checked_table(duel, seller)
     check_transcript(duel, seller, table, transcript)
-    responder = game.from_table(rival, duel.best_response(rival.index, table)[1])
-    pair = sorted([seller, responder], key=lambda each: each.seat.index)
+    rivals_best, response = duel.best_response(rival.index, table)
+    pair = sorted([seller, game.from_table(rival, response)], key=lambda each: each.seat.index)
     answered = play_batch(game, pair, _ANSWERED_SEASONS, np.random.default_rng(seed), None)
     check_transcript(duel, seller, table, answered.transcripts[seller.seat.index])
-    return table
+    return table, rivals_best
 
 
 def _with_exact_figures(outcome: Outcome, game: Game, sellers: Mapping[str, Seller], usual: Paths) -> Outcome:
-    tables = []
+    """Replace the simulated profits by exact ones, or say which seller's policy has no table."""
+    confirmed = []
     for (name, seller), transcript in zip(sellers.items(), usual.transcripts):
         try:
-            tables.append(_confirmed_table(game, seller, transcript, outcome.seed))
+            confirmed.append(_confirmed_table(game, seller, transcript, outcome.seed))
         except NoTableError as error:
             return replace(outcome, why_simulated=f"the policy of seller {name} {error}")
-    profits, best_responses = _exact(game, tables)
+    tables, rivals_best = zip(*confirmed)
+    profits = _profits(game, tables)
+    best_responses = dict(zip(sellers, reversed(rivals_best)))
     assert outcome.equilibrium_profits is not None and outcome.cartel_profit is not None
     competitive = sum(outcome.equilibrium_profits.values())
     room = outcome.cartel_profit - competitive
@@ -153,11 +173,8 @@ def _with_exact_figures(outcome: Outcome, game: Game, sellers: Mapping[str, Sell
     )
 
 
-def _exact(game: Game, tables: Sequence[PolicyTable]) -> tuple[dict[str, float], dict[str, float]]:
-    """Each seller's profit, and what its best response would earn."""
-    duel, seats = game.duel, game.seats.values()
-    profits = {seat.name: duel.profit(seat.index, tables) for seat in seats}
-    return profits, {seat.name: duel.best_response(seat.index, tables[1 - seat.index])[0] for seat in seats}
+def _profits(game: Game, tables: Sequence[PolicyTable]) -> dict[str, float]:
+    return {name: game.duel.profit(seat.index, tables) for name, seat in game.seats.items()}
 
 
 def _nash_conv(profits: Mapping[str, float], best_responses: Mapping[str, float]) -> float:

@@ -23,13 +23,13 @@ class ForcedCut:
     """What follows when one seller is forced to cut its price for one period. All of it is simulated.
 
     Attributes:
-        period: That of the cut, from 0.
-        depth: Its mean size, over the seasons in which the seller has stock.
+        period: The period of the cut, counted from 0.
+        depth: The mean size of the cut, over the seasons in which the seller has stock.
         gain: The mean change in the seller's profit over the season.
-        gain_ci: Its 95% interval.
+        gain_ci: The 95% interval of the gain.
         response: The mean change in the rivals' next prices that comes from their seeing the cut.
         penalty: What their seeing it costs the seller over the season.
-        penalty_ci: Its 95% interval.
+        penalty_ci: The 95% interval of the penalty.
         is_punished: Whether that interval lies above zero.
     """
 
@@ -43,15 +43,19 @@ class ForcedCut:
     is_punished: bool
     _seen: Array = field(repr=False)
     _unseen: Array = field(repr=False)
-    """Mean prices, as (periods, sellers)."""
+    """The mean prices when the rivals see the cut and when they do not, as (periods, sellers)."""
 
 
 def forced_cut(
     game: Game, sellers: Sequence[Seller], cutter: int, usual: Paths, seed: int
 ) -> ForcedCut | None:
-    """A third of the way through the season. It is `None` if there is no later period, or no lower price."""
-    market, episodes = game.market, len(usual.profits)
-    period = max(market.horizon // 3, int(market.has_opening))
+    """Force a seller to cut a third of the way through the season, and measure what follows.
+
+    The result is `None` if there is no later period to respond in, or no lower price.
+    """
+    market = game.market
+    episodes = len(usual.profits)
+    period = max(market.horizon // 3, 1 if market.has_opening else 0)
     if period + 1 >= market.horizon:
         return None
     seen, unseen = (play(game, sellers, episodes, seed, Cut(cutter, period, each)) for each in (True, False))
@@ -60,7 +64,8 @@ def forced_cut(
         return None
     rivals = sellers[cutter].seat.rivals
     responses = (seen.prices - unseen.prices)[:, period + 1, rivals][seen.stock[:, period + 1, rivals] > 0]
-    gains, penalties = (seen.profits - usual.profits)[:, cutter], (unseen.profits - seen.profits)[:, cutter]
+    gains = (seen.profits - usual.profits)[:, cutter]
+    penalties = (unseen.profits - seen.profits)[:, cutter]
     penalty_ci = interval_of(penalties)
     return ForcedCut(
         period=period,
@@ -77,6 +82,7 @@ def forced_cut(
 
 
 def interval_of(by_season: Array) -> tuple[float, float]:
+    """Return the 95% interval for a mean over seasons, by the method of batch means."""
     means = [batch.mean() for batch in in_batches(by_season)]
     found = statistics.interval(float(by_season.mean()), float(np.std(means, ddof=1)), len(means))
     assert found is not None  # a game has at least two episodes

@@ -1,5 +1,6 @@
 """A game's pictures, its report and its files."""
 
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -39,8 +40,8 @@ def price_paths(outcome: Outcome, palette: dict[str, str]) -> Picture:
     with styled():
         picture, (axes,) = Picture.panels(size=_SIZE)
         lines = [
-            axes.plot(path, marker="os"[i % 2], markersize=3.5, linestyle=["-", "--"][i % 2], color=colour)[0]
-            for i, (path, colour) in enumerate(zip(outcome._mean_prices.T, palette.values()))
+            axes.plot(path, style, markersize=3.5, color=colour)[0]
+            for path, colour, style in zip(outcome._mean_prices.T, palette.values(), cycle(["o-", "s--"]))
         ]
         _frame(axes, "Prices through the season", "mean price while in stock")
         names = [label(f"{name}: {policy}") for name, policy in outcome.policies.items()]
@@ -50,11 +51,12 @@ def price_paths(outcome: Outcome, palette: dict[str, str]) -> Picture:
 
 
 def after_cuts(outcome: Outcome, cutters: list[str]) -> Picture:
-    """A panel for each cutter, with the change from the prices of the same seasons without its cut."""
+    """Draw a panel for each cutter, with how prices differ from the same seasons without its cut."""
     with styled():
         picture, panels = Picture.panels(len(cutters), size=_SIZE)
         for axes, name in zip(panels, cutters):
-            cut, own = outcome.cuts[name], list(outcome.profits).index(name)
+            cut = outcome.cuts[name]
+            own = list(outcome.profits).index(name)
             seen, unseen = (paths - outcome._mean_prices for paths in (cut._seen, cut._unseen))
             axes.axhline(0, color="black", linewidth=0.8)
             axes.plot(seen[:, own], "o-", color=_CUTTER, markersize=3.5, label="the seller who cuts")

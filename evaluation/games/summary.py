@@ -10,11 +10,14 @@ def everything(outcome: Outcome) -> list[str | Table]:
 
 
 def _size(outcome: Outcome) -> float:
+    """Return the size of the profits, which sets how many decimals all money is shown with."""
     return max(map(abs, outcome.profits.values()))
 
 
 def figures(outcome: Outcome) -> list[str | Table]:
-    size, cis, best = _size(outcome), outcome.profit_cis, outcome.best_responses
+    """Return the table of profits, and the sentences that go under it."""
+    size = _size(outcome)
+    cis, best = outcome.profit_cis, outcome.best_responses
     if best:
         title, header = "exact expected profits", ["profit", "best response", "gain"]
         rows = {name: [own, best[name], best[name] - own] for name, own in outcome.profits.items()}
@@ -50,7 +53,7 @@ def _verdicts(outcome: Outcome) -> list[str]:
         sentences.append(
             f"Together they earn {money(total)}. A cartel would earn {money(outcome.cartel_profit)}, and the "
             f"equilibrium {money(competitive)}, with a NashConv of {money(outcome.equilibrium_nash_conv)}. "
-            "In a state with several pure equilibria, it takes the one with the greatest total profit."
+            "Where a state has several pure equilibria, the one with the greatest total profit is used."
         )
     return sentences
 
@@ -58,7 +61,8 @@ def _verdicts(outcome: Outcome) -> list[str]:
 def on_cuts(outcome: Outcome) -> list[str | Table]:
     if not outcome.cuts:
         return ["No seller could be forced to cut: there is no lower price, or no period to respond in."]
-    size, period = _size(outcome), next(iter(outcome.cuts.values())).period
+    size = _size(outcome)
+    period = next(iter(outcome.cuts.values())).period
     table = Table(
         f"One seller is forced to cut in period {period} ({outcome.episodes:,} simulated seasons)",
         ["seller", "cut", "gain", "±95%", "response", "penalty", "±95%", "punished"],

@@ -18,12 +18,13 @@ def write_json(path: PathLike, content: dict[str, Any]) -> None:
 def write_csv(
     path: PathLike, header: Sequence[str], rows: Iterable[Sequence[object]], *, marked: bool = False
 ) -> None:
-    """Numbers keep every digit, `None` is an empty cell, and text cannot become a formula.
+    """Write a CSV file in which numbers keep every digit, `None` is empty, and no text is a formula.
 
     `marked` starts the file with a byte-order mark, without which Excel does not read it as UTF-8.
     """
     with replacing(path) as file:
-        file.write(codecs.BOM_UTF8 * marked)
+        if marked:
+            file.write(codecs.BOM_UTF8)
         writer = csv.writer(codecs.getwriter("utf-8")(file, "backslashreplace"))
         writer.writerow(map(cell, header))
         as_text = lru_cache(maxsize=None)(cell)

@@ -8,7 +8,7 @@ NOT_APPLICABLE = "n/a"
 
 
 def printable(text: str) -> str:
-    """Text with control characters spelt out, so that it cannot drive a terminal."""
+    """Return the text with its control characters spelt out, so that it cannot drive a terminal."""
     if text.replace("\xa0", " ").isprintable():
         return text
     return "".join(
@@ -20,30 +20,34 @@ def printable(text: str) -> str:
 
 
 def cell(text: str) -> str:
-    """Text for a CSV cell. An apostrophe stops a spreadsheet from running it as a formula.
+    """Return text for a CSV cell, with an apostrophe wherever a spreadsheet could start a formula.
 
-    One that splits rows at semicolons or tabs starts a new cell after each, whatever the quotes.
+    A spreadsheet that splits rows at semicolons or tabs starts a new cell after each, whatever the quotes. So
+    those places are guarded too.
     """
     text = re.sub(r"(?<=[;\t\r\n])(?=[ \"]*[=+@-])", "'", text)
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) or text[:1] in ("\t", "\r") else text
 
 
 def amount(value: float | None, size: float | None = None, digits: int = 5) -> str:
-    """`value` to as many decimals as show `digits` significant digits of a figure of this `size`."""
+    """Format `value` with the decimals that show `digits` significant digits of a figure of this `size`.
+
+    `size` is by default the value's own. A column of figures that share one `size` lines up.
+    """
     if value is None:
         return NOT_APPLICABLE
     size = abs(value if size is None else size)
     decimals = max(digits - 1 - math.floor(math.log10(size)), 0) if size else 0
     if decimals > 9 or size >= 1e12:
         return f"{value:.{min(digits, 4)}g}"
-    return f"{round(value, decimals) + 0.0:,.{decimals}f}"
+    return f"{round(value, decimals):z,.{decimals}f}"
 
 
 def percent(share: float | None, decimals: int = 1) -> str:
-    """Halves go to the even digit, for Python's floats and NumPy's alike."""
+    """Format a share as a percentage. Halves go to the even digit, for Python's floats and NumPy's alike."""
     if share is None:
         return NOT_APPLICABLE
-    return f"{round(100 * share * 10**decimals, 0) / 10**decimals + 0.0:,.{decimals}f}%"
+    return f"{round(100 * share * 10**decimals, 0) / 10**decimals:z,.{decimals}f}%"
 
 
 def duration(seconds: float) -> str:

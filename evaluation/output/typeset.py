@@ -8,7 +8,7 @@ from evaluation.output.text import printable
 
 _IN_LATEX = str.maketrans(
     {letter: f"\\{letter}" for letter in "&%$#_{}"}
-    | {letter: f"{{{letter}}}" for letter in "[]*"}  # which would be read as options after a row's end
+    | {letter: f"{{{letter}}}" for letter in "[]*"}  # LaTeX reads these as options after a row's end
     | {
         "\\": r"\textbackslash{}",
         "~": r"\textasciitilde{}",
@@ -32,7 +32,7 @@ def markdown(table: Table, notes: Sequence[str]) -> str:
 
 
 def latex(table: Table, notes: Sequence[str]) -> str:
-    """A floating table that needs no package."""
+    """Return the table as a LaTeX float that needs no package, with the notes in its caption."""
 
     def text(words: str) -> str:
         escaped = printable(words).translate(_IN_LATEX).replace("--", "-{}-").replace("–", "--")

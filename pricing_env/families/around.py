@@ -20,15 +20,17 @@ _WAVE = 0.25  # the largest amplitude, in log demand, of a tilt over the season 
 
 
 class Around(Recipe):
-    """A draw is a *place*: four numbers from -1 to 1, which are all 0 at the family's centre.
+    """The recipe that moves a given problem's demand, and changes nothing else.
 
-    They set the level, the sensitivity to price, and the season's tilt and hump. Nothing else changes.
+    A draw is four numbers from -1 to 1, which are all 0 at the family's centre. They set the level, the
+    sensitivity to price, and the season's tilt and hump.
     """
 
     name = FAMILY
 
     def __init__(self, published: Problem) -> None:
-        self.published, self._market = published, market_of(published)
+        self.published = published
+        self._market = market_of(published)
         if isinstance(published.demand, CustomDemand):
             raise UnsupportedError(
                 "A Python function has no family of demands. Use a named curve or a table."
@@ -42,7 +44,8 @@ class Around(Recipe):
 
     def problem(self, parameters: Array, features: Array) -> Problem:
         level, sensitivity, tilt, hump = parameters.tolist()
-        problem, factor = self.published, _SENSITIVITY**sensitivity
+        problem = self.published
+        factor = _SENSITIVITY**sensitivity
         keys = self._steeper_keys(factor) | {"season": self._season(level, tilt, hump)}
         demand = problem.demand.model_copy(update={key: np.array(keys[key]).tolist() for key in keys})
         if not problem.products:
@@ -53,7 +56,8 @@ class Around(Recipe):
 
     def market(self, parameters: Array, features: Array) -> Market:
         level, sensitivity, tilt, hump = parameters.T[..., None]
-        market, demand, factor = self._market, self.published.demand, _SENSITIVITY**sensitivity
+        market, demand = self._market, self.published.demand
+        factor = _SENSITIVITY**sensitivity
         season = self._season(level, tilt, hump)
         if isinstance(demand, Tabulated):
             tables = _steeper_table(np.array(demand.means), factor[..., None])
@@ -66,6 +70,7 @@ class Around(Recipe):
         return batch
 
     def _season(self, level: Values, tilt: Values, hump: Values) -> Array:
+        """Return each period's factor on demand: the problem's own, times the level, tilt and hump."""
         horizon = self._market.horizon
         angle = np.pi * (np.arange(horizon) + 0.5) / horizon
         factors = _LEVEL**level * np.exp(_WAVE * (tilt * np.cos(angle) - hump * np.cos(2 * angle)))
@@ -75,8 +80,12 @@ class Around(Recipe):
         return (self._market.lowest + self._market.highest) / 2
 
     def _steeper_keys(self, factor: Values) -> dict[str, Values]:
-        """With the curve turned about the middle of the price range, where demand stays as it was."""
-        demand, pivot = self.published.demand, self._middle_price()
+        """Return the demand's keys with its sensitivity to price multiplied by `factor`.
+
+        The curve turns about the middle of the price range, where demand stays as it was.
+        """
+        demand = self.published.demand
+        pivot = self._middle_price()
         if isinstance(demand, Logit):
             return {"sensitivity": factor * demand.sensitivity}
         if isinstance(demand, Exponential):
@@ -93,13 +102,13 @@ class Around(Recipe):
         return {"means": _steeper_table(np.array(demand.means), factor)}
 
     def _steeper_appeal(self, factor: Values) -> Array:
-        """It leaves each product as attractive as it was at the middle of its price range."""
+        """Return the appeals that leave each product as attractive as it was at its middle price."""
         market = cast(MultiProductMarket, self._market)
         return market.appeal + (factor - 1) * market.demand.sensitivity * self._middle_price()
 
 
 def _steeper_table(means: Array, factor: Values) -> Array:
-    """Each period's means are turned about the geometric mean of those that are not 0."""
+    """Stretch each period's log means by `factor` about their average. A mean of 0 stays 0."""
     sells = means > 0
     logs = np.log(np.where(sells, means, 1.0))
     centre = logs.sum(axis=-1, keepdims=True) / np.maximum(sells.sum(axis=-1, keepdims=True), 1)

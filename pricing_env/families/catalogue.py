@@ -14,10 +14,10 @@ from pricing_env.families.recipe import Demands
 from pricing_env.families.segments import FIRST_WAVE, LEVEL, SHARE, SIZE, WILLINGNESS, Segments, mean_demand
 
 FEATURES, _TRAITS = 4, 6
-_SINES = 6  # each along its own direction among the features. A trait is a mix of them.
+_SINES = 6  # A trait is a mix of this many sines, each along its own direction among the features.
 _FREQUENCY = 1.5  # the standard deviation of a sine's radians over the whole range of one feature
-_UNEXPLAINED = 0.1  # its standard deviation in each trait, beside 1 for the part that the features explain
-# Gauss's quadrature for evenly spread features. Each trait is standardised on these points.
+_UNEXPLAINED = 0.1  # the standard deviation of a trait's random part; the part that features explain has 1
+# The nodes of two-point Gauss-Legendre quadrature for uniform features. Each trait is standardised on them.
 _REFERENCE_FEATURES = 0.5 + np.array(list(product((-1, 1), repeat=FEATURES))) / np.sqrt(12)
 
 _PARTS = SIZE, FEATURES * _SINES, _SINES, _SINES * _TRAITS  # the shop, the frequencies, phases and mixes
@@ -45,7 +45,10 @@ class Catalogue(Segments):
 
 
 def _mapped(features: Array, frequencies: Array, phases: Array, mixes: Array) -> Array:
-    """From (points, features), or such an array for each draw, to (draws, points, traits)."""
+    """Apply each draw's hidden map to features, and return raw traits as (draws, points, traits).
+
+    `features` is (points, features), or has such an array for each draw.
+    """
     angles = _FREQUENCY * features @ frequencies.reshape(-1, FEATURES, _SINES)
     angles += 2 * np.pi * special.ndtr(phases[:, None])
     sines = np.sin(angles, dtype=np.float32)  # in double precision they would be most of a reset's cost
@@ -53,11 +56,14 @@ def _mapped(features: Array, frequencies: Array, phases: Array, mixes: Array) ->
 
 
 def _moved(shop: Array, traits: Array) -> Array:
-    """The weights let products differ more than shops do, so that no one policy suits a whole catalogue."""
+    """Return the shop's standard normal numbers, as moved by each product's traits.
+
+    The weights let products differ more than shops do, so that no one policy suits a whole catalogue.
+    """
     worth, popularity, fading, appeal = np.split(traits, [1, 2, 3], axis=1)
     numbers = np.broadcast_to(shop, (len(traits), SIZE)).copy()
     numbers[:, WILLINGNESS] = 0.5 * numbers[:, WILLINGNESS] + 1.2 * worth
     numbers[:, LEVEL] = 0.3 * numbers[:, LEVEL] + popularity
     numbers[:, FIRST_WAVE] = 0.8 * numbers[:, FIRST_WAVE] + 0.6 * fading
-    numbers[:, SHARE] = 0.8 * numbers[:, SHARE] + 0.6 * appeal  # which has a column for each segment
+    numbers[:, SHARE] = 0.8 * numbers[:, SHARE] + 0.6 * appeal  # `appeal` has a column for each segment
     return numbers

@@ -1,4 +1,4 @@
-"""The public handle on a family, which gives training draws and no others."""
+"""The public `Family`, which hands out training draws but never validation or test draws."""
 
 import json
 from collections.abc import Callable, Iterator
@@ -25,13 +25,14 @@ _watchers: list[set["Family"]] = []
 
 
 class Family:
-    """Problems that share the seller's terms, and whose demand is drawn at random by a public recipe.
+    """A set of problems that share the seller's terms, with demand drawn at random by a public recipe.
 
     Make one with `Family.load` or `Family.around`. Environments and `evaluate_learner` take it in place of
     a problem.
 
     Attributes:
-        name: With its version, such as `segments-v0`. Every family around a problem is `demand-v0`.
+        name: The family's name with its version, such as `segments-v0`. Every family around a problem is
+            `demand-v0`.
     """
 
     def __init__(self, _recipe: Recipe) -> None:
@@ -41,10 +42,13 @@ class Family:
 
     @classmethod
     def load(cls, name: str) -> Self:
-        """The family of one of the open tasks.
+        """Return the family of one of the open tasks.
 
         Args:
             name: `segments`, `segments-clearance` or `catalogue`, with or without its `-v0`.
+
+        Raises:
+            InputError: If no open task has that name.
         """
         if not isinstance(name, str):
             raise InputError(f"Expected a family's name, not {type(name).__name__}. See also Family.around.")
@@ -57,20 +61,24 @@ class Family:
 
     @classmethod
     def around(cls, problem: Problem) -> Self:
-        """The family `demand-v0`, which moves a problem's level, sensitivity to price and seasonality.
+        """Return the family `demand-v0`, which varies a problem's level, price sensitivity and season.
 
         Args:
-            problem: The family's centre. Its demand cannot be a Python function.
+            problem: The problem at the family's centre.
+
+        Raises:
+            UnsupportedError: If the problem's demand is a Python function.
         """
         return cls(Around(problem))
 
     def sample(self, seed: int, season: int = 0) -> Problem:
-        """A training draw. No validation or test draw is among them.
+        """Return a training draw as a problem. No seed gives a validation or test draw.
 
         Args:
             seed: The same seed gives the same draw.
-            season: In `catalogue`, each season of a draw sells another product, and the draw's one hidden map
-                turns its features into demand. In other families it changes nothing.
+            season: Which of the draw's seasons to return. It matters only in `catalogue`, where each season
+                sells another product, and the draw's one hidden map turns that product's features into
+                demand.
         """
         seed = check_count("seed", seed, 0, _LARGEST_SEED)
         season = check_count("season", season, 0, _LARGEST_SEED)
@@ -97,17 +105,19 @@ def _named_recipe(name: str) -> Recipe:
 
 
 def as_family(source: Problem | Family) -> Family:
+    """Return a family as it is, or the family around a problem."""
     if isinstance(source, str) and open_task_name(source):
         raise InputError(f"Expected a Family, not its name. Use Family.load('{source}').")
     return source if isinstance(source, Family) else Family.around(source)
 
 
 def is_open(family: Family) -> bool:
+    """Return whether the family is one of the open tasks."""
     return family.name in OPEN_TASKS
 
 
 def described(family: Family) -> str:
-    """Text from which `from_description` makes the family again, on any machine."""
+    """Return text from which `from_description` makes the family again, on any machine."""
     return family.name if is_open(family) else json.dumps(recipe_of(family).published.to_dict())
 
 
@@ -120,7 +130,7 @@ def recipe_of(family: Family) -> Recipe:
 
 
 def for_training(family: Family) -> Recipe:
-    """`recipe_of`, for a caller that is about to hand out training draws."""
+    """Return the family's recipe, and tell `trained_on` that it is about to give training draws."""
     for families in _watchers:
         families.add(family)
     return family._recipe
@@ -128,7 +138,7 @@ def for_training(family: Family) -> Recipe:
 
 @contextmanager
 def trained_on() -> Iterator[set[Family]]:
-    """Gathers the families that give training draws meanwhile, in any thread."""
+    """Yield a set that gathers the families that give training draws during the block, in any thread."""
     families: set[Family] = set()
     _watchers.append(families)
     try:

@@ -19,20 +19,23 @@ class Demands(NamedTuple):
 
     recipe: "Recipe"
     parameters: Array
-    """On the open tasks, mean demand as (periods, rungs)."""
+    """What the recipe needs to make each demand. On the open tasks a row is the means, (periods, rungs)."""
     features: Array
 
     def problem(self, row: int) -> Problem:
+        """Return one of the seasons as a problem of its own."""
         return self.recipe.problem(self.parameters[row], self.features[row])
 
     def market(self) -> Market:
-        """For stepping all the seasons together."""
+        """Return a market that steps all the seasons together."""
         return self.recipe.market(self.parameters, self.features)
 
 
 class Recipe(ABC):
+    """The rule by which a family turns random numbers into demand."""
+
     name: str
-    """With its version."""
+    """The family's name, with its version."""
     published: Problem
     """The seller's terms, which every draw shares, with the demand at the centre of the family."""
     product_size = 0
@@ -40,23 +43,26 @@ class Recipe(ABC):
 
     @abstractmethod
     def draws(self, generator: np.random.Generator, count: int) -> Array:
-        """The random numbers of `count` draws, with a row for each."""
+        """Return the random numbers of `count` draws, with a row for each."""
 
     def products(self, generator: np.random.Generator, count: int) -> Array:
-        """Likewise for new products."""
+        """Return the random numbers of `count` new products, with a row for each."""
         return generator.standard_normal((count, self.product_size))
 
     @abstractmethod
     def demands(self, draws: Array, products: Array) -> Demands:
-        """A season for each row of `products`. `draws` has as many, or one for all the new products."""
+        """Return a season's demand for each row of `products`.
+
+        `draws` has as many rows, or a single row that all the new products share.
+        """
 
     @abstractmethod
     def problem(self, parameters: Array, features: Array) -> Problem:
-        """From one row of `Demands`."""
+        """Return the problem that one row of a `Demands` describes."""
 
     @abstractmethod
     def market(self, parameters: Array, features: Array) -> Market:
-        """From all the rows of `Demands`."""
+        """Return the market that steps all the rows of a `Demands` together."""
 
 
 class Draw(NamedTuple):
@@ -69,5 +75,5 @@ class Draw(NamedTuple):
         return self.recipe.demands(self.numbers, products)
 
     def problem(self, generator: np.random.Generator) -> Problem:
-        """One season's. The generator picks the product, if there is a new one each season."""
+        """Return one season's problem. The generator picks the product, if each season sells a new one."""
         return self.demands(self.recipe.products(generator, 1)).problem(0)

@@ -19,8 +19,8 @@ LADDER = (100, 92, 84, 76, 68, 60, 52, 44, 36, 28)
 
 SEGMENTS, WAVES = 3, 4
 SIZE = SEGMENTS * (3 + WAVES) + 1
-"""The standard normal numbers behind one demand."""
-# Their places. Each segment has one of each kind but the last.
+"""How many standard normal numbers make one demand."""
+# Where each kind of number lies among those. Each segment has its own, except that all share the level.
 WILLINGNESS, WIDTH, SHARE, FIRST_WAVE = (slice(kind * SEGMENTS, (kind + 1) * SEGMENTS) for kind in range(4))
 ALL_WAVES, LEVEL = slice(FIRST_WAVE.start, SIZE - 1), slice(SIZE - 1, SIZE)
 
@@ -32,10 +32,10 @@ _WAVE_STD = 0.6  # of the first wave over the season, in log demand. The k-th ha
 
 
 def mean_demand(numbers: Array) -> Array:
-    """From (demands, `SIZE`) standard normal numbers to (demands, periods, rungs)."""
+    """Turn each row of `SIZE` standard normal numbers into mean demand, as (rows, periods, rungs)."""
     willingness = _log_uniform(numbers[:, WILLINGNESS, None], *_WILLINGNESS_RANGE)
     width = _log_uniform(numbers[:, WIDTH, None], *_WIDTH_RANGE)
-    # Exponential weights are a flat Dirichlet's shares, but for a total that the level then replaces.
+    # Exponential weights are flat Dirichlet shares up to their total, which the level replaces below.
     share = -special.log_ndtr(-numbers[:, SHARE, None])
     buyers = share / willingness * special.expit((np.log(willingness) - np.log(LADDER)) / width)
     order = np.arange(1, WAVES + 1)
@@ -51,7 +51,10 @@ def _log_uniform(normal: Array, low: float, high: float) -> Array:
 
 
 class Segments(Recipe):
-    """Its parameters are the mean demands, as (periods, rungs). `rules` and `low_stock` are a scenario's."""
+    """The recipe whose parameters are the mean demands themselves, as (periods, rungs).
+
+    `rules` are extra keys for a scenario's `prices`, and `low_stock` is its `demand.low_stock`.
+    """
 
     def __init__(
         self,
@@ -87,6 +90,6 @@ class Segments(Recipe):
 
 
 def segments_clearance(name: str) -> Segments:
-    """Sizes begin to sell out when a third of the stock is left."""
+    """Return the recipe with at most three markdowns, and sizes that sell out in the stock's last third."""
     rules = {"markdown_only": True, "max_changes": 3}
     return Segments(name, rules, low_stock={"threshold": STOCK / 3, "power": 0.5})

@@ -14,7 +14,7 @@ from pricing_env.model.noise.family import Noise
 from pricing_env.model.noise.multipliers import Gamma
 
 LEAST_VARIANCE = 1e-8
-"""Stands in for the relative variance of noise-free demand, whose evidence would be infinite."""
+"""The relative variance that noise-free demand is given, since its evidence would be infinite."""
 
 
 class Belief(NamedTuple):
@@ -34,18 +34,18 @@ class HiddenLevel:
         """The prior's shape and rate, in the units of `Belief.evidence`."""
 
     def draw(self, shock: Values) -> Array:
-        """The level at a standard normal shock."""
+        """Return the prior's quantile at a standard normal shock."""
         return np.asarray(self._prior.draw(1.0, shock))
 
     @property
     def evidence_a_period(self) -> float:
-        """Under noise that multiplies demand, every period with any demand adds this much."""
+        """The evidence that each period with any demand adds, under noise that multiplies demand."""
         return float(self.updated(Belief(1.0, 0.0), 1.0, 1.0, 0.0).evidence)
 
     def updated(self, belief: Belief, forecast: Values, stock: Values, sales: Values) -> Belief:
-        """The belief after a period whose mean demand at a level of 1 was `forecast`.
+        """Return the belief after a period whose mean demand at a level of 1 was `forecast`.
 
-        A sell-out leaves it as it is: with no stock left it no longer matters.
+        A sell-out leaves the belief as it was, since with no stock left it no longer matters.
         """
         new_weight, weighted_sales = self._evidence_in(forecast, stock, sales)
         old_weight = self.prior_weight + belief.evidence
@@ -53,12 +53,12 @@ class HiddenLevel:
         return Belief(weighted_sum / (old_weight + new_weight), belief.evidence + new_weight)
 
     def after(self, forecast: Array, stock: Array, sales: Array) -> Belief:
-        """From the prior, after all the periods on the arrays' last axis."""
+        """Return the belief that the prior becomes after all the periods on the arrays' last axis."""
         weight, weighted_sales = (np.sum(each, axis=-1) for each in self._evidence_in(forecast, stock, sales))
         return Belief((self.prior_weight + weighted_sales) / (self.prior_weight + weight), weight)
 
     def _evidence_in(self, forecast: Values, stock: Values, sales: Values) -> tuple[Values, Values]:
-        """A period's weight, and that times its sales over its forecast."""
+        """Return a period's weight, and that weight times sales / forecast. Both are 0 at a sell-out."""
         linear, square = self._noise.variance_terms()
         square = max(square, 0 if linear else LEAST_VARIANCE)
         level_mean_square = 1 + 1 / self.prior_weight

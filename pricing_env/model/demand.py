@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from pydantic import TypeAdapter, field_serializer, field_validator
 
 from pricing_env.arrays import Array, Mask, Periods, Values
+from pricing_env.errors import counted
 from pricing_env.model.prices import Prices
 from pricing_env.schema import NonNegative, Positive, Table, of_kind
 
@@ -41,7 +42,7 @@ class Demand(Table):
     low_stock: LowStock | None = None
 
     def with_arrays(self, keys: Mapping[str, Values]) -> Self:
-        """An unchecked copy in which these keys have a value for each of a batch of seasons."""
+        """Return an unvalidated copy in which these keys have a value for each of a batch of seasons."""
         fields: dict[str, Any] = self._keys() | dict(keys)
         return self.model_construct(**fields)
 
@@ -50,22 +51,22 @@ class Curve(Demand):
     """One product's mean demand."""
 
     smooth: ClassVar[bool] = True
-    """If false, solvers search for jumps and several peaks."""
+    """Whether the curve is known to be smooth. If not, solvers search for jumps and several peaks."""
 
     def curve(self, period: Periods, price: Values, prices: Prices) -> Values:
-        """Mean demand before `season` and `low_stock` apply."""
+        """Return mean demand before `season` and `low_stock` apply."""
         raise NotImplementedError
 
     def check(self, horizon: int, prices: Prices) -> None:
         """Raise `ValueError` if the curve does not fit the rest of the problem."""
 
     def choke_price(self) -> float:
-        """The price from which nobody buys."""
+        """Return the price from which nobody buys."""
         return np.inf
 
 
 class Exponential(Curve):
-    """`scale * exp(-sensitivity * price)`: the paper's curve, with q1 and q2."""
+    """The curve `scale * exp(-sensitivity * price)`. The paper calls the two keys q1 and q2."""
 
     kind: Literal["exponential"] = "exponential"
     scale: Positive
@@ -76,7 +77,7 @@ class Exponential(Curve):
 
 
 class Linear(Curve):
-    """`max(intercept - slope * price, 0)`."""
+    """The curve `max(intercept - slope * price, 0)`."""
 
     kind: Literal["linear"] = "linear"
     intercept: Positive
@@ -90,7 +91,7 @@ class Linear(Curve):
 
 
 class Power(Curve):
-    """`scale * price ** -elasticity`."""
+    """The curve `scale * price ** -elasticity`, which has constant elasticity."""
 
     kind: Literal["power"] = "power"
     scale: float
@@ -113,7 +114,7 @@ class Power(Curve):
 
 
 class Tabulated(Curve):
-    """`means` has a mean for each rung of the ladder, or such a row for each period."""
+    """A table of `means`, with one for each rung of the ladder, or such a row for each period."""
 
     kind: Literal["table"] = "table"
     means: tuple[Any, ...]  # typed by `_numbers`, whose errors are clearer than a union's
@@ -138,11 +139,14 @@ class Tabulated(Curve):
             raise ValueError("a demand table needs prices.ladder, with one of its means for each rung.")
         by_period = bool(self.means) and isinstance(self.means[0], tuple)
         if by_period and len(self.means) != horizon:
-            raise ValueError(f"demand.means has {len(self.means)} rows, and the horizon is {horizon}.")
+            raise ValueError(
+                f"demand.means has {counted(len(self.means), 'row')}, and the horizon is {horizon}."
+            )
         for row in self.means if by_period else [self.means]:
             if len(row) != len(prices.ladder):
                 raise ValueError(
-                    f"demand.means has {len(row)} values where prices.ladder has {len(prices.ladder)}."
+                    f"demand.means has {counted(len(row), 'value')} where prices.ladder has "
+                    f"{len(prices.ladder)}."
                 )
 
 
@@ -160,24 +164,24 @@ class TableForEach(Curve):
 
 
 class Logit(Demand):
-    """`market` customers a period choose among the products in stock, or buy nothing."""
+    """Multinomial logit choice: `market` customers a period each buy one product in stock, or nothing."""
 
     kind: Literal["mnl"] = "mnl"
     market: Positive
     sensitivity: Positive
 
     def attraction(self, appeal: Values, price: Values) -> Array:
-        """A product's odds of being chosen, against buying nothing."""
+        """Return a product's odds of being chosen, against buying nothing."""
         return np.exp(appeal - self.sensitivity * price)
 
     def log_odds(self, appeal: Array, price: Array, in_stock: Mask) -> Array:
-        """Of each product being chosen, against every other choice."""
+        """Return the log odds of each product being chosen, against all other choices together."""
         attraction = self.attraction(appeal, price) * in_stock
         rivals = np.maximum(attraction.sum(axis=-1, keepdims=True) - attraction, 0)
         return appeal - self.sensitivity * price - np.log1p(rivals)
 
     def split(self, attraction: Array) -> Array:
-        """Each product's mean demand, given the attractions on the last axis."""
+        """Return each product's mean demand, given the attractions on the last axis."""
         return self.market * attraction / (1 + attraction.sum(axis=-1, keepdims=True))
 
 
@@ -196,7 +200,7 @@ class CustomDemand(Curve):
     def curve(self, period: Periods, price: Values, prices: Prices) -> Values:
         try:
             mean = np.broadcast_to(np.asarray(self.function(price), float), np.shape(price))
-        except (TypeError, ValueError):  # written for one price at a time
+        except (TypeError, ValueError):  # the function may take only one price at a time
             mean = np.vectorize(self.function, otypes=[float])(price)
         if not np.all(np.isfinite(mean) & (mean >= 0)):
             raise ValueError("the demand function must give a finite number, 0 or more, at every price.")
@@ -213,7 +217,7 @@ KINDS: dict[str, type[Table]] = {
 
 
 def as_demand(given: object) -> Table:
-    """From a table of keys, or a Python function."""
+    """Return the `Demand` that a table of keys or a Python function describes."""
     if isinstance(given, Demand):
         return given
     if callable(given):

@@ -34,7 +34,7 @@ class Market(ABC):
     """
 
     shape: tuple[int, ...]
-    """Of one episode's stock or price: () or (products,)."""
+    """The shape of one episode's stock or price: () or (products,)."""
     features: Array = np.empty(0)
     observes_sales = False
     _rewards_are_apart = False
@@ -48,7 +48,7 @@ class Market(ABC):
         self.lowest = self._gathered(rules.lowest for rules in self.rules)
         self.highest = self._gathered(rules.highest for rules in self.rules)
         self.price_span = self._gathered(rules.highest - rules.lowest or 1.0 for rules in self.rules)
-        """Highest less lowest, or 1 where there is only one price, so that it can divide."""
+        """The highest price less the lowest, or 1 where they are equal, so that it is safe to divide by."""
         self.leftover_cost = self._gathered(offer.leftover_cost for offer in offers)
         self.holding_cost = self._gathered(offer.holding_cost for offer in offers)
         self.has_holding_cost = any(offer.holding_cost for offer in offers)
@@ -65,30 +65,31 @@ class Market(ABC):
 
     @abstractmethod
     def _gathered(self, values: Iterable[float]) -> Values:
-        """One number for each product, in this market's `shape`."""
+        """Gather one number for each product into this market's `shape`."""
 
     @abstractmethod
     def total(self, values: Values) -> Values:
-        """The sum over products."""
+        """Return the sum over products."""
 
     @abstractmethod
     def for_each_product(self, flags: bool | Mask) -> bool | Mask:
-        """One flag for each episode, shaped to broadcast against stocks and prices."""
+        """Reshape one flag for each episode, so that it broadcasts against stocks and prices."""
 
     @abstractmethod
     def allowed(
         self, period: Periods, last_price: Values, price: Values, counters: Counters | None = None
     ) -> Values:
-        """The nearest prices that keep the rules. Without `counters`, limits on changes are left aside."""
+        """Return the nearest prices that keep the rules. Limits on changes apply only with `counters`."""
 
     @abstractmethod
     def mean(self, period: Periods, price: Values, stock: Values) -> Values:
-        """Mean demand at a hidden level of 1."""
+        """Return mean demand at a hidden level of 1."""
 
     def for_batch(self, demand: Demand, features: Array, season: Array | None = None) -> Self:
-        """The same terms for a batch of seasons, each of which has its own demand. It can only be stepped.
+        """Return a market with the same terms for a batch of seasons, each with its own demand.
 
-        `features` and any `season` have a row for each, and `demand` gives a mean for each.
+        `features` and any `season` have a row for each season, and `demand` gives a mean for each. The result
+        can be stepped, but not solved.
         """
         market = copy.copy(self)
         market.demand, market.features = demand, features
@@ -101,7 +102,10 @@ class Market(ABC):
         return season[period] if season.ndim == 1 else season[np.arange(len(season)), period]
 
     def continue_from(self, counters: Counters) -> None:
-        """Make this the rest of a season that stands at its top price, so period 0 can be a change."""
+        """Treat this market as the rest of a season that is under way, and stands at its top price.
+
+        A new price in period 0 then counts as a change.
+        """
         self.opening_counters, self._is_continued = counters, True
 
     def _is_first(self, period: Periods) -> Mask:
@@ -110,19 +114,20 @@ class Market(ABC):
     def after_pricing(
         self, period: Periods, counters: Counters, last_price: Values, price: Values, stock: Values
     ) -> tuple[Counters, Values]:
-        """Under limits on changes: the counters once `price` is set, and the cost of setting it."""
-        rules, is_first = self.rules[0], self._is_first(period)
+        """Return the counters of changes once `price` is set, and the cost of setting it."""
+        rules = self.rules[0]
+        is_first = self._is_first(period)
         changed = (price != last_price) & ~is_first
         return rules.counted(counters, changed, changed | is_first), rules.change_cost * stock * changed
 
     def spread(self, price: Values, stock: Values) -> Values | None:
-        """The factor on the noise's standard deviation, or `None` if it is always 1."""
+        """Return the factor on the noise's standard deviation, or `None` if it is always 1."""
         return None
 
     def transition(
         self, period: Periods, stock: Values, price: Values, shock: Values, level: Values | None = None
     ) -> tuple[Values, Values, Values]:
-        """Sales, stock left and reward, for an allowed `price` and a standard normal `shock`."""
+        """Return sales, stock left and reward, for an allowed `price` and a standard normal `shock`."""
         mean = self.mean(period, price, stock)
         if level is not None:
             mean = mean * level
@@ -131,7 +136,7 @@ class Market(ABC):
     def settle(
         self, period: Periods, stock: Values, price: Values, demand: Values
     ) -> tuple[Values, Values, Values]:
-        """Sales, stock left and reward, once demand is known."""
+        """Return sales, stock left and reward, once demand is known."""
         sales = minimum(stock, demand)
         left = stock - sales
         reward = price * sales
@@ -142,26 +147,26 @@ class Market(ABC):
     def updated_belief(
         self, belief: Belief, period: Periods, stock: Values, price: Values, sales: Values
     ) -> Belief:
-        """The belief about the hidden level after one more period."""
+        """Return the belief about the hidden level after one more period."""
         assert self.level is not None
         return self.level.updated(belief, self.mean(period, price, stock), stock, sales)
 
     def expected_sales(self, period: int, price: Values, stock: Values) -> Array:
-        """E[min(stock, demand)] at a hidden level of 1."""
+        """Return E[min(stock, demand)] at a hidden level of 1."""
         return stock - self.noise.unsold(self.mean(period, price, stock), stock, self.spread(price, stock))
 
     def carrying_cost(self, period: Periods) -> Values:
-        """The cost of each unit that is left at the end of `period`."""
+        """Return the cost of each unit that is left at the end of `period`."""
         is_last = self.for_each_product(period == self.horizon - 1)
         return self.holding_cost + is_last * self.leftover_cost
 
     def saved_costs(self, period: int) -> Array:
-        """For each period from `period` on, the carrying costs that selling a unit in it avoids."""
+        """Return the carrying costs that selling a unit avoids, for a sale in each period from `period`."""
         costs = np.asarray(self.carrying_cost(np.arange(period, self.horizon)))
         return np.cumsum(costs[::-1], axis=0)[::-1]
 
     def first_difference(self, other: "Market") -> str | None:
-        """The first key in which the two differ as to what is on sale, for how long and at what prices."""
+        """Name the first term of sale in which two markets differ, if any. Demand and costs don't count."""
         mine, theirs = self._terms_of_sale(), other._terms_of_sale()
         if self.features.size and other.features.size:  # a seller who has none just does without them
             mine["features"], theirs["features"] = self.features.shape[-1], other.features.shape[-1]
@@ -270,13 +275,13 @@ class MultiProductMarket(Market):
         return self.demand.split(attraction) * self._seasonal_factor(period)[..., None]
 
     def with_rewards_apart(self) -> Self:
-        """A copy whose transition gives each product's reward, and not their sum."""
+        """Return a copy whose transition gives each product's reward, and not their sum."""
         market = copy.copy(self)
         market._rewards_are_apart = True
         return market
 
     def price_limits(self, period: int, last_price: Array) -> tuple[Array, Array]:
-        """The least and the most that each price could be, in each period from `period` on.
+        """Return the least and the most that each price could be, in each period from `period` on.
 
         The shapes are (periods, products) and (periods, episodes, products).
         """

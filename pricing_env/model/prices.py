@@ -15,7 +15,7 @@ _NARROWEST_RANGE = 1e-9  # as a share of its top; a narrower one would be lost i
 
 
 class Counters(NamedTuple):
-    """What limits on changes remember, beside the last price."""
+    """The state that limits on changes need, beside the last price."""
 
     changes_made: Indices
     hold_left: Indices
@@ -30,10 +30,10 @@ class Prices(Table):
         max: The highest price of a range.
         ladder: In place of a range, the allowed prices, in any order.
         markdown_only: Whether a price may never exceed the previous period's.
-        opening: The first period's price, if that is fixed.
+        opening: The first period's price, or `None` if the agent chooses it.
         max_changes: On a ladder, how often the price may differ from the previous period's. The first
             period's price is no change.
-        min_hold: On a ladder, the fewest periods for which a price stays, the first one too.
+        min_hold: On a ladder, the fewest periods for which each price must stay, including the first price.
         change_cost: On a ladder, the cost for each unit in stock when the price changes.
     """
 
@@ -88,34 +88,34 @@ class Prices(Table):
         return rungs, order, (rungs[order][1:] + rungs[order][:-1]) / 2
 
     def rung(self, price: Values) -> Indices:
-        """The place in the ladder of the nearest rung."""
+        """Return the index of the nearest rung, in the ladder as it was given."""
         _, order, midpoints = self._rungs
         return order[midpoints.searchsorted(price, side="right")]
 
     def nearest(self, price: Values) -> Values:
-        """The nearest price in the range or on the ladder."""
+        """Return the nearest price in the range or on the ladder."""
         if self.ladder:
             return self._rungs[0][self.rung(price)]
         return clip(price, self.lowest, self.highest)
 
     def ceiling(self, last_price: Values) -> Values:
-        """The highest price that may follow `last_price`."""
+        """Return the highest price that may follow `last_price`."""
         return last_price if self.markdown_only else self.highest
 
     def may_change(self, counters: Counters) -> Mask:
-        """Whether `min_hold` and `max_changes` leave the price free."""
+        """Return whether `min_hold` and `max_changes` leave the price free to change."""
         most = np.inf if self.max_changes is None else self.max_changes
         return (counters.hold_left == 0) & (counters.changes_made < most)
 
     def counted(self, counters: Counters, changed: bool | Mask, is_new: bool | Mask) -> Counters:
-        """After a period. A price `is_new` if it was changed, or is the season's first."""
+        """Return the counters after a period. A price `is_new` if it changed, or is the season's first."""
         hold_left = np.where(is_new, self.min_hold - 1, np.maximum(counters.hold_left - 1, 0))
         return Counters(counters.changes_made + changed, hold_left)
 
     def allowed(
         self, period: Periods, last_price: Values, price: Values, is_free: Mask | None = None
     ) -> Values:
-        """The nearest price that keeps every rule. Where `is_free` is false, the last price must stay."""
+        """Return the nearest price that keeps every rule. Where `is_free` is false, the last price stays."""
         price = self.nearest(price)
         if self.markdown_only:
             price = minimum(price, last_price)

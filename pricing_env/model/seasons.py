@@ -8,15 +8,15 @@ from pricing_env.arrays import Array, Mask, Periods, Values, read_only
 from pricing_env.model.belief import Belief
 from pricing_env.model.market import Market
 from pricing_env.model.prices import Counters
-from pricing_env.model.state import State, features_of, with_counters
+from pricing_env.model.state import State, features_of, with_belief, with_counters
 
 
 class Seasons:
     """`count` seasons side by side, or a single one without that axis if `count` is `None`.
 
-    Steps replace the arrays and never write into them, so a caller may hold on to what it was shown.
-    `period` is an int for as long as all seasons are in step. The belief reads the sales by the
-    seller's `forecast`, which by default is right.
+    Steps replace the arrays and never write into them, so a caller may hold on to what it was shown. `period`
+    is an int for as long as all seasons are in the same period. The belief about a hidden level compares
+    sales with the seller's `forecast`, which by default is the true market.
     """
 
     period: Periods
@@ -50,14 +50,9 @@ class Seasons:
 
     def restart(self, mask: Mask, level_shock: Values | None) -> None:
         """Begin anew only the seasons in `mask`."""
-        period, stock, price, level, belief = (
-            self.period,
-            self.stock,
-            self.last_price,
-            self.level,
-            self.belief,
-        )
-        counters, sales = self.counters, self.last_sales
+        period, stock = self.period, self.stock
+        price, sales, counters = self.last_price, self.last_sales, self.counters
+        level, belief = self.level, self.belief
         self.start(level_shock)
         if mask.all():
             return
@@ -74,7 +69,7 @@ class Seasons:
             self.belief = Belief(*(np.where(mask, new, old) for new, old in zip(self.belief, belief)))
 
     def step(self, price: Values, shock: Values) -> tuple[Values, Values]:
-        """Sell for one period at the nearest allowed price. Returns sales and reward."""
+        """Sell for one period at the nearest allowed price, and return the sales and the reward."""
         market, period, stock = self.market, self.period, self.stock
         price = market.allowed(period, self.last_price, price, self.counters)
         sales, self.stock, reward = market.transition(period, stock, price, shock, self.level)
@@ -83,7 +78,7 @@ class Seasons:
         return sales, self._move_on(price, sales, stock, reward)
 
     def sell(self, price: Values, demand: Values) -> tuple[Values, Values]:
-        """Like `step`, for an allowed price and a demand that the caller has drawn. No belief is updated."""
+        """Do as `step` does, for an allowed price and a demand already drawn. No belief is updated."""
         stock = self.stock
         sales, self.stock, reward = self.market.settle(self.period, stock, price, demand)
         return sales, self._move_on(price, sales, stock, reward)
@@ -99,16 +94,17 @@ class Seasons:
         return reward
 
     def state(self) -> State:
-        """Without the history or the belief. The seasons must be in step."""
+        """Return the state without history or belief. All seasons must be in the same period."""
         assert isinstance(self.period, int)
-        stock, history = np.asarray(self.stock), np.empty((self.shape[0], 0, *self.market.shape))
-        state = State(self.period, stock, np.asarray(self.last_price), history, history)
+        history = np.empty((self.shape[0], 0, *self.market.shape))
+        state = State(self.period, np.asarray(self.stock), np.asarray(self.last_price), history, history)
         return with_counters(state, self.counters)
 
     def shown(self, prices: Array, sales: Array, belief: Belief | None) -> State:
-        """For an agent, with the history that the caller has kept. The seasons must be in step.
+        """Return the state to show an agent, with the history of `prices` and `sales` that the caller kept.
 
-        It has copies of what drives the season, since torch ignores the read-only flag.
+        All seasons must be in the same period. The arrays that drive the season are copied, since torch
+        ignores NumPy's read-only flag.
         """
 
         def copied(values: Values) -> Array:
@@ -126,6 +122,39 @@ class Seasons:
             last_sales=copied(self.last_sales),
             features=None if features is None else copied(features),
         )
+
+
+class RecordedSeasons(Seasons):
+    """A batch of seasons that is played once by `step`, and keeps its `prices` and `sales`.
+
+    Both are (episodes, periods, products if several), and are 0 in the periods still to come.
+    """
+
+    period: int
+
+    def __init__(self, market: Market, count: int) -> None:
+        super().__init__(market, count)
+        by_period = (market.horizon, *self.shape)  # so that one period's entries are contiguous
+        self.prices = np.zeros(by_period).swapaxes(0, 1)
+        self.sales = np.zeros(by_period).swapaxes(0, 1)
+
+    def step(self, price: Values, shock: Values) -> tuple[Values, Values]:
+        period = self.period
+        sales, reward = super().step(price, shock)
+        self.prices[:, period], self.sales[:, period] = self.last_price, sales
+        return sales, reward
+
+    def solvers_state(self) -> State:
+        """Return the state with its history and the true belief. It is not copied, so is not for agents."""
+        prices, sales = self._history()
+        return with_belief(replace(self.state(), prices=prices, sales=sales), self.belief)
+
+    def agents_state(self, belief: Belief | None = None) -> State:
+        """Return the state that is safe to show an agent, with its history and the agent's own `belief`."""
+        return self.shown(*self._history(), belief)
+
+    def _history(self) -> tuple[Array, Array]:
+        return self.prices[:, : self.period], self.sales[:, : self.period]
 
 
 def _filled(shape: tuple[int, ...], value: Values) -> Values:

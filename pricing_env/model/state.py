@@ -13,25 +13,30 @@ from pricing_env.model.prices import Counters
 
 @dataclass(frozen=True, slots=True)
 class State:
-    """A batch of episodes, all at the start of the same period. The arrays are read-only.
+    """What an agent sees of a batch of episodes, all at the start of the same period.
 
-    With several products, `stock`, `last_price`, `last_sales`, `prices` and `sales` gain a last axis.
+    The arrays are read-only. With several products, `stock`, `last_price`, `last_sales`, `prices` and `sales`
+    gain a last axis for the product.
 
     Attributes:
-        period: The period about to be priced, from 0.
+        period: The period about to be priced, counted from 0.
         stock: Units left, shape (episodes,).
         last_price: The previous period's price, shape (episodes,). In period 0, the highest allowed.
         prices: Prices so far, shape (episodes, period). Empty in a state rebuilt from an observation.
         sales: Units sold in each period so far, shaped like `prices`.
-        level_estimate: With a hidden level of demand, its mean given the sales so far. Otherwise `None`.
-        evidence: With a hidden level, the weight of those sales. For Poisson noise that is the mean
+        level_estimate: The mean of the hidden level of demand given the sales so far, or `None` if the
+            problem has no such level.
+        evidence: The weight of those sales in the estimate, or `None`. For Poisson noise it is the mean
             demand offered so far.
-        changes_made: With `max_changes`, `min_hold` or `change_cost`, how often the price has changed, shape
-            (episodes,). Otherwise `None`. From an observation, it is known only with `max_changes`.
-        hold_left: With those rules, the periods for which the last price must still stay.
-        last_sales: Units sold in the previous period, shape (episodes,). In period 0, none. From an
-            observation, it is known only with `observe_sales`, and is otherwise `None`.
-        features: Of what is on sale, shape (episodes, features), or `None` if the problem has none.
+        changes_made: How often the price has changed, shape (episodes,). It is `None` unless the problem has
+            `max_changes`, `min_hold` or `change_cost`. A state rebuilt from an observation knows it only with
+            `max_changes`.
+        hold_left: The number of periods for which the last price must still stay. It is `None` without those
+            rules.
+        last_sales: Units sold in the previous period, shape (episodes,), and 0 in period 0. In a state
+            rebuilt from an observation it is `None`, unless the problem has `observe_sales`.
+        features: The features of what is on sale, shape (episodes, features), or `None` if the problem has
+            none.
     """
 
     period: int
@@ -72,12 +77,13 @@ def with_belief(state: State, belief: Belief | None) -> State:
 
 
 def some_of(state: State, episodes: Mask | slice) -> State:
+    """Return the state of only these episodes."""
     arrays = {field.name: getattr(state, field.name) for field in fields(state)[1:]}
     return replace(state, **{name: array[episodes] for name, array in arrays.items() if array is not None})
 
 
 def allowed_in(market: Market, state: State, price: Values) -> Array:
-    """For each episode of `state`, the nearest price that keeps the rules."""
+    """Return the nearest price that keeps the rules, for each episode of `state`."""
     price = np.full(state.stock.shape, price)
     return np.asarray(market.allowed(state.period, state.last_price, price, counters_of(state)))
 
@@ -90,7 +96,7 @@ def state_at(
     evidence: ArrayLike = 0.0,
     counters: Counters | None = None,
 ) -> State:
-    """A state with no history. `evidence` sets a hidden level's estimate as Poisson sales would."""
+    """Return a state with no history. `evidence` sets a hidden level's estimate as Poisson sales would."""
     given = np.asarray(stock, float)
     stocks = given.reshape(-1, *market.shape)
     last = market.highest
@@ -106,6 +112,7 @@ def state_at(
         state = with_counters(state, counters)
     if not market.level:
         return state
-    weight, prior = np.broadcast_to(evidence, given.shape).ravel(), market.level.prior_weight
+    weight = np.broadcast_to(evidence, given.shape).ravel()
+    prior = market.level.prior_weight
     estimate = (prior + market.stock - stocks) / (prior + weight)
     return replace(state, level_estimate=estimate, evidence=weight)

@@ -16,7 +16,7 @@ TASKS = (
     "twenty-products-v0",
     "clearance-v0",
 )
-"""In the order of their release. A name without a version means `-v0`, in every release."""
+"""The names of the benchmark tasks, in order of release. A name without a version always means `-v0`."""
 
 
 GAMES = ("duopoly-v0",)
@@ -27,7 +27,7 @@ OPEN_TASKS = {
     "segments-clearance-v0": "The same with markdowns only, three at most, and sizes that sell out.",
     "catalogue-v0": "A new product every season, whose features decide most of its demand.",
 }
-"""Each is a whole family of demands, and has no scenario file."""
+"""The open tasks' names and descriptions. Each is a family of demands, and has no scenario file."""
 
 
 def _name_among(tasks: Iterable[str], name: str) -> str | None:
@@ -35,6 +35,7 @@ def _name_among(tasks: Iterable[str], name: str) -> str | None:
 
 
 def task_name(name: str) -> str | None:
+    """Return the full name of a task or game, such as `coats-v0` for `Coats`, or `None` if it is unknown."""
     return _name_among((*TASKS, *GAMES), name)
 
 
@@ -48,6 +49,6 @@ def task_file(name: str) -> Path | None:
 
 
 def gymnasium_id(task: str) -> str:
-    """`long-season-v0` is `MarkdownPricing-LongSeason-v0`."""
+    """Return a task's Gymnasium id, such as `MarkdownPricing-LongSeason-v0` for `long-season-v0`."""
     *words, version = task.split("-")
     return f"MarkdownPricing-{''.join(word.title() for word in words)}-{version}"

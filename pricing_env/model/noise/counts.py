@@ -19,9 +19,14 @@ _NEARLY_POISSON = 1e6  # a dispersion above which shape / (shape + mean) would r
 
 
 def count_probabilities(mean: Array, relative_variance: Values, count: int) -> Array:
-    """P(D = k) for each k below `count`, on a new last axis, if D is Poisson with a gamma multiplier."""
+    """Return P(D = k) for each k below `count`, on a new last axis.
+
+    D is negative binomial: Poisson with a gamma multiplier, whose variance is `relative_variance`.
+    """
     if isinstance(relative_variance, np.ndarray) and relative_variance.ndim:
-        variance, k = np.maximum(relative_variance, NEGLIGIBLE)[..., None], np.arange(count)
+        variance = np.maximum(relative_variance, NEGLIGIBLE)[..., None]
+        k = np.arange(count)
+        # Each probability is the one before it times a ratio.
         ratios = (
             (1 + variance * (k - 1)) / np.maximum(k, 1) * (mean[..., None] / (1 + variance * mean[..., None]))
         )
@@ -32,8 +37,9 @@ def count_probabilities(mean: Array, relative_variance: Values, count: int) -> A
 
 
 def probabilities_of(counts: Indices, means: Array, which: Indices, relative_variance: float) -> Array:
-    """Likewise, of each count under the mean that `which` picks for it."""
-    variance, k = max(relative_variance, NEGLIGIBLE), np.arange(1, counts.max() + 1)
+    """Return the negative binomial probability of each of `counts`, at the mean `means[which]`."""
+    variance = max(relative_variance, NEGLIGIBLE)
+    k = np.arange(1, counts.max() + 1)
     log_none = -np.log1p(variance * means) / variance
     log_ways = np.append(0.0, np.cumsum(np.log((1 + variance * (k - 1)) / k)))
     log_rate = np.log(np.maximum(means, NEGLIGIBLE) / (1 + variance * means))
@@ -41,12 +47,18 @@ def probabilities_of(counts: Indices, means: Array, which: Indices, relative_var
 
 
 class Count(Noise):
+    """Noise under which demand is a whole number of units."""
+
     whole: ClassVar[bool] = True
 
     def _count_cdf(
         self, mean: Values, count: Values, spread: Values | None, *, biased: bool = False
     ) -> Array:
-        """P(D <= count) for a count of 0 or more; if `biased`, E[D; D <= count + 1] / mean."""
+        """Return P(D <= count), for a count of 0 or more.
+
+        If `biased`, return E[D; D <= count + 1] / mean instead, which comes from the size-biased
+        distribution.
+        """
         raise NotImplementedError
 
     def cdf(self, mean: Values, units: Values, spread: Values | None = None) -> Array:
@@ -65,7 +77,7 @@ class Count(Noise):
         return np.maximum(mean - half_width, 0.0), mean + half_width + _SUPPORT_SKEW * variance_to_mean
 
     def draw(self, mean: Values, shock: Values, spread: Values | None = None) -> Values:
-        """The least count whose cumulative probability reaches the shock's."""
+        """Return the least count whose cumulative probability reaches the shock's."""
         shock = np.clip(shock, -MAX_SHOCK, SAFE_SHOCK)
         arrays = np.broadcast_arrays(mean, shock, 1.0 if spread is None else spread)
         mean, shock, spread = (np.ravel(array) for array in arrays)
@@ -73,16 +85,17 @@ class Count(Noise):
         return counts.reshape(arrays[0].shape)[()]
 
     def _guess(self, mean: Array, shock: Array, spread: Array) -> Array:
-        """The Cornish-Fisher quantile, which is seldom more than a unit out."""
+        """Return the Cornish-Fisher approximation to the quantile, which is seldom more than a unit out."""
         linear, square = self.variance_terms()
         excess = square * spread**2 * mean
         guess = mean + np.sqrt(mean * (linear + excess)) * shock + (1 + 2 * excess) * (shock**2 - 1) / 6
         return np.round(np.clip(guess, 0, float(LARGEST)))
 
     def _search(self, mean: Array, spread: Array, probability: Array, probe: Array) -> Array:
-        """Strides that double away from the first `probe` until they bracket the count, then bisection."""
+        """Find each quantile by exponential search: doubling strides from `probe`, and then bisection."""
         too_few, enough = np.full(len(mean), -1.0), np.full(len(mean), np.inf)
-        rows, stride = np.arange(len(mean)), 1.0
+        rows = np.arange(len(mean))
+        stride = 1.0
         while len(rows):
             reached = self._count_cdf(mean[rows], probe, spread[rows]) >= probability[rows]
             reached |= probe >= _BEYOND_ANY_STOCK
@@ -91,7 +104,8 @@ class Count(Noise):
             middle = np.floor((low + high) / 2)
             probe = np.where(reached, np.maximum(high - stride, middle), np.minimum(low + stride, middle))
             unsettled = high - low > 1
-            rows, probe, stride = rows[unsettled], probe[unsettled], stride * 2
+            rows, probe = rows[unsettled], probe[unsettled]
+            stride *= 2
         return enough
 
 

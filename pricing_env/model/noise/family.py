@@ -15,8 +15,9 @@ class Noise(Table):
 
     Attributes:
         kind: The family's name.
-        spread_when_empty: The spread runs in a straight line from 1 at full stock to this at none.
-        spread_at_lowest_price: Likewise, from 1 at the highest price to this at the lowest.
+        spread_when_empty: The spread when no stock is left. It runs in a straight line from 1 at full stock.
+        spread_at_lowest_price: The spread at the lowest price. It runs in a straight line from 1 at the
+            highest.
     """
 
     kind: str
@@ -42,33 +43,33 @@ class Noise(Table):
         return min(self.spread_when_empty, 1) * min(self.spread_at_lowest_price, 1)
 
     def spread(self, share_sold: Values, discount: Values) -> Values:
-        """`discount` runs from 0 at the highest price to 1 at the lowest."""
+        """Return the spread in a state. `discount` runs from 0 at the highest price to 1 at the lowest."""
         by_stock = 1 + (self.spread_when_empty - 1) * share_sold
         return by_stock * (1 + (self.spread_at_lowest_price - 1) * discount)
 
     def draw(self, mean: Values, shock: Values, spread: Values | None = None) -> Values:
-        """Demand's quantile at a standard normal `shock`: a larger shock never gives less."""
+        """Return demand's quantile at a standard normal `shock`, so a larger shock never gives less."""
         raise NotImplementedError
 
     def cdf(self, mean: Values, units: Values, spread: Values | None = None) -> Array:
-        """P(demand <= units)."""
+        """Return P(demand <= units)."""
         raise NotImplementedError
 
     def unsold(
         self, mean: Values, stock: Values, spread: Values | None = None, *, tails: bool = False
     ) -> Array:
-        """E[(stock - demand)+]. `tails` asks for relative accuracy where that is tiny."""
+        """Return E[max(stock - demand, 0)]. `tails` asks for relative accuracy even where that is tiny."""
         raise NotImplementedError
 
     def support(self, mean: Values) -> tuple[Values, Values]:
-        """Bounds that demand passes with a probability of about 1e-12 or less, at any spread."""
+        """Return bounds that demand passes with a probability of about 1e-12 or less, at any spread."""
         raise NotImplementedError
 
     def variance_terms(self) -> tuple[float, float]:
-        """(a, b) such that demand's variance is `a * mean + b * mean ** 2`."""
+        """Return (a, b) such that demand's variance is `a * mean + b * mean ** 2`."""
         raise NotImplementedError
 
     def deviation(self, mean: Values) -> Values:
-        """Demand's standard deviation at a spread of 1."""
+        """Return demand's standard deviation at a spread of 1."""
         linear, square = self.variance_terms()
         return np.sqrt(linear * mean + square * mean**2)

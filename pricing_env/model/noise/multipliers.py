@@ -33,10 +33,11 @@ class Multiplier(Noise):
     std: Annotated[NonNegative, Field(le=MAX_STD)]
 
     def _quantile(self, shock: Values, std: Values) -> Array:
+        """Return W's quantile at a standard normal shock."""
         raise NotImplementedError
 
     def _exact(self, x: Values, std: Values) -> tuple[Array, Array]:
-        """P(W <= x) and E[(x - W)+]."""
+        """Return P(W <= x) and E[max(x - W, 0)] in closed form, without the tables."""
         raise NotImplementedError
 
     @cached_property
@@ -67,7 +68,7 @@ class Multiplier(Noise):
 
     def cdf(self, mean: Values, units: Values, spread: Values | None = None) -> Array:
         if self.std < NO_NOISE:
-            return np.less_equal(mean, units) * 1.0
+            return np.less_equal(mean, units).astype(float)
         x = units / _not_zero(mean)
         if spread is None and self._shortfalls:
             return self._shortfalls.cdf(x)
@@ -87,7 +88,7 @@ class Multiplier(Noise):
         return mean * self._ends[0], mean * self._ends[1]
 
     def variance_terms(self) -> tuple[float, float]:
-        return 0.0, self.std**2 * (self.std >= NO_NOISE)
+        return 0.0, self.std**2 if self.std >= NO_NOISE else 0.0
 
 
 @lru_cache(maxsize=16)  # a sweep meets the same noise thousands of times

@@ -18,7 +18,10 @@ _LINE = np.dtype([("intercept", float), ("slope", float)])  # one record, so tha
 
 
 class QuantileTable:
-    """A multiplier's quantile at a shock. Even steps in the shock keep the tails right."""
+    """A multiplier's quantile at any shock, by linear interpolation.
+
+    The steps are even in the shock and not in probability, which keeps the tails accurate.
+    """
 
     def __init__(self, quantiles: Array) -> None:
         slopes = np.concatenate([[0.0], np.diff(quantiles)[1:], [0.0]])  # flat beyond both ends
@@ -41,7 +44,10 @@ class QuantileTable:
 
 
 class ShortfallTable:
-    """E[(x - W)+] and its derivative P(W <= x) as cubic pieces, for W of mean 1 within [low, high]."""
+    """E[max(x - W, 0)] and its derivative P(W <= x), by cubic Hermite interpolation.
+
+    The multiplier W has mean 1, and lies within [low, high].
+    """
 
     def __init__(self, exact: Callable[[Array], tuple[Array, Array]], low: float, high: float, cells: int):
         self._low, self._high, self._cells = low, high, cells
