@@ -1,4 +1,4 @@
-"""How good was it: simulation, regret, statistics and reports.
+"""Simulation of pricing agents, with their regret, statistics and reports.
 
 The names in `__all__` are the public interface. Submodules are internal, or are commands.
 """
@@ -35,7 +35,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> object:
-    """Imports on first use, so that a command's `--help` need not wait for NumPy."""
+    """Import a public name on first use, so that a command's `--help` need not wait for NumPy."""
     if name not in _HOMES:
         raise AttributeError(f"module 'evaluation' has no attribute {name!r}")
     return getattr(import_module(f"evaluation.{_HOMES[name]}"), name)

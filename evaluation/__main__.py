@@ -14,7 +14,7 @@ COMMANDS = {
     "fit": "fit demand from a sales file",
     "recommend": "price a stock list with a fitted model",
     "export": "put the decided prices into the shop's own product file",
-    "review": "hold a saved price list against the sales since",
+    "review": "check a saved price list against the sales that followed",
 }
 
 

@@ -12,7 +12,14 @@ from pathlib import Path
 
 from evaluation.cli.parser import FAILED, Parser
 
-_FLAGS = {"q1": float, "q2": float, "gamma": float, "leftover_cost": float, "horizon": int}
+# The flags that change a parameter of the scenario, each with its type and its help.
+_FLAGS = {
+    "q1": (float, "mean demand at a price of 0"),
+    "q2": (float, "demand's sensitivity to price"),
+    "gamma": (float, "the standard deviation of the noise"),
+    "leftover_cost": (float, "the cost of each unsold unit"),
+    "horizon": (int, "the number of periods"),
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -21,14 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument(
         "--actual", metavar="NAME|FILE", help="what demand really follows, if the scenario is wrong"
     )
-    meanings = (
-        "demand at price 0",
-        "sensitivity to price",
-        "std of the noise",
-        "cost of each unsold unit",
-        "periods",
-    )
-    for (name, kind), meaning in zip(_FLAGS.items(), meanings):
+    for name, (kind, meaning) in _FLAGS.items():
         parser.add_argument(f"--{name.replace('_', '-')}", type=kind, metavar="X", help=meaning)
     parser.add_agents("bellman,cec,olfc,fixed,ppo")
     parser.add_episodes(10_000)

@@ -23,7 +23,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_episodes(10_000)
     parser.add_argument(
-        "--simulate", action="store_true", help="leave out the exact figures, as for a large game"
+        "--simulate", action="store_true", help="only simulate, as a game too large for exact figures needs"
     )
     parser.add_argument("--json", metavar="FILE", help="write the figures here")
     parser.add_argument("--out", metavar="DIR", help="write the figures, the pictures and a report here")
@@ -40,7 +40,8 @@ def _compete(arguments: Namespace) -> int:
     from pricing_env.seats import seats_of
 
     problem = Problem.load(arguments.scenario)
-    names, given = list(seats_of(problem)), [each.strip() for each in arguments.sellers.split(",")]
+    names = list(seats_of(problem))
+    given = [each.strip() for each in arguments.sellers.split(",")]
     if len(given) not in (1, len(names)) or not all(given):
         raise InputError(
             f"Give one seller for all, or one for each of the {len(names)} products: {', '.join(names)}."

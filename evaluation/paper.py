@@ -15,7 +15,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument(
         "--out", required=True, metavar="DIR", help="write report.html, pictures and CSV files here"
     )
-    parser.add_argument("--quick", action="store_true", help="coarse maps and few seasons")
+    parser.add_argument("--quick", action="store_true", help="use coarse maps and few seasons")
     parser.add_seed()
     parser.add_workers()
     return parser.run(_paper, argv)

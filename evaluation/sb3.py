@@ -6,7 +6,7 @@ from agents.extra import stable_baselines
 from agents.trained.agent import Statistics, TrainedAgent
 from agents.trained.wrappers import Wrapper
 from evaluation.engine.evaluator import Evaluator
-from pricing_env.errors import check_count
+from pricing_env.errors import check_count, counted
 from pricing_env.problem import Problem
 
 stable_baselines()
@@ -17,21 +17,25 @@ __all__ = ["RegretCallback"]
 
 
 class RegretCallback(BaseCallback):
-    """Measures the deterministic policy at the start, about `every` so many steps, and at the end.
+    """A callback that measures the regret of the deterministic policy as it trains.
 
-    Each measurement uses the same `episodes` seasons. Neither training nor `evaluate` and the
-    suite ever meet them, so a checkpoint chosen by this curve still gets a fair score.
-
-    `curve` gains a dict of `steps`, `regret`, `regret_low`, `regret_high` and `mean`, and the model's
-    logger gets `eval/regret`. Where `optimum` is `None`, regret is the gap to `upper_bound`.
+    It measures at the start, at regular intervals and at the end, and records `eval/regret` in the model's
+    logger. Each measurement uses the same seasons. Neither training nor `evaluate` and the suite ever meet
+    them, so a checkpoint chosen by this curve still gets a fair score.
 
     Args:
         problem: The problem that the model trains on.
-        every: Environment steps between measurements.
-        episodes: Seasons in each measurement.
-        seed: For those seasons.
+        every: About how many environment steps pass between measurements.
+        episodes: The number of seasons in each measurement.
+        seed: The seed of those seasons.
         wrappers: The Gymnasium wrappers that the model trains under, as for `agents.TrainedAgent`.
-        statistics: The `obs_rms` of a `NormalizeObservation` among them.
+        statistics: The `obs_rms` of a `NormalizeObservation` among those wrappers.
+
+    Attributes:
+        curve: A dict for each measurement, with `steps`, `regret`, `regret_low`, `regret_high` and the `mean`
+            profit.
+        optimum: The best expected profit, or `None` if only a bound is known.
+        upper_bound: The optimum if it is known, and otherwise a bound on it. Regret is measured against this.
     """
 
     def __init__(
@@ -64,7 +68,9 @@ class RegretCallback(BaseCallback):
         )
         result = self._evaluator.comparison()
         if result.failures:
-            raise RuntimeError(f"After {steps:,} steps the policy failed {result.failures['policy']}")
+            raise RuntimeError(
+                f"After {counted(steps, 'step')} the policy failed {result.failures['policy']}"
+            )
         policy = result["policy"]
         low, high = policy.regret_ci or (policy.regret, policy.regret)
         self.curve.append(

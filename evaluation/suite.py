@@ -6,7 +6,7 @@ A learner is a function learn(task, seed), which gets a budget of seasons in pla
 demand and returns an agent. --learners, --seasons, --split or --offline runs learners, and
 then agents run only if --agents names them.
 
-Each finished cell is saved, so the same command resumes after an interruption.
+Each finished run, or cell, is saved, so the same command resumes after an interruption.
 """
 
 import sys
@@ -23,8 +23,11 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
-_AGENTS, _AGENT_SEEDS = "bellman,cec,olfc,fixed,sell-through", 3
-_ONLINE, _OFFLINE, _SEASONS, _LEARNER_SEEDS = "model-based,ppo", "model-based,dqn", "10,100,1000", 5
+# The defaults of the flags.
+_AGENTS = "bellman,cec,olfc,fixed,sell-through"
+_ONLINE_LEARNERS, _OFFLINE_LEARNERS = "model-based,ppo", "model-based,dqn"
+_SEASONS = "10,100,1000"
+_AGENT_SEEDS, _LEARNER_SEEDS = 3, 5
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -35,7 +38,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument(
         "--tasks",
         metavar="A,B",
-        help="task names, scenario files, or 'open' for the learners' three open tasks (all the others)",
+        help="task names, scenario files, or 'open' for the learners' three open tasks (every task but the "
+        "open ones and the games)",
     )
     parser.add_argument(
         "--seeds",
@@ -57,15 +61,19 @@ def main(argv: Sequence[str] | None = None) -> int:
         const=True,
         metavar="A,B",
         help="thompson, greedy, model-based, ppo, dqn, file.py:function or module:function "
-        f"({_ONLINE}; offline, {_OFFLINE})",
+        f"({_ONLINE_LEARNERS}; offline, {_OFFLINE_LEARNERS})",
     )
-    learning.add_argument("--seasons", metavar="N,M", help=f"the budgets ({_SEASONS})")
+    learning.add_argument(
+        "--seasons", metavar="N,M", help=f"the budgets of seasons to learn from ({_SEASONS})"
+    )
     learning.add_argument(
         "--split",
         metavar="NAME",
-        help="of the open tasks: validation to tune on, test to report (validation)",
+        help="which draws of the open tasks to use: validation to tune on, or test to report (validation)",
     )
-    learning.add_argument("--offline", action="store_true", help="give a manager's log, and no environment")
+    learning.add_argument(
+        "--offline", action="store_true", help="give learners a manager's log in place of an environment"
+    )
     learning.add_argument(
         "--export-logs", metavar="DIR", help="write those logs here as Minari datasets, and stop"
     )
@@ -92,7 +100,7 @@ def _suite(arguments: Namespace) -> int:
     learning = arguments.offline or any(
         vars(arguments)[flag] is not None for flag in ("learners", "seasons", "split", "export_logs")
     )
-    tasks, track = scores.load_tasks(arguments.tasks), None
+    tasks = scores.load_tasks(arguments.tasks)
     open_tasks = [task for task, source in tasks.items() if isinstance(source, Family)]
     if open_tasks and (arguments.agents is not None or not learning):
         raise InputError(
@@ -101,8 +109,9 @@ def _suite(arguments: Namespace) -> int:
         )
     usual_seeds = ENOUGH_SEEDS if open_tasks else _LEARNER_SEEDS if learning else _AGENT_SEEDS
     seeds = scores.seed_range(arguments.seed, _given(arguments.seeds, usual_seeds))
+    track = None
     if learning:
-        usual = _OFFLINE if arguments.offline else _ONLINE
+        usual = _OFFLINE_LEARNERS if arguments.offline else _ONLINE_LEARNERS
         learners = parse_learners(arguments.learners if isinstance(arguments.learners, str) else usual)
         families = {task: as_family(source) for task, source in tasks.items()}
         split = _given(arguments.split, VALIDATION)
@@ -134,6 +143,7 @@ def _given(value: T | None, default: T) -> T:
 
 
 def _export(arguments: Namespace, track: "Track") -> int:
+    """Write the manager's logs as Minari datasets, for `--export-logs`."""
     from evaluation.output import terminal
     from evaluation.scoring import datasets
     from pricing_env.errors import InputError

@@ -19,7 +19,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = Parser("sweep", __doc__)
     parser.add_scenario()
     parser.add_argument(
-        "--vary", action="append", required=True, metavar="NAME=VALUES", help="LOW:HIGH:COUNT or A,B,C"
+        "--vary",
+        action="append",
+        required=True,
+        metavar="NAME=VALUES",
+        help="a parameter and its values, as LOW:HIGH:COUNT or A,B,C; give it once or twice",
     )
     parser.add_agents("bellman,cec")
     parser.add_episodes(1000)
@@ -36,20 +40,21 @@ def _sweep(arguments: Namespace) -> int:
     from evaluation.batch.workers import Workers
     from evaluation.output import terminal
     from evaluation.report.maps import sweep_picture
-    from pricing_env.errors import InputError, suggest
+    from pricing_env.errors import InputError, counted, suggest
     from pricing_env.files import check_writable, write_file
     from pricing_env.problem import Problem
 
     if arguments.metric not in METRICS:
         raise InputError(f"Unknown metric '{arguments.metric}'. {suggest(arguments.metric, METRICS)}")
-    workers, out = Workers(arguments.workers, arguments.scheduler), Path(arguments.out)
+    workers = Workers(arguments.workers, arguments.scheduler)
+    out = Path(arguments.out)
     check_writable(out, folder=True)
-    axes, agents = [Axis.parse(text) for text in arguments.vary], parse_agents(arguments.agents)
+    axes = [Axis.parse(text) for text in arguments.vary]
+    agents = parse_agents(arguments.agents)
     cells = grid_cells(Problem.load(arguments.scenario), axes, agents, arguments.episodes, arguments.seed)
+    points = counted(len(cells), "point")
     with terminal.progress() as report:
-        results = run_cells(
-            cells, workers, partial(report, f"Sweeping {len(cells):,} points"), fresh=arguments.fresh
-        )
+        results = run_cells(cells, workers, partial(report, f"Sweeping {points}"), fresh=arguments.fresh)
     grid = Grid(axes, [agent.name for agent in agents], results)
     grid.write_csv(out / "sweep.csv")
     write_file(out / "sweep.png", sweep_picture(grid, arguments.metric).encoded("png"))
@@ -57,9 +62,7 @@ def _sweep(arguments: Namespace) -> int:
     for name in grid.agents:
         for key, verb in REMARKS.items():
             if reasons := [result[key][name] for result in results if name in result[key]]:
-                terminal.show(
-                    f"{name} {verb} at {len(reasons):,} of {len(results):,} points. The first: {reasons[0]}"
-                )
+                terminal.show(f"{name} {verb} at {len(reasons):,} of {points}. The first: {reasons[0]}")
     return FAILED if any(result["failures"] for result in results) else 0
 
 

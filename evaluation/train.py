@@ -19,7 +19,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument(
         "--algorithm", default="ppo", type=str.lower, metavar="NAME", help="ppo, a2c, sac, td3 or dqn (ppo)"
     )
-    parser.add_argument("--steps", type=int, metavar="N", help="environment steps (about a minute's worth)")
+    parser.add_argument(
+        "--steps",
+        type=int,
+        metavar="N",
+        help="how many environment steps to train for (about a minute's worth)",
+    )
     parser.add_episodes(2000)
     parser.add_argument(
         "--out", required=True, metavar="DIR", help="write policy.npz, curve.csv and curve.png here"
@@ -33,10 +38,13 @@ def _train(arguments: Namespace) -> int:
     from evaluation.output.files import write_csv
     from evaluation.output.text import amount
     from evaluation.report.learning import learning_curve
+    from pricing_env.errors import counted
     from pricing_env.files import check_writable, write_file
     from pricing_env.problem import Problem, market_of
 
-    problem, algorithm, out = Problem.load(arguments.scenario), arguments.algorithm, Path(arguments.out)
+    problem = Problem.load(arguments.scenario)
+    algorithm = arguments.algorithm
+    out = Path(arguments.out)
     steps = training.settings(algorithm, market_of(problem), arguments.steps)["steps"]
     check_writable(out, folder=True)
 
@@ -48,12 +56,13 @@ def _train(arguments: Namespace) -> int:
             problem, algorithm, arguments.seed, steps, partial(report, f"Training {algorithm}"), callback
         )
     policy.save(out / "policy.npz")
-    curve, exact = callback.curve, callback.optimum is not None
+    curve = callback.curve
+    exact = callback.optimum is not None
     write_csv(out / "curve.csv", list(curve[0]), (list(point.values()) for point in curve))
     write_file(out / "curve.png", learning_curve(curve, algorithm, problem.name, exact).encoded("png"))
     loss, best = amount(curve[-1]["regret"], digits=3), amount(callback.upper_bound, digits=6)
     terminal.show(
-        f"After {curve[-1]['steps']:,} steps, {algorithm} expects {loss} less than the "
+        f"After {counted(int(curve[-1]['steps']), 'step')}, {algorithm} expects {loss} less than the "
         f"{'optimum' if exact else 'upper bound'} of {best}.",
         f"Wrote {out / 'policy.npz'}, curve.csv and curve.png.",
     )

@@ -1,4 +1,4 @@
-"""What all commands share: parsing, exit codes and one-line errors. Light to import."""
+"""What all commands share: parsing, exit codes and one-line errors. It is quick to import."""
 
 import argparse
 import os
@@ -14,6 +14,8 @@ FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
 class Parser(argparse.ArgumentParser):
+    """A command's parser, with a method to add each group of flags that commands share."""
+
     def __init__(self, name: str, description: str | None) -> None:
         super().__init__(
             prog=f"markdown-pricing {name}",
@@ -44,7 +46,7 @@ class Parser(argparse.ArgumentParser):
             type=int,
             default=default,
             metavar="N",
-            help=f"seasons to score each agent on ({default})",
+            help=f"how many seasons to score each agent on ({default})",
         )
         self.add_seed()
 
@@ -54,7 +56,9 @@ class Parser(argparse.ArgumentParser):
         )
 
     def add_workers(self) -> None:
-        self.add_argument("--workers", type=int, metavar="N", help="local processes (one for each core)")
+        self.add_argument(
+            "--workers", type=int, metavar="N", help="how many processes to use (one for each core)"
+        )
 
     def add_scheduler(self) -> None:
         self.add_workers()
@@ -67,28 +71,34 @@ class Parser(argparse.ArgumentParser):
     def add_price_list(self) -> None:
         self.add_argument("prices", metavar="PRICES_DIR", help="the folder that recommend wrote")
         self.add_argument(
-            "--decisions", metavar="FILE", help="saved from its page (decisions.csv in that folder)"
+            "--decisions",
+            metavar="FILE",
+            help="the decisions that were saved from the price page (decisions.csv in that folder)",
         )
 
     def add_reading(self, columns: dict[str, str]) -> None:
         group = self.add_argument_group(
-            "reading the file, where the usual names and spellings do not settle it"
+            "how to read the file, if its headings and contents leave that unclear"
         )
         for name, meaning in columns.items():
             group.add_argument(f"--{name}", metavar="COL", help=meaning)
-        group.add_argument("--sheet", metavar="NAME", help="of a workbook")
-        group.add_argument("--encoding", metavar="NAME", help="such as cp1252")
+        group.add_argument("--sheet", metavar="NAME", help="the sheet to read, if the file is a workbook")
+        group.add_argument("--encoding", metavar="NAME", help="the file's encoding, such as cp1252")
         group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
 
     def run(self, job: Callable[[argparse.Namespace], int], argv: Sequence[str] | None) -> int:
-        """Parse, do the job, and turn what a user can put right into one line and an exit code."""
+        """Parse the arguments, do the job, and return the exit code.
+
+        An error that the user can put right is printed as one line, with no traceback.
+        """
         arguments = self.parse_intermixed_args(argv)
         if clash := _name_clash():
             return _refuse(clash)
         from pricing_env.errors import FlagsNeededError, InputError
 
         for stream in (sys.stdout, sys.stderr):
-            getattr(stream, "reconfigure", dict)(errors="replace")
+            if hasattr(stream, "reconfigure"):
+                stream.reconfigure(errors="replace")
         before = signal.signal(signal.SIGTERM, _interrupt)
         try:
             return job(arguments)
@@ -120,7 +130,7 @@ def _refuse(message: str) -> int:
 
 
 def _name_clash() -> str | None:
-    """Says so if `agents` is not this project's package."""
+    """Return an error message if `import agents` would find something other than this project's package."""
     from importlib.util import find_spec
     from pathlib import Path
 

@@ -31,16 +31,17 @@ _PICTURES = {
     "prices": ("Prices through the season", "The line is the median. The band holds nine seasons in ten."),
     "stock": (
         "Stock through the season",
-        "Units left at the start of each period: the median, and nine in ten.",
+        "The line is the median stock at the start of each period. The band holds nine seasons in ten.",
     ),
     "policy": (
         "Each policy beside the optimal one",
-        "For a few periods t: the agent's price and the optimal price, averaged over the states that it met.",
+        "For a few periods t, the lines show the agent's price and the optimal price, averaged over the "
+        "states that the agent met.",
     ),
     "losses": (
         "Where the money is lost",
-        "Each decision's expected cost against the best one, by period and stock. The cells sum to the "
-        "regret.",
+        "Each cell shows what the decisions in that period and at that stock cost, against the best ones. "
+        "The cells sum to the regret.",
     ),
 }
 _AGENTS = {
@@ -79,16 +80,20 @@ def sections(result: Comparison) -> list[page.Section]:
 
 
 def _outlook(result: Comparison) -> str:
-    """For a planner: what the best agent does, and what it earns."""
+    """Return a paragraph for a planner on what the best agent does, and what it earns."""
     name = min(result.agents, key=lambda name: result[name].regret)
-    agent, market = result[name], market_of(result.actual)
+    agent = result[name]
+    market = market_of(result.actual)
     units = float(np.sum(market.stock))
     mean, low, high = (
         amount(x, agent.mean, 4) for x in (agent.mean, agent.quantiles["q05"], agent.quantiles["q95"])
     )
+    sold = (
+        f"{amount(agent.sell_through * units, units, 4)} of {units:,.10g} {'unit' if units == 1 else 'units'}"
+    )
     text = (
-        f"The best agent here, {name}, sells {amount(agent.sell_through * units, units, 4)} of {units:,.10g} "
-        f"units and earns {mean} on average. Nine seasons in ten earn between {low} and {high}."
+        f"The best agent here, {name}, sells {sold} and earns {mean} on average. Nine seasons in ten earn "
+        f"between {low} and {high}."
     )
     if not result.problem.products:
         usual = np.quantile(agent.prices[: plots.MOST_PATHS], 0.5, axis=0, method="higher")

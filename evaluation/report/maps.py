@@ -18,10 +18,9 @@ def heat_map(axes: Axes, grid: Grid, agent: str, metric: str, words: str | None 
 
 
 def sweep_picture(grid: Grid, metric: str) -> Picture:
-    """A line for each agent over one parameter, or a map for each agent over two."""
-    names = [name for name in grid.agents if np.nan_to_num(grid.metric(name, metric)).any()] or list(
-        grid.agents
-    )
+    """Draw a line for each agent over one parameter, or a heat map for each agent over two."""
+    not_blank = [name for name in grid.agents if np.nan_to_num(grid.metric(name, metric)).any()]
+    names = not_blank or list(grid.agents)
     bounded = "regret" in metric and any(result["optimum"] is None for result in grid.results)
     words = metric.replace("_", " ").replace("regret", "gap to bound" if bounded else "regret")
     with styled():

@@ -45,7 +45,7 @@ def _templates() -> Environment:
         return Markup(loader.get_source(templates, name)[0])
 
     def script_hash(name: str) -> Markup:
-        """A page's policy lets this one script run, and no other."""
+        """Return the hash by which a page's Content-Security-Policy lets this script run, and no other."""
         return Markup("sha256-" + base64.b64encode(hashlib.sha256(script(name).encode()).digest()).decode())
 
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
@@ -54,17 +54,19 @@ def _templates() -> Environment:
 
 
 def _visible(value: object) -> object:
+    """Spell out the control characters in any text that a template prints, except an image's data."""
     return printable(value) if type(value) is str and not value.startswith("data:") else value
 
 
 def fragment(parts: Sequence[str | Table]) -> str:
+    """Return the parts as HTML with no page around them, for a notebook."""
     return _templates().get_template("parts.html").render(parts=parts, colours={})
 
 
 def save(
     path: PathLike, title: str, sections: Sequence[Section], colours: dict[str, str] | None = None
 ) -> None:
-    """`colours` marks the table rows that start with an agent's name."""
+    """Write a page of sections. `colours` marks the table rows that start with an agent's name."""
     render("page.html", path, title=title, sections=sections, colours=colours or {})
 
 

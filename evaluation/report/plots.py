@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import cycle
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,21 +12,33 @@ from matplotlib.ticker import PercentFormatter
 from evaluation.engine.comparison import Comparison
 from evaluation.engine.frontier import risk_frontier
 from evaluation.output.text import amount, percent
-from evaluation.report.style import GREY, Picture, colours, draw, label, legend, plain_numbers, whole_numbers
+from evaluation.report.style import (
+    GREY,
+    MARKERS,
+    Picture,
+    colours,
+    draw,
+    label,
+    legend,
+    plain_numbers,
+    whole_numbers,
+)
 from pricing_env.arrays import Array
 from pricing_env.errors import InputError, suggest
 from pricing_env.problem import market_of
 
 MOST_PATHS = 2000
-"""Enough for a median and a band to look smooth."""
+"""How many seasons' paths are drawn from, which is enough for a median and a band to look smooth."""
 _SHOWN_QUANTILES = [0.002, 0.998]  # the farthest seasons would squeeze the rest of a histogram
 _ENOUGH_FOR_QUANTILES = 200_000
 
 
 def _edges(samples: list[Array], bins: int) -> Array:
+    """Return the edges of histogram bins that hold all but the farthest values of every sample."""
     ends = np.array([np.quantile(sample[:_ENOUGH_FOR_QUANTILES], _SHOWN_QUANTILES) for sample in samples])
     low, high = ends.min(), ends.max()
-    margin = 0.02 * (high - low) if high - low > 1e-9 * abs(high) else 0.01 * abs(high) or 0.01
+    has_spread = high - low > 1e-9 * abs(high)
+    margin = 0.02 * (high - low) if has_spread else (0.01 * abs(high) or 0.01)
     return np.linspace(low - margin, high + margin, bins + 1)
 
 
@@ -34,13 +47,15 @@ def _shares(values: Array, edges: Array) -> Array:
 
 
 def _paths(values: Array, combine: Callable[..., Array]) -> Array:
+    """Return the first seasons' paths, with several products reduced to one by `combine`."""
     values = values[:MOST_PATHS]
     return combine(values, axis=2) if values.ndim == 3 else values
 
 
 def profits(axes: Axes, result: Comparison) -> None:
-    """One histogram above another, each scaled to its own peak."""
-    edges, count = _edges([agent.profits for agent in result.agents.values()], 70), len(result.agents)
+    """Draw the agents' histograms one above another, each scaled to its own peak."""
+    edges = _edges([agent.profits for agent in result.agents.values()], 70)
+    count = len(result.agents)
     for row, (name, colour) in zip(reversed(range(count)), colours(result.agents).items()):
         shares = _shares(result[name].profits, edges)
         low, high = np.quantile(result[name].profits, _SHOWN_QUANTILES)
@@ -68,7 +83,8 @@ def ranges(axes: Axes, result: Comparison) -> None:
 
 def differences(axes: Axes, result: Comparison, name: str) -> None:
     reference = result.reference or name
-    difference, colour = result[reference].profits - result[name].profits, colours(result.agents)[name]
+    difference = result[reference].profits - result[name].profits
+    colour = colours(result.agents)[name]
     edges = _edges([difference, np.zeros(1)], 40)
     axes.stairs(_shares(difference, edges), edges, color=colour, fill=True)
     axes.axvline(0, color="black", linewidth=0.8)
@@ -83,7 +99,8 @@ def prices(axes: Axes, result: Comparison, name: str) -> None:
     bands = {
         n: np.quantile(_paths(a.prices, np.mean), [0.05, 0.5, 0.95], axis=0) for n, a in result.agents.items()
     }
-    (low, middle, high), colour = bands[name], colours(result.agents)[name]
+    low, middle, high = bands[name]
+    colour = colours(result.agents)[name]
     edges = np.arange(len(middle) + 1) - 0.5
     axes.stairs(high, edges, baseline=low, fill=True, color=colour, alpha=0.22, linewidth=0)
     axes.stairs(middle, edges, baseline=None, color=colour, linewidth=2)
@@ -106,10 +123,15 @@ def stock(axes: Axes, result: Comparison, name: str) -> None:
 
 
 def policy(axes: Axes, result: Comparison, name: str) -> None:
-    """Mean prices among the states that the agent met, so that it works for agents with memory."""
-    agent, colour = result[name], colours(result.agents)[name]
+    """Draw the agent's price and the optimal one against stock, for a few periods.
+
+    They are means over the states that the agent met, so this also works for an agent with memory.
+    """
+    agent = result[name]
+    colour = colours(result.agents)[name]
     best = _paths(agent._run.best_prices, np.mean)
-    own, left = _paths(agent.prices, np.mean)[: len(best)], _paths(agent.stock, np.sum)[: len(best)]
+    own = _paths(agent.prices, np.mean)[: len(best)]
+    left = _paths(agent.stock, np.sum)[: len(best)]
     handles = {}
     for period in np.unique(np.linspace(0, best.shape[1] - 1, 4).round().astype(int)):
         live = np.flatnonzero(left[:, period] > 0)
@@ -133,14 +155,16 @@ def policy(axes: Axes, result: Comparison, name: str) -> None:
 
 
 def losses(axes: Axes, result: Comparison, name: str) -> None:
-    lost, market = result[name].regret_map.clip(0), market_of(result.actual)
+    lost = result[name].regret_map.clip(0)
+    market = market_of(result.actual)
     ramp = LinearSegmentedColormap.from_list("loss", ["#f7f7f7", colours(result.agents)[name], "#111111"])
     extent = (-0.5, market.horizon - 0.5, 0, float(np.sum(market.stock)))
     norm = PowerNorm(0.6, 0, max(lost.max(), 1e-9 * market.scale))
     shown = axes.imshow(
         lost.T, ramp, norm, origin="lower", aspect="auto", extent=extent, interpolation="nearest"
     )
-    total, exact = amount(result[name].regret, digits=3), result.optimum is not None
+    total = amount(result[name].regret, digits=3)
+    exact = result.optimum is not None
     axes.figure.colorbar(
         shown,
         ax=axes,
@@ -158,7 +182,7 @@ def losses(axes: Axes, result: Comparison, name: str) -> None:
 
 def risk(axes: Axes, result: Comparison) -> None:
     handles = {}
-    for (name, colour), marker in zip(colours(result.agents).items(), "osD^vP*X<>" * len(result.agents)):
+    for (name, colour), marker in zip(colours(result.agents).items(), cycle(MARKERS)):
         (handles[name],) = axes.plot(
             result[name].cvar, result[name].mean, marker, color=colour, markersize=7, zorder=3
         )
@@ -185,7 +209,7 @@ BY_AGENT = {"differences": differences, "prices": prices, "stock": stock, "polic
 
 
 def panels(result: Comparison, kind: str) -> list[tuple[str, Callable[[Axes], None]]]:
-    """A description and a drawing function for each panel of this kind that the result can fill."""
+    """Return a description and a drawing function for each panel of this kind that the result can fill."""
     if kind in OVERALL:
         return [(f"{kind} of all agents", partial(f, result=result)) for f in OVERALL[kind] if result.agents]
     if kind not in BY_AGENT:

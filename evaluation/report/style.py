@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import math
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -19,7 +20,8 @@ from evaluation.output.text import printable
 _OWN = {"bellman": "#0072B2", "cec": "#D55E00", "olfc": "#009E73", "fixed": "#E69F00", "ppo": "#CC79A7"}
 _SPARE = ("#332288", "#56B4E9", "#882255", "#999933", "#44AA99", "#000000", "#AA4499", "#117733")
 GREY = "#555555"
-PANEL = (4.2, 3.0)
+MARKERS = "osD^vP*X<>"  # so that series can be told apart in print
+PANEL = (4.2, 3.0)  # in inches
 _UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}  # so that the same run gives the same file
 
 _SETTINGS: Any = {
@@ -40,18 +42,19 @@ _SETTINGS: Any = {
 
 
 def colours(names: Iterable[str]) -> dict[str, str]:
-    """The main built-in agents have the same colour everywhere; others take what is free."""
+    """Return a colour for each name. The main built-in agents have the same one everywhere."""
     names = list(names)
     free = itertools.cycle([*_SPARE, *(colour for name, colour in _OWN.items() if name not in names)])
     return {name: _OWN.get(name) or next(free) for name in names}
 
 
 def shades(count: int) -> list[str]:
-    """For an ordered series, such as periods."""
+    """Return colours from dark to light, for an ordered series such as periods."""
     return [to_hex(matplotlib.colormaps["viridis"](0.85 * i / max(count - 1, 1))) for i in range(count)]
 
 
 def label(name: str) -> str:
+    """Return a name as printable text that is short enough for a picture."""
     text = printable(name)
     return text if len(text) <= 32 else f"{text[:12]}…{text[-19:]}"
 
@@ -71,11 +74,12 @@ class Picture(Figure):
         cls, count: int = 1, columns: int = 3, size: tuple[float, float] = PANEL
     ) -> tuple["Picture", list[Axes]]:
         columns = min(columns, count)
-        rows = -(-count // columns)
+        rows = math.ceil(count / columns)
         picture = cls(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
         return picture, [picture.add_subplot(rows, columns, i + 1) for i in range(count)]
 
     def encoded(self, kind: str) -> bytes:
+        """Return the picture as the bytes of a `png`, `svg` or `pdf` file."""
         buffer = io.BytesIO()
         with styled():
             self.savefig(buffer, format=kind, dpi=140, metadata=_UNDATED.get(kind))
@@ -86,10 +90,10 @@ class Picture(Figure):
 
 
 def plain_numbers(*axes: Any) -> None:
-    """Few ticks, with thousands separators."""
+    """Give the axes few ticks, with thousands separators."""
     for axis in axes:
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
-        axis.set_major_formatter(FuncFormatter(lambda x, _: f"{round(x, 14) + 0.0:,.10g}"))
+        axis.set_major_formatter(FuncFormatter(lambda x, _: f"{round(x, 14):z,.10g}"))
 
 
 def whole_numbers(axis: Any) -> None:
@@ -101,6 +105,7 @@ def legend(axes: Axes, handles: dict[str, Any], **options: Any) -> None:
 
 
 def draw(drawings: Sequence[Callable[[Axes], None]]) -> Picture:
+    """Return a picture with one panel for each drawing function."""
     with styled():
         picture, axes = Picture.panels(len(drawings), 2 if len(drawings) == 4 else 3)
         for panel, drawing in zip(axes, drawings):

@@ -5,6 +5,7 @@ import numpy as np
 from evaluation.engine.comparison import AgentResult, Comparison
 from evaluation.output.terminal import Table
 from evaluation.output.text import NOT_APPLICABLE, amount, duration, percent
+from pricing_env.errors import counted
 from pricing_env.problem import market_of
 
 
@@ -12,16 +13,12 @@ def everything(result: Comparison) -> list[str | Table]:
     return [*heading(result), "", *tables(result), *findings(result), *warnings(result)]
 
 
-def loss_word(result: Comparison) -> str:
-    return "gap to bound" if result.optimum is None else "regret"
-
-
 def heading(result: Comparison) -> list[str]:
     market = market_of(result.actual)
     products = f" of {len(market.rules)} products" if len(market.rules) > 1 else ""
     lines = [
         f"{result.problem.name}: stock {np.sum(market.stock):,.10g}{products}, horizon {market.horizon}, "
-        f"{result.episodes:,} simulated seasons, seed {result.seed}"
+        f"{counted(result.episodes, 'simulated season')}, seed {result.seed}"
     ]
     if result.actual is not result.problem:
         lines.append(f"Agents plan on {result.problem.name}, but demand follows {result.actual.name}.")
@@ -36,19 +33,21 @@ def heading(result: Comparison) -> list[str]:
 
 
 def _size(result: Comparison) -> float:
+    """Return the size of the profits, which sets how many decimals all money is shown with."""
     return max((abs(agent.mean) + agent.std for agent in result.agents.values()), default=0.0)
 
 
-def _half(interval: tuple[float, float] | None) -> float | None:
+def _half_width(interval: tuple[float, float] | None) -> float | None:
     return interval and (interval[1] - interval[0]) / 2
 
 
 def tables(result: Comparison) -> list[Table]:
     if not result.agents:
         return []
-    size, top = _size(result), float(np.max(market_of(result.actual).highest))
+    size = _size(result)
+    top = float(np.max(market_of(result.actual).highest))
     profit = Table("Profit", ["agent", "mean", "±95%", "std", "5%", "95%", "CVaR 5%", "sold"], [])
-    word = loss_word(result)
+    word = "gap to bound" if result.optimum is None else "regret"
     regret = Table(word.capitalize(), ["agent", word, "±95%", "share", "first price", "per decision"], [])
     paired = Table(
         f"Season by season against {result.reference} (positive: it earns more than the agent)",
@@ -58,7 +57,7 @@ def tables(result: Comparison) -> list[Table]:
     for name, agent in result.agents.items():
         money = (
             agent.mean,
-            _half(agent.mean_ci),
+            _half_width(agent.mean_ci),
             agent.std,
             agent.quantiles["q05"],
             agent.quantiles["q95"],
@@ -69,7 +68,7 @@ def tables(result: Comparison) -> list[Table]:
         regret.rows.append(
             [
                 name,
-                *(amount(x, size, 6) for x in (agent.regret, _half(agent.regret_ci))),
+                *(amount(x, size, 6) for x in (agent.regret, _half_width(agent.regret_ci))),
                 percent(agent.relative_regret, 3),
                 amount(float(first.mean()), top * 0.99, 4) + (" avg" if len(first) > 1 else ""),
                 duration(agent.seconds_per_decision),
@@ -89,13 +88,14 @@ def _loss(agent: AgentResult, size: float) -> str:
 
 
 def findings(result: Comparison) -> list[str]:
-    """What the figures mean. Each claim is made only where the figures show it."""
+    """Return sentences on what the figures mean. Each claim is made only where the figures show it."""
     if result.reference is None:
         return []
-    size, reference = _size(result), result[result.reference]
+    size = _size(result)
+    reference = result[result.reference]
     others = {name: agent for name, agent in result.agents.items() if name != result.reference}
     sentences = []
-    margin = 0.5 + 1 / np.sqrt(result.episodes)  # two standard errors
+    margin = 0.5 + 1 / np.sqrt(result.episodes)  # a win rate two standard errors above a half
     frequent_winners = [
         name
         for name, agent in others.items()
@@ -122,17 +122,17 @@ def findings(result: Comparison) -> list[str]:
 
 def warnings(result: Comparison) -> list[str]:
     market = market_of(result.actual)
-    prices = result.episodes * market.horizon * len(market.rules)
-    rules = "the rules" + " (which fix the opening price)" * any(r.opening is not None for r in market.rules)
+    prices = counted(result.episodes * market.horizon * len(market.rules), "price")
+    rules = "the rules (which fix the opening price)" if market.has_opening else "the rules"
     notes = [
-        f"{name}: {agent.prices_moved:,} of {prices:,} prices broke {rules} and were moved to the nearest "
-        "allowed."
+        f"{name}: {agent.prices_moved:,} of {prices} broke {rules} and "
+        f"{'was' if agent.prices_moved == 1 else 'were'} moved to the nearest allowed."
         for name, agent in result.agents.items()
         if agent.prices_moved
     ]
     if any(NOT_APPLICABLE in row for table in tables(result) for row in table.rows):
         notes.append(
-            f"{NOT_APPLICABLE}: a ratio to a profit near or below zero, or an interval from one season."
+            f"{NOT_APPLICABLE} marks a ratio to a profit near or below zero, or an interval from one season."
         )
     notes += [f"Caution for {name}: {reason}" for name, reason in result.cautions.items()]
     notes += [f"{name} was skipped: {reason}" for name, reason in result.declined.items()]

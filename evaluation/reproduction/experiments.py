@@ -23,14 +23,16 @@ from pricing_env.problem import Problem, market_of
 
 @dataclass(frozen=True)
 class Findings:
+    """Everything that the reproduction computes. `rows` has a result for each row of the paper's tables."""
+
     example: Result
     functions: dict[str, Array]
-    """`stock`, then `value_t0`, `bellman_t0`, `cec_t0` and so on."""
+    """Columns over a grid of stock: `stock`, then `value_t0`, `bellman_t0`, `cec_t0` and so on."""
     rows: list[dict[str, Any]]
     row_episodes: int
     maps: list[Grid]
     sampling: list[tuple[str, int | None, float, float]]
-    """Agent, samples, seconds to build and run it, and regret."""
+    """Rows of the agent, its number of samples, the seconds to build and run it, and its regret."""
 
 
 def run(quick: bool, seed: int, workers: Workers, report: Report) -> Findings:
@@ -44,7 +46,8 @@ def run(quick: bool, seed: int, workers: Workers, report: Report) -> Findings:
     three = parse_agents("bellman,cec,olfc")
     cells = [Cell.of(Problem.paper(*row), three, row_episodes, seed) for row in published.ROWS]
     rows = _checked(run_cells(cells, workers, partial(report, "The tables"), save=False))
-    axes, maps = [Axis.parse(f"q1=0.8:3:{side}"), Axis.parse(f"q2=1.5:5:{side}")], []
+    axes = [Axis.parse(f"q1=0.8:3:{side}"), Axis.parse(f"q2=1.5:5:{side}")]
+    maps = []
     for C, gamma in published.MAPS:
         cells = grid_cells(Problem.paper(C, gamma), axes, three[:2], 1000, seed)
         results = run_cells(
@@ -74,12 +77,16 @@ def _functions(problem: Problem, agents: dict[str, Any]) -> dict[str, Array]:
 def _sampling(
     problem: Problem, counts: tuple[int, ...], seed: int
 ) -> list[tuple[str, int | None, float, float]]:
-    """Regret is the mean over three sets of samples, since each set gives another policy."""
+    """Time Bellman and OLFC with sampled expectations, and measure their regret.
+
+    Each figure is the mean over three sets of samples, since each set gives another policy.
+    """
     rows = []
-    for name, kind in (("bellman", BellmanAgent), ("olfc", OLFCAgent)):
-        more = [10 * counts[-1]] * (name == "olfc")  # its samples are far cheaper
-        for samples in (*counts, *more, None):
-            began, fresh = time.perf_counter(), [problem.replace() for _ in range(3)]
+    olfc_counts = (*counts, 10 * counts[-1])  # its samples are far cheaper
+    for name, kind, own_counts in (("bellman", BellmanAgent, counts), ("olfc", OLFCAgent, olfc_counts)):
+        for samples in (*own_counts, None):
+            began = time.perf_counter()
+            fresh = [problem.replace() for _ in range(3)]  # copies, so that no cached solution is reused
             runs = [
                 evaluate(p, {name: kind(p, samples=samples, seed=seed + i)}, 2000, seed)
                 for i, p in enumerate(fresh)

@@ -38,9 +38,8 @@ def figures(found: Findings) -> list[PaperFigure]:
             "difference": bellman.profits - example[name].profits,
         }
 
-    q1, q2 = (
-        points.ravel() for points in np.meshgrid(*(axis.values for axis in found.maps[0].axes), indexing="ij")
-    )
+    grids = np.meshgrid(*(axis.values for axis in found.maps[0].axes), indexing="ij")
+    q1, q2 = (grid.ravel() for grid in grids)
     C, gamma = np.repeat(published.MAPS, len(q1), axis=0).T
     l2 = np.ravel([grid.metric("cec", "l2") for grid in found.maps])
     return [
@@ -126,7 +125,8 @@ def _histogram(found: Findings, name: str, axes: Axes) -> None:
 
 
 def _policies(found: Findings, axes: Axes) -> None:
-    stock, handles = found.functions["stock"], {}
+    stock = found.functions["stock"]
+    handles = {}
     for t in _PERIODS:
         for (name, colour), dashes in zip(_COLOURS.items(), _DASHES):
             (handles[name],) = axes.plot(stock, found.functions[f"{name}_t{t}"], dashes, color=colour)
@@ -136,18 +136,14 @@ def _policies(found: Findings, axes: Axes) -> None:
 
 
 def _map(found: Findings, index: int, axes: Axes) -> None:
-    (C, gamma), example = published.MAPS[index], found.example.problem.to_dict()
+    C, gamma = published.MAPS[index]
+    example = found.example.problem.to_dict()
     maps.heat_map(axes, found.maps[index], "cec", "l2", "relative L²")
     axes.set_title(f"C = {C:g}, gamma = {gamma:g}")
     dots = [(*row, "#999999") for row in published.ROWS]
+    demand = example["demand"]
     dots.append(
-        (
-            example["leftover_cost"],
-            example["noise"]["std"],
-            example["demand"]["scale"],
-            example["demand"]["sensitivity"],
-            "white",
-        )
+        (example["leftover_cost"], example["noise"]["std"], demand["scale"], demand["sensitivity"], "white")
     )
     for *setting, q1, q2, colour in dots:
         if setting == [C, gamma]:

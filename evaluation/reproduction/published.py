@@ -5,7 +5,7 @@ CITATION = (
 )
 
 MAPS = ((0.5, 0.05), (0.5, 0.1), (1.0, 0.05), (1.0, 0.1))
-"""C and gamma."""
+"""C and gamma for each of the four heat maps."""
 
 ROWS = (
     (0.25, 0.05, 2.0, 4.0),
@@ -15,7 +15,7 @@ ROWS = (
     (1.0, 0.05, 4 / 3, 4.0),
     (1.0, 0.1, 8 / 3, 8 / 3),
 )
-"""C, gamma, q1 and q2."""
+"""C, gamma, q1 and q2 for each row of the two tables."""
 
 STATISTICS = ("q05", "median", "q95", "l2")
 UNITS = {"cec": 1e-2, "olfc": 1e-3}

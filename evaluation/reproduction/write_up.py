@@ -14,7 +14,7 @@ from pricing_env.files import write_file
 
 
 def save(found: Findings, folder: Path) -> list[Table]:
-    """Returns the paper's two tables."""
+    """Write the report, pictures and CSV files, and return the paper's two tables for the terminal."""
     tables = [_table(found, number, name, folder) for number, name in enumerate(published.TABLES, 1)]
     sections = [
         page.Section("Findings", [f"A recomputation of {published.CITATION}.", *_differences(found)]),
@@ -41,7 +41,9 @@ def save(found: Findings, folder: Path) -> list[Table]:
         for name, samples, seconds, regret in found.sampling
     ]
     sampling = Table(
-        "To build an agent and run 2,000 seasons; mean of three", ["agent", "samples", "time", "regret"], rows
+        "Building an agent and running 2,000 seasons (the mean of three runs)",
+        ["agent", "samples", "time", "regret"],
+        rows,
     )
     sections.append(
         page.Section("Cost against optimality, with the paper's Monte Carlo expectations", [sampling])
@@ -55,7 +57,9 @@ def save(found: Findings, folder: Path) -> list[Table]:
 
 
 def _table(found: Findings, number: int, name: str, folder: Path) -> Table:
-    unit, data, rows = published.UNITS[name], [], []
+    """Write one of the paper's tables as CSV, and return it with our figures beside the published ones."""
+    unit = published.UNITS[name]
+    data, rows = [], []
     for setting, printed, result in zip(published.ROWS, published.TABLES[name], found.rows):
         ours = [
             result["agents"][name]["versus_reference"][key] for key in (*published.STATISTICS, "win_rate")

@@ -15,14 +15,18 @@ _RESAMPLES = 5000
 
 
 def interquartile_mean(scores: Array) -> Array:
-    """The mean of the middle half over the last two axes."""
+    """Return the mean of the middle half of the scores on the last two axes."""
     ordered = np.sort(scores.reshape(*scores.shape[:-2], -1))
     cut = ordered.shape[-1] // 4
     return ordered[..., cut : ordered.shape[-1] - cut].mean(axis=-1)
 
 
 def aggregate(scores: Array, names: Sequence[str], seed: int) -> dict[str, Any]:
-    """With 95% percentile intervals from resampling the runs within each task. `names` are the tasks'."""
+    """Return the interquartile mean, the mean, the worst task and the performance profile.
+
+    The 95% percentile intervals come from a stratified bootstrap, which resamples the runs within each task.
+    `names` are the tasks' names.
+    """
     runs, tasks = scores.shape
     resampled = scores[
         np.random.default_rng(seed).integers(runs, size=(_RESAMPLES, runs, tasks)), np.arange(tasks)

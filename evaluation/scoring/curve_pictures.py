@@ -1,13 +1,15 @@
 """Learners' regret against seasons, and their cumulative regret by season, as pictures."""
 
+import math
 from collections.abc import Sequence
+from itertools import cycle
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator
 
-from evaluation.report.style import Picture, label, plain_numbers, styled
+from evaluation.report.style import MARKERS, Picture, label, plain_numbers, styled
 from evaluation.scoring.curves import Curves
 from evaluation.scoring.draws import Mean
 from pricing_env.arrays import Array
@@ -16,16 +18,19 @@ from pricing_env.errors import counted
 _FLOOR = 1e-3  # percent: a logarithmic axis cannot show 0, and the solver's own error is about this
 _MARGIN = 1.3  # a factor, above and below the data
 _FARTHEST_END = 5  # a factor from the mean. An interval from a few seeds can reach far beyond, or to 0.
-_SIZE, _LEGEND_ROW = (5.4, 3.4), 0.22  # in inches
-_LEGEND_LETTERS, _HANDLE_LETTERS = 80, 9  # that fit across the picture, and that a line's sample takes up
-_MARKERS = "osD^vP*X<>"  # so that the curves can be told apart in print
+_SIZE = (5.4, 3.4)  # in inches, without the legend
+_LEGEND_ROW = 0.22  # its height in inches
+_LEGEND_LETTERS = 80  # how many letters fit across the picture
+_HANDLE_LETTERS = 9  # the width of a line's sample in the legend, in letters
 
 
 def returned(curves: Curves, tasks: Sequence[str], palette: dict[str, str]) -> Picture:
+    """Draw the regret of each learner's returned agent against its budget, on logarithmic axes."""
     with styled():
         picture, axes = _framed(curves, tasks, "The returned agent")
-        handles, lowest, highest = {}, np.inf, _FLOOR
-        for name, marker in zip(curves.in_order, _MARKERS * len(curves.in_order)):
+        handles = {}
+        lowest, highest = np.inf, _FLOOR
+        for name, marker in zip(curves.in_order, cycle(MARKERS)):
             if curve := curves.curve(name, tasks):
                 value, low, high = np.maximum(100 * _with_ends(curve), _FLOOR)
                 axes.vlines(list(curve), low, high, color=palette[name], linewidth=1)
@@ -50,10 +55,12 @@ def returned(curves: Curves, tasks: Sequence[str], palette: dict[str, str]) -> P
 
 
 def cumulative(curves: Curves, tasks: Sequence[str], palette: dict[str, str]) -> Picture:
+    """Draw each learner's cumulative regret against the season."""
     with styled():
         picture, axes = _framed(curves, tasks, "Cumulative regret")
-        handles, highest = {}, _FLOOR
-        for name, marker in zip(curves.in_order, _MARKERS * len(curves.in_order)):
+        handles = {}
+        highest = _FLOOR
+        for name, marker in zip(curves.in_order, cycle(MARKERS)):
             if curve := curves.cumulative(name, tasks):
                 value, low, high = _with_ends(curve)
                 handles[name] = _line(axes, list(curve), value, low, high, palette[name], marker)
@@ -67,7 +74,7 @@ def cumulative(curves: Curves, tasks: Sequence[str], palette: dict[str, str]) ->
 
 
 def _framed(curves: Curves, tasks: Sequence[str], subject: str) -> tuple[Picture, Axes]:
-    legend_rows = -(-len(curves.active) // _legend_columns(curves))
+    legend_rows = math.ceil(len(curves.active) / _legend_columns(curves))
     picture, (axes,) = Picture.panels(size=(_SIZE[0], _SIZE[1] + _LEGEND_ROW * legend_rows))
     where = label(tasks[0].removesuffix("-v0")) if len(tasks) == 1 else counted(len(tasks), "task")
     axes.set_title(curves.on_split(f"{subject} on {where}", tasks))
@@ -76,7 +83,7 @@ def _framed(curves: Curves, tasks: Sequence[str], subject: str) -> tuple[Picture
 
 
 def _with_ends(curve: dict[int, Mean]) -> Array:
-    """The means, the low ends of their intervals, and the high ends."""
+    """Return three rows: the means, the low ends of their intervals, and the high ends."""
     return np.transpose([[mean.value, *(mean.interval or [mean.value] * 2)] for mean in curve.values()])
 
 
@@ -93,7 +100,7 @@ def _legend_columns(curves: Curves) -> int:
 
 
 def _add_legend(picture: Picture, curves: Curves, handles: dict[str, Line2D]) -> None:
-    """Below the axes, where it can cover no curve."""
+    """Put the legend below the axes, where it can cover no curve."""
     if not handles:
         picture.text(0.5, 0.5, "No learner has a score for every run.", ha="center")
         return

@@ -15,17 +15,24 @@ _POINTS_ON_A_CURVE = 60  # of cumulative regret, each of which needs its own boo
 
 
 class Curves:
+    """A view of the suite's JSON that gives the learners' means, intervals and order.
+
+    `active` lists the learners that took any task. `ranked` lists those with a score, best first, and
+    `in_order` adds the other active ones.
+    """
+
     def __init__(self, suite: dict[str, Any]) -> None:
-        self.suite, self.learners = suite, suite["learners"]
+        self.suite = suite
+        self.learners = suite["learners"]
         self.budgets: list[int] = suite["learning"]["seasons"]
         self.offline: bool = suite["learning"]["offline"]
         self.split: str | None = suite["learning"]["split"]
         self.short = short_names(self.learners)
         self.active = [name for name, learner in self.learners.items() if learner["tasks_taken"]]
         self.shared = self.taken_by(self.active)
-        """The tasks on which all can be compared."""
+        """The tasks that all active learners took, and so can be compared on."""
         self.deciding_budget = max(self.budgets, key=lambda seasons: (len(self._scores(seasons)), seasons))
-        """The largest of those at which the most learners have a score."""
+        """The budget that decides the ranks: the largest at which the most learners have a score."""
         scores = self._scores(self.deciding_budget)
         self.ranked = sorted(scores, key=scores.__getitem__)
         self.in_order = list(dict.fromkeys([*self.ranked, *self.active]))
@@ -37,11 +44,22 @@ class Curves:
     def taken_by(self, names: Sequence[str]) -> list[str]:
         return [t for t in self.suite["tasks"] if all(t in self.learners[n]["tasks_taken"] for n in names)]
 
+    def scored_tasks(self) -> list[str]:
+        """Return the tasks on which some learner has a score for every seed, at some budget."""
+        return [
+            task
+            for task in self.suite["tasks"]
+            if any(self.samples(name, [task], n) is not None for name in self.active for n in self.budgets)
+        ]
+
     def _by_seed(self, name: str, tasks: Sequence[str], seasons: int, figure: str) -> Array | None:
         return by_seed([self.learners[name]["tasks"][task][str(seasons)] for task in tasks], figure)
 
     def samples(self, name: str, tasks: Sequence[str], seasons: int, figure: str = RETURNED) -> Array | None:
-        """One for each seed. For `CUMULATIVE`, of an average season of the budget."""
+        """Return a figure's mean over the tasks for each seed, or `None` if a run is missing.
+
+        For `CUMULATIVE` it is the regret in an average season of the budget.
+        """
         found = self._by_seed(name, tasks, seasons, figure)
         return found.mean(axis=1) if found is not None and figure == CUMULATIVE else found
 
@@ -50,11 +68,11 @@ class Curves:
         return None if samples is None else mean_regret(samples)
 
     def curve(self, name: str, tasks: Sequence[str]) -> dict[int, Mean]:
-        """The returned agent's regret, at each budget that has a score for all these tasks and seeds."""
+        """Map each budget that has a score for all these tasks and seeds to its agent's mean regret."""
         return {seasons: mean for seasons in self.budgets if (mean := self.mean(name, tasks, seasons))}
 
     def cumulative(self, name: str, tasks: Sequence[str]) -> dict[int, Mean]:
-        """The regret so far, after some of the deciding budget's seasons, in optimal seasons' profits."""
+        """Map some of the deciding budget's seasons to the regret so far, in seasons of optimal profit."""
         by_season = self._by_seed(name, tasks, self.deciding_budget, CUMULATIVE)
         if by_season is None:
             return {}
@@ -71,25 +89,28 @@ class Curves:
     def difference(
         self, first: str, second: str, seasons: int, figure: str = RETURNED, second_seasons: int | None = None
     ) -> Mean | None:
-        """The first's regret less the second's. They met the same draws, so it is taken seed by seed."""
+        """Return the first's regret less the second's, paired by seed, since they met the same draws."""
         tasks = self.compared_on(first, second)
         mine = self.samples(first, tasks, seasons, figure)
         theirs = self.samples(second, tasks, second_seasons or seasons, figure)
         return None if mine is None or theirs is None else mean_of(mine - theirs)
 
     def has_bound(self, task: str) -> bool:
+        """Return whether the task is measured against an upper bound, and not the optimum."""
         return self.suite["tasks"][task]["measured_against"] not in (None, "optimum")
 
     def marked(self, name: str) -> str:
+        """Return the learner's short name, with a dagger if it uses the recipe."""
         return f"{self.short[name]} †" if self.learners[name]["uses_recipe"] else self.short[name]
 
     def on_split(self, title: str, tasks: Iterable[str]) -> str:
+        """Return the title, with the split added if any of the tasks has one."""
         has_split = any(task in OPEN_TASKS for task in tasks)
         return f"{title} ({self.split} draws)" if has_split else title
 
 
 def short_names(names: Iterable[str]) -> dict[str, str]:
-    """For `folder/file.py:function`, the shortest form that no other learner could have."""
+    """Map each name, such as `folder/file.py:function`, to its shortest form that is no other learner's."""
     forms = {name: _forms(name) for name in names}
 
     def is_own(name: str, form: str) -> bool:
@@ -100,6 +121,7 @@ def short_names(names: Iterable[str]) -> dict[str, str]:
 
 
 def _forms(name: str) -> list[str]:
+    """Return the ways to write a learner's name, from the shortest to the whole."""
     source, _, function = name.rpartition(":")
     if not source:
         return [name]

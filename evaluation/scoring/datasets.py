@@ -20,7 +20,7 @@ from evaluation.engine.evaluator import Evaluator
 from evaluation.engine.trial import Trial
 from evaluation.output.terminal import note
 from evaluation.scoring.track import Track
-from pricing_env.errors import InputError
+from pricing_env.errors import InputError, counted
 from pricing_env.problem import Problem, market_of
 from pricing_env.tasks import task_name
 
@@ -30,11 +30,14 @@ if TYPE_CHECKING:
 FORMAT = 2
 """Format 1 lacks the manager's probabilities, and is otherwise the same."""
 _OURS = "markdown_pricing"  # the key of the metadata that Minari does not define
-_MANAGER_EPISODES = 20_000  # for its value: an error of about 0.1% of the optimum
+_MANAGER_EPISODES = 20_000  # to estimate the manager's profit, to about 0.1% of the optimum
 
 
 def export(folder: Path, track: Track, progress: Callable[[float], None]) -> list[str]:
-    """The datasets' ids. Each is written whole or not at all, and one that is there already is kept."""
+    """Write a dataset for each task, seed and budget, and return their ids.
+
+    Each is written whole or not at all, and one that is there already is kept.
+    """
     for module in ("minari", "h5py"):
         optional(module, "Minari", "minari")
     wanted: dict[str, tuple[Trial, int]] = {}
@@ -42,7 +45,8 @@ def export(folder: Path, track: Track, progress: Callable[[float], None]) -> lis
         trial = Trial(family, seed, track.split)
         stem = task_name(task) or re.sub(r"[^-\w]", "_", Path(task).stem, flags=re.ASCII)
         draw = f"{trial.split}-seed{seed}" if trial.split else f"seed{seed}"
-        name, log = f"{stem}-manager-{seasons}-{draw}-v0", (trial, seasons)
+        name = f"{stem}-manager-{seasons}-{draw}-v0"
+        log = trial, seasons
         stored = _stored_about(folder / name) if (folder / name).exists() else _about(*log)
         if stored == _about(*log, number=1):
             note(f"{folder / name} is kept. It lacks the manager's probabilities: remove it to get them.")
@@ -63,7 +67,7 @@ def export(folder: Path, track: Track, progress: Callable[[float], None]) -> lis
 
 
 def _about(trial: Trial, seasons: int, number: int = FORMAT) -> str:
-    """All that decides the log."""
+    """Return all that decides the log, as the JSON by which a stored dataset is recognised."""
     draw = {"split": trial.split} if trial.split else {"scenario": trial.published.to_dict()}
     about = {"family": trial.family.name, **draw, "seed": trial.seed, "seasons": seasons}
     return json.dumps({"format": number} | about)
@@ -77,9 +81,9 @@ def _stored_about(dataset: Path) -> object:
 
 @contextmanager
 def _draft_in(folder: Path) -> Iterator[Path]:
-    """A hidden folder for Minari to write to. It can only be told of one through the environment.
+    """Yield a hidden folder for Minari to write to.
 
-    It fails to write under a relative path.
+    Minari can be told of a folder only through an environment variable, and fails under a relative path.
     """
     variable = "MINARI_DATASETS_PATH"
     before = os.environ.get(variable)
@@ -103,7 +107,8 @@ def _create(name: str, trial: Trial, seasons: int) -> None:
     forecast = trial.published if trial.published.level else None
     env = gym.make("MarkdownPricing-v0", problem=trial.actual, forecast=forecast)
     # No public environment sells the products of a validation or test catalogue, so its dataset has none.
-    recoverable, bound = None if trial.catalogue else env, trial.bound_over(_MANAGER_EPISODES)
+    recoverable = None if trial.catalogue else env
+    bound = trial.bound_over(_MANAGER_EPISODES)
     evaluator = Evaluator(trial.actual, _MANAGER_EPISODES, trial.scoring_seed, bound=bound)
     evaluator.add("manager", trial.manager())
     manager_regret = evaluator.comparison()["manager"].regret
@@ -122,8 +127,8 @@ def _create(name: str, trial: Trial, seasons: int) -> None:
             ref_max_score=bound.value,
             num_episodes_average_score=_MANAGER_EPISODES,
             description=(
-                f"{seasons:,} simulated seasons of markdown pricing. A normalised score of 0 is the "
-                f"manager's expected profit, and 1 is the {bound.name}."
+                f"{counted(seasons, 'simulated season')} of markdown pricing. A normalised score of 0 is "
+                f"the manager's expected profit, and 1 is the {bound.name}."
             ),
             data_format="hdf5",
         )
@@ -131,7 +136,7 @@ def _create(name: str, trial: Trial, seasons: int) -> None:
 
 
 def _episodes(log: Log, problem: Problem) -> Iterator["EpisodeBuffer"]:
-    """As Minari's own collector would record them, with the info of the reset first."""
+    """Yield the log's seasons as Minari's own collector would record them, with the reset's info first."""
     from minari.data_collector import EpisodeBuffer
 
     assert log.probabilities is not None

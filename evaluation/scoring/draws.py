@@ -10,6 +10,7 @@ from pricing_env.arrays import Array
 
 FEWEST_SEEDS = 3  # for an interval: with two it can span ten orders of magnitude
 RETURNED, CUMULATIVE = "relative_regret", "regret_by_season"
+"""The keys of the two figures that learners are compared by: their agent's regret, and their own."""
 
 _RESAMPLES = 4000
 _ROUNDING = 1e-12  # a spread below this share of the values is none
@@ -19,6 +20,8 @@ Runs = Mapping[str, Sequence[Any]]
 
 
 class Mean(NamedTuple):
+    """A mean over seeds, with its 95% interval if there are enough of them."""
+
     value: float
     interval: list[float] | None
 
@@ -29,9 +32,9 @@ class Mean(NamedTuple):
 
 
 def by_seed(tasks: Sequence[Runs], figure: str) -> Array | None:
-    """Each seed's mean over the tasks, which is one independent sample.
+    """Return each seed's mean over the tasks, which is one independent sample.
 
-    It is `None` if a run is missing, since the mean of the rest would flatter it.
+    The result is `None` if a run is missing, since the mean of the rest would flatter the learner.
     """
     values = [runs[figure] for runs in tasks]
     if not values or any(each is None for seeds in values for each in seeds):
@@ -40,7 +43,7 @@ def by_seed(tasks: Sequence[Runs], figure: str) -> Array | None:
 
 
 def mean_of(samples: Array) -> Mean:
-    """With a 95% interval, each of whose ends is the wider of Student's and the bootstrap-t's.
+    """Return the mean and a 95% interval, whose ends are each the wider of Student's and the bootstrap-t's.
 
     Regret is skewed, so a sample that missed the rare bad runs has both a low mean and a low spread.
     Student's interval then stops short, which the bootstrap-t corrects. On the other side it is the
@@ -60,7 +63,10 @@ def mean_of(samples: Array) -> Mean:
 
 
 def mean_regret(samples: Array) -> Mean:
-    """Its interval stops at 0, unless a sample is below it, as a simulated gap to a bound can be."""
+    """Return `mean_of(samples)`, with its interval cut off at 0.
+
+    The interval is left whole if a sample is below 0, as a simulated gap to a bound can be.
+    """
     mean = mean_of(samples)
     if mean.interval is None or samples.min() < 0:
         return mean

@@ -9,6 +9,7 @@ from evaluation.output.terminal import Table
 from evaluation.output.text import amount
 from evaluation.scoring import ranking
 from evaluation.scoring.curves import Curves
+from pricing_env.errors import counted
 from pricing_env.tasks import GAMES, OPEN_TASKS, TASKS, gymnasium_id, task_file
 
 GIVEN_THE_MODEL = "agents that are given the model, or a simulator with no limit on seasons"
@@ -34,6 +35,7 @@ def task_list() -> list[str]:
 
 
 def ranked(suite: dict[str, Any]) -> dict[str, Any]:
+    """Return the agents in order: those that scored on the most tasks first, and then by their IQM."""
     return dict(
         sorted(suite["agents"].items(), key=lambda item: (-item[1]["tasks_scored"], -(item[1]["iqm"] or 0)))
     )
@@ -52,10 +54,12 @@ def _with_margin(runs: dict[str, Any]) -> str:
 
 
 def _repeated(agent: dict[str, Any]) -> list[str]:
+    """Return the tasks on which all the agent's seeds gave identical runs."""
     return [task for task, runs in agent["tasks"].items() if runs["identical_runs"]]
 
 
 def summary(suite: dict[str, Any], per_table: int = _PER_TABLE) -> list[str | Table]:
+    """Return the agents' tables, overall and by task, and the notes that go under them."""
     agents, tasks = ranked(suite), suite["tasks"]
     overall = Table(
         "Scores over all tasks (0: best fixed price, 1: optimum or bound)",
@@ -86,7 +90,8 @@ def summary(suite: dict[str, Any], per_table: int = _PER_TABLE) -> list[str | Ta
             [],
         )
         for task, about in tasks.items():
-            marked = task + " *" * (about["optimum"] is None and about["upper_bound"] is not None)
+            has_only_a_bound = about["optimum"] is None and about["upper_bound"] is not None
+            marked = f"{task} *" if has_only_a_bound else task
             table.rows.append([marked, *(_with_margin(agents[name]["tasks"][task]) for name in names)])
         parts.append(table)
     if any(about["optimum"] is None for about in tasks.values()):
@@ -110,13 +115,18 @@ def summary(suite: dict[str, Any], per_table: int = _PER_TABLE) -> list[str | Ta
 
 
 def learner_remarks(curves: Curves) -> list[str]:
-    """The first of each kind for a learner on a task. Tasks with the same reason share a line."""
+    """Return a line for the first skip, failure and caution of each learner on each task.
+
+    Tasks with the same reason share a line.
+    """
     lines = []
     for key, verb in _VERBS.items():
         first = {(e["agent"], e["task"]): e for e in reversed(curves.suite[key]) if "seasons" in e}
         tasks = defaultdict(list)
         for entry in reversed(first.values()):
-            run = f" (seed {entry['seed']}, {entry['seasons']:,} seasons)" * (key != "declined")
+            run = (
+                "" if key == "declined" else f" (seed {entry['seed']}, {counted(entry['seasons'], 'season')})"
+            )
             tasks[curves.short[entry["agent"]], run, entry["reason"]].append(entry["task"])
         lines += [
             f"{name} {verb} {', '.join(where)}{run}: {why}" for (name, run, why), where in tasks.items()
@@ -125,7 +135,7 @@ def learner_remarks(curves: Curves) -> list[str]:
 
 
 def everything(suite: dict[str, Any]) -> list[str | Table]:
-    """For the terminal."""
+    """Return all that the terminal shows: the learners' results, and then the agents'."""
     if "learners" not in suite:
         return summary(suite)
     curves = Curves(suite)
@@ -138,6 +148,6 @@ def everything(suite: dict[str, Any]) -> list[str | Table]:
         "",
         *ranking.findings(curves),
     ]
-    return (
-        [*parts, "", f"Listed apart: {GIVEN_THE_MODEL}.", "", *summary(suite)] if suite["agents"] else parts
-    )
+    if suite["agents"]:
+        parts += ["", f"Listed apart: {GIVEN_THE_MODEL}.", "", *summary(suite)]
+    return parts

@@ -18,7 +18,7 @@ _NOT_ALWAYS_WRITTEN = "cumulative.png", "cumulative.pdf", "tasks.pdf"
 
 
 def sections(curves: Curves, palette: dict[str, str], folder: Path) -> list[page.Section]:
-    """It also writes the ranking as Markdown and LaTeX, and the pictures as files."""
+    """Return the learners' sections of the report, and write their ranking and pictures as files."""
     table, key = ranking.ranking(curves), ranking.key(curves)
     remarks = ranking.gaps(curves) + leaderboard.learner_remarks(curves)
     if (folder / "ranking.md").exists():  # an earlier run's pictures would pass for this one's
@@ -34,7 +34,7 @@ def sections(curves: Curves, palette: dict[str, str], folder: Path) -> list[page
         page.Section("Ranking of the learners", [table, *key, *remarks], _images(overall)),
         page.Section("Paired comparisons", ranking.findings(curves)),
     ]
-    tasks = [task for task in curves.suite["tasks"] if any(curves.curve(n, [task]) for n in curves.active)]
+    tasks = curves.scored_tasks()
     if tasks and len(curves.suite["tasks"]) > 1:
         by_kind = zip(*(_pictures(curves, [task], palette) for task in tasks))
         pictures = [picture for kind in by_kind for picture in kind]
@@ -46,9 +46,11 @@ def sections(curves: Curves, palette: dict[str, str], folder: Path) -> list[page
 
 
 def _pictures(curves: Curves, tasks: list[str], palette: dict[str, str]) -> list[Picture]:
-    """Offline, every learner's cumulative regret is the same manager's, so it is not drawn."""
-    drawings = [curve_pictures.returned] + ([] if curves.offline else [curve_pictures.cumulative])
-    return [drawing(curves, tasks, palette) for drawing in drawings]
+    """Draw the learners' curves. Offline, cumulative regret is the manager's for all, so it is left out."""
+    pictures = [curve_pictures.returned(curves, tasks, palette)]
+    if not curves.offline:
+        pictures.append(curve_pictures.cumulative(curves, tasks, palette))
+    return pictures
 
 
 def _images(pictures: list[Picture]) -> list[page.Image]:
@@ -64,14 +66,13 @@ def _as_pages(pictures: list[Picture]) -> bytes:
 
 
 def method(curves: Curves) -> list[str]:
-    settings, families = (
-        curves.suite["settings"],
-        dict.fromkeys(curves.suite["learning"]["families"].values()),
-    )
+    """Return the paragraphs that say how the learners were scored."""
+    settings = curves.suite["settings"]
+    families = dict.fromkeys(curves.suite["learning"]["families"].values())
     return [
         f"Learners: {counted(settings['seeds'], 'seed')} from {settings['seed']}. Each seed draws a task's "
         f"demand from its family ({', '.join(families)}), and the returned agent meets "
-        f"{settings['episodes']:,} new simulated seasons of it. Bars and bands are 95% intervals over the "
-        "seeds, whose ends are the wider of Student's and the bootstrap-t's.",
+        f"{counted(settings['episodes'], 'new simulated season')} of it. Bars and bands are 95% intervals "
+        "over the seeds, whose ends are the wider of Student's and the bootstrap-t's.",
         " ".join(f"{short} is {name}." for name, short in curves.short.items() if short != name),
     ]

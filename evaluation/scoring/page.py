@@ -8,12 +8,14 @@ from evaluation.report import page
 from evaluation.report.style import Picture, colours, label, legend, styled
 from evaluation.scoring import leaderboard, learner_report
 from evaluation.scoring.curves import Curves
+from pricing_env.errors import counted
 
 
 def save(suite: dict[str, Any], folder: Path) -> None:
-    """`report.html`, and with learners their own files beside it."""
+    """Write `report.html`, and if there are learners, their tables and pictures beside it."""
     palette = colours(dict.fromkeys([*suite.get("learners", ()), *suite["agents"]]))
-    sections, method = [], list[str | Table]()
+    sections = []
+    method: list[str | Table] = []
     if "learners" in suite:
         curves = Curves(suite)
         sections += learner_report.sections(curves, palette, folder)
@@ -32,7 +34,9 @@ def save(suite: dict[str, Any], folder: Path) -> None:
 def _agent_sections(suite: dict[str, Any], palette: dict[str, str]) -> list[page.Section]:
     scored = {name: agent for name, agent in leaderboard.ranked(suite).items() if agent["tasks_scored"]}
     with styled():
-        (means, (left,)), (profiles, (right,)), handles = Picture.panels(), Picture.panels(), {}
+        means, (left,) = Picture.panels()
+        profiles, (right,) = Picture.panels()
+        handles = {}
         for row, (name, agent) in enumerate(scored.items()):
             left.hlines(row, *agent["iqm_ci"], color=palette[name], linewidth=3)
             left.plot(agent["iqm"], row, "o", color=palette[name])
@@ -55,8 +59,8 @@ def _agent_sections(suite: dict[str, Any], palette: dict[str, str]) -> list[page
 
 def _agent_method(settings: dict[str, Any]) -> str:
     return (
-        f"Agents: {settings['episodes']:,} simulated seasons a task, seed {settings['seed']}, and "
-        f"{settings['seeds']} training seed(s) for agents that take one. The IQM's interval is from a "
-        "bootstrap over training seeds within each task. A task's margin also includes the noise of the "
-        "simulated seasons."
+        f"Agents: each task has {counted(settings['episodes'], 'simulated season')} from seed "
+        f"{settings['seed']}, and an agent that takes a seed is run with "
+        f"{counted(settings['seeds'], 'training seed')}. The IQM's interval is from a bootstrap over "
+        "training seeds within each task. A task's margin also includes the simulated seasons' noise."
     )

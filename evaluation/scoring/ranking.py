@@ -19,6 +19,7 @@ _MOST_FOR_ALL_PAIRS = 4  # with more learners, each is compared in words with th
 
 
 def ranking(curves: Curves) -> Table:
+    """Return the learners' main table: their ranks, whom they beat, and their regret at each budget."""
     shared, deciding, budgets = curves.shared, curves.deciding_budget, curves.budgets
     over = _task_name(curves, shared[0]) if len(shared) == 1 else counted(len(shared), "task")
     source = "in a manager's log" if curves.offline else "to learn from"
@@ -40,7 +41,7 @@ def ranking(curves: Curves) -> Table:
             [
                 curves.marked(name),
                 str(curves.ranked.index(name) + 1) if name in curves.ranked else "-",
-                _beaten_by(curves, name) if name in curves.ranked else "-",
+                _ranks_beaten_by(curves, name) if name in curves.ranked else "-",
                 *map(_with_interval, means),
                 "-" if used is None else f"{np.floor(used.mean()):,.0f}",
             ]
@@ -52,7 +53,7 @@ def _has_star(curves: Curves) -> bool:
     return len(curves.shared) > 1 and any(map(curves.has_bound, curves.shared))
 
 
-def _beaten_by(curves: Curves, name: str) -> str:
+def _ranks_beaten_by(curves: Curves, name: str) -> str:
     ranks = [
         str(rank)
         for rank, other in enumerate(curves.ranked, 1)
@@ -62,7 +63,7 @@ def _beaten_by(curves: Curves, name: str) -> str:
 
 
 def key(curves: Curves) -> list[str]:
-    """What a reader of the ranking needs beside it."""
+    """Return the notes that explain the ranking's table."""
     seasons, seeds = f"{curves.deciding_budget:,}", curves.suite["settings"]["seeds"]
     payer = "the manager's regret" if curves.offline else "cumulative regret"
     notes = [
@@ -81,7 +82,7 @@ def key(curves: Curves) -> list[str]:
     if any(learner["uses_recipe"] for learner in curves.learners.values()):
         notes.append("† It uses the family's recipe or training draws, as the rules allow.")
     if any(curves.has_bound(task) for name in curves.active for task in curves.learners[name]["tasks_taken"]):
-        notes.append("* A gap to an upper bound, not regret. Means over such a task include it.")
+        notes.append("* This is a gap to an upper bound, not regret. Means over such a task include it.")
     return notes + _on_tuning(curves)
 
 
@@ -101,7 +102,7 @@ def _on_tuning(curves: Curves) -> list[str]:
 
 
 def gaps(curves: Curves) -> list[str]:
-    """Why figures are missing."""
+    """Return the notes that say why any figures are missing."""
     notes = [
         f"{task} is left out, since its optimum is not clearly above zero. The JSON has its regret in money."
         for task in curves.suite["tasks"]
@@ -112,17 +113,22 @@ def gaps(curves: Curves) -> list[str]:
     if not curves.shared:
         notes.append("No task was taken by all the learners, so they cannot be ranked.")
     if any(curves.suite[key] for key in ("declined", "failures")):
-        notes.append("A dash: a run was skipped or failed. Learners are ranked on the tasks that all take.")
+        notes.append(
+            "A dash marks a run that was skipped or failed. Learners are ranked on the tasks that all take."
+        )
     return notes
 
 
 def by_task(curves: Curves, learners_a_table: int) -> list[Table]:
-    """The learners side by side."""
-    tasks = [task for task in curves.suite["tasks"] if any(curves.curve(n, [task]) for n in curves.active)]
+    """Return tables of the learners' regret on each task, or none if there is only one task."""
+    if len(curves.suite["tasks"]) == 1:
+        return []
+    tasks = curves.scored_tasks()
     rows = [(f"N = {seasons:,}", seasons, RETURNED) for seasons in curves.budgets]
-    rows += [] if curves.offline else [("while learning", curves.deciding_budget, CUMULATIVE)]
+    if not curves.offline:
+        rows.append(("while learning", curves.deciding_budget, CUMULATIVE))
     tables = []
-    for start in range(0, len(curves.in_order) if len(curves.suite["tasks"]) > 1 else 0, learners_a_table):
+    for start in range(0, len(curves.in_order), learners_a_table):
         names = curves.in_order[start : start + learners_a_table]
         table = Table(curves.on_split("% lost by task", tasks), ["task", "", *map(curves.marked, names)], [])
         for task in tasks:
@@ -139,7 +145,7 @@ def _task_name(curves: Curves, task: str) -> str:
 
 
 def findings(curves: Curves) -> list[str]:
-    """Paired comparisons, in percentage points of the optimum."""
+    """Return the paired comparisons as sentences, in percentage points of the optimum."""
     order = curves.in_order
     pairs = combinations(order, 2) if len(order) <= _MOST_FOR_ALL_PAIRS else pairwise(order)
     if curves.suite["settings"]["seeds"] < FEWEST_SEEDS:
@@ -152,8 +158,10 @@ def findings(curves: Curves) -> list[str]:
 
 def _on_pair(curves: Curves, first: str, second: str) -> str:
     measures = [(f"After {counted(seasons, 'season')}", seasons, RETURNED) for seasons in curves.budgets]
-    measures += [] if curves.offline else [("While learning", curves.deciding_budget, CUMULATIVE)]
-    one, other, sentences = curves.short[first], curves.short[second], []
+    if not curves.offline:
+        measures.append(("While learning", curves.deciding_budget, CUMULATIVE))
+    one, other = curves.short[first], curves.short[second]
+    sentences = []
     for words, seasons, figure in measures:
         if (lead := curves.difference(second, first, seasons, figure)) is None or lead.interval is None:
             continue
@@ -171,7 +179,10 @@ def _on_pair(curves: Curves, first: str, second: str) -> str:
 
 
 def _seasons_to_match(curves: Curves, name: str) -> str:
-    """Only where the learner is clearly behind `model-based` with few seasons, and has had more."""
+    """Say how many seasons a learner needs to match what `model-based` does with few.
+
+    The sentence is empty unless the learner is still clearly behind with a larger budget.
+    """
     few = _FEW_SEASONS if _FEW_SEASONS in curves.budgets else curves.budgets[0]
     behind = [
         seasons

@@ -30,7 +30,7 @@ _OF_A_FAMILY: CellResult = {"optimum": None, "upper_bound": None, "measured_agai
 
 
 def load_tasks(text: str | None) -> dict[str, Problem | Family]:
-    """From task names and scenario files, with commas. By default, all but the open tasks."""
+    """Load the tasks and scenario files in a list with commas, or all of `TASKS` if it is `None`."""
     names = TASKS if text is None else [name.strip() for name in text.split(",") if name.strip()]
     if not names:
         raise InputError("--tasks is empty. See the tasks with --list.")
@@ -59,7 +59,11 @@ def score(
     run: Callable[[list[AnyCell]], list[CellResult]],
     track: Track | None = None,
 ) -> dict[str, Any]:
-    """The suite's JSON. Every run meets the same seasons; only the training seed differs."""
+    """Run the agents and any learners on the tasks, and return the suite's JSON.
+
+    Every run of an agent meets the same seasons, and only the training seed differs. `run` computes the
+    cells, locally or on a cluster.
+    """
     cells = {}
     for task, problem in tasks.items():
         check_size(problem_to_play(problem), episodes, seed)
@@ -94,14 +98,14 @@ def score(
     for task, problem in tasks.items():
         about = _OF_A_FAMILY if isinstance(problem, Family) else results[task, "baseline", -1]
         baseline = Baseline(*about["baseline"]) if "baseline" in about else None
-        suite["tasks"][task] = {key: about[key] for key in ("optimum", "upper_bound", "measured_against")} | {
-            "fixed_price_regret": baseline and baseline.regret,
-            "fixed_price_regret_ci": baseline
-            and [baseline.regret + side * baseline.margin for side in (-1, 1)],
+        suite["tasks"][task] = {
+            **{key: about[key] for key in ("optimum", "upper_bound", "measured_against")},
+            "fixed_price_regret": baseline.regret if baseline else None,
+            "fixed_price_regret_ci": _around(*baseline) if baseline else None,
             "scenario": None if isinstance(problem, Family) else problem.to_dict(),
         }
         if baseline and baseline.regret <= max(_LEAST_BASELINE * abs(about["upper_bound"]), baseline.margin):
-            baseline = None
+            baseline = None  # the fixed price is as good as optimal, so scores have no unit
         for spec in agents:
             cell_results = (results[task, spec.name, i] for i in range(seeds if spec.seeded else 1))
             runs = [result["agents"].get(spec.name, {}) for result in cell_results]
@@ -119,7 +123,10 @@ def score(
 
 
 def _on_task(spec: AgentSpec, runs: list[dict[str, Any]], baseline: Baseline | None) -> dict[str, Any]:
-    """A run that was skipped or failed is empty. With no `baseline`, the task cannot be scored."""
+    """Return an agent's scores and figures on one task.
+
+    A run that was skipped or failed is an empty dict. With no `baseline`, the scores are `None`.
+    """
     scores = [1 - each["regret"] / baseline.regret if each and baseline else None for each in runs]
     interval = _interval(runs, baseline) if baseline and all(runs) else None
     if spec.kind == "fixed" and None not in scores:  # it defines 0, however it fares in these seasons
@@ -133,15 +140,20 @@ def _on_task(spec: AgentSpec, runs: list[dict[str, Any]], baseline: Baseline | N
 
 
 def _interval(runs: list[dict[str, Any]], baseline: Baseline) -> list[float] | None:
-    """For the mean score, at 95%: from the simulated seasons, the training seeds and the baseline.
+    """Return the mean score's 95% interval, with the errors of the seasons, the seeds and the baseline.
 
     All runs meet the same seasons, so more seeds are not taken to lessen the seasons' part.
     """
     if any(each["regret_ci"] is None for each in runs):
         return None
-    regrets, count = np.array([each["regret"] for each in runs]), len(runs)
+    regrets = np.array([each["regret"] for each in runs])
+    count = len(runs)
     from_seasons = np.mean([each["regret_ci"][1] - each["regret"] for each in runs])
     from_seeds = special.stdtrit(count - 1, 0.975) * regrets.std(ddof=1) / np.sqrt(count) if count > 1 else 0
     share = regrets.mean() / baseline.regret
     margin = np.linalg.norm([from_seasons, from_seeds, share * baseline.margin]) / baseline.regret
-    return [float(1 - share + side * margin) for side in (-1, 1)]
+    return _around(float(1 - share), float(margin))
+
+
+def _around(centre: float, margin: float) -> list[float]:
+    return [centre - margin, centre + margin]

@@ -17,10 +17,12 @@ from pricing_env.families.family import Family, described, is_open, recipe_of
 
 MAX_BUDGETS = 20
 ENOUGH_SEEDS = 50
-"""For the 95% intervals to cover at least 92% of the time on the open tasks. It is their default."""
+"""The default on the open tasks, with which the 95% intervals cover at least 92% of the time."""
 
 
 class Place(NamedTuple):
+    """The key of one run of one learner."""
+
     task: str
     seed: int
     learner: str
@@ -28,7 +30,7 @@ class Place(NamedTuple):
 
 
 def parse_seasons(text: str, tasks: Mapping[str, Family]) -> list[int]:
-    """Budgets from a list with commas, in rising order."""
+    """Return the budgets in a list with commas, in rising order, once they are checked against the tasks."""
     try:
         budgets = sorted({int(word) for word in text.split(",") if word.strip()})
     except ValueError:
@@ -44,6 +46,8 @@ def parse_seasons(text: str, tasks: Mapping[str, Family]) -> list[int]:
 
 @dataclass(frozen=True)
 class Track:
+    """The settings of the learners' runs, which make their cells and gather their results."""
+
     tasks: Mapping[str, Family]
     learners: Sequence[LearnerSpec]
     budgets: Sequence[int]
@@ -53,7 +57,7 @@ class Track:
     split: str
 
     def cells(self) -> dict[Place, LearnerCell]:
-        """Those of one trial are neighbours."""
+        """Return a cell for each run. Those of one trial are adjacent, so a worker solves it only once."""
         if len(self.tasks) * len(self.seeds) * len(self.learners) * len(self.budgets) > MAX_CELLS:
             raise InputError(f"tasks × seeds × learners × budgets is over the limit of {MAX_CELLS:,} runs.")
         families = {task: described(family) for task, family in self.tasks.items()}
@@ -115,7 +119,7 @@ class Track:
 
 
 def has_no_share(by_budget: Mapping[str, Runs]) -> bool:
-    """Whether some draw's optimum was too near zero, or below it, for regret to be a share of it."""
+    """Return whether some draw's optimum was too near zero, or below it, for regret to be a share of it."""
     return any(
         money is not None and share is None
         for runs in by_budget.values()
@@ -124,7 +128,7 @@ def has_no_share(by_budget: Mapping[str, Runs]) -> bool:
 
 
 def _comparisons(curves: Curves) -> list[dict[str, Any]]:
-    """For each pair of learners, budget and figure that has all its runs."""
+    """Return the paired difference for each pair of learners, budget and figure that has all its runs."""
     return [
         {
             "first": first,
