@@ -1,6 +1,7 @@
 """Pictures of a sweep."""
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 
 from evaluation.batch.grid import Grid
@@ -23,7 +24,7 @@ def sweep_picture(grid: Grid, metric: str) -> Picture:
     names = not_blank or list(grid.agents)
     bounded = "regret" in metric and any(result["optimum"] is None for result in grid.results)
     words = metric.replace("_", " ").replace("regret", "gap to bound" if bounded else "regret")
-    with styled():
+    with styled(), rc_context({"axes.titley": None}):  # a title must make way for an axis's "1e6"
         if len(grid.axes) == 2:
             picture, panels = Picture.panels(len(names))
             for axes, name in zip(panels, names):

@@ -10,6 +10,7 @@ from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import get_registered_canvas_class
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
@@ -22,6 +23,7 @@ _SPARE = ("#332288", "#56B4E9", "#882255", "#999933", "#44AA99", "#000000", "#AA
 GREY = "#555555"
 MARKERS = "osD^vP*X<>"  # so that series can be told apart in print
 PANEL = (4.2, 3.0)  # in inches
+_DPI = 140
 _UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}  # so that the same run gives the same file
 
 _SETTINGS: Any = {
@@ -33,6 +35,7 @@ _SETTINGS: Any = {
     "font.size": 9.5,
     "axes.titlesize": 10.5,
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # searching for a free place would take a sixth of the time to draw
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
@@ -80,9 +83,17 @@ class Picture(Figure):
 
     def encoded(self, kind: str) -> bytes:
         """Return the picture as the bytes of a `png`, `svg` or `pdf` file."""
+        # `savefig` would draw everything twice, the first time only to find the layout. A canvas draws once.
         buffer = io.BytesIO()
-        with styled():
-            self.savefig(buffer, format=kind, dpi=140, metadata=_UNDATED.get(kind))
+        own_canvas, own_dpi = self.canvas, self.dpi
+        try:
+            self.dpi = _DPI
+            write = getattr(get_registered_canvas_class(kind)(self), f"print_{kind}")
+            with styled():
+                write(buffer, metadata=_UNDATED.get(kind))
+        finally:
+            self.set_canvas(own_canvas)
+            self.dpi = own_dpi
         return buffer.getvalue()
 
     def _repr_png_(self) -> bytes:
