@@ -11,7 +11,7 @@ Each finished run, or cell, is saved, so the same command resumes after an inter
 
 import sys
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
@@ -20,6 +20,7 @@ from evaluation.cli.parser import FAILED, Parser
 
 if TYPE_CHECKING:
     from evaluation.scoring.track import Track
+    from pricing_env import Family, Problem
 
 T = TypeVar("T")
 
@@ -81,17 +82,14 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _suite(arguments: Namespace) -> int:
-    from agents.learners.registry import parse_learners
     from agents.registry import parse_agents
     from evaluation.batch.cells import run_cells
     from evaluation.batch.workers import Workers
-    from evaluation.engine.trial import VALIDATION, check_split
     from evaluation.output import terminal
     from evaluation.output.files import write_json
     from evaluation.scoring import leaderboard, scores
-    from evaluation.scoring.track import ENOUGH_SEEDS, Track, parse_seasons
     from pricing_env.errors import InputError
-    from pricing_env.families.family import Family, as_family
+    from pricing_env.families.family import Family
     from pricing_env.files import check_writable
 
     if arguments.list:
@@ -107,19 +105,10 @@ def _suite(arguments: Namespace) -> int:
             f"{open_tasks[0]} is for learners, since agents are given the demand. Use --learners, "
             "without --agents."
         )
-    usual_seeds = ENOUGH_SEEDS if open_tasks else _LEARNER_SEEDS if learning else _AGENT_SEEDS
-    seeds = scores.seed_range(arguments.seed, _given(arguments.seeds, usual_seeds))
-    track = None
-    if learning:
-        usual = _OFFLINE_LEARNERS if arguments.offline else _ONLINE_LEARNERS
-        learners = parse_learners(arguments.learners if isinstance(arguments.learners, str) else usual)
-        families = {task: as_family(source) for task, source in tasks.items()}
-        split = _given(arguments.split, VALIDATION)
-        check_split(split, families.values())
-        budgets = parse_seasons(_given(arguments.seasons, _SEASONS), families)
-        track = Track(families, learners, budgets, seeds, arguments.offline, arguments.episodes, split)
-        if arguments.export_logs is not None:
-            return _export(arguments, track)
+    track = _track(arguments, tasks, bool(open_tasks)) if learning else None
+    if track and arguments.export_logs is not None:
+        return _export(arguments, track)
+    seeds = track.seeds if track else scores.seed_range(arguments.seed, _given(arguments.seeds, _AGENT_SEEDS))
     agents = [] if learning and arguments.agents is None else parse_agents(_given(arguments.agents, _AGENTS))
     workers = Workers(arguments.workers, arguments.scheduler)
     files = [path for path in (arguments.json, arguments.out and Path(arguments.out, "suite.json")) if path]
@@ -134,8 +123,32 @@ def _suite(arguments: Namespace) -> int:
         from evaluation.scoring import page  # Matplotlib is slow to import
 
         page.save(suite, Path(arguments.out))
-    terminal.show(*leaderboard.everything(suite))
+    if track:
+        from evaluation.scoring import ranking
+
+        terminal.show(*ranking.everything(suite))
+    else:
+        terminal.show(*leaderboard.summary(suite))
     return FAILED if suite["failures"] else 0
+
+
+def _track(arguments: Namespace, tasks: "Mapping[str, Problem | Family]", has_open_task: bool) -> "Track":
+    """Return the learners' settings. Their modules load pandas, so they are imported only if needed."""
+    from agents.learners.registry import parse_learners
+    from evaluation.engine.trial import VALIDATION, check_split
+    from evaluation.scoring.scores import seed_range
+    from evaluation.scoring.track import ENOUGH_SEEDS, Track, parse_seasons
+    from pricing_env.families.family import as_family
+
+    usual_seeds = ENOUGH_SEEDS if has_open_task else _LEARNER_SEEDS
+    seeds = seed_range(arguments.seed, _given(arguments.seeds, usual_seeds))
+    usual_learners = _OFFLINE_LEARNERS if arguments.offline else _ONLINE_LEARNERS
+    learners = parse_learners(arguments.learners if isinstance(arguments.learners, str) else usual_learners)
+    families = {task: as_family(source) for task, source in tasks.items()}
+    split = _given(arguments.split, VALIDATION)
+    check_split(split, families.values())
+    budgets = parse_seasons(_given(arguments.seasons, _SEASONS), families)
+    return Track(families, learners, budgets, seeds, arguments.offline, arguments.episodes, split)
 
 
 def _given(value: T | None, default: T) -> T:

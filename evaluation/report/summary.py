@@ -15,7 +15,7 @@ def everything(result: Comparison) -> list[str | Table]:
 
 def heading(result: Comparison) -> list[str]:
     market = market_of(result.actual)
-    products = f" of {len(market.rules)} products" if len(market.rules) > 1 else ""
+    products = f" over {len(market.rules)} products" if len(market.rules) > 1 else ""
     lines = [
         f"{result.problem.name}: stock {np.sum(market.stock):,.10g}{products}, horizon {market.horizon}, "
         f"{counted(result.episodes, 'simulated season')}, seed {result.seed}"

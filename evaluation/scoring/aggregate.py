@@ -28,9 +28,9 @@ def aggregate(scores: Array, names: Sequence[str], seed: int) -> dict[str, Any]:
     `names` are the tasks' names.
     """
     runs, tasks = scores.shape
-    resampled = scores[
-        np.random.default_rng(seed).integers(runs, size=(_RESAMPLES, runs, tasks)), np.arange(tasks)
-    ]
+    resamples = _RESAMPLES if runs > 1 else 1  # with one run, they would all be the same
+    picked = np.random.default_rng(seed).integers(runs, size=(resamples, runs, tasks))
+    resampled = scores[picked, np.arange(tasks)]
     above = np.array([(resampled > threshold).mean(axis=(1, 2)) for threshold in THRESHOLDS])
     low, high = np.quantile(above, [0.025, 0.975], axis=1)
     return {

@@ -1,20 +1,16 @@
-"""The suite's results as tables and remarks."""
+"""The list of tasks, and the agents' results as tables and remarks."""
 
-from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
 from evaluation.output.terminal import Table
 from evaluation.output.text import amount
-from evaluation.scoring import ranking
-from evaluation.scoring.curves import Curves
-from pricing_env.errors import counted
 from pricing_env.tasks import GAMES, OPEN_TASKS, TASKS, gymnasium_id, task_file
 
 GIVEN_THE_MODEL = "agents that are given the model, or a simulator with no limit on seasons"
-_VERBS = {"declined": "skipped", "failures": "failed on", "cautions": "has a caution on"}
-_PER_TABLE = 4  # agents that fit in 80 columns
+VERBS = {"declined": "skipped", "failures": "failed on", "cautions": "has a caution on"}
+PER_TABLE = 4  # agents that fit in 80 columns
 
 
 def task_list() -> list[str]:
@@ -58,7 +54,7 @@ def _repeated(agent: dict[str, Any]) -> list[str]:
     return [task for task, runs in agent["tasks"].items() if runs["identical_runs"]]
 
 
-def summary(suite: dict[str, Any], per_table: int = _PER_TABLE) -> list[str | Table]:
+def summary(suite: dict[str, Any], per_table: int = PER_TABLE) -> list[str | Table]:
     """Return the agents' tables, overall and by task, and the notes that go under them."""
     agents, tasks = ranked(suite), suite["tasks"]
     overall = Table(
@@ -108,46 +104,7 @@ def summary(suite: dict[str, Any], per_table: int = _PER_TABLE) -> list[str | Ta
                 f"{name}: all {suite['settings']['seeds']} seeds gave identical runs on {where}, so they "
                 "count as one. A plug-in is given the seed if it has an argument named 'seed'."
             )
-    for key, verb in _VERBS.items():
+    for key, verb in VERBS.items():
         notes = {(e["agent"], e["task"]): e["reason"] for e in suite[key] if "seasons" not in e}
         parts += [f"{agent} {verb} {task}: {reason}" for (agent, task), reason in notes.items()]
-    return parts
-
-
-def learner_remarks(curves: Curves) -> list[str]:
-    """Return a line for the first skip, failure and caution of each learner on each task.
-
-    Tasks with the same reason share a line.
-    """
-    lines = []
-    for key, verb in _VERBS.items():
-        first = {(e["agent"], e["task"]): e for e in reversed(curves.suite[key]) if "seasons" in e}
-        tasks = defaultdict(list)
-        for entry in reversed(first.values()):
-            run = (
-                "" if key == "declined" else f" (seed {entry['seed']}, {counted(entry['seasons'], 'season')})"
-            )
-            tasks[curves.short[entry["agent"]], run, entry["reason"]].append(entry["task"])
-        lines += [
-            f"{name} {verb} {', '.join(where)}{run}: {why}" for (name, run, why), where in tasks.items()
-        ]
-    return lines
-
-
-def everything(suite: dict[str, Any]) -> list[str | Table]:
-    """Return all that the terminal shows: the learners' results, and then the agents'."""
-    if "learners" not in suite:
-        return summary(suite)
-    curves = Curves(suite)
-    parts: list[str | Table] = [
-        ranking.ranking(curves),
-        *ranking.by_task(curves, _PER_TABLE),
-        *ranking.key(curves),
-        *ranking.gaps(curves),
-        *learner_remarks(curves),
-        "",
-        *ranking.findings(curves),
-    ]
-    if suite["agents"]:
-        parts += ["", f"Listed apart: {GIVEN_THE_MODEL}.", "", *summary(suite)]
     return parts

@@ -8,7 +8,7 @@ from matplotlib.backends.backend_pdf import PdfPages
 from evaluation.output import typeset
 from evaluation.report import page
 from evaluation.report.style import Picture, styled
-from evaluation.scoring import curve_pictures, leaderboard, ranking
+from evaluation.scoring import curve_pictures, ranking
 from evaluation.scoring.curves import Curves
 from pricing_env.errors import counted
 from pricing_env.files import write_file
@@ -20,7 +20,7 @@ _NOT_ALWAYS_WRITTEN = "cumulative.png", "cumulative.pdf", "tasks.pdf"
 def sections(curves: Curves, palette: dict[str, str], folder: Path) -> list[page.Section]:
     """Return the learners' sections of the report, and write their ranking and pictures as files."""
     table, key = ranking.ranking(curves), ranking.key(curves)
-    remarks = ranking.gaps(curves) + leaderboard.learner_remarks(curves)
+    remarks = ranking.gaps(curves) + ranking.remarks(curves)
     if (folder / "ranking.md").exists():  # an earlier run's pictures would pass for this one's
         for name in _NOT_ALWAYS_WRITTEN:
             (folder / name).unlink(missing_ok=True)

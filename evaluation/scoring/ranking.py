@@ -1,6 +1,8 @@
 """The learners' results as tables and sentences. One beats another only if their interval says so."""
 
+from collections import defaultdict
 from itertools import combinations, pairwise
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +10,7 @@ from agents.learners.registry import MODEL_BASED
 from evaluation.engine.trial import VALIDATION
 from evaluation.output.terminal import Table
 from evaluation.output.text import amount
+from evaluation.scoring import leaderboard
 from evaluation.scoring.curves import Curves
 from evaluation.scoring.draws import CUMULATIVE, FEWEST_SEEDS, RETURNED, Mean
 from evaluation.scoring.track import ENOUGH_SEEDS, has_no_share
@@ -16,6 +19,23 @@ from pricing_env.tasks import OPEN_TASKS
 
 _FEW_SEASONS = 10  # about what a seller can have, so it is the mark for other learners to match
 _MOST_FOR_ALL_PAIRS = 4  # with more learners, each is compared in words with the next only
+
+
+def everything(suite: dict[str, Any]) -> list[str | Table]:
+    """Return all that the terminal shows of a run with learners: their results, and then any agents'."""
+    curves = Curves(suite)
+    parts: list[str | Table] = [
+        ranking(curves),
+        *by_task(curves, leaderboard.PER_TABLE),
+        *key(curves),
+        *gaps(curves),
+        *remarks(curves),
+        "",
+        *findings(curves),
+    ]
+    if suite["agents"]:
+        parts += ["", f"Listed apart: {leaderboard.GIVEN_THE_MODEL}.", "", *leaderboard.summary(suite)]
+    return parts
 
 
 def ranking(curves: Curves) -> Table:
@@ -117,6 +137,25 @@ def gaps(curves: Curves) -> list[str]:
             "A dash marks a run that was skipped or failed. Learners are ranked on the tasks that all take."
         )
     return notes
+
+
+def remarks(curves: Curves) -> list[str]:
+    """Return a line for the first skip, failure and caution of each learner on each task.
+
+    Tasks with the same reason share a line.
+    """
+    lines = []
+    for kind, verb in leaderboard.VERBS.items():
+        first = {(e["agent"], e["task"]): e for e in reversed(curves.suite[kind]) if "seasons" in e}
+        tasks = defaultdict(list)
+        for entry in reversed(first.values()):
+            budget = counted(entry["seasons"], "season")
+            run = "" if kind == "declined" else f" (seed {entry['seed']}, {budget})"
+            tasks[curves.short[entry["agent"]], run, entry["reason"]].append(entry["task"])
+        lines += [
+            f"{name} {verb} {', '.join(where)}{run}: {why}" for (name, run, why), where in tasks.items()
+        ]
+    return lines
 
 
 def by_task(curves: Curves, learners_a_table: int) -> list[Table]:

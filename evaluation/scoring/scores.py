@@ -2,7 +2,7 @@
 
 import platform
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import special
@@ -14,12 +14,14 @@ from evaluation.batch.workers import versions
 from evaluation.engine.baseline import Baseline
 from evaluation.engine.evaluator import check_size
 from evaluation.scoring.aggregate import FIGURES, aggregate
-from evaluation.scoring.track import Track
 from pricing_env.errors import InputError, check_count
 from pricing_env.families.family import Family
 from pricing_env.problem import Problem
 from pricing_env.tasks import OPEN_TASKS, TASKS, open_task_name, task_name
 from pricing_env.terms import problem_to_play
+
+if TYPE_CHECKING:
+    from evaluation.scoring.track import Track
 
 FORMAT = 1
 MAX_SEEDS = 100
@@ -57,7 +59,7 @@ def score(
     episodes: int,
     seed: int,
     run: Callable[[list[AnyCell]], list[CellResult]],
-    track: Track | None = None,
+    track: "Track | None" = None,
 ) -> dict[str, Any]:
     """Run the agents and any learners on the tasks, and return the suite's JSON.
 
