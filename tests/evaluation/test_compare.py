@@ -29,6 +29,10 @@ def test_the_default_comparison_reads_well_and_repeats(command):
     assert first["optimum"] == first["upper_bound"] == pytest.approx(0.658613, abs=2e-6)
 
 
+def test_one_season_is_not_called_seasons(command):
+    assert "1 simulated season, seed 0" in command("compare", "--episodes", 1, "--agents", "cec").said
+
+
 def test_flags_vary_the_papers_system(command):
     flags = "--q1", 2, "--q2", 4, "--gamma", 0.05, "--leftover-cost", 0.25, "--horizon", 3
     assert "0.443424" in command("compare", *flags, *FAST, "cec").out
@@ -81,6 +85,7 @@ def test_out_writes_a_whole_offline_report_in_which_names_stay_text(command):
     assert sum(float(row[1]) for row in rows[1:]) / 100 == pytest.approx(mean)
 
 
+@pytest.mark.usefixtures("pages_without_images")
 def test_when_bellman_declines_the_rest_go_on_against_the_bound(command):
     done = command("compare", "--scenario", "twenty-products", *FAST, "bellman,fixed,cec", "--out", "out")
     assert done.code == 0 and "bellman was skipped" in done.said and "against cec" in done.said

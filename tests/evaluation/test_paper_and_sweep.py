@@ -32,6 +32,7 @@ EXACT = {
 }
 
 
+@pytest.mark.usefixtures("pages_without_images")
 def test_the_quick_paper_has_every_figure_and_matching_tables(command):
     done = command("paper", "--quick", "--workers", 1, "--out", "out")
     assert done.code == 0 and "(-0.4)" in done.out

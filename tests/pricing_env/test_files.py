@@ -19,14 +19,15 @@ def test_a_rewritten_file_has_its_old_mode_and_a_new_one_the_usual(mode):
     assert path.stat().st_mode & 0o777 == mode and Problem.load(path).leftover_cost == 2
 
 
-@pytest.mark.parametrize("target", ["/dev/stdout", "/dev/fd/1", "link"])
-def test_writing_to_standard_output_adds_to_a_log(target):
+def test_writing_to_standard_output_adds_to_a_log():
     os.symlink("/dev/stdout", "link")
     Path("log").write_text("earlier\n")
     code = (
-        f"import pricing_env; print('before'); pricing_env.Problem.paper().save({target!r}); print('after')"
+        "from pricing_env import Problem\n"
+        "for target in '/dev/stdout', '/dev/fd/1', 'link':\n"
+        "    print('before'); Problem.paper().save(target); print('after')"
     )
     with open("log", "a") as log:
         subprocess.run([sys.executable, "-c", code], stdout=log, check=True)
-    lines = Path("log").read_text().splitlines()
-    assert lines[:3] == ["earlier", "before", "format = 1"] and lines[-1] == "after"
+    Problem.paper().save("s.toml")
+    assert Path("log").read_text() == "earlier\n" + 3 * f"before\n{Path('s.toml').read_text()}after\n"

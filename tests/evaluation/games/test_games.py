@@ -5,6 +5,7 @@ import math
 import random
 from functools import cache
 from pathlib import Path
+from unittest import mock
 
 import brute_force
 import numpy as np
@@ -24,9 +25,15 @@ DUOPOLY = Problem.load("duopoly")
 OWN_GENERATOR = np.random.default_rng(0)
 
 
-def play(problem, first, second, episodes=4, **options):
+def play(problem, first, second, episodes=2, **options):
     names = [product.name for product in problem.products]
     return evaluate_game(problem, dict(zip(names, (first, second))), episodes, **options)
+
+
+def play_without_cuts(*arguments, **options):
+    """Leave out the forced cuts, which are four fifths of a game's simulation."""
+    with mock.patch("evaluation.games.outcome._CUTTERS", 0):
+        return play(*arguments, **options)
 
 
 def hold(price):
@@ -133,7 +140,7 @@ def by_brute_force(problem, rules, seller, responds):
 def test_mixed_policies_that_read_the_last_prices_agree_with_brute_force(problem, seed):
     rules = [mixed_rule(product, seed + i) for i, product in enumerate(problem.products)]
     policies = [lambda state, rule=rule: rule(state.period, state.stock, state.last_price) for rule in rules]
-    found, simulated = play(problem, *policies), play(problem, *policies, 2000, exact=False)
+    found, simulated = play(problem, *policies), play_without_cuts(problem, *policies, 2000, exact=False)
     for seller, name in enumerate(found.profits):
         assert found.profits[name] == pytest.approx(by_brute_force(problem, rules, seller, False), abs=1e-9)
         assert found.best_responses[name] == pytest.approx(
@@ -195,7 +202,7 @@ def hides_its_failure(state):
     ],
 )
 def test_a_policy_with_no_table_gets_no_exact_figure(policy, reason):
-    found = play(PAIR, policy, hold(3), 60)
+    found = play_without_cuts(PAIR, policy, hold(3), 60)
     assert reason in found.why_simulated and "seller a" in found.why_simulated
     assert found.best_responses is found.nash_conv is found.collusion_index is None
     assert found.profit_cis["b"][0] < found.profits["b"] and found.cartel_profit == pytest.approx(23.282703)
@@ -228,7 +235,7 @@ def test_intervals_allow_for_one_draw_that_serves_a_whole_batch():
         drawn.append(drawn[-1] if state.period else np.random.choice([1, 3]))
         return drawn[-1]
 
-    low, high = play(PAIR, coin, hold(2), 4000).profit_cis["a"]
+    low, high = play_without_cuts(PAIR, coin, hold(2), 4000).profit_cis["a"]
     assert low < np.mean([play(PAIR, hold(price), hold(2)).profits["a"] for price in (1, 3)]) < high
     assert high - low > 1
 

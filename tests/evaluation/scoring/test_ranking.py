@@ -101,6 +101,7 @@ def test_a_name_stays_text_in_markdown_and_latex():
     assert r"\caption{50\% off. \dag{} A note.}" in latex and r"{[}1{]} & \$" in latex
 
 
+@pytest.mark.usefixtures("pages_without_images")
 def test_the_report_leads_with_the_ranking_and_writes_the_files_for_a_paper(command):
     Path("idle.py").write_text("def learn(task, seed): return lambda state: 36")
     arguments = (

@@ -5,6 +5,7 @@ import socket
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from scipy import stats
 from evaluation.scoring.aggregate import aggregate
 
 TASKS = "--tasks", "paper,coats,whole-units", "--episodes", 200
+LEARNERS = "--learners", "mine.py:learn,model-based", "--seasons", "2,3", "--seeds", 2, "--tasks", "paper"
 QUIET = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
 # Each build leaves a mark. While the file `hold` exists, builds after the second wait.
 AGENT = """
@@ -151,43 +153,48 @@ def test_a_cell_that_crashes_its_process_loses_no_other(mine):
     assert suite["agents"]["mine.py:crash"]["tasks_scored"] == 2
 
 
-def test_a_cluster_gives_identical_results_though_a_worker_dies(command, mine, tmp_path):
+def test_a_cluster_gives_identical_results_for_agents_and_learners_though_a_worker_dies(
+    command, mine, tmp_path
+):
     command("suite", *mine, "--workers", 1, "--json", "local.json")
+    command("suite", *LEARNERS, "--workers", 1, "--json", "local-learners.json")
     for mark in builds():
         mark.unlink()
     Path("hold").touch()
+
+    def kill_in_a_cell(worker):
+        wait_for(lambda: len(builds()) >= 4)  # by now each worker is held inside a cell
+        Path("mine.py").rename("mine.hidden")  # the rest must run from what was sent
+        worker.kill()
+        Path("hold").unlink()
+
     with ExitStack() as stack:
         scheduler = start_scheduler(stack, tmp_path)[1]
-        workers = [
-            start(stack, "dask", "worker", scheduler, *QUIET, "--nthreads", 1, "--no-nanny", cwd="elsewhere")
-            for _ in range(2)
-        ]
-        suite = start(
-            stack, "evaluation.suite", *mine, "--scheduler", scheduler, "--fresh", "--json", "cluster.json"
-        )
-        wait_for(lambda: len(builds()) >= 4)  # by now each worker is held inside a cell
-        Path("mine.py").unlink()  # the rest must run from what was sent
-        workers[0].kill()
-        Path("hold").unlink()
-        assert suite.wait(90) == 0
-    assert len(builds()) > 6 and results("cluster.json") == results("local.json")
+        worker = "dask", "worker", scheduler, *QUIET, "--no-nanny", "--nthreads"
+        doomed = start(stack, *worker, 1, cwd="elsewhere")
+        start(stack, *worker, 2, cwd="elsewhere")  # its threads share the global generators
+        killing = stack.enter_context(ThreadPoolExecutor()).submit(kill_in_a_cell, doomed)
+        on_cluster = "--scheduler", scheduler, "--fresh", "--json"
+        assert command("suite", *mine, *on_cluster, "cluster.json").code == 0
+        killing.result()
+        built_for_agents = len(builds())
+        Path("mine.hidden").rename("mine.py")
+        assert command("suite", *LEARNERS, *on_cluster, "cluster-learners.json").code == 0
+    assert built_for_agents > 6 and results("cluster.json") == results("local.json")
+    assert len(builds()) == built_for_agents + 4
+    assert results("cluster-learners.json") == results("local-learners.json")
 
 
-def test_learners_resume_after_a_kill_and_give_the_same_on_a_cluster(command, mine, tmp_path):
-    learners = "--learners", "mine.py:learn,model-based", "--seasons", "2,3", "--seeds", 2, "--tasks", "paper"
+def test_learners_resume_after_a_kill(command, mine):
     Path("hold").touch()
     with ExitStack() as stack:
-        start(stack, "evaluation.suite", *learners, "--workers", 1)
+        start(stack, "evaluation.suite", *LEARNERS, "--workers", 1)
         wait_for(lambda: len(builds()) == 3)
     Path("hold").unlink()
-    assert "5 of 9 cells" in command("suite", *learners, "--workers", 1, "--json", "resumed.json").err
-    with ExitStack() as stack:
-        scheduler = start_scheduler(stack, tmp_path)[1]
-        start(stack, "dask", "worker", scheduler, *QUIET, "--nthreads", 2, "--no-nanny")
-        assert (
-            command("suite", *learners, "--scheduler", scheduler, "--fresh", "--json", "dask.json").code == 0
-        )
-    assert results("dask.json") == results("resumed.json") and len(builds()) == 3 + 2 + 4
+    assert "5 of 9 cells" in command("suite", *LEARNERS, "--workers", 1, "--json", "resumed.json").err
+    assert len(builds()) == 3 + 2
+    command("suite", *LEARNERS, "--workers", 1, "--fresh", "--json", "fresh.json")
+    assert results("fresh.json") == results("resumed.json")
 
 
 def test_each_listed_id_can_be_made_with_no_import(command):
@@ -244,7 +251,11 @@ def test_no_worker_outlives_a_killed_command(mine, how):
 def test_a_silent_scheduler_is_one_line():
     with socket.create_server(("127.0.0.1", 0)) as server:
         address = f"tcp://127.0.0.1:{server.getsockname()[1]}"
-        arguments = "-m", "evaluation.suite", "--tasks", "paper", "--scheduler", address
+        impatient = (
+            "import sys; from evaluation import suite; from evaluation.batch import cluster; "
+            "cluster.CONNECT_SECONDS = 0.5; sys.exit(suite.main())"
+        )
+        arguments = "-c", impatient, "--tasks", "paper", "--scheduler", address
         done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True, timeout=60)
     assert done.returncode == 2 and "Cannot reach" in done.stderr and "Traceback" not in done.stderr
 

@@ -12,6 +12,8 @@ from scipy import stats
 
 from evaluation import evaluate_learner
 from evaluation.engine.trial import Trial
+from evaluation.report.style import Picture
+from evaluation.scoring import curve_pictures
 from pricing_env import Problem
 
 QUICK = "--episodes", 200, "--workers", 1
@@ -35,17 +37,34 @@ def broken(task, seed):
 """
 
 
-def suite(command, *arguments, code=0):
+def suite(command, *arguments, code=0, report=False):
+    """Return the suite's JSON and what it said. The report is slow to draw, so it has to be asked for."""
     Path("mine.py").write_text(LEARNERS)
-    done = command("suite", *QUICK, "--out", "out", *arguments)
+    output = ("--out", "out") if report else ("--json", "out/suite.json")
+    done = command("suite", *QUICK, *output, *arguments)
     assert done.code == code, done.said
     return json.loads(Path("out/suite.json").read_text()), done.said
 
 
-def test_the_example_learner_beside_the_model_based_one_and_an_agent(command):
+@pytest.fixture
+def blank_pictures(monkeypatch):
+    """Make the learners' pictures empty, for tests of a report's words and files."""
+
+    def blank(curves, tasks, palette):
+        picture, (axes,) = Picture.panels(size=(1, 1))
+        axes.set_axis_off()
+        return picture
+
+    monkeypatch.setattr(curve_pictures, "returned", blank)
+    monkeypatch.setattr(curve_pictures, "cumulative", blank)
+
+
+@pytest.mark.usefixtures("blank_pictures")
+def test_the_example_learner_beside_the_model_based_one_and_an_agent(command, monkeypatch):
+    monkeypatch.setattr("evaluation.engine.baseline._MOST_EPISODES", 500)  # the agent's score is not checked
     example = f"{EXAMPLES / 'my_learner.py'}:learn"
     arguments = "--tasks", "paper,coats,two-products", "--seasons", "20,10", "--seeds", 2, "--agents", "cec"
-    found, said = suite(command, "--learners", f"model-based,{example}", *arguments)
+    found, said = suite(command, "--learners", f"model-based,{example}", *arguments, report=True)
     ours, theirs = found["learners"].values()
     assert ours["relative_regret"]["10"] < theirs["relative_regret"]["10"] < 0.1
     assert ours["tasks_taken"] == ["paper-v0", "coats-v0"] and list(found["agents"]) == ["cec"]
@@ -62,9 +81,11 @@ def test_the_example_learner_beside_the_model_based_one_and_an_agent(command):
     assert Path("out/learners.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.usefixtures("pages_without_images")
 def test_a_cell_that_fails_loses_no_other_and_flatters_no_mean(command):
     learners = "mine.py:greedy,mine.py:picky,mine.py:broken"
-    found, said = suite(command, "--learners", learners, "--tasks", "paper,coats", "--seasons", "4,5", code=1)
+    arguments = "--learners", learners, "--tasks", "paper,coats", "--seasons", "4,5"
+    found, said = suite(command, *arguments, code=1, report=True)
     greedy, picky, _ = found["learners"].values()
     assert greedy["relative_regret"]["4"] is None and greedy["relative_regret"]["5"] > 0
     assert greedy["tasks"]["coats-v0"]["5"]["seasons_used"] == [5] * 5 and found["agents"] == {}
@@ -77,10 +98,12 @@ def test_a_cell_that_fails_loses_no_other_and_flatters_no_mean(command):
     assert all("broken failed on" in Path(f"out/ranking.{kind}").read_text() for kind in ("md", "tex"))
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_offline_has_its_own_cells_and_a_second_run_resumes(command):
     arguments = "--learners", "model-based,ppo", "--tasks", "coats", "--seasons", 2, "--seeds", 1
-    online, _ = suite(command, *arguments)
-    offline, said = suite(command, *arguments, "--offline")
+    online, _ = suite(command, *arguments, report=True)
+    assert Path("out/cumulative.pdf").exists()
+    offline, said = suite(command, *arguments, "--offline", report=True)
     assert "1 of 3 cells" in said and "ppo skipped coats-v0" in said and "manager" in said
     assert not Path("out/cumulative.pdf").exists()  # which the online run had left there
     assert offline["learners"]["model-based"] != online["learners"]["model-based"]

@@ -1,0 +1,9 @@
+import pytest
+
+
+@pytest.fixture
+def pages_without_images(monkeypatch):
+    """Leave the images of HTML pages empty. Their pictures are still built, and any PNG or PDF is written."""
+    from evaluation.report import page
+
+    monkeypatch.setattr(page, "image", lambda picture, description: page.Image("data:,", description))
