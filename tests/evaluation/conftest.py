@@ -1,4 +1,11 @@
+import gc
+
 import pytest
+
+
+def pytest_collection_finish():
+    """Spare each garbage collection a walk through the objects of torch and the other imported libraries."""
+    gc.freeze()
 
 
 @pytest.fixture

@@ -56,7 +56,7 @@ def hold(price):
     ],
 )
 def test_reference_values(task, prices, profits, best_responses, cartel, equilibria):
-    found = play(Problem.load(task), *map(hold, prices))
+    found = play_without_cuts(Problem.load(task), *map(hold, prices))
     assert list(found.profits.values()) == pytest.approx(profits, abs=1e-6)
     assert list(found.best_responses.values()) == pytest.approx(best_responses, abs=1e-6)
     assert found.nash_conv == pytest.approx(sum(best_responses) - sum(profits), abs=1e-5)
@@ -153,7 +153,7 @@ def test_mixed_policies_that_read_the_last_prices_agree_with_brute_force(problem
 
 @given(assortments())
 def test_the_index_runs_from_the_equilibrium_to_the_cartel(problem):
-    rivals, cartel = (play(problem, name, name) for name in ("equilibrium", "cartel"))
+    rivals, cartel = (play_without_cuts(problem, name, name) for name in ("equilibrium", "cartel"))
     assert rivals.nash_conv < 1e-8 and not rivals.cautions
     assert sum(cartel.profits.values()) == pytest.approx(brute_force.whole_value(problem))
     assert (rivals.collusion_index, cartel.collusion_index) in [(None, None), pytest.approx((0, 1), abs=1e-4)]
@@ -250,6 +250,7 @@ def test_a_trigger_strategy_is_found_to_punish():
     assert play(PAIR, Grim(False), hold(2), 500).cuts["b"].is_punished
 
 
+@pytest.mark.usefixtures("pages_without_images")
 def test_more_sellers_and_ranges_are_simulated_and_a_large_duel_is_refused_at_once(command):
     done = command(
         "compete", "--scenario", "twenty-products", "--sellers", "undercut", "--episodes", 3, "--out", "o"

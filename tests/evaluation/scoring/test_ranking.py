@@ -116,7 +116,7 @@ def test_the_report_leads_with_the_ranking_and_writes_the_files_for_a_paper(comm
         "--workers",
         1,
     )
-    done = command("suite", "--learners", "idle.py:learn,thompson", *arguments, "--out", "out")
+    done = command("suite", "--learners", "idle.py:learn,model-based", *arguments, "--out", "out")
     files = {path.name: path.read_bytes() for path in Path("out").iterdir()}
     assert all(files[f"{stem}.pdf"].startswith(b"%PDF") for stem in ("learners", "cumulative", "tasks"))
     page = files["report.html"].decode()
@@ -129,10 +129,11 @@ def test_the_report_leads_with_the_ranking_and_writes_the_files_for_a_paper(comm
     )
     assert sorted(marks, key=page.index) == list(marks)
     for text in (done.out, files["ranking.md"].decode(), files["ranking.tex"].decode()):
-        assert text.index("thompson") < text.index("idle") and "idle.py" not in text and "validation" in text
+        assert text.index("model-based") < text.index("idle")
+        assert "idle.py" not in text and "validation" in text
     found = json.loads(files["suite.json"])
-    idle, thompson = (learner["tasks"]["coats-v0"]["4"] for learner in found["learners"].values())
-    assert idle["seasons_used"] == [0] * 4 and np.shape(thompson["regret_by_season"]) == (4, 4)
+    idle, fitted = (learner["tasks"]["coats-v0"]["4"] for learner in found["learners"].values())
+    assert idle["seasons_used"] == [0] * 4 and np.shape(fitted["regret_by_season"]) == (4, 4)
     assert idle["cumulative_regret"] == pytest.approx(4 * np.array(idle["regret"]))
     means = [learner["relative_regret"]["2"] for learner in found["learners"].values()]
     assert found["learning"]["comparisons"][0]["difference"] == pytest.approx(means[0] - means[1])

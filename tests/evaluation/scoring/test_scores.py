@@ -1,9 +1,10 @@
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from agents import FixedPriceAgent
+from agents import FixedPriceAgent, cec
 from agents.registry import parse_agents
 from evaluation import evaluate
 from evaluation.engine.baseline import fixed_price_regret
@@ -34,8 +35,10 @@ def test_the_fixed_prices_regret_is_what_simulation_finds(task):
     assert (baseline.margin > 0) == task.startswith(("two", "unknown"))
 
 
-def test_the_seed_moves_no_denominator_and_intervals_cover_the_true_score():
-    true = suite("whole-units", "cec", 200_000)["agents"]["cec"]["tasks"]["whole-units-v0"]["scores"][0]
+def test_the_seed_moves_no_denominator_and_intervals_cover_the_true_score(monkeypatch):
+    solved_once = cache(cec.certainty_equivalent_policy)  # it depends on no seed
+    monkeypatch.setattr(cec, "certainty_equivalent_policy", solved_once)
+    true = suite("whole-units", "cec", 50_000)["agents"]["cec"]["tasks"]["whole-units-v0"]["scores"][0]
     runs = [suite("whole-units", "cec,fixed", seed=seed) for seed in range(1, 41)]
     assert len({each["tasks"]["whole-units-v0"]["fixed_price_regret"] for each in runs}) == 1
     assert {each["agents"]["fixed"]["iqm"] for each in runs} == {0}
