@@ -79,7 +79,7 @@ class AgentResult:
 
     @property
     def regret_map(self) -> Array:
-        """Where the regret arises, as (periods, 40 equal bins of the share of stock left).
+        """The regret by period and stock, as (periods, 40 equal bins of the share of stock left).
 
         The cells sum to `regret`, except under the fluid or the perfect-information bound, where they are 0.
         """

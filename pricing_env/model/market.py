@@ -166,7 +166,7 @@ class Market(ABC):
         return np.cumsum(costs[::-1], axis=0)[::-1]
 
     def first_difference(self, other: "Market") -> str | None:
-        """Name the first term of sale in which two markets differ, if any. Demand and costs don't count."""
+        """Name the first term of sale in which two markets differ, if any. Demand and costs may differ."""
         mine, theirs = self._terms_of_sale(), other._terms_of_sale()
         if self.features.size and other.features.size:  # a seller who has none just does without them
             mine["features"], theirs["features"] = self.features.shape[-1], other.features.shape[-1]

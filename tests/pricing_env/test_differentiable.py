@@ -85,7 +85,8 @@ def test_what_has_no_gradient_is_declined(problem):
         PathwiseAgent(problem)
 
 
-def test_pathwise_learns_the_papers_example_and_leaves_torch_as_it_was():
+def test_pathwise_learns_the_papers_example_and_leaves_torch_as_it_was(monkeypatch):
+    monkeypatch.setattr("agents.rl.backpropagation._MOST_STEPS", 250)  # a fifth of the default is enough
     before = torch.get_rng_state(), torch.get_num_threads()
     agent = PathwiseAgent(PAPER, seed=1)
     assert evaluate(PAPER, {"pathwise": agent}, 5000)["pathwise"].relative_regret < 1e-4

@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pytest
 from cases import EXAMPLES, PAIR, RAO, assortments, problems
@@ -55,19 +57,22 @@ def test_no_agent_beats_the_optimum_or_breaks_a_rule_and_regret_explains_the_res
         assert agent.regret >= 0 and agent.prices_moved == 0
 
 
+@cache
+def scaled_figures(money, units, ladder):
+    """Return each agent's mean and regret, as shares of money × units."""
+    rules = {"ladder": [money, 0.7 * money, 0.55 * money]} if ladder else {"min": 0.1 * money, "max": money}
+    demand = {"kind": "linear", "intercept": 0.9 * units, "slope": 0.8 * units / money}
+    problem = PAPER.replace(
+        stock=units, prices=rules, demand=demand, leftover_cost=money / 2, holding_cost=money / 50
+    )
+    result = evaluate(problem, built(problem, "bellman,cec,olfc,fixed,risk-averse"), 200)
+    return [x / (money * units) for agent in result.agents.values() for x in (agent.mean, agent.regret)]
+
+
 @settings(max_examples=8)
 @given(st.sampled_from([1e-3, 0.5, 7, 1e5]), st.sampled_from([1e-2, 3, 1e6]), st.booleans())
 def test_currency_and_stock_unit_change_nothing(money, units, ladder):
-    def shares(m, u):
-        rules = {"ladder": [m, 0.7 * m, 0.55 * m]} if ladder else {"min": 0.1 * m, "max": m}
-        demand = {"kind": "linear", "intercept": 0.9 * u, "slope": 0.8 * u / m}
-        problem = PAPER.replace(
-            stock=u, prices=rules, demand=demand, leftover_cost=m / 2, holding_cost=m / 50
-        )
-        result = evaluate(problem, built(problem, "bellman,cec,olfc,fixed,risk-averse"), 200)
-        return [x / (m * u) for agent in result.agents.values() for x in (agent.mean, agent.regret)]
-
-    assert shares(money, units) == pytest.approx(shares(1, 1), abs=1e-6)
+    assert scaled_figures(money, units, ladder) == pytest.approx(scaled_figures(1, 1, ladder), abs=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -29,7 +29,8 @@ def suite(tasks, agents, episodes=200, seed=0):
 )
 def test_the_fixed_prices_regret_is_what_simulation_finds(task):
     problem = Problem.load(task)
-    baseline = fixed_price_regret(problem, tightest_bound(problem))
+    bound = tightest_bound(problem)  # while it is held, `evaluate` shares its solution
+    baseline = fixed_price_regret(problem, bound)
     simulated = evaluate(problem, {"fixed": FixedPriceAgent(problem)}, 40_000)["fixed"]
     assert baseline.regret == pytest.approx(simulated.regret, abs=np.ptp(simulated.regret_ci))
     assert (baseline.margin > 0) == task.startswith(("two", "unknown"))

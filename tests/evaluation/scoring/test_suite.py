@@ -144,10 +144,9 @@ def test_a_killed_run_resumes_and_a_changed_file_is_never_served_old_results(com
     )
 
 
-def test_a_cell_that_crashes_its_process_loses_no_other(mine):
+def test_a_cell_that_crashes_its_process_loses_no_other(command, mine):
     arguments = "--agents", "mine.py:crash", "--seeds", 1, *TASKS, "--workers", 2, "--json", "s.json"
-    with ExitStack() as stack:
-        assert start(stack, "evaluation.suite", *arguments).wait(90) == 1
+    assert command("suite", *arguments).code == 1
     suite = results("s.json")
     assert [(f["task"], "crashed" in f["reason"]) for f in suite["failures"]] == [("coats-v0", True)]
     assert suite["agents"]["mine.py:crash"]["tasks_scored"] == 2

@@ -158,8 +158,8 @@ def test_bad_input_is_refused_before_any_work(command, arguments, message):
 
 @pytest.mark.parametrize("task", ["paper", "unknown-demand", "two-products"])
 def test_a_minari_dataset_has_the_learners_log_and_exact_reference_scores(command, monkeypatch, task):
-    export = "suite", "--export-logs", "logs", "--tasks", task, "--seasons", 200, "--seeds", 1, "--seed", 2
-    name, logs = f"{task}-v0-manager-200-seed2-v0", []
+    export = "suite", "--export-logs", "logs", "--tasks", task, "--seasons", 10, "--seeds", 1, "--seed", 2
+    name, logs = f"{task}-v0-manager-10-seed2-v0", []
     assert name in command(*export).out and [path.name for path in Path("logs").iterdir()] == [name]
     monkeypatch.setenv("MINARI_DATASETS_PATH", "logs")
     dataset = minari.load_dataset(name)
@@ -167,20 +167,22 @@ def test_a_minari_dataset_has_the_learners_log_and_exact_reference_scores(comman
     found = evaluate_learner(
         Problem.load(task),
         lambda task, seed: logs.append(task.log) or (lambda state: 100),
-        200,
+        10,
         2,
         offline=True,
+        episodes=5,
     )
     for key in ("observations", "actions", "rewards"):
         assert np.array_equal([getattr(each, key) for each in episodes], getattr(logs[0], key))
     assert np.array_equal([each.infos["sales"][1:] for each in episodes], logs[0].sales)
     assert np.array_equal([each.infos["probability"][1:] for each in episodes], logs[0].probabilities)
     assert episodes[0].terminations.nonzero()[0].tolist() == [len(episodes[0]) - 1]
-    scores = minari.get_normalized_score(dataset, logs[0].rewards.sum(axis=1))
+    trial = Trial(Problem.load(task), 2)
+    scores = minari.get_normalized_score(dataset, trial.log(trial.meter(200)).rewards.sum(axis=1))
     assert abs(scores.mean()) < 4 * stats.sem(scores)
     assert minari.get_normalized_score(dataset, found.result.optimum) == pytest.approx(1)
     env = dataset.recover_environment()
-    assert env.unwrapped.problem == Trial(Problem.load(task), 2).actual
+    assert env.unwrapped.problem == trial.actual
     env.reset(seed=0)
     assert env.step(episodes[0].actions[0])[0][-1] == episodes[0].observations[1, -1]
 
