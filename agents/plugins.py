@@ -19,7 +19,6 @@ from typing import Any, Self
 
 from agents.protocol import AnyAgent
 from agents.rl.agent import load_policy
-from agents.trained.locations import POLICY_SUFFIXES as POLICY_SUFFIXES
 from agents.trained.locations import names_policy, policy_file, statistics_files
 from pricing_env.errors import InputError, suggest
 from pricing_env.files import read_bytes, write_file

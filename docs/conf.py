@@ -1,10 +1,10 @@
 """Settings for Sphinx, which builds the manual's site from these Markdown files and the docstrings."""
 
-from importlib.metadata import version
+import importlib.metadata
 
 project = "markdown-pricing"
 author = "The markdown-pricing authors"
-release = version(project)
+release = importlib.metadata.version(project)
 
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 myst_heading_anchors = 4  # so that a link to a heading works both here and in the plain files

@@ -260,7 +260,7 @@ class Problem(Table):
         curve.check(self.horizon, self.prices)
         with np.errstate(over="ignore"):
             ends = curve.curve(0, np.array([self.prices.lowest, self.prices.highest]), self.prices)
-        if not np.max(ends) <= LARGEST**2:
+        if not np.asarray(ends).max() <= LARGEST**2:
             raise ValueError("demand at the lowest price is too large to compute with. Raise that price.")
 
     def _check_products(self) -> None:

@@ -3,6 +3,7 @@ import os
 for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):  # the test workers already fill the cores
     os.environ.setdefault(_variable, "1")
 
+import gc  # noqa: E402
 import importlib  # noqa: E402
 from pathlib import Path  # noqa: E402
 from types import SimpleNamespace  # noqa: E402
@@ -43,3 +44,16 @@ def command(capsys):
         return SimpleNamespace(code=code, out=out, err=err, said=" ".join((out + err).split()))
 
     return run
+
+
+def pytest_collection_finish():
+    """Spare each garbage collection a walk through the objects of torch and the other imported libraries."""
+    gc.freeze()
+
+
+@pytest.fixture
+def pages_without_images(monkeypatch):
+    """Leave the images of HTML pages empty. Their pictures are still built, and any PNG or PDF is written."""
+    from evaluation.report import page
+
+    monkeypatch.setattr(page, "image", lambda picture, description: page.Image("data:,", description))

@@ -7,9 +7,10 @@ from typing import Self, cast
 from agents.learners import dqn, model_based, ppo
 from agents.learners.gaussian_process.learners import greedy, thompson
 from agents.learners.task import Learner
-from agents.plugins import POLICY_SUFFIXES, Plugin
+from agents.plugins import Plugin
 from agents.randomness import global_generators
 from agents.registry import NAMES, listed
+from agents.trained.locations import names_policy
 from pricing_env.errors import InputError, suggest
 
 MODEL_BASED = "model-based"
@@ -33,7 +34,7 @@ class LearnerSpec:
     def parse(cls, text: str) -> Self:
         if text.lower() in BUILT_IN:
             return cls(text.lower())
-        if text.lower().endswith(POLICY_SUFFIXES) or text.lower() in NAMES:
+        if names_policy(text) or text.lower() in NAMES:
             raise InputError(f"{text} is an agent, and not a learner. Give it to --agents.")
         source, _, function = text.rpartition(":")
         if not source or not function.isidentifier() or source.lower() in BUILT_IN:

@@ -13,6 +13,7 @@ from agents.sellers.seller import Policy
 from pricing_env.arrays import Array, Mask
 from pricing_env.envs import rendering
 from pricing_env.envs.base import ProblemSource, warn_of_unknown_options
+from pricing_env.envs.config import takes_config
 from pricing_env.envs.sellers import BatchedSellersEnv, first_info
 from pricing_env.errors import InputError, suggest
 from pricing_env.seats import check_names
@@ -24,7 +25,8 @@ class SellerEnv(gym.Env[Array, ArrayLike]):
     """A game as one seller sees it, so that any single-agent library can train against fixed rivals.
 
     It is a Gymnasium environment, whose observations, actions, rewards and infos are the same as that
-    seller's in `pricing_env.multiagent.parallel_env`.
+    seller's in `pricing_env.multiagent.parallel_env`. Its arguments may also come as one dict, as RLlib
+    passes its `env_config`.
 
     Args:
         problem: A problem with several products, given as a `Problem`, its `to_dict()`, the path of a
@@ -41,6 +43,7 @@ class SellerEnv(gym.Env[Array, ArrayLike]):
 
     metadata = {"render_modes": rendering.MODES, "render_fps": 2}  # noqa: RUF012
 
+    @takes_config
     def __init__(
         self,
         problem: ProblemSource,

@@ -8,7 +8,6 @@ import numpy as np
 
 from agents.baselines import price_steps
 from agents.bellman import BellmanAgent
-from agents.plugins import POLICY_SUFFIXES
 from agents.protocol import AnyAgent, Controller
 from agents.randomness import global_generators
 from agents.registry import NAMES, AgentSpec
@@ -17,6 +16,7 @@ from agents.sellers.tabulation import NoTableError, checked_table
 from agents.solvers.games.duel import Duel, PolicyTable
 from agents.solvers.games.equilibrium import equilibrium
 from agents.trained.agent import OtherSpacesError
+from agents.trained.locations import names_policy
 from pricing_env.arrays import Array
 from pricing_env.errors import InputError, suggest
 from pricing_env.model.state import State
@@ -122,7 +122,8 @@ def _loaded(seat: Seat, text: str, seed: int) -> AnyAgent:
 
     A saved policy may have been trained for this seat, or for all the products.
     """
-    if ":" not in text and text.lower() not in NAMES and not text.lower().endswith((*POLICY_SUFFIXES, ".py")):
+    is_plugin = ":" in text or text.lower().endswith(".py") or names_policy(text)
+    if not is_plugin and text.lower() not in NAMES:
         raise InputError(
             f"there is no such seller. {suggest(text, SELLERS)} Your own goes in as file.py:Name."
         )

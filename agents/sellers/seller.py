@@ -7,8 +7,9 @@ import numpy as np
 from agents.adapter import Ask, adapt, as_numbers
 from agents.protocol import AnyAgent, Controller, Predictor
 from agents.solvers.games.duel import PolicyTable
-from agents.trained.agent import NEEDS_STATISTICS, TrainedAgent
+from agents.trained.agent import TrainedAgent
 from agents.trained.player import Player
+from agents.trained.statistics import NEEDS_STATISTICS
 from pricing_env.arrays import Array
 from pricing_env.envs.single import MarkdownPricingEnv
 from pricing_env.errors import InputError

@@ -13,7 +13,7 @@ from agents.randomness import generator_states, global_generators
 from agents.sellers.seller import Seller
 from agents.solvers.games.duel import Duel, PolicyTable
 from pricing_env.arrays import Array, Mask, read_only
-from pricing_env.model.seasons import Seasons
+from pricing_env.model.seasons import RecordedSeasons
 from pricing_env.model.state import State, features_of
 
 _HISTORY = ("prices", "sales", "last_sales")
@@ -92,10 +92,9 @@ def _trial_seasons(duel: Duel, seller: Seller) -> Transcript:
     generator = np.random.default_rng(0)
     transcript: Transcript = []
     for straying in _STRAYING:
-        seasons = Seasons(market, _TRIAL_SEASONS)
-        prices, sales = np.zeros((2, _TRIAL_SEASONS, market.horizon, 2))
-        for period in range(market.horizon):
-            state = seasons.shown(prices[:, :period], sales[:, :period], None)
+        seasons = RecordedSeasons(market, _TRIAL_SEASONS)
+        for _ in range(market.horizon):
+            state = seasons.agents_state()
             answer = _answer(seller, state)
             transcript.append((state, answer.copy()))
             asked = np.empty((_TRIAL_SEASONS, 2))
@@ -104,8 +103,7 @@ def _trial_seasons(duel: Duel, seller: Seller) -> Transcript:
             asked[:, rival] = np.where(
                 strays, generator.choice(duel.rungs[rival], _TRIAL_SEASONS), asked[:, own]
             )
-            sales[:, period] = seasons.step(asked, generator.standard_normal(seasons.shape))[0]
-            prices[:, period] = seasons.last_price
+            seasons.step(asked, generator.standard_normal(seasons.shape))
     return transcript
 
 

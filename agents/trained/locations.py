@@ -8,7 +8,7 @@ from typing import NamedTuple
 from pricing_env.errors import InputError
 from pricing_env.files import PathLike
 
-POLICY_SUFFIXES = (".zip", ".npz")
+_SUFFIXES = (".zip", ".npz")
 _SHARED_NAMES = ("vecnormalize.pkl", "vec_normalize.pkl")
 _ENVIRONMENT_ID = re.compile(r".+-v\d+")
 _MOST_NAMES_LISTED = 5
@@ -24,7 +24,7 @@ class StatisticsFile(NamedTuple):
 
 def names_policy(text: str) -> bool:
     """Return whether an agent's name on the command line stands for a saved policy."""
-    if text.lower().endswith(POLICY_SUFFIXES):
+    if text.lower().endswith(_SUFFIXES):
         return True
     try:
         path = Path(text)
@@ -58,7 +58,7 @@ def policy_file(given: PathLike) -> Path:
 
 def is_sb3_model(path: Path) -> bool:
     """Return whether the file is to be opened by Stable-Baselines3, which saves under any suffix."""
-    if path.suffix.lower() in POLICY_SUFFIXES or not zipfile.is_zipfile(path):
+    if path.suffix.lower() in _SUFFIXES or not zipfile.is_zipfile(path):
         return path.suffix.lower() == ".zip"
     with zipfile.ZipFile(path) as archive:
         return "data" in archive.namelist()

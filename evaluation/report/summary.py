@@ -6,6 +6,7 @@ from evaluation.engine.comparison import AgentResult, Comparison
 from evaluation.output.terminal import Table
 from evaluation.output.text import NOT_APPLICABLE, amount, duration, percent
 from pricing_env.errors import counted
+from pricing_env.model.market import Market
 from pricing_env.problem import market_of
 
 
@@ -120,10 +121,21 @@ def findings(result: Comparison) -> list[str]:
     return sentences
 
 
+def _rules_in_words(market: Market) -> str:
+    """Name the price rules that an agent may not have thought of."""
+    kinds = {
+        "a fixed opening price": market.has_opening,
+        "markdowns only": market.markdown_only,
+        "limits on changes": market.rules[0].limits_changes,
+    }
+    named = ", ".join(kind for kind, applies in kinds.items() if applies)
+    return f"the rules ({named})" if named else "the rules"
+
+
 def warnings(result: Comparison) -> list[str]:
     market = market_of(result.actual)
     prices = counted(result.episodes * market.horizon * len(market.rules), "price")
-    rules = "the rules (which fix the opening price)" if market.has_opening else "the rules"
+    rules = _rules_in_words(market)
     notes = [
         f"{name}: {agent.prices_moved:,} of {prices} broke {rules} and "
         f"{'was' if agent.prices_moved == 1 else 'were'} moved to the nearest allowed."

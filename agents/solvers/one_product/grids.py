@@ -57,7 +57,7 @@ class Grids:
     `prices` rise, and `stock` runs in even steps from 0 to the opening stock.
 
     `fineness` multiplies the number of stock levels where stock is continuous, up to `most_steps`.
-    `steps` sets that number outright, and `extra_steps` go on above the opening stock.
+    `steps` sets that number outright.
     `coarseness` multiplies the gaps between the prices of a range.
     """
 
@@ -68,7 +68,6 @@ class Grids:
         coarseness: float = 1.0,
         most_steps: int = MAX_STEPS,
         steps: int | None = None,
-        extra_steps: int = 0,
     ) -> None:
         self.market, self.rule_states = market, RuleStates(market)
         ladder = market.prices.ladder
@@ -89,7 +88,7 @@ class Grids:
         self.rounds = max(1, math.ceil(math.log(_NOISE_FOR_NO_ZOOM / self.noise, ZOOM)))
         """The rounds of `best_price` that it takes to resolve the noise."""
         steps = steps or self._stock_steps(fineness, most_steps)
-        self.stock = even_steps(market.stock * (1 + extra_steps / steps), steps + extra_steps)
+        self.stock = even_steps(market.stock, steps)
         self.step = market.stock / steps
         self.cells = self._rows * self.stock.size
 

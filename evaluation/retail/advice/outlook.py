@@ -11,7 +11,7 @@ import pandas as pd
 from agents.estimation.time_effects import DAYS_IN_A_WEEK
 from evaluation.retail.model.records import DemandModel, SteadyModel
 from evaluation.retail.reading.account import quoted
-from evaluation.retail.reading.headings import holds
+from evaluation.retail.reading.headings import names_last_day
 from evaluation.retail.reading.plan_file import INDEX, NAMES, PlanFile
 from evaluation.retail.reading.stock_list import StockList
 from evaluation.retail.reading.tidying.values import matched
@@ -62,7 +62,7 @@ def outlook_of(
 
 def is_dated_by_end(model: DemandModel) -> bool:
     """Return whether the sales dated each period by its last day, as under the heading `week ending`."""
-    return holds(model.columns.get("period", ""), "end ending ended")
+    return names_last_day(model.columns.get("period", ""))
 
 
 def _periods_after_history(model: DemandModel, days: np.ndarray) -> np.ndarray:

@@ -53,3 +53,8 @@ def names_money(heading: str) -> bool:
 
 def names_a_share(heading: str) -> bool:
     return "%" in heading or holds(heading, "percent percentage pct perc pc rate ratio share prozent")
+
+
+def names_last_day(heading: str) -> bool:
+    """Return whether a heading dates each period by its last day, as `week ending` does."""
+    return holds(heading, "end ending ended")

@@ -10,7 +10,7 @@ from evaluation.retail.reading import questions as asking
 from evaluation.retail.reading.account import quoted
 from evaluation.retail.reading.formats.cells import Cells
 from evaluation.retail.reading.formats.opening import Source, open_cells
-from evaluation.retail.reading.headings import MONTH, WEEK, days_in, holds
+from evaluation.retail.reading.headings import MONTH, WEEK, days_in, names_last_day
 from evaluation.retail.reading.layout import content, roles
 from evaluation.retail.reading.layout.answers import Answers
 from evaluation.retail.reading.layout.periods import settle_periods
@@ -96,7 +96,7 @@ def read_plan(source: Source, controls: Collection[str], answers: Answers) -> Pl
     is_dated = file.period_form in DATE_FORMS
     if is_dated and list(figures) == [CONTROL + INDEX]:
         days = days or _even_spacing(rows.period)
-    by_end = holds(found["period"], "end ending ended")
+    by_end = names_last_day(found["period"])
     return PlanFile(cells.source, rows, is_dated, by_end, days or days_in(found["period"]), notes)
 
 

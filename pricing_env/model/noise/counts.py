@@ -26,7 +26,8 @@ def count_probabilities(mean: Array, relative_variance: Values, count: int) -> A
     if isinstance(relative_variance, np.ndarray) and relative_variance.ndim:
         variance = np.maximum(relative_variance, NEGLIGIBLE)[..., None]
         k = np.arange(count)
-        # Each probability is the one before it times a ratio.
+        # Each probability is the one before it times a ratio. That spares a logarithm for each, which
+        # `probabilities_of` can share between the means only if they have one variance.
         ratios = (
             (1 + variance * (k - 1)) / np.maximum(k, 1) * (mean[..., None] / (1 + variance * mean[..., None]))
         )

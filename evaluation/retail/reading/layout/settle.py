@@ -6,7 +6,7 @@ import pandas as pd
 from evaluation.retail.reading import questions as asking
 from evaluation.retail.reading.account import Account
 from evaluation.retail.reading.formats.cells import Cells
-from evaluation.retail.reading.headings import DAYS_IN, holds
+from evaluation.retail.reading.headings import DAYS_IN, names_last_day
 from evaluation.retail.reading.layout import columns, content, joins, merging, periods, roles
 from evaluation.retail.reading.layout.answers import Answers
 from evaluation.retail.reading.layout.money import settle_money
@@ -199,7 +199,7 @@ class _Layout:
                 days = self._answers.period_days
                 is_alike = days and step and abs(days / step - 1) < SAME_LENGTH
                 settings.period_days = step if is_alike or not days else days
-            settings.dated_by = "end" if holds(settings.columns["period"], "end ending ended") else "start"
+            settings.dated_by = "end" if names_last_day(settings.columns["period"]) else "start"
         else:
             settings.drop(["release"])
         check_every(settings)
