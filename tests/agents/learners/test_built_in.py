@@ -19,14 +19,10 @@ def loss(task, learner, seasons, seed=0, **options):
     return evaluate_learner(problem, learner, seasons, seed, episodes=300, **options).relative_regret
 
 
-def set_ppo_epochs(monkeypatch, epochs):
-    tunings = {seasons: tuning._replace(epochs=epochs) for seasons, tuning in ppo._TUNINGS.items()}
-    monkeypatch.setattr(ppo, "_TUNINGS", tunings)
-
-
-@pytest.mark.parametrize(("seasons", "seed", "target"), [(10, 1, 0.01), (100, 0, 0.003)])
-def test_model_based_meets_its_targets(seasons, seed, target):
-    assert np.mean([loss(task, "model-based", seasons, seed) for task in ONE_PRODUCT]) < target
+@pytest.mark.parametrize(("seasons", "seeds", "target"), [(10, 2, 0.01), (100, 1, 0.003)])
+def test_model_based_meets_its_targets(seasons, seeds, target):
+    losses = [loss(task, "model-based", seasons, seed) for task in ONE_PRODUCT for seed in range(seeds)]
+    assert np.mean(losses) < target
 
 
 @pytest.mark.parametrize("task", ["paper", "coats", "unknown-demand", "broken-sizes"])
@@ -77,15 +73,14 @@ def test_model_based_is_the_same_in_any_currency_and_unit():
 
 
 @pytest.mark.parametrize(("learner", "offline"), [("ppo", False), ("dqn", False), ("dqn", True)])
-def test_the_model_free_learners_learn(learner, offline, monkeypatch):
-    # PPO's epochs take nearly all its time, and a quarter of them are enough for this task.
-    set_ppo_epochs(monkeypatch, ppo._TUNINGS[100].epochs // 4)
+def test_the_model_free_learners_learn(learner, offline):
     assert loss("coats", learner, 300, offline=offline) < 0.03
 
 
 @pytest.mark.parametrize(("task", "seasons"), [("two-products", 7), (Problem.paper(T=1), 1), ("paper", 101)])
 def test_ppo_fits_any_budget(task, seasons, monkeypatch):
-    set_ppo_epochs(monkeypatch, 1)
+    one_epoch = {budget: tuning._replace(epochs=1) for budget, tuning in ppo._TUNINGS.items()}
+    monkeypatch.setattr(ppo, "_TUNINGS", one_epoch)  # the epochs take nearly all the time, and use no seasons
     problem = Problem.load(task) if isinstance(task, str) else task
     assert 0.8 * seasons <= evaluate_learner(problem, "ppo", seasons, episodes=20).seasons_used <= seasons
 

@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 from agents import RandomAgent, Task
-from agents.learners.gaussian_process import learners
 from agents.learners.gaussian_process import posterior as laplace
 from agents.learners.gaussian_process.posterior import Posterior
 from agents.learners.gaussian_process.record import Record
@@ -94,8 +93,7 @@ def test_on_a_catalogue_it_uses_the_features():
 
 
 @pytest.mark.parametrize("task", [task for task in TASKS if "products" not in task])
-def test_it_takes_every_one_product_task(task, monkeypatch):
-    monkeypatch.setattr(learners, "_FIRST_STAGES", 2)  # each stage costs a whole plan
+def test_it_takes_every_one_product_task(task):
     found = evaluate_learner(Problem.load(task), "thompson", 5, episodes=100)
     assert found.relative_regret < 0.15 and not found.result.cautions
 

@@ -109,3 +109,8 @@ def stepped(actions):
 def test_a_mistake_is_named(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_one_sellers_environment_takes_its_arguments_as_one_dict():
+    env = SellerEnv({"problem": "duopoly", "seller": "b", "rivals": {"a": "match"}})
+    assert env.reset(seed=0)[0].shape == (5,)

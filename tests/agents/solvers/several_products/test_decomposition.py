@@ -1,5 +1,3 @@
-from unittest import mock
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -7,7 +5,6 @@ from hypothesis import strategies as st
 
 from agents import FixedPriceAgent, RandomAgent
 from agents.solvers import optimal
-from agents.solvers.several_products import joint_grids
 from agents.solvers.several_products.decomposition import Decomposition
 from agents.solvers.several_products.fluid import opening_fluid
 from agents.solvers.solution import opening_value
@@ -44,9 +41,7 @@ def test_the_bound_is_never_below_the_exact_optimum(seed, count, noise, on_ladde
     is_quick = on_ladder and noise["kind"] != "gamma"
     market = market_of(small_problem(seed, count if is_quick else min(count, 2), noise, on_ladder))
     if market.season.any():
-        with mock.patch.object(joint_grids, "BUDGET_CELLS", 2_000_000):  # grids as for a larger problem
-            optimum = opening_value(optimal.solve(market))
-        assert Decomposition(market).value >= optimum
+        assert Decomposition(market).value >= opening_value(optimal.solve(market))
 
 
 def test_it_is_nearly_the_optimum_for_a_product_with_a_small_share():

@@ -152,22 +152,14 @@ def assert_same(history, table):
     assert history.time.tolist() == [*range(len(table) // 3)] * 3 and history.period_days == 7
 
 
-def assert_read_right(layout, table):
+@pytest.mark.parametrize("layout", LAYOUTS)
+@settings(max_examples=6)
+@given(seed=st.integers(0, 10**6), weeks=st.integers(8, 16), usual=st.sampled_from([4, 60]))
+def test_every_layout_gives_the_same_history(layout, seed, weeks, usual):
+    table = markdowns(seed, weeks, usual)
     history, reading = read_as_csv(LAYOUTS[layout](table))
     assert_same(history, table)
     assert not reading.account.cautions
-
-
-@pytest.mark.parametrize("layout", MONEY)
-@pytest.mark.parametrize(("weeks", "usual"), [(8, 4), (11, 60), (16, 4)])
-def test_every_way_of_giving_the_price_gives_the_same_history(layout, weeks, usual):
-    assert_read_right(layout, markdowns(list(MONEY).index(layout) + weeks, weeks, usual))
-
-
-@pytest.mark.parametrize("layout", SHAPES)
-@pytest.mark.parametrize(("weeks", "usual"), [(8, 60), (16, 4)])  # only the longer runs past New Year
-def test_every_shape_gives_the_same_history(layout, weeks, usual):
-    assert_read_right(layout, markdowns(list(SHAPES).index(layout) + weeks, weeks, usual))
 
 
 @settings(max_examples=12)

@@ -91,7 +91,6 @@ def test_files_as_people_save_them_give_the_same_history(name):
     assert history.units.tolist() == [row[3] for row in expected]
 
 
-@settings(max_examples=15)
 @given(st.lists(st.integers(1, 10**8), min_size=1, max_size=8), st.sampled_from([",.", ".,", " ,", "'."]))
 def test_prices_with_cents_are_read_right_in_every_convention(cents, marks):
     cells = [f"{value / 100:,.2f}".translate(str.maketrans(",.", marks)) for value in cents]
@@ -220,7 +219,7 @@ def test_files_past_the_limits_are_refused(monkeypatch):
             read(content)
 
 
-@settings(max_examples=150)
+@settings(max_examples=300)
 @given(
     st.integers(0, 400),
     st.integers(0, 30),
