@@ -16,6 +16,7 @@ from evaluation.engine.baseline import fixed_price_regret
 from evaluation.engine.bounds import UpperBound, tightest_bound
 from evaluation.engine.evaluator import Evaluator, check_size
 from evaluation.output.terminal import note
+from pricing_env.errors import counted
 from pricing_env.problem import Problem
 
 MAX_CELLS = 100_000
@@ -147,5 +148,5 @@ def _storage_keys(cells: Sequence[AnyCell]) -> list[str]:
 
 
 def _note_resumed(found: int, total: int, has_plugin: bool) -> None:
-    advice = " If your agent was retrained since that run was interrupted, use it." if has_plugin else ""
-    note(f"{found:,} of {total:,} cells come from an earlier run (--fresh recomputes them).{advice}")
+    advice = " Use it if your agent was retrained after that run was interrupted." if has_plugin else ""
+    note(f"An earlier run supplies {found:,} of {counted(total, 'cell')}. --fresh recomputes all.{advice}")

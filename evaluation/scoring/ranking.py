@@ -230,7 +230,8 @@ def _seasons_to_match(curves: Curves, name: str) -> str:
     ]
     if not behind or behind[-1] <= few:
         return ""
-    return f"{curves.short[name]} needs more than {behind[-1]:,} seasons to match {MODEL_BASED} at {few:,}."
+    most = counted(behind[-1], "season")
+    return f"{curves.short[name]} needs more than {most} to match {MODEL_BASED} at {few:,}."
 
 
 def _percentage(share: float) -> str:

@@ -200,7 +200,9 @@ class MarkdownPricingVectorEnv(PricingEnvBase, VectorEnv):
 
     def _seed_each(self, seeds: Sequence[int | None], mask: Mask) -> None:
         if len(seeds) != self.num_envs:
-            raise InputError(f"Got {len(seeds)} seeds for {self.num_envs} environments.")
+            raise InputError(
+                f"Give one seed for each sub-environment: {self.num_envs:,}, not {len(seeds):,}."
+            )
         seeded = mask & [seed is not None for seed in seeds]
         for row in np.flatnonzero(seeded).tolist():
             self._streams.move(np.array([row]), np.random.default_rng(seeds[row]))
