@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Self
 
 from agents.baselines import FixedPriceAgent, RandomAgent, SellThroughAgent
@@ -58,6 +59,8 @@ class AgentSpec:
             return cls(text, kind, _setting(kind, rest) if colon else {})
         if colon or text.lower().endswith(".py") or names_policy(text):
             return cls(text, plugin=Plugin.find(text))
+        if Path(text).name != text:
+            raise InputError(f"There is no saved policy at {text}, with or without .zip.")
         raise InputError(f"Unknown agent '{text}'. {suggest(text, NAMES)} Your own goes in as file.py:Name.")
 
     @property

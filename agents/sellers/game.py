@@ -17,6 +17,7 @@ from agents.solvers.games.duel import Duel, PolicyTable
 from agents.solvers.games.equilibrium import equilibrium
 from agents.trained.agent import OtherSpacesError
 from agents.trained.locations import names_policy
+from agents.trained.statistics import UnknownTrainingError
 from pricing_env.arrays import Array
 from pricing_env.errors import InputError, suggest
 from pricing_env.model.state import State
@@ -25,6 +26,11 @@ from pricing_env.seats import Seat, game_market, seats_of
 
 BEST_RESPONSE = "best-response"
 SELLERS = ("equilibrium", "cartel", "match", "undercut", BEST_RESPONSE)
+_SHOW_TRAINING = (
+    "it does not show whether it was trained under VecNormalize, as after save(exclude=...). If it was, save "
+    "those statistics beside its zip, as NAME.pkl, and give the zip's path. If it was not, give the model "
+    "itself, loaded with its environment: PPO.load(path, env=agents.SellerEnv(...))."
+)
 
 
 class Game:
@@ -59,6 +65,8 @@ class Game:
                     built[name] = self._best_response(seat, [built[other] for other in others])
                 else:
                     built[name] = self._seller(seat, policies[name], seed + seat.index)
+            except UnknownTrainingError:
+                raise InputError(f"Seller {name}, {label_of(policies[name])}: {_SHOW_TRAINING}") from None
             except InputError as error:
                 raise type(error)(f"Seller {name}, {label_of(policies[name])}: {error}") from None
             except (Exception, SystemExit) as error:  # from a plug-in's own code

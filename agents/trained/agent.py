@@ -173,6 +173,10 @@ class TrainedAgent:
             training.check_statistics(self._normaliser)
         elif archive and not is_said_plain:
             self._normaliser = statistics_beside(archive.path, training)
+        elif training.was_normalised() and is_said_plain:
+            raise InputError(
+                "statistics=False is wrong: the model shows that it was trained under VecNormalize."
+            )
         elif training.was_normalised():
             raise InputError(NEEDS_STATISTICS)
         elif training.was_normalised() is None and not is_said_plain:

@@ -17,12 +17,16 @@ NEEDS_STATISTICS = (
 )
 
 
-def which_statistics(model: str, call: str) -> InputError:
+class UnknownTrainingError(InputError):
+    """A model does not show whether it was trained under `VecNormalize`."""
+
+
+def which_statistics(model: str, call: str, more: str = "") -> UnknownTrainingError:
     """Return the question for a model that cannot show how it was trained. `call` begins the answer."""
-    return InputError(
+    return UnknownTrainingError(
         f"{model} does not show whether it was trained under VecNormalize, as after save(exclude=...) or "
         f"set_env, and a wrong guess would give a wrong score. If it was, use {call}, problem, "
-        "statistics=FILE) with the saved VecNormalize. If it was not, give statistics=False."
+        f"statistics=FILE) with the saved VecNormalize{more}. If it was not, give statistics=False."
     )
 
 
@@ -47,16 +51,24 @@ def statistics_beside(model: Path, training: TrainingState) -> "VecNormalize | N
             return candidates[file]
     for file, verdict in verdicts.items():
         if verdict is None and (file.is_tied or training.may_have_been_evaluated_under(candidates[file])):
-            training.doubt(file.path.relative_to(model.parent).as_posix())
+            training.doubt(file.path.relative_to(model.parent).as_posix(), candidates[file])
             return candidates[file]
     if is_normalised is None:
-        question = which_statistics(str(model), f"agents.load_policy({str(model)!r}")
-        raise InputError(f"{question} Statistics that are saved as {model.with_suffix('.pkl')} are used too.")
-    others = "".join(f" {file.path.name} was not saved with this model." for file in candidates)
+        beside = f", or save that as {model.with_suffix('.pkl')}"
+        raise which_statistics(str(model), f"agents.load_policy({str(model)!r}", beside)
+    others = ""
+    for file, verdict in verdicts.items():
+        if verdict is None:
+            others += (
+                f" Nothing shows that {file.path.name} is this model's. If it is, rename it "
+                f"{model.with_suffix('.pkl').name}, or give it to agents.load_policy as statistics."
+            )
+        else:
+            others += f" {file.path.name} was not saved with this model."
     raise InputError(
-        f"{model} was trained under VecNormalize, and is wrong without its statistics.{others} Save them at "
-        f"the same moment as the model: env.save({str(model.with_suffix('.pkl'))!r}). With EvalCallback, do "
-        "so in its callback_on_new_best."
+        f"{model} was trained under VecNormalize, and is wrong without its statistics.{others} It is best to "
+        f"save them at the same moment as the model: env.save({str(model.with_suffix('.pkl'))!r}). With "
+        "EvalCallback, do so in its callback_on_new_best."
     )
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from agents.trained.clock import EXACT, Clock
 from agents.trained.wrappers import NAME_THEM, layers, normalisers
-from pricing_env.arrays import Array
+from pricing_env.arrays import Array, Mask
 from pricing_env.errors import InputError
 from pricing_env.problem import market_of
 
@@ -60,6 +60,8 @@ class TrainingState:
         statistics_moved = normalisers(env) or self.normalised_before_wrappers
         self._tolerance = _MOVING_STATISTICS if statistics_moved else EXACT
         self._has_wrappers = isinstance(env, gym.Wrapper)
+        self._confirmed: Array | None = None
+        """The last observation in raw form, once some statistics have restored it exactly."""
         self.cautions: list[str] = []
 
     def check_environment(self, normalised: bool) -> None:
@@ -68,7 +70,9 @@ class TrainingState:
             raise InputError(
                 f"it is trained under the wrappers {', '.join(unnamed)}. To score it, {NAME_THEM}."
             )
-        observations = self._original if normalised else self._seen
+        observations = self._seen
+        if normalised:
+            observations = self._original if self._confirmed is None else self._confirmed
         if observations is None or self._fits(observations):
             return
         if not self._fits_another_horizon(observations):
@@ -100,7 +104,7 @@ class TrainingState:
     def check_statistics(self, statistics: "VecNormalize") -> None:
         """Refuse or doubt a `VecNormalize` that was named, or that the model's environment has."""
         steps, attached = self._model.num_timesteps, statistics is self._model.get_vec_normalize_env()
-        if not steps or (attached and self._seen is not None) or self.restores_exactly(statistics):
+        if not steps or self.restores_exactly(statistics) or (attached and self._seen is not None):
             return
         is_plain = self._seen is not None and self.was_normalised() is False
         if not statistics.norm_obs and (self._seen is None or is_plain):
@@ -111,16 +115,18 @@ class TrainingState:
                 "its VecNormalize statistics are new, or are from another run, so its score would be wrong. "
                 "Use those that were saved with it."
             )
-        if not self.owns(statistics) and not self._counted_with_model(statistics):
-            self.doubt("Its VecNormalize")
+        if not self.owns(statistics) and not (attached and self._counted_with_model(statistics)):
+            self.doubt("Its VecNormalize", statistics)
 
-    def doubt(self, statistics: str) -> None:
+    def doubt(self, name: str, statistics: "VecNormalize") -> None:
         """Add a caution for the named statistics, which the model's state does not confirm."""
         if self._seen is None:
             reason = "cannot be checked, since the model was saved without its last observation"
+        elif self._clips_a_whole_entry(statistics):
+            reason = "cannot be checked, since clip_obs cut off the model's last observation"
         else:
             reason = "was not saved at the model's last training step, so it cannot be checked"
-        self.cautions.append(f"{statistics} {reason}. If it is from another run, this score is wrong.")
+        self.cautions.append(f"{name} {reason}. If it is from another run, this score is wrong.")
 
     def may_have_been_evaluated_under(self, statistics: "VecNormalize") -> bool:
         """Return whether the statistics could be the model's, after seasons were played without learning.
@@ -140,13 +146,25 @@ class TrainingState:
 
     def restores_exactly(self, statistics: "VecNormalize") -> bool:
         """Return whether they turn the model's last observation back into one that was recorded raw."""
-        if (restored := self._restored(statistics)) is None:
+        if (restored := self._restored(statistics)) is None or self._clips_a_whole_entry(statistics):
             return False
-        recorded = _as_batch(self._model, getattr(statistics, "old_obs", None)), self._original
-        return any(
-            raw is not None and raw.shape == restored.shape and np.abs(raw - restored).max() < EXACT
-            for raw in recorded
-        )
+        is_clipped = self._is_clipped(statistics)
+        for raw in (_as_batch(self._model, getattr(statistics, "old_obs", None)), self._original):
+            if raw is None or raw.shape != restored.shape:
+                continue
+            if np.all(is_clipped | (np.abs(raw - restored) < EXACT)):
+                self._confirmed = raw
+                return True
+        return False
+
+    def _is_clipped(self, statistics: "VecNormalize") -> Mask:
+        """Return the entries of the last observation that `clip_obs` cut off, and so cannot be restored."""
+        assert self._seen is not None
+        return np.abs(np.abs(self._seen) - statistics.clip_obs) < EXACT
+
+    def _clips_a_whole_entry(self, statistics: "VecNormalize") -> bool:
+        """Return whether some entry is clipped in every sub-environment, so that nothing can confirm it."""
+        return bool(self._is_clipped(statistics).all(axis=0).any())
 
     def _restored(self, statistics: "VecNormalize") -> Array | None:
         fits = statistics.norm_obs and statistics.observation_space.shape == self._env.observation_space.shape
@@ -163,10 +181,15 @@ class TrainingState:
             return None
         if (restored := self._restored(statistics)) is None or latest is None:
             return False
+        if self._clips_a_whole_entry(statistics):
+            return None
         if not statistics.training:  # frozen for evaluation, so its latest observation says nothing
             return None if self._clock.periods(restored, _ONE_UPDATE) is not None else False
         if self.may_have_been_evaluated_under(statistics):
-            return self._is_one_step_ahead(restored, latest, statistics) or None
+            # An evaluation ends at the start of a season, which may be one step after the model by chance.
+            periods = self._clock.periods(latest)
+            is_mid_season = periods is not None and bool(periods.all())
+            return True if is_mid_season and self._is_one_step_ahead(restored, latest, statistics) else None
         if latest.shape != restored.shape:
             return False
         if not self._counted_with_model(statistics):

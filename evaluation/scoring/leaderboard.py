@@ -102,7 +102,8 @@ def summary(suite: dict[str, Any], per_table: int = PER_TABLE) -> list[str | Tab
             where = "every task" if len(repeated) == len(tasks) else ", ".join(repeated)
             parts.append(
                 f"{name}: all {suite['settings']['seeds']} seeds gave identical runs on {where}, so they "
-                "count as one. A plug-in is given the seed if it has an argument named 'seed'."
+                "count as one. That is usual for a saved policy. Your own code is given the seed if it has "
+                "an argument named 'seed'."
             )
     for key, verb in VERBS.items():
         notes = {(e["agent"], e["task"]): e["reason"] for e in suite[key] if "seasons" not in e}

@@ -37,6 +37,10 @@ def as_problem(source: ProblemSource) -> Problem:
     if source is None:
         return Problem.paper()
     if isinstance(source, Mapping):
+        if "problem" in source:
+            raise InputError(
+                "A dict of an environment's arguments must be its first and only positional one."
+            )
         return Problem(**source)
     if isinstance(source, str | os.PathLike):
         return Problem.load(source)

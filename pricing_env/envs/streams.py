@@ -13,7 +13,7 @@ _MAIN = 0
 class _Stream(NamedTuple):
     generator: np.random.Generator
     rows: Indices
-    """The sub-environments that it began with. It goes on drawing for those that have left it."""
+    """The sub-environments that it draws for, whether or not they are still on it."""
 
 
 class Streams:
@@ -41,6 +41,14 @@ class Streams:
         self._latest += 1
         self._stream_of[rows] = self._latest
         self._others[self._latest] = _Stream(generator, rows)
+
+    def reseed(self, mask: Mask, generator: np.random.Generator) -> None:
+        """Move the masked sub-environments to a generator that draws for all, as it would after a full reset.
+
+        Otherwise two groups that were given the same seed would meet the same noise.
+        """
+        self.move(np.flatnonzero(mask), generator)
+        self._others[self._latest] = _Stream(generator, np.arange(len(mask)))
 
     def set_apart(self, main: np.random.Generator, mask: Mask) -> None:
         """Before a reset, move the masked sub-environments off any stream that they share with the rest."""

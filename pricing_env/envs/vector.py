@@ -194,7 +194,7 @@ class MarkdownPricingVectorEnv(PricingEnvBase, VectorEnv):
             super().reset(seed=seed)
             self._streams.rejoin()
         elif mask.any():
-            self._streams.move(np.flatnonzero(mask), seeding.np_random(seed)[0])
+            self._streams.reseed(mask, seeding.np_random(seed)[0])
         if self._supply:
             self._supply.reseeded(mask)
 

@@ -4,9 +4,11 @@ import json
 from pathlib import Path
 
 import gymnasium as gym
+import numpy as np
 import pytest
 import sb3_contrib
 import stable_baselines3 as sb3
+from cases import PAIR
 from gymnasium import wrappers
 from stable_baselines3.common.callbacks import CheckpointCallback
 from stable_baselines3.common.evaluation import evaluate_policy
@@ -22,9 +24,9 @@ from trained_models import (
     under,
 )
 
-from agents import TrainedAgent, load_policy
+from agents import SellerEnv, TrainedAgent, load_policy
 from agents.sb3 import PricingVecEnv
-from evaluation import evaluate
+from evaluation import evaluate, evaluate_game
 from evaluation.sb3 import RegretCallback
 from pricing_env import InputError, MarkdownPricingEnv
 
@@ -188,8 +190,49 @@ def test_a_longer_runs_statistics_are_not_taken_from_a_shared_name():
     trained(sb3.PPO, VecNormalize(PricingVecEnv(2, RANGE))).save("m.zip")
     trained(sb3.PPO, other := VecNormalize(PricingVecEnv(2, RANGE)), 1, 160)
     other.save("vecnormalize.pkl")
-    with pytest.raises(InputError, match="was not saved with"):
+    with pytest.raises(InputError, match=r"Nothing shows that vecnormalize\.pkl is this model's"):
         load_policy("m.zip", RANGE)
+
+
+def test_named_statistics_that_nothing_confirms_get_a_caution():
+    model = trained(sb3.PPO, VecNormalize(PricingVecEnv(2, RANGE)))
+    model.save("whole.zip")
+    model.save("bare.zip", exclude=["_last_obs"])
+    trained(sb3.PPO, other := VecNormalize(PricingVecEnv(2, RANGE)), seed=1)
+    assert "cannot be checked" in scored(load_policy("bare.zip", RANGE, statistics=other))[1]
+    other.reset()
+    assert "cannot be checked" in scored(load_policy("whole.zip", RANGE, statistics=other))[1]
+
+
+@pytest.mark.parametrize("clip", [0.3, 1, 1.2])
+def test_a_models_own_statistics_are_taken_although_they_clipped_its_last_observation(clip):
+    env = VecNormalize(PricingVecEnv(16, RANGE), clip_obs=clip)
+    model = trained(sb3.PPO, env, steps=512)
+    assert np.abs(model._last_obs).max() == pytest.approx(clip)
+    model.save("m.zip")
+    env.save("m.pkl")
+    expected = rollout(model, MarkdownPricingEnv(still(RANGE)), env.normalize_obs)
+    assert expected == scored(load_policy("m.zip", RANGE))[0]
+
+
+def test_a_normalised_model_from_another_horizon_gets_a_caution():
+    env = VecNormalize(PricingVecEnv(2, RANGE.replace(horizon=7)))
+    model = trained(sb3.PPO, env)
+    model.save("m.zip")
+    env.save("m.pkl")
+    assert "another horizon" in scored(model)[1] and "another horizon" in scored(load_policy("m", RANGE))[1]
+
+
+def test_a_seller_that_cannot_show_its_training_is_scored_by_following_the_advice():
+    env = SellerEnv(PAIR, "a", {"b": "match"})
+    model = trained(sb3.PPO, env)
+    model.save("m.zip", exclude=["_last_obs"])
+    with pytest.raises(InputError, match=r"PPO\.load\(path, env="):
+        evaluate_game(PAIR, {"a": "m", "b": "match"}, 2)
+    loaded, live = (
+        evaluate_game(PAIR, {"a": each, "b": "match"}, 2) for each in (sb3.PPO.load("m", env=env), model)
+    )
+    assert loaded.profits == live.profits
 
 
 def test_a_run_of_rl_zoo_opens_by_its_folder_or_by_any_model_in_it(command):
@@ -222,6 +265,7 @@ def test_a_zip_opens_under_the_name_that_it_was_saved_by(command):
         model.save(name)
         assert (expected, None) == scored(load_policy(name, RANGE))
         assert command("compare", "--agents", name, "--episodes", 2).code == 0
+    assert "no saved policy at run/model" in command("compare", "--agents", "run/model").said
 
 
 @pytest.mark.parametrize("kind", [sb3.PPO, sb3.SAC])

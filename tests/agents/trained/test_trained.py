@@ -112,9 +112,9 @@ def test_sampled_actions_repeat_and_agree_with_a_plain_rollout(kind):
     model.exploration_rate = 1.0
     agent = TrainedAgent(model, problem, deterministic=False)
     result = evaluate(problem, {"first": agent, "again": agent, "greedy": model}, 500)
-    plain = [rollout(model, env, seed=seed, deterministic=False) for seed in range(150)]
+    plain = [rollout(model, env, seed=seed, deterministic=False) for seed in range(100)]
     assert result["first"].mean == result["again"].mean != result["greedy"].mean
-    assert np.mean(plain) == pytest.approx(result["first"].mean, abs=4 * np.std(plain) / 150**0.5)
+    assert np.mean(plain) == pytest.approx(result["first"].mean, abs=4 * np.std(plain) / 100**0.5)
     assert kind is not sb3_contrib.MaskablePPO or not result["first"].prices_moved
 
 

@@ -271,6 +271,12 @@ def test_the_arguments_may_come_as_one_dict_as_rllib_passes_them():
     assert MarkdownPricingVectorEnv({"problem": "coats", "num_envs": 3}).problems == [coats] * 3
     with pytest.raises(InputError, match="Did you mean 'seasons_per_draw'"):
         MarkdownPricingEnv({"problem": "segments", "season_per_draw": 2})
+    with pytest.raises(InputError, match=r"no key 'scenario'.*problem"):
+        MarkdownPricingEnv({"scenario": "coats"})
+    with pytest.raises(InputError, match="given twice"):
+        MarkdownPricingEnv({"problem": "coats"}, problem="paper")
+    with pytest.raises(InputError, match="first and only"):
+        MarkdownPricingVectorEnv(3, {"problem": "coats"})
 
 
 def test_a_learners_environments_name_gymnasium_among_their_direct_bases_as_skrl_needs():

@@ -72,3 +72,13 @@ def test_the_action_of_one_that_is_restarting_may_be_anything(source, ignored):
             envs.step(np.full_like(valid, np.nan))
         outcomes.append(envs.step(actions)[:2])
     assert all(map(np.array_equal, *outcomes))
+
+
+@pytest.mark.parametrize("source", SOURCES)
+def test_resetting_all_in_parts_with_one_seed_is_resetting_them_at_once(source):
+    in_parts, at_once = (MarkdownPricingVectorEnv(COUNT, source) for _ in range(2))
+    in_parts.reset(seed=0)
+    reset(in_parts, [0, 2], 3)
+    reset(in_parts, [1, 3], 3)
+    at_once.reset(seed=3)
+    assert np.array_equal(sales_of(in_parts, 30), sales_of(at_once, 30))
