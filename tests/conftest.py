@@ -47,8 +47,9 @@ def command(capsys):
 
 
 def pytest_collection_finish():
-    """Spare each garbage collection a walk through the objects of torch and the other imported libraries."""
+    """Collect garbage less often, and without a walk through the objects of torch and other libraries."""
     gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture

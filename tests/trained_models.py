@@ -1,9 +1,12 @@
 """Quickly trained models, and the plain rollouts that their scores are checked against."""
 
+from functools import cache
+
 import pytest
 import sb3_contrib
 import stable_baselines3 as sb3
 
+from agents import BellmanAgent
 from evaluation import evaluate
 from pricing_env import Problem
 
@@ -32,8 +35,14 @@ def trained(kind, env, seed=0, steps=64, **learning):
     return model.learn(steps, **learning)
 
 
+@cache
+def _solved_without_noise(problem):
+    """While this agent is held, every evaluation shares its solution."""
+    return BellmanAgent(problem.replace(noise={"kind": "gamma", "std": 0}))
+
+
 def still(problem):
-    return problem.replace(noise={"kind": "gamma", "std": 0})
+    return _solved_without_noise(problem).problem
 
 
 def under(env, wrapping):

@@ -109,7 +109,8 @@ def test_a_predict_for_one_observation_has_its_own_seasons_memory(kind):
 def test_sampled_actions_repeat_and_agree_with_a_plain_rollout(kind):
     problem = ALGORITHMS[kind][0]
     model, env = trained(kind, PricingVecEnv(2, problem)), MarkdownPricingEnv(problem)
-    model.exploration_rate = 1.0
+    if kind is sb3.DQN:
+        model.exploration_rate = 1.0
     agent = TrainedAgent(model, problem, deterministic=False)
     result = evaluate(problem, {"first": agent, "again": agent, "greedy": model}, 500)
     plain = [rollout(model, env, seed=seed, deterministic=False) for seed in range(100)]
