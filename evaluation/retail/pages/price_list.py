@@ -78,7 +78,8 @@ def findings(prices: PriceList, entries: list[Entry]) -> list[str]:
     if len(entries) != len(prices.advice):
         scope = f"{counted(len(prices.advice), 'row')}, with {counted(len(decisions), 'price')}"
     lines = [
-        f"Priced {priced:,} of {scope}: {actions}. {flagged:,} {'is' if flagged == 1 else 'are'} flagged.",
+        f"Priced {priced:,} of {scope}: {actions}. "
+        f"In all, {flagged:,} {'is' if flagged == 1 else 'are'} flagged.",
         f"Expected {money_name(prices)} is {amount(profit, digits=4)}, a modelled gain of "
         f"{amount(gain, profit, 4)} over holding the current prices. Waiting one period would cost "
         f"{amount(waiting, profit, 4)}.",

@@ -39,7 +39,7 @@ def test_on_a_ladder_they_are_the_frequencies_after_each_history(problem):
         _, history, seen = np.unique(past, axis=0, return_inverse=True, return_counts=True)
         with_action = np.column_stack([history, log.actions[:, period]])
         _, first, chosen = np.unique(with_action, axis=0, return_index=True, return_counts=True)
-        tries, claimed = seen[history[first]], log.probabilities[first, period]
+        tries, claimed = seen[history.ravel()[first]], log.probabilities[first, period]
         spread = np.sqrt(tries * claimed * np.abs(1 - claimed)) + 1e-3
         errors += list(((chosen - tries * claimed) / spread)[tries * claimed > 30])
     assert errors and np.abs(errors).max() < 4.5

@@ -96,7 +96,8 @@ def _misses(history: History, level: Array) -> tuple[Array, Array]:
     is_shared = by_time.transform("count").to_numpy() >= _FEWEST_ALIKE
     miss = miss - np.where(is_shared, by_time.transform("median"), 0)
     sizes = pd.Series(np.abs(miss))
-    usual_size = np.fmax(sizes.groupby(history.product).transform("median").to_numpy(), sizes.median())
+    in_product = sizes.groupby(history.product).transform("median").to_numpy()
+    usual_size = np.fmax(in_product, sizes.dropna().median())
     least = np.full(len(miss), _LEAST_NOISE**2)
     if not np.any(history.units % 1):
         # Counts have Poisson noise: at the expected sales or, for a shortfall, halfway down to the real ones.
