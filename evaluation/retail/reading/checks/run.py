@@ -6,7 +6,7 @@ import numpy as np
 
 from evaluation.output.text import percent
 from evaluation.retail.reading.account import Account
-from evaluation.retail.reading.checks import periods, products, strays, unused
+from evaluation.retail.reading.checks import names, periods, products, strays, unused
 from evaluation.retail.reading.checks.finding import Finding
 from evaluation.retail.reading.settings import Repair, Settings
 from evaluation.retail.reading.tidying.summing import summed
@@ -36,6 +36,7 @@ def checked(table: Table, settings: Settings, account: Account) -> Table:
 
     Daily rows are checked before they are summed, while a slip in one of them still stands out.
     """
+    names.spelt_alike(table, account)  # first, since a repair may leave out the misspelt rows
     for name, check in _REPAIRS.items():
         if findings := list(check(table)):
             table = _repaired(table, name, findings, settings, account)

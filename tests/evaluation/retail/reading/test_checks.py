@@ -227,3 +227,25 @@ def test_each_caution_is_a_warning():
     with warnings.catch_warnings(record=True, action="always") as caught:
         fit(sales)
     assert ["4000" in str(each.message) for each in caught] == [True]
+
+
+@pytest.mark.parametrize("spelling", ["item 0.", "item-0", "\uff49\uff54\uff45\uff4d 0", "ítem 0"])
+@pytest.mark.parametrize("count", [1, 10])
+def test_a_second_spelling_of_a_product_is_named(spelling, count):
+    sales = shop()
+    sales.loc[sales.index[sales["product"] == "item 0"][-count:], "product"] = spelling
+    found = read_file(sales)[1].account.cautions
+    (products,) = (products for text, products in found.items() if "nearly the same" in text)
+    assert sorted(products) == sorted(["item 0", spelling])
+
+
+def test_a_second_spelling_of_a_store_is_named():
+    sales = pd.concat([shop(0).assign(store="St Ives"), shop(1).assign(store="Truro")], ignore_index=True)
+    sales.loc[(sales.store == "St Ives") & (sales.date > sales.date.median()), "store"] = "St. Ives"
+    assert any("'St Ives' and 'St. Ives'" in caution for caution in cautions(sales))
+
+
+def test_similar_names_that_sell_side_by_side_are_two_products():
+    sales = shop().replace({"product": {"item 0": "A.1", "item 1": "A-1"}})
+    history, reading = read_file(sales)
+    assert {"A.1", "A-1"} <= set(history.products) and not reading.account.cautions
