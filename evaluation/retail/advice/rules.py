@@ -198,16 +198,21 @@ def _agreed(items: Sequence[Item], name: str, words: str) -> float | None:
 
 
 def with_rounded_override(item: Item, endings: tuple[Ending, ...]) -> Item:
-    """Return the row with its override rounded to the cent, since a formula may have left finer digits.
-
-    More decimals are kept if the current price or an ending has them, as in currencies with thousandths.
-    If the current price is below 1 the override is left alone, as the discount steps are.
-    """
-    if not item.override_price or not item.price or item.price < 1:
+    """Return the row with its override rounded to the cent, since a formula may have left finer digits."""
+    if not item.override_price or not item.price:
         return item
-    shelf_prices = item.price, *(ending.remainder for ending in endings)
-    decimals = max(2, *map(decimals_in, shelf_prices))
-    return item._replace(override_price=round(item.override_price, decimals))
+    return item._replace(override_price=round(item.override_price, shelf_decimals(item.price, endings)))
+
+
+def shelf_decimals(price: float, endings: tuple[Ending, ...] = ()) -> int:
+    """Return the number of decimals that a new price may have, given the current one.
+
+    That is two, or more if the current price or an ending has more, as in currencies with thousandths.
+    A price below 1 may have any number, since whole cents would be too coarse for its discount steps.
+    """
+    if price < 1:
+        return _DIGITS
+    return max(2, decimals_in(price), *(decimals_in(ending.remainder) for ending in endings))
 
 
 def decimals_in(price: float) -> int:
@@ -258,6 +263,9 @@ def _ladder(
 ) -> list[float]:
     """Return the current price, and then the lower prices that the rules allow, from the highest down."""
     base = full_price or price
+    # A floor that a formula gave, such as cost plus a third, is rounded up to a price that can be charged.
+    scale = 10 ** shelf_decimals(price, endings)
+    floor = math.ceil(round(floor * scale, _DIGITS)) / scale
     rungs = {max(round(base * (1 - step), 2 if base >= 1 else _DIGITS), floor) for step in steps if step}
     if endings:
         rungs = {_shelf_price(rung, floor, endings) for rung in rungs}

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from evaluation.retail.advice.rules import decimals_in
+from evaluation.retail.advice.rules import decimals_in, shelf_decimals
 from evaluation.retail.exporting.matching import Matches, label, match
 from evaluation.retail.exporting.shop_file import read_shop_file
 from evaluation.retail.exporting.shops import SHOPIFY_MOST_BYTES, Columns, Reader, Shop, Shopify, shop_of
@@ -95,11 +95,15 @@ def export_prices(
 def _cautions(decided: Decided, shop: Shop, found: Matches, patched: dict[int, list[str]]) -> Iterator[str]:
     if found.but_for_zeros:
         yield f"{quoted(found.but_for_zeros)} matched only once leading zeros were ignored."
-    odd = {}
+    odd, too_fine = {}, {}
     for row in (found.listed_row[place] for place in patched):
         old, new = decided.saved.rows.current_price[row] or 0.0, decided.prices[row]
         if not _DEEPEST_USUAL * old <= new <= old:
             odd[decided.saved.rows.product[row]] = f"{label(decided, row)} from {old:,.10g} to {new:,.10g}"
+        if decimals_in(new) > shelf_decimals(old):
+            too_fine[decided.saved.rows.product[row]] = f"{label(decided, row)} at {new:,.10g}"
+    if too_fine:
+        yield f"Some new prices have fractions of a cent: {listed(list(too_fine.values()))}."
     if odd:
         yield f"Some prices rise, or fall by over {1 - _DEEPEST_USUAL:.0%}: {listed(list(odd.values()))}."
     others = [

@@ -197,6 +197,17 @@ def test_an_edited_list_is_refused_and_a_sorted_one_is_not():
         exported(SHOPIFY)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(("typed", "is_named"), [("21.3333", True), ("21.33", False)])
+def test_a_typed_price_with_fractions_of_a_cent_gets_a_caution(typed, is_named):
+    shutil.copytree(STORED / "price-list-1", "prices")
+    decisions = Path("prices/decisions.csv")
+    decisions.write_text(decisions.read_text().replace(",21,", f",{typed},"))
+    assert (
+        any(f"fractions of a cent: belt at {typed}" in note for note in exported(SHOPIFY).notes) == is_named
+    )
+
+
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [

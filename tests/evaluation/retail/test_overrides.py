@@ -106,3 +106,8 @@ def test_no_price_is_no_dead_end():
     kept = row("item 7", override_price=33)
     assert kept.price_now == 33 and np.isnan(kept.expected_profit) and "no plan" in kept["flags"]
     assert row("new", weekly_sales=50, elasticity=0.5).price_now == 50 > row("new", weekly_sales=50).price_now
+
+
+@pytest.mark.parametrize(("floor", "lowest"), [(130 / 3, 43.34), (40.7, 40.7), (0.1 * 3 * 140, 42.0)])
+def test_a_floor_is_rounded_up_to_a_price_that_can_be_charged(floor, lowest):
+    assert row(floor=floor, units=100_000).price_now == lowest
