@@ -6,6 +6,7 @@ from agents.protocol import Controller, RandomController
 from agents.solvers.one_product.fixed import best_fixed_price
 from agents.solvers.several_products.planning import fixed_prices
 from pricing_env.arrays import Array, Values
+from pricing_env.model.feature import EVERY_FEATURE, Feature
 from pricing_env.model.market import Market, MultiProductMarket
 from pricing_env.model.prices import Prices
 from pricing_env.model.state import State, allowed_in
@@ -21,6 +22,10 @@ class FixedPriceAgent(Controller):
     Args:
         problem: The problem to price.
     """
+
+    _supports = frozenset(
+        {Feature.SEVERAL_PRODUCTS, Feature.HIDDEN_LEVEL, Feature.CHANGE_LIMITS, Feature.STATE_DEPENDENCE}
+    )
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
@@ -45,6 +50,8 @@ class SellThroughAgent(Controller):
         problem: The problem to price. Its demand is not used.
     """
 
+    _supports = EVERY_FEATURE
+
     def price(self, state: State) -> Array:
         market = self._market
         lag = np.maximum(sell_through_lag(market, state) - _ON_SCHEDULE, 0)
@@ -59,6 +66,8 @@ class RandomAgent(RandomController):
         problem: The problem to price.
         seed: Starts the agent's own generator. The evaluator reseeds it.
     """
+
+    _supports = EVERY_FEATURE
 
     def price(self, state: State) -> Array:
         market, draws = self._market, self._generator.random(state.stock.shape)

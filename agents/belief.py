@@ -7,11 +7,12 @@ another demand must compare them with its own, which takes the season's prices a
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import replace
 
 import numpy as np
 
 from pricing_env.model.market import Market
-from pricing_env.model.state import State, with_belief
+from pricing_env.model.state import State
 
 _without_history: ContextVar[set[Market] | None] = ContextVar("without_history", default=None)
 
@@ -32,7 +33,8 @@ def with_own_belief(market: Market, state: State) -> State:
     opening = np.full((len(state.stock), 1), market.stock)
     stock = np.subtract.accumulate(np.hstack([opening, state.sales]), axis=1)[:, :-1]
     forecast = market.mean(np.arange(state.period), state.prices, stock)
-    return with_belief(state, market.level.after(np.asarray(forecast), stock, state.sales))
+    belief = market.level.after(np.asarray(forecast), stock, state.sales)
+    return replace(state, level_estimate=np.asarray(belief.estimate), evidence=np.asarray(belief.evidence))
 
 
 @contextmanager

@@ -1,7 +1,5 @@
 """The optimal policy."""
 
-from dataclasses import replace
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -12,7 +10,7 @@ from agents.solvers.numerics.sampling import sampled_shocks
 from agents.solvers.one_product.bellman import OneProductSolution
 from pricing_env.arrays import Array, Values
 from pricing_env.errors import InputError, UnsupportedError, check_count
-from pricing_env.model.prices import Counters
+from pricing_env.model.feature import EVERY_FEATURE
 from pricing_env.model.state import State, state_at
 from pricing_env.problem import Problem, one_product_market
 
@@ -29,6 +27,8 @@ class BellmanAgent(Controller):
         samples: Replaces each exact expectation by the paper's mean over this many draws.
         seed: Decides those draws.
     """
+
+    _supports = EVERY_FEATURE
 
     def __init__(self, problem: Problem, *, samples: int | None = None, seed: int = 0) -> None:
         super().__init__(problem)
@@ -79,10 +79,15 @@ class BellmanAgent(Controller):
         )
         hold_left = check_count("hold_left", hold_left, 0, rules.min_hold - 1)
         state = state_at(
-            market, period, stock, last_price, evidence, Counters(*np.array([changes_made, hold_left]))
+            market,
+            period,
+            stock,
+            last_price,
+            evidence=evidence,
+            changes_made=changes_made,
+            hold_left=hold_left,
+            level_estimate=level_estimate,
         )
-        if market.level and not market.noise.whole:
-            state = replace(state, level_estimate=np.full(state.stock.shape, np.ravel(level_estimate), float))
         if period == market.horizon:
             value = np.dot(state.stock, -market.leftover_cost)
         else:

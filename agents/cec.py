@@ -7,6 +7,7 @@ from agents.solvers.one_product.certainty_equivalent import certainty_equivalent
 from agents.solvers.several_products.planning import cec_prices
 from agents.solvers.solution import PriceFunction
 from pricing_env.arrays import Array
+from pricing_env.model.feature import Feature
 from pricing_env.model.market import MultiProductMarket
 from pricing_env.model.state import State
 from pricing_env.problem import Problem
@@ -24,6 +25,10 @@ class CECAgent(Controller):
     Args:
         problem: The problem to price.
     """
+
+    _supports = frozenset(
+        {Feature.SEVERAL_PRODUCTS, Feature.HIDDEN_LEVEL, Feature.CHANGE_LIMITS, Feature.STATE_DEPENDENCE}
+    )
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)

@@ -6,6 +6,7 @@ from agents.solvers.several_products.fluid import opening_fluid
 from agents.solvers.several_products.independent import IndependentSolution
 from agents.solvers.solution import Solution
 from pricing_env.arrays import Array
+from pricing_env.model.feature import EVERY_FEATURE
 from pricing_env.model.market import MultiProductMarket
 from pricing_env.model.state import State
 from pricing_env.problem import Problem
@@ -19,6 +20,8 @@ class IndependentAgent(Controller):
     Args:
         problem: The problem to price. With one product, this is the Bellman policy.
     """
+
+    _supports = EVERY_FEATURE
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)

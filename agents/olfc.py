@@ -9,6 +9,7 @@ from agents.solvers.one_product.plans import best_plans
 from agents.solvers.several_products.planning import olfc_prices
 from agents.solvers.solution import PriceFunction
 from pricing_env.arrays import Array
+from pricing_env.model.feature import Feature
 from pricing_env.model.market import MultiProductMarket, OneProductMarket
 from pricing_env.model.state import State
 from pricing_env.problem import Problem, one_product_market
@@ -27,6 +28,10 @@ class OLFCAgent(Controller):
         samples: Replaces each exact expectation by the paper's mean over this many draws.
         seed: Decides those draws.
     """
+
+    _supports = frozenset(
+        {Feature.SEVERAL_PRODUCTS, Feature.HIDDEN_LEVEL, Feature.CHANGE_LIMITS, Feature.STATE_DEPENDENCE}
+    )
 
     def __init__(self, problem: Problem, *, samples: int | None = None, seed: int = 0) -> None:
         super().__init__(problem)

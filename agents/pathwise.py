@@ -9,6 +9,7 @@ from agents.protocol import Controller
 from agents.randomness import MAX_SEED
 from pricing_env.arrays import Array
 from pricing_env.errors import check_count
+from pricing_env.model.feature import EVERY_FEATURE
 from pricing_env.model.state import State, allowed_in, state_at
 from pricing_env.problem import Problem
 
@@ -26,6 +27,8 @@ class PathwiseAgent(Controller):
         steps: The number of gradient steps. The default takes about ten seconds.
         seed: Decides the first weights and the training seasons.
     """
+
+    _supports = EVERY_FEATURE
 
     def __init__(self, problem: Problem, *, steps: int | None = None, seed: int = 0) -> None:
         super().__init__(problem)

@@ -1,8 +1,8 @@
 """What an agent is, and the base of the built-in ones."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Set
 from functools import cached_property
-from typing import Protocol, TypeAlias
+from typing import ClassVar, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from pricing_env.arrays import Array, Indices
 from pricing_env.envs.actions import Actions, actions_for
 from pricing_env.envs.observations import Observations
+from pricing_env.model.feature import Feature, check_supported
 from pricing_env.model.state import State
 from pricing_env.problem import Problem, market_of
 
@@ -43,8 +44,14 @@ AnyAgent: TypeAlias = Agent | Predictor | Callable[[State], ArrayLike]
 class Controller:
     """The base of the built-in agents, which makes Stable-Baselines3's `predict` from their `price`."""
 
+    _supports: ClassVar[Set[Feature]] = frozenset()
+    """The features of the model that the agent allows for. It declines a problem that has any other."""
+    _subject: ClassVar[str] = "this agent"
+    """What its refusal says is not supported."""
+
     def __init__(self, problem: Problem) -> None:
         self._market = market_of(problem)
+        check_supported(self._market.uses, self._supports, self._subject)
         self.problem = problem
 
     @cached_property

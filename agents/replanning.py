@@ -10,8 +10,7 @@ from agents.solvers.hidden_level.known_level import at_level
 from agents.solvers.one_product.bellman import OneProductSolution
 from agents.solvers.one_product.grids import Grids
 from pricing_env.arrays import TINY, Array
-from pricing_env.errors import UnsupportedError
-from pricing_env.model.market import OneProductMarket
+from pricing_env.model.feature import Feature
 from pricing_env.model.state import State, allowed_in, some_of
 from pricing_env.problem import Problem
 
@@ -23,10 +22,11 @@ _COARSENESS, _MOST_STOCK_STEPS = 2.0, 1024  # dozens of solves, each for a level
 class _Replanner(Controller):
     """An agent that picks a value for the hidden level, and prices optimally as if that were the truth."""
 
+    _supports = frozenset({Feature.HIDDEN_LEVEL, Feature.CHANGE_LIMITS, Feature.STATE_DEPENDENCE})
+    _subject = "learning a hidden level"
+
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        if not isinstance(self._market, OneProductMarket):
-            raise UnsupportedError("learning a hidden level is not supported with several products.")
         self._solutions: dict[int, OneProductSolution] = {}
         self._solution(0)
 

@@ -8,9 +8,10 @@ from agents.solvers.one_product.bellman import OneProductSolution
 from agents.solvers.one_product.grids import Grids
 from pricing_env.arrays import Array
 from pricing_env.errors import InputError, UnsupportedError
+from pricing_env.model.feature import Feature
 from pricing_env.model.market import OneProductMarket
 from pricing_env.model.state import State
-from pricing_env.problem import Problem
+from pricing_env.problem import Problem, one_product_market
 
 _LARGEST_EXPONENT = 690.0  # that a double can hold
 _LEAST_AVERSION = 1e-6  # below this the logarithm would hold nothing but rounding
@@ -28,13 +29,14 @@ class RiskAverseAgent(Controller):
         aversion: 0 or more, with no unit. At 0 this is the Bellman policy.
     """
 
+    _supports = frozenset({Feature.CHANGE_LIMITS, Feature.STATE_DEPENDENCE})
+    _subject = "risk aversion"
+
     def __init__(self, problem: Problem, *, aversion: float = 50.0) -> None:
         super().__init__(problem)
-        market = self._market
+        market = one_product_market(problem)
         if not isinstance(aversion, Real) or not 0 <= aversion < math.inf:
             raise InputError(f"aversion must be a finite number, 0 or more, not {aversion!r}.")
-        if not isinstance(market, OneProductMarket) or market.level:
-            raise UnsupportedError("risk aversion is not supported with several products or a hidden level.")
         costs = abs(market.leftover_cost) + (market.holding_cost + market.prices.change_cost) * market.horizon
         limit = _LARGEST_EXPONENT / (1 + costs / market.highest)
         if aversion > limit:

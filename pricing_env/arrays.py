@@ -34,6 +34,11 @@ def minimum(a: Values, b: Values) -> Values:
     return np.minimum(a, b)
 
 
+def exp(x: Values) -> Values:
+    """Return `np.exp(x)`, as a plain float for a float, since later arithmetic is slower on NumPy's."""
+    return float(np.exp(x)) if isinstance(x, float) else np.exp(x)
+
+
 def clip(x: Values, low: float, high: float) -> Values:
     if isinstance(x, float):
         return low if x < low else high if x > high else x

@@ -9,9 +9,12 @@ import torch
 
 from pricing_env.arrays import Values
 from pricing_env.errors import InputError, UnsupportedError, check_count
+from pricing_env.model.feature import Feature, check_supported
 from pricing_env.model.market import Market
 from pricing_env.model.noise.family import Noise
 from pricing_env.model.seasons import Seasons
+from pricing_env.model.state import State
+from pricing_env.model.variables import Snapshot
 from pricing_env.problem import Problem, market_of
 from pricing_env.traced import Traced, as_tensor
 
@@ -19,13 +22,23 @@ __all__ = ["TensorState", "simulate_profits"]
 
 MAX_DECISIONS = 20_000_000
 """Episodes × periods × products. Torch keeps several numbers for each until the backward pass."""
+_SUPPORTS = {Feature.SEVERAL_PRODUCTS, Feature.HIDDEN_LEVEL, Feature.STATE_DEPENDENCE}
 _SPREAD_STEP = 1e-5  # relative, for a central difference
 
 
-class TensorState(NamedTuple):
+class _TensorTuple(NamedTuple):
+    period: int
+    stock: torch.Tensor
+    last_price: torch.Tensor
+    level_estimate: torch.Tensor | None
+    evidence: torch.Tensor | None
+
+
+class TensorState(_TensorTuple):
     """The `State` that a differentiable policy sees, as float64 tensors that carry gradients.
 
-    The first axis of each tensor is the episode.
+    The first axis of each tensor is the episode. As a tuple it has the five attributes below. It also has
+    each other variable of `State` by name, which is `None` if the problem lacks it.
 
     Attributes:
         period: The period about to be priced, counted from 0.
@@ -36,11 +49,18 @@ class TensorState(NamedTuple):
         evidence: The weight of those sales in the estimate, or `None` if there is no hidden level.
     """
 
-    period: int
-    stock: torch.Tensor
-    last_price: torch.Tensor
-    level_estimate: torch.Tensor | None
-    evidence: torch.Tensor | None
+    def __getattr__(self, name: str) -> torch.Tensor | None:
+        if name not in State.__annotations__:
+            raise AttributeError(f"TensorState has no attribute {name!r}")
+        return None
+
+
+def tensor_state(period: int, snapshot: Snapshot) -> TensorState:
+    """Return the state as copies, so that a policy that edits them in place cannot change the season."""
+    tensors = {name: as_tensor(value).clone() for name, value in snapshot.items()}
+    state = TensorState._make([period, *(tensors.pop(name, None) for name in TensorState._fields[1:])])
+    vars(state).update(tensors)
+    return state
 
 
 def simulate_profits(
@@ -77,20 +97,10 @@ def simulate_profits(
     seasons.start(generator.standard_normal(episodes) if market.level else None)
     profits = torch.zeros(episodes, dtype=torch.float64)
     for period, shock in enumerate(generator.standard_normal((market.horizon, *seasons.shape))):
-        price = _checked_price(policy(_state_of(seasons, period)), seasons.shape, period)
+        price = _checked_price(policy(tensor_state(period, seasons.seen)), seasons.shape, period)
         _, reward = seasons.step(cast(Values, Traced(price)), shock)
         profits = profits + as_tensor(reward)
     return profits
-
-
-def _state_of(seasons: Seasons, period: int) -> TensorState:
-    """Return the state as copies, so that a policy that edits them in place cannot change the season."""
-
-    def copied(values: Values) -> torch.Tensor:
-        return as_tensor(values).clone()
-
-    estimate, evidence = map(copied, seasons.belief) if seasons.belief else (None, None)
-    return TensorState(period, copied(seasons.stock), copied(seasons.last_price), estimate, evidence)
 
 
 def _checked_price(answer: object, shape: tuple[int, ...], period: int) -> torch.Tensor:
@@ -114,6 +124,7 @@ def differentiable_market(problem: Problem) -> Market:
         )
     if market.demand.kind == "custom":
         raise UnsupportedError("gradients need one of the named demand curves, not a Python function.")
+    check_supported(market.uses, _SUPPORTS, "the differentiable simulator")
     if market.noise.varies:
         market = copy.copy(market)
         market.noise = cast(Noise, _VaryingNoise(market.noise))

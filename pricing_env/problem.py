@@ -218,7 +218,7 @@ class Problem(Table):
     @cached_property
     def _market(self) -> Market:
         market = self._new_market()
-        market.features, market.observes_sales = np.array(self.features, float), self.observe_sales
+        market.declare_state(np.array(self.features, float), self.observe_sales)
         return market
 
     def _new_market(self) -> Market:

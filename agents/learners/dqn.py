@@ -16,6 +16,7 @@ from agents.protocol import RandomController
 from agents.rl.training import one_thread
 from pricing_env.arrays import Array, Indices
 from pricing_env.errors import UnsupportedError
+from pricing_env.model.feature import EVERY_FEATURE
 from pricing_env.model.prices import Prices
 from pricing_env.model.state import State, allowed_in
 from pricing_env.terms import problem_to_play
@@ -72,6 +73,8 @@ def learn(task: Task, seed: int) -> "_Greedy":
 
 class _Greedy(RandomController):
     """A policy that asks for the price with the highest Q-value, or with some probability a random one."""
+
+    _supports = EVERY_FEATURE
 
     exploration = 0.0
 

@@ -5,6 +5,7 @@ import numpy as np
 from agents.baselines import sell_through_lag
 from agents.protocol import RandomController
 from pricing_env.arrays import Array
+from pricing_env.model.feature import EVERY_FEATURE
 from pricing_env.model.state import State, allowed_in
 
 # Both are shares of the price range. Without them a log would show one price in each state, and no slope.
@@ -17,6 +18,8 @@ class Manager(RandomController):
     The discount, as a share of the price range, is the lag in sell-through, plus a habit that is drawn evenly
     for each season, plus a normal whim for each period.
     """
+
+    _supports = EVERY_FEATURE
 
     _habit: Array
 

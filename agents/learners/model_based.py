@@ -9,6 +9,7 @@ from agents.protocol import Controller, RandomController
 from agents.solvers.numerics.quadrature import even_shocks
 from pricing_env.arrays import Array
 from pricing_env.errors import UnsupportedError
+from pricing_env.model.feature import EVERY_FEATURE
 from pricing_env.model.state import State, allowed_in
 from pricing_env.terms import problem_to_play
 
@@ -38,6 +39,8 @@ def learn(task: Task, seed: int) -> Controller:
 
 class _Explorer(RandomController):
     """A planner whose prices are moved by an offset for each season and a jitter for each period."""
+
+    _supports = EVERY_FEATURE
 
     _offsets: Array
 

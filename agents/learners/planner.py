@@ -12,6 +12,7 @@ from agents.solvers.one_product.bellman import OneProductSolution
 from agents.solvers.one_product.grids import Grids
 from pricing_env.arrays import Array
 from pricing_env.errors import UnsupportedError
+from pricing_env.model.feature import EVERY_FEATURE
 from pricing_env.model.state import State
 from pricing_env.problem import MAX_LEVEL_STD, Problem, one_product_market
 from pricing_env.terms import Terms
@@ -45,6 +46,8 @@ def planner_for(problem: Problem) -> Controller:
 
 
 class _CoarseBellman(Controller):
+    _supports = EVERY_FEATURE
+
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         market = one_product_market(problem)

@@ -26,7 +26,7 @@ def play(env: MeteredVectorEnv, agent: AnyAgent, published: Problem) -> Log:
     rewards = []
 
     def state(period: int) -> State:
-        return env._seasons.shown(prices[:, :period], sales[:, :period], env._seasons.belief)
+        return env._seasons.shown(prices[:, :period], sales[:, :period])
 
     opening = state(0)
     try:

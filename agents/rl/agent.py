@@ -18,6 +18,7 @@ from pricing_env.envs.single import MarkdownPricingEnv
 from pricing_env.errors import InputError
 from pricing_env.families.family import Family
 from pricing_env.files import PathLike
+from pricing_env.model.feature import EVERY_FEATURE
 from pricing_env.model.state import State, allowed_in
 from pricing_env.problem import Problem
 from pricing_env.terms import Terms, problem_to_play
@@ -25,6 +26,8 @@ from pricing_env.terms import Terms, problem_to_play
 
 class PolicyAgent(Controller):
     """A network that `train` saved."""
+
+    _supports = EVERY_FEATURE
 
     def __init__(self, problem: Problem, policy: Policy) -> None:
         super().__init__(problem)

@@ -6,9 +6,9 @@ from torch import nn
 
 from agents.rl.training import one_thread
 from pricing_env.arrays import Array, Values
-from pricing_env.differentiable import TensorState, simulate_profits
+from pricing_env.differentiable import TensorState, simulate_profits, tensor_state
 from pricing_env.model.market import Market
-from pricing_env.model.state import State
+from pricing_env.model.state import State, snapshot_of
 from pricing_env.problem import Problem, market_of
 from pricing_env.traced import as_tensor
 
@@ -58,11 +58,8 @@ class Network(nn.Module):
         return self._start + _PRICE_UNIT * self._span * self.rest(hidden)[..., 0]
 
     def price(self, state: State) -> Array:
-        estimate = None if state.level_estimate is None else as_tensor(state.level_estimate)
         with torch.no_grad():
-            return self(
-                TensorState(state.period, as_tensor(state.stock), as_tensor(state.last_price), estimate, None)
-            ).numpy()
+            return self(tensor_state(state.period, snapshot_of(self._market, state))).numpy()
 
 
 def trained_network(problem: Problem, fixed_price: Values, steps: int | None, seed: int) -> Network:

@@ -91,11 +91,12 @@ class SellerEnv(gym.Env[Array, ArrayLike]):
         self._env._check_running()
         seasons = self._env._seasons
         prices = {self._seller: self._env._prices(self._seller, action)}
-        state = seasons.shown(self._prices[:, : seasons.period], self._sales[:, : seasons.period], None)
+        state = seasons.shown(self._prices[:, : seasons.period], self._sales[:, : seasons.period])
         for name, rival in self._rivals.items():
             prices[name] = rival.price(state, rival.answer(state), self._choices.random(1))
         reward = self._env._sell(prices)[self._seller]
-        self._prices[:, state.period], self._sales[:, state.period] = seasons.last_price, seasons.last_sales
+        self._prices[:, state.period] = seasons.last_price
+        self._sales[:, state.period] = seasons.actual["last_sales"]
         observation, info = self._observe()
         return observation, float(reward[0]), not self._env._running, False, info
 

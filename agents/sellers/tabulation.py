@@ -14,7 +14,7 @@ from agents.sellers.seller import Seller
 from agents.solvers.games.duel import Duel, PolicyTable
 from pricing_env.arrays import Array, Mask, read_only
 from pricing_env.model.seasons import RecordedSeasons
-from pricing_env.model.state import State, features_of
+from pricing_env.model.state import State, state_at
 
 _HISTORY = ("prices", "sales", "last_sales")
 _TRIAL_SEASONS = 500
@@ -122,7 +122,7 @@ def _ask(duel: Duel, seller: Seller, period: int, stock: Array, last_price: Arra
         history,
         history,
         last_sales=np.zeros(stock.shape),
-        features=features_of(duel.market, len(stock)),
+        features=state_at(duel.market, period, stock).features,
     )
     object.__setattr__(state, "history_read", [])
     try:

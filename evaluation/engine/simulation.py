@@ -17,7 +17,7 @@ from pricing_env.arrays import Array
 from pricing_env.envs.scripted import Script
 from pricing_env.families.recipe import Demands
 from pricing_env.model.market import Market
-from pricing_env.model.seasons import RecordedSeasons, Seasons
+from pricing_env.model.seasons import RecordedSeasons
 from pricing_env.model.state import State
 from pricing_env.problem import Problem, market_of
 
@@ -124,11 +124,10 @@ class _Batch:
     """Seasons that follow a script, for an agent that reads its sales by its own `forecast`."""
 
     def __init__(self, forecast: Market, script: Script) -> None:
-        self._forecast, self._script, self._market = forecast, script, script.market
+        self._script, self._market = script, script.market
         self._count = script.shocks.shape[1]
-        self._seasons = RecordedSeasons(script.market, self._count)
+        self._seasons = RecordedSeasons(script.market, self._count, forecast)
         self._seasons.start(script.level_shocks)
-        self._agents_belief = Seasons(forecast, self._count).belief
 
     def play(self, adapter: Adapter, bound: UpperBound | None, run: Run, start: int) -> None:
         """Play these seasons and add them to `run`, as its episodes from `start` on."""
@@ -140,11 +139,11 @@ class _Batch:
         run.seconds += time.perf_counter() - began
         for period in range(self._market.horizon):
             state = seasons.solvers_state()
-            shown = seasons.agents_state(self._agents_belief)
+            shown = seasons.agents_state()
             began = time.perf_counter()
             asked = _checked_price(ask, shown)
             run.seconds += time.perf_counter() - began
-            profit += self._sell(state, asked)
+            profit += seasons.step(asked, self._script.shocks[period])[1]
             price = np.asarray(seasons.last_price)
             run.moved += int(np.count_nonzero(np.abs(price - asked) > MOVED * self._market.highest))
             if isinstance(bound, StepwiseBound):
@@ -162,22 +161,11 @@ class _Batch:
 
     def _begin(self, adapter: Adapter) -> Ask:
         try:
-            return adapter.prices_for(self._script, self._seasons.agents_state(self._agents_belief))
+            return adapter.prices_for(self._script, self._seasons.agents_state())
         except RolloutError as error:
             raise AgentError(f"in period {error.period}: {describe(error.__cause__ or error)}") from error
         except (Exception, SystemExit) as error:
             raise AgentError(f"in period 0: {describe(error)}") from error
-
-    def _sell(self, state: State, asked: Array) -> Array:
-        """Sell for one period at the prices that the agent asked for, and return the rewards."""
-        seasons = self._seasons
-        period = state.period
-        sales, reward = seasons.step(asked, self._script.shocks[period])
-        if self._agents_belief:
-            self._agents_belief = self._forecast.updated_belief(
-                self._agents_belief, period, state.stock, seasons.last_price, sales
-            )
-        return np.asarray(reward)
 
     def _by_stock_left(self, stock: Array, values: Array) -> Array:
         """Sum the episodes' values into bins by their share of stock left."""

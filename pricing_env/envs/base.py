@@ -132,15 +132,7 @@ class PricingEnvBase:
 
     def _observe(self) -> Array:
         seasons = self._seasons
-        return self._observations.encode(
-            seasons.period,
-            seasons.stock,
-            seasons.last_price,
-            seasons.belief,
-            seasons.counters,
-            seasons.last_sales,
-            seasons.market.features,
-        )
+        return self._observations.encode(seasons.period, seasons.seen, seasons.market.features)
 
     def price_to_action(self, price: ArrayLike) -> Array | Indices:
         """Return the action that asks for the nearest price in the range or on the ladder.

@@ -115,7 +115,7 @@ class BatchedSellersEnv:
         return dict(zip(self._seats, np.transpose(rewards).copy()))
 
     def _observe(self) -> tuple[BySeller, Infos]:
-        state, sales = self._seasons.state(), np.asarray(self._seasons.last_sales)
+        state, sales = self._seasons.state(), np.asarray(self._seasons.actual["last_sales"])
         observations, infos = {}, Infos()
         for name, seat in self._seats.items():
             own = seat.own_state(state)

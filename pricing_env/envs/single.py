@@ -89,7 +89,7 @@ class MarkdownPricingEnv(PricingEnvBase, gym.Env[Array, ArrayLike]):
             self._renew_demand(self._supply, seed is not None)
         self._seasons.start(self._level_shock())
         self._running = True
-        return self._observe(), self._info(0.0 * self._seasons.stock)
+        return self._observe(), self._info(self._seasons.actual["last_sales"])
 
     def step(self, action: ArrayLike) -> tuple[Array, float, bool, bool, dict[str, Values]]:
         """Sell for one period, and return the observation, reward, terminated, truncated and info.
@@ -121,11 +121,11 @@ class MarkdownPricingEnv(PricingEnvBase, gym.Env[Array, ArrayLike]):
         return self._seasons.step(price, self.np_random.standard_normal(self._seasons.shape or None))
 
     def _info(self, sales: Values) -> dict[str, Values]:
-        seasons, for_info = self._seasons, self._for_info
+        state, for_info = self._seasons.actual, self._for_info
         info = {
-            "price": for_info(seasons.last_price),
+            "price": for_info(state["last_price"]),
             "sales": for_info(sales),
-            "stock": for_info(seasons.stock),
+            "stock": for_info(state["stock"]),
         }
         if self._supply and self._supply.season is not None:
             info["season"] = int(self._supply.season[0])

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import TypeAdapter, field_serializer, field_validator
 
-from pricing_env.arrays import Array, Mask, Periods, Values
+from pricing_env.arrays import Array, Mask, Periods, Values, exp
 from pricing_env.errors import counted
 from pricing_env.model.prices import Prices
 from pricing_env.schema import NonNegative, Positive, Table, of_kind
@@ -73,7 +73,7 @@ class Exponential(Curve):
     sensitivity: NonNegative
 
     def curve(self, period: Periods, price: Values, prices: Prices) -> Values:
-        return self.scale * np.exp(-self.sensitivity * price)
+        return self.scale * exp(-self.sensitivity * price)
 
 
 class Linear(Curve):

@@ -12,10 +12,22 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from pricing_env.arrays import Array, Mask, Periods, Values, as_array, minimum
-from pricing_env.model.belief import Belief, HiddenLevel
+from pricing_env.model.belief import HiddenLevel
 from pricing_env.model.demand import Curve, Demand, Logit
+from pricing_env.model.feature import Feature
 from pricing_env.model.noise.family import Noise
+from pricing_env.model.parts import (
+    ChangeCounters,
+    LastPrice,
+    LastSales,
+    LevelBelief,
+    Part,
+    Sale,
+    Stock,
+    counters_in,
+)
 from pricing_env.model.prices import Counters, Prices
+from pricing_env.model.variables import Snapshot, Variable
 
 
 class Offer(NamedTuple):
@@ -35,8 +47,13 @@ class Market(ABC):
 
     shape: tuple[int, ...]
     """The shape of one episode's stock or price: () or (products,)."""
-    features: Array = np.empty(0)
-    observes_sales = False
+    parts: list[Part]
+    """The parts of the state, in the order in which observations show them."""
+    variables: list[Variable]
+    uses: dict[Feature, str]
+    """The features of the model that this problem has, each with the words for it."""
+    state_dependent = False
+    """Whether demand's distribution depends on more than its mean at full stock."""
     _rewards_are_apart = False
 
     def __init__(
@@ -85,6 +102,38 @@ class Market(ABC):
     def mean(self, period: Periods, price: Values, stock: Values) -> Values:
         """Return mean demand at a hidden level of 1."""
 
+    def declare_state(self, features: Array, observes_sales: bool) -> None:
+        """Set what the seller is shown, and list the state's parts, its variables and the features in use."""
+        self.features, self.observes_sales = features, observes_sales
+        self.parts = self._parts()
+        self.variables = [variable for part in self.parts for variable in part.variables]
+        self.uses = {part.feature: part.words for part in self.parts if part.feature}
+        if self.shape:
+            self.uses[Feature.SEVERAL_PRODUCTS] = "several products"
+        if self.state_dependent:
+            self.uses[Feature.STATE_DEPENDENCE] = "demand that depends on the stock, or a spread that varies"
+
+    def _parts(self) -> list[Part]:
+        rules = self.rules[0]
+        shows_last_price = self.markdown_only or rules.limits_changes or self.observes_sales
+        parts: list[Part] = [
+            Stock(self.stock, self.noise),
+            LastPrice(self.lowest, self.highest, self.nearest, shows_last_price),
+        ]
+        if self.opening_counters:
+            parts.append(ChangeCounters(rules, self.horizon, self.opening_counters))
+        if self.level:
+            parts.append(LevelBelief(self.level, self.noise, float(self.stock), self.horizon))
+        return [*parts, LastSales(self.stock, self.noise, self.observes_sales)]
+
+    def opening(self, batch_shape: tuple[int, ...] = ()) -> Snapshot:
+        """Return the state in which a season starts, or a batch of them."""
+        return {variable.name: variable.filled(batch_shape, variable.start) for variable in self.variables}
+
+    def nearest(self, price: Array) -> Values:
+        """Return the nearest prices in the ranges or on the ladders."""
+        return self.allowed(1, np.full(price.shape, self.highest), price)
+
     def for_batch(self, demand: Demand, features: Array, season: Array | None = None) -> Self:
         """Return a market with the same terms for a batch of seasons, each with its own demand.
 
@@ -107,49 +156,56 @@ class Market(ABC):
         A new price in period 0 then counts as a change.
         """
         self.opening_counters, self._is_continued = counters, True
+        self.declare_state(self.features, self.observes_sales)
 
     def _is_first(self, period: Periods) -> Mask:
+        """Return whether this period's price is the season's first."""
         return np.equal(period, 0) & (not self._is_continued)
 
-    def after_pricing(
-        self, period: Periods, counters: Counters, last_price: Values, price: Values, stock: Values
-    ) -> tuple[Counters, Values]:
-        """Return the counters of changes once `price` is set, and the cost of setting it."""
-        rules = self.rules[0]
-        is_first = self._is_first(period)
-        changed = (price != last_price) & ~is_first
-        return rules.counted(counters, changed, changed | is_first), rules.change_cost * stock * changed
+    def _is_change(self, period: Periods, last_price: Values, price: Values) -> Mask:
+        """Return whether charging `price` counts as a change."""
+        return (price != last_price) & ~self._is_first(period)
+
+    def change_cost(self, period: Periods, last_price: Values, price: Values, stock: Values) -> Values:
+        return self.rules[0].change_cost * stock * self._is_change(period, last_price, price)
+
+    def counted(self, period: Periods, counters: Counters, last_price: Values, price: Values) -> Counters:
+        """Return the counters of changes once `price` is set."""
+        changed = self._is_change(period, last_price, price)
+        return self.rules[0].counted(counters, changed, changed | self._is_first(period))
 
     def spread(self, price: Values, stock: Values) -> Values | None:
         """Return the factor on the noise's standard deviation, or `None` if it is always 1."""
         return None
 
     def transition(
-        self, period: Periods, stock: Values, price: Values, shock: Values, level: Values | None = None
-    ) -> tuple[Values, Values, Values]:
-        """Return sales, stock left and reward, for an allowed `price` and a standard normal `shock`."""
+        self, period: Periods, before: Snapshot, price: Values, shock: Values, level: Values | None = None
+    ) -> tuple[Sale, Values, Snapshot]:
+        """Sell at the nearest allowed price, and return the sale, the reward and the next state.
+
+        `shock` is a standard normal draw, and `level` is the hidden level if there is one.
+        """
+        stock, last_price = before["stock"], before["last_price"]
+        counters = self.opening_counters and counters_in(before)
+        price = self.allowed(period, last_price, price, counters)
         mean = self.mean(period, price, stock)
         if level is not None:
             mean = mean * level
-        return self.settle(period, stock, price, self.noise.draw(mean, shock, self.spread(price, stock)))
-
-    def settle(
-        self, period: Periods, stock: Values, price: Values, demand: Values
-    ) -> tuple[Values, Values, Values]:
-        """Return sales, stock left and reward, once demand is known."""
-        sales = minimum(stock, demand)
-        left = stock - sales
+        sales = minimum(stock, self.noise.draw(mean, shock, self.spread(price, stock)))
+        sale = Sale(period, price, sales, stock - sales)
         reward = price * sales
         if self.has_holding_cost or not isinstance(period, int) or period == self.horizon - 1:
-            reward -= self.carrying_cost(period) * left
-        return sales, left, reward if self._rewards_are_apart else self.total(reward)
+            reward -= self.carrying_cost(period) * sale.left
+        if counters:
+            reward = reward - self.change_cost(period, last_price, price, stock)
+        return sale, reward if self._rewards_are_apart else self.total(reward), self.after(before, sale)
 
-    def updated_belief(
-        self, belief: Belief, period: Periods, stock: Values, price: Values, sales: Values
-    ) -> Belief:
-        """Return the belief about the hidden level after one more period."""
-        assert self.level is not None
-        return self.level.updated(belief, self.mean(period, price, stock), stock, sales)
+    def after(self, before: Snapshot, sale: Sale) -> Snapshot:
+        """Return the state that follows a sale."""
+        after: Snapshot = {}
+        for part in self.parts:
+            after |= part.after(before, sale, self)
+        return after
 
     def expected_sales(self, period: int, price: Values, stock: Values) -> Array:
         """Return E[min(stock, demand)] at a hidden level of 1."""
@@ -201,7 +257,6 @@ class OneProductMarket(Market):
         self.prices = offer.prices
         self._spread_varies = noise.varies
         self.state_dependent = bool(demand.low_stock) or noise.varies
-        """Whether demand's distribution depends on more than its mean at full stock."""
 
     def _gathered(self, values: Iterable[float]) -> float:
         return next(iter(values))

@@ -1,14 +1,16 @@
 """What an agent may know when it sets a price."""
 
+import math
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pricing_env.arrays import Array, Indices, Mask, Values
-from pricing_env.model.belief import Belief
 from pricing_env.model.market import Market
 from pricing_env.model.prices import Counters
+from pricing_env.model.variables import Snapshot
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,28 +54,38 @@ class State:
     features: Array | None = None
 
 
-def features_of(market: Market, episodes: int) -> Array | None:
+def state_of(period: int, values: Snapshot, prices: Array | None = None, sales: Array | None = None) -> State:
+    """Return the state that has these values for a batch of episodes, and by default no history."""
+    arrays: dict[str, Any] = {name: np.asarray(value) for name, value in values.items()}  # floats or counts
+    if prices is None or sales is None:
+        episodes, *products = arrays["stock"].shape
+        prices = sales = np.empty((episodes, 0, *products))
+    return State(period, prices=prices, sales=sales, **arrays)
+
+
+def snapshot_of(market: Market, state: State) -> Snapshot:
+    """Return the state's values of those of the market's variables that it has."""
+    values = {variable.name: getattr(state, variable.name) for variable in market.variables}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def assumed_values(market: Market, episodes: int) -> Snapshot:
+    """Return what a state holds where nothing else is known: the opening values, and no last sales."""
+    values = market.opening((episodes,)) | features_of(market, episodes)
+    del values["last_sales"]
+    return values
+
+
+def features_of(market: Market, episodes: int) -> Snapshot:
+    """Return the episodes' features under their name in a state, or nothing if the problem has none."""
     features = market.features
-    return np.broadcast_to(features, (episodes, features.shape[-1])) if features.size else None
+    return {"features": np.broadcast_to(features, (episodes, features.shape[-1]))} if features.size else {}
 
 
 def counters_of(state: State) -> Counters | None:
     if state.changes_made is None or state.hold_left is None:
         return None
     return Counters(state.changes_made, state.hold_left)
-
-
-def with_counters(state: State, counters: Counters | None) -> State:
-    if counters is None:
-        return state
-    changes_made, hold_left = (np.full(state.stock.shape, values) for values in counters)
-    return replace(state, changes_made=changes_made, hold_left=hold_left)
-
-
-def with_belief(state: State, belief: Belief | None) -> State:
-    if belief is None:
-        return state
-    return replace(state, level_estimate=np.asarray(belief.estimate), evidence=np.asarray(belief.evidence))
 
 
 def some_of(state: State, episodes: Mask | slice) -> State:
@@ -89,30 +101,24 @@ def allowed_in(market: Market, state: State, price: Values) -> Array:
 
 
 def state_at(
-    market: Market,
-    period: int,
-    stock: ArrayLike,
-    last_price: ArrayLike | None = None,
-    evidence: ArrayLike = 0.0,
-    counters: Counters | None = None,
+    market: Market, period: int, stock: ArrayLike, last_price: ArrayLike | None = None, **given: ArrayLike
 ) -> State:
-    """Return a state with no history. `evidence` sets a hidden level's estimate as Poisson sales would."""
-    given = np.asarray(stock, float)
-    stocks = given.reshape(-1, *market.shape)
-    last = market.highest
+    """Return a state with no history, and an episode for each stock.
+
+    Variables that are not `given` are as at the season's start, and any that the market lacks are left out.
+    Under Poisson noise, the stock and the `evidence` decide a hidden level's estimate.
+    """
+    stocks = np.asarray(stock, float)
+    batch_shape = stocks.shape[: stocks.ndim - len(market.shape)]
+    values = assumed_values(market, math.prod(batch_shape))
+    given["stock"] = stocks
     if last_price is not None:
-        last = market.allowed(1, market.highest, np.asarray(last_price, float))
-    last_prices = np.broadcast_to(last, given.shape).reshape(stocks.shape)
-    history = np.empty((len(stocks), 0, *market.shape))
-    state = State(period, stocks, last_prices, history, history, features=features_of(market, len(stocks)))
-    if market.opening_counters:
-        counters = Counters(
-            *(np.broadcast_to(each, given.shape).ravel() for each in counters or market.opening_counters)
-        )
-        state = with_counters(state, counters)
-    if not market.level:
-        return state
-    weight = np.broadcast_to(evidence, given.shape).ravel()
-    prior = market.level.prior_weight
-    estimate = (prior + market.stock - stocks) / (prior + weight)
-    return replace(state, level_estimate=estimate, evidence=weight)
+        given["last_price"] = market.nearest(np.asarray(last_price, float))
+    for variable in market.variables:
+        if variable.name in given:
+            each = variable.filled(batch_shape, np.asarray(given[variable.name]))
+            values[variable.name] = np.reshape(each, (-1, *variable.shape))
+    if market.level and (market.noise.whole or "level_estimate" not in given):
+        prior = market.level.prior_weight
+        values["level_estimate"] = (prior + market.stock - values["stock"]) / (prior + values["evidence"])
+    return state_of(period, values)

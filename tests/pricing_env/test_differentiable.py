@@ -70,9 +70,7 @@ def test_profits_are_those_of_the_environments_stepping(name):
     seasons, price, expected = Seasons(market, 20), policy(market, weights, np.asarray), 0
     seasons.start(generator.standard_normal(20) if market.level else None)
     for period, shock in enumerate(generator.standard_normal((market.horizon, *seasons.shape))):
-        expected += seasons.step(
-            price(period, seasons.stock, seasons.belief and seasons.belief.estimate), shock
-        )[1]
+        expected += seasons.step(price(period, seasons.stock, seasons.seen.get("level_estimate")), shock)[1]
     assert profits(PROBLEMS[name], weights).numpy() == pytest.approx(expected, rel=1e-12)
 
 

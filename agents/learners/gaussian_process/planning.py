@@ -11,6 +11,7 @@ from agents.protocol import Controller
 from agents.solvers.numerics.price_rules import RuleStates
 from agents.solvers.one_product.batched import BatchSolution
 from pricing_env.arrays import Array
+from pricing_env.model.feature import EVERY_FEATURE
 from pricing_env.model.prices import Prices
 from pricing_env.model.state import State
 from pricing_env.problem import Problem, one_product_market
@@ -72,6 +73,8 @@ def _problem(terms: Terms, posterior: Posterior, log_means_of: LogMeans) -> Prob
 
 class _PlanForEach(Controller):
     """A policy that plans as each batch of seasons begins, for each product's features or own sample."""
+
+    _supports = EVERY_FEATURE
 
     def __init__(self, at_the_mode: Problem, posterior: Posterior, sampled: LogMeans | None) -> None:
         super().__init__(at_the_mode)

@@ -17,6 +17,7 @@ from agents.solvers.numerics.search import TIE, best_price, highest_of_best
 from agents.solvers.one_product.grids import Grids
 from pricing_env.arrays import Array, Indices
 from pricing_env.errors import UnsupportedError
+from pricing_env.model.feature import Feature, check_supported
 from pricing_env.model.market import OneProductMarket
 from pricing_env.model.state import State, allowed_in
 
@@ -38,6 +39,9 @@ _LEVELS_AT_ONCE = 128  # rows of that matrix, so that they stay in the cache
 class BayesSolution:
     def __init__(self, market: OneProductMarket) -> None:
         assert market.level is not None
+        check_supported(
+            market.uses, {Feature.HIDDEN_LEVEL, Feature.CHANGE_LIMITS}, "the Bayes-optimal policy"
+        )
         if market.noise.kind != "poisson":
             raise UnsupportedError(
                 "with a hidden level the optimum is known only for poisson noise, and on a ladder for gamma "

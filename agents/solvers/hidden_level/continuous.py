@@ -19,6 +19,7 @@ from agents.solvers.numerics.search import TIE
 from agents.solvers.one_product.grids import Grids
 from pricing_env.arrays import TINY, Array, Indices
 from pricing_env.errors import UnsupportedError
+from pricing_env.model.feature import Feature, check_supported
 from pricing_env.model.market import OneProductMarket
 from pricing_env.model.state import State
 
@@ -61,6 +62,9 @@ class ContinuousBayesSolution:
 
     def __init__(self, market: OneProductMarket, fineness: float = 1.0) -> None:
         assert market.level is not None
+        check_supported(
+            market.uses, {Feature.HIDDEN_LEVEL, Feature.CHANGE_LIMITS}, "the Bayes-optimal policy"
+        )
         self.market, self._level, self._fineness = market, market.level, fineness
         noise_std = max(market.noise.variance_terms()[1] ** 0.5, _LEAST_STD)
         if max(noise_std, market.level.std) > MAX_STD:

@@ -96,7 +96,8 @@ class RuleStates:
         """Return the Q-values of allowed prices. `look_up` reads the table at the state that they lead to."""
         if (counters := counters_of(state)) is None:
             return look_up(np.zeros((), np.intp))
-        after, cost = self._market.after_pricing(state.period, counters, state.last_price, price, state.stock)
+        after = self._market.counted(state.period, counters, state.last_price, price)
+        cost = self._market.change_cost(state.period, state.last_price, price, state.stock)
         return look_up(self.number(after)) - cost
 
     def best_rung(

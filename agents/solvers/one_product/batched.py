@@ -16,6 +16,7 @@ from agents.solvers.numerics.price_rules import RuleStates
 from agents.solvers.numerics.search import TIE
 from pricing_env.arrays import Array, Indices
 from pricing_env.errors import UnsupportedError
+from pricing_env.model.feature import Feature, check_supported
 from pricing_env.model.market import OneProductMarket
 from pricing_env.model.noise.counts import count_probabilities
 from pricing_env.model.state import State, state_at
@@ -39,6 +40,7 @@ class BatchSolution:
             raise UnsupportedError(
                 "the batched solver takes ladders with whole units, a fixed spread and no hidden level."
             )
+        check_supported(market.uses, {Feature.CHANGE_LIMITS, Feature.STATE_DEPENDENCE}, "the batched solver")
         self.market, self._rule_states = market, RuleStates(market)
         order = np.argsort(market.prices.ladder)
         self._rungs: Array = np.array(market.prices.ladder, float)[order]

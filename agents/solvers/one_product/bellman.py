@@ -12,6 +12,7 @@ from agents.solvers.one_product.grids import Grids
 from agents.solvers.one_product.q_table import Ridge, new_table
 from pricing_env.arrays import Array
 from pricing_env.errors import UnsupportedError
+from pricing_env.model.feature import Feature, check_supported
 from pricing_env.model.market import OneProductMarket
 from pricing_env.model.state import State
 
@@ -34,6 +35,9 @@ class OneProductSolution:
         shocks: Array | None = None,
         tie: float = TIE,
     ) -> None:
+        check_supported(
+            market.uses, {Feature.CHANGE_LIMITS, Feature.STATE_DEPENDENCE}, "the one-product solver"
+        )
         self.market = market
         self.grids = grids = grids or Grids(market)
         if shocks is not None and shocks.size * grids.prices.size * grids.stock.size > MAX_SAMPLED_WORK:

@@ -19,6 +19,7 @@ from agents.solvers.one_product.grids import Grids
 from agents.solvers.one_product.steady import steady_price
 from pricing_env.arrays import NEGLIGIBLE, Array
 from pricing_env.errors import UnsupportedError
+from pricing_env.model.feature import Feature, check_supported
 from pricing_env.model.market import OneProductMarket
 from pricing_env.model.noise.counts import Poisson
 from pricing_env.model.noise.multipliers import MAX_STD, Gamma
@@ -61,6 +62,7 @@ class OpenLoopPlanner:
     """
 
     def __init__(self, market: OneProductMarket, shocks: Array | None = None) -> None:
+        check_supported(market.uses, {Feature.HIDDEN_LEVEL}, "this open-loop planner")
         self.market, self._shocks = market, shocks
         noise = market.noise
         # Whole units are Poisson, given a gamma multiplier if they are negative binomial.

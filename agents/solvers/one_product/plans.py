@@ -17,6 +17,7 @@ from agents.solvers.one_product.grids import MAX_CELLS_A_PERIOD, Grids
 from agents.solvers.one_product.q_table import QTable, new_table
 from pricing_env.arrays import Array, Indices, Mask
 from pricing_env.errors import UnsupportedError
+from pricing_env.model.feature import Feature, check_supported
 from pricing_env.model.market import OneProductMarket
 
 # In plans × prices × hidden levels × stock levels. The first two decide how many plans survive pruning,
@@ -46,6 +47,8 @@ class _Plans(NamedTuple):
 
 def best_plans(market: OneProductMarket, shocks: Array | None = None) -> QTable:
     """Return the table of each first price's Q-value, when the best fixed plan follows it."""
+    supported = {Feature.HIDDEN_LEVEL, Feature.CHANGE_LIMITS, Feature.STATE_DEPENDENCE}
+    check_supported(market.uses, supported, "this open-loop planner")
     grids = Grids(market, _LADDER_FINENESS if market.on_ladder else 1.0, _COARSENESS, _MOST_STEPS)
     levels, weights = level_nodes(market)
     prices, table, states = grids.prices, new_table(market, grids), grids.rule_states

@@ -20,6 +20,7 @@ from agents.solvers.several_products.fluid import opening_fluid
 from agents.solvers.several_products.independent import own_problem
 from pricing_env.arrays import NEGLIGIBLE, Array
 from pricing_env.errors import UnsupportedError
+from pricing_env.model.feature import Feature, check_supported
 from pricing_env.model.market import MultiProductMarket
 from pricing_env.model.state import State
 from pricing_env.problem import one_product_market
@@ -127,6 +128,7 @@ class Decomposition:
     """
 
     def __init__(self, market: MultiProductMarket) -> None:
+        check_supported(market.uses, {Feature.SEVERAL_PRODUCTS}, "the decomposition bound")
         self._market = market
         self._customers = market.demand.market * market.season
         self._products = [_Product(market, i, coarseness=1) for i in range(len(market.rules))]

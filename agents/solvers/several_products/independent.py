@@ -6,6 +6,7 @@ import numpy as np
 
 from agents.solvers.one_product.bellman import OneProductSolution
 from pricing_env.arrays import Array, Values
+from pricing_env.model.feature import Feature, check_supported
 from pricing_env.model.market import MultiProductMarket
 from pricing_env.model.state import State
 from pricing_env.problem import Problem, one_product_market
@@ -18,6 +19,7 @@ class IndependentSolution:
     """
 
     def __init__(self, market: MultiProductMarket, prices: Array) -> None:
+        check_supported(market.uses, {Feature.SEVERAL_PRODUCTS}, "pricing each product alone")
         self.market = market
         attraction = market.demand.attraction(market.appeal, prices)
         problems = (own_problem(market, i, np.delete(attraction, i).sum()) for i in range(len(prices)))

@@ -12,6 +12,7 @@ from agents.solvers.numerics.search import QUARTIC_NODES, TIE, best_price, highe
 from agents.solvers.several_products.joint_backup import JointBackup
 from agents.solvers.several_products.joint_grids import BUDGET_CELLS
 from pricing_env.arrays import Array
+from pricing_env.model.feature import Feature, check_supported
 from pricing_env.model.market import MultiProductMarket
 from pricing_env.model.state import State, allowed_in
 
@@ -21,6 +22,7 @@ _SWEEPS = 6  # of refining one price at a time; products interact weakly, so eac
 class JointSolution(ABC):
     def __init__(self, market: MultiProductMarket) -> None:
         self.market, self._count = market, len(market.rules)
+        check_supported(market.uses, {Feature.SEVERAL_PRODUCTS}, "the joint solver")
         self._backup = JointBackup(market)
         self._q: dict[int, Array] = {}
         self._stock_shape = self._backup.stock_shape
