@@ -24,7 +24,13 @@ class FixedPriceAgent(Controller):
     """
 
     _supports = frozenset(
-        {Feature.SEVERAL_PRODUCTS, Feature.HIDDEN_LEVEL, Feature.CHANGE_LIMITS, Feature.STATE_DEPENDENCE}
+        {
+            Feature.SEVERAL_PRODUCTS,
+            Feature.HIDDEN_LEVEL,
+            Feature.CHANGE_LIMITS,
+            Feature.STATE_DEPENDENCE,
+            Feature.MEMORY,
+        }
     )
 
     def __init__(self, problem: Problem) -> None:

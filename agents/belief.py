@@ -1,29 +1,30 @@
-"""A built-in agent's own belief about a hidden level.
+"""A built-in agent's own belief about a hidden level, and its own account of what customers remember.
 
-A state's belief compares sales with the demand that the environment was told of. An agent that was built for
-another demand must compare them with its own, which takes the season's prices and sales.
+A state has both by the demand that the environment was told of. An agent that was built for another demand
+must work them out by its own, which takes the season's prices and sales.
 """
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from pricing_env.model.market import Market
-from pricing_env.model.state import State
+from pricing_env.model.state import State, snapshot_of
 
 _without_history: ContextVar[set[Market] | None] = ContextVar("without_history", default=None)
 
 
 def with_own_belief(market: Market, state: State) -> State:
-    """Return the state with the belief that this market's demand gives for its history.
+    """Return the state with the belief or the memory that this market's demand gives for its history.
 
-    A state that was made from an observation has no history, and keeps the belief that it came with.
+    A state that was made from an observation has no history, and keeps those that it came with.
     """
     if not market.level:
-        return state
+        return with_own_memory(market, state)
     if state.sales.shape[1] != state.period:
         if (watched := _without_history.get()) is not None:
             watched.add(market)
@@ -35,6 +36,19 @@ def with_own_belief(market: Market, state: State) -> State:
     forecast = market.mean(np.arange(state.period), state.prices, stock)
     belief = market.level.after(np.asarray(forecast), stock, state.sales)
     return replace(state, level_estimate=np.asarray(belief.estimate), evidence=np.asarray(belief.evidence))
+
+
+def with_own_memory(market: Market, state: State) -> State:
+    """Return the state with what this market's customers would remember of its prices, if it has them."""
+    if not market.memories or state.prices.shape[1] != state.period:
+        return state
+    past = market.opening((len(state.stock),))
+    for period, price in enumerate(state.prices.T):
+        past = market.after_price(period, past, price)
+    if state.period == 0:  # a reset may have chosen another start
+        past |= snapshot_of(market, state)
+    own: dict[str, Any] = {name: past[name] for name in market.remembered if name != "last_price"}
+    return replace(state, **own)
 
 
 @contextmanager

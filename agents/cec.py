@@ -2,8 +2,14 @@
 
 from functools import partial
 
+from agents.belief import with_own_memory
 from agents.protocol import Controller
-from agents.solvers.one_product.certainty_equivalent import certainty_equivalent_policy
+from agents.solvers.memory.solution import MemorySolution
+from agents.solvers.one_product.certainty_equivalent import (
+    LADDER_TIE,
+    certainty_equivalent_policy,
+    without_noise,
+)
 from agents.solvers.several_products.planning import cec_prices
 from agents.solvers.solution import PriceFunction
 from pricing_env.arrays import Array
@@ -20,14 +26,20 @@ class CECAgent(Controller):
 
     Exponential demand on a range has the paper's closed form. Elsewhere the noise-free problem is
     solved by dynamic programming, or for several products as a fluid problem. A hidden level is
-    taken to be 1, its prior mean.
+    taken to be 1, its prior mean. The plan allows for whatever customers remember.
 
     Args:
         problem: The problem to price.
     """
 
     _supports = frozenset(
-        {Feature.SEVERAL_PRODUCTS, Feature.HIDDEN_LEVEL, Feature.CHANGE_LIMITS, Feature.STATE_DEPENDENCE}
+        {
+            Feature.SEVERAL_PRODUCTS,
+            Feature.HIDDEN_LEVEL,
+            Feature.CHANGE_LIMITS,
+            Feature.STATE_DEPENDENCE,
+            Feature.MEMORY,
+        }
     )
 
     def __init__(self, problem: Problem) -> None:
@@ -35,8 +47,10 @@ class CECAgent(Controller):
         self._policy: PriceFunction
         if isinstance(self._market, MultiProductMarket):
             self._policy = partial(cec_prices, self._market)
+        elif self._market.remembered:
+            self._policy = MemorySolution(without_noise(problem), tie=LADDER_TIE).price
         else:
             self._policy = certainty_equivalent_policy(problem)
 
     def price(self, state: State) -> Array:
-        return self._policy(state)
+        return self._policy(with_own_memory(self._market, state))

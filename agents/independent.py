@@ -1,5 +1,6 @@
 """Pricing each product alone."""
 
+from agents.belief import with_own_memory
 from agents.protocol import Controller
 from agents.solvers import optimal
 from agents.solvers.several_products.fluid import opening_fluid
@@ -34,4 +35,4 @@ class IndependentAgent(Controller):
             self._solution = optimal.solve(market)
 
     def price(self, state: State) -> Array:
-        return self._solution.price(state)
+        return self._solution.price(with_own_memory(self._market, state))

@@ -2,8 +2,10 @@
 
 from functools import partial
 
+from agents.belief import with_own_memory
 from agents.cec import CECAgent
 from agents.protocol import Controller
+from agents.solvers.memory.open_loop import MemoryPlans
 from agents.solvers.numerics.sampling import sampled_shocks
 from agents.solvers.one_product.plans import best_plans
 from agents.solvers.several_products.planning import olfc_prices
@@ -21,7 +23,7 @@ class OLFCAgent(Controller):
     In each period it finds the fixed sequence of prices with the best expected profit, and charges the first.
     Under markdown-only it tends to open too low, since it does not count on being able to cut later.
 
-    A hidden level has its prior distribution throughout.
+    A hidden level has its prior distribution throughout. The plan allows for whatever customers remember.
 
     Args:
         problem: The problem to price.
@@ -30,7 +32,13 @@ class OLFCAgent(Controller):
     """
 
     _supports = frozenset(
-        {Feature.SEVERAL_PRODUCTS, Feature.HIDDEN_LEVEL, Feature.CHANGE_LIMITS, Feature.STATE_DEPENDENCE}
+        {
+            Feature.SEVERAL_PRODUCTS,
+            Feature.HIDDEN_LEVEL,
+            Feature.CHANGE_LIMITS,
+            Feature.STATE_DEPENDENCE,
+            Feature.MEMORY,
+        }
     )
 
     def __init__(self, problem: Problem, *, samples: int | None = None, seed: int = 0) -> None:
@@ -46,10 +54,12 @@ class OLFCAgent(Controller):
             self._policy = _one_product_policy(one_product_market(problem), shocks)
 
     def price(self, state: State) -> Array:
-        return self._policy(state)
+        return self._policy(with_own_memory(self._market, state))
 
 
 def _one_product_policy(market: OneProductMarket, shocks: Array | None) -> PriceFunction:
+    if market.remembered:
+        return MemoryPlans(market).price
     if market.on_ladder or market.state_dependent:
         return best_plans(market, shocks).price
     from agents.solvers.one_product.open_loop import OpenLoopPlanner  # scipy.optimize is slow to import

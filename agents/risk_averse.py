@@ -3,9 +3,13 @@
 import math
 from numbers import Real
 
+from agents.belief import with_own_memory
 from agents.protocol import Controller
+from agents.solvers import optimal
+from agents.solvers.memory.solution import MemorySolution
 from agents.solvers.one_product.bellman import OneProductSolution
 from agents.solvers.one_product.grids import Grids
+from agents.solvers.solution import Solution
 from pricing_env.arrays import Array
 from pricing_env.errors import InputError, UnsupportedError
 from pricing_env.model.feature import Feature
@@ -29,7 +33,7 @@ class RiskAverseAgent(Controller):
         aversion: 0 or more, with no unit. At 0 this is the Bellman policy.
     """
 
-    _supports = frozenset({Feature.CHANGE_LIMITS, Feature.STATE_DEPENDENCE})
+    _supports = frozenset({Feature.CHANGE_LIMITS, Feature.STATE_DEPENDENCE, Feature.MEMORY})
     _subject = "risk aversion"
 
     def __init__(self, problem: Problem, *, aversion: float = 50.0) -> None:
@@ -43,14 +47,16 @@ class RiskAverseAgent(Controller):
             raise UnsupportedError(
                 f"aversion can be at most {limit:.4g} with these costs; found {aversion:g}."
             )
-        self._solution: OneProductSolution = _solve(market, float(aversion))
+        self._solution: Solution = _solve(market, float(aversion))
 
     def price(self, state: State) -> Array:
-        return self._solution.price(state)
+        return self._solution.price(with_own_memory(self._market, state))
 
 
-def _solve(market: OneProductMarket, aversion: float) -> OneProductSolution:
+def _solve(market: OneProductMarket, aversion: float) -> Solution:
     if aversion < _LEAST_AVERSION or market.deterministic:
-        return OneProductSolution(market)
+        return optimal.solve(market)
+    if market.remembered:
+        return MemorySolution(market, aversion=aversion / market.scale)
     grids = Grids(market, fineness=1.0 if market.on_ladder else _RANGE_FINENESS, most_steps=_MOST_STOCK_STEPS)
     return OneProductSolution(market, grids, aversion=aversion / market.scale)

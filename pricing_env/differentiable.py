@@ -22,7 +22,7 @@ __all__ = ["TensorState", "simulate_profits"]
 
 MAX_DECISIONS = 20_000_000
 """Episodes × periods × products. Torch keeps several numbers for each until the backward pass."""
-_SUPPORTS = {Feature.SEVERAL_PRODUCTS, Feature.HIDDEN_LEVEL, Feature.STATE_DEPENDENCE}
+_SUPPORTS = {Feature.SEVERAL_PRODUCTS, Feature.HIDDEN_LEVEL, Feature.STATE_DEPENDENCE, Feature.MEMORY}
 _SPREAD_STEP = 1e-5  # relative, for a central difference
 
 

@@ -13,7 +13,8 @@ from pricing_env.arrays import Periods, Values
 from pricing_env.errors import InputError, counted
 from pricing_env.files import PathLike
 from pricing_env.model.belief import HiddenLevel
-from pricing_env.model.demand import Curve, Demand, Logit, as_demand
+from pricing_env.model.demand import ONE_PRODUCT_KEYS, Curve, Demand, Logit, as_demand
+from pricing_env.model.feature import Feature, check_supported
 from pricing_env.model.market import Market, MultiProductMarket, Offer, OneProductMarket
 from pricing_env.model.noise.counts import NegativeBinomial, Poisson
 from pricing_env.model.noise.family import Noise
@@ -96,10 +97,11 @@ class Problem(Table):
         prices: The allowed prices, as `{"min": ..., "max": ...}` or `{"ladder": [...]}`, optionally with
             `markdown_only` and `opening`. One product's ladder may also have `max_changes`, `min_hold` and
             `change_cost`.
-        demand: Mean demand in a period, as a function of the price or as a dict. The dict's `kind` is
-            `exponential` (with the keys `scale` and `sensitivity`), `linear` (`intercept`, `slope`), `power`
-            (`scale`, `elasticity`), `table` (`means`) or `mnl` (`market`, `sensitivity`). It may also have
-            `season` and `low_stock`.
+        demand: Mean demand in a period, as a function or as a dict. The function takes the price, and by name
+            any of `period`, `stock` and `last_price`. The dict's `kind` is `exponential` (with the keys
+            `scale` and `sensitivity`), `linear` (`intercept`, `slope`), `power` (`scale`, `elasticity`),
+            `table` (`means`) or `mnl` (`market`, `sensitivity`). It may also have `season`, `low_stock`,
+            `reference` (`memory`, `gain`, `loss`) and `patience`.
         noise: How demand varies around its mean, as a frozen SciPy distribution with mean 1 or as a dict. The
             dict's `kind` is `beta`, `gamma` or `lognormal` (with the key `std`), `poisson`, or
             `negative_binomial` (`dispersion`).
@@ -203,7 +205,9 @@ class Problem(Table):
         """
         return self.model_copy(update=changes)
 
-    def mean_demand(self, period: Periods, price: ArrayLike, stock: Values | None = None) -> Values:
+    def mean_demand(
+        self, period: Periods, price: ArrayLike, stock: Values | None = None, **memory: ArrayLike
+    ) -> Values:
         """Return mean demand in one period, at a hidden level of 1.
 
         Args:
@@ -211,9 +215,14 @@ class Problem(Table):
             price: A price or an array of them. With several products, the last axis is the product.
             stock: Units left, which matter under `low_stock` or with several products. By default,
                 the opening stock.
+            memory: Any of `last_price`, `reference_price` and `waiting` that demand depends on, as in
+                `State`. By default, each is as at the season's start.
         """
         market = self._market
-        return market.mean(period, np.asarray(price, float), market.stock if stock is None else stock)
+        if unknown := [name for name in memory if name not in (*market.remembered, "last_price")]:
+            raise InputError(f"This problem's demand does not depend on '{unknown[0]}'.")
+        past = market.opening() | {name: np.asarray(value, float) for name, value in memory.items()}
+        return market.mean(period, np.asarray(price, float), market.stock if stock is None else stock, past)
 
     @cached_property
     def _market(self) -> Market:
@@ -252,15 +261,22 @@ class Problem(Table):
                 raise ValueError(f"stock must be a whole number with {self.noise.kind} noise, not {stock:g}.")
         if self.level and (self.demand.low_stock or self.noise.varies):
             raise ValueError("a hidden level with demand.low_stock or a varying spread is not supported.")
+        if self.level:
+            check_supported(
+                self._market.uses, {Feature.HIDDEN_LEVEL, Feature.CHANGE_LIMITS}, "a hidden level"
+            )
         return self
 
     def _check_one_product(self, curve: Curve) -> None:
         if self.stock is None or self.prices is None:
             raise ValueError(f"'{'stock' if self.stock is None else 'prices'}' is missing.")
         curve.check(self.horizon, self.prices)
-        with np.errstate(over="ignore"):
-            ends = curve.curve(0, np.array([self.prices.lowest, self.prices.highest]), self.prices)
-        if not np.asarray(ends).max() <= LARGEST**2:
+        market, ends = one_product_market(self), np.array([self.prices.lowest, self.prices.highest])
+        if market.function:
+            market.function.check_consistent(self.horizon, self.prices, self.stock, self.noise.whole)
+        with np.errstate(over="ignore", invalid="ignore"):
+            means = market.curve(0, ends, self.stock, None)
+        if not np.max(means) <= LARGEST**2 * max(market.season[0], 1):
             raise ValueError("demand at the lowest price is too large to compute with. Raise that price.")
 
     def _check_products(self) -> None:
@@ -273,7 +289,7 @@ class Problem(Table):
             raise ValueError("two products have the same name.")
         unsupported = {
             "a hidden level": self.level,
-            "demand.low_stock": self.demand.low_stock,
+            **{f"demand.{key}": getattr(self.demand, key) is not None for key in ONE_PRODUCT_KEYS},
             "a spread that depends on stock or price": self.noise.varies,
             "max_changes, min_hold or change_cost": any(p.prices.limits_changes for p in self.products),
             "a mix of ladders and price ranges": len({not p.prices.ladder for p in self.products}) > 1,
@@ -303,5 +319,10 @@ def market_of(problem: Problem) -> Market:
             usual = "task.assuming(demand, noise)"
         elif hasattr(problem, "around"):  # a `Family`
             usual = "family.sample(seed)"
+        elif hasattr(problem, "action_space"):
+            raise InputError(
+                f"Expected a Problem, not the environment {problem}. Scores follow a Problem alone, so "
+                "declare any change to the demand or the costs in one."
+            )
         raise InputError(f"Expected a Problem, such as {usual}, not {problem!r}.")
     return problem._market

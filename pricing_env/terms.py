@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping
 
 from numpy.typing import ArrayLike
 
-from pricing_env.arrays import Values
 from pricing_env.envs.actions import actions_for
 from pricing_env.envs.observations import Observations
 from pricing_env.errors import UnsupportedError
@@ -35,7 +34,7 @@ class Terms:
 
     def assuming(
         self,
-        demand: Mapping[str, object] | Callable[[Values], ArrayLike],
+        demand: Mapping[str, object] | Callable[..., ArrayLike],
         noise: Mapping[str, object],
         level: Mapping[str, object] | None = None,
     ) -> Problem:

@@ -34,6 +34,7 @@ _OPERATIONS: dict[np.ufunc, Callable[..., torch.Tensor]] = {
     np.divide: torch.div,
     np.negative: torch.neg,
     np.exp: torch.exp,
+    np.log: torch.log,
     np.power: _power,
     np.minimum: lambda first, second: torch.where(second < first, second, first),
     np.maximum: lambda first, second: torch.where(second > first, second, first),

@@ -32,7 +32,8 @@ class Network(nn.Module):
         self._stock, self._lowest, self._span = map(
             as_tensor, (market.stock, market.lowest, market.price_span)
         )
-        self.first = nn.Linear(_FEATURES, _WIDTH)
+        self._memory = [variable for memory in market.memories for variable in memory.variables]
+        self.first = nn.Linear(_FEATURES + len(self._memory), _WIDTH)
         self.by_period = nn.Parameter(torch.zeros(market.horizon, _WIDTH))
         self.by_product = nn.Parameter(torch.zeros(*market.shape, _WIDTH))
         last = nn.Linear(_WIDTH, 1)
@@ -51,6 +52,7 @@ class Network(nn.Module):
             (state.last_price - self._lowest) / self._span if market.markdown_only else nothing,
             nothing if state.level_estimate is None else torch.log(state.level_estimate),
             nothing + stock_left.mean(-1, keepdim=True) if market.shape else nothing,
+            *(as_tensor(variable.entry(getattr(state, variable.name))) for variable in self._memory),
         )
         hidden = self.first(torch.stack(features, -1).float()) + (
             self.by_period[state.period] + self.by_product

@@ -4,6 +4,7 @@ from weakref import WeakValueDictionary
 
 from agents.solvers.hidden_level import continuous
 from agents.solvers.hidden_level.bayes import BayesSolution
+from agents.solvers.memory.solution import MemorySolution
 from agents.solvers.one_product.bellman import OneProductSolution
 from agents.solvers.several_products.independent import IndependentSolution
 from agents.solvers.several_products.joint import joint_solution
@@ -26,6 +27,8 @@ def solve(market: Market) -> Solution:
 
 def _new_solution(market: Market) -> Solution:
     if isinstance(market, OneProductMarket):
+        if market.remembered:
+            return MemorySolution(market)
         if market.level and market.on_ladder and market.noise.kind in continuous.NOISES:
             return continuous.ContinuousBayesSolution(market)
         return BayesSolution(market) if market.level else OneProductSolution(market)

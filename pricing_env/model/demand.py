@@ -10,6 +10,7 @@ from pydantic import TypeAdapter, field_serializer, field_validator
 
 from pricing_env.arrays import Array, Mask, Periods, Values, exp
 from pricing_env.errors import counted
+from pricing_env.model.memory import Memory, Reference, ReferencePrice
 from pricing_env.model.prices import Prices
 from pricing_env.schema import NonNegative, Positive, Table, of_kind
 
@@ -35,16 +36,22 @@ class Demand(Table):
         kind: The name of the curve or choice model.
         season: A factor on mean demand for each period.
         low_stock: How mean demand falls as sizes sell out.
+        reference: How customers compare the price with past ones.
     """
 
     kind: str
     season: tuple[NonNegative, ...] | None = None
     low_stock: LowStock | None = None
+    reference: Reference | None = None
 
     def with_arrays(self, keys: Mapping[str, Values]) -> Self:
         """Return an unvalidated copy in which these keys have a value for each of a batch of seasons."""
         fields: dict[str, Any] = self._keys() | dict(keys)
         return self.model_construct(**fields)
+
+
+ONE_PRODUCT_KEYS = [key for key in Demand.model_fields if key not in ("kind", "season")]
+"""The shared keys that logit choice does not take."""
 
 
 class Curve(Demand):
@@ -54,8 +61,12 @@ class Curve(Demand):
     """Whether the curve is known to be smooth. If not, solvers search for jumps and several peaks."""
 
     def curve(self, period: Periods, price: Values, prices: Prices) -> Values:
-        """Return mean demand before `season` and `low_stock` apply."""
+        """Return mean demand before `season`, `low_stock` and any memory apply."""
         raise NotImplementedError
+
+    def memories(self, prices: Prices) -> list[Memory]:
+        """Return what customers remember, in the order in which it acts on demand."""
+        return [ReferencePrice(self.reference, prices)] if self.reference else []
 
     def check(self, horizon: int, prices: Prices) -> None:
         """Raise `ValueError` if the curve does not fit the rest of the problem."""
@@ -186,25 +197,16 @@ class Logit(Demand):
 
 
 class CustomDemand(Curve):
-    """A Python function of the price."""
+    """A Python function, which the market calls as a `DemandFunction` in place of `curve`."""
 
     kind: Literal["custom"] = "custom"
-    function: Callable[[Values], ArrayLike]
+    function: Callable[..., ArrayLike]
 
     smooth: ClassVar[bool] = False
 
     @field_serializer("function")
     def _name(self, function: object) -> str:
         return getattr(function, "__qualname__", type(function).__name__)
-
-    def curve(self, period: Periods, price: Values, prices: Prices) -> Values:
-        try:
-            mean = np.broadcast_to(np.asarray(self.function(price), float), np.shape(price))
-        except (TypeError, ValueError):  # the function may take only one price at a time
-            mean = np.vectorize(self.function, otypes=[float])(price)
-        if not np.all(np.isfinite(mean) & (mean >= 0)):
-            raise ValueError("the demand function must give a finite number, 0 or more, at every price.")
-        return mean[()]
 
 
 KINDS: dict[str, type[Table]] = {

@@ -12,6 +12,8 @@ class Feature(Enum):
     CHANGE_LIMITS = auto()
     STATE_DEPENDENCE = auto()
     """Demand depends on the stock, or its spread on the stock or the price."""
+    MEMORY = auto()
+    """Demand depends on past prices."""
 
 
 EVERY_FEATURE = frozenset(Feature)

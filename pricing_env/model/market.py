@@ -13,8 +13,10 @@ import numpy as np
 
 from pricing_env.arrays import Array, Mask, Periods, Values, as_array, minimum
 from pricing_env.model.belief import HiddenLevel
-from pricing_env.model.demand import Curve, Demand, Logit
+from pricing_env.model.demand import Curve, CustomDemand, Demand, Logit
+from pricing_env.model.demand_function import DemandFunction
 from pricing_env.model.feature import Feature
+from pricing_env.model.memory import Memory
 from pricing_env.model.noise.family import Noise
 from pricing_env.model.parts import (
     ChangeCounters,
@@ -27,7 +29,7 @@ from pricing_env.model.parts import (
     counters_in,
 )
 from pricing_env.model.prices import Counters, Prices
-from pricing_env.model.variables import Snapshot, Variable
+from pricing_env.model.variables import Price, Snapshot, Variable
 
 
 class Offer(NamedTuple):
@@ -54,6 +56,9 @@ class Market(ABC):
     """The features of the model that this problem has, each with the words for it."""
     state_dependent = False
     """Whether demand's distribution depends on more than its mean at full stock."""
+    memories: Sequence[Memory] = ()
+    remembered: Sequence[str] = ()
+    """The names of the variables through which past prices act on demand."""
     _rewards_are_apart = False
 
     def __init__(
@@ -99,8 +104,11 @@ class Market(ABC):
         """Return the nearest prices that keep the rules. Limits on changes apply only with `counters`."""
 
     @abstractmethod
-    def mean(self, period: Periods, price: Values, stock: Values) -> Values:
-        """Return mean demand at a hidden level of 1."""
+    def mean(self, period: Periods, price: Values, stock: Values, past: Snapshot | None = None) -> Values:
+        """Return mean demand at a hidden level of 1.
+
+        `past` has the `remembered` variables. Without it, customers have never seen another price.
+        """
 
     def declare_state(self, features: Array, observes_sales: bool) -> None:
         """Set what the seller is shown, and list the state's parts, its variables and the features in use."""
@@ -108,6 +116,8 @@ class Market(ABC):
         self.parts = self._parts()
         self.variables = [variable for part in self.parts for variable in part.variables]
         self.uses = {part.feature: part.words for part in self.parts if part.feature}
+        if "last_price" in self.remembered:
+            self.uses[Feature.MEMORY] = "demand that depends on the last price"
         if self.shape:
             self.uses[Feature.SEVERAL_PRODUCTS] = "several products"
         if self.state_dependent:
@@ -115,16 +125,16 @@ class Market(ABC):
 
     def _parts(self) -> list[Part]:
         rules = self.rules[0]
-        shows_last_price = self.markdown_only or rules.limits_changes or self.observes_sales
-        parts: list[Part] = [
-            Stock(self.stock, self.noise),
-            LastPrice(self.lowest, self.highest, self.nearest, shows_last_price),
-        ]
+        matters = self.markdown_only or rules.limits_changes or "last_price" in self.remembered
+        last_price = Price(
+            "last_price", self.lowest, self.highest, self.nearest, is_observed=matters or self.observes_sales
+        )
+        parts: list[Part] = [Stock(self.stock, self.noise), LastPrice(last_price, matters)]
         if self.opening_counters:
             parts.append(ChangeCounters(rules, self.horizon, self.opening_counters))
         if self.level:
             parts.append(LevelBelief(self.level, self.noise, float(self.stock), self.horizon))
-        return [*parts, LastSales(self.stock, self.noise, self.observes_sales)]
+        return [*parts, LastSales(self.stock, self.noise, self.observes_sales), *self.memories]
 
     def opening(self, batch_shape: tuple[int, ...] = ()) -> Snapshot:
         """Return the state in which a season starts, or a batch of them."""
@@ -188,7 +198,7 @@ class Market(ABC):
         stock, last_price = before["stock"], before["last_price"]
         counters = self.opening_counters and counters_in(before)
         price = self.allowed(period, last_price, price, counters)
-        mean = self.mean(period, price, stock)
+        mean = self.mean(period, price, stock, before)
         if level is not None:
             mean = mean * level
         sales = minimum(stock, self.noise.draw(mean, shock, self.spread(price, stock)))
@@ -205,6 +215,14 @@ class Market(ABC):
         after: Snapshot = {}
         for part in self.parts:
             after |= part.after(before, sale, self)
+        return after
+
+    def after_price(self, period: Periods, before: Snapshot, price: Values) -> Snapshot:
+        """Return the state with those parts moved on that follow from the price alone."""
+        after, sale = dict(before), Sale(period, price, np.nan, np.nan)
+        for part in self.parts:
+            if part.follows_prices:
+                after |= part.after(before, sale, self)
         return after
 
     def expected_sales(self, period: int, price: Values, stock: Values) -> Array:
@@ -239,7 +257,7 @@ class Market(ABC):
 
 
 class OneProductMarket(Market):
-    """One product, whose demand may depend on its stock or have a hidden level."""
+    """One product, whose demand may depend on its stock or on past prices, or have a hidden level."""
 
     shape = ()
     demand: Curve
@@ -256,7 +274,13 @@ class OneProductMarket(Market):
         super().__init__(horizon, [offer], demand, noise, level)
         self.prices = offer.prices
         self._spread_varies = noise.varies
-        self.state_dependent = bool(demand.low_stock) or noise.varies
+        self.function = DemandFunction(demand.function) if isinstance(demand, CustomDemand) else None
+        arguments = self.function.arguments if self.function else ()
+        self.state_dependent = bool(demand.low_stock) or noise.varies or "stock" in arguments
+        self.memories = demand.memories(self.prices)
+        self.remembered = [variable.name for memory in self.memories for variable in memory.variables]
+        if "last_price" in arguments:
+            self.remembered.append("last_price")
 
     def _gathered(self, values: Iterable[float]) -> float:
         return next(iter(values))
@@ -273,12 +297,21 @@ class OneProductMarket(Market):
         is_free = None if counters is None else self.prices.may_change(counters) | self._is_first(period)
         return self.prices.allowed(period, last_price, price, is_free)
 
-    def mean(self, period: Periods, price: Values, stock: Values) -> Values:
-        demand = self.demand
-        mean = demand.curve(period, price, self.prices)
-        if self._is_seasonal:
-            mean = mean * self._seasonal_factor(period)
-        return mean * demand.low_stock.factor(stock) if demand.low_stock else mean
+    def curve(self, period: Periods, price: Values, stock: Values, past: Snapshot | None) -> Values:
+        """Return the demand curve times the season's factor, before `low_stock` and any memory apply."""
+        if self.function:
+            in_stock = np.where(np.greater(stock, 0), stock, self.stock)[()]  # a function may divide by it
+            mean = self.function(period, price, in_stock, past.get("last_price", price) if past else price)
+        else:
+            mean = self.demand.curve(period, price, self.prices)
+        return mean * self._seasonal_factor(period) if self._is_seasonal else mean
+
+    def mean(self, period: Periods, price: Values, stock: Values, past: Snapshot | None = None) -> Values:
+        mean, low_stock = self.curve(period, price, stock, past), self.demand.low_stock
+        if self.memories and past:
+            for memory in self.memories:
+                mean = memory.applied(mean, past, price)
+        return mean * low_stock.factor(stock) if low_stock else mean
 
     def spread(self, price: Values, stock: Values) -> Values | None:
         if not self._spread_varies:
@@ -325,7 +358,7 @@ class MultiProductMarket(Market):
         ]
         return np.stack(columns, axis=-1)
 
-    def mean(self, period: Periods, price: Values, stock: Values) -> Array:
+    def mean(self, period: Periods, price: Values, stock: Values, past: Snapshot | None = None) -> Array:
         attraction = self.demand.attraction(self.appeal, price) * (as_array(stock) > 0)
         return self.demand.split(attraction) * self._seasonal_factor(period)[..., None]
 

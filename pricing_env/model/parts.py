@@ -5,7 +5,6 @@ simulator are all derived from that list.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, Protocol, cast
 
@@ -43,6 +42,8 @@ class Part(ABC):
     """What a solver must support to allow for this part, or `None` if every solver does."""
     words: ClassVar[str] = ""
     """How a message names that feature."""
+    follows_prices = False
+    """Whether the part follows from the prices alone, and bears on the rest of the season."""
 
     @abstractmethod
     def after(self, before: Snapshot, sale: Sale, market: Rules) -> Snapshot:
@@ -58,10 +59,8 @@ class Stock(Part):
 
 
 class LastPrice(Part):
-    def __init__(
-        self, lowest: Values, highest: Values, nearest: Callable[[Array], Values], is_observed: bool
-    ) -> None:
-        self.variables = (Price("last_price", lowest, highest, nearest, is_observed=is_observed),)
+    def __init__(self, variable: Price, matters: bool) -> None:
+        self.variables, self.follows_prices = (variable,), matters
 
     def after(self, before: Snapshot, sale: Sale, market: Rules) -> Snapshot:
         return {"last_price": sale.price}
@@ -79,6 +78,7 @@ class LastSales(Part):
 
 class ChangeCounters(Part):
     feature, words = Feature.CHANGE_LIMITS, "limits on changes"
+    follows_prices = True
 
     def __init__(self, prices: Prices, horizon: int, opening: Counters) -> None:
         made, wait = cast(tuple[Array, Array], opening)

@@ -39,6 +39,8 @@ class State:
             rebuilt from an observation it is `None`, unless the problem has `observe_sales`.
         features: The features of what is on sale, shape (episodes, features), or `None` if the problem has
             none.
+        reference_price: The price that customers compare with, shape (episodes,), or `None` if the problem
+            has no `demand.reference`.
     """
 
     period: int
@@ -52,6 +54,7 @@ class State:
     hold_left: Indices | None = None
     last_sales: Array | None = None
     features: Array | None = None
+    reference_price: Array | None = None
 
 
 def state_of(period: int, values: Snapshot, prices: Array | None = None, sales: Array | None = None) -> State:

@@ -16,6 +16,8 @@ def sampled_shocks(market: Market, samples: int | None, seed: int) -> Array | No
         return None
     if not isinstance(market, OneProductMarket):
         raise UnsupportedError("the samples setting is for one product, not several.")
+    if market.remembered:
+        raise UnsupportedError("the samples setting is not supported with customers who remember.")
     count = check_count("samples", samples, 1, MAX_DRAWS // (market.horizon + 1))
     generator = np.random.default_rng([check_count("seed", seed, 0, 2**63), _STREAM])
     return generator.standard_normal((market.horizon + 1, count))

@@ -13,10 +13,14 @@ from pricing_env.model.state import State, allowed_in
 from pricing_env.problem import Problem, one_product_market
 
 # Without noise the order of a ladder plan's prices is often a tie, which grid error must not decide.
-_LADDER_TIE = 2e-6  # of stock × top price
+LADDER_TIE = 2e-6  # of stock × top price
 # No noise would ask for the finest grids of all. On a range these keep the solve under a second.
 _COARSENESS, _MOST_RANGE_STEPS = 2.0, 4096
 _MOST_SAVING = 5
+
+
+def without_noise(problem: Problem) -> OneProductMarket:
+    return one_product_market(problem.replace(noise={"kind": "gamma", "std": 0}, level=None))
 
 
 def certainty_equivalent_policy(problem: Problem) -> PriceFunction:
@@ -26,9 +30,9 @@ def certainty_equivalent_policy(problem: Problem) -> PriceFunction:
     like_the_paper = not (market.on_ladder or demand.low_stock or market.has_holding_cost)
     if like_the_paper and isinstance(demand, Exponential) and demand.sensitivity > 0:
         return _ClosedForm(market, demand)
-    noise_free = one_product_market(problem.replace(noise={"kind": "gamma", "std": 0}, level=None))
-    most_steps, tie = (MAX_STEPS, _LADDER_TIE) if market.on_ladder else (_MOST_RANGE_STEPS, TIE)
-    if market.demand.low_stock:  # each price then needs a matrix, and again whenever the season changes
+    noise_free = without_noise(problem)
+    most_steps, tie = (MAX_STEPS, LADDER_TIE) if market.on_ladder else (_MOST_RANGE_STEPS, TIE)
+    if noise_free.state_dependent:  # each price then needs a matrix, and again whenever the season changes
         most_steps //= min(rebuilds(market), _MOST_SAVING)
     if market.level and not market.on_ladder:  # the level's error dwarfs any grid's
         most_steps //= _MOST_SAVING

@@ -9,7 +9,7 @@ value that is linear between levels. Arrays are (..., prices, stock levels).
 
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,6 +21,7 @@ from agents.solvers.one_product.grids import Grids
 from pricing_env.arrays import Array, Values
 from pricing_env.model.market import OneProductMarket
 from pricing_env.model.noise.counts import probabilities_of
+from pricing_env.model.variables import Snapshot
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -223,6 +224,12 @@ class Sampled(Expectation):
         return total / len(self._shocks)
 
 
+def exact_expectation(
+    market: OneProductMarket, grids: Grids, prices: Array, mean: Array, tails: bool
+) -> ExactExpectation:
+    return (Banded if market.state_dependent else Convolved)(market, grids, prices, mean, tails)
+
+
 def backwards(
     market: OneProductMarket,
     grids: Grids,
@@ -232,18 +239,20 @@ def backwards(
     level: float = 1.0,
     tails: bool = False,
     shocks: Array | None = None,
+    pasts: Sequence[Snapshot] = (),
 ) -> Iterator[tuple[int, Expectation]]:
     """Yield each period with its expectation, from the last period to the first.
 
     `periods` stops the season early. `shocks`, as (periods, samples), ask for means over those draws.
+    `pasts` has what customers remember in each period, if they remember anything.
     """
     prices = grids.prices if prices is None else prices
-    kind = Banded if market.state_dependent else Convolved
     current: Expectation | None = None
     for period in reversed(range(periods or market.horizon)):
-        mean = level * np.asarray(market.mean(period, prices[:, None], grids.stock))
+        past = pasts[period] if market.remembered else None
+        mean = level * np.asarray(market.mean(period, prices[:, None], grids.stock, past))
         if shocks is not None:
             current = Sampled(market, grids, prices, mean, shocks[period])
         elif current is None or not np.array_equal(mean, current.mean):
-            current = kind(market, grids, prices, mean, tails)
+            current = exact_expectation(market, grids, prices, mean, tails)
         yield period, current

@@ -12,6 +12,7 @@ from agents.solvers.one_product.grids import MAX_STEPS, Grids
 from agents.solvers.one_product.steady import between_neighbours
 from pricing_env.arrays import Array
 from pricing_env.model.market import OneProductMarket
+from pricing_env.model.variables import Snapshot
 
 _COARSENESS = 3.0  # the first grid only has to bracket the best price
 _MOST_STEPS_WITH_MATRICES = 512  # their cost is quadratic, and one price's value has no corners to resolve
@@ -44,18 +45,34 @@ def fixed_price_values(
     """Return the expected profit of holding each price. A hidden level is averaged over `levels` nodes."""
     rules, total = market.prices, np.zeros(len(prices))
     opening_periods = 0 if rules.opening is None else min(rules.min_hold, market.horizon)
+    pasts, opening_pasts = (_pasts(market, each, opening_periods) for each in (prices, prices[:1]))
     for level, weight in zip(*level_nodes(market, levels)):
         value: Array = np.zeros((len(prices), len(grids.stock)))
         for period, expectation in itertools.islice(
-            backwards(market, grids, prices, level=level), market.horizon - opening_periods
+            backwards(market, grids, prices, level=level, pasts=pasts), market.horizon - opening_periods
         ):
             value = expectation.q_values(value - market.carrying_cost(period) * grids.stock)
         if opening_periods:
             changes = (prices != rules.opening) & (opening_periods < market.horizon)
             value = (value - rules.change_cost * changes[:, None] * grids.stock)[:, None]
             for period, expectation in backwards(
-                market, grids, np.array([rules.opening]), periods=opening_periods, level=level
+                market,
+                grids,
+                np.array([rules.opening]),
+                periods=opening_periods,
+                level=level,
+                pasts=opening_pasts,
             ):
                 value = expectation.q_values(value - market.carrying_cost(period) * grids.stock)
         total += weight * value[..., -1].ravel()
     return total
+
+
+def _pasts(market: OneProductMarket, prices: Array, opening_periods: int) -> list[Snapshot]:
+    """Return what customers remember in each period, with a row for each price that is held."""
+    pasts = [market.opening((len(prices), 1))]
+    opening = np.full((len(prices), 1), market.prices.opening)
+    for period in range(market.horizon - 1 if market.remembered else 0):
+        price = opening if period < opening_periods else prices[:, None]
+        pasts.append(market.after_price(period, pasts[-1], price))
+    return pasts

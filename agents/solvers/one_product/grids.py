@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.solvers.numerics.interpolation import even_steps
+from agents.solvers.numerics.interpolation import Stencil, at, even_steps, linear, polynomial
 from agents.solvers.numerics.price_rules import RuleStates
 from agents.solvers.numerics.search import ZOOM
 from agents.solvers.one_product.price_grid import price_grid, probe_prices
 from agents.solvers.one_product.steady import season_demand, steady_price
+from pricing_env.arrays import Array
 from pricing_env.errors import UnsupportedError
 from pricing_env.model.market import OneProductMarket
 from pricing_env.model.noise.multipliers import NO_NOISE
@@ -92,6 +93,15 @@ class Grids:
         self.step = market.stock / steps
         self.cells = self._rows * self.stock.size
 
+    def stencil(self, stock: Array, precise: bool = False) -> Stencil:
+        """Return the stencil that reads a table at these stocks. `precise` interpolates to a higher order."""
+        place = stock / self.step
+        if not precise:
+            return linear(place, len(self.stock))
+        if (place % 1).any():
+            return polynomial(self.stock, stock)
+        return at(np.minimum(place.astype(np.intp), len(self.stock) - 1))
+
     def _stock_steps(self, fineness: float, most_steps: int) -> int:
         market, density = self.market, self._transition_density()
         steps = market.stock if market.noise.whole else self._continuous_steps(fineness, most_steps, density)
@@ -142,4 +152,6 @@ class Grids:
 
 def rebuilds(market: OneProductMarket) -> int:
     """Return how many transition matrices the season needs for each price."""
+    if market.function and "period" in market.function.arguments:
+        return market.horizon
     return 1 + int(np.count_nonzero(np.diff(market.season)))

@@ -29,7 +29,7 @@ _CELLS_AT_ONCE = 4_000_000  # whose working arrays take about 400 MB
 # Grids coarser than Bellman's, since every plan needs a table and only their ranking matters.
 _LADDER_FINENESS, _COARSENESS, _MOST_STEPS = 0.25, 2.0, 2048
 
-_FORECAST_CENTRES, _FORECAST_WIDTHS = 96, 3  # more would let more plans survive
+MOST_FORECASTS, _FORECAST_WIDTHS = 288, 3  # more would let more plans survive
 _MOST_FORECAST_LEVELS = 20_000
 _LEAST_LOG_WEIGHT = -50  # so that no weight underflows, and far-off stock levels still break ties
 
@@ -97,7 +97,7 @@ class _Step:
         """Return the best Q-values as (counters, prices, stock levels), and each longer plan's scores."""
         grids, scores = self._grids, []
         stride = 1 + len(grids.stock) // _MOST_FORECAST_LEVELS
-        forecasts = _forecasts(grids.market, grids, self._period, stride) if scored else None
+        forecasts = stock_forecasts(grids.market, grids, self._period, stride) if scored else None
         best = np.full((grids.rule_states.count, len(grids.prices), len(grids.stock)), -np.inf)
         for start in range(0, len(self._fits), self._size):
             q = np.einsum("npls,l->nps", self._values(start), weights)
@@ -145,14 +145,25 @@ def _most_plans(grids: Grids, levels: int, samples: int) -> int:
     return most
 
 
-def _forecasts(market: OneProductMarket, grids: Grids, period: int, stride: int) -> Array:
-    """Return forecasts of the stock as columns: bell curves as wide as one to `period` periods' noise."""
+def stock_forecasts(
+    market: OneProductMarket,
+    grids: Grids,
+    period: int,
+    stride: int = 1,
+    most: int = MOST_FORECASTS,
+) -> Array:
+    """Return forecasts of the stock as columns: bell curves as wide as one to `period` periods' noise.
+
+    With fewer than the most, they have only the narrowest width, since the centres matter more.
+    """
+    count = _FORECAST_WIDTHS if most == MOST_FORECASTS else 1
+    centres = most // count
     one_period = grids.noise * grids.typical
     from_level = market.level.std * grids.typical * period if market.level else 0
-    widths = np.geomspace(one_period, np.hypot(one_period * np.sqrt(period), from_level), _FORECAST_WIDTHS)
-    centres = np.linspace(0, 1, _FORECAST_CENTRES) ** 2 * market.stock  # closest together at low stock
-    distance = grids.stock[::stride, None] - np.repeat(centres, _FORECAST_WIDTHS)
-    distance /= np.tile(np.maximum(widths, grids.step * stride), _FORECAST_CENTRES)
+    widths = np.geomspace(one_period, np.hypot(one_period * np.sqrt(period), from_level), count)
+    middles = np.linspace(0, 1, centres) ** 2 * market.stock  # closest together at low stock
+    distance = grids.stock[::stride, None] - np.repeat(middles, count)
+    distance /= np.tile(np.maximum(widths, grids.step * stride), centres)
     return np.exp(np.maximum(-(distance**2) / 2, _LEAST_LOG_WEIGHT))
 
 

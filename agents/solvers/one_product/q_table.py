@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.solvers.numerics.interpolation import Stencil, at, linear, lookup, polynomial
+from agents.solvers.numerics.interpolation import at, lookup, polynomial
 from agents.solvers.numerics.price_rules import best_allowed, best_allowed_in_range
 from agents.solvers.numerics.search import TIE, best_price, highest_of_best
 from agents.solvers.one_product.grids import Grids
@@ -59,14 +59,6 @@ class QTable(ABC):
         compact = self.grids.cells > _SINGLE_PRECISION_FROM and period > 0  # period 0 gives the optimum
         self._q[period] = np.ascontiguousarray(q, np.float32 if compact else float)
 
-    def _by_stock(self, stock: Array, precise: bool = False) -> Stencil:
-        place = stock / self.grids.step
-        if not precise:
-            return linear(place, len(self.grids.stock))
-        if (place % 1).any():
-            return polynomial(self.grids.stock, stock)
-        return at(np.minimum(place.astype(np.intp), len(self.grids.stock) - 1))
-
 
 class LadderTable(QTable):
     def record(self, period: int, q: Array, ridge: Ridge | None = None) -> Array:
@@ -74,7 +66,7 @@ class LadderTable(QTable):
         return self.grids.rule_states.value(q, self.grids.stock)
 
     def _reader(self, state: State, rung: Indices, precise: bool = False) -> Callable[[Indices], Array]:
-        by_stock = self._by_stock(state.stock, precise)
+        by_stock = self.grids.stencil(state.stock, precise)
         return lambda counters: lookup(self._q[state.period], at(counters), at(rung), by_stock)
 
     def q_value(self, state: State, price: Array, *, precise: bool = False) -> Array:
@@ -146,13 +138,13 @@ class RangeTable(QTable):
 
     def q_value(self, state: State, price: Array, *, precise: bool = False) -> Array:
         period, stock = state.period, state.stock
-        q = lookup(self._q[period], polynomial(self.grids.prices, price), self._by_stock(stock, precise))
+        q = lookup(self._q[period], polynomial(self.grids.prices, price), self.grids.stencil(stock, precise))
         if period in self._unit_value:
             q += self._ridge(period, stock, price)
         return q
 
     def price(self, state: State) -> Array:
-        period, prices, by_stock = state.period, self.grids.prices, self._by_stock(state.stock)
+        period, prices, by_stock = state.period, self.grids.prices, self.grids.stencil(state.stock)
         price = lookup(self._policy[period], by_stock).clip(prices[0], prices[-1])
         price = allowed_in(self.market, state, price)
         for candidate in self._other_peaks(period, by_stock.first, state.last_price):

@@ -1,0 +1,150 @@
+"""The Bellman equation for one product whose customers remember, solved on a graph of memories.
+
+Q(t, memory, s, p) = E[p * sales - costs + V(t + 1, the memory after p, left)]
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from agents.solvers.memory import sizing
+from agents.solvers.memory.graph import Corners, Moves
+from agents.solvers.numerics.interpolation import at, lookup
+from agents.solvers.numerics.search import TIE, highest_of_best
+from agents.solvers.one_product.expectation import exact_expectation
+from agents.solvers.one_product.grids import MAX_CELLS, Grids
+from agents.solvers.solution import opening_value
+from pricing_env.arrays import Array, Indices
+from pricing_env.errors import UnsupportedError
+from pricing_env.model.feature import Feature, check_supported
+from pricing_env.model.market import OneProductMarket
+from pricing_env.model.state import State, allowed_in, snapshot_of, some_of
+from pricing_env.model.variables import Snapshot
+
+_CELLS_AT_ONCE = 300_000  # few enough for the cache
+
+
+@dataclass
+class _Table:
+    """One period's results, which grow as nodes are added."""
+
+    move_of: Indices
+    """The move of each node and price."""
+    q: Array
+    """The Q-values, as (moves, stock levels)."""
+    values: Array
+    """The value of each way to go on from each node, as (nodes, ways, stock levels)."""
+
+
+class MemorySolution:
+    """The optimal policy and its Q-values. `aversion` is per unit of money.
+
+    The memories that the season can reach are solved on construction, and any other when it is asked about.
+    """
+
+    def __init__(
+        self,
+        market: OneProductMarket,
+        layout: sizing.Layout | None = None,
+        *,
+        aversion: float = 0.0,
+        tie: float = TIE,
+    ) -> None:
+        supported = {Feature.MEMORY, Feature.CHANGE_LIMITS, Feature.STATE_DEPENDENCE}
+        check_supported(market.uses, supported, "the solver for customers who remember")
+        self.market, self._aversion, self._tolerance = market, aversion, tie * market.scale
+        self._graph, self.grids, moves = layout or sizing.choose_layout(market)
+        self._stock_steps = len(self.grids.stock) - 1
+        self._room = sizing.moves_within(self._graph, self._stock_steps, MAX_CELLS)
+        """How many more moves may be solved for memories that the season cannot reach."""
+        self._tables: dict[int, _Table] = {}
+        self._solve(moves)
+
+    @cached_property
+    def error(self) -> float | None:
+        """An estimate of the optimum's error, or `None` if it is exact to rounding.
+
+        It is how far the optimum moves when the grid of memories and prices is half as fine, plus how far
+        when that of the stock is. They are halved apart, so that the two cannot cancel.
+        """
+        market, steps = self.market, self._graph.steps
+        coarser: list[tuple[int | None, int]] = [(steps // 2, self._stock_steps)] if steps else []
+        if not market.noise.whole:
+            coarser.append((steps, self._stock_steps // 2))
+        layouts = (sizing.layout_of(market, Grids(market).prices, *each, math.inf) for each in coarser)
+        moved = [abs(opening_value(MemorySolution(market, each)) - opening_value(self)) for each in layouts]
+        return sum(moved) if moved else None
+
+    def _solve(self, explored: list[Moves]) -> None:
+        for moves in reversed(explored):
+            q = self._q_values(moves)
+            values = self._ways_on(moves, q) if moves.period else q[:0]  # nothing leads to period 0
+            table = _Table(moves.of_price, q.max(axis=1), values)
+            if old := self._tables.get(moves.period):
+                table.move_of = np.concatenate([old.move_of, table.move_of + len(old.q)])
+                table.q = np.concatenate([old.q, table.q])
+                table.values = np.concatenate([old.values, table.values])
+            self._tables[moves.period] = table
+            self._graph.add(moves)
+
+    def _ways_on(self, moves: Moves, q: Array) -> Array:
+        """Return the nodes' values. The optimal policy has one way on: the best price at each stock level."""
+        values = q[moves.of_price[:, 0]]
+        for column in moves.of_price.T[1:]:
+            np.maximum(values, q[column], out=values)
+        return values
+
+    def _q_values(self, moves: Moves) -> Array:
+        """Return the value of each move with each way on after it, as (moves, ways, stock levels)."""
+        market, stock = self.market, self.grids.stock
+        following = self._tables.get(moves.period + 1)
+        values = following.values if following else np.zeros((1, 1, len(stock)))
+        q = np.empty((len(moves.prices), *values.shape[1:]))
+        size = 1 + _CELLS_AT_ONCE // values[0].size
+        for rows in (slice(start, start + size) for start in range(0, len(q), size)):
+            later = np.einsum("mc,mcws->wms", moves.targets.weights[rows], values[moves.targets.nodes[rows]])
+            later -= market.carrying_cost(moves.period) * stock
+            past: Snapshot = {name: np.asarray(value)[rows, None] for name, value in moves.past.items()}
+            mean = np.asarray(market.mean(moves.period, moves.prices[rows, None], stock, past))
+            expectation = exact_expectation(market, self.grids, moves.prices[rows], mean, self._aversion > 0)
+            if self._aversion:
+                found = expectation.certainty_equivalents(later[0], self._aversion)[None]
+            else:  # where the later value is linear in the stock, it has no axis for the ways
+                found = np.broadcast_to(expectation.q_values(later), later.shape)
+            q[rows] = (found - moves.change_costs[rows, None] * stock).swapaxes(0, 1)
+        return q
+
+    def _corners(self, state: State, price: Array | None = None) -> tuple[Corners, Indices]:
+        """Return the episodes' nodes and the places of their prices, once any new nodes are solved."""
+        points = self._graph.points_of(snapshot_of(self.market, state))
+        corners, price_places, new = self._graph.locate(state.period, points, price)
+        explored = self._graph.explore(state.period, new, self._room)
+        if explored is None:
+            raise UnsupportedError(
+                "too many memories that this problem cannot reach. Do they come from another demand?"
+            )
+        self._room -= sizing.move_count(explored)
+        self._solve(explored)
+        return corners, price_places
+
+    def q_value(self, state: State, price: Array, *, precise: bool = False) -> Array:
+        (nodes, weights), price_places = self._corners(state, price)
+        table, by_stock = self._tables[state.period], self.grids.stencil(state.stock, precise)
+        q = lookup(table.q, at(table.move_of[nodes, price_places].T), by_stock)
+        return np.einsum("cn,nc->n", q, weights)
+
+    def price(self, state: State) -> Array:
+        prices = self._graph.prices
+        (nodes, weights), _ = self._corners(state)
+        table, best = self._tables[state.period], np.empty(len(nodes))
+        size = 1 + _CELLS_AT_ONCE // len(prices) // nodes.shape[1]
+        for rows in (slice(start, start + size) for start in range(0, len(nodes), size)):
+            some = some_of(state, rows)
+            at_corners = lookup(table.q, at(table.move_of[nodes[rows]].T), self.grids.stencil(some.stock))
+            q = np.einsum("pcn,nc->pn", at_corners, weights[rows])
+            if self.market.prices.limits_changes:  # a tie goes to no change
+                q += 2 * self._tolerance * (prices[:, None] == some.last_price)
+            best[rows] = prices[highest_of_best(q, self._tolerance)]
+        return allowed_in(self.market, state, best)
