@@ -40,6 +40,8 @@ class Variable:
         self.shape: tuple[int, ...] = getattr(start, "shape", ())
         self.span = high - low + (high == low)
         """The distance between the bounds, or 1 where they are equal, so that it is safe to divide by."""
+        self.directions: Array | None = None
+        """For a row of numbers, the axes of a solver's grid as rows, if the numbers' own would not suit."""
 
     def filled(self, batch_shape: tuple[int, ...], value: Values) -> Values:
         """Return the value for each season of a batch. A single season's float stays a float."""

@@ -11,6 +11,7 @@ from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from pricing_env.arrays import Array, Indices
 from pricing_env.errors import InputError
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 # through a float32 observation still finds its node.
 _ROUNDING, _FLOAT32_ROUNDING = 1e-12, 3e-7
 _ON_A_GRID_LINE = 1e-9  # of a step
+_LEAST_WEIGHT = 1e-5  # a lighter corner comes from rounding, and would only add a node
 _MOST_COORDINATES = 60_000_000  # held at once for one period's moves: about 500 MB
 
 
@@ -69,13 +71,18 @@ class MemoryGraph:
         self._spans = np.array([variable.span for variable in by_column], float)
         self._read_by_demand = np.array([variable.name in market.remembered for variable in by_column])
         self._axes = [self._axis(variable, steps) for variable in by_column] if steps else []
+        blocks = [
+            np.eye(math.prod(v.shape)) if v.directions is None else v.directions for v in self._variables
+        ]
+        self._from_grid = block_diag(*blocks)
+        self._to_grid = np.linalg.pinv(self._from_grid)
         self._nodes: list[KDTree | None] = [None] * market.horizon
 
     def _axis(self, variable: Variable, steps: int) -> Array:
         if variable.is_whole:
             return np.arange(float(variable.high) + 1)
-        if not isinstance(variable, Price):  # closest together near the start, where good policies stay
-            return variable.low + variable.span * np.linspace(0, 1, steps + 1) ** 2
+        if not isinstance(variable, Price):
+            return np.linspace(variable.low, variable.low + variable.span, steps + 1)
         # Demand has a corner where the price equals a remembered one, so the two share their grid.
         if not self.market.on_ladder or self.prices[0] == 0:
             return self.prices
@@ -106,9 +113,10 @@ class MemoryGraph:
         first, inverse = _distinct(np.column_stack([points / self._spans, place / len(self.prices)]))
         points, place = points[first], place[first]
         if self._axes:
-            places = [_places(axis, column) for axis, column in zip(self._axes, points.T)]
+            places = [_places(axis, column) for axis, column in zip(self._axes, (points @ self._to_grid).T)]
             indices, weights = _simplex(np.column_stack([*places, place]))
             corners = np.stack([axis[indices[..., i]] for i, axis in enumerate(self._axes)], axis=-1)
+            corners = corners @ self._from_grid
             price_places = indices[..., -1]
         else:
             corners, weights = points[:, None], np.ones((len(points), 1))
@@ -131,7 +139,7 @@ class MemoryGraph:
     def explore(self, period: int, points: Array, most_moves: float) -> list[Moves] | None:
         """Return the moves from these new nodes, and from the new ones that they lead to, period by period.
 
-        The result is `None` if there are over `most_moves`. The graph is unchanged until they are added.
+        The result is `None` if there will be over `most_moves`. The graph is unchanged until they are added.
         """
         found: list[Moves] = []
         corners = self.dimensions + 1 if self._axes else 1
@@ -140,9 +148,9 @@ class MemoryGraph:
                 return None
             moves, points = self._moves_from(period, points)
             found.append(moves)
-            most_moves -= len(moves.prices)
-            if most_moves < 0:
+            if len(moves.prices) * (self.market.horizon - period) > most_moves:  # later periods have no fewer
                 return None
+            most_moves -= len(moves.prices)
             period += 1
         return found
 
@@ -186,12 +194,15 @@ def _simplex(places: Array) -> tuple[Indices, Array]:
     """
     below = places.astype(np.int32)
     fractions = places - below
-    count = int(np.count_nonzero(fractions, axis=1).max())
-    falling = -np.sort(-fractions, axis=1)[:, :count]
-    thresholds = np.column_stack([np.ones(len(places)), falling])
+    thresholds = np.column_stack([np.ones(len(places)), -np.sort(-fractions, axis=1)])
     weights = -np.diff(thresholds, append=0.0)
-    is_up = (fractions[:, None] >= thresholds[..., None]) & (fractions[:, None] > 0)
-    return below[:, None] + is_up, weights
+    weights[weights < _LEAST_WEIGHT] = 0.0
+    heaviest = np.argsort(-weights, axis=1)[:, : np.count_nonzero(weights, axis=1).max()]
+    weights, thresholds = (np.take_along_axis(each, heaviest, axis=1) for each in (weights, thresholds))
+    thresholds = np.where(weights > 0, thresholds, thresholds[:, :1])
+    return below[:, None] + (fractions[:, None] >= thresholds[..., None]), weights / weights.sum(axis=1)[
+        :, None
+    ]
 
 
 def _distinct(rows: Array) -> tuple[Indices, Indices]:

@@ -13,12 +13,12 @@ from pricing_env.errors import UnsupportedError
 from pricing_env.model.market import OneProductMarket
 
 # In moves × stock levels, of which about five million take a second.
-EXACT_CELLS, GRID_CELLS = 16_000_000, 10_000_000
+EXACT_CELLS, GRID_CELLS = 30_000_000, 10_000_000
 _CELLS_FOR_A_MATRIX = 1500  # what building a move's own matrix costs, where demand depends on the state
 _DEARNESS_OF_A_MATRIX = 8  # for each stock level, against a convolution
 
-GRID_STEPS = (4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 40, 48, 64, 80, 96, 128, 192, 256, 384, 512)
-"""The sizes of grid to choose from. With fewer steps, a grid half as fine could not measure the error."""
+GRID_STEPS = (2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 40, 48, 64, 80, 96, 128, 192, 256, 384, 512)
+"""The sizes of grid to choose from."""
 _FEWEST_STOCK_STEPS, _STOCK_STEPS_A_PERIOD = 192, 12  # for continuous stock, however many the memories
 
 
