@@ -10,9 +10,9 @@ from pydantic import TypeAdapter, field_serializer, field_validator
 
 from pricing_env.arrays import Array, Mask, Periods, Values, exp
 from pricing_env.errors import counted
-from pricing_env.model.memory import Memory, Reference, ReferencePrice
+from pricing_env.model.memory import Reference
 from pricing_env.model.prices import Prices
-from pricing_env.schema import NonNegative, Positive, Table, of_kind
+from pricing_env.schema import NonNegative, Positive, Share, Table, of_kind
 
 
 def low_stock_factor(stock: Values, threshold: Values, power: float) -> Values:
@@ -37,12 +37,14 @@ class Demand(Table):
         season: A factor on mean demand for each period.
         low_stock: How mean demand falls as sizes sell out.
         reference: How customers compare the price with past ones.
+        patience: On a ladder, the share of those who find the price too high that wait for another period.
     """
 
     kind: str
     season: tuple[NonNegative, ...] | None = None
     low_stock: LowStock | None = None
     reference: Reference | None = None
+    patience: Share | None = None
 
     def with_arrays(self, keys: Mapping[str, Values]) -> Self:
         """Return an unvalidated copy in which these keys have a value for each of a batch of seasons."""
@@ -63,10 +65,6 @@ class Curve(Demand):
     def curve(self, period: Periods, price: Values, prices: Prices) -> Values:
         """Return mean demand before `season`, `low_stock` and any memory apply."""
         raise NotImplementedError
-
-    def memories(self, prices: Prices) -> list[Memory]:
-        """Return what customers remember, in the order in which it acts on demand."""
-        return [ReferencePrice(self.reference, prices)] if self.reference else []
 
     def check(self, horizon: int, prices: Prices) -> None:
         """Raise `ValueError` if the curve does not fit the rest of the problem."""

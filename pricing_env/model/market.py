@@ -16,7 +16,7 @@ from pricing_env.model.belief import HiddenLevel
 from pricing_env.model.demand import Curve, CustomDemand, Demand, Logit
 from pricing_env.model.demand_function import DemandFunction
 from pricing_env.model.feature import Feature
-from pricing_env.model.memory import Memory
+from pricing_env.model.memory import Memory, ReferencePrice, WaitingCustomers
 from pricing_env.model.noise.family import Noise
 from pricing_env.model.parts import (
     ChangeCounters,
@@ -109,6 +109,10 @@ class Market(ABC):
 
         `past` has the `remembered` variables. Without it, customers have never seen another price.
         """
+
+    def curve(self, period: Periods, price: Values, stock: Values, past: Snapshot | None) -> Values:
+        """Return mean demand before `low_stock` and any memory apply."""
+        return self.mean(period, price, stock)
 
     def declare_state(self, features: Array, observes_sales: bool) -> None:
         """Set what the seller is shown, and list the state's parts, its variables and the features in use."""
@@ -277,10 +281,30 @@ class OneProductMarket(Market):
         self.function = DemandFunction(demand.function) if isinstance(demand, CustomDemand) else None
         arguments = self.function.arguments if self.function else ()
         self.state_dependent = bool(demand.low_stock) or noise.varies or "stock" in arguments
-        self.memories = demand.memories(self.prices)
+        self.memories = self._memories()
         self.remembered = [variable.name for memory in self.memories for variable in memory.variables]
         if "last_price" in arguments:
             self.remembered.append("last_price")
+
+    def _memories(self) -> list[Memory]:
+        """Return what customers remember, in the order in which it acts on demand."""
+        demand, prices = self.demand, self.prices
+        memories: list[Memory] = []
+        if demand.patience is not None:
+            memories.append(WaitingCustomers(demand.patience, prices, self._curves_on_ladder()))
+        if demand.reference:
+            memories.append(ReferencePrice(demand.reference, prices))
+        return memories
+
+    def _curves_on_ladder(self) -> Array:
+        """Return the curve as (periods, any last prices that it depends on, rungs)."""
+        if not self.on_ladder:
+            raise ValueError("demand.patience needs a ladder, not a range.")
+        if self.function and "stock" in self.function.arguments:
+            raise ValueError("demand.patience with a demand function of the stock is not supported.")
+        rungs, periods = np.array(self.prices.ladder), np.arange(self.horizon)[:, None, None]
+        curves = self.curve(periods, rungs, self.stock, {"last_price": rungs[:, None]})
+        return curves + np.zeros(periods.shape)
 
     def _gathered(self, values: Iterable[float]) -> float:
         return next(iter(values))
@@ -298,7 +322,6 @@ class OneProductMarket(Market):
         return self.prices.allowed(period, last_price, price, is_free)
 
     def curve(self, period: Periods, price: Values, stock: Values, past: Snapshot | None) -> Values:
-        """Return the demand curve times the season's factor, before `low_stock` and any memory apply."""
         if self.function:
             in_stock = np.where(np.greater(stock, 0), stock, self.stock)[()]  # a function may divide by it
             mean = self.function(period, price, in_stock, past.get("last_price", price) if past else price)

@@ -8,12 +8,14 @@ from abc import abstractmethod
 
 import numpy as np
 
-from pricing_env.arrays import Values
+from pricing_env.arrays import TINY, Array, Values
 from pricing_env.model.feature import Feature
 from pricing_env.model.parts import Part, Rules, Sale
 from pricing_env.model.prices import Prices
-from pricing_env.model.variables import Price, Snapshot
+from pricing_env.model.variables import Price, Snapshot, Variable
 from pricing_env.schema import LARGEST, NonNegative, Share, Table
+
+_ROUNDING = 1e-9
 
 
 class Memory(Part):
@@ -58,3 +60,52 @@ class ReferencePrice(Memory):
     def after(self, before: Snapshot, sale: Sale, market: Rules) -> Snapshot:
         memory = self._reference.memory
         return {"reference_price": memory * before["reference_price"] + (1 - memory) * sale.price}
+
+
+class WaitingCustomers(Memory):
+    """Of the customers who find the price too high, the share `patience` come back in the next period.
+
+    `waiting` is the mean number of them who would pay each rung, in the ladder's order. `curves` has each
+    period's new customers at each rung, as (periods, any last prices, rungs).
+    """
+
+    words = "patient customers"
+
+    def __init__(self, patience: float, prices: Prices, curves: Array) -> None:
+        self._patience, self._prices, self._rungs = patience, prices, np.array(prices.ladder)
+        waiting = most = 0.0
+        for turned_away in np.ptp(curves, axis=-1).max(axis=-1).tolist():
+            waiting = patience * (waiting + turned_away)
+            most = max(most, waiting)
+        variable = Variable("waiting", np.zeros(len(self._rungs)), 0.0, most)
+        variable.directions = _segments(curves.reshape(-1, len(self._rungs)))
+        self.variables = (variable,)
+
+    def _at(self, by_rung: Values, price: Values) -> Array:
+        is_charged = self._prices.rung(price)[..., None] == np.arange(len(self._rungs))
+        return np.sum(by_rung * is_charged, axis=-1)
+
+    def applied(self, mean: Values, past: Snapshot, price: Values) -> Values:
+        return mean + self._at(past["waiting"], price)
+
+    def after(self, before: Snapshot, sale: Sale, market: Rules) -> Snapshot:
+        rungs = self._rungs.reshape(-1, *[1] * np.ndim(sale.price))  # to broadcast against the seasons
+        arriving = np.asarray(market.curve(sale.period, rungs, before["stock"], before))
+        willing = np.moveaxis(arriving, 0, -1) + before["waiting"]
+        turned_away = np.maximum(willing - self._at(willing, sale.price)[..., None], 0.0)
+        return {"waiting": self._patience * turned_away}
+
+
+def _segments(curves: Array) -> Array | None:
+    """Return a row for each segment of customers who stop at one rung, or `None` if their shares change.
+
+    Each row is what that segment adds to `waiting`, at its share of all who can be turned away. Segments that
+    were last served together then have the same coordinate, and a grid that keeps it so errs far less.
+    """
+    heights = curves - curves.min(axis=1, keepdims=True)
+    sizes = heights.max(axis=1, keepdims=True)
+    shape = heights[sizes.argmax()] / max(sizes.max(), TINY)
+    if not np.allclose(heights, sizes * shape, rtol=_ROUNDING, atol=_ROUNDING * sizes.max()):
+        return None
+    levels = np.sort(shape)
+    return np.diff(levels, prepend=0.0)[:, None] * (shape >= levels[:, None])

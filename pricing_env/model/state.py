@@ -41,6 +41,8 @@ class State:
             none.
         reference_price: The price that customers compare with, shape (episodes,), or `None` if the problem
             has no `demand.reference`.
+        waiting: The mean number of waiting customers who would pay each rung, shape (episodes, rungs) in the
+            ladder's order, or `None` if the problem has no `demand.patience`.
     """
 
     period: int
@@ -55,6 +57,7 @@ class State:
     last_sales: Array | None = None
     features: Array | None = None
     reference_price: Array | None = None
+    waiting: Array | None = None
 
 
 def state_of(period: int, values: Snapshot, prices: Array | None = None, sales: Array | None = None) -> State:
