@@ -11,7 +11,7 @@ from pricing_env.errors import InputError, UnsupportedError
 from pricing_env.families.family import Family
 from pricing_env.model.state import State
 from pricing_env.problem import Problem
-from pricing_env.tasks import GAMES, OPEN_TASKS, TASKS, gymnasium_id
+from pricing_env.tasks import OPEN_TASKS, SCENARIO_TASKS, TASKS, gymnasium_id
 
 __all__ = [
     "TASKS",
@@ -24,7 +24,7 @@ __all__ = [
     "UnsupportedError",
 ]
 
-for _task in (None, *TASKS, *GAMES, *OPEN_TASKS):
+for _task in (None, *SCENARIO_TASKS, *OPEN_TASKS):
     gymnasium.register(
         gymnasium_id(_task) if _task else "MarkdownPricing-v0",
         entry_point="pricing_env:MarkdownPricingEnv",

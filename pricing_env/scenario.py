@@ -11,7 +11,7 @@ from pricing_env.decoding import decode
 from pricing_env.errors import InputError, suggest
 from pricing_env.files import PathLike, check_format, read_bytes, write_file
 from pricing_env.schema import spelling
-from pricing_env.tasks import GAMES, OPEN_TASKS, TASKS, open_task_name, task_file
+from pricing_env.tasks import OPEN_TASKS, SCENARIO_TASKS, open_task_name, task_file
 
 FORMAT = 1
 MAX_BYTES = 5_000_000
@@ -26,7 +26,7 @@ def read(source: PathLike) -> dict[str, Any]:
                 f"'{source}' is a family of demands, and not one problem. Give it to suite --learners, or "
                 f"take one draw with Family.load('{source}').sample(seed)."
             )
-        names = [*TASKS, *GAMES, *OPEN_TASKS]
+        names = [*SCENARIO_TASKS, *OPEN_TASKS]
         raise InputError(f"'{source}' is neither a task nor a file. {suggest(str(source), names)}")
     text, _ = decode(read_bytes(path, MAX_BYTES), source)
     keys = _parse(re.sub(r"\r+\n?", "\n", text).rstrip("\x1a\0"), source)

@@ -6,7 +6,7 @@ import numpy as np
 
 from evaluation.output.terminal import Table
 from evaluation.output.text import amount
-from pricing_env.tasks import GAMES, OPEN_TASKS, TASKS, gymnasium_id, task_file
+from pricing_env.tasks import GAMES, MEMORY_TASKS, OPEN_TASKS, SCENARIO_TASKS, gymnasium_id, task_file
 
 GIVEN_THE_MODEL = "agents that are given the model, or a simulator with no limit on seasons"
 VERBS = {"declined": "skipped", "failures": "failed on", "cautions": "has a caution on"}
@@ -15,13 +15,17 @@ PER_TABLE = 4  # agents that fit in 80 columns
 
 def task_list() -> list[str]:
     lines = []
-    for task in (*TASKS, *GAMES):
-        if task == GAMES[0]:
-            lines += ["", "For competing sellers (the command compete):"]
+    headings = {
+        MEMORY_TASKS[0]: "With customers who remember (name them in --tasks):",
+        GAMES[0]: "For competing sellers (the command compete):",
+    }
+    for task in SCENARIO_TASKS:
+        if task in headings:
+            lines += ["", headings[task]]
         file = task_file(task)
         assert file is not None
         lines += [
-            f"{task:<20}pricing_env:{gymnasium_id(task)}",
+            f"{task:<23}pricing_env:{gymnasium_id(task)}",
             f"    {file.read_text('utf-8').splitlines()[0].removeprefix('# ')}",
         ]
     lines += ["", "The open tasks, for learners (--tasks open):"]

@@ -15,8 +15,6 @@ from pricing_env.model.prices import Prices
 from pricing_env.model.variables import Price, Snapshot, Variable
 from pricing_env.schema import LARGEST, NonNegative, Share, Table
 
-_ROUNDING = 1e-9
-
 
 class Memory(Part):
     feature, follows_prices = Feature.MEMORY, True
@@ -96,16 +94,14 @@ class WaitingCustomers(Memory):
         return {"waiting": self._patience * turned_away}
 
 
-def _segments(curves: Array) -> Array | None:
-    """Return a row for each segment of customers who stop at one rung, or `None` if their shares change.
+def _segments(curves: Array) -> Array:
+    """Return what each segment of customers, who stop at the same rung, adds to `waiting`.
 
-    Each row is what that segment adds to `waiting`, at its share of all who can be turned away. Segments that
-    were last served together then have the same coordinate, and a grid that keeps it so errs far less.
+    Each row is in proportion to its segment's size, so segments that were last served together have about the
+    same coordinate. A grid on the rungs' own numbers would gather customers at its lines, where the solver
+    could charge them more than they would pay.
     """
     heights = curves - curves.min(axis=1, keepdims=True)
-    sizes = heights.max(axis=1, keepdims=True)
-    shape = heights[sizes.argmax()] / max(sizes.max(), TINY)
-    if not np.allclose(heights, sizes * shape, rtol=_ROUNDING, atol=_ROUNDING * sizes.max()):
-        return None
-    levels = np.sort(shape)
-    return np.diff(levels, prepend=0.0)[:, None] * (shape >= levels[:, None])
+    order = np.argsort(heights.sum(axis=0))
+    sizes = np.abs(np.diff(heights[:, order], prepend=0.0)).max(axis=0) / max(heights.max(), TINY)
+    return sizes[:, None] * (np.argsort(order) >= np.arange(len(order))[:, None])

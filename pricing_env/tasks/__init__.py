@@ -18,9 +18,14 @@ TASKS = (
 )
 """The names of the benchmark tasks, in order of release. A name without a version always means `-v0`."""
 
+MEMORY_TASKS = ("reference-price-v0", "patient-customers-v0")
+"""Tasks whose customers remember, which the suite leaves out unless they are named."""
 
 GAMES = ("duopoly-v0",)
 """Tasks for competing sellers, which the suite leaves out unless they are named."""
+
+SCENARIO_TASKS = (*TASKS, *MEMORY_TASKS, *GAMES)
+"""Every task that is a scenario file."""
 
 OPEN_TASKS = {
     "segments-v0": "A random mix of customer segments, with steps and several peaks of revenue.",
@@ -36,7 +41,7 @@ def _name_among(tasks: Iterable[str], name: str) -> str | None:
 
 def task_name(name: str) -> str | None:
     """Return the full name of a task or game, such as `coats-v0` for `Coats`, or `None` if it is unknown."""
-    return _name_among((*TASKS, *GAMES), name)
+    return _name_among(SCENARIO_TASKS, name)
 
 
 def open_task_name(name: str) -> str | None:

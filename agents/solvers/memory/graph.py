@@ -69,6 +69,7 @@ class MemoryGraph:
         by_column = [variable for variable in self._variables for _ in range(math.prod(variable.shape))]
         self.dimensions = len(by_column)
         self._spans = np.array([variable.span for variable in by_column], float)
+        self._lows = np.array([variable.low for variable in by_column], float)
         self._read_by_demand = np.array([variable.name in market.remembered for variable in by_column])
         self._axes = [self._axis(variable, steps) for variable in by_column] if steps else []
         blocks = [
@@ -81,8 +82,9 @@ class MemoryGraph:
     def _axis(self, variable: Variable, steps: int) -> Array:
         if variable.is_whole:
             return np.arange(float(variable.high) + 1)
-        if not isinstance(variable, Price):
-            return np.linspace(variable.low, variable.low + variable.span, steps + 1)
+        if not isinstance(variable, Price):  # along its `directions`, a point can lie beyond the bounds
+            reach = steps * self.market.horizon
+            return variable.low + variable.span / steps * np.arange(-reach, reach + 1)
         # Demand has a corner where the price equals a remembered one, so the two share their grid.
         if not self.market.on_ladder or self.prices[0] == 0:
             return self.prices
@@ -116,7 +118,7 @@ class MemoryGraph:
             places = [_places(axis, column) for axis, column in zip(self._axes, (points @ self._to_grid).T)]
             indices, weights = _simplex(np.column_stack([*places, place]))
             corners = np.stack([axis[indices[..., i]] for i, axis in enumerate(self._axes)], axis=-1)
-            corners = corners @ self._from_grid
+            corners = np.maximum(corners @ self._from_grid, self._lows)
             price_places = indices[..., -1]
         else:
             corners, weights = points[:, None], np.ones((len(points), 1))
