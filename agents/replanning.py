@@ -10,6 +10,7 @@ from agents.solvers.hidden_level.known_level import at_level
 from agents.solvers.one_product.bellman import OneProductSolution
 from agents.solvers.one_product.grids import Grids
 from pricing_env.arrays import TINY, Array
+from pricing_env.model.belief import Belief
 from pricing_env.model.feature import Feature
 from pricing_env.model.state import State, allowed_in, some_of
 from pricing_env.problem import Problem
@@ -77,7 +78,5 @@ class ThompsonAgent(RandomController, _Replanner):
 
     def _level(self, estimate: Array, evidence: Array) -> Array:
         assert self._market.level is not None
-        weight = self._market.level.prior_weight + evidence
-        # Counts pin a high level down more closely than a low one. A multiplier's error is in proportion.
-        shape = weight * estimate if self._market.noise.whole else weight
+        shape = self._market.level.gamma_shape(Belief(estimate, evidence))
         return self._generator.gamma(shape, estimate / np.maximum(shape, TINY))

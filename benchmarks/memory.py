@@ -97,7 +97,8 @@ def ranges_against_the_usual_solvers() -> None:
         usual, found = results
         report(
             f"A range, {plain.name}",
-            f"true error {abs(found.optimum / usual.optimum - 1):.1e}, stated {found.optimum_error / usual.optimum:.1e}; "
+            f"true error {abs(found.optimum / usual.optimum - 1):.1e},"
+            f" stated {found.optimum_error / usual.optimum:.1e}; "
             + "; ".join(
                 f"{name} loses {found[name].relative_regret:.2%} against {usual[name].relative_regret:.2%}"
                 for name in usual.agents

@@ -71,7 +71,7 @@ def _compare(arguments: Namespace) -> int:
 
             comparison.save(result, Path(arguments.out))
     terminal.show(*summary.everything(result))
-    return FAILED if result.failures else 0
+    return FAILED if result.failures or result.failed_check else 0
 
 
 if __name__ == "__main__":

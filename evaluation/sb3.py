@@ -1,12 +1,21 @@
 """A learning curve of regret for Stable-Baselines3 training loops. Needs the `rl` extra."""
 
+import math
+import warnings
 from collections.abc import Sequence
+from functools import partial
+from statistics import fmean, stdev
 
 from agents.extra import stable_baselines
+from agents.randomness import MAX_SEED
 from agents.trained.agent import Statistics, TrainedAgent
 from agents.trained.wrappers import Wrapper
+from evaluation.engine.comparison import regret_of, with_error_noted
 from evaluation.engine.evaluator import Evaluator
+from evaluation.engine.statistics import interval
+from evaluation.engine.trial import Trial
 from pricing_env.errors import check_count, counted
+from pricing_env.families.family import Family
 from pricing_env.problem import Problem
 
 stable_baselines()
@@ -14,6 +23,8 @@ stable_baselines()
 from stable_baselines3.common.callbacks import BaseCallback  # noqa: E402
 
 __all__ = ["RegretCallback"]
+
+_DRAWS = 32  # from a family. Each needs a solve, and a call to the policy in every period.
 
 
 class RegretCallback(BaseCallback):
@@ -24,12 +35,15 @@ class RegretCallback(BaseCallback):
     them, so a checkpoint chosen by this curve still gets a fair score.
 
     Args:
-        problem: The problem that the model trains on.
+        problem: The problem or the family that the model trains on. On a family, the seasons are shared among
+            32 draws that no training meets, and the figures are means over those.
         every: About how many environment steps pass between measurements.
         episodes: The number of seasons in each measurement.
         seed: The seed of those seasons.
         wrappers: The Gymnasium wrappers that the model trains under, as for `agents.TrainedAgent`.
         statistics: The `obs_rms` of a `NormalizeObservation` among those wrappers.
+        training_only: Classes that change the reward or the dynamics only to help training, as for
+            `agents.TrainedAgent`.
 
     Attributes:
         curve: A dict for each measurement, with `steps`, `regret`, `regret_low`, `regret_high` and the `mean`
@@ -40,49 +54,54 @@ class RegretCallback(BaseCallback):
 
     def __init__(
         self,
-        problem: Problem,
+        problem: Problem | Family,
         every: int = 50_000,
         episodes: int = 2000,
         seed: int = 0,
         *,
         wrappers: Sequence[Wrapper] = (),
         statistics: Statistics = None,
+        training_only: Sequence[type] = (),
     ) -> None:
         super().__init__()
-        self._wrappers, self._statistics = wrappers, statistics
-        self._every = check_count("every", every, 1, 10**12)
-        self._evaluator = Evaluator(
-            problem, check_count("episodes", episodes, 2, 10**7), seed, validation=True
+        self._as_agent = partial(
+            TrainedAgent,
+            problem=problem,
+            wrappers=wrappers,
+            statistics=statistics,
+            training_only=training_only,
         )
-        self.optimum = self._evaluator.bound.optimum
-        self.upper_bound = self._evaluator.bound.value
+        self._every = check_count("every", every, 1, 10**12)
+        self._evaluators = _evaluators(problem, check_count("episodes", episodes, 2, 10**7), seed)
+        bounds = [evaluator.bound for evaluator in self._evaluators]
+        self.upper_bound = fmean(bound.value for bound in bounds)
+        self.optimum = None if any(bound.optimum is None for bound in bounds) else self.upper_bound
         self.curve: list[dict[str, float]] = []
 
     def _measure(self) -> None:
         steps = self.model.num_timesteps
         if self.curve and self.curve[-1]["steps"] == steps:  # the policy has been updated since
             self.curve.pop()
-        problem = self._evaluator.problem
-        self._evaluator.add(
-            "policy", TrainedAgent(self.model, problem, wrappers=self._wrappers, statistics=self._statistics)
-        )
-        result = self._evaluator.comparison()
-        if result.failures:
-            raise RuntimeError(
-                f"After {counted(steps, 'step')} the policy failed {result.failures['policy']}"
-            )
-        policy = result["policy"]
-        low, high = policy.regret_ci or (policy.regret, policy.regret)
+        agent, results = self._as_agent(self.model), []
+        for evaluator in self._evaluators:
+            evaluator.add("policy", agent)
+            results.append(result := with_error_noted(evaluator.comparison()))
+            if result.failures:
+                raise RuntimeError(
+                    f"After {counted(steps, 'step')} the policy failed {result.failures['policy']}"
+                )
+        if not self.curve and result.cautions:
+            warnings.warn(result.cautions["policy"], stacklevel=1)
+        regrets = [regret_of(result, "policy") for result in results]
+        regret, ends = fmean(regrets), result["policy"].regret_ci
+        if len(results) > 1:
+            ends = interval(regret, stdev(regrets), len(regrets))
+        low, high = ends or (regret, regret)
+        mean = fmean(result["policy"].mean for result in results)
         self.curve.append(
-            {
-                "steps": steps,
-                "regret": policy.regret,
-                "regret_low": low,
-                "regret_high": high,
-                "mean": policy.mean,
-            }
+            {"steps": steps, "regret": regret, "regret_low": low, "regret_high": high, "mean": mean}
         )
-        self.logger.record("eval/regret", policy.regret)
+        self.logger.record("eval/regret", regret)
 
     def _on_training_start(self) -> None:
         self._measure()
@@ -94,3 +113,15 @@ class RegretCallback(BaseCallback):
 
     def _on_training_end(self) -> None:
         self._measure()
+
+
+def _evaluators(source: Problem | Family, episodes: int, seed: int) -> list[Evaluator]:
+    """Return an evaluator for the problem, or for each of some draws that the suite's seeds never give."""
+    if not isinstance(source, Family):
+        return [Evaluator(source, episodes, seed, validation=True)]
+    count = min(_DRAWS, episodes)
+    first, each = (check_count("seed", seed, 0, MAX_SEED) + 1) * (MAX_SEED + 1), math.ceil(episodes / count)
+    return [
+        Evaluator(trial.forecast, each, trial.scoring_seed, trial.actual, bound=trial.bound_over(each))
+        for trial in (Trial(source, first + draw) for draw in range(count))
+    ]

@@ -19,6 +19,7 @@ from typing import TYPE_CHECKING, TypeVar
 from evaluation.cli.parser import FAILED, Parser
 
 if TYPE_CHECKING:
+    from evaluation.batch.sources import Source
     from evaluation.scoring.track import Track
     from pricing_env import Family, Problem
 
@@ -39,8 +40,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument(
         "--tasks",
         metavar="A,B",
-        help="task names, scenario files, or 'open' for the learners' three open tasks (every task but the "
-        "open ones and the games)",
+        help="task names, scenario files, file.py:name for your own family or problem, or 'open' for the "
+        "learners' three open tasks (the first eleven in --list)",
     )
     parser.add_argument(
         "--seeds",
@@ -98,14 +99,15 @@ def _suite(arguments: Namespace) -> int:
     learning = arguments.offline or any(
         vars(arguments)[flag] is not None for flag in ("learners", "seasons", "split", "export_logs")
     )
-    tasks = scores.load_tasks(arguments.tasks)
-    open_tasks = [task for task, source in tasks.items() if isinstance(source, Family)]
-    if open_tasks and (arguments.agents is not None or not learning):
+    sources = scores.find_tasks(arguments.tasks)
+    tasks = {task: source.load() for task, source in sources.items()}
+    families = [task for task, source in tasks.items() if isinstance(source, Family)]
+    if families and (arguments.agents is not None or not learning):
         raise InputError(
-            f"{open_tasks[0]} is for learners, since agents are given the demand. Use --learners, "
+            f"{families[0]} is for learners, since agents are given the demand. Use --learners, "
             "without --agents."
         )
-    track = _track(arguments, tasks, bool(open_tasks)) if learning else None
+    track = _track(arguments, tasks, sources) if learning else None
     if track and arguments.export_logs is not None:
         return _export(arguments, track)
     seeds = track.seeds if track else scores.seed_range(arguments.seed, _given(arguments.seeds, _AGENT_SEEDS))
@@ -116,7 +118,7 @@ def _suite(arguments: Namespace) -> int:
         check_writable(path)
     with terminal.progress() as report:
         run = partial(run_cells, workers=workers, progress=partial(report, "Scoring"), fresh=arguments.fresh)
-        suite = scores.score(tasks, agents, len(seeds), arguments.episodes, seeds.start, run, track)
+        suite = scores.score(tasks, sources, agents, len(seeds), arguments.episodes, seeds.start, run, track)
     for path in files:
         write_json(path, suite)
     if arguments.out:
@@ -132,23 +134,25 @@ def _suite(arguments: Namespace) -> int:
     return FAILED if suite["failures"] else 0
 
 
-def _track(arguments: Namespace, tasks: "Mapping[str, Problem | Family]", has_open_task: bool) -> "Track":
+def _track(
+    arguments: Namespace, tasks: "Mapping[str, Problem | Family]", sources: "Mapping[str, Source]"
+) -> "Track":
     """Return the learners' settings. Their modules load pandas, so they are imported only if needed."""
     from agents.learners.registry import parse_learners
     from evaluation.engine.trial import VALIDATION, check_split
     from evaluation.scoring.scores import seed_range
     from evaluation.scoring.track import ENOUGH_SEEDS, Track, parse_seasons
-    from pricing_env.families.family import as_family
+    from pricing_env.families.family import as_family, is_open
 
-    usual_seeds = ENOUGH_SEEDS if has_open_task else _LEARNER_SEEDS
+    families = {task: as_family(source) for task, source in tasks.items()}
+    usual_seeds = ENOUGH_SEEDS if any(map(is_open, families.values())) else _LEARNER_SEEDS
     seeds = seed_range(arguments.seed, _given(arguments.seeds, usual_seeds))
     usual_learners = _OFFLINE_LEARNERS if arguments.offline else _ONLINE_LEARNERS
     learners = parse_learners(arguments.learners if isinstance(arguments.learners, str) else usual_learners)
-    families = {task: as_family(source) for task, source in tasks.items()}
     split = _given(arguments.split, VALIDATION)
     check_split(split, families.values())
     budgets = parse_seasons(_given(arguments.seasons, _SEASONS), families)
-    return Track(families, learners, budgets, seeds, arguments.offline, arguments.episodes, split)
+    return Track(families, sources, learners, budgets, seeds, arguments.offline, arguments.episodes, split)
 
 
 def _given(value: T | None, default: T) -> T:

@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 
 from agents.extra import stable_baselines
-from pricing_env import MarkdownPricingVectorEnv, Problem
+from pricing_env import InputError, MarkdownPricingVectorEnv, Problem
 from pricing_env.arrays import Array, Mask
 from pricing_env.envs.base import ProblemSource
 
@@ -51,6 +51,12 @@ class PricingVecEnv(VecEnv):
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
 
     def reset(self) -> Array:
+        states = [(options or {}).get("state") for options in self._options]
+        first = states[0]
+        if any(repr(each) != repr(first) for each in states) or (
+            isinstance(first, dict) and np.ndim(first.get("period", 0))
+        ):
+            raise InputError("These sub-environments run in step. Give them one 'state', with one period.")
         observation, info = self._env.reset(seed=self._seeds[0], options=self._options[0])
         self.reset_infos = self._infos(info, None)
         self._reset_seeds()

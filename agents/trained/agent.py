@@ -13,6 +13,7 @@ import numpy as np
 from agents.protocol import Controller, Predictor
 from agents.trained.archive import Archive, load_statistics
 from agents.trained.clock import AnyFeaturesEnv
+from agents.trained.fidelity import check_named_wrappers, check_training_env
 from agents.trained.locations import statistics_files
 from agents.trained.predictor import Caller
 from agents.trained.statistics import NEEDS_STATISTICS, statistics_beside, which_statistics
@@ -41,7 +42,8 @@ class OtherSpacesError(InputError):
 class TrainedAgent:
     """A policy that maps observations to actions, scored under the wrappers that it was trained under.
 
-    A policy whose spaces or saved training state show other observations raises `InputError`.
+    A policy whose spaces or saved training state show other observations raises `InputError`. So does a
+    wrapper or a training environment that changes the dynamics or the reward, which no score would show.
 
     Args:
         policy: A model with Stable-Baselines3's `predict`, or a function from observations to actions.
@@ -53,6 +55,8 @@ class TrainedAgent:
             brings its own `VecNormalize`. `False` says that there was no normaliser, for a model that
             cannot show how it was trained.
         deterministic: Whether to take the policy's likeliest action. If false, actions are sampled.
+        training_only: The classes of any wrappers or environment that a model is attached to, and that change
+            the reward or the dynamics only to help it train. The score leaves them out.
     """
 
     def __init__(
@@ -63,8 +67,18 @@ class TrainedAgent:
         wrappers: Sequence[Wrapper] = (),
         statistics: Statistics = None,
         deterministic: bool = True,
+        training_only: Sequence[type] = (),
     ) -> None:
+        if not isinstance(training_only, Sequence) or not all(
+            isinstance(kind, type) for kind in training_only
+        ):
+            raise InputError("training_only must be a list of classes, of wrappers or of an environment.")
         self._set_up(policy, problem_to_play(problem), wrappers, statistics, deterministic, archive=None)
+        if _is_sb3(self._policy, "base_class", "BaseAlgorithm") and (
+            env := cast("BaseAlgorithm", self._policy).get_env()
+        ):
+            found = check_training_env(env, self.problem, training_only)
+            self._cautions += [caution for caution in found if caution not in self._cautions]
 
     def _set_up(
         self,
@@ -95,6 +109,8 @@ class TrainedAgent:
         check_spaces(env, getattr(policy, "observation_space", None), getattr(policy, "action_space", None))
         if _is_sb3(policy, "base_class", "BaseAlgorithm"):
             self._check_training(cast("BaseAlgorithm", policy), archive, is_said_plain=statistics is False)
+        if wrappers:
+            self._cautions += check_named_wrappers(self._wrap, problem)
         self.observation_space, self.action_space = env.observation_space, env.action_space
 
     def predict(

@@ -7,8 +7,8 @@ it. An observation in which they fit no period was made in some other way.
 import gymnasium as gym
 import numpy as np
 
+from agents.trained.wrappers import season_cut_short
 from pricing_env.arrays import Array, Indices
-from pricing_env.envs.scripted import season_cut_short
 from pricing_env.envs.single import MarkdownPricingEnv
 
 _TRIAL_SEASONS = 8  # with random actions: enough that no entry for stock or price repeats by chance
@@ -44,7 +44,7 @@ class Clock:
             ended = terminated or truncated
         base = env.unwrapped
         if isinstance(base, MarkdownPricingEnv) and base._running:
-            raise season_cut_short(len(season), base.problem.horizon)
+            raise season_cut_short(env, len(season), base.problem.horizon)
         return season
 
     def periods(self, observations: Array, tolerance: float = EXACT) -> Indices | None:

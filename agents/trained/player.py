@@ -11,6 +11,8 @@ from gymnasium.vector.utils import concatenate, create_empty_array
 
 from agents.trained.agent import TrainedAgent
 from agents.trained.predictor import Caller
+from agents.trained.rewards import Ledger
+from agents.trained.wrappers import chain_of, season_cut_short
 from pricing_env.arrays import Array, Mask, Values
 from pricing_env.envs.actions import actions_for
 from pricing_env.envs.observations import Observations
@@ -50,6 +52,7 @@ class Player:
         self._takes_batches: bool | None = False if explores else None
         self._batch_error: Exception | None = None
         self._envs: list[gym.Env] = []
+        self._ledgers: list[Ledger] = []
         self.memory: object = None
 
     def prices_for(self, script: Script, opening: State) -> Callable[[State], Values]:
@@ -129,12 +132,13 @@ class Player:
             size = 1 if self._takes_batches is False else min(_ENVS_AT_ONCE, count - len(asked))
             while len(self._envs) < size:
                 self._envs.append(self._agent._wrap(ScriptedEnv(self._problem, script.market)))
+                self._ledgers.append(Ledger(chain_of(self._envs[-1])))
             bases = [_base(env) for env in self._envs[:size]]
             for episode, base in enumerate(bases, len(asked)):
                 base.load(script, episode)
             try:
                 if self._play(self._envs[:size]):
-                    asked += [base.asked_prices() for base in bases]
+                    asked += map(self._asked_in, range(size))
             except (Exception, SystemExit) as error:
                 period = max(len(base.asked) for base in bases)
                 # A policy that fails both ways at once may well be meant for batches.
@@ -146,6 +150,15 @@ class Player:
                 ):
                     error.add_note(f"On a batch of observations: {self._batch_error}")
                 raise RolloutError(period) from error
+        return np.array(asked)
+
+    def _asked_in(self, place: int) -> Array:
+        """Return the prices that one environment's season asked for, once it has passed the checks."""
+        env, horizon = self._envs[place], self._problem.horizon
+        asked = _base(env).asked
+        if len(asked) != horizon:
+            raise season_cut_short(env, len(asked), horizon)
+        self._ledgers[place].end_season()
         return np.array(asked)
 
     def _play(self, envs: Sequence[gym.Env]) -> bool:

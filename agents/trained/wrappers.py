@@ -6,6 +6,7 @@ from typing import Protocol, TypeAlias
 import gymnasium as gym
 import numpy as np
 
+from agents.trained.rewards import OtherModelError
 from pricing_env.arrays import Array
 from pricing_env.errors import InputError
 
@@ -26,6 +27,19 @@ def layers(env: gym.Env) -> Iterator[gym.Wrapper]:
     while isinstance(env, gym.Wrapper):
         yield env
         env = env.env
+
+
+def chain_of(env: gym.Env) -> list[gym.Env]:
+    """Return the environment and its wrappers, from the innermost out."""
+    return [*layers(env), env.unwrapped][::-1]
+
+
+def names_of(env: gym.Env) -> str:
+    return ", ".join(type(layer).__name__ for layer in chain_of(env)[1:])
+
+
+def season_cut_short(env: gym.Env, played: int, horizon: int) -> OtherModelError:
+    return OtherModelError(f"its wrappers ({names_of(env)}) played {played} periods of a season of {horizon}")
 
 
 def normalisers(env: gym.Env) -> list[gym.wrappers.NormalizeObservation]:

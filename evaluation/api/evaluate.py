@@ -1,5 +1,6 @@
 """The evaluator's entry point."""
 
+import warnings
 from collections.abc import Mapping
 
 from agents.protocol import AnyAgent
@@ -22,7 +23,8 @@ def evaluate(
     """Run each agent on the same simulated seasons, and measure it against the optimum.
 
     All agents meet the same shocks to demand (common random numbers), so they can be compared season by
-    season. An agent that fails is listed in `result.failures`, and the others still run.
+    season. An agent that fails is listed in `result.failures`, and the others still run. If the evaluator's
+    check on itself fails, it issues a warning and withholds the regret.
 
     Args:
         problem: The problem that the agents were made for.
@@ -51,4 +53,7 @@ def evaluate(
     evaluator = Evaluator(problem, episodes, seed, actual, trajectories)
     for name, agent in agents.items():
         evaluator.add(name, agent)
-    return Result(**vars(evaluator.comparison(reference)))
+    result = Result(**vars(evaluator.comparison(reference)))
+    if result.failed_check:
+        warnings.warn(result.failed_check, stacklevel=2)
+    return result

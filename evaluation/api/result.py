@@ -34,6 +34,10 @@ class Result(Comparison):
         failures: Agents that raised or gave no valid price, with the period and the cause.
         declined: Agents that a command could not build for this problem, with the reason.
         cautions: Agents whose score may not be their policy's true one, with the reason.
+        optimum_error: Where customers remember and the optimum comes from a grid, its measured error in
+            money. Otherwise it is `None`.
+        failed_check: `None`, unless the evaluator's two estimates of some agent's regret disagree. It then
+            says how, and every agent's regret is withheld.
     """
 
     def plot(self, kind: str = "profits") -> "Figure":

@@ -1,7 +1,6 @@
 """A cell is one evaluation, described by value so that it can run anywhere and be recognised again."""
 
 import hashlib
-import json
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -10,10 +9,12 @@ from operator import methodcaller
 from typing import Any, Protocol
 
 from agents.registry import AgentSpec
+from evaluation.batch.sources import Source
 from evaluation.batch.store import Store
 from evaluation.batch.workers import Failure, Workers, source_digest, versions
 from evaluation.engine.baseline import fixed_price_regret
 from evaluation.engine.bounds import UpperBound, tightest_bound
+from evaluation.engine.comparison import with_error_noted
 from evaluation.engine.evaluator import Evaluator, check_size
 from evaluation.output.terminal import note
 from pricing_env.errors import counted
@@ -50,7 +51,7 @@ def digest_of(*description: object) -> str:
 class Cell:
     """Some agents on one scenario. A cell with no agents gives the fixed price's regret, as `baseline`."""
 
-    scenario: str
+    scenario: Source
     agents: tuple[AgentSpec, ...]
     episodes: int
     seed: int
@@ -64,14 +65,15 @@ class Cell:
         episodes: int,
         seed: int,
         training_seed: int | None = None,
+        source: Source | None = None,
     ) -> "Cell":
         check_size(problem, episodes, seed)
         training_seed = seed if training_seed is None else training_seed
-        return cls(json.dumps(problem.to_dict()), tuple(agents), episodes, seed, training_seed)
+        return cls(source or Source.of(problem), tuple(agents), episodes, seed, training_seed)
 
     @property
     def has_plugin(self) -> bool:
-        return any(spec.plugin for spec in self.agents)
+        return bool(self.scenario.plugin) or any(spec.plugin for spec in self.agents)
 
     @property
     def key(self) -> str:
@@ -83,7 +85,9 @@ class Cell:
         problem, bound = _solved(self.scenario)
         evaluator = Evaluator(problem, self.episodes, self.seed, bound=bound)
         evaluator.build_and_add(self.agents, seed=self.training_seed, strict=False)
-        result = evaluator.comparison().to_dict()
+        result = with_error_noted(evaluator.comparison()).to_dict()
+        if result["failed_check"]:
+            return self.failed(f"as a whole: {result['failed_check']}")
         keys = ("optimum", "upper_bound", "measured_against", "reference", "agents", *REMARKS)
         baseline = {} if self.agents else {"baseline": list(fixed_price_regret(problem, bound))}
         return {key: result[key] for key in keys} | baseline
@@ -102,8 +106,9 @@ class Cell:
 
 
 @lru_cache(maxsize=1)  # neighbouring cells often share a scenario
-def _solved(scenario: str) -> tuple[Problem, UpperBound]:
-    problem = Problem(**json.loads(scenario))
+def _solved(scenario: Source) -> tuple[Problem, UpperBound]:
+    problem = scenario.load()
+    assert isinstance(problem, Problem)
     return problem, tightest_bound(problem)
 
 

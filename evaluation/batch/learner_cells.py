@@ -6,21 +6,21 @@ from functools import lru_cache, partial
 
 from agents.learners.registry import LearnerSpec
 from evaluation.batch.cells import REMARKS, CellResult, digest_of
+from evaluation.batch.sources import Source
 from evaluation.engine.failures import describe
 from evaluation.engine.trial import Trial
 from pricing_env.errors import UnsupportedError
-from pricing_env.families.family import from_description
 
 
 @lru_cache(maxsize=1)  # neighbouring cells share a trial, and so its optimum
-def _trial(family: str, seed: int, split: str) -> Trial:
-    return Trial(from_description(family), seed, split)
+def _trial(family: Source, seed: int, split: str) -> Trial:
+    return Trial(family.load(), seed, split)
 
 
 @dataclass(frozen=True)
 class LearnerCell:
-    family: str
-    """The family as text, which `from_description` reads."""
+    family: Source
+    """The family, or a problem that stands for the family around it."""
     learner: LearnerSpec
     seasons: int
     offline: bool
@@ -30,7 +30,7 @@ class LearnerCell:
 
     @property
     def has_plugin(self) -> bool:
-        return self.learner.plugin is not None
+        return bool(self.learner.plugin or self.family.plugin)
 
     @property
     def key(self) -> str:
@@ -52,7 +52,7 @@ class LearnerCell:
         except (Exception, SystemExit) as error:
             return self.failed(describe(error))
         by_season = None if figures.regret_by_season is None else figures.regret_by_season.tolist()
-        found = vars(figures) | {"regret_by_season": by_season}
+        found = vars(figures) | {"regret_by_season": by_season, "measured_against": scored.measured_against}
         return self._result(found, cautions=scored.cautions.get(name))
 
     def _result(self, found: Mapping[str, object], **remarks: str | None) -> CellResult:

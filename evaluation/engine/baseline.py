@@ -8,6 +8,7 @@ from agents.baselines import FixedPriceAgent
 from agents.solvers.one_product.fixed import best_fixed_price, fixed_price_values
 from agents.solvers.one_product.grids import Grids
 from evaluation.engine.bounds import UpperBound
+from evaluation.engine.comparison import regret_of
 from evaluation.engine.evaluator import Evaluator
 from pricing_env.model.market import OneProductMarket
 from pricing_env.problem import Problem, market_of
@@ -38,6 +39,7 @@ def fixed_price_regret(problem: Problem, bound: UpperBound) -> Baseline:
     episodes = int(np.clip(_DECISIONS / market.horizon / len(market.rules), _FEWEST_EPISODES, _MOST_EPISODES))
     evaluator = Evaluator(problem, episodes, 0, bound=bound, validation=True)
     evaluator.add("fixed", FixedPriceAgent(problem))
-    result = evaluator.comparison()["fixed"]
-    assert result.regret_ci is not None
-    return Baseline(result.regret, result.regret_ci[1] - result.regret)
+    result = evaluator.comparison()
+    regret, interval = regret_of(result, "fixed"), result["fixed"].regret_ci
+    assert interval is not None
+    return Baseline(regret, interval[1] - regret)

@@ -9,6 +9,7 @@ import numpy as np
 
 from agents.solvers import optimal
 from agents.solvers.hidden_level.known_level import at_level
+from agents.solvers.memory.solution import MemorySolution
 from agents.solvers.numerics.interpolation import lookup, polynomial
 from agents.solvers.numerics.quadrature import normal_weights
 from agents.solvers.one_product.bellman import OneProductSolution
@@ -40,6 +41,11 @@ class UpperBound:
 
     @property
     def optimum(self) -> float | None:
+        return None
+
+    @property
+    def error(self) -> float | None:
+        """The measured error of the grids behind `value`, where it is measured for each problem."""
         return None
 
     def by_season(self, level_shock: Array | None) -> Values:
@@ -84,6 +90,10 @@ class Optimum(StepwiseBound):
     @property
     def optimum(self) -> float:
         return self.value
+
+    @property
+    def error(self) -> float | None:
+        return self._solution.error if isinstance(self._solution, MemorySolution) else None
 
     def regret(self, state: State, price: Array) -> tuple[Array, Array]:
         solution = self._solution

@@ -1,18 +1,21 @@
 """What an evaluation found."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from evaluation.engine.simulation import Run
+from evaluation.output.text import amount
 from pricing_env.arrays import Array, Values
+from pricing_env.errors import InputError
 from pricing_env.problem import Problem
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 FORMAT = 1
+_NOTABLE_ERROR = 1e-3  # of the optimum: a smaller error is like that of any solver's grids
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +29,7 @@ class AgentResult:
         quantiles: The quantiles of profit, under the keys `q05`, `q25`, `median`, `q75` and `q95`.
         cvar: The conditional value at risk, which is the mean profit in the worst 5% of seasons.
         regret: The optimum less the agent's expected profit. If the optimum is unknown, the gap to the
-            upper bound.
+            upper bound. It is `None`, as are the next two, if the result has a `failed_check`.
         regret_ci: Student's interval for the regret.
         relative_regret: The regret as a share of the upper bound, or `None` if that bound is near zero or
             negative.
@@ -45,7 +48,7 @@ class AgentResult:
     std: float
     quantiles: dict[str, float]
     cvar: float
-    regret: float
+    regret: float | None
     regret_ci: tuple[float, float] | None
     relative_regret: float | None
     sell_through: float
@@ -82,7 +85,10 @@ class AgentResult:
         """The regret by period and stock, as (periods, 40 equal bins of the share of stock left).
 
         The cells sum to `regret`, except under the fluid or the perfect-information bound, where they are 0.
+        They are NaN if the regret is withheld.
         """
+        if self.regret is None:
+            return np.full(self._run.regret_map.shape, np.nan)
         return self._run.regret_map / len(self.profits)
 
     def _figures(self) -> dict[str, Any]:
@@ -108,6 +114,8 @@ class Comparison:
     declined: dict[str, str] = field(default_factory=dict)
     cautions: dict[str, str] = field(default_factory=dict)
     measured_against: str = "optimum"
+    optimum_error: float | None = None
+    failed_check: str | None = None
 
     def __getitem__(self, name: str) -> AgentResult:
         if name in self.failures:
@@ -118,11 +126,13 @@ class Comparison:
         """Return the content of `result.json`."""
         return {
             "format": FORMAT,
+            "failed_check": self.failed_check,
             "scenario": self.problem.to_dict(),
             "actual": None if self.actual is self.problem else self.actual.to_dict(),
             "seed": self.seed,
             "episodes": self.episodes,
             "optimum": self.optimum,
+            "optimum_error": self.optimum_error,
             "upper_bound": self.upper_bound,
             "measured_against": self.measured_against,
             "reference": self.reference,
@@ -139,3 +149,22 @@ class Comparison:
 
         rows = [a._figures() | {"seconds_per_decision": a.seconds_per_decision} for a in self.agents.values()]
         return pd.json_normalize(rows).set_axis(pd.Index(list(self.agents), name="agent"))
+
+
+def regret_of(result: Comparison, name: str) -> float:
+    """Return an agent's regret, or raise `InputError` with the reason why it is withheld."""
+    regret = result[name].regret
+    if regret is None:
+        raise InputError(result.failed_check)
+    return regret
+
+
+def with_error_noted(result: Comparison) -> Comparison:
+    """Return the result with a caution for each agent if its optimum is rough, for tables of many optima."""
+    error = result.optimum_error
+    if not error or error <= _NOTABLE_ERROR * abs(result.upper_bound):
+        return result
+    note = f"The optimum is from a coarse grid, so it and the regret may be off by {amount(error, digits=2)}."
+    return replace(
+        result, cautions={name: f"{result.cautions.get(name, '')} {note}".strip() for name in result.agents}
+    )

@@ -1,6 +1,7 @@
 """One evaluator for every agent and every problem."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,6 +13,7 @@ from evaluation.engine import statistics
 from evaluation.engine.bounds import UpperBound, tightest_bound
 from evaluation.engine.comparison import AgentResult, Comparison
 from evaluation.engine.failures import AgentError, describe
+from evaluation.engine.self_check import disagreement
 from evaluation.engine.simulation import Run, simulate
 from evaluation.output.terminal import Report
 from pricing_env.errors import InputError, UnsupportedError, check_count
@@ -125,6 +127,14 @@ class Evaluator:
         if reference not in runs:
             best = min(runs, key=lambda name: runs[name].regret_sums[0], default=None)
             reference = "bellman" if "bellman" in runs else best
+        checks = (disagreement(name, run, self.bound, market_of(self.actual)) for name, run in runs.items())
+        warning = next(filter(None, checks), None)
+        agents = {name: self._summarise(run, runs[reference or name]) for name, run in runs.items()}
+        if warning:  # every agent's regret rests on the same solution
+            agents = {
+                name: replace(agent, regret=None, regret_ci=None, relative_regret=None)
+                for name, agent in agents.items()
+            }
         return Comparison(
             problem=self.problem,
             actual=self.actual,
@@ -134,10 +144,12 @@ class Evaluator:
             upper_bound=self.bound.value,
             measured_against=self.bound.name,
             reference=reference,
-            agents={name: self._summarise(run, runs[reference or name]) for name, run in runs.items()},
+            agents=agents,
             failures=dict(self._failures),
             declined=dict(self._declined),
             cautions={name: " ".join(run.cautions) for name, run in runs.items() if run.cautions},
+            optimum_error=self.bound.error,
+            failed_check=warning,
         )
 
     def _summarise(self, run: Run, reference: Run) -> AgentResult:
@@ -145,8 +157,7 @@ class Evaluator:
         count = self.episodes
         bound = self.bound.value
         mean, std = float(run.profits.mean()), float(run.profits.std(ddof=min(count - 1, 1)))
-        regret, mean_square = (run.regret_sums / count).tolist()
-        regret_std = (max(mean_square - regret**2, 0.0) * count / max(count - 1, 1)) ** 0.5
+        regret, regret_std = statistics.mean_and_std(run.regret_sums, count)
         versus = statistics.versus(run.profits, reference.profits, market.scale)
         ordered = np.sort(run.profits)
         quantiles = statistics.quantiles(ordered, list(statistics.QUANTILES.values()))

@@ -45,6 +45,8 @@ class Run:
     """The regret summed over episodes, as (periods, bins of the share of stock left)."""
     regret_sums: Array
     """The sum over episodes of regret, and of its square."""
+    excess_sums: Array
+    """The same for the excess of profit over what the bound and the decisions' regrets account for."""
     units_sold: float = 0.0
     moved: int = 0
     seconds: float = 0.0
@@ -110,6 +112,7 @@ def _empty_run(market: Market, episodes: int, all_paths: bool) -> Run:
         best_prices=np.full((sample, *paths[1:]), np.nan),
         regret_map=np.zeros((market.horizon, STOCK_BINS)),
         regret_sums=np.zeros(2),
+        excess_sums=np.zeros(2),
     )
 
 
@@ -151,8 +154,11 @@ class _Batch:
                 regret += lost
                 _record(run.best_prices[:, period], start, best)
                 run.regret_map[period] += self._by_stock_left(state.stock, lost)
-        if bound and not isinstance(bound, StepwiseBound):
-            regret = bound.by_season(self._script.level_shocks) - profit
+        if bound:
+            excess = profit + regret - bound.by_season(self._script.level_shocks)
+            run.excess_sums += excess.sum(), np.square(excess).sum()
+            if not isinstance(bound, StepwiseBound):
+                regret = -excess
         run.regret_sums += regret.sum(), np.square(regret).sum()
         run.units_sold += float(seasons.sales.sum())
         _record(run.profits, start, profit)

@@ -21,6 +21,12 @@ def interval(mean: float, std: float, count: int) -> tuple[float, float] | None:
     return mean - half, mean + half
 
 
+def mean_and_std(sums: Array, count: int) -> tuple[float, float]:
+    """Return a sample's mean and standard deviation, from its sum and its sum of squares."""
+    mean, mean_square = (sums / count).tolist()
+    return mean, (max(mean_square - mean**2, 0.0) * count / max(count - 1, 1)) ** 0.5
+
+
 def quantiles(ordered: Array, shares: list[float]) -> list[float]:
     """Return linearly interpolated quantiles of values that are already sorted."""
     place = np.array(shares) * (len(ordered) - 1)

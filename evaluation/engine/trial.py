@@ -17,7 +17,7 @@ from agents.protocol import AnyAgent, Controller
 from agents.randomness import MAX_SEED, global_generators
 from evaluation.engine import learner_checks
 from evaluation.engine.bounds import UpperBound, tightest_bound
-from evaluation.engine.comparison import AgentResult, Comparison
+from evaluation.engine.comparison import Comparison, regret_of, with_error_noted
 from evaluation.engine.evaluator import Evaluator
 from evaluation.engine.new_products import NewProducts, batch_generator
 from evaluation.engine.paid import Paid, paid_for
@@ -134,6 +134,18 @@ class Trial:
         )
 
     @cached_property
+    def forecast(self) -> Problem:
+        """The published problem with the drawn one's costs, since a seller knows those."""
+        actual = self.actual
+        costs = {"leftover_cost", "holding_cost"}
+        products = [
+            product.model_copy(update=drawn.model_dump(include=costs))
+            for product, drawn in zip(self.published.products, actual.products)
+        ]
+        forecast = self.published.replace(**actual.model_dump(include=costs), products=products)
+        return self.published if forecast == self.published else forecast
+
+    @cached_property
     def bound(self) -> UpperBound:
         return tightest_bound(self.actual)
 
@@ -151,7 +163,7 @@ class Trial:
     def meter(self, seasons: int) -> Meter:
         seasons = check_budget(self.published, seasons)
         terms = self.published if self.catalogue else self.actual
-        return Meter(terms, self.published, seasons, self._secret("seasons"), self.catalogue)
+        return Meter(terms, self.forecast, seasons, self._secret("seasons"), self.catalogue)
 
     def log(self, meter: Meter) -> Log:
         """Let the manager play the meter's whole budget, and return the log for an offline learner."""
@@ -179,17 +191,16 @@ class Trial:
             scored = replace(scored, cautions={name: " ".join([*scored.cautions.values(), caution])})
         has_sampled = self.family in families or any(map(is_open, families))
         uses_recipe = has_sampled or bool(getattr(learner, "uses_recipe", False))
-        return self._figures(scored[name], scored.upper_bound, paid, seasons, uses_recipe), scored
+        return self._figures(scored, name, paid, seasons, uses_recipe), scored
 
-    def _figures(
-        self, agent: AgentResult, bound: float, paid: Paid, budget: int, uses_recipe: bool
-    ) -> Figures:
+    def _figures(self, scored: Comparison, name: str, paid: Paid, budget: int, uses_recipe: bool) -> Figures:
+        agent, regret, bound = scored[name], regret_of(scored, name), scored.upper_bound
         can_divide = agent.relative_regret is not None
-        by_season = paid.over_budget(budget, agent.regret)
+        by_season = paid.over_budget(budget, regret)
         a_season = paid.a_season if can_divide else None
         return Figures(
             relative_regret=agent.relative_regret,
-            regret=agent.regret,
+            regret=regret,
             regret_while_learning=paid.regret,
             relative_regret_while_learning=None if a_season is None else a_season / bound,
             seasons_used=paid.seasons,
@@ -230,9 +241,9 @@ class Trial:
         """Return the problem that a built-in agent or its method was built for, or the published one."""
         owner = getattr(agent, "__self__", agent)
         if not isinstance(owner, Controller):
-            return self.published
+            return self.forecast
         has_other_terms = market_of(self.published).first_difference(market_of(owner.problem))
-        return self.published if has_other_terms else owner.problem  # the evaluator refuses other terms
+        return self.forecast if has_other_terms else owner.problem  # the evaluator refuses other terms
 
     def score(
         self, name: str, agent: AnyAgent, paid: Paid, episodes: int, trajectories: bool | None = False
@@ -244,7 +255,7 @@ class Trial:
         probe = partial(learner_checks.probe, agent, forecast, self.actual, self._secret("probe"))
         before = probe()
         evaluator.add(name, agent, seed=self.learner_seed)
-        scored = evaluator.comparison()
+        scored = with_error_noted(evaluator.comparison())
         if name in scored.failures:
             hint = f" {WRAP_IT}" if is_plain_function(agent) else ""
             raise InputError(f"Its agent failed {scored.failures[name]}{hint}")

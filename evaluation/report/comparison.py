@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from evaluation.engine.comparison import Comparison
+from evaluation.engine.comparison import Comparison, regret_of
 from evaluation.output.files import write_csv, write_json
 from evaluation.output.terminal import Table
 from evaluation.output.text import amount
@@ -68,7 +68,8 @@ _TERMS = (
 
 def sections(result: Comparison) -> list[page.Section]:
     known = [f"{name}: {_AGENTS[kind]}." for name in result.agents if (kind := name.split(":")[0]) in _AGENTS]
-    words = [*summary.heading(result), _outlook(result), *summary.findings(result), *summary.warnings(result)]
+    outlook = [] if result.failed_check else [_outlook(result)]
+    words = [*summary.heading(result), *outlook, *summary.findings(result), *summary.warnings(result)]
     found = [
         page.Section("Findings", words),
         page.Section("Figures", [" ".join(known), *summary.tables(result), _TERMS]),
@@ -81,7 +82,7 @@ def sections(result: Comparison) -> list[page.Section]:
 
 def _outlook(result: Comparison) -> str:
     """Return a paragraph for a planner on what the best agent does, and what it earns."""
-    name = min(result.agents, key=lambda name: result[name].regret)
+    name = min(result.agents, key=lambda name: regret_of(result, name))
     agent = result[name]
     market = market_of(result.actual)
     units = float(np.sum(market.stock))
@@ -103,7 +104,7 @@ def _outlook(result: Comparison) -> str:
             steps = ", then ".join(f"{amount(usual[t], digits=4)} from period {t}" for t in changes)
             text += f" Its usual price is {steps}, counting from period 0."
     if "fixed" in result.agents and name != "fixed":
-        gain = amount(result["fixed"].regret - agent.regret, digits=3)
+        gain = amount(regret_of(result, "fixed") - regret_of(result, name), digits=3)
         text += f" It expects {gain} more than holding the best single price."
     return text
 

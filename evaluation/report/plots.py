@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.ticker import PercentFormatter
 
-from evaluation.engine.comparison import Comparison
+from evaluation.engine.comparison import Comparison, regret_of
 from evaluation.engine.frontier import risk_frontier
 from evaluation.output.text import amount, percent
 from evaluation.report.style import (
@@ -218,8 +218,10 @@ def panels(result: Comparison, kind: str) -> list[tuple[str, Callable[[Axes], No
     has_map = result.optimum is not None or any(agent.regret_map.any() for agent in result.agents.values())
     if (kind == "policy" and result.optimum is None) or (kind == "losses" and not has_map):
         names = []
+    if kind in ("policy", "losses") and result.failed_check:
+        names = []
     if kind == "losses":
-        names = [name for name in names if result[name].regret > 0] or names
+        names = [name for name in names if regret_of(result, name) > 0] or names
     return [(f"{kind} of {name}", partial(BY_AGENT[kind], result=result, name=name)) for name in names]
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from evaluation.engine.comparison import AgentResult, Comparison
+from evaluation.engine.comparison import Comparison, regret_of
 from evaluation.output.terminal import Table
 from evaluation.output.text import NOT_APPLICABLE, amount, duration, percent
 from pricing_env.errors import counted
@@ -17,19 +17,24 @@ def everything(result: Comparison) -> list[str | Table]:
 def heading(result: Comparison) -> list[str]:
     market = market_of(result.actual)
     products = f" over {len(market.rules)} products" if len(market.rules) > 1 else ""
-    lines = [
+    lines = [result.failed_check, ""] if result.failed_check else []
+    lines += [
         f"{result.problem.name}: stock {np.sum(market.stock):,.10g}{products}, horizon {market.horizon}, "
         f"{counted(result.episodes, 'simulated season')}, seed {result.seed}"
     ]
     if result.actual is not result.problem:
         lines.append(f"Agents plan on {result.problem.name}, but demand follows {result.actual.name}.")
     best = amount(result.upper_bound, digits=6)
+    if result.failed_check:
+        return [*lines, f"The {result.measured_against} that failed the check: {best}"]
     if result.optimum is None:
         return [
             *lines,
             f"Upper bound on expected profit: {best} (the {result.measured_against}). The optimum is "
             "unknown: gaps are not regret.",
         ]
+    if result.optimum_error is not None:
+        best += f" (from a grid, with a measured error of {amount(result.optimum_error, digits=2)})"
     return [*lines, f"Optimal expected profit: {best}"]
 
 
@@ -80,20 +85,22 @@ def tables(result: Comparison) -> list[Table]:
             rates = (percent(versus[key]) for key in ("win_rate", "tie_rate"))
             shares = (percent(versus[key], 2) for key in ("q05", "median", "q95", "l2"))
             paired.rows.append([name, amount(versus["mean_difference"], size, 5), *rates, *shares])
-    return [profit, regret, paired] if paired.rows else [profit, regret]
+    shown = [profit] if result.failed_check else [profit, regret]
+    return [*shown, paired] if paired.rows else shown
 
 
-def _loss(agent: AgentResult, size: float) -> str:
+def _loss(result: Comparison, name: str, size: float) -> str:
+    agent, regret = result[name], regret_of(result, name)
     share = "" if agent.relative_regret is None else f" ({percent(agent.relative_regret, 2)})"
-    return f"{amount(agent.regret, max(agent.regret, size / 1e4), 3)}{share}"
+    return f"{amount(regret, max(regret, size / 1e4), 3)}{share}"
 
 
 def findings(result: Comparison) -> list[str]:
     """Return sentences on what the figures mean. Each claim is made only where the figures show it."""
-    if result.reference is None:
+    if result.reference is None or result.failed_check:
         return []
     size = _size(result)
-    reference = result[result.reference]
+    reference_regret = regret_of(result, result.reference)
     others = {name: agent for name, agent in result.agents.items() if name != result.reference}
     sentences = []
     margin = 0.5 + 1 / np.sqrt(result.episodes)  # a win rate two standard errors above a half
@@ -102,7 +109,7 @@ def findings(result: Comparison) -> list[str]:
         for name, agent in others.items()
         if (agent.versus_reference["win_rate"] or 0) > margin
         and agent.regret_ci
-        and agent.regret_ci[0] > reference.regret
+        and agent.regret_ci[0] > reference_regret
     ]
     if frequent_winners:
         name = "cec" if "cec" in frequent_winners else frequent_winners[0]
@@ -110,13 +117,13 @@ def findings(result: Comparison) -> list[str]:
             f"{name} beats {result.reference} in {percent(result[name].versus_reference['win_rate'])} of "
             "seasons, yet loses on average: its wins are small and its losses larger."
         )
-    candidates = others if others and reference.regret <= 1e-9 * size else result.agents
-    name = min(candidates, key=lambda name: candidates[name].regret)
+    candidates = others if others and reference_regret <= 1e-9 * size else result.agents
+    name = min(candidates, key=lambda name: regret_of(result, name))
     target = "the upper bound" if result.optimum is None else "the optimum"
     lead = "Of the others, " if candidates is others and len(others) > 1 else ""
     closest = " comes closest: it" if len(candidates) > 1 else ""
     sentences.append(
-        f"{lead}{name}{closest} expects {_loss(result[name], size)} less a season than {target}."
+        f"{lead}{name}{closest} expects {_loss(result, name, size)} less a season than {target}."
     )
     return sentences
 

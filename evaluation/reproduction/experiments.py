@@ -14,6 +14,7 @@ from evaluation.api.result import Result
 from evaluation.batch.cells import Cell, run_cells
 from evaluation.batch.grid import Axis, Grid, grid_cells
 from evaluation.batch.workers import Workers
+from evaluation.engine.comparison import regret_of
 from evaluation.output.terminal import Report
 from evaluation.reproduction import published
 from pricing_env.arrays import Array
@@ -92,6 +93,11 @@ def _sampling(
                 for i, p in enumerate(fresh)
             ]
             rows.append(
-                (name, samples, (time.perf_counter() - began) / 3, sum(run[name].regret for run in runs) / 3)
+                (
+                    name,
+                    samples,
+                    (time.perf_counter() - began) / 3,
+                    sum(regret_of(run, name) for run in runs) / 3,
+                )
             )
     return rows

@@ -16,12 +16,13 @@ import numpy as np
 
 from agents.extra import optional
 from agents.learners.log import Log
+from evaluation.engine.comparison import regret_of
 from evaluation.engine.evaluator import Evaluator
 from evaluation.engine.trial import Trial
 from evaluation.output.terminal import note
 from evaluation.scoring.track import Track
 from pricing_env.errors import InputError, counted
-from pricing_env.problem import Problem, market_of
+from pricing_env.problem import Problem, holds_code, market_of
 from pricing_env.tasks import task_name
 
 if TYPE_CHECKING:
@@ -43,7 +44,7 @@ def export(folder: Path, track: Track, progress: Callable[[float], None]) -> lis
     wanted: dict[str, tuple[Trial, int]] = {}
     for (task, family), seed, seasons in product(track.tasks.items(), track.seeds, track.budgets):
         trial = Trial(family, seed, track.split)
-        stem = task_name(task) or re.sub(r"[^-\w]", "_", Path(task).stem, flags=re.ASCII)
+        stem = task_name(task) or re.sub(r"[^-\w]", "_", Path(task.replace(".py:", "-")).stem, flags=re.ASCII)
         draw = f"{trial.split}-seed{seed}" if trial.split else f"seed{seed}"
         name = f"{stem}-manager-{seasons}-{draw}-v0"
         log = trial, seasons
@@ -103,15 +104,16 @@ def _draft_in(folder: Path) -> Iterator[Path]:
 def _create(name: str, trial: Trial, seasons: int) -> None:
     import minari
 
-    # With a hidden level, the log's observations read sales by the published demand.
-    forecast = trial.published if trial.published.level else None
+    # The log's observations have a hidden level's estimate, and any memory, by the published demand.
+    forecast = trial.published if trial.published.level or market_of(trial.published).memories else None
     env = gym.make("MarkdownPricing-v0", problem=trial.actual, forecast=forecast)
-    # No public environment sells the products of a validation or test catalogue, so its dataset has none.
-    recoverable = None if trial.catalogue else env
+    # No public environment sells the products of a validation or test catalogue, so its dataset has none. Nor
+    # can a dataset hold Python code.
+    recoverable = None if trial.catalogue or holds_code(trial.actual) else env
     bound = trial.bound_over(_MANAGER_EPISODES)
     evaluator = Evaluator(trial.actual, _MANAGER_EPISODES, trial.scoring_seed, bound=bound)
     evaluator.add("manager", trial.manager())
-    manager_regret = evaluator.comparison()["manager"].regret
+    manager_regret = regret_of(evaluator.comparison(), "manager")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"`(author|author_email|code_permalink)` is set to None")
         warnings.filterwarnings("ignore", r"`?(eval_env|env_spec)`? is (set to )?None")

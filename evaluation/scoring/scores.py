@@ -1,6 +1,7 @@
 """Running agents on tasks, and scoring them from 0 (the best fixed price) to 1 (the optimum or bound)."""
 
 import platform
+import re
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,7 @@ from scipy import special
 from agents.randomness import MAX_SEED
 from agents.registry import AgentSpec
 from evaluation.batch.cells import REMARKS, AnyCell, Cell, CellResult
+from evaluation.batch.sources import Source
 from evaluation.batch.workers import versions
 from evaluation.engine.baseline import Baseline
 from evaluation.engine.evaluator import check_size
@@ -27,23 +29,27 @@ FORMAT = 1
 MAX_SEEDS = 100
 ALL_OPEN = "open"
 _LEAST_BASELINE = 2e-6  # of the bound: a smaller regret is grid error, and the fixed price is optimal
-# An open task has no one optimum. Each run's own is among the learners' figures.
+# A family has no one optimum. Each run's own is among the learners' figures.
 _OF_A_FAMILY: CellResult = {"optimum": None, "upper_bound": None, "measured_against": "optimum"}
 
 
-def load_tasks(text: str | None) -> dict[str, Problem | Family]:
-    """Load the tasks and scenario files in a list with commas, or all of `TASKS` if it is `None`."""
+def find_tasks(text: str | None) -> dict[str, Source]:
+    """Find the tasks, scenario files and code in a list with commas, or all of `TASKS` if it is `None`."""
     names = TASKS if text is None else [name.strip() for name in text.split(",") if name.strip()]
     if not names:
         raise InputError("--tasks is empty. See the tasks with --list.")
-    tasks: dict[str, Problem | Family] = {}
+    tasks: dict[str, Source] = {}
     for name in names:
         if name.lower() == ALL_OPEN:
-            tasks |= {task: Family.load(task) for task in OPEN_TASKS}
+            tasks |= {task: Source(task) for task in OPEN_TASKS}
         elif task := open_task_name(name):
-            tasks[task] = Family.load(task)
+            tasks[task] = Source(task)
+        elif name.endswith(".py"):
+            raise InputError(f"Name the family or the problem in {name}, as in {name}:family.")
+        elif re.search(r"\.py:\w*$", name):
+            tasks[name] = Source.of_code(name)
         else:
-            tasks[task_name(name) or name] = Problem.load(name)
+            tasks[task_name(name) or name] = Source.of(Problem.load(name))
     return tasks
 
 
@@ -54,6 +60,7 @@ def seed_range(seed: int, seeds: int) -> range:
 
 def score(
     tasks: dict[str, Problem | Family],
+    sources: dict[str, Source],
     agents: Sequence[AgentSpec],
     seeds: int,
     episodes: int,
@@ -71,10 +78,10 @@ def score(
         check_size(problem_to_play(problem), episodes, seed)
         if isinstance(problem, Family):
             continue
-        cells[task, "baseline", -1] = Cell.of(problem, [], 1, 0)
+        cells[task, "baseline", -1] = Cell.of(problem, [], 1, 0, source=sources[task])
         for spec in agents:
             for i in range(seeds if spec.seeded else 1):
-                cells[task, spec.name, i] = Cell.of(problem, [spec], episodes, seed, seed + i)
+                cells[task, spec.name, i] = Cell.of(problem, [spec], episodes, seed, seed + i, sources[task])
     learner_cells = track.cells() if track else {}
     found = run([*cells.values(), *learner_cells.values()])  # as one batch, so that all of it resumes
     results = dict(zip(cells, found))

@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 from agents.learners.registry import LearnerSpec
 from evaluation.batch.cells import MAX_CELLS, REMARKS, CellResult
 from evaluation.batch.learner_cells import LearnerCell
+from evaluation.batch.sources import Source
+from evaluation.engine.bounds import Optimum
 from evaluation.engine.trial import Figures, Trial, check_budget
 from evaluation.scoring.curves import Curves
 from evaluation.scoring.draws import CUMULATIVE, RETURNED, Runs, by_seed, mean_regret
 from pricing_env.errors import InputError
 from pricing_env.families.around import FAMILY
-from pricing_env.families.family import Family, described, is_open, recipe_of
+from pricing_env.families.family import Family, is_open, recipe_of
 
 MAX_BUDGETS = 20
 ENOUGH_SEEDS = 50
@@ -49,6 +51,7 @@ class Track:
     """The settings of the learners' runs, which make their cells and gather their results."""
 
     tasks: Mapping[str, Family]
+    sources: Mapping[str, Source]
     learners: Sequence[LearnerSpec]
     budgets: Sequence[int]
     seeds: range
@@ -60,10 +63,9 @@ class Track:
         """Return a cell for each run. Those of one trial are adjacent, so a worker solves it only once."""
         if len(self.tasks) * len(self.seeds) * len(self.learners) * len(self.budgets) > MAX_CELLS:
             raise InputError(f"tasks × seeds × learners × budgets is over the limit of {MAX_CELLS:,} runs.")
-        families = {task: described(family) for task, family in self.tasks.items()}
         return {
             Place(task, seed, spec.name, seasons): LearnerCell(
-                families[task], spec, seasons, self.offline, self.episodes, seed, self.split
+                self.sources[task], spec, seasons, self.offline, self.episodes, seed, self.split
             )
             for task, seed, spec, seasons in product(self.tasks, self.seeds, self.learners, self.budgets)
         }
@@ -72,7 +74,7 @@ class Track:
         """Put the results into the suite's JSON."""
         are_open = list(map(is_open, self.tasks.values()))
         suite["learning"] = {
-            "family": None if all(are_open) else FAMILY,
+            "family": FAMILY if any(family.name == FAMILY for family in self.tasks.values()) else None,
             "families": {task: family.name for task, family in self.tasks.items()},
             "split": self.split if any(are_open) else None,
             "offline": self.offline,
@@ -83,6 +85,9 @@ class Track:
             },
         }
         suite["learners"] = {spec.name: self._learner(spec.name, results) for spec in self.learners}
+        for place, result in results.items():  # a user's family may have draws with only a bound
+            if (bound := result["figures"].get("measured_against", Optimum.name)) != Optimum.name:
+                suite["tasks"][place.task]["measured_against"] = bound
         for ((task, seed, name, seasons), result), key in product(results.items(), REMARKS):
             if reason := result[key].get(name):
                 suite[key].append(

@@ -15,11 +15,12 @@ from pricing_env.arrays import Array, Indices, Mask, Values
 from pricing_env.envs import rendering
 from pricing_env.envs.actions import actions_for
 from pricing_env.envs.observations import Observations
+from pricing_env.envs.start import chosen_start
 from pricing_env.envs.supply import Supply, TrainingDraws
 from pricing_env.errors import InputError
 from pricing_env.families.family import Family, is_open, recipe_of
 from pricing_env.files import PathLike
-from pricing_env.model.seasons import Seasons
+from pricing_env.model.seasons import Seasons, Start
 from pricing_env.problem import Problem, holds_code, market_of
 from pricing_env.tasks import open_task_name, task_name
 
@@ -28,9 +29,9 @@ ProblemSource: TypeAlias = Problem | Family | Mapping[str, object] | PathLike | 
 _MAKE_ANOTHER = "To change the stock, the demand or the rules, make another environment with problem=..."
 
 
-def warn_of_unknown_options(options: Mapping[str, object] | None, known: str | None = None) -> None:
-    if unknown := [key for key in options or () if key != known]:
-        warnings.warn(f"reset ignores the options {unknown}. {_MAKE_ANOTHER}", stacklevel=3)
+def warn_of_unknown_options(options: Mapping[str, object] | None, *known: str, stacklevel: int = 3) -> None:
+    if unknown := [key for key in options or () if key not in known]:
+        warnings.warn(f"reset ignores the options {unknown}. {_MAKE_ANOTHER}", stacklevel=stacklevel)
 
 
 def as_problem(source: ProblemSource) -> Problem:
@@ -129,6 +130,15 @@ class PricingEnvBase:
         sub-environment. A price range raises `UnsupportedError`.
         """
         return self._actions.masks(self._seasons.period, self._seasons.last_price, self._seasons.counters)
+
+    def _start_in(self, options: Mapping[str, object], *others: str) -> Start | None:
+        """Return the start that a reset's options ask for. `others` are the other options that it knows."""
+        warn_of_unknown_options(options, "state", *others, stacklevel=4)
+        return None if options.get("state") is None else self._chosen_start(options["state"])
+
+    def _chosen_start(self, given: object) -> Start:
+        shape = self._seasons.shape
+        return chosen_start(market_of(self._forecast), given, shape[: len(shape) - len(self._market.shape)])
 
     def _observe(self) -> Array:
         seasons = self._seasons

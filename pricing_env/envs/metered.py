@@ -149,6 +149,9 @@ class _Metered(PricingEnvBase):
     def problem(self) -> Problem:
         raise AttributeError("A learner's environment does not show its problem. The task has the rules.")
 
+    def _chosen_start(self, given: object) -> NoReturn:
+        raise InputError("A learner's seasons begin at the opening, so its environment takes no 'state'.")
+
     def __dir__(self) -> list[str]:
         return [name for name in super().__dir__() if name not in ("problem", "problems")]
 

@@ -1,8 +1,6 @@
 """An environment that plays given seasons, so that wrapped policies meet the same ones as other agents."""
 
-from typing import NamedTuple
-
-import numpy as np
+from typing import NamedTuple, NoReturn
 
 from pricing_env.arrays import Array, Values
 from pricing_env.envs.single import MarkdownPricingEnv
@@ -25,11 +23,8 @@ class Script(NamedTuple):
     """Each season's own demand, if they differ. `market` then holds them all."""
 
 
-def season_cut_short(played: int, horizon: int) -> InputError:
-    return InputError(
-        f"its wrappers played {played} periods of a season of {horizon}. Leave out any that end or restart "
-        "a season."
-    )
+class ChosenStartError(InputError):
+    """A wrapper asked for a season that does not begin at the opening."""
 
 
 class ScriptedEnv(MarkdownPricingEnv):
@@ -47,10 +42,8 @@ class ScriptedEnv(MarkdownPricingEnv):
         if script.demands:
             self._seasons.market = market_of(script.demands.problem(episode))
 
-    def asked_prices(self) -> Array:
-        if len(self.asked) != self._market.horizon:
-            raise season_cut_short(len(self.asked), self._market.horizon)
-        return np.array(self.asked)
+    def _chosen_start(self, given: object) -> NoReturn:
+        raise ChosenStartError("its wrappers begin a season in a chosen state. Leave out any that do.")
 
     def _level_shock(self) -> float | None:
         shocks = self._script.level_shocks

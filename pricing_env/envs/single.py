@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from pricing_env.arrays import Array, Values
 from pricing_env.envs import rendering
-from pricing_env.envs.base import PricingEnvBase, ProblemSource, warn_of_unknown_options
+from pricing_env.envs.base import PricingEnvBase, ProblemSource
 from pricing_env.envs.config import takes_config
 from pricing_env.envs.supply import Supply
 from pricing_env.problem import market_of
@@ -22,14 +22,16 @@ class MarkdownPricingEnv(PricingEnvBase, gym.Env[Array, ArrayLike]):
 
     1. The share of stock left (one entry per product).
     2. The share of time left.
-    3. If prices may only go down, changes are limited or `observe_sales` is set, the last price, from
-       0 (lowest) to 1 (highest), per product.
+    3. If prices may only go down, changes are limited, demand depends on it or `observe_sales` is set, the
+       last price, from 0 (lowest) to 1 (highest), per product.
     4. With `max_changes` above 0, the share of them left.
     5. With `min_hold` above 1, the periods that the price must still stay, over `min_hold - 1`.
     6. If demand has a hidden level, its estimate `x` as `x / (1 + x)`, then the weight of
        evidence behind that estimate, squashed likewise.
     7. With `observe_sales`, the last period's sales as a share of the opening stock, per product.
-    8. The `features`, if there are any.
+    8. With `demand.patience`, the customers waiting for each rung, as a share of the most that there can be.
+    9. With `demand.reference`, the reference price, from 0 (lowest) to 1 (highest).
+    10. The `features`, if there are any.
 
     **Action**: `Box(-1, 1)`, mapped linearly onto the price range, or `Discrete` for a ladder in
     the order given (`MultiDiscrete` for several products). A price that breaks a rule is moved to
@@ -80,14 +82,14 @@ class MarkdownPricingEnv(PricingEnvBase, gym.Env[Array, ArrayLike]):
 
         Args:
             seed: Restarts the environment's own generator. Without one, the generator runs on.
-            options: There are none, and any that is given causes a warning.
+            options: `{"state": {"period": 3, "stock": 12}}` begins in that state. Its keys are `period` and
+                the attributes of `State` that the problem has. Any other option causes a warning.
         """
+        start = self._start_in(options) if options else None
         super().reset(seed=seed)
-        if options:
-            warn_of_unknown_options(options)
         if self._supply:
             self._renew_demand(self._supply, seed is not None)
-        self._seasons.start(self._level_shock())
+        self._seasons.start(self._level_shock(), start)
         self._running = True
         return self._observe(), self._info(self._seasons.actual["last_sales"])
 

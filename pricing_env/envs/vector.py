@@ -13,12 +13,13 @@ from numpy.typing import ArrayLike
 
 from pricing_env.arrays import Array, Mask, Values
 from pricing_env.envs import rendering
-from pricing_env.envs.base import PricingEnvBase, ProblemSource, warn_of_unknown_options
+from pricing_env.envs.base import PricingEnvBase, ProblemSource
 from pricing_env.envs.config import takes_config
 from pricing_env.envs.single import MarkdownPricingEnv
 from pricing_env.envs.streams import Streams
 from pricing_env.envs.supply import Sampler
 from pricing_env.errors import InputError, check_count, suggest
+from pricing_env.model.seasons import Start
 from pricing_env.problem import Problem
 
 MAX_ENVS = 10_000_000
@@ -85,9 +86,10 @@ class MarkdownPricingVectorEnv(PricingEnvBase, VectorEnv):
             seed: An int starts one generator for all the sub-environments that are reset. A list gives each
                 its own, which is slower, and repeats exactly what single environments with those seeds do.
             options: `{"reset_mask": bool array}` resets only some of the sub-environments. The others
-                meet the same noise as they would have without it.
+                meet the same noise as they would have without it. `{"state": {...}}` begins them in a state,
+                as in `MarkdownPricingEnv`, with one value for all or a row for each.
         """
-        warn_of_unknown_options(options, known="reset_mask")
+        start = self._start_in(options or {}, "reset_mask")
         mask = np.asarray((options or {}).get("reset_mask", self._all))
         if mask.shape != self._all.shape or mask.dtype != bool:
             raise InputError(f"reset_mask must be a bool array of shape ({self.num_envs},).")
@@ -98,9 +100,10 @@ class MarkdownPricingVectorEnv(PricingEnvBase, VectorEnv):
         if seed is not None or not mask.all():
             self._streams.set_apart(self.np_random, mask)
         if mask.any() or not self._started:
-            self._restart(mask)
+            self._restart(mask, start)
         self._started = True
-        return self._observe(), self._info(np.zeros(self._seasons.shape), mask)
+        sales = np.where(self._market.for_each_product(mask), self._seasons.actual["last_sales"], 0.0)
+        return self._observe(), self._info(sales, mask)
 
     def step(self, actions: ArrayLike) -> tuple[Array, Array, Mask, Mask, Info]:
         """Sell for one period, and return the observations, rewards, terminations, truncations and info.
@@ -209,11 +212,11 @@ class MarkdownPricingVectorEnv(PricingEnvBase, VectorEnv):
         if self._supply:
             self._supply.reseeded(seeded)
 
-    def _restart(self, mask: Mask) -> None:
+    def _restart(self, mask: Mask, start: Start | None = None) -> None:
         if self._supply and (demands := self._supply.renew(mask, self._sampled)):
             self._seasons.market = demands.market()
         level_shocks = self._streams.shocks(self.np_random, mask, ()) if self._market.level else None
-        self._seasons.restart(mask, level_shocks)
+        self._seasons.restart(mask, level_shocks, start)
 
     def _sampled(self, mask: Mask, sampler: Sampler) -> Array:
         return self._streams.sample(self.np_random, mask, sampler)

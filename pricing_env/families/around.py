@@ -33,7 +33,8 @@ class Around(Recipe):
         self._market = market_of(published)
         if isinstance(published.demand, CustomDemand):
             raise UnsupportedError(
-                "A Python function has no family of demands. Use a named curve or a table."
+                "A Python function has no family of demands around it. Draw your own with Family.of, or use "
+                "Family.of(lambda rng: problem) for this very problem."
             )
 
     def draws(self, generator: np.random.Generator, count: int) -> Array:

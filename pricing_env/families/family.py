@@ -1,6 +1,5 @@
 """The public `Family`, which hands out training draws but never validation or test draws."""
 
-import json
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -11,6 +10,7 @@ import numpy as np
 from pricing_env.errors import InputError, check_count, suggest
 from pricing_env.families.around import Around
 from pricing_env.families.catalogue import Catalogue
+from pricing_env.families.own import Drawer, Own
 from pricing_env.families.recipe import Draw, Recipe
 from pricing_env.families.segments import Segments, segments_clearance
 from pricing_env.problem import Problem
@@ -27,17 +27,17 @@ _watchers: list[set["Family"]] = []
 class Family:
     """A set of problems that share the seller's terms, with demand drawn at random by a public recipe.
 
-    Make one with `Family.load` or `Family.around`. Environments and `evaluate_learner` take it in place of
-    a problem.
+    Make one with `Family.load`, `Family.around` or `Family.of`. Environments, `evaluate_learner` and
+    `RegretCallback` take it in place of a problem.
 
     Attributes:
         name: The family's name with its version, such as `segments-v0`. Every family around a problem is
-            `demand-v0`.
+            `demand-v0`, and your own has its function's name.
     """
 
     def __init__(self, _recipe: Recipe) -> None:
         if not isinstance(_recipe, Recipe):
-            raise InputError("Make a family with Family.load(name) or Family.around(problem).")
+            raise InputError("Make a family with Family.load(name), Family.around(problem) or Family.of(f).")
         self._recipe, self.name = _recipe, _recipe.name
 
     @classmethod
@@ -71,6 +71,23 @@ class Family:
         """
         return cls(Around(problem))
 
+    @classmethod
+    def of(cls, function: Drawer) -> Self:
+        """Return the family of the problems that your own function draws.
+
+        The draws must share their stock, horizon and prices, and the entries of their observations. Their
+        demand, noise, costs and features may differ. With `lambda rng: problem`, a learner meets that very
+        problem.
+
+        Args:
+            function: Takes a NumPy `Generator`, and returns a `Problem`. It must use no other source of
+                random numbers.
+
+        Raises:
+            InputError: If the function returns anything else, or its draws differ in what they must share.
+        """
+        return cls(Own(function))
+
     def sample(self, seed: int, season: int = 0) -> Problem:
         """Return a training draw as a problem. No seed gives a validation or test draw.
 
@@ -92,11 +109,13 @@ class Family:
     def __hash__(self) -> int:
         return hash(self._identity())
 
-    def _identity(self) -> tuple[str, Problem]:
-        return self.name, self._recipe.published
+    def _identity(self) -> tuple[str, object]:
+        recipe = self._recipe
+        return self.name, id(recipe.function) if isinstance(recipe, Own) else recipe.published
 
     def __repr__(self) -> str:
-        return f"<Family {self.name}{'' if is_open(self) else f' around {self._recipe.published.name}'}>"
+        around = f" around {self._recipe.published.name}" if isinstance(self._recipe, Around) else ""
+        return f"<Family {self.name}{around}>"
 
 
 @cache
@@ -114,15 +133,6 @@ def as_family(source: Problem | Family) -> Family:
 def is_open(family: Family) -> bool:
     """Return whether the family is one of the open tasks."""
     return family.name in OPEN_TASKS
-
-
-def described(family: Family) -> str:
-    """Return text from which `from_description` makes the family again, on any machine."""
-    return family.name if is_open(family) else json.dumps(recipe_of(family).published.to_dict())
-
-
-def from_description(text: str) -> Family:
-    return Family.load(text) if text in OPEN_TASKS else Family.around(Problem(**json.loads(text)))
 
 
 def recipe_of(family: Family) -> Recipe:

@@ -8,8 +8,9 @@ exact gamma posterior's mean and rate. For other noise this is the best linear e
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
-from pricing_env.arrays import NEGLIGIBLE, Array, Values
+from pricing_env.arrays import NEGLIGIBLE, TINY, Array, Values
 from pricing_env.model.noise.family import Noise
 from pricing_env.model.noise.multipliers import Gamma
 
@@ -36,6 +37,23 @@ class HiddenLevel:
     def draw(self, shock: Values) -> Array:
         """Return the prior's quantile at a standard normal shock."""
         return np.asarray(self._prior.draw(1.0, shock))
+
+    def draw_given(self, shock: Values, belief: Belief) -> Array:
+        """Return the belief's quantile at a standard normal shock."""
+        shape = self.gamma_shape(belief)
+        return special.gammaincinv(shape, special.ndtr(shock)) * belief.estimate / np.maximum(shape, TINY)
+
+    def gamma_shape(self, belief: Belief) -> Values:
+        """Return the shape of the gamma distribution that stands for a belief, exactly under Poisson noise.
+
+        Counts pin a high level down more closely than a low one. A multiplier's error is in proportion.
+        """
+        weight = self.prior_weight + belief.evidence
+        return weight * belief.estimate if self._noise.whole else weight
+
+    def poisson_mean(self, sold: Values, evidence: Values) -> Values:
+        """Return the level's mean under Poisson noise, given the units sold and the mean demand offered."""
+        return (self.prior_weight + sold) / (self.prior_weight + evidence)
 
     @property
     def evidence_a_period(self) -> float:

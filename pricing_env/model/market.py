@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from pricing_env.arrays import Array, Mask, Periods, Values, as_array, minimum
-from pricing_env.model.belief import HiddenLevel
+from pricing_env.model.belief import Belief, HiddenLevel
 from pricing_env.model.demand import Curve, CustomDemand, Demand, Logit
 from pricing_env.model.demand_function import DemandFunction
 from pricing_env.model.feature import Feature
@@ -191,6 +191,13 @@ class Market(ABC):
     def spread(self, price: Values, stock: Values) -> Values | None:
         """Return the factor on the noise's standard deviation, or `None` if it is always 1."""
         return None
+
+    def draw_level(self, shock: Values, belief: Snapshot | None = None) -> Array:
+        """Return the hidden level at a standard normal shock, by the prior or by a state's belief."""
+        assert self.level is not None
+        if belief is None:
+            return self.level.draw(shock)
+        return self.level.draw_given(shock, Belief(belief["level_estimate"], belief["evidence"]))
 
     def transition(
         self, period: Periods, before: Snapshot, price: Values, shock: Values, level: Values | None = None

@@ -56,8 +56,8 @@ class ReferencePrice(Memory):
         return mean * np.exp(np.where(gap > 0, self._reference.gain, self._reference.loss) * gap)
 
     def after(self, before: Snapshot, sale: Sale, market: Rules) -> Snapshot:
-        memory = self._reference.memory
-        return {"reference_price": memory * before["reference_price"] + (1 - memory) * sale.price}
+        gap = before["reference_price"] - sale.price
+        return {"reference_price": sale.price + self._reference.memory * gap}
 
 
 class WaitingCustomers(Memory):

@@ -1,5 +1,7 @@
 """Seasons in progress: the stepping that all environments and the evaluator share."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pricing_env.arrays import Array, Mask, Periods, Values, read_only
@@ -8,6 +10,13 @@ from pricing_env.model.parts import counters_in
 from pricing_env.model.prices import Counters
 from pricing_env.model.state import State, features_of, state_of
 from pricing_env.model.variables import Snapshot
+
+
+class Start(NamedTuple):
+    """Where seasons begin, if not at the opening. Any variable that `values` lacks is as it is there."""
+
+    period: Periods
+    values: Snapshot
 
 
 class Seasons:
@@ -43,17 +52,23 @@ class Seasons:
     def counters(self) -> Counters | None:
         return counters_in(self.actual)
 
-    def start(self, level_shock: Values | None) -> None:
+    def start(self, level_shock: Values | None, start: Start | None = None) -> None:
         """Begin every season. `level_shock` draws the hidden levels, where the problem has them."""
-        level = self.market.level
-        self.period = 0
+        self.period, self.level = 0, None
         self.actual, self.seen = self._openings
-        self.level = level.draw(level_shock) if level and level_shock is not None else None
+        if start:
+            self.period = start.period
+            self.actual, self.seen = (
+                {name: start.values.get(name, value) for name, value in opening.items()}
+                for opening in self._openings
+            )
+        if self.market.level and level_shock is not None:
+            self.level = self.market.draw_level(level_shock, self.actual if start else None)
 
-    def restart(self, mask: Mask, level_shock: Values | None) -> None:
+    def restart(self, mask: Mask, level_shock: Values | None, start: Start | None = None) -> None:
         """Begin anew only the seasons in `mask`."""
         period, level, actual, seen = self.period, self.level, self.actual, self.seen
-        self.start(level_shock)
+        self.start(level_shock, start)
         if mask.all():
             return
         self.period = np.where(mask, self.period, period)

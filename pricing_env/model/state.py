@@ -1,6 +1,7 @@
 """What an agent may know when it sets a price."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pricing_env.arrays import Array, Indices, Mask, Values
+from pricing_env.errors import InputError
 from pricing_env.model.market import Market
 from pricing_env.model.prices import Counters
 from pricing_env.model.variables import Snapshot
@@ -106,25 +108,35 @@ def allowed_in(market: Market, state: State, price: Values) -> Array:
     return np.asarray(market.allowed(state.period, state.last_price, price, counters_of(state)))
 
 
+def batch_shape_of(market: Market, given: Mapping[str, ArrayLike]) -> tuple[int, ...]:
+    """Return the shape of the batch of episodes that these values of the market's variables broadcast to."""
+    shapes = {v: np.shape(given[v.name]) for v in market.variables if v.name in given}
+    try:
+        return np.broadcast_shapes(*(shape[: len(shape) - len(v.shape)] for v, shape in shapes.items()))
+    except ValueError:
+        found = ", ".join(f"{variable.name} {shape}" for variable, shape in shapes.items())
+        raise InputError(f"These shapes do not broadcast together: {found}.") from None
+
+
 def state_at(
     market: Market, period: int, stock: ArrayLike, last_price: ArrayLike | None = None, **given: ArrayLike
 ) -> State:
-    """Return a state with no history, and an episode for each stock.
+    """Return a state with no history, and an episode for each entry that the arguments broadcast to.
 
     Variables that are not `given` are as at the season's start, and any that the market lacks are left out.
     Under Poisson noise, the stock and the `evidence` decide a hidden level's estimate.
     """
-    stocks = np.asarray(stock, float)
-    batch_shape = stocks.shape[: stocks.ndim - len(market.shape)]
-    values = assumed_values(market, math.prod(batch_shape))
-    given["stock"] = stocks
+    given["stock"] = stock
     if last_price is not None:
-        given["last_price"] = market.nearest(np.asarray(last_price, float))
+        given["last_price"] = market.nearest(np.asarray(last_price, float) + np.zeros(market.shape))
+    batch_shape = batch_shape_of(market, given)
+    values = assumed_values(market, math.prod(batch_shape))
     for variable in market.variables:
         if variable.name in given:
-            each = variable.filled(batch_shape, np.asarray(given[variable.name]))
+            each = variable.filled((1, *batch_shape), np.asarray(given[variable.name]))
             values[variable.name] = np.reshape(each, (-1, *variable.shape))
     if market.level and (market.noise.whole or "level_estimate" not in given):
-        prior = market.level.prior_weight
-        values["level_estimate"] = (prior + market.stock - values["stock"]) / (prior + values["evidence"])
+        values["level_estimate"] = market.level.poisson_mean(
+            market.stock - values["stock"], values["evidence"]
+        )
     return state_of(period, values)

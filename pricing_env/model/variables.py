@@ -6,10 +6,12 @@ from typing import TypeAlias
 import numpy as np
 
 from pricing_env.arrays import Array, Values
+from pricing_env.errors import InputError
 
 Snapshot: TypeAlias = dict[str, Values]
 """The value of each variable by its name, in one season or in a batch of them."""
 
+_ROUNDING = 1e-6  # relative: a value may have been through a float32 observation
 _LEAST_HEADROOM = 1e-9  # of a squashed entry below 1, since float32 can round it up to 1
 
 
@@ -44,9 +46,27 @@ class Variable:
         """For a row of numbers, the axes of a solver's grid as rows, if the numbers' own would not suit."""
 
     def filled(self, batch_shape: tuple[int, ...], value: Values) -> Values:
-        """Return the value for each season of a batch. A single season's float stays a float."""
+        """Return the value for each season of a batch. For a single season, a number stays a plain one."""
         shape = batch_shape + self.shape
-        return np.full(shape, value, np.result_type(self.start)) if shape else value
+        return np.full(shape, value, np.result_type(self.start)) if shape else np.asarray(value).item()
+
+    def checked(self, given: object) -> Array:
+        """Return what a user gave as an array, or raise `InputError` if the variable cannot take it."""
+        try:
+            value = np.asarray(given)
+        except ValueError:  # rows of unequal length
+            value = np.array(None)
+        if value.dtype.kind not in "fiu" or not np.isfinite(value).all():
+            raise InputError(f"{self.name} must be a finite number or an array of them, not {given!r}.")
+        if self.shape and value.shape[-1:] != self.shape:
+            raise InputError(f"{self.name} needs {self.shape[0]} numbers on its last axis, not {given!r}.")
+        slack = _ROUNDING * np.maximum(np.abs(value), np.nan_to_num(self.span, posinf=0.0))
+        if np.any((value < self.low - slack) | (value > self.high + slack)):
+            raise InputError(f"{self.name} must lie between {self.low} and {self.high}, not {given!r}.")
+        nearest = np.asarray(self.nearest(np.clip(value.astype(float), self.low, self.high)))
+        if np.any(np.abs(nearest - value) > slack):
+            raise InputError(f"{self.name} cannot be {given!r}. The nearest that it can be is {nearest}.")
+        return nearest
 
     def entry(self, value: Values) -> Values:
         """Return what an observation shows for this value."""

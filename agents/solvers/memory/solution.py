@@ -66,16 +66,19 @@ class MemorySolution:
     def error(self) -> float | None:
         """An estimate of the optimum's error, or `None` if it is exact to rounding.
 
-        It is how far the optimum moves when the grid of memories and prices is half as fine, plus how far
-        when that of the stock is. They are halved apart, so that the two cannot cancel.
+        It is twice the most that the optimum moves on two coarser grids of memories and prices, since one
+        can agree with it by chance. Added to that is how far it moves on half the levels of continuous stock.
         """
-        market, steps = self.market, self._graph.steps
-        coarser: list[tuple[int | None, int]] = [(steps // 2, self._stock_steps)] if steps else []
-        if not market.noise.whole:
-            coarser.append((steps, self._stock_steps // 2))
-        layouts = (sizing.layout_of(market, Grids(market).prices, *each, math.inf) for each in coarser)
-        moved = [abs(opening_value(MemorySolution(market, each)) - opening_value(self)) for each in layouts]
-        return sum(moved) if moved else None
+        market, steps, stock_steps = self.market, self._graph.steps, self._stock_steps
+
+        def moved(steps: int | None, stock_steps: int) -> float:
+            layout = sizing.layout_of(market, Grids(market).prices, steps, stock_steps, math.inf)
+            return abs(opening_value(MemorySolution(market, layout)) - opening_value(self))
+
+        errors = [] if market.noise.whole else [moved(steps, stock_steps // 2)]
+        if steps:
+            errors.append(2 * max(moved(coarser, stock_steps) for coarser in {steps // 2, 3 * steps // 4}))
+        return sum(errors) if errors else None
 
     def _solve(self, explored: list[Moves]) -> None:
         for moves in reversed(explored):

@@ -14,8 +14,10 @@ from pricing_env import Problem
 
 
 def suite(tasks, agents, episodes=200, seed=0):
+    sources = scores.find_tasks(tasks)
     return scores.score(
-        scores.load_tasks(tasks),
+        {task: source.load() for task, source in sources.items()},
+        sources,
         parse_agents(agents),
         1,
         episodes,

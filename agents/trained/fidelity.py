@@ -1,0 +1,200 @@
+"""Checking that a policy's wrappers and its training environment play the problem that it is scored on.
+
+Each is tried on a few seasons, as a copy, so that a run of training is not disturbed. One that only keeps
+records passes. One that changes the dynamics or the reward is refused by name.
+"""
+
+import copy
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any, TypeVar
+
+import gymnasium as gym
+import numpy as np
+
+from agents.randomness import global_generators
+from agents.trained.rewards import Ledger, OtherModelError
+from agents.trained.wrappers import Wrapper, chain_of, names_of, season_cut_short
+from pricing_env.envs.base import PricingEnvBase
+from pricing_env.envs.metered import MeteredEnv, MeteredVectorEnv
+from pricing_env.envs.scripted import ChosenStartError, Script, ScriptedEnv
+from pricing_env.envs.single import MarkdownPricingEnv
+from pricing_env.model.seasons import Seasons
+from pricing_env.problem import Problem, market_of
+
+_TRIAL_SEASONS = 16  # every other one holds a single action, which is how sell-outs and gluts come about
+_OURS = ("agents", "pricing_env")
+_LIBRARIES = (*_OURS, "gymnasium", "stable_baselines3", "sb3_contrib", "abc", "typing", "builtins")
+_RECORDERS = ("Monitor", "OrderEnforcing", "PassiveEnvChecker", "RecordEpisodeStatistics", "RecordVideo")
+_SAME = 1e-6  # relative, which is what float32 loses
+
+T = TypeVar("T")
+
+
+def check_named_wrappers(wrap: Wrapper, problem: Problem) -> list[str]:
+    """Return cautions on the wrappers, or raise `OtherModelError` if they change the problem."""
+    with _tried("", []):  # any other fault is reported when the scored seasons meet it, with its period
+        return _check_wrappers(wrap, problem)
+    return []
+
+
+def _check_wrappers(wrap: Wrapper, problem: Problem) -> list[str]:
+    market, generator = market_of(problem), np.random.default_rng(0)
+    shocks = generator.standard_normal((market.horizon, _TRIAL_SEASONS, *market.shape))
+    script = Script(market, generator.standard_normal(_TRIAL_SEASONS), shocks)
+    base = ScriptedEnv(problem, market)
+    env = wrap(base)
+    ledger, replay = Ledger(chain_of(env)), Seasons(market)
+    changes_dynamics = OtherModelError(f"the dynamics are changed by {names_of(env)}")
+    for season in range(_TRIAL_SEASONS):
+        base.load(script, season)
+        try:
+            _play(env, season, market.horizon)
+        except ChosenStartError:
+            raise changes_dynamics from None
+        if len(base.asked) != market.horizon:
+            raise season_cut_short(env, len(base.asked), market.horizon)
+        replay.start(np.asarray(script.level_shocks)[season])
+        paid = sum(float(replay.step(price, shock)[1]) for price, shock in zip(base.asked, shocks[:, season]))
+        if abs(ledger.end_season() - paid) > _SAME * market.scale:
+            raise changes_dynamics
+    return ledger.cautions()
+
+
+def check_training_env(env: Any, problem: Problem, training_only: Sequence[type]) -> list[str]:
+    """Do as `check_named_wrappers` does, for the `VecEnv` that a Stable-Baselines3 model is attached to."""
+    cautions: list[str] = []
+    base = env.unwrapped
+    single = vars(base).get("envs", [None])[0]
+    if isinstance(single.unwrapped if single else vars(base).get("_env"), MeteredEnv | MeteredVectorEnv):
+        return []  # a learner's score is its task's profit, whatever it did to learn
+    while env is not base:
+        if not _is_from(env, _LIBRARIES) and not isinstance(env, tuple(training_only)):
+            with _tried(type(env).__name__, cautions):
+                cautions += _check_vec_wrapper(env, problem)
+        env = env.venv
+    if "remotes" in vars(base):
+        return cautions + _in_other_processes(base, training_only)
+    base, *layers = chain_of(single) if single else [base]
+    if (overridden := _overridden(base)) and not isinstance(base, tuple(training_only)):
+        with _tried(type(base).__name__, cautions):
+            cautions += _check_subclass(base, overridden, problem.horizon)
+    layers = [
+        each for each in layers if not isinstance(each, tuple(training_only)) and not _is_recorder(each)
+    ]
+    if layers and isinstance(base, PricingEnvBase):
+        with _tried(", ".join(type(each).__name__ for each in layers), cautions):
+            cautions += _check_wrappers(lambda inner: _copied_around(layers, inner), problem)
+    return cautions
+
+
+@contextmanager
+def _tried(name: str, cautions: list[str]) -> Iterator[None]:
+    """Run a trial, and add a caution if the copy cannot be made or played."""
+    try:
+        with global_generators(0):
+            yield
+    except OtherModelError:
+        raise
+    except Exception as error:
+        cautions.append(_not_tried(name, f"a copy raised {type(error).__name__}"))
+
+
+def _not_tried(name: str, reason: str) -> str:
+    return (
+        f"It is trained under {name}, which could not be tried, since {reason}. Any change to the dynamics "
+        "or the reward is not in this score. If there is none, name the class in training_only=."
+    )
+
+
+def _play(env: Any, season: int, horizon: int) -> list[Any]:
+    """Play a season of a Gymnasium environment or a `VecEnv`, and return its observations."""
+    is_vector = not isinstance(env, gym.Env)
+    space = copy.deepcopy(env.action_space)
+    space.seed(season)
+    if is_vector:
+        env.seed(season)
+    observations = [env.reset() if is_vector else env.reset(seed=season)[0]]
+    held = space.sample()
+    for _ in range(horizon):
+        action = held if season % 2 else space.sample()
+        observation, _, *ends, _ = env.step(np.array([action] * env.num_envs) if is_vector else action)
+        observations.append(observation)
+        if np.any(ends):
+            break
+    return observations
+
+
+def _check_subclass(env: object, overridden: list[str], horizon: int) -> list[str]:
+    """Play the same seasons in a copy of the environment, and in one that has only the library's methods."""
+    own, plain = _copied(env), _copied(env)
+    plain.__class__ = next(kind for kind in type(env).__mro__ if kind.__module__.startswith(_OURS))
+    ledger = Ledger([plain, own])
+    for season in range(_TRIAL_SEASONS):
+        seen, expected = (np.array(_play(each, season, horizon)) for each in (own, plain))
+        if seen.shape != expected.shape or not np.allclose(seen, expected, _SAME, _SAME):
+            raise OtherModelError(
+                f"{type(env).__name__} overrides {', '.join(overridden)}, and so plays other seasons"
+            )
+        ledger.end_season()
+    return ledger.cautions()
+
+
+def _check_vec_wrapper(layer: Any, problem: Problem) -> list[str]:
+    from stable_baselines3.common.vec_env import DummyVecEnv
+
+    env = _copied(layer, "venv")
+    env.venv = DummyVecEnv([lambda: MarkdownPricingEnv(problem)] * layer.num_envs)
+    ledger = Ledger([env.venv, env], "step_wait")
+    for season in range(_TRIAL_SEASONS):
+        _play(env, season, problem.horizon)
+        ledger.end_season()
+    return ledger.cautions()
+
+
+def _in_other_processes(env: Any, training_only: Sequence[type]) -> list[str]:
+    """Return a caution that names the classes in a `SubprocVecEnv` which are not known to be harmless."""
+    names = []
+    with suppress(OSError, EOFError):  # its processes may have been closed
+        names = re.findall(r"<(\w+)", env.env_method("__str__", indices=0)[0])
+    harmless = {
+        *_RECORDERS,
+        "MarkdownPricingEnv",
+        "NormalizeReward",
+        *(kind.__name__ for kind in training_only),
+    }
+    harmless |= {name for name in dir(gym.wrappers) if name.endswith(("Observation", "Action"))}
+    unknown = [name for name in names if name not in harmless and not name.startswith("MarkdownPricing")]
+    return [_not_tried(", ".join(unknown), "it is in another process")] if unknown else []
+
+
+def _overridden(env: object) -> list[str]:
+    """Return the methods of one of this library's environments that a user's subclass defines again."""
+    ours = [kind for kind in type(env).__mro__ if kind.__module__.partition(".")[0] in _OURS]
+    theirs = [kind for kind in type(env).__mro__ if kind.__module__.partition(".")[0] not in _LIBRARIES]
+    names = {name for kind in theirs for name in vars(kind) if not name.startswith("__")}
+    return sorted(name for name in names if ours and callable(getattr(ours[0], name, None)))
+
+
+def _is_from(item: object, packages: Sequence[str]) -> bool:
+    return type(item).__module__.partition(".")[0] in packages
+
+
+def _is_recorder(layer: object) -> bool:
+    return type(layer).__name__ in _RECORDERS and _is_from(layer, _LIBRARIES)
+
+
+def _copied(item: T, inner: str = "") -> T:
+    """Return a deep copy of an environment or a wrapper, without the attribute that holds the `inner` one."""
+    clone = object.__new__(type(item))
+    attributes = {name: value for name, value in vars(item).items() if name != inner}
+    vars(clone).update(copy.deepcopy(attributes, {id(item): clone}))
+    return clone
+
+
+def _copied_around(layers: Sequence[Any], env: gym.Env) -> gym.Env:
+    for layer in layers:
+        clone = _copied(layer, "env")
+        clone.env, env = env, clone
+    return env
