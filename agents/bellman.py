@@ -52,8 +52,8 @@ class BellmanAgent(Controller):
         *,
         last_price: ArrayLike | None = None,
         evidence: ArrayLike = 0.0,
-        changes_made: int = 0,
-        hold_left: int = 0,
+        changes_made: ArrayLike = 0,
+        hold_left: ArrayLike = 0,
         level_estimate: ArrayLike = 1.0,
         **memory: ArrayLike,
     ) -> Values:
@@ -127,8 +127,9 @@ class BellmanAgent(Controller):
             raise InputError(f"stock must lie between 0 and the opening stock, {market.stock}.")
         values = {name: value for name, value in given.items() if value is not None} | {"stock": stock}
         most_changes = period if rules.max_changes is None else rules.max_changes
-        check_count("changes_made", values.get("changes_made", 0), 0, most_changes)
-        check_count("hold_left", values.get("hold_left", 0), 0, rules.min_hold - 1)
+        for name, most in (("changes_made", most_changes), ("hold_left", rules.min_hold - 1)):
+            for count in np.ravel(values.get(name, 0)).tolist():
+                check_count(name, count, 0, most)
         memories = {variable.name: variable for memory in market.memories for variable in memory.variables}
         for name in values.keys() - {"stock", *_KEYWORDS}:
             if name not in memories:

@@ -114,3 +114,38 @@ def assortments(draw, whole=True, ladder=True, most=2):
     noise = draw(noises(True, varying=False)) if whole else {"kind": "gamma", "std": 0.4}
     holding = draw(st.sampled_from([0, 0.1]))
     return Problem(horizon=horizon, demand=demand, noise=noise, products=products, holding_cost=holding)
+
+
+REFERENCE = {"memory": 0.6, "gain": 1.5, "loss": 2.5}
+
+
+def remembering(stock=40, horizon=10, rules=None, **memory):
+    """The problem for which an independent solver gave the optima under memory."""
+    return Problem(
+        stock=stock,
+        horizon=horizon,
+        prices={"ladder": [100, 80, 60, 40], **(rules or {})},
+        demand={"kind": "table", "means": [1, 1.8, 3.2, 6], **memory},
+        noise=POISSON,
+    )
+
+
+def with_demand(problem, **keys):
+    return problem.replace(demand=problem.demand.model_copy(update=keys))
+
+
+@st.composite
+def problems_with_memory(draw):
+    """Small problems on a ladder with whole units, with either memory or both, and any price rules."""
+    problem = draw(problems(whole=True, ladder=True))
+    reference = {
+        "memory": draw(hundredths(0, 1)),
+        "gain": draw(hundredths(0, 2)),
+        "loss": draw(hundredths(0, 3)),
+    }
+    patience = draw(hundredths(0, 1))
+    memory = draw(st.sampled_from([{"reference": reference}, {"patience": patience}]))
+    if draw(st.booleans()):
+        memory = {"reference": reference, "patience": patience}
+    limits = draw(st.sampled_from([{}, {}, {"max_changes": 1}, {"min_hold": 2, "change_cost": 0.05}]))
+    return with_demand(problem, **memory).replace(prices=problem.prices.model_copy(update=limits))

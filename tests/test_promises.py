@@ -16,8 +16,9 @@ from evaluation.engine.trial import Trial
 from evaluation.retail import review
 from evaluation.retail.model import load_model
 from evaluation.retail.saved.record import load_list
-from pricing_env import TASKS, Family, MarkdownPricingEnv, Problem
+from pricing_env import Family, MarkdownPricingEnv, Problem
 from pricing_env.families.around import FAMILY
+from pricing_env.tasks import SCENARIO_TASKS
 
 STORED = ROOT / "tests" / "stored"
 
@@ -34,6 +35,8 @@ PINS = {
     "two-products-v0": ("7832a2fdf1", 311.17143, 73.21017),
     "twenty-products-v0": ("37c7de3759", 949074.9, 165309.4),
     "clearance-v0": ("6bad273bf0", 165445.40, 37216.77),
+    "reference-price-v0": ("6d1776b6e1", 8933.9246, 2136.367),
+    "patient-customers-v0": ("28724ac267", 15118.296, 2321.740),
     "duopoly-v0": ("3519fdab1f", 708.77500, 80.25238),
 }
 # Where a bound has since given way to the optimum, or to a tighter bound.
@@ -67,7 +70,7 @@ def digest(task):
     return hashlib.sha256(keys.encode()).hexdigest()[:10], total
 
 
-@pytest.mark.parametrize("task", [*TASKS, "duopoly-v0"])
+@pytest.mark.parametrize("task", SCENARIO_TASKS)
 def test_a_change_to_a_task_needs_a_new_version(task):
     keys, season, best = PINS[task]
     assert digest(task) == (keys, pytest.approx(season, rel=1e-6))

@@ -109,8 +109,9 @@ class TrainedAgent:
         check_spaces(env, getattr(policy, "observation_space", None), getattr(policy, "action_space", None))
         if _is_sb3(policy, "base_class", "BaseAlgorithm"):
             self._check_training(cast("BaseAlgorithm", policy), archive, is_said_plain=statistics is False)
+        self._reward_factors: dict[int, float] = {}
         if wrappers:
-            self._cautions += check_named_wrappers(self._wrap, problem)
+            self._cautions += check_named_wrappers(self._wrap, problem, self._reward_factors)
         self.observation_space, self.action_space = env.observation_space, env.action_space
 
     def predict(

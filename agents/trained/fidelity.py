@@ -15,7 +15,7 @@ import numpy as np
 
 from agents.randomness import global_generators
 from agents.trained.rewards import Ledger, OtherModelError
-from agents.trained.wrappers import Wrapper, chain_of, names_of, season_cut_short
+from agents.trained.wrappers import SeasonCutShortError, Wrapper, chain_of, names_of, season_cut_short
 from pricing_env.envs.base import PricingEnvBase
 from pricing_env.envs.metered import MeteredEnv, MeteredVectorEnv
 from pricing_env.envs.scripted import ChosenStartError, Script, ScriptedEnv
@@ -32,22 +32,23 @@ _SAME = 1e-6  # relative, which is what float32 loses
 T = TypeVar("T")
 
 
-def check_named_wrappers(wrap: Wrapper, problem: Problem) -> list[str]:
+def check_named_wrappers(wrap: Wrapper, problem: Problem, factors: dict[int, float]) -> list[str]:
     """Return cautions on the wrappers, or raise `OtherModelError` if they change the problem."""
-    with _tried("", []):  # any other fault is reported when the scored seasons meet it, with its period
-        return _check_wrappers(wrap, problem)
+    # Any other fault is left for the scored seasons, which report it as the agent's failure, with its period.
+    with _tried("", []), suppress(SeasonCutShortError):
+        return _check_wrappers(wrap, problem, factors)
     return []
 
 
-def _check_wrappers(wrap: Wrapper, problem: Problem) -> list[str]:
+def _check_wrappers(wrap: Wrapper, problem: Problem, factors: dict[int, float]) -> list[str]:
     market, generator = market_of(problem), np.random.default_rng(0)
     shocks = generator.standard_normal((market.horizon, _TRIAL_SEASONS, *market.shape))
     script = Script(market, generator.standard_normal(_TRIAL_SEASONS), shocks)
     base = ScriptedEnv(problem, market)
     env = wrap(base)
-    ledger, replay = Ledger(chain_of(env)), Seasons(market)
     changes_dynamics = OtherModelError(f"the dynamics are changed by {names_of(env)}")
-    for season in range(_TRIAL_SEASONS):
+
+    def play(season: int) -> None:
         base.load(script, season)
         try:
             _play(env, season, market.horizon)
@@ -55,6 +56,11 @@ def _check_wrappers(wrap: Wrapper, problem: Problem) -> list[str]:
             raise changes_dynamics from None
         if len(base.asked) != market.horizon:
             raise season_cut_short(env, len(base.asked), market.horizon)
+
+    play(0)  # which settles whatever a copy still owes from the middle of a season
+    ledger, replay = Ledger(chain_of(env), factors), Seasons(market)
+    for season in range(_TRIAL_SEASONS):
+        play(season)
         replay.start(np.asarray(script.level_shocks)[season])
         paid = sum(float(replay.step(price, shock)[1]) for price, shock in zip(base.asked, shocks[:, season]))
         if abs(ledger.end_season() - paid) > _SAME * market.scale:
@@ -85,7 +91,7 @@ def check_training_env(env: Any, problem: Problem, training_only: Sequence[type]
     ]
     if layers and isinstance(base, PricingEnvBase):
         with _tried(", ".join(type(each).__name__ for each in layers), cautions):
-            cautions += _check_wrappers(lambda inner: _copied_around(layers, inner), problem)
+            cautions += _check_wrappers(lambda inner: _copied_around(layers, inner), problem, {})
     return cautions
 
 
@@ -130,7 +136,7 @@ def _check_subclass(env: object, overridden: list[str], horizon: int) -> list[st
     """Play the same seasons in a copy of the environment, and in one that has only the library's methods."""
     own, plain = _copied(env), _copied(env)
     plain.__class__ = next(kind for kind in type(env).__mro__ if kind.__module__.startswith(_OURS))
-    ledger = Ledger([plain, own])
+    ledger = Ledger([plain, own], {})
     for season in range(_TRIAL_SEASONS):
         seen, expected = (np.array(_play(each, season, horizon)) for each in (own, plain))
         if seen.shape != expected.shape or not np.allclose(seen, expected, _SAME, _SAME):
@@ -146,7 +152,7 @@ def _check_vec_wrapper(layer: Any, problem: Problem) -> list[str]:
 
     env = _copied(layer, "venv")
     env.venv = DummyVecEnv([lambda: MarkdownPricingEnv(problem)] * layer.num_envs)
-    ledger = Ledger([env.venv, env], "step_wait")
+    ledger = Ledger([env.venv, env], {}, "step_wait")
     for season in range(_TRIAL_SEASONS):
         _play(env, season, problem.horizon)
         ledger.end_season()
@@ -170,11 +176,16 @@ def _in_other_processes(env: Any, training_only: Sequence[type]) -> list[str]:
 
 
 def _overridden(env: object) -> list[str]:
-    """Return the methods of one of this library's environments that a user's subclass defines again."""
+    """Return the methods of one of this library's environments that a user has defined again."""
     ours = [kind for kind in type(env).__mro__ if kind.__module__.partition(".")[0] in _OURS]
     theirs = [kind for kind in type(env).__mro__ if kind.__module__.partition(".")[0] not in _LIBRARIES]
-    names = {name for kind in theirs for name in vars(kind) if not name.startswith("__")}
+    names = {name for kind in theirs for name in vars(kind) if not name.startswith("__")} | _replaced(env)
     return sorted(name for name in names if ours and callable(getattr(ours[0], name, None)))
+
+
+def _replaced(item: object) -> set[str]:
+    """Return the methods that have been assigned to on the object itself."""
+    return {name for name in vars(item) if callable(getattr(type(item), name, None))}
 
 
 def _is_from(item: object, packages: Sequence[str]) -> bool:
@@ -187,9 +198,12 @@ def _is_recorder(layer: object) -> bool:
 
 def _copied(item: T, inner: str = "") -> T:
     """Return a deep copy of an environment or a wrapper, without the attribute that holds the `inner` one."""
+    if _replaced(item):  # the replacement may well be bound to the original
+        raise TypeError("An object whose methods have been replaced cannot be copied.")
     clone = object.__new__(type(item))
     attributes = {name: value for name, value in vars(item).items() if name != inner}
-    vars(clone).update(copy.deepcopy(attributes, {id(item): clone}))
+    members = attributes.get("class_attributes")  # a VecEnvWrapper's, which cannot be copied
+    vars(clone).update(copy.deepcopy(attributes, {id(item): clone, id(members): members}))
     return clone
 
 

@@ -132,7 +132,7 @@ class Player:
             size = 1 if self._takes_batches is False else min(_ENVS_AT_ONCE, count - len(asked))
             while len(self._envs) < size:
                 self._envs.append(self._agent._wrap(ScriptedEnv(self._problem, script.market)))
-                self._ledgers.append(Ledger(chain_of(self._envs[-1])))
+                self._ledgers.append(Ledger(chain_of(self._envs[-1]), self._agent._reward_factors))
             bases = [_base(env) for env in self._envs[:size]]
             for episode, base in enumerate(bases, len(asked)):
                 base.load(script, episode)

@@ -30,13 +30,13 @@ class OtherModelError(InputError):
 class Ledger:
     """Adds up the rewards that pass through each of a chain of environments, given from the innermost out.
 
-    It replaces their `method`, so they must be the evaluator's own copies.
+    It replaces their `method`, so they must be the evaluator's own copies. `factors` has what the one at each
+    place multiplies the reward by. The ledger fills it in from the first season that shows that.
     """
 
-    def __init__(self, chain: Sequence[object], method: str = "step") -> None:
-        self._chain = chain
+    def __init__(self, chain: Sequence[object], factors: dict[int, float], method: str = "step") -> None:
+        self._chain, self._factors = chain, factors
         self._totals, self._sizes = np.zeros((2, len(chain)))
-        self._factors: dict[int, float] = {}
         for place, env in enumerate(chain):
             self._watch(place, env, method)
 

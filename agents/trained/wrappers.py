@@ -38,8 +38,14 @@ def names_of(env: gym.Env) -> str:
     return ", ".join(type(layer).__name__ for layer in chain_of(env)[1:])
 
 
-def season_cut_short(env: gym.Env, played: int, horizon: int) -> OtherModelError:
-    return OtherModelError(f"its wrappers ({names_of(env)}) played {played} periods of a season of {horizon}")
+class SeasonCutShortError(OtherModelError):
+    """Wrappers ended a season early, or began another within it."""
+
+
+def season_cut_short(env: gym.Env, played: int, horizon: int) -> SeasonCutShortError:
+    return SeasonCutShortError(
+        f"its wrappers ({names_of(env)}) played {played} periods of a season of {horizon}"
+    )
 
 
 def normalisers(env: gym.Env) -> list[gym.wrappers.NormalizeObservation]:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from pricing_env.arrays import Array, Indices, Periods
 from pricing_env.errors import InputError
 from pricing_env.model.market import Market
-from pricing_env.model.state import State, assumed_values, snapshot_of, state_of
+from pricing_env.model.state import State, assumed_values, state_of
 from pricing_env.model.variables import Snapshot, Variable
 
 
@@ -58,7 +58,7 @@ class Observations:
         return observation
 
     def of_state(self, state: State) -> Array:
-        snapshot = snapshot_of(self._market, state)
+        snapshot = {variable.name: getattr(state, variable.name) for variable in self._columns}
         if self._market.observes_sales and state.last_sales is None:
             snapshot["last_sales"] = state.sales[:, -1:].sum(axis=1)
         return self.encode(state.period, snapshot, state.features)

@@ -20,6 +20,7 @@ from agents import Task, TrainedAgent, load_policy
 from evaluation import evaluate_learner
 from evaluation.engine.trial import Trial
 from pricing_env import TASKS, InputError, MarkdownPricingEnv, Problem
+from pricing_env.tasks import MEMORY_TASKS
 
 COATS = Problem.load("coats")
 
@@ -45,7 +46,7 @@ def hold(state):
     return 54
 
 
-@pytest.mark.parametrize("name", TASKS)
+@pytest.mark.parametrize("name", [*TASKS, *MEMORY_TASKS])
 def test_nothing_that_a_learner_is_given_shows_the_demand(name):
     task, plain = task_for(name, 5), MarkdownPricingEnv(name)
     env, vector, sb3 = task.make_env(), task.make_vec(2), task.make_sb3(2)
@@ -210,7 +211,7 @@ def test_a_task_stands_in_for_the_problem_of_a_wrapped_or_saved_policy():
     assert run(lambda task, seed: load_policy("model.zip", task, wrappers=[stacked])).regret == live.regret
 
 
-@pytest.mark.parametrize("name", TASKS)
+@pytest.mark.parametrize("name", [*TASKS, *MEMORY_TASKS])
 def test_the_offline_log_is_what_the_environment_would_give(name):
     trial = Trial(Problem.load(name), 0)
     log, env = trial.log(trial.meter(3)), Task(trial.meter(3)).make_env()

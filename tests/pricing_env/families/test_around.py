@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from pricing_env import TASKS, Problem, UnsupportedError
 from pricing_env.families.around import Around
 from pricing_env.problem import market_of
+from pricing_env.tasks import MEMORY_TASKS
 
 places = st.lists(st.floats(-1, 1), min_size=4, max_size=4).map(np.array)
 
@@ -24,7 +25,7 @@ def means(problem):
     return np.array([problem.mean_demand(period, prices) for period in range(problem.horizon)])
 
 
-@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize("task", [*TASKS, *MEMORY_TASKS])
 def test_the_centre_is_the_task_and_the_ends_are_as_stated(task):
     problem = Problem.load(task)
     usual = means(problem)
