@@ -35,7 +35,7 @@ PINS = {
     "two-products-v0": ("7832a2fdf1", 311.17143, 73.21017),
     "twenty-products-v0": ("37c7de3759", 949074.9, 165309.4),
     "clearance-v0": ("6bad273bf0", 165445.40, 37216.77),
-    "reference-price-v0": ("6d1776b6e1", 8933.9246, 2136.367),
+    "reference-price-v0": ("5e398f790a", 6751.1474, 1891.3055),
     "patient-customers-v0": ("28724ac267", 15118.296, 2321.740),
     "duopoly-v0": ("3519fdab1f", 708.77500, 80.25238),
 }

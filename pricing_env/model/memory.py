@@ -8,7 +8,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from pricing_env.arrays import TINY, Array, Values
+from pricing_env.arrays import Array, Values
 from pricing_env.model.feature import Feature
 from pricing_env.model.parts import Part, Rules, Sale
 from pricing_env.model.prices import Prices
@@ -71,12 +71,10 @@ class WaitingCustomers(Memory):
 
     def __init__(self, patience: float, prices: Prices, curves: Array) -> None:
         self._patience, self._prices, self._rungs = patience, prices, np.array(prices.ladder)
-        waiting = most = 0.0
-        for turned_away in np.ptp(curves, axis=-1).max(axis=-1).tolist():
-            waiting = patience * (waiting + turned_away)
-            most = max(most, waiting)
+        turned_away = curves - curves.min(axis=-1, keepdims=True)  # the most that can be, at each rung
+        most = float(self._most_gathered(turned_away).max())
         variable = Variable("waiting", np.zeros(len(self._rungs)), 0.0, most)
-        variable.directions = _segments(curves.reshape(-1, len(self._rungs)))
+        variable.directions = self._segments(turned_away) / variable.span
         self.variables = (variable,)
 
     def _at(self, by_rung: Values, price: Values) -> Array:
@@ -93,15 +91,20 @@ class WaitingCustomers(Memory):
         turned_away = np.maximum(willing - self._at(willing, sale.price)[..., None], 0.0)
         return {"waiting": self._patience * turned_away}
 
+    def _most_gathered(self, arrivals: Array) -> Array:
+        """Return the most customers that these arrivals can add up to in any period, if none is served."""
+        gathered = most = np.zeros(arrivals.shape[-1])
+        for new in arrivals.max(axis=1):
+            gathered = self._patience * (gathered + new)
+            most = np.maximum(most, gathered)
+        return most
 
-def _segments(curves: Array) -> Array:
-    """Return what each segment of customers, who stop at the same rung, adds to `waiting`.
+    def _segments(self, turned_away: Array) -> Array:
+        """Return the most that each segment of customers, who stop at the same rung, adds to `waiting`.
 
-    Each row is in proportion to its segment's size, so segments that were last served together have about the
-    same coordinate. A grid on the rungs' own numbers would gather customers at its lines, where the solver
-    could charge them more than they would pay.
-    """
-    heights = curves - curves.min(axis=1, keepdims=True)
-    order = np.argsort(heights.sum(axis=0))
-    sizes = np.abs(np.diff(heights[:, order], prepend=0.0)).max(axis=0) / max(heights.max(), TINY)
-    return sizes[:, None] * (np.argsort(order) >= np.arange(len(order))[:, None])
+        Along these rows, segments that were last served together have about the same coordinate. A grid on
+        the rungs' own numbers would gather customers at its lines, and charge them more than they would pay.
+        """
+        order = np.argsort(turned_away.sum(axis=(0, 1)))
+        sizes = self._most_gathered(np.abs(np.diff(turned_away[..., order], prepend=0.0)))
+        return sizes[:, None] * (np.argsort(order) >= np.arange(len(order))[:, None])

@@ -43,7 +43,10 @@ class Variable:
         self.span = high - low + (high == low)
         """The distance between the bounds, or 1 where they are equal, so that it is safe to divide by."""
         self.directions: Array | None = None
-        """For a row of numbers, the axes of a solver's grid as rows, if the numbers' own would not suit."""
+        """For a row of numbers, the axes of a solver's grid as rows, if the numbers' own would not suit.
+
+        No value lies further along one of them than the `span`.
+        """
 
     def filled(self, batch_shape: tuple[int, ...], value: Values) -> Values:
         """Return the value for each season of a batch. For a single season, a number stays a plain one."""

@@ -82,9 +82,8 @@ class MemoryGraph:
     def _axis(self, variable: Variable, steps: int) -> Array:
         if variable.is_whole:
             return np.arange(float(variable.high) + 1)
-        if not isinstance(variable, Price):  # along its `directions`, a point can lie beyond the bounds
-            reach = steps * self.market.horizon
-            return variable.low + variable.span / steps * np.arange(-reach, reach + 1)
+        if not isinstance(variable, Price):  # along its `directions`, a point can lie to either side
+            return variable.low + variable.span * np.linspace(-1, 1, 2 * steps + 1)
         # Demand has a corner where the price equals a remembered one, so the two share their grid.
         if not self.market.on_ladder or self.prices[0] == 0:
             return self.prices
