@@ -86,7 +86,8 @@ class MarkdownPricingEnv(PricingEnvBase, gym.Env[Array, ArrayLike]):
                 the attributes of `State` that the problem has. Any other option causes a warning.
         """
         start = self._start_in(options) if options else None
-        super().reset(seed=seed)
+        if seed is not None:
+            super().reset(seed=seed)
         if self._supply:
             self._renew_demand(self._supply, seed is not None)
         self._seasons.start(self._level_shock(), start)

@@ -225,7 +225,7 @@ class Market(ABC):
         """Return the state that follows a sale."""
         after: Snapshot = {}
         for part in self.parts:
-            after |= part.after(before, sale, self)
+            part.update(after, before, sale, self)
         return after
 
     def after_price(self, period: Periods, before: Snapshot, price: Values) -> Snapshot:
@@ -233,7 +233,7 @@ class Market(ABC):
         after, sale = dict(before), Sale(period, price, np.nan, np.nan)
         for part in self.parts:
             if part.follows_prices:
-                after |= part.after(before, sale, self)
+                part.update(after, before, sale, self)
         return after
 
     def expected_sales(self, period: int, price: Values, stock: Values) -> Array:

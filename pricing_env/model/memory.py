@@ -55,9 +55,9 @@ class ReferencePrice(Memory):
         gap = np.log(past["reference_price"] / price)
         return mean * np.exp(np.where(gap > 0, self._reference.gain, self._reference.loss) * gap)
 
-    def after(self, before: Snapshot, sale: Sale, market: Rules) -> Snapshot:
+    def update(self, after: Snapshot, before: Snapshot, sale: Sale, market: Rules) -> None:
         gap = before["reference_price"] - sale.price
-        return {"reference_price": sale.price + self._reference.memory * gap}
+        after["reference_price"] = sale.price + self._reference.memory * gap
 
 
 class WaitingCustomers(Memory):
@@ -84,12 +84,12 @@ class WaitingCustomers(Memory):
     def applied(self, mean: Values, past: Snapshot, price: Values) -> Values:
         return mean + self._at(past["waiting"], price)
 
-    def after(self, before: Snapshot, sale: Sale, market: Rules) -> Snapshot:
+    def update(self, after: Snapshot, before: Snapshot, sale: Sale, market: Rules) -> None:
         rungs = self._rungs.reshape(-1, *[1] * np.ndim(sale.price))  # to broadcast against the seasons
         arriving = np.asarray(market.curve(sale.period, rungs, before["stock"], before))
         willing = np.moveaxis(arriving, 0, -1) + before["waiting"]
         turned_away = np.maximum(willing - self._at(willing, sale.price)[..., None], 0.0)
-        return {"waiting": self._patience * turned_away}
+        after["waiting"] = self._patience * turned_away
 
     def _most_gathered(self, arrivals: Array) -> Array:
         """Return the most customers that these arrivals can add up to in any period, if none is served."""

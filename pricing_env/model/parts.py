@@ -48,24 +48,24 @@ class Part(ABC):
     """Whether the part follows from the prices alone, and bears on the rest of the season."""
 
     @abstractmethod
-    def after(self, before: Snapshot, sale: Sale, market: Rules) -> Snapshot:
-        """Return the part's variables at the end of a period, given the whole state at its start."""
+    def update(self, after: Snapshot, before: Snapshot, sale: Sale, market: Rules) -> None:
+        """Set the part's variables in the state `after` a period, given the whole state `before` it."""
 
 
 class Stock(Part):
     def __init__(self, stock: Values, noise: Noise) -> None:
         self.variables = (Units("stock", stock, stock, is_whole=noise.whole),)
 
-    def after(self, before: Snapshot, sale: Sale, market: Rules) -> Snapshot:
-        return {"stock": sale.left}
+    def update(self, after: Snapshot, before: Snapshot, sale: Sale, market: Rules) -> None:
+        after["stock"] = sale.left
 
 
 class LastPrice(Part):
     def __init__(self, variable: Price, matters: bool) -> None:
         self.variables, self.follows_prices = (variable,), matters
 
-    def after(self, before: Snapshot, sale: Sale, market: Rules) -> Snapshot:
-        return {"last_price": sale.price}
+    def update(self, after: Snapshot, before: Snapshot, sale: Sale, market: Rules) -> None:
+        after["last_price"] = sale.price
 
 
 class LastSales(Part):
@@ -74,8 +74,8 @@ class LastSales(Part):
             Units("last_sales", 0 * stock, stock, is_whole=noise.whole, is_observed=is_observed),
         )
 
-    def after(self, before: Snapshot, sale: Sale, market: Rules) -> Snapshot:
-        return {"last_sales": sale.sales}
+    def update(self, after: Snapshot, before: Snapshot, sale: Sale, market: Rules) -> None:
+        after["last_sales"] = sale.sales
 
 
 class ChangeCounters(Part):
@@ -91,10 +91,10 @@ class ChangeCounters(Part):
             Variable("hold_left", wait, 0, longest_wait, is_observed=longest_wait > 0, is_whole=True),
         )
 
-    def after(self, before: Snapshot, sale: Sale, market: Rules) -> Snapshot:
+    def update(self, after: Snapshot, before: Snapshot, sale: Sale, market: Rules) -> None:
         counters = counters_in(before)
         assert counters is not None
-        return market.counted(sale.period, counters, before["last_price"], sale.price)._asdict()
+        after.update(market.counted(sale.period, counters, before["last_price"], sale.price)._asdict())
 
 
 def counters_in(snapshot: Snapshot) -> Counters | None:
@@ -114,7 +114,7 @@ class LevelBelief(Part):
         middle = stock if linear else horizon / max(square, LEAST_VARIANCE) / 2
         self.variables = Unbounded("level_estimate", 1.0, 1.0), Unbounded("evidence", 0.0, middle)
 
-    def after(self, before: Snapshot, sale: Sale, market: Rules) -> Snapshot:
+    def update(self, after: Snapshot, before: Snapshot, sale: Sale, market: Rules) -> None:
         belief, stock = Belief(before["level_estimate"], before["evidence"]), before["stock"]
         belief = self._level.updated(belief, market.mean(sale.period, sale.price, stock), stock, sale.sales)
-        return {"level_estimate": belief.estimate, "evidence": belief.evidence}
+        after["level_estimate"], after["evidence"] = belief
