@@ -11,6 +11,7 @@ from agents.solvers.one_product.bellman import OneProductSolution
 from pricing_env.arrays import Array, Values
 from pricing_env.errors import InputError, UnsupportedError, check_count, suggest
 from pricing_env.model.feature import EVERY_FEATURE
+from pricing_env.model.market import Market
 from pricing_env.model.state import State, allowed_in, batch_shape_of, state_at
 from pricing_env.problem import Problem, one_product_market
 
@@ -109,6 +110,7 @@ class BellmanAgent(Controller):
             each = f"rows of {len(market.rules)} prices" if market.shape else "prices"
             raise InputError(f"prices must be a list of finite {each}, not {prices!r}.")
         at, shape = self._state(period, stock, **state)
+        _check_possible(market, {"stock": stock, "last_price": state.get("last_price")})
         columns = []
         for choice in choices:
             allowed = allowed_in(market, at, choice)
@@ -137,5 +139,13 @@ class BellmanAgent(Controller):
                     f"This problem's state has no '{name}'. {suggest(name, [*_KEYWORDS, *memories])}"
                 )
             values[name] = memories[name].checked(values[name])
+        if "last_price" in market.remembered:  # the nearest allowed one would have another demand
+            _check_possible(market, {"last_price": given.get("last_price")})
         shape = batch_shape_of(market, values)
         return state_at(market, period, **values), shape
+
+
+def _check_possible(market: Market, given: dict[str, ArrayLike | None]) -> None:
+    for variable in market.variables:
+        if (value := given.get(variable.name)) is not None:
+            variable.checked(value)

@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from types import FunctionType
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -319,6 +320,8 @@ def market_of(problem: Problem) -> Market:
             usual = "task.assuming(demand, noise)"
         elif hasattr(problem, "around"):  # a `Family`
             usual = "family.sample(seed)"
+        elif isinstance(problem, FunctionType):
+            usual = "function(rng), or where a family is taken Family.of(function)"
         elif hasattr(problem, "action_space"):
             raise InputError(
                 f"Expected a Problem, not the environment {problem}. Scores follow a Problem alone, so "

@@ -77,7 +77,7 @@ class TrainedAgent:
         if _is_sb3(self._policy, "base_class", "BaseAlgorithm") and (
             env := cast("BaseAlgorithm", self._policy).get_env()
         ):
-            found = check_training_env(env, self.problem, training_only)
+            found = check_training_env(env, self.problem, self._wrap, training_only)
             self._cautions += [caution for caution in found if caution not in self._cautions]
 
     def _set_up(

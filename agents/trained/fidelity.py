@@ -8,14 +8,23 @@ import copy
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from typing import Any, TypeVar
+from functools import partial
+from typing import Any, TypeVar, cast
 
 import gymnasium as gym
 import numpy as np
 
 from agents.randomness import global_generators
 from agents.trained.rewards import Ledger, OtherModelError
-from agents.trained.wrappers import SeasonCutShortError, Wrapper, chain_of, names_of, season_cut_short
+from agents.trained.wrappers import (
+    NAME_THEM,
+    SeasonCutShortError,
+    Wrapper,
+    chain_of,
+    names_of,
+    season_cut_short,
+)
+from pricing_env.arrays import Array
 from pricing_env.envs.base import PricingEnvBase
 from pricing_env.envs.metered import MeteredEnv, MeteredVectorEnv
 from pricing_env.envs.scripted import ChosenStartError, Script, ScriptedEnv
@@ -41,9 +50,7 @@ def check_named_wrappers(wrap: Wrapper, problem: Problem, factors: dict[int, flo
 
 
 def _check_wrappers(wrap: Wrapper, problem: Problem, factors: dict[int, float]) -> list[str]:
-    market, generator = market_of(problem), np.random.default_rng(0)
-    shocks = generator.standard_normal((market.horizon, _TRIAL_SEASONS, *market.shape))
-    script = Script(market, generator.standard_normal(_TRIAL_SEASONS), shocks)
+    market, script = market_of(problem), _trial_script(problem)
     base = ScriptedEnv(problem, market)
     env = wrap(base)
     changes_dynamics = OtherModelError(f"the dynamics are changed by {names_of(env)}")
@@ -54,7 +61,7 @@ def _check_wrappers(wrap: Wrapper, problem: Problem, factors: dict[int, float]) 
             _play(env, season, market.horizon)
         except ChosenStartError:
             raise changes_dynamics from None
-        if len(base.asked) != market.horizon:
+        if len(base.asked) != market.horizon and np.any(base._seasons.stock):  # a sell-out may end it
             raise season_cut_short(env, len(base.asked), market.horizon)
 
     play(0)  # which settles whatever a copy still owes from the middle of a season
@@ -62,18 +69,25 @@ def _check_wrappers(wrap: Wrapper, problem: Problem, factors: dict[int, float]) 
     for season in range(_TRIAL_SEASONS):
         play(season)
         replay.start(np.asarray(script.level_shocks)[season])
-        paid = sum(float(replay.step(price, shock)[1]) for price, shock in zip(base.asked, shocks[:, season]))
+        paid = sum(
+            float(replay.step(price, shock)[1]) for price, shock in zip(base.asked, script.shocks[:, season])
+        )
         if abs(ledger.end_season() - paid) > _SAME * market.scale:
             raise changes_dynamics
     return ledger.cautions()
 
 
-def check_training_env(env: Any, problem: Problem, training_only: Sequence[type]) -> list[str]:
-    """Do as `check_named_wrappers` does, for the `VecEnv` that a Stable-Baselines3 model is attached to."""
+def check_training_env(
+    env: Any, problem: Problem, named: Wrapper, training_only: Sequence[type]
+) -> list[str]:
+    """Do as `check_named_wrappers` does, for the `VecEnv` that a Stable-Baselines3 model is attached to.
+
+    `named` applies the wrappers that the model is scored under.
+    """
     cautions: list[str] = []
     base = env.unwrapped
-    single = vars(base).get("envs", [None])[0]
-    if isinstance(single.unwrapped if single else vars(base).get("_env"), MeteredEnv | MeteredVectorEnv):
+    chains = [chain_of(each) for each in vars(base).get("envs", ())] or [[base]]
+    if isinstance(vars(base).get("_env", chains[0][0]), MeteredEnv | MeteredVectorEnv):
         return []  # a learner's score is its task's profit, whatever it did to learn
     while env is not base:
         if not _is_from(env, _LIBRARIES) and not isinstance(env, tuple(training_only)):
@@ -82,17 +96,45 @@ def check_training_env(env: Any, problem: Problem, training_only: Sequence[type]
         env = env.venv
     if "remotes" in vars(base):
         return cautions + _in_other_processes(base, training_only)
-    base, *layers = chain_of(single) if single else [base]
-    if (overridden := _overridden(base)) and not isinstance(base, tuple(training_only)):
+    for chain in {tuple(map(type, chain)): chain for chain in chains}.values():
+        cautions += _check_chain(chain, problem, named, tuple(training_only))
+    return cautions
+
+
+def _check_chain(chain: list[Any], problem: Problem, named: Wrapper, excused: tuple[type, ...]) -> list[str]:
+    cautions: list[str] = []
+    base, *layers = chain
+    if (overridden := _overridden(base)) and not isinstance(base, excused):
         with _tried(type(base).__name__, cautions):
             cautions += _check_subclass(base, overridden, problem.horizon)
-    layers = [
-        each for each in layers if not isinstance(each, tuple(training_only)) and not _is_recorder(each)
-    ]
-    if layers and isinstance(base, PricingEnvBase):
-        with _tried(", ".join(type(each).__name__ for each in layers), cautions):
-            cautions += _check_wrappers(lambda inner: _copied_around(layers, inner), problem, {})
+    layers = [each for each in layers if not isinstance(each, excused) and not _is_recorder(each)]
+    if not layers or not isinstance(base, PricingEnvBase):
+        return cautions
+    attached = partial(_copied_around, layers)
+    with _tried(", ".join(type(each).__name__ for each in layers), cautions):
+        cautions += _check_wrappers(attached, problem, {})
+        envs = [wrap(ScriptedEnv(problem, market_of(problem))) for wrap in (attached, named)]
+        if unnamed := set(map(type, layers)) - set(map(type, chain_of(envs[1]))):
+            names = ", ".join(sorted(kind.__name__ for kind in unnamed))
+            seasons = zip(*(_trial_prices(env, problem) for env in envs))
+            if not all(np.allclose(asked, scored[: len(asked)]) for asked, scored in seasons):
+                raise OtherModelError(f"the actions are changed by {names}. To score under that, {NAME_THEM}")
     return cautions
+
+
+def _trial_prices(env: gym.Env, problem: Problem) -> Iterator[Array]:
+    """Yield the prices that each trial season's actions ask for, once they are through the wrappers."""
+    base, script = cast(ScriptedEnv, env.unwrapped), _trial_script(problem)
+    for season in range(_TRIAL_SEASONS):
+        base.load(script, season)
+        _play(env, season, problem.horizon)
+        yield np.array(base.asked)
+
+
+def _trial_script(problem: Problem) -> Script:
+    market, generator = market_of(problem), np.random.default_rng(0)
+    shocks = generator.standard_normal((market.horizon, _TRIAL_SEASONS, *market.shape))
+    return Script(market, generator.standard_normal(_TRIAL_SEASONS), shocks)
 
 
 @contextmanager
@@ -151,10 +193,11 @@ def _check_vec_wrapper(layer: Any, problem: Problem) -> list[str]:
     from stable_baselines3.common.vec_env import DummyVecEnv
 
     env = _copied(layer, "venv")
-    env.venv = DummyVecEnv([lambda: MarkdownPricingEnv(problem)] * layer.num_envs)
-    ledger = Ledger([env.venv, env], {}, "step_wait")
+    env.venv, plain = (DummyVecEnv([lambda: MarkdownPricingEnv(problem)] * layer.num_envs) for _ in range(2))
+    ledger = Ledger([plain, env], {}, "step_wait")
     for season in range(_TRIAL_SEASONS):
-        _play(env, season, problem.horizon)
+        for each in (plain, env):
+            _play(each, season, problem.horizon)
         ledger.end_season()
     return ledger.cautions()
 

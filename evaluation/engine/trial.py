@@ -167,7 +167,7 @@ class Trial:
 
     def log(self, meter: Meter) -> Log:
         """Let the manager play the meter's whole budget, and return the log for an offline learner."""
-        log = Task(meter).play(self.manager(), meter.budget)
+        log = Task(meter, _family=self.family).play(self.manager(), meter.budget)
         return replace(log, probabilities=propensities(market_of(self.published), log))
 
     def run(

@@ -36,15 +36,18 @@ def chosen_start(market: Market, given: object, batch_shape: tuple[int, ...]) ->
 def _keep_the_rules(
     market: Market, period: np.ndarray, values: Snapshot, batch_shape: tuple[int, ...]
 ) -> None:
-    """Refuse what the price rules make impossible. A last price that is not given is the highest possible."""
+    """Refuse what the price rules make impossible. A last price that is not given is any opening price."""
     if np.any(values.get("changes_made", 0) > np.maximum(period - 1, 0)):
         raise InputError("changes_made must be less than the period, since the first price is no change.")
     if market.has_opening:
         top = np.full(batch_shape + market.shape, market.highest)
-        ceiling = market.allowed(1, market.allowed(0, top, top), top)
-        ceiling = np.where(market.for_each_product(period > 0), ceiling, top)[()]
-        if np.any(values.setdefault("last_price", ceiling) > ceiling):
-            raise InputError("last_price cannot be above the opening price, since prices only go down.")
+        is_under_way = market.for_each_product(period > 0)
+        opening = np.where(is_under_way, market.allowed(0, top, top), top)[()]
+        last_price = np.asarray(values.setdefault("last_price", opening))
+        if np.any(
+            is_under_way & (market.allowed(1, opening, last_price, market.opening_counters) != last_price)
+        ):
+            raise InputError("last_price cannot follow the opening price under this problem's price rules.")
 
 
 def _belief(market: Market, period: np.ndarray, values: Snapshot, batch_shape: tuple[int, ...]) -> Snapshot:

@@ -33,8 +33,8 @@ class Around(Recipe):
         self._market = market_of(published)
         if isinstance(published.demand, CustomDemand):
             raise UnsupportedError(
-                "A Python function has no family of demands around it. Draw your own with Family.of, or use "
-                "Family.of(lambda rng: problem) for this very problem."
+                f"{published.name} has a Python function as its demand, and so has no family of demands "
+                "around it. Draw your own with Family.of, or use Family.of(lambda rng: problem) for this one."
             )
 
     def draws(self, generator: np.random.Generator, count: int) -> Array:

@@ -1,5 +1,6 @@
 """The family that a user's function draws."""
 
+import inspect
 from collections.abc import Callable
 from typing import TypeAlias
 
@@ -23,8 +24,12 @@ class Own(Recipe):
     """The recipe whose draw is the seed of the function's generator, and whose parameter is the problem."""
 
     def __init__(self, function: Drawer) -> None:
-        if not callable(function) or isinstance(function, type):
-            raise InputError("Family.of takes a function of a generator, such as lambda rng: Problem(...).")
+        try:
+            inspect.signature(function).bind("rng")
+        except (TypeError, ValueError):
+            raise InputError(
+                "Family.of takes a function of a generator, as in lambda rng: Problem(...)."
+            ) from None
         self.function = function
         name = getattr(function, "__name__", "")
         self.name = name if name.isidentifier() else "own"

@@ -74,7 +74,13 @@ class DemandFunction:
         stocks = np.ceil(stocks) if is_whole else stocks
 
         def answers_to(some: Indices) -> Array:
-            return np.asarray(self(periods[some], price[some], stocks[some], last_price[some]))
+            try:
+                return np.asarray(self(periods[some], price[some], stocks[some], last_price[some]))
+            except (TypeError, LookupError) as error:
+                raise ValueError(
+                    f"the demand function raised {type(error).__name__}: {error}. It is given the period as "
+                    "an int, and the rest as floats."
+                ) from error
 
         def one_by_one() -> Array:
             answers = np.empty(_QUESTIONS)
@@ -99,8 +105,8 @@ def _arguments_of(function: Callable[..., ArrayLike]) -> tuple[bool, tuple[str, 
 
     An argument with a default other than `None` keeps it, since that is how Python binds a constant.
     """
-    try:
-        parameters = list(inspect.signature(function).parameters.values())
+    try:  # a function that np.vectorize has wrapped is its `pyfunc`
+        parameters = list(inspect.signature(getattr(function, "pyfunc", function)).parameters.values())
     except (TypeError, ValueError):  # not every callable has a signature
         return False, ()
     if not parameters:
@@ -126,6 +132,8 @@ def _arguments_of(function: Callable[..., ArrayLike]) -> tuple[bool, tuple[str, 
                 f"default if it should be given the season's own {each.name.replace('_', ' ')}.",
                 stacklevel=1,
             )
+        elif each.name in ("reference_price", "waiting") and not is_required:
+            warnings.warn(f"A demand function is never given '{each.name}'. {_DECLARE_IT}", stacklevel=1)
         elif is_required:
             raise ValueError(
                 f"the demand function takes '{each.name}'. After the price, it can take only "

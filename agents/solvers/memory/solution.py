@@ -15,12 +15,13 @@ from agents.solvers.numerics.interpolation import at, lookup
 from agents.solvers.numerics.search import TIE, highest_of_best
 from agents.solvers.one_product.expectation import exact_expectation
 from agents.solvers.one_product.grids import MAX_CELLS, Grids
+from agents.solvers.one_product.landing import landing
 from agents.solvers.solution import opening_value
 from pricing_env.arrays import Array, Indices
 from pricing_env.errors import UnsupportedError
 from pricing_env.model.feature import Feature, check_supported
 from pricing_env.model.market import OneProductMarket
-from pricing_env.model.state import State, allowed_in, snapshot_of, some_of
+from pricing_env.model.state import State, allowed_in, snapshot_of, some_of, state_of
 from pricing_env.model.variables import Snapshot
 
 _CELLS_AT_ONCE = 300_000  # few enough for the cache
@@ -60,6 +61,8 @@ class MemorySolution:
         self._room = sizing.moves_within(self._graph, self._stock_steps, MAX_CELLS)
         """How many more moves may be solved for memories that the season cannot reach."""
         self._tables: dict[int, _Table] = {}
+        self._may_jump = not market.on_ladder and "last_price" in market.remembered
+        """Whether demand may jump between two nodes, so that their Q-values cannot be interpolated."""
         self._solve(moves)
 
     @cached_property
@@ -133,15 +136,45 @@ class MemorySolution:
         return corners, price_places
 
     def q_value(self, state: State, price: Array, *, precise: bool = False) -> Array:
+        if self._may_jump:
+            size = 1 + _CELLS_AT_ONCE // len(self.grids.stock)
+            batches = (slice(start, start + size) for start in range(0, len(price), size))
+            return np.concatenate(
+                [self._looking_ahead(some_of(state, rows), price[rows]) for rows in batches]
+            )
         (nodes, weights), price_places = self._corners(state, price)
         table, by_stock = self._tables[state.period], self.grids.stencil(state.stock, precise)
         q = lookup(table.q, at(table.move_of[nodes, price_places].T), by_stock)
         return np.einsum("cn,nc->n", q, weights)
 
+    def _looking_ahead(self, state: State, price: Array) -> Array:
+        """Return the Q-values from the episodes' own demand, and interpolate only the later values."""
+        market, period, past = self.market, state.period, snapshot_of(self.market, state)
+        mean = np.asarray(market.mean(period, price, state.stock, past))
+        levels, chances = landing(self.grids, state.stock, price, mean)
+        left = np.einsum("nl,nl->n", chances, self.grids.stock[levels])
+        q = price * state.stock - (price + market.carrying_cost(period)) * left
+        if period + 1 < market.horizon:
+            (nodes, weights), _ = self._corners(state_of(period + 1, market.after_price(period, past, price)))
+            values = self._tables[period + 1].values
+            later = sum(
+                weight[:, None] * np.einsum("nl,nlw->nw", chances, values[corner[:, None], :, levels])
+                for corner, weight in zip(nodes.T, weights.T)
+            )
+            q += np.max(later, axis=1)
+        return q
+
     def price(self, state: State) -> Array:
-        prices = self._graph.prices
         (nodes, weights), _ = self._corners(state)
-        table, best = self._tables[state.period], np.empty(len(nodes))
+        if not self._may_jump or self._aversion or nodes.shape[1] == 1:
+            return self._best_price(state, nodes, weights)
+        alone = np.ones((len(nodes), 1))
+        options = np.array([self._best_price(state, corner[:, None], alone) for corner in nodes.T])
+        best = highest_of_best(np.array([self.q_value(state, each) for each in options]), self._tolerance)
+        return options[best, np.arange(len(nodes))]
+
+    def _best_price(self, state: State, nodes: Indices, weights: Array) -> Array:
+        prices, table, best = self._graph.prices, self._tables[state.period], np.empty(len(nodes))
         size = 1 + _CELLS_AT_ONCE // len(prices) // nodes.shape[1]
         for rows in (slice(start, start + size) for start in range(0, len(nodes), size)):
             some = some_of(state, rows)

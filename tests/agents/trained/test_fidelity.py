@@ -6,7 +6,7 @@ import pytest
 from cases import RAO
 from gymnasium import wrappers
 from stable_baselines3 import A2C
-from stable_baselines3.common.vec_env import SubprocVecEnv, VecEnvWrapper, VecNormalize
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecEnvWrapper, VecNormalize
 
 from agents import TrainedAgent
 from agents.sb3 import PricingVecEnv
@@ -108,6 +108,17 @@ class Counting(MarkdownPricingEnv):
         return super().step(action)
 
 
+class Flipped(gym.Wrapper):
+    def step(self, action):
+        return self.env.step(3 - action)
+
+
+class EndsAtSellOut(gym.Wrapper):
+    def step(self, action):
+        observation, reward, ended, truncated, info = self.env.step(action)
+        return observation, reward, ended or not info["stock"], truncated, info
+
+
 class VecTaxed(PricingVecEnv):
     def step_wait(self):
         observation, reward, *rest = super().step_wait()
@@ -129,6 +140,8 @@ class VecFee(VecEnvWrapper):
         (lambda: Taxed(RAO), Taxed),
         (lambda: Booming(RAO), Booming),
         (lambda: ShelfFee(MarkdownPricingEnv(RAO)), ShelfFee),
+        (lambda: Flipped(MarkdownPricingEnv(RAO)), Flipped),
+        (lambda: DummyVecEnv([lambda: MarkdownPricingEnv(RAO), lambda: Taxed(RAO)]), Taxed),
         (lambda: VecTaxed(2, RAO), VecTaxed),
         (lambda: VecNormalize(VecFee(PricingVecEnv(2, RAO))), VecFee),
     ],
@@ -144,9 +157,11 @@ def test_a_model_in_an_environment_that_changes_the_problem_is_refused_by_name(m
 
 def test_an_environment_that_only_keeps_records_is_scored_and_left_as_it_was():
     env = Counting(RAO)
-    model = A2C("MlpPolicy", PaidAtTheEnd(env), seed=0).learn(5)
+    model = A2C("MlpPolicy", PaidAtTheEnd(EndsAtSellOut(env)), seed=0).learn(5)
     result = evaluate(RAO, {"it": model}, 5)
     assert not result.failures and not result.cautions and env.steps == 5
+    flipped = A2C("MlpPolicy", Flipped(MarkdownPricingEnv(RAO)))
+    assert not evaluate(RAO, {"it": TrainedAgent(flipped, RAO, wrappers=[Flipped])}, 5).failures
     env.lock = threading.Lock()
     assert "Counting, which could not be tried" in evaluate(RAO, {"it": model}, 5).cautions["it"]
 

@@ -57,6 +57,7 @@ def test_sub_environments_take_their_own_states():
         sb3.reset()
 
 
+NEVER_CHANGES = RAO.replace(prices={"ladder": [1, 0.7, 0.5, 0.3], "opening": 0.7, "max_changes": 0})
 OPENS_LOW = RAO.replace(prices={"ladder": [1, 0.7, 0.5, 0.3], "opening": 0.7, "markdown_only": True})
 
 
@@ -76,7 +77,8 @@ OPENS_LOW = RAO.replace(prices={"ladder": [1, 0.7, 0.5, 0.3], "opening": 0.7, "m
         (RAO, 3, "must be a dict"),
         (PAIR, {"stock": 3}, "needs 2 numbers"),
         (LIMITED, {"period": 1, "changes_made": 1}, "less than the period"),
-        (OPENS_LOW, {"period": 2, "last_price": 1}, "above the opening price"),
+        (OPENS_LOW, {"period": 2, "last_price": 1}, "cannot follow the opening price"),
+        (NEVER_CHANGES, {"period": 2, "last_price": 0.5}, "cannot follow the opening price"),
     ],
 )
 def test_a_state_that_cannot_be_is_refused(problem, state, words):
@@ -122,3 +124,5 @@ def test_q_values_on_a_range_or_for_several_products_need_the_prices():
             ask()
     with pytest.raises(InputError, match="Did you mean 'last_price'"):
         paper.q_values(0, 1, prices=[0.5], lastprice=1)
+    with pytest.raises(InputError, match="last_price cannot be"):
+        BellmanAgent(RAO).q_values(1, 9, last_price=0.65)

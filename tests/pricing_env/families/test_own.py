@@ -58,6 +58,7 @@ def test_a_learner_can_meet_one_exact_problem():
     problem = remembering(12, 4).replace(demand=lambda price, last_price: 3 * last_price / price)
     found = evaluate_learner(Family.of(lambda rng: problem), lambda task, seed: FixedPriceAgent(problem), 5)
     direct = evaluate(problem, {"it": FixedPriceAgent(problem)}, 20_000)
+    assert evaluate_learner(Family.of(lambda rng: problem), "model-based", 3, offline=True, episodes=9).regret
     assert found.result.actual is problem and found.upper_bound == direct.optimum and not found.uses_recipe
     assert found.regret == pytest.approx(direct["it"].regret, rel=0.05)
 
@@ -124,6 +125,7 @@ def test_the_suite_takes_a_family_a_function_or_a_problem_from_a_file(command):
     ("function", "words"),
     [
         (RAO, "takes a function"),
+        (lambda: RAO, "takes a function"),
         (lambda rng: RAO.to_dict(), "must return a Problem"),
         (lambda rng: RAO.replace(stock=int(rng.integers(1, 99))), "differ in 'stock'"),
         (

@@ -97,6 +97,7 @@ def test_the_gradient_passes_through_the_reference_price():
         (lambda: with_demand(PAIR, patience=0), "several products with demand.patience"),
         (lambda: BOTH.replace(demand={"function": lambda price, stock: 1, "patience": 0.5}), "of the stock"),
         (lambda: BOTH.replace(demand=lambda price, week: 1), "takes 'week'"),
+        (lambda: BOTH.replace(demand=lambda price, stock: np.ones(41)[stock]), "raised IndexError"),
         (lambda: BOTH.replace(demand=lambda period, p: 1), "must take the price first"),
         (lambda: remembering().mean_demand(0, 80, waiting=[0] * 4), "does not depend on 'waiting'"),
     ],
@@ -114,7 +115,7 @@ def on_numbers(last_price, stock, *, price, period):
     return [1, 2, 0.5, 3][period] * 150 / price * (1.6 if price < last_price else 1) * (1 + 1 / stock)
 
 
-@pytest.mark.parametrize("function", [on_arrays, on_numbers])
+@pytest.mark.parametrize("function", [on_arrays, on_numbers, np.vectorize(on_arrays)])
 def test_a_function_of_the_state_keeps_an_exact_optimum(function):
     problem = remembering(9, 4).replace(demand=function)
 

@@ -180,3 +180,13 @@ def test_what_does_not_allow_for_memory_declines_with_the_reason():
     demand = {"kind": "linear", "intercept": 9, "slope": 0.08, "patience": 0.8}
     with pytest.raises(UnsupportedError, match="too large to solve"):
         BellmanAgent(problem.replace(prices=long_ladder, demand=demand))
+
+
+def test_on_a_range_a_jump_in_demand_between_nodes_is_charged_at_its_true_cost():
+    problem = remembering(20, 5).replace(
+        prices={"min": 40, "max": 100},
+        demand=lambda price, last_price: (100 / price) ** 2 * np.where(price < last_price, 1.5, 1),
+    )
+    result = evaluate(problem, {"it": lambda state: 65.03 - 0.01 * state.period}, 3000)
+    by_profit = result.optimum - result["it"].mean
+    assert result["it"].regret == pytest.approx(by_profit, abs=4 * result["it"].std / 3000**0.5)
