@@ -16,12 +16,14 @@ from agents.replanning import PosteriorMeanAgent, ThompsonAgent
 from agents.risk_averse import RiskAverseAgent
 from agents.rl.agent import PPOAgent, load_policy
 from agents.sellers.env import SellerEnv
+from agents.tail import CVaRAgent, TargetAgent
 from agents.trained.agent import TrainedAgent
 
 __all__ = [
     "Agent",
     "BellmanAgent",
     "CECAgent",
+    "CVaRAgent",
     "FixedPriceAgent",
     "IndependentAgent",
     "Log",
@@ -33,6 +35,7 @@ __all__ = [
     "RiskAverseAgent",
     "SellThroughAgent",
     "SellerEnv",
+    "TargetAgent",
     "Task",
     "ThompsonAgent",
     "TrainedAgent",

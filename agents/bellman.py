@@ -16,7 +16,7 @@ from pricing_env.model.state import State, allowed_in, batch_shape_of, state_at
 from pricing_env.problem import Problem, one_product_market
 
 _ROUNDING = 1e-9
-_KEYWORDS = ("last_price", "evidence", "changes_made", "hold_left", "level_estimate")
+_KEYWORDS = ("last_price", "evidence", "changes_made", "hold_left", "level_estimate", "last_sales", "profit")
 """Those that `value` takes on any problem, and ignores where they do not matter."""
 
 

@@ -1,5 +1,6 @@
 """Agents by the names that commands use."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,6 +10,7 @@ from agents.baselines import FixedPriceAgent, RandomAgent, SellThroughAgent
 from agents.bellman import BellmanAgent
 from agents.cec import CECAgent
 from agents.independent import IndependentAgent
+from agents.objective import MEAN, Objective
 from agents.olfc import OLFCAgent
 from agents.pathwise import PathwiseAgent
 from agents.plugins import Plugin
@@ -18,6 +20,7 @@ from agents.replanning import PosteriorMeanAgent, ThompsonAgent
 from agents.risk_averse import RiskAverseAgent
 from agents.rl import cache, training
 from agents.rl.agent import PolicyAgent
+from agents.tail import CVaRAgent, TailAgent, TargetAgent
 from agents.trained.locations import names_policy
 from pricing_env.errors import InputError, suggest
 from pricing_env.problem import Problem
@@ -32,12 +35,15 @@ _CLASSES: dict[str, Callable[..., Agent]] = {
     "random": RandomAgent,
     "sell-through": SellThroughAgent,
     "risk-averse": RiskAverseAgent,
+    "cvar": CVaRAgent,
+    "target": TargetAgent,
     "posterior-mean": PosteriorMeanAgent,
     "thompson": ThompsonAgent,
     "independent": IndependentAgent,
     "pathwise": PathwiseAgent,
 }
 _SETTINGS = {"bellman": "samples", "olfc": "samples", "risk-averse": "aversion", "pathwise": "steps"}
+_SETTINGS |= {"cvar": "level", "target": "profit"}
 _SETTINGS |= dict.fromkeys(training.DEFAULT_STEPS, "steps")
 NAMES = (*_CLASSES, *training.DEFAULT_STEPS)
 
@@ -68,13 +74,24 @@ class AgentSpec:
         """Whether another seed might make another agent."""
         return bool(self.plugin) or _SETTINGS.get(self.kind) == "steps" or "samples" in self.settings
 
-    def build(self, problem: Problem, seed: int, progress: training.Progress | None = None) -> AnyAgent:
+    def build(
+        self,
+        problem: Problem,
+        seed: int,
+        progress: training.Progress | None = None,
+        objective: Objective = MEAN,
+    ) -> AnyAgent:
+        """Make the agent. One that can aim for the run's `objective` does, unless it has a setting."""
         if self.plugin:
             with global_generators(seed, torch_too=self.plugin.uses_torch):
-                return self.plugin.build(problem, seed)
+                return self.plugin.build(problem, seed, objective=objective)
         if self.kind in training.DEFAULT_STEPS:
             steps = int(self.settings["steps"]) if self.settings else None
-            return PolicyAgent(problem, cache.trained(problem, self.kind, seed, steps, progress))
+            return PolicyAgent(problem, cache.trained(problem, self.kind, seed, steps, progress, objective))
+        if self.kind == objective.kind and not self.settings:
+            return TailAgent(problem, objective)
+        if self.kind == "target" and not self.settings:
+            raise InputError("name the target, as target:profit=X or with --objective target:X.")
         return _CLASSES[self.kind](problem, **self.settings, **({"seed": seed} if self.seeded else {}))
 
 
@@ -86,11 +103,12 @@ def _setting(kind: str, text: str) -> dict[str, float]:
     try:
         number = float(value)
     except ValueError:
-        number = -1.0
-    is_count = key != "aversion"
-    least = 1 if is_count else 0
+        number = math.nan
+    is_count = key in ("samples", "steps")
+    least, wanted = (1, "a whole number from 1") if is_count else (0, "a number from 0")
+    if key == "profit":
+        least, wanted = -(10**18), "any number"
     if given not in ("", key) or not least <= number < 1e18 or (is_count and number % 1):
-        wanted = "a whole number from 1" if is_count else "a number from 0"
         raise InputError(f"Write the setting of '{kind}' as {kind}:{key}=N, with {wanted}; found '{text}'.")
     return {key: int(number) if is_count else number}
 
@@ -107,3 +125,8 @@ def listed(text: str, noun: str, example: str) -> list[str]:
 
 def parse_agents(text: str) -> list[AgentSpec]:
     return [AgentSpec.parse(name) for name in listed(text, "agent", "bellman,cec")]
+
+
+def with_optimal_agent(agents: str, objective: Objective) -> str:
+    """Return a command's default list of agents, with the one that is optimal for a CVaR or a target."""
+    return agents if objective == MEAN else f"{agents},{objective.kind}"

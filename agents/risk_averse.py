@@ -41,20 +41,26 @@ class RiskAverseAgent(Controller):
         market = one_product_market(problem)
         if not isinstance(aversion, Real) or not 0 <= aversion < math.inf:
             raise InputError(f"aversion must be a finite number, 0 or more, not {aversion!r}.")
-        costs = abs(market.leftover_cost) + (market.holding_cost + market.prices.change_cost) * market.horizon
-        limit = _LARGEST_EXPONENT / (1 + costs / market.highest)
+        limit = most_aversion(market)
         if aversion > limit:
             raise UnsupportedError(
                 f"aversion can be at most {limit:.4g} with these costs; found {aversion:g}."
             )
-        self._solution: Solution = _solve(market, float(aversion))
+        self._solution: Solution = solve_for_aversion(market, float(aversion))
 
     def price(self, state: State) -> Array:
         return self._solution.price(with_own_memory(self._market, state))
 
 
-def _solve(market: OneProductMarket, aversion: float) -> Solution:
-    if aversion < _LEAST_AVERSION or market.deterministic:
+def most_aversion(market: OneProductMarket) -> float:
+    """Return the greatest aversion whose exponentials a double can hold."""
+    costs = abs(market.leftover_cost) + (market.holding_cost + market.prices.change_cost) * market.horizon
+    return _LARGEST_EXPONENT / (1 + costs / market.highest)
+
+
+def solve_for_aversion(market: OneProductMarket, aversion: float) -> Solution:
+    """Return the optimal policy under exponential utility. A negative aversion seeks risk."""
+    if abs(aversion) < _LEAST_AVERSION or market.deterministic:
         return optimal.solve(market)
     if market.remembered:
         return MemorySolution(market, aversion=aversion / market.scale)

@@ -1,8 +1,10 @@
 """Compare pricing agents on the same simulated seasons.
 
-Built-in agents: bellman, cec, olfc, fixed, random, sell-through, risk-averse,
-posterior-mean, thompson, independent, pathwise, ppo, a2c, sac, td3, dqn.
+Built-in agents: bellman, cec, olfc, fixed, random, sell-through, risk-averse, cvar,
+target, posterior-mean, thompson, independent, pathwise, ppo, a2c, sac, td3, dqn.
 A setting follows a colon: risk-averse:aversion=20, olfc:samples=100, ppo:steps=200000.
+With --objective, cvar, target and the RL agents aim for it, and its optimal agent joins
+the default ones.
 """
 
 import sys
@@ -11,6 +13,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from evaluation.cli.parser import FAILED, Parser
+
+_AGENTS = "bellman,cec,olfc,fixed,ppo"
 
 # The flags that change a parameter of the scenario, each with its type and its help.
 _FLAGS = {
@@ -30,7 +34,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     for name, (kind, meaning) in _FLAGS.items():
         parser.add_argument(f"--{name.replace('_', '-')}", type=kind, metavar="X", help=meaning)
-    parser.add_agents("bellman,cec,olfc,fixed,ppo")
+    parser.add_agents(_AGENTS)
+    parser.set_defaults(agents=None)
+    parser.add_objective()
     parser.add_episodes(10_000)
     parser.add_argument("--json", metavar="FILE", help="write the figures here")
     parser.add_argument(
@@ -40,7 +46,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _compare(arguments: Namespace) -> int:
-    from agents.registry import parse_agents
+    from agents.objective import Objective
+    from agents.registry import parse_agents, with_optimal_agent
     from evaluation.batch import parameters
     from evaluation.engine.evaluator import Evaluator
     from evaluation.output import terminal
@@ -52,12 +59,15 @@ def _compare(arguments: Namespace) -> int:
     changes = {name: getattr(arguments, name) for name in _FLAGS if getattr(arguments, name) is not None}
     problem = parameters.changed(Problem.load(arguments.scenario), changes)
     actual = Problem.load(arguments.actual) if arguments.actual else None
-    specs = parse_agents(arguments.agents)
+    objective = Objective(arguments.objective)
+    specs = parse_agents(
+        with_optimal_agent(_AGENTS, objective) if arguments.agents is None else arguments.agents
+    )
     if arguments.json:
         check_writable(arguments.json, inputs=[arguments.scenario, arguments.actual or arguments.scenario])
     if arguments.out:
         check_writable(arguments.out, folder=True)
-    evaluator = Evaluator(problem, arguments.episodes, arguments.seed, actual)
+    evaluator = Evaluator(problem, arguments.episodes, arguments.seed, actual, objective=objective)
     with terminal.progress() as report:
         evaluator.build_and_add(specs, report)
         result = evaluator.comparison()

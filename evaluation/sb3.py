@@ -2,11 +2,14 @@
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from statistics import fmean, stdev
+from typing import TYPE_CHECKING
 
 from agents.extra import stable_baselines
+from agents.objective import MEAN, Objective
+from agents.protocol import AnyAgent
 from agents.randomness import MAX_SEED
 from agents.trained.agent import Statistics, TrainedAgent
 from agents.trained.wrappers import Wrapper
@@ -17,6 +20,9 @@ from evaluation.engine.trial import Trial
 from pricing_env.errors import check_count, counted
 from pricing_env.families.family import Family
 from pricing_env.problem import Problem
+
+if TYPE_CHECKING:
+    from stable_baselines3.common.base_class import BaseAlgorithm
 
 stable_baselines()
 
@@ -44,10 +50,12 @@ class RegretCallback(BaseCallback):
         statistics: The `obs_rms` of a `NormalizeObservation` among those wrappers.
         training_only: Classes that change the reward or the dynamics only to help training, as for
             `agents.TrainedAgent`.
+        objective: A CVaR or a target to measure as well, as for `evaluate`. It does not change the training.
 
     Attributes:
         curve: A dict for each measurement, with `steps`, `regret`, `regret_low`, `regret_high` and the `mean`
-            profit.
+            profit. A CVaR or a target adds `objective_value`, `objective_low` and `objective_high`, and
+            `objective_regret` if its optimum is known.
         optimum: The best expected profit, or `None` if only a bound is known.
         upper_bound: The optimum if it is known, and otherwise a bound on it. Regret is measured against this.
     """
@@ -62,9 +70,10 @@ class RegretCallback(BaseCallback):
         wrappers: Sequence[Wrapper] = (),
         statistics: Statistics = None,
         training_only: Sequence[type] = (),
+        objective: str = "mean",
     ) -> None:
         super().__init__()
-        self._as_agent = partial(
+        self._as_agent: Callable[[BaseAlgorithm], AnyAgent] = partial(
             TrainedAgent,
             problem=problem,
             wrappers=wrappers,
@@ -72,7 +81,9 @@ class RegretCallback(BaseCallback):
             training_only=training_only,
         )
         self._every = check_count("every", every, 1, 10**12)
-        self._evaluators = _evaluators(problem, check_count("episodes", episodes, 2, 10**7), seed)
+        self._evaluators = _evaluators(
+            problem, check_count("episodes", episodes, 2, 10**7), seed, Objective(objective)
+        )
         bounds = [evaluator.bound for evaluator in self._evaluators]
         self.upper_bound = fmean(bound.value for bound in bounds)
         self.optimum = None if any(bound.optimum is None for bound in bounds) else self.upper_bound
@@ -92,15 +103,22 @@ class RegretCallback(BaseCallback):
                 )
         if not self.curve and result.cautions:
             warnings.warn(result.cautions["policy"], stacklevel=1)
-        regrets = [regret_of(result, "policy") for result in results]
-        regret, ends = fmean(regrets), result["policy"].regret_ci
-        if len(results) > 1:
-            ends = interval(regret, stdev(regrets), len(regrets))
-        low, high = ends or (regret, regret)
-        mean = fmean(result["policy"].mean for result in results)
-        self.curve.append(
-            {"steps": steps, "regret": regret, "regret_low": low, "regret_high": high, "mean": mean}
+        policies = [result["policy"] for result in results]
+        regret, low, high = _pooled(
+            [regret_of(result, "policy") for result in results], policies[0].regret_ci
         )
+        mean = fmean(policy.mean for policy in policies)
+        point = {"steps": steps, "regret": regret, "regret_low": low, "regret_high": high, "mean": mean}
+        if result.objective.name != MEAN:
+            found = _pooled([policy.objective.value for policy in policies], policies[0].objective.ci)
+            point |= zip(("objective_value", "objective_low", "objective_high"), found)
+            distances = [
+                policy.objective.regret for policy in policies if policy.objective.regret is not None
+            ]
+            if len(distances) == len(policies):
+                point["objective_regret"] = fmean(distances)
+            self.logger.record("eval/objective", found[0])
+        self.curve.append(point)
         self.logger.record("eval/regret", regret)
 
     def _on_training_start(self) -> None:
@@ -115,13 +133,27 @@ class RegretCallback(BaseCallback):
         self._measure()
 
 
-def _evaluators(source: Problem | Family, episodes: int, seed: int) -> list[Evaluator]:
+def _pooled(values: list[float], own_interval: tuple[float, float] | None) -> tuple[float, float, float]:
+    """Return the mean of the draws' figures with its interval, which for one draw is that figure's own."""
+    mean = fmean(values)
+    ends = interval(mean, stdev(values), len(values)) if len(values) > 1 else own_interval
+    return mean, *(ends or (mean, mean))
+
+
+def _evaluators(source: Problem | Family, episodes: int, seed: int, objective: Objective) -> list[Evaluator]:
     """Return an evaluator for the problem, or for each of some draws that the suite's seeds never give."""
     if not isinstance(source, Family):
-        return [Evaluator(source, episodes, seed, validation=True)]
+        return [Evaluator(source, episodes, seed, validation=True, objective=objective)]
     count = min(_DRAWS, episodes)
     first, each = (check_count("seed", seed, 0, MAX_SEED) + 1) * (MAX_SEED + 1), math.ceil(episodes / count)
     return [
-        Evaluator(trial.forecast, each, trial.scoring_seed, trial.actual, bound=trial.bound_over(each))
+        Evaluator(
+            trial.forecast,
+            each,
+            trial.scoring_seed,
+            trial.actual,
+            bound=trial.bound_over(each),
+            objective=objective,
+        )
         for trial in (Trial(source, first + draw) for draw in range(count))
     ]

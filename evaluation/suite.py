@@ -1,6 +1,7 @@
 """Score agents and learners on the benchmark tasks.
 
 An agent is given the problem. It scores 0 for the best fixed price, and 1 for the optimum or bound.
+With --objective, it scores 0 for bellman, and 1 for the best under that objective.
 
 A learner is a function learn(task, seed), which gets a budget of seasons in place of the
 demand and returns an agent. --learners, --seasons, --split or --offline runs learners, and
@@ -50,6 +51,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         help=f"runs of each trained or plugged-in agent ({_AGENT_SEEDS}), or learner ({_LEARNER_SEEDS}, or "
         "enough to publish with an open task)",
     )
+    parser.add_objective()
     parser.add_episodes(2000)
     parser.add_argument("--json", metavar="FILE", help="write the results here")
     parser.add_argument(
@@ -83,7 +85,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _suite(arguments: Namespace) -> int:
-    from agents.registry import parse_agents
+    from agents.objective import Objective
+    from agents.registry import parse_agents, with_optimal_agent
     from evaluation.batch.cells import run_cells
     from evaluation.batch.workers import Workers
     from evaluation.output import terminal
@@ -99,6 +102,7 @@ def _suite(arguments: Namespace) -> int:
     learning = arguments.offline or any(
         vars(arguments)[flag] is not None for flag in ("learners", "seasons", "split", "export_logs")
     )
+    objective = Objective(arguments.objective)
     sources = scores.find_tasks(arguments.tasks)
     tasks = {task: source.load() for task, source in sources.items()}
     families = [task for task, source in tasks.items() if isinstance(source, Family)]
@@ -111,14 +115,17 @@ def _suite(arguments: Namespace) -> int:
     if track and arguments.export_logs is not None:
         return _export(arguments, track)
     seeds = track.seeds if track else scores.seed_range(arguments.seed, _given(arguments.seeds, _AGENT_SEEDS))
-    agents = [] if learning and arguments.agents is None else parse_agents(_given(arguments.agents, _AGENTS))
+    named = _given(arguments.agents, with_optimal_agent(_AGENTS, objective))
+    agents = [] if learning and arguments.agents is None else parse_agents(named)
     workers = Workers(arguments.workers, arguments.scheduler)
     files = [path for path in (arguments.json, arguments.out and Path(arguments.out, "suite.json")) if path]
     for path in files:
         check_writable(path)
     with terminal.progress() as report:
         run = partial(run_cells, workers=workers, progress=partial(report, "Scoring"), fresh=arguments.fresh)
-        suite = scores.score(tasks, sources, agents, len(seeds), arguments.episodes, seeds.start, run, track)
+        suite = scores.score(
+            tasks, sources, agents, len(seeds), arguments.episodes, seeds.start, run, track, objective
+        )
     for path in files:
         write_json(path, suite)
     if arguments.out:
@@ -139,6 +146,7 @@ def _track(
 ) -> "Track":
     """Return the learners' settings. Their modules load pandas, so they are imported only if needed."""
     from agents.learners.registry import parse_learners
+    from agents.objective import Objective
     from evaluation.engine.trial import VALIDATION, check_split
     from evaluation.scoring.scores import seed_range
     from evaluation.scoring.track import ENOUGH_SEEDS, Track, parse_seasons
@@ -152,7 +160,17 @@ def _track(
     split = _given(arguments.split, VALIDATION)
     check_split(split, families.values())
     budgets = parse_seasons(_given(arguments.seasons, _SEASONS), families)
-    return Track(families, sources, learners, budgets, seeds, arguments.offline, arguments.episodes, split)
+    return Track(
+        families,
+        sources,
+        learners,
+        budgets,
+        seeds,
+        arguments.offline,
+        arguments.episodes,
+        split,
+        Objective(arguments.objective),
+    )
 
 
 def _given(value: T | None, default: T) -> T:
@@ -170,6 +188,8 @@ def _export(arguments: Namespace, track: "Track") -> int:
         name for name in ("agents", "learners", "json", "out", "scheduler") if vars(arguments)[name]
     ]:
         raise InputError(f"--export-logs scores nothing, so it does not go with --{unused[0]}.")
+    if track.objective.kind != "mean":
+        raise InputError("--export-logs scores nothing, so it does not go with --objective.")
     if not arguments.export_logs:
         raise InputError("--export-logs needs a folder.")
     folder = Path(arguments.export_logs)

@@ -25,6 +25,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         metavar="N",
         help="how many environment steps to train for (about a minute's worth)",
     )
+    parser.add_objective()
     parser.add_episodes(2000)
     parser.add_argument(
         "--out", required=True, metavar="DIR", help="write policy.npz, curve.csv and curve.png here"
@@ -33,16 +34,21 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _train(arguments: Namespace) -> int:
+    from agents.objective import MEAN, Objective, as_observed_for
     from agents.rl import training
+    from agents.rl.agent import PolicyAgent
+    from agents.rl.policy import Policy
     from evaluation.output import terminal
     from evaluation.output.files import write_csv
     from evaluation.output.text import amount
     from evaluation.report.learning import learning_curve
+    from evaluation.report.risk import figure
     from pricing_env.errors import counted
     from pricing_env.files import check_writable, write_file
     from pricing_env.problem import Problem, market_of
 
-    problem = Problem.load(arguments.scenario)
+    objective = Objective(arguments.objective)
+    problem = as_observed_for(objective, Problem.load(arguments.scenario))
     algorithm = arguments.algorithm
     out = Path(arguments.out)
     steps = training.settings(algorithm, market_of(problem), arguments.steps)["steps"]
@@ -50,17 +56,40 @@ def _train(arguments: Namespace) -> int:
 
     from evaluation.sb3 import RegretCallback
 
-    callback = RegretCallback(problem, max(steps // 25, 1), arguments.episodes, arguments.seed)
+    callback = RegretCallback(
+        problem, max(steps // 25, 1), arguments.episodes, arguments.seed, objective=objective
+    )
+    if objective != MEAN:  # its training observations are shifted, which TrainedAgent would refuse
+        callback._as_agent = lambda model: PolicyAgent(problem, Policy.of(model, {}))
     with terminal.progress() as report:
         policy = training.train(
-            problem, algorithm, arguments.seed, steps, partial(report, f"Training {algorithm}"), callback
+            problem,
+            algorithm,
+            arguments.seed,
+            steps,
+            partial(report, f"Training {algorithm}"),
+            callback,
+            objective,
         )
     policy.save(out / "policy.npz")
     curve = callback.curve
     exact = callback.optimum is not None
     write_csv(out / "curve.csv", list(curve[0]), (list(point.values()) for point in curve))
-    write_file(out / "curve.png", learning_curve(curve, algorithm, problem.name, exact).encoded("png"))
+    write_file(
+        out / "curve.png", learning_curve(curve, algorithm, problem.name, exact, objective).encoded("png")
+    )
     loss, best = amount(curve[-1]["regret"], digits=3), amount(callback.upper_bound, digits=6)
+    if objective != MEAN:
+        last, value = curve[-1], partial(figure, objective, size=curve[-1]["objective_value"])
+        below = (
+            f", which is {value(last['objective_regret'])} below the best"
+            if "objective_regret" in last
+            else ""
+        )
+        terminal.show(
+            f"Its {objective.words} is {value(last['objective_value'])} ({value(last['objective_low'])} to "
+            f"{value(last['objective_high'])}){below}."
+        )
     terminal.show(
         f"After {counted(int(curve[-1]['steps']), 'step')}, {algorithm} expects {loss} less than the "
         f"{'optimum' if exact else 'upper bound'} of {best}.",

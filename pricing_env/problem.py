@@ -111,6 +111,8 @@ class Problem(Table):
             `prices`. They take the place of the problem's own `stock` and `prices`.
         features: Numbers from 0 to 1 that describe what is on sale. States and observations show them.
         observe_sales: Whether observations also carry the last period's price and sales.
+        observe_profit: Whether observations also carry the profit so far, which the best policy for a CVaR or
+            a target needs.
 
     Raises:
         InputError: If a key is unknown, missing or invalid, or does not fit the others.
@@ -128,6 +130,7 @@ class Problem(Table):
     products: Annotated[tuple[Product, ...], Field(max_length=MAX_PRODUCTS)] = ()
     features: Annotated[tuple[Share, ...], Field(max_length=MAX_FEATURES)] = ()
     observe_sales: bool = False
+    observe_profit: bool = False
 
     def __init__(self, /, **keys: Any) -> None:
         try:
@@ -228,7 +231,7 @@ class Problem(Table):
     @cached_property
     def _market(self) -> Market:
         market = self._new_market()
-        market.declare_state(np.array(self.features, float), self.observe_sales)
+        market.declare_state(np.array(self.features, float), self.observe_sales, self.observe_profit)
         return market
 
     def _new_market(self) -> Market:

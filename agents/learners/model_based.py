@@ -3,7 +3,7 @@
 from agents.learners.fitted_problem import fitted_problem
 from agents.learners.log import joined
 from agents.learners.manager import Manager
-from agents.learners.planner import planner_for
+from agents.learners.planner import final_policy, planner_for
 from agents.learners.task import Task
 from agents.protocol import Controller, RandomController
 from agents.solvers.numerics.quadrature import even_shocks
@@ -34,7 +34,7 @@ def learn(task: Task, seed: int) -> Controller:
         boldness = min(_FULL_EXPLORATION / len(log), 1) ** _EXPLORATION_DECAY
         explorer = _Explorer(planner_for(fitted_problem(task, log)), boldness, seed + len(log))
         log = joined([log, task.play(explorer, min(len(log), task.seasons_left))])
-    return planner_for(fitted_problem(task, log))
+    return final_policy(task, planner_for(fitted_problem(task, log)))
 
 
 class _Explorer(RandomController):

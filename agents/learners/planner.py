@@ -6,10 +6,12 @@ from contextlib import suppress
 import numpy as np
 
 from agents.bellman import BellmanAgent
+from agents.learners.task import Task
 from agents.protocol import Controller
 from agents.replanning import PosteriorMeanAgent
 from agents.solvers.one_product.bellman import OneProductSolution
 from agents.solvers.one_product.grids import Grids
+from agents.tail import TailAgent
 from pricing_env.arrays import Array
 from pricing_env.errors import UnsupportedError
 from pricing_env.model.feature import EVERY_FEATURE
@@ -43,6 +45,15 @@ def planner_for(problem: Problem) -> Controller:
     with suppress(UnsupportedError):
         return BellmanAgent(problem)
     return PosteriorMeanAgent(problem)
+
+
+def final_policy(task: Task, for_the_mean: Controller) -> Controller:
+    """Return the policy that is optimal for the task's objective, on the problem that this one plans on."""
+    if task.objective.kind == "mean":
+        return for_the_mean
+    if task.feature_count:
+        raise UnsupportedError("it cannot aim for the tail when products have features.")
+    return TailAgent(for_the_mean.problem, task.objective)
 
 
 class _CoarseBellman(Controller):

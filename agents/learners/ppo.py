@@ -55,5 +55,14 @@ def learn(task: Task, seed: int) -> PolicyAgent:
     env = task.make_sb3(seasons_a_minibatch * tuning.minibatches)
     problem = problem_to_play(task)
     # A rate that fell to 0 would waste the last update, and here there may be only two.
-    model = trained_model("ppo", env, problem, settings, seed, task.sb3_steps, last_share=1 / tuning.updates)
+    model = trained_model(
+        "ppo",
+        env,
+        problem,
+        settings,
+        seed,
+        task.sb3_steps,
+        last_share=1 / tuning.updates,
+        objective=task.objective,
+    )
     return PolicyAgent(problem, Policy.of(model, {}))

@@ -9,6 +9,7 @@ from gymnasium.vector import AutoresetMode
 
 from agents.learners.log import Log
 from agents.learners.playing import play
+from agents.objective import MEAN, Objective
 from agents.protocol import AnyAgent
 from agents.randomness import MAX_SEED
 from pricing_env.envs.metered import Meter, MeteredEnv, MeteredVectorEnv
@@ -48,18 +49,27 @@ class Task(Terms):
             entries.
         family: The `Family` that the demand was drawn from. A learner that samples from it is reported as
             having used the recipe.
+        objective: What the returned agent is scored on: the string `"mean"`, or one such as `"cvar:0.05"` or
+            `"target:28.5"`. It has the attributes `kind`, `level` and `profit`. Unless it is the mean,
+            observations have the profit so far.
         observation_space: The observation space of a single environment.
         action_space: The action space of a single environment.
     """
 
     def __init__(
-        self, _meter: Meter, _log: Log | None = None, _seed: int = 0, _family: Family | None = None
+        self,
+        _meter: Meter,
+        _log: Log | None = None,
+        _seed: int = 0,
+        _family: Family | None = None,
+        _objective: Objective = MEAN,
     ) -> None:
         super().__init__(_meter.forecast)
         self.family = _family or Family.around(_meter.forecast)
         self._meter = _meter
         self.seasons = _meter.budget
         self.log = _log
+        self.objective = _objective
         # Spawned, so that it is not the stream that the learner would make from the same seed.
         (self._generator,) = np.random.default_rng(_seed).spawn(1)
         self._seed_spaces(self.action_space, self.observation_space)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from agents.belief import with_own_belief
+from agents.objective import Objective
 from agents.protocol import Controller, Predictor
 from agents.rl import cache
 from agents.rl.policy import Policy
@@ -20,7 +21,7 @@ from pricing_env.families.family import Family
 from pricing_env.files import PathLike
 from pricing_env.model.feature import EVERY_FEATURE
 from pricing_env.model.state import State, allowed_in
-from pricing_env.problem import Problem
+from pricing_env.problem import Problem, market_of
 from pricing_env.terms import Terms, problem_to_play
 
 
@@ -30,9 +31,11 @@ class PolicyAgent(Controller):
     _supports = EVERY_FEATURE
 
     def __init__(self, problem: Problem, policy: Policy) -> None:
+        trained_on = policy.about.get("scenario")
+        if trained_on and trained_on.get("observe_profit", False) != market_of(problem).observes_profit:
+            problem = problem.replace(observe_profit=not problem.observe_profit)  # a state always has it
         super().__init__(problem)
         check_spaces(MarkdownPricingEnv(problem), policy.observation_space, policy.action_space)
-        trained_on = policy.about.get("scenario")
         if trained_on and _rung_order(trained_on) != _rung_order(problem.to_dict()):
             raise InputError(
                 "the policy was trained on a ladder in another order. List the prices in the same one."
@@ -57,10 +60,14 @@ class PPOAgent(PolicyAgent):
         problem: The problem to train on. PPO sees only its observations and rewards.
         steps: The number of environment steps to train for. The default, 1,800,000, takes about a minute.
         seed: Decides the network's first weights, its exploration and the training seasons.
+        objective: What it trains for: `"mean"`, `"cvar:0.05"` or `"target:X"`. For the last two, its
+            observations have the profit so far.
     """
 
-    def __init__(self, problem: Problem, *, steps: int | None = None, seed: int = 0) -> None:
-        super().__init__(problem, cache.trained(problem, "ppo", seed, steps, None))
+    def __init__(
+        self, problem: Problem, *, steps: int | None = None, seed: int = 0, objective: str = "mean"
+    ) -> None:
+        super().__init__(problem, cache.trained(problem, "ppo", seed, steps, None, Objective(objective)))
 
 
 def load_policy(

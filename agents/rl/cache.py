@@ -9,6 +9,7 @@ from pathlib import Path
 
 from platformdirs import user_cache_path
 
+from agents.objective import MEAN, Objective
 from agents.rl import training
 from agents.rl.policy import Policy
 from pricing_env.errors import InputError
@@ -22,19 +23,26 @@ def cache_folder() -> Path:
 
 
 def trained(
-    problem: Problem, algorithm: str, seed: int, steps: int | None, progress: training.Progress | None
+    problem: Problem,
+    algorithm: str,
+    seed: int,
+    steps: int | None,
+    progress: training.Progress | None,
+    objective: Objective = MEAN,
 ) -> Policy:
     """Return the cached policy if there is a sound one. Otherwise train it, and store it."""
     if holds_code(problem):  # Python code has no reliable key
-        return training.train(problem, algorithm, seed, steps, progress)
+        return training.train(problem, algorithm, seed, steps, progress, objective=objective)
     settings = training.settings(algorithm, market_of(problem), steps)
     recipe = [_RECIPE, algorithm, int(seed), settings, problem.to_dict() | {"name": ""}]
+    if objective != MEAN:
+        recipe.append(objective)
     key = hashlib.sha256(json.dumps(recipe, sort_keys=True).encode()).hexdigest()[:32]
     path = cache_folder() / "policies" / f"{algorithm}-{key}.npz"
     with suppress(InputError):
         if (policy := Policy.load(path)).about.get("key") == key:
             return policy
-    policy = training.train(problem, algorithm, seed, steps, progress)
+    policy = training.train(problem, algorithm, seed, steps, progress, objective=objective)
     policy.about["key"] = key
     try:
         policy.save(path)

@@ -10,6 +10,7 @@ import numpy as np
 from gymnasium import spaces
 
 from agents.extra import stable_baselines
+from agents.objective import MEAN, Objective, as_observed_for
 from agents.randomness import MAX_SEED, global_generators
 from agents.rl.policy import Policy
 from pricing_env.envs.actions import actions_for
@@ -99,15 +100,20 @@ def train(
     steps: int | None = None,
     progress: Progress | None = None,
     callback: "BaseCallback | None" = None,
+    objective: Objective = MEAN,
 ) -> Policy:
+    problem = as_observed_for(objective, problem)
     chosen = settings(algorithm, market_of(problem), steps)
     seed, total = check_count("seed", seed, 0, MAX_SEED), chosen.pop("steps")
     from agents.rl.vec_env import TrainingVecEnv
 
     env = TrainingVecEnv(chosen.pop("num_envs"), problem)
-    model = trained_model(algorithm, env, problem, chosen, seed, lambda model: total, progress, callback)
+    model = trained_model(
+        algorithm, env, problem, chosen, seed, lambda model: total, progress, callback, objective=objective
+    )
     provenance = {
         "algorithm": algorithm,
+        "objective": str(objective),
         "seed": seed,
         "steps": model.num_timesteps,
         "scenario": problem.to_dict(),
@@ -126,6 +132,7 @@ def trained_model(
     progress: Progress | None = None,
     callback: "BaseCallback | None" = None,
     last_share: float = 0.0,
+    objective: Objective = MEAN,
 ) -> "BaseAlgorithm":
     """Train a model on one thread, so that the result does not depend on the number of cores.
 
@@ -135,7 +142,15 @@ def trained_model(
     library, market, rate = stable_baselines(), market_of(problem), chosen.pop("learning_rate")
     _add_objects(chosen, algorithm, len(market.rules))
 
+    tail = None
+    if objective.kind != "mean":
+        from agents.rl.tail import TailRewards
+
+        env = tail = TailRewards(env, market, objective, seed)
+
     def falling_rate(remaining: float) -> float:
+        if tail:
+            tail.done = 1 - remaining
         if progress:
             progress(min(1 - remaining, 1.0))
         return rate * (last_share + (1 - last_share) * max(remaining, 0.0))

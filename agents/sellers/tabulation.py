@@ -16,7 +16,7 @@ from pricing_env.arrays import Array, Mask, read_only
 from pricing_env.model.seasons import RecordedSeasons
 from pricing_env.model.state import State, state_at
 
-_HISTORY = ("prices", "sales", "last_sales")
+_HISTORY = ("prices", "sales", "last_sales", "profit")
 _TRIAL_SEASONS = 500
 _STRAYING = 0.0, 0.15, 1.0  # for each set of those, the chance in a period that the rival's price is random
 _SAME = 1e-5  # probabilities this close differ by a network's rounding
@@ -122,6 +122,7 @@ def _ask(duel: Duel, seller: Seller, period: int, stock: Array, last_price: Arra
         history,
         history,
         last_sales=np.zeros(stock.shape),
+        profit=np.zeros(stock.shape),
         features=state_at(duel.market, period, stock).features,
     )
     object.__setattr__(state, "history_read", [])

@@ -1,7 +1,9 @@
 """The optimal policy for any problem that has a solver."""
 
+from typing import cast
 from weakref import WeakValueDictionary
 
+from agents.objective import Objective
 from agents.solvers.hidden_level import continuous
 from agents.solvers.hidden_level.bayes import BayesSolution
 from agents.solvers.memory.solution import MemorySolution
@@ -9,9 +11,11 @@ from agents.solvers.one_product.bellman import OneProductSolution
 from agents.solvers.several_products.independent import IndependentSolution
 from agents.solvers.several_products.joint import joint_solution
 from agents.solvers.solution import Solution
+from agents.solvers.tail.solution import TailSolution
 from pricing_env.model.market import Market, MultiProductMarket, OneProductMarket
 
 _in_use: WeakValueDictionary[int, Solution] = WeakValueDictionary()
+_tails_in_use: WeakValueDictionary[tuple[int, Objective], TailSolution] = WeakValueDictionary()
 
 
 def solve(market: Market) -> Solution:
@@ -22,6 +26,16 @@ def solve(market: Market) -> Solution:
     solution = _in_use.get(id(market))
     if solution is None:
         solution = _in_use[id(market)] = _new_solution(market)
+    return solution
+
+
+def solve_tail(market: Market, objective: Objective) -> TailSolution:
+    """Do as `solve` does, for a CVaR or a target."""
+    solution = _tails_in_use.get((id(market), objective))
+    if solution is None:
+        solution = _tails_in_use[id(market), objective] = TailSolution(
+            cast(OneProductMarket, market), objective
+        )
     return solution
 
 

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping
 
+from agents.objective import Objective
 from agents.protocol import AnyAgent
 from evaluation.api.result import Result
 from evaluation.engine.evaluator import Evaluator
@@ -19,6 +20,7 @@ def evaluate(
     actual: Problem | None = None,
     reference: str | None = None,
     trajectories: bool | None = None,
+    objective: str = "mean",
 ) -> Result:
     """Run each agent on the same simulated seasons, and measure it against the optimum.
 
@@ -37,6 +39,8 @@ def evaluate(
             `bellman`, or else the agent with the least regret.
         trajectories: Whether to record every episode's prices and sales, or only the first few. By
             default all are recorded, up to two million decisions.
+        objective: What agents are also scored on: `"mean"`, a CVaR such as `"cvar:0.05"`, or the chance of a
+            profit of at least X, as `"target:X"`.
 
     Returns:
         A `Result`, in which `result[name]` is that agent's `AgentResult`.
@@ -50,7 +54,7 @@ def evaluate(
         raise InputError("agents must be a dict from names to agents, such as {'cec': CECAgent(problem)}.")
     if reference is not None and reference not in agents:
         raise InputError(f"The reference '{reference}' is not among the agents. {suggest(reference, agents)}")
-    evaluator = Evaluator(problem, episodes, seed, actual, trajectories)
+    evaluator = Evaluator(problem, episodes, seed, actual, trajectories, objective=Objective(objective))
     for name, agent in agents.items():
         evaluator.add(name, agent)
     result = Result(**vars(evaluator.comparison(reference)))

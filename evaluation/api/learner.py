@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from agents.learners.registry import LearnerSpec, checked
 from agents.learners.task import Learner
+from agents.objective import Objective
 from evaluation.api.result import Result
 from evaluation.engine.evaluator import check_size
 from evaluation.engine.trial import VALIDATION, Figures, Trial, check_split
@@ -35,6 +36,9 @@ class LearnerResult(Figures):
             `relative_regret` is. Any season, or part of one, that the learner did not play is charged at the
             returned agent's regret.
         cumulative_regret: The sum of those regrets over the whole budget, in money.
+        objective_value: The returned agent's value under the objective. The figures above are about the mean.
+        objective_ci: That value's 95% interval, or `None` if the seasons are too few.
+        objective_regret: Its distance below the best value, or `None` if that is unknown.
         result: The returned agent's evaluation, under the name `"learner"`. `result.actual` is the draw, or
             on `catalogue` the first of the new products.
     """
@@ -51,6 +55,7 @@ def evaluate_learner(
     offline: bool = False,
     episodes: int = 2000,
     split: str = VALIDATION,
+    objective: str = "mean",
 ) -> LearnerResult:
     """Run a learner on a demand drawn from a family, and score the agent that it returns.
 
@@ -69,6 +74,8 @@ def evaluate_learner(
         offline: Whether the learner gets a manager's log in place of environments.
         episodes: The number of new seasons on which its agent is scored.
         split: On an open task, whether the seed picks a `"validation"` or a `"test"` draw.
+        objective: What the learner finds in `task.objective`, and its agent is also scored on, as for
+            `evaluate`.
 
     Returns:
         A `LearnerResult`.
@@ -76,7 +83,7 @@ def evaluate_learner(
     Raises:
         InputError: If an argument is invalid, the learner goes over its budget, or its agent fails.
     """
-    trial = Trial(problem, seed, split)
+    trial = Trial(problem, seed, split, Objective(objective))
     check_size(trial.published, episodes, seed)
     check_split(split, [trial.family])
 

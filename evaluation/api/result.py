@@ -36,6 +36,8 @@ class Result(Comparison):
         cautions: Agents whose score may not be their policy's true one, with the reason.
         optimum_error: Where customers remember and the optimum comes from a grid, its measured error in
             money. Otherwise it is `None`.
+        objective: The objective's `name`, its `optimum`, and any `optimum_error`. If the optimum of a CVaR or
+            a target is `None`, `declined` says why.
         failed_check: `None`, unless the evaluator's two estimates of some agent's regret disagree. It then
             says how, and every agent's regret is withheld.
     """

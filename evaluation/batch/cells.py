@@ -8,17 +8,19 @@ from functools import lru_cache
 from operator import methodcaller
 from typing import Any, Protocol
 
+from agents.objective import MEAN, Objective
 from agents.registry import AgentSpec
 from evaluation.batch.sources import Source
 from evaluation.batch.store import Store
 from evaluation.batch.workers import Failure, Workers, source_digest, versions
-from evaluation.engine.baseline import fixed_price_regret
+from evaluation.engine.baseline import bellmans_tail_regret, fixed_price_regret
 from evaluation.engine.bounds import UpperBound, tightest_bound
 from evaluation.engine.comparison import with_error_noted
 from evaluation.engine.evaluator import Evaluator, check_size
+from evaluation.engine.objectives import BestValue, Goal, goal_for
 from evaluation.output.terminal import note
 from pricing_env.errors import counted
-from pricing_env.problem import Problem
+from pricing_env.problem import Problem, market_of
 
 MAX_CELLS = 100_000
 REMARKS = {"declined": "was skipped", "failures": "failed", "cautions": "has a caution"}
@@ -49,13 +51,17 @@ def digest_of(*description: object) -> str:
 
 @dataclass(frozen=True)
 class Cell:
-    """Some agents on one scenario. A cell with no agents gives the fixed price's regret, as `baseline`."""
+    """Some agents on one scenario. A cell with no agents gives the fixed price's regret, as `baseline`.
+
+    Under a CVaR or a target whose optimum is known, it also gives Bellman's, as `tail_baseline`.
+    """
 
     scenario: Source
     agents: tuple[AgentSpec, ...]
     episodes: int
     seed: int
     training_seed: int
+    objective: Objective = MEAN
 
     @classmethod
     def of(
@@ -66,10 +72,11 @@ class Cell:
         seed: int,
         training_seed: int | None = None,
         source: Source | None = None,
+        objective: Objective = MEAN,
     ) -> "Cell":
         check_size(problem, episodes, seed)
         training_seed = seed if training_seed is None else training_seed
-        return cls(source or Source.of(problem), tuple(agents), episodes, seed, training_seed)
+        return cls(source or Source.of(problem), tuple(agents), episodes, seed, training_seed, objective)
 
     @property
     def has_plugin(self) -> bool:
@@ -78,18 +85,20 @@ class Cell:
     @property
     def key(self) -> str:
         agents = [(spec.name, spec.plugin and spec.plugin.digest) for spec in self.agents]
-        return digest_of(self.scenario, agents, self.episodes, self.seed, self.training_seed)
+        return digest_of(self.scenario, agents, self.episodes, self.seed, self.training_seed, self.objective)
 
     def run(self) -> CellResult:
         """Return the result as `Comparison.to_dict` gives it, without the settings that the cell holds."""
-        problem, bound = _solved(self.scenario)
-        evaluator = Evaluator(problem, self.episodes, self.seed, bound=bound)
+        problem, bound, goal = _solved(self.scenario, self.objective)
+        evaluator = Evaluator(problem, self.episodes, self.seed, bound=bound, objective=self.objective)
         evaluator.build_and_add(self.agents, seed=self.training_seed, strict=False)
         result = with_error_noted(evaluator.comparison()).to_dict()
         if result["failed_check"]:
             return self.failed(f"as a whole: {result['failed_check']}")
-        keys = ("optimum", "upper_bound", "measured_against", "reference", "agents", *REMARKS)
+        keys = ("optimum", "upper_bound", "measured_against", "objective", "reference", "agents", *REMARKS)
         baseline = {} if self.agents else {"baseline": list(fixed_price_regret(problem, bound))}
+        if not self.agents and goal.solution:
+            baseline["tail_baseline"] = list(bellmans_tail_regret(problem, bound, self.objective))
         return {key: result[key] for key in keys} | baseline
 
     def failed(self, reason: str) -> CellResult:
@@ -98,6 +107,7 @@ class Cell:
             "optimum": None,
             "upper_bound": None,
             "measured_against": None,
+            "objective": vars(BestValue(self.objective, None)),
             "agents": {},
             "declined": {},
             "cautions": {},
@@ -106,10 +116,11 @@ class Cell:
 
 
 @lru_cache(maxsize=1)  # neighbouring cells often share a scenario
-def _solved(scenario: Source) -> tuple[Problem, UpperBound]:
+def _solved(scenario: Source, objective: Objective) -> tuple[Problem, UpperBound, Goal]:
     problem = scenario.load()
     assert isinstance(problem, Problem)
-    return problem, tightest_bound(problem)
+    bound = tightest_bound(problem)
+    return problem, bound, goal_for(objective, market_of(problem), bound)
 
 
 def run_cells(

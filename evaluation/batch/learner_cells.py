@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache, partial
 
 from agents.learners.registry import LearnerSpec
+from agents.objective import Objective
 from evaluation.batch.cells import REMARKS, CellResult, digest_of
 from evaluation.batch.sources import Source
 from evaluation.engine.failures import describe
@@ -13,8 +14,8 @@ from pricing_env.errors import UnsupportedError
 
 
 @lru_cache(maxsize=1)  # neighbouring cells share a trial, and so its optimum
-def _trial(family: Source, seed: int, split: str) -> Trial:
-    return Trial(family.load(), seed, split)
+def _trial(family: Source, seed: int, split: str, objective: Objective) -> Trial:
+    return Trial(family.load(), seed, split, objective)
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class LearnerCell:
     episodes: int
     seed: int
     split: str
+    objective: Objective
 
     @property
     def has_plugin(self) -> bool:
@@ -36,14 +38,22 @@ class LearnerCell:
     def key(self) -> str:
         learner = self.learner.name, self.learner.plugin and self.learner.plugin.digest
         return digest_of(
-            "learner", self.family, learner, self.seasons, self.offline, self.episodes, self.seed, self.split
+            "learner",
+            self.family,
+            learner,
+            self.seasons,
+            self.offline,
+            self.episodes,
+            self.seed,
+            self.split,
+            self.objective,
         )
 
     def failed(self, reason: str) -> CellResult:
         return self._result({}, failures=reason)
 
     def run(self) -> CellResult:
-        trial, name = _trial(self.family, self.seed, self.split), self.learner.name
+        trial, name = _trial(self.family, self.seed, self.split, self.objective), self.learner.name
         load = partial(self.learner.load, trial.learner_seed)
         try:
             figures, scored = trial.run(name, load, self.seasons, self.offline, self.episodes)

@@ -50,6 +50,15 @@ class Parser(argparse.ArgumentParser):
         )
         self.add_seed()
 
+    def add_objective(self) -> None:
+        self.add_argument(
+            "--objective",
+            default="mean",
+            metavar="NAME",
+            help="mean; cvar:0.05 for the mean of the worst 5%% of seasons; or target:X for the chance of a "
+            "profit of at least X (mean)",
+        )
+
     def add_seed(self) -> None:
         self.add_argument(
             "--seed", type=int, default=0, metavar="N", help="the same seed gives the same figures (0)"

@@ -1,15 +1,19 @@
 """What an evaluation found."""
 
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from agents.objective import MEAN
+from evaluation.engine.aversion import ImpliedAversion, implied_aversion
+from evaluation.engine.objectives import AgentValue, BestValue
 from evaluation.engine.simulation import Run
 from evaluation.output.text import amount
-from pricing_env.arrays import Array, Values
+from pricing_env.arrays import Array
 from pricing_env.errors import InputError
-from pricing_env.problem import Problem
+from pricing_env.problem import Problem, market_of
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -28,6 +32,9 @@ class AgentResult:
         std: The standard deviation of profit.
         quantiles: The quantiles of profit, under the keys `q05`, `q25`, `median`, `q75` and `q95`.
         cvar: The conditional value at risk, which is the mean profit in the worst 5% of seasons.
+        cvar_ci: Its interval, or `None` with fewer than 200 seasons.
+        objective: Its `value` under the evaluation's objective, that value's interval `ci`, and `regret`,
+            which is its distance below the best value. The others mean the same whatever the objective.
         regret: The optimum less the agent's expected profit. If the optimum is unknown, the gap to the
             upper bound. It is `None`, as are the next two, if the result has a `failed_check`.
         regret_ci: Student's interval for the regret.
@@ -48,6 +55,8 @@ class AgentResult:
     std: float
     quantiles: dict[str, float]
     cvar: float
+    cvar_ci: tuple[float, float] | None
+    objective: AgentValue
     regret: float | None
     regret_ci: tuple[float, float] | None
     relative_regret: float | None
@@ -57,7 +66,7 @@ class AgentResult:
     versus_reference: dict[str, float | None]
     seconds_per_decision: float
     _run: Run = field(repr=False)
-    _opening_stock: Values = field(repr=False)
+    _forecast: Problem = field(repr=False)
 
     @property
     def profits(self) -> Array:
@@ -77,7 +86,7 @@ class AgentResult:
     @property
     def stock(self) -> Array:
         """Units left at the start of each period and at the end: (episodes recorded, periods + 1)."""
-        opening = np.broadcast_to(self._opening_stock, self.sales[:, :1].shape)
+        opening = np.broadcast_to(market_of(self._forecast).stock, self.sales[:, :1].shape)
         return np.subtract.accumulate(np.concatenate([opening, self.sales], axis=1), axis=1)
 
     @property
@@ -91,11 +100,34 @@ class AgentResult:
             return np.full(self._run.regret_map.shape, np.nan)
         return self._run.regret_map / len(self.profits)
 
+    @property
+    def implied_aversion(self) -> float:
+        """The aversion to risk whose optimal policy is nearest to this agent's prices, in the states it met.
+
+        It is on the scale of `RiskAverseAgent`, and is negative for an agent that seeks risk. It takes about
+        forty solves when first read, and raises `UnsupportedError` on a problem that that agent declines.
+        """
+        return self._implied.aversion
+
+    @property
+    def implied_price_gap(self) -> float:
+        """How well `implied_aversion` explains the agent: the root mean square gap between their prices."""
+        return self._implied.price_gap
+
+    @cached_property
+    def _implied(self) -> ImpliedAversion:
+        return implied_aversion(market_of(self._forecast), self._run)
+
     def _figures(self) -> dict[str, Any]:
         """Return the public figures as plain data, without the timing, which the seed does not fix."""
         names = (f.name for f in fields(self) if f.name[0] != "_" and f.name != "seconds_per_decision")
-        figures = {name: getattr(self, name) for name in names}
-        return {name: list(value) if isinstance(value, tuple) else value for name, value in figures.items()}
+        return _plain(
+            {name: getattr(self, name) for name in names} | {"objective": _plain(vars(self.objective))}
+        )
+
+
+def _plain(figures: dict[str, Any]) -> dict[str, Any]:
+    return {name: list(value) if isinstance(value, tuple) else value for name, value in figures.items()}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -116,6 +148,7 @@ class Comparison:
     measured_against: str = "optimum"
     optimum_error: float | None = None
     failed_check: str | None = None
+    objective: BestValue = field(default_factory=lambda: BestValue(MEAN, None))
 
     def __getitem__(self, name: str) -> AgentResult:
         if name in self.failures:
@@ -135,6 +168,7 @@ class Comparison:
             "optimum_error": self.optimum_error,
             "upper_bound": self.upper_bound,
             "measured_against": self.measured_against,
+            "objective": vars(self.objective) | {"name": str(self.objective.name)},
             "reference": self.reference,
             "agents": {name: agent._figures() for name, agent in self.agents.items()},
             "failures": self.failures,

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from agents.objective import MEAN, Objective
 from agents.protocol import AnyAgent
 from agents.randomness import MAX_SEED
 from agents.registry import AgentSpec
@@ -13,7 +14,8 @@ from evaluation.engine import statistics
 from evaluation.engine.bounds import UpperBound, tightest_bound
 from evaluation.engine.comparison import AgentResult, Comparison
 from evaluation.engine.failures import AgentError, describe
-from evaluation.engine.self_check import disagreement
+from evaluation.engine.objectives import AgentValue, goal_for, tail_value
+from evaluation.engine.self_check import beyond_the_best, disagreement
 from evaluation.engine.simulation import Run, simulate
 from evaluation.output.terminal import Report
 from pricing_env.errors import InputError, UnsupportedError, check_count
@@ -58,6 +60,7 @@ class Evaluator:
         bound: UpperBound | None = None,
         *,
         validation: bool = False,
+        objective: Objective = MEAN,
     ) -> None:
         decisions = check_size(problem, episodes, seed)
         if trajectories and decisions > MAX_RECORDED:
@@ -74,6 +77,7 @@ class Evaluator:
                 f"The scenario and the actual one differ in '{key}'. Only demand and costs may differ."
             )
         self.bound = bound or tightest_bound(self.actual)
+        self.goal = goal_for(objective, market_of(self.actual), self.bound)
         self._runs: dict[str, Run] = {}
         self._failures: dict[str, str] = {}
         self._declined: dict[str, str] = {}
@@ -110,7 +114,8 @@ class Evaluator:
             report(f"Preparing {spec.name}", 0.0)
             try:
                 progress = partial(report, f"Training {spec.name}")
-                built[spec.name] = spec.build(self.problem, self.seed if seed is None else seed, progress)
+                own_seed = self.seed if seed is None else seed
+                built[spec.name] = spec.build(self.problem, own_seed, progress, self.goal.best.name)
             except UnsupportedError as error:
                 self._declined[spec.name] = str(error)
             except (Exception, SystemExit) as error:
@@ -127,12 +132,22 @@ class Evaluator:
         if reference not in runs:
             best = min(runs, key=lambda name: runs[name].regret_sums[0], default=None)
             reference = "bellman" if "bellman" in runs else best
-        checks = (disagreement(name, run, self.bound, market_of(self.actual)) for name, run in runs.items())
-        warning = next(filter(None, checks), None)
         agents = {name: self._summarise(run, runs[reference or name]) for name, run in runs.items()}
+        market = market_of(self.actual)
+        checks = (
+            disagreement(name, run, self.bound, market) or beyond_the_best(name, run, self.goal.best, market)
+            for name, run in runs.items()
+        )
+        warning = next(filter(None, checks), None)
         if warning:  # every agent's regret rests on the same solution
             agents = {
-                name: replace(agent, regret=None, regret_ci=None, relative_regret=None)
+                name: replace(
+                    agent,
+                    regret=None,
+                    regret_ci=None,
+                    relative_regret=None,
+                    objective=replace(agent.objective, regret=None),
+                )
                 for name, agent in agents.items()
             }
         return Comparison(
@@ -150,6 +165,7 @@ class Evaluator:
             cautions={name: " ".join(run.cautions) for name, run in runs.items() if run.cautions},
             optimum_error=self.bound.error,
             failed_check=warning,
+            objective=self.goal.best,
         )
 
     def _summarise(self, run: Run, reference: Run) -> AgentResult:
@@ -163,12 +179,16 @@ class Evaluator:
         quantiles = statistics.quantiles(ordered, list(statistics.QUANTILES.values()))
         bound_can_divide = bound > max(_CLEAR_OF_NOISE * std, _CLEAR_OF_ROUNDING * market.scale)
         first = run.prices[: len(run.best_prices), 0]  # the same episodes, however many are recorded
+        mean_ci, best = statistics.interval(mean, std, count), self.goal.best
+        value = AgentValue(mean, mean_ci, None if best.optimum is None else regret)
         return AgentResult(
             mean=mean,
-            mean_ci=statistics.interval(mean, std, count),
+            mean_ci=mean_ci,
             std=std,
             quantiles=dict(zip(statistics.QUANTILES, quantiles)),
             cvar=statistics.cvar(ordered),
+            cvar_ci=statistics.cvar_interval(ordered),
+            objective=value if best.name == MEAN else tail_value(best, ordered, market.scale),
             regret=regret,
             regret_ci=statistics.interval(regret, regret_std, count),
             relative_regret=regret / bound if bound_can_divide else None,
@@ -178,5 +198,5 @@ class Evaluator:
             versus_reference=versus,
             seconds_per_decision=run.seconds / count / market.horizon,
             _run=run,
-            _opening_stock=market.stock,
+            _forecast=self.problem,
         )

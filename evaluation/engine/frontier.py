@@ -1,53 +1,62 @@
-"""The trade between mean profit and bad seasons that the risk-averse agent offers."""
+"""The frontier of mean profit against CVaR: the most of one that any policy can have, given the other."""
 
 from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
-from agents.risk_averse import RiskAverseAgent
-from agents.solvers.one_product.grids import Grids
+from agents.objective import Objective
+from agents.solvers.tail.layout import TailLayout, choose_layout
+from agents.solvers.tail.solution import SUPPORTS, TailSolution
 from evaluation.engine.comparison import Comparison
-from evaluation.engine.simulation import simulate
-from evaluation.engine.statistics import cvar
+from pricing_env.arrays import Array
 from pricing_env.errors import UnsupportedError
 from pricing_env.model.market import OneProductMarket
 from pricing_env.problem import market_of
 
-AVERSIONS = (0, 5, 12, 25, 50, 100, 200)
-_MOST_EPISODES = 200_000  # more would not move a point visibly
-_QUICK_CELLS = 3_000_000  # of the solver's grids: the whole curve then takes a few seconds
+_LEAST_WEIGHT, _MOST_WEIGHT = 0.02, 50.0  # on the mean, against 1 on the CVaR
+_FEWEST_WEIGHTS, _MOST_WEIGHTS, _CELLS_FOR_ALL = 9, 48, 120_000_000
+# Each weight needs a solve, so the grids get a share of one solve's budget: the first whose error is small.
+_SHARES, _LARGEST_ERROR = (0.1, 0.3), 0.005  # of the best mean's size
+_POINTS = 400
 
 
-class Point(NamedTuple):
-    aversion: float
-    cvar: float
-    mean: float
+class Frontier(NamedTuple):
+    """Points from the best mean to the best CVaR."""
+
+    cvars: Array
+    means: Array
+    error: float | None
+    """The measured error of the best CVaR, or `None` if the frontier is exact."""
 
 
-def risk_frontier(result: Comparison) -> list[Point]:
-    """Return the risk-averse agent's CVaR and mean profit at rising aversions, on the result's seasons.
+def risk_frontier(result: Comparison) -> Frontier | None:
+    """Return the frontier of the world that the agents met, or `None` if it is unknown or too slow to find.
 
-    The list ends at the aversion with the best CVaR. It is empty where that agent does not apply, or would be
-    slow and was not among those compared.
+    For each weight w, no policy's CVaR + w × mean passes the optimum of that sum. The frontier is the edge of
+    all those half-planes, so no policy lies beyond it.
     """
-    market = market_of(result.problem)
-    if not isinstance(market, OneProductMarket) or market.level:
-        return []
+    market = market_of(result.actual)
+    if result.optimum is None or result.failed_check or not market.uses.keys() <= SUPPORTS:
+        return None
     if result.actual.features and result.actual is not result.problem:
-        return []  # the seasons may each have sold another product, of which `actual` is only the first
-    asked = any(name.startswith("risk-averse") for name in result.agents)
-    points = []
-    with suppress(UnsupportedError):  # the curve ends at the greatest aversion that can be computed
-        if asked or Grids(market).cells < _QUICK_CELLS:
-            for aversion in AVERSIONS:
-                points.append(_point(result, aversion))
-    safest = max(range(len(points)), key=lambda i: points[i].cvar, default=0)
-    return points[: safest + 1]
+        return None  # the seasons may each have sold another product, of which `actual` is only the first
+    assert isinstance(market, OneProductMarket)
+    objective = Objective(f"cvar:{result.objective.name.level}")
+    for share in _SHARES:
+        with suppress(UnsupportedError):
+            layout = choose_layout(market, objective, share)
+            best_cvar, error = TailSolution(market, objective, layout).optimum(result.optimum)
+            if (error or 0.0) <= _LARGEST_ERROR * max(abs(result.optimum), abs(best_cvar)):
+                return Frontier(*_edge(market, objective, layout, best_cvar, result.optimum), error)
+    return None
 
 
-def _point(result: Comparison, aversion: float) -> Point:
-    agent = RiskAverseAgent(result.problem, aversion=aversion)
-    episodes = min(result.episodes, _MOST_EPISODES)
-    profits = simulate(agent, result.problem, result.actual, None, episodes, result.seed).profits
-    return Point(float(aversion), cvar(np.sort(profits)), float(profits.mean()))
+def _edge(
+    market: OneProductMarket, objective: Objective, layout: TailLayout, best_cvar: float, best_mean: float
+) -> tuple[Array, Array]:
+    count = int(np.clip(_CELLS_FOR_ALL / layout.cells, _FEWEST_WEIGHTS, _MOST_WEIGHTS))
+    weights = np.geomspace(_LEAST_WEIGHT, _MOST_WEIGHT, count)
+    sums = np.array([TailSolution(market, objective, layout, each).optimum(best_mean)[0] for each in weights])
+    cvars = np.linspace(min(np.min(sums - weights * best_mean), best_cvar), best_cvar, _POINTS)
+    return cvars, np.min((sums[:, None] - cvars) / weights[:, None], axis=0).clip(max=best_mean)

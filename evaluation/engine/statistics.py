@@ -3,13 +3,14 @@
 import numpy as np
 from scipy import special
 
+from agents.objective import USUAL_LEVEL
 from pricing_env.arrays import Array
 
-TAIL = 0.05
 QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 
 _FLOAT32_RESOLUTION = 1e-7  # a smaller relative difference in profit can come from rounding an action
 _SMALL_PROFIT = 0.01  # as a share of the usual size: too near zero to divide by
+_FEWEST_IN_THE_TAIL = 10  # seasons, for a CVaR's interval
 _MOSTLY = 0.99  # the share of seasons that must have a reference profit to divide by
 
 
@@ -34,11 +35,49 @@ def quantiles(ordered: Array, shares: list[float]) -> list[float]:
     return (low + (high - low) * (place % 1)).tolist()
 
 
-def cvar(ordered: Array) -> float:
-    """Return the mean of the worst 5% of sorted values. The value on the boundary counts in part."""
-    share = TAIL * len(ordered)
-    whole = int(share)
+def cvar(ordered: Array, level: float = USUAL_LEVEL) -> float:
+    """Return the mean of the lowest share of sorted values. The one on the boundary counts in part."""
+    share = level * len(ordered)
+    whole = min(int(share), len(ordered) - 1)
     return float((ordered[:whole].sum() + (share - whole) * ordered[whole]) / share)
+
+
+def cvar_interval(
+    ordered: Array, level: float = USUAL_LEVEL, tail: float = 0.025
+) -> tuple[float, float] | None:
+    """Return an interval for the CVaR that misses on each side with about the chance `tail`.
+
+    The CVaR is the level's quantile less the mean shortfall below it, over the level. Shortfalls are mostly
+    zero, and a sample with too few large ones has too small a spread as well. So their mean gets a
+    gamma interval, whose far end allows for one more shortfall as large as the largest seen.
+    """
+    share = level * len(ordered)
+    if share < _FEWEST_IN_THE_TAIL:
+        return None
+    whole = min(int(share), len(ordered) - 1)
+    shortfalls = (ordered[whole] - ordered[:whole]) / share
+    total, largest = float(shortfalls.sum()), float(shortfalls.max(initial=0.0))
+    variance = float(shortfalls @ shortfalls) - total**2 / len(ordered)
+
+    def quantile(mean: float, variance: float, chance: float) -> float:
+        return (
+            float(special.gammaincinv(mean**2 / variance, chance)) * variance / mean if variance > 0 else mean
+        )
+
+    edge = float(ordered[whole])
+    return edge - quantile(total + largest, variance + largest**2, 1 - tail), edge - quantile(
+        total, variance, tail
+    )
+
+
+def share_interval(successes: int, count: int, tail: float = 0.025) -> tuple[float, float] | None:
+    """Return Wilson's interval for a chance, or `None` for a single trial."""
+    if count < 2:
+        return None
+    z = -float(special.ndtri(tail))
+    half = z * (successes * (count - successes) / count + z**2 / 4) ** 0.5
+    low, high = ((successes + z**2 / 2 + side * half) / (count + z**2) for side in (-1, 1))
+    return low if successes else 0.0, high if successes < count else 1.0
 
 
 def versus(profits: Array, reference: Array, scale: float) -> dict[str, float | None]:

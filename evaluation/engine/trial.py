@@ -13,6 +13,7 @@ from agents.learners.log import Log
 from agents.learners.manager import Manager
 from agents.learners.propensities import propensities
 from agents.learners.task import Learner, Task
+from agents.objective import MEAN, Objective, as_observed_for
 from agents.protocol import AnyAgent, Controller
 from agents.randomness import MAX_SEED, global_generators
 from evaluation.engine import learner_checks
@@ -20,6 +21,7 @@ from evaluation.engine.bounds import UpperBound, tightest_bound
 from evaluation.engine.comparison import Comparison, regret_of, with_error_noted
 from evaluation.engine.evaluator import Evaluator
 from evaluation.engine.new_products import NewProducts, batch_generator
+from evaluation.engine.objectives import Goal
 from evaluation.engine.paid import Paid, paid_for
 from pricing_env.arrays import Array
 from pricing_env.envs.metered import Meter
@@ -77,6 +79,9 @@ class Figures:
     uses_recipe: bool
     regret_by_season: Array | None = field(repr=False)
     cumulative_regret: float
+    objective_value: float
+    objective_ci: tuple[float, float] | None
+    objective_regret: float | None
 
 
 @dataclass(frozen=True)
@@ -87,15 +92,18 @@ class Trial:
     """The family, or a problem that stands for the family around it."""
     seed: int
     asked_split: str = VALIDATION
+    objective: Objective = MEAN
     _bounds: dict[int, UpperBound] = field(default_factory=dict, init=False, repr=False, compare=False)
+    _held: list[Goal] = field(default_factory=list, init=False, repr=False, compare=False)
+    """The objective's solution, which is kept so that the trial's next run shares it."""
 
     @cached_property
     def family(self) -> Family:
         return as_family(self.source)
 
-    @property
+    @cached_property
     def published(self) -> Problem:
-        return recipe_of(self.family).published
+        return as_observed_for(self.objective, recipe_of(self.family).published)
 
     @property
     def split(self) -> str | None:
@@ -209,6 +217,9 @@ class Trial:
             uses_recipe=uses_recipe,
             regret_by_season=by_season / bound if can_divide else None,
             cumulative_regret=float(by_season.sum()),
+            objective_value=agent.objective.value,
+            objective_ci=agent.objective.ci,
+            objective_regret=agent.objective.regret,
         )
 
     def learn(self, learner: Learner, seasons: int, offline: bool) -> tuple[AnyAgent, Paid]:
@@ -224,7 +235,9 @@ class Trial:
             meter.closed_because = _OFFLINE
         try:
             with global_generators(self.learner_seed):
-                agent = learner(Task(meter, log, self.learner_seed, self.family), self.learner_seed)
+                agent = learner(
+                    Task(meter, log, self.learner_seed, self.family, self.objective), self.learner_seed
+                )
         except Exception as error:
             if meter.overdraft and error is not meter.overdraft:
                 raise meter.overdraft from error
@@ -251,7 +264,10 @@ class Trial:
         """Evaluate the learner's agent on new seasons, and raise `InputError` if it fails."""
         forecast = self._forecast_of(agent)
         bound = self.bound_over(episodes)
-        evaluator = Evaluator(forecast, episodes, self.scoring_seed, self.actual, trajectories, bound)
+        evaluator = Evaluator(
+            forecast, episodes, self.scoring_seed, self.actual, trajectories, bound, objective=self.objective
+        )
+        self._held[:] = [evaluator.goal]
         probe = partial(learner_checks.probe, agent, forecast, self.actual, self._secret("probe"))
         before = probe()
         evaluator.add(name, agent, seed=self.learner_seed)

@@ -8,7 +8,7 @@ from evaluation.engine.comparison import Comparison, regret_of
 from evaluation.output.files import write_csv, write_json
 from evaluation.output.terminal import Table
 from evaluation.output.text import amount
-from evaluation.report import page, plots, summary
+from evaluation.report import page, plots, risk, summary
 from evaluation.report.style import colours, draw
 from pricing_env.files import check_writable, write_file
 from pricing_env.problem import market_of
@@ -25,8 +25,8 @@ _PICTURES = {
     ),
     "risk": (
         "Profit against risk",
-        "Higher earns more on average; further right earns more in a bad season. A grey curve shows what "
-        "the risk-averse agent gets as its aversion rises.",
+        "Higher earns more on average; further right earns more in a bad season. Bars are 95% intervals. A "
+        "grey curve is the frontier, beyond which no policy can be.",
     ),
     "prices": ("Prices through the season", "The line is the median. The band holds nine seasons in ten."),
     "stock": (
@@ -41,7 +41,7 @@ _PICTURES = {
     "losses": (
         "Where the money is lost",
         "Each cell shows what the decisions in that period and at that stock cost, against the best ones. "
-        "The cells sum to the regret.",
+        "The cells sum to the regret of mean profit, and all the maps share one scale.",
     ),
 }
 _AGENTS = {
@@ -52,11 +52,18 @@ _AGENTS = {
     "random": "any allowed price",
     "sell-through": "marks down when sales lag the calendar",
     "risk-averse": "gives up some mean profit for better bad seasons",
+    "cvar": "the policy with the best mean of its worst seasons",
+    "target": "the policy with the best chance of reaching a profit",
     "posterior-mean": "learns the level of demand from its sales, and plans on its best estimate",
     "thompson": "learns the level of demand, and plans on a random draw from its belief",
     "independent": "prices each product alone",
     "ppo": "learnt by trial and error",
 }
+_AVERSION = (
+    "Each agent is matched with the aversion, as the risk-averse agent has it, whose optimal prices are "
+    "nearest to its own. A negative one seeks risk. The price gap is the root mean square of what is left. "
+    "Where it is hardly below the gap at an aversion of 0, no attitude to risk explains the agent."
+)
 _TERMS = (
     "Money and units are the scenario's own, and periods count from 0. ±95% is the uncertainty of an "
     "average. Under Profit, nine seasons in ten fall between the 5% and 95% columns, and CVaR is the mean "
@@ -69,7 +76,14 @@ _TERMS = (
 def sections(result: Comparison) -> list[page.Section]:
     known = [f"{name}: {_AGENTS[kind]}." for name in result.agents if (kind := name.split(":")[0]) in _AGENTS]
     outlook = [] if result.failed_check else [_outlook(result)]
-    words = [*summary.heading(result), *outlook, *summary.findings(result), *summary.warnings(result)]
+    words = [
+        *summary.heading(result),
+        *risk.best_value(result),
+        *risk.riskiest(result),
+        *outlook,
+        *summary.findings(result),
+        *summary.warnings(result),
+    ]
     found = [
         page.Section("Findings", words),
         page.Section("Figures", [" ".join(known), *summary.tables(result), _TERMS]),
@@ -77,6 +91,8 @@ def sections(result: Comparison) -> list[page.Section]:
     for kind, (title, explanation) in _PICTURES.items():
         if images := [page.image(draw([drawing]), text) for text, drawing in plots.panels(result, kind)]:
             found.append(page.Section(title, [explanation], images))
+    if aversions := risk.aversion_table(result):
+        found.append(page.Section("Attitudes to risk", [*aversions, _AVERSION]))
     return [*found, page.Section("The scenario", [_scenario(result)])]
 
 
@@ -134,5 +150,8 @@ def save(result: Comparison, folder: Path) -> None:
         return
     write_file(folder / "profits.png", plots.plot(result, "profits", "differences").encoded("png"))
     page.save(
-        folder / "report.html", f"Pricing {result.problem.name}", sections(result), colours(result.agents)
+        folder / "report.html",
+        f"Pricing agents compared on the scenario ‘{result.problem.name}’",
+        sections(result),
+        colours(result.agents),
     )

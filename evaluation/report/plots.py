@@ -12,6 +12,7 @@ from matplotlib.ticker import PercentFormatter
 from evaluation.engine.comparison import Comparison, regret_of
 from evaluation.engine.frontier import risk_frontier
 from evaluation.output.text import amount, percent
+from evaluation.report.risk import tail_figures
 from evaluation.report.style import (
     GREY,
     MARKERS,
@@ -30,6 +31,8 @@ from pricing_env.problem import market_of
 MOST_PATHS = 2000
 """How many seasons' paths are drawn from, which is enough for a median and a band to look smooth."""
 _SHOWN_QUANTILES = [0.002, 0.998]  # the farthest seasons would squeeze the rest of a histogram
+_LOSS_POWER = 0.4  # of the colour scale, so that a good agent's losses still show beside a poor one's
+_LOSS_COLOURS = "#f7f7f7", "#d55e00", "#111111"
 _ENOUGH_FOR_QUANTILES = 200_000
 
 
@@ -89,7 +92,11 @@ def differences(axes: Axes, result: Comparison, name: str) -> None:
     axes.stairs(_shares(difference, edges), edges, color=colour, fill=True)
     axes.axvline(0, color="black", linewidth=0.8)
     axes.axvline(difference.mean(), color=GREY, linewidth=1, linestyle="--")
-    axes.set_title(f"{label(name)} wins {percent(result[name].versus_reference['win_rate'])} of seasons")
+    sign = "less" if difference.mean() > 0 else "more"
+    axes.set_title(
+        f"{label(name)} earns {amount(abs(difference.mean()), digits=2)} {sign} on average,\n"
+        f"and is ahead in {percent(result[name].versus_reference['win_rate'], 0)} of seasons"
+    )
     axes.set(xlabel=f"{label(reference)}'s profit minus this one's (dashed: mean)", ylabel="share of seasons")
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     plain_numbers(axes.xaxis)
@@ -157,9 +164,10 @@ def policy(axes: Axes, result: Comparison, name: str) -> None:
 def losses(axes: Axes, result: Comparison, name: str) -> None:
     lost = result[name].regret_map.clip(0)
     market = market_of(result.actual)
-    ramp = LinearSegmentedColormap.from_list("loss", ["#f7f7f7", colours(result.agents)[name], "#111111"])
+    ramp = LinearSegmentedColormap.from_list("loss", _LOSS_COLOURS)
     extent = (-0.5, market.horizon - 0.5, 0, float(np.sum(market.stock)))
-    norm = PowerNorm(0.6, 0, max(lost.max(), 1e-9 * market.scale))
+    most = max(agent.regret_map.max() for agent in result.agents.values())
+    norm = PowerNorm(_LOSS_POWER, 0, max(most, 1e-9 * market.scale))
     shown = axes.imshow(
         lost.T, ramp, norm, origin="lower", aspect="auto", extent=extent, interpolation="nearest"
     )
@@ -181,16 +189,20 @@ def losses(axes: Axes, result: Comparison, name: str) -> None:
 
 
 def risk(axes: Axes, result: Comparison) -> None:
-    handles = {}
+    handles, tails = {}, tail_figures(result)
     for (name, colour), marker in zip(colours(result.agents).items(), cycle(MARKERS)):
-        (handles[name],) = axes.plot(
-            result[name].cvar, result[name].mean, marker, color=colour, markersize=7, zorder=3
-        )
+        cvar, mean = tails[name].value, result[name].mean
+        (handles[name],) = axes.plot(cvar, mean, marker, color=colour, markersize=6, zorder=3)
+        axes.hlines(mean, *(tails[name].ci or (cvar, cvar)), color=colour, linewidth=1)
+        axes.vlines(cvar, *(result[name].mean_ci or (mean, mean)), color=colour, linewidth=1)
     if frontier := risk_frontier(result):
-        aversions, cvars, means = zip(*frontier)
-        (handles[f"aversion 0–{aversions[-1]:g}"],) = axes.plot(cvars, means, ".-", color=GREY, linewidth=1)
+        words = "frontier" if frontier.error is None else f"frontier, ±{amount(frontier.error, digits=1)}"
+        (handles[words],) = axes.plot(frontier.cvars, frontier.means, color=GREY, linewidth=1.2)
     axes.margins(0.08)
-    axes.set(title="Mean against bad seasons", xlabel="mean of the worst 5% (CVaR)", ylabel="mean profit")
+    worst = f"{100 * result.objective.name.level:g}%"
+    axes.set(
+        title="Mean against bad seasons", xlabel=f"mean of the worst {worst} (CVaR)", ylabel="mean profit"
+    )
     plain_numbers(axes.xaxis, axes.yaxis)
     axes.locator_params(axis="x", nbins=3)
     legend(

@@ -5,13 +5,22 @@ import numpy as np
 from evaluation.engine.comparison import Comparison, regret_of
 from evaluation.output.terminal import Table
 from evaluation.output.text import NOT_APPLICABLE, amount, duration, percent
+from evaluation.report import risk
 from pricing_env.errors import counted
 from pricing_env.model.market import Market
 from pricing_env.problem import market_of
 
 
 def everything(result: Comparison) -> list[str | Table]:
-    return [*heading(result), "", *tables(result), *findings(result), *warnings(result)]
+    return [
+        *heading(result),
+        *risk.best_value(result),
+        "",
+        *tables(result),
+        *risk.riskiest(result),
+        *findings(result),
+        *warnings(result),
+    ]
 
 
 def heading(result: Comparison) -> list[str]:
@@ -52,7 +61,7 @@ def tables(result: Comparison) -> list[Table]:
         return []
     size = _size(result)
     top = float(np.max(market_of(result.actual).highest))
-    profit = Table("Profit", ["agent", "mean", "±95%", "std", "5%", "95%", "CVaR 5%", "sold"], [])
+    profit = Table("Profit", ["agent", "mean", "±95%", "std", "5%", "95%", "CVaR 5%", "±95%", "sold"], [])
     word = "gap to bound" if result.optimum is None else "regret"
     regret = Table(word.capitalize(), ["agent", word, "±95%", "share", "first price", "per decision"], [])
     paired = Table(
@@ -68,6 +77,7 @@ def tables(result: Comparison) -> list[Table]:
             agent.quantiles["q05"],
             agent.quantiles["q95"],
             agent.cvar,
+            _half_width(agent.cvar_ci),
         )
         profit.rows.append([name, *(amount(x, size, 4) for x in money), percent(agent.sell_through)])
         first = np.ravel(agent.first_price)
@@ -85,7 +95,7 @@ def tables(result: Comparison) -> list[Table]:
             rates = (percent(versus[key]) for key in ("win_rate", "tie_rate"))
             shares = (percent(versus[key], 2) for key in ("q05", "median", "q95", "l2"))
             paired.rows.append([name, amount(versus["mean_difference"], size, 5), *rates, *shares])
-    shown = [profit] if result.failed_check else [profit, regret]
+    shown = [*risk.objective_table(result, size), profit, *([] if result.failed_check else [regret])]
     return [*shown, paired] if paired.rows else shown
 
 
@@ -151,7 +161,8 @@ def warnings(result: Comparison) -> list[str]:
     ]
     if any(NOT_APPLICABLE in row for table in tables(result) for row in table.rows):
         notes.append(
-            f"{NOT_APPLICABLE} marks a ratio to a profit near or below zero, or an interval from one season."
+            f"{NOT_APPLICABLE} marks a ratio to a profit near or below zero, an interval from too few "
+            "seasons, or a distance from an unknown optimum."
         )
     notes += [f"Caution for {name}: {reason}" for name, reason in result.cautions.items()]
     notes += [f"{name} was skipped: {reason}" for name, reason in result.declined.items()]

@@ -6,7 +6,16 @@ import numpy as np
 
 from evaluation.output.terminal import Table
 from evaluation.output.text import amount
-from pricing_env.tasks import GAMES, MEMORY_TASKS, OPEN_TASKS, SCENARIO_TASKS, gymnasium_id, task_file
+from evaluation.scoring import tail
+from pricing_env.tasks import (
+    GAMES,
+    MEMORY_TASKS,
+    OPEN_TASKS,
+    SCENARIO_TASKS,
+    TAIL_TASKS,
+    gymnasium_id,
+    task_file,
+)
 
 GIVEN_THE_MODEL = "agents that are given the model, or a simulator with no limit on seasons"
 VERBS = {"declined": "skipped", "failures": "failed on", "cautions": "has a caution on"}
@@ -17,6 +26,7 @@ def task_list() -> list[str]:
     lines = []
     headings = {
         MEMORY_TASKS[0]: "With customers who remember (name them in --tasks):",
+        TAIL_TASKS[0]: "With a long tail of bad seasons (name them in --tasks):",
         GAMES[0]: "For competing sellers (the command compete):",
     }
     for task in SCENARIO_TASKS:
@@ -61,8 +71,11 @@ def _repeated(agent: dict[str, Any]) -> list[str]:
 def summary(suite: dict[str, Any], per_table: int = PER_TABLE) -> list[str | Table]:
     """Return the agents' tables, overall and by task, and the notes that go under them."""
     agents, tasks = ranked(suite), suite["tasks"]
+    objective = tail.objective_of(suite)
+    is_mean = objective.kind == "mean"
+    scale = "0: best fixed price, 1: optimum or bound" if is_mean else f"0: bellman, 1: the best {objective}"
     overall = Table(
-        "Scores over all tasks (0: best fixed price, 1: optimum or bound)",
+        f"Scores over all tasks ({scale})",
         ["agent", "IQM", "95% interval", "mean", "worst", "on", "tasks"],
         [],
     )
@@ -81,7 +94,7 @@ def summary(suite: dict[str, Any], per_table: int = PER_TABLE) -> list[str | Tab
                 f"{agent['tasks_scored']} of {len(tasks)}",
             ]
         )
-    parts: list[str | Table] = [overall]
+    parts: list[str | Table] = [*tail.agents_values(suite), overall]
     for start in range(0, len(agents), per_table):
         names = list(agents)[start : start + per_table]
         table = Table(
@@ -90,17 +103,21 @@ def summary(suite: dict[str, Any], per_table: int = PER_TABLE) -> list[str | Tab
             [],
         )
         for task, about in tasks.items():
-            has_only_a_bound = about["optimum"] is None and about["upper_bound"] is not None
+            has_only_a_bound = is_mean and about["optimum"] is None and about["upper_bound"] is not None
             marked = f"{task} *" if has_only_a_bound else task
             table.rows.append([marked, *(_with_margin(agents[name]["tasks"][task]) for name in names)])
         parts.append(table)
-    if any(about["optimum"] is None for about in tasks.values()):
+    if is_mean and any(about["optimum"] is None for about in tasks.values()):
         parts.append("* Scored by the gap to an upper bound, not by regret: 1 may be out of reach.")
     if any(agent["tasks_scored"] < len(tasks) for agent in agents.values()):
         parts.append(
-            "A dash is a run that was skipped or failed, or a task where the fixed price is optimal. An "
+            "A dash is a run that was skipped or failed, or a task where "
+            f"{'the fixed price is optimal' if is_mean else 'bellman is optimal or the best is unknown'}. An "
             "IQM over fewer tasks is not comparable."
         )
+    for task, about in tasks.items():
+        if reason := about["objective"]["declined"]:
+            parts.append(f"The best {objective.words} on {task} is unknown: {reason}")
     for name, agent in agents.items():
         if repeated := _repeated(agent):
             where = "every task" if len(repeated) == len(tasks) else ", ".join(repeated)

@@ -8,7 +8,7 @@ from matplotlib.backends.backend_pdf import PdfPages
 from evaluation.output import typeset
 from evaluation.report import page
 from evaluation.report.style import Picture, styled
-from evaluation.scoring import curve_pictures, ranking
+from evaluation.scoring import curve_pictures, ranking, tail
 from evaluation.scoring.curves import Curves
 from pricing_env.errors import counted
 from pricing_env.files import write_file
@@ -31,6 +31,7 @@ def sections(curves: Curves, palette: dict[str, str], folder: Path) -> list[page
         for kind in ("png", "pdf"):
             write_file(folder / f"{stem}.{kind}", picture.encoded(kind))
     found = [
+        page.Section("The objective", tail.learners_values(curves.suite)),
         page.Section("Ranking of the learners", [table, *key, *remarks], _images(overall)),
         page.Section("Paired comparisons", ranking.findings(curves)),
     ]

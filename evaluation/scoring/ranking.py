@@ -10,7 +10,7 @@ from agents.learners.registry import MODEL_BASED
 from evaluation.engine.trial import VALIDATION
 from evaluation.output.terminal import Table
 from evaluation.output.text import amount
-from evaluation.scoring import leaderboard
+from evaluation.scoring import leaderboard, tail
 from evaluation.scoring.curves import Curves
 from evaluation.scoring.draws import CUMULATIVE, FEWEST_SEEDS, RETURNED, Mean
 from evaluation.scoring.track import ENOUGH_SEEDS, has_no_share
@@ -25,6 +25,7 @@ def everything(suite: dict[str, Any]) -> list[str | Table]:
     """Return all that the terminal shows of a run with learners: their results, and then any agents'."""
     curves = Curves(suite)
     parts: list[str | Table] = [
+        *tail.learners_values(suite),
         ranking(curves),
         *by_task(curves, leaderboard.PER_TABLE),
         *key(curves),

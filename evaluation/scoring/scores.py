@@ -1,13 +1,18 @@
-"""Running agents on tasks, and scoring them from 0 (the best fixed price) to 1 (the optimum or bound)."""
+"""Running agents on tasks, and scoring them from 0 (the best fixed price) to 1 (the optimum or bound).
 
+Under a CVaR or a target, 0 is the best policy for the mean, and 1 the best for that objective.
+"""
+
+import math
 import platform
 import re
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
+from agents.objective import MEAN, Objective
 from agents.randomness import MAX_SEED
 from agents.registry import AgentSpec
 from evaluation.batch.cells import REMARKS, AnyCell, Cell, CellResult
@@ -15,6 +20,7 @@ from evaluation.batch.sources import Source
 from evaluation.batch.workers import versions
 from evaluation.engine.baseline import Baseline
 from evaluation.engine.evaluator import check_size
+from evaluation.engine.objectives import BestValue
 from evaluation.scoring.aggregate import FIGURES, aggregate
 from pricing_env.errors import InputError, check_count
 from pricing_env.families.family import Family
@@ -67,6 +73,7 @@ def score(
     seed: int,
     run: Callable[[list[AnyCell]], list[CellResult]],
     track: "Track | None" = None,
+    objective: Objective = MEAN,
 ) -> dict[str, Any]:
     """Run the agents and any learners on the tasks, and return the suite's JSON.
 
@@ -78,10 +85,12 @@ def score(
         check_size(problem_to_play(problem), episodes, seed)
         if isinstance(problem, Family):
             continue
-        cells[task, "baseline", -1] = Cell.of(problem, [], 1, 0, source=sources[task])
+        cells[task, "baseline", -1] = Cell.of(problem, [], 1, 0, source=sources[task], objective=objective)
         for spec in agents:
             for i in range(seeds if spec.seeded else 1):
-                cells[task, spec.name, i] = Cell.of(problem, [spec], episodes, seed, seed + i, sources[task])
+                cells[task, spec.name, i] = Cell.of(
+                    problem, [spec], episodes, seed, seed + i, sources[task], objective
+                )
     learner_cells = track.cells() if track else {}
     found = run([*cells.values(), *learner_cells.values()])  # as one batch, so that all of it resumes
     results = dict(zip(cells, found))
@@ -92,6 +101,7 @@ def score(
             "seed": seed,
             "seeds": seeds,
             "episodes": episodes,
+            "objective": str(objective),
             "agents": [spec.name for spec in agents],
         },
         "tasks": {},
@@ -109,16 +119,22 @@ def score(
         baseline = Baseline(*about["baseline"]) if "baseline" in about else None
         suite["tasks"][task] = {
             **{key: about[key] for key in ("optimum", "upper_bound", "measured_against")},
+            "objective": dict(about.get("objective", vars(BestValue(objective, None)))),
             "fixed_price_regret": baseline.regret if baseline else None,
             "fixed_price_regret_ci": _around(*baseline) if baseline else None,
             "scenario": None if isinstance(problem, Family) else problem.to_dict(),
         }
-        if baseline and baseline.regret <= max(_LEAST_BASELINE * abs(about["upper_bound"]), baseline.margin):
-            baseline = None  # the fixed price is as good as optimal, so scores have no unit
+        best = about["upper_bound"]
+        if objective != MEAN:
+            baseline = Baseline(*about["tail_baseline"]) if "tail_baseline" in about else None
+            best = suite["tasks"][task]["objective"]["optimum"]
+            suite["tasks"][task]["objective"]["bellman_regret"] = baseline and baseline.regret
+        if baseline and baseline.regret <= max(_LEAST_BASELINE * abs(best), baseline.margin):
+            baseline = None  # it is as good as optimal, so scores have no unit
         for spec in agents:
             cell_results = (results[task, spec.name, i] for i in range(seeds if spec.seeded else 1))
             runs = [result["agents"].get(spec.name, {}) for result in cell_results]
-            suite["agents"][spec.name]["tasks"][task] = _on_task(spec, runs, baseline)
+            suite["agents"][spec.name]["tasks"][task] = _on_task(spec, runs, baseline, objective)
     for agent in suite["agents"].values():
         complete = {
             task: each["scores"] for task, each in agent["tasks"].items() if None not in each["scores"]
@@ -131,36 +147,58 @@ def score(
     return suite
 
 
-def _on_task(spec: AgentSpec, runs: list[dict[str, Any]], baseline: Baseline | None) -> dict[str, Any]:
+def _on_task(
+    spec: AgentSpec, runs: list[dict[str, Any]], baseline: Baseline | None, objective: Objective
+) -> dict[str, Any]:
     """Return an agent's scores and figures on one task.
 
     A run that was skipped or failed is an empty dict. With no `baseline`, the scores are `None`.
     """
-    scores = [1 - each["regret"] / baseline.regret if each and baseline else None for each in runs]
-    interval = _interval(runs, baseline) if baseline and all(runs) else None
-    if spec.kind == "fixed" and None not in scores:  # it defines 0, however it fares in these seasons
+    losses = [_loss(each, objective) if each and baseline else None for each in runs]
+    scores = [1 - loss.regret / baseline.regret if loss and baseline else None for loss in losses]
+    interval = _interval([loss for loss in losses if loss], baseline) if baseline and all(losses) else None
+    if (
+        spec.kind == ("fixed" if objective == MEAN else "bellman")
+        and not spec.settings
+        and None not in scores
+    ):  # it defines 0, however it fares in these seasons
         scores, interval = [0.0], [0.0, 0.0]
     return {
         "scores": scores,
         "score_ci": interval,
-        **{key: [each.get(key) for each in runs] for key in ("regret", "mean", "cvar")},
+        **{key: [each.get(key) for each in runs] for key in ("regret", "mean", "cvar", "objective")},
         "identical_runs": len(runs) > 1 and bool(runs[0]) and all(each == runs[0] for each in runs),
     }
 
 
-def _interval(runs: list[dict[str, Any]], baseline: Baseline) -> list[float] | None:
+class _Loss(NamedTuple):
+    regret: float
+    margin: float | None
+    """Half the width of its 95% interval."""
+
+
+def _loss(run: dict[str, Any], objective: Objective) -> _Loss:
+    """Return one run's regret under the objective."""
+    if objective == MEAN:
+        return _Loss(run["regret"], run["regret_ci"] and run["regret_ci"][1] - run["regret"])
+    ci = run["objective"]["ci"]
+    return _Loss(run["objective"]["regret"], ci and (ci[1] - ci[0]) / 2)
+
+
+def _interval(runs: list[_Loss], baseline: Baseline) -> list[float] | None:
     """Return the mean score's 95% interval, with the errors of the seasons, the seeds and the baseline.
 
     All runs meet the same seasons, so more seeds are not taken to lessen the seasons' part.
     """
-    if any(each["regret_ci"] is None for each in runs):
+    margins = [each.margin for each in runs if each.margin is not None]
+    if len(margins) < len(runs):
         return None
-    regrets = np.array([each["regret"] for each in runs])
+    regrets = np.array([each.regret for each in runs])
     count = len(runs)
-    from_seasons = np.mean([each["regret_ci"][1] - each["regret"] for each in runs])
+    from_seasons = np.mean(margins)
     from_seeds = special.stdtrit(count - 1, 0.975) * regrets.std(ddof=1) / np.sqrt(count) if count > 1 else 0
     share = regrets.mean() / baseline.regret
-    margin = np.linalg.norm([from_seasons, from_seeds, share * baseline.margin]) / baseline.regret
+    margin = math.hypot(from_seasons, from_seeds, share * baseline.margin) / baseline.regret
     return _around(float(1 - share), float(margin))
 
 

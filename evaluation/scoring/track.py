@@ -6,6 +6,7 @@ from itertools import combinations, product
 from typing import Any, NamedTuple
 
 from agents.learners.registry import LearnerSpec
+from agents.objective import Objective
 from evaluation.batch.cells import MAX_CELLS, REMARKS, CellResult
 from evaluation.batch.learner_cells import LearnerCell
 from evaluation.batch.sources import Source
@@ -58,6 +59,7 @@ class Track:
     offline: bool
     episodes: int
     split: str
+    objective: Objective
 
     def cells(self) -> dict[Place, LearnerCell]:
         """Return a cell for each run. Those of one trial are adjacent, so a worker solves it only once."""
@@ -65,7 +67,14 @@ class Track:
             raise InputError(f"tasks × seeds × learners × budgets is over the limit of {MAX_CELLS:,} runs.")
         return {
             Place(task, seed, spec.name, seasons): LearnerCell(
-                self.sources[task], spec, seasons, self.offline, self.episodes, seed, self.split
+                self.sources[task],
+                spec,
+                seasons,
+                self.offline,
+                self.episodes,
+                seed,
+                self.split,
+                self.objective,
             )
             for task, seed, spec, seasons in product(self.tasks, self.seeds, self.learners, self.budgets)
         }

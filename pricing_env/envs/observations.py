@@ -37,6 +37,10 @@ class Observations:
     def space(self) -> spaces.Space:
         return spaces.Box(0.0, 1.0, (self._size,), np.float32)
 
+    def column_of(self, name: str) -> tuple[int | slice, float]:
+        """Return where an observed variable is, and the amount of it that moves its entry by 1."""
+        return next((columns, float(v.span)) for v, columns in self._columns.items() if v.name == name)
+
     def encode(self, period: Periods, snapshot: Snapshot, features: Array | None) -> Array:
         """Return the observation for these values. Without `features`, the problem's own are shown."""
         market, stock = self._market, snapshot["stock"]
@@ -61,6 +65,8 @@ class Observations:
         snapshot = {variable.name: getattr(state, variable.name) for variable in self._columns}
         if self._market.observes_sales and state.last_sales is None:
             snapshot["last_sales"] = state.sales[:, -1:].sum(axis=1)
+        if self._market.observes_profit and state.profit is None:
+            raise InputError("These observations show the profit so far, which the state lacks.")
         return self.encode(state.period, snapshot, state.features)
 
     def batch(self, observation: ArrayLike) -> Array:

@@ -29,9 +29,10 @@ class MarkdownPricingEnv(PricingEnvBase, gym.Env[Array, ArrayLike]):
     6. If demand has a hidden level, its estimate `x` as `x / (1 + x)`, then the weight of
        evidence behind that estimate, squashed likewise.
     7. With `observe_sales`, the last period's sales as a share of the opening stock, per product.
-    8. With `demand.patience`, the customers waiting for each rung, as a share of the most that there can be.
-    9. With `demand.reference`, the reference price, from 0 (lowest) to 1 (highest).
-    10. The `features`, if there are any.
+    8. With `observe_profit`, the profit so far, from 0 (the least possible) to 1 (the most).
+    9. With `demand.patience`, the customers waiting for each rung, as a share of the most that there can be.
+    10. With `demand.reference`, the reference price, from 0 (lowest) to 1 (highest).
+    11. The `features`, if there are any.
 
     **Action**: `Box(-1, 1)`, mapped linearly onto the price range, or `Discrete` for a ladder in
     the order given (`MultiDiscrete` for several products). A price that breaks a rule is moved to

@@ -21,15 +21,15 @@ from pricing_env.model.noise.family import Noise
 from pricing_env.model.parts import (
     ChangeCounters,
     LastPrice,
-    LastSales,
     LevelBelief,
     Part,
     Sale,
     Stock,
+    Takings,
     counters_in,
 )
 from pricing_env.model.prices import Counters, Prices
-from pricing_env.model.variables import Price, Snapshot, Variable
+from pricing_env.model.variables import Clipped, Price, Snapshot, Units, Variable
 
 
 class Offer(NamedTuple):
@@ -65,6 +65,7 @@ class Market(ABC):
         self, horizon: int, offers: Sequence[Offer], demand: Demand, noise: Noise, level: HiddenLevel | None
     ) -> None:
         self.horizon, self.demand, self.noise, self.level = horizon, demand, noise, level
+        self._offers = offers
         self.rules = [offer.prices for offer in offers]
         self.stock = self._gathered(offer.stock for offer in offers)
         self.lowest = self._gathered(rules.lowest for rules in self.rules)
@@ -114,9 +115,9 @@ class Market(ABC):
         """Return mean demand before `low_stock` and any memory apply."""
         return self.mean(period, price, stock)
 
-    def declare_state(self, features: Array, observes_sales: bool) -> None:
+    def declare_state(self, features: Array, observes_sales: bool, observes_profit: bool) -> None:
         """Set what the seller is shown, and list the state's parts, its variables and the features in use."""
-        self.features, self.observes_sales = features, observes_sales
+        self.features, self.observes_sales, self.observes_profit = features, observes_sales, observes_profit
         self.parts = self._parts()
         self.variables = [variable for part in self.parts for variable in part.variables]
         self.uses = {part.feature: part.words for part in self.parts if part.feature}
@@ -138,7 +139,22 @@ class Market(ABC):
             parts.append(ChangeCounters(rules, self.horizon, self.opening_counters))
         if self.level:
             parts.append(LevelBelief(self.level, self.noise, float(self.stock), self.horizon))
-        return [*parts, LastSales(self.stock, self.noise, self.observes_sales), *self.memories]
+        no_sales = 0 * self.stock
+        last_sales = Units(
+            "last_sales", no_sales, self.stock, is_whole=self.noise.whole, is_observed=self.observes_sales
+        )
+        no_profit = no_sales if self._rewards_are_apart else 0.0
+        profit = Clipped("profit", no_profit, *self.profit_limits(), is_observed=self.observes_profit)
+        return [*parts, Takings(last_sales, profit), *self.memories]
+
+    def profit_limits(self) -> tuple[float, float]:
+        """Return the least and the most that a season, or any run of its periods, could earn."""
+        least = most = 0.0
+        for offer in self._offers:
+            running_costs = self.horizon * (offer.holding_cost + offer.prices.change_cost)
+            least -= offer.stock * (max(offer.leftover_cost, 0) + running_costs)
+            most += offer.stock * max(offer.prices.highest, -offer.leftover_cost)
+        return least, most
 
     def opening(self, batch_shape: tuple[int, ...] = ()) -> Snapshot:
         """Return the state in which a season starts, or a batch of them."""
@@ -170,7 +186,7 @@ class Market(ABC):
         A new price in period 0 then counts as a change.
         """
         self.opening_counters, self._is_continued = counters, True
-        self.declare_state(self.features, self.observes_sales)
+        self.declare_state(self.features, self.observes_sales, self.observes_profit)
 
     def _is_first(self, period: Periods) -> Mask:
         """Return whether this period's price is the season's first."""
@@ -201,8 +217,8 @@ class Market(ABC):
 
     def transition(
         self, period: Periods, before: Snapshot, price: Values, shock: Values, level: Values | None = None
-    ) -> tuple[Sale, Values, Snapshot]:
-        """Sell at the nearest allowed price, and return the sale, the reward and the next state.
+    ) -> tuple[Sale, Snapshot]:
+        """Sell at the nearest allowed price, and return the sale and the next state.
 
         `shock` is a standard normal draw, and `level` is the hidden level if there is one.
         """
@@ -213,13 +229,13 @@ class Market(ABC):
         if level is not None:
             mean = mean * level
         sales = minimum(stock, self.noise.draw(mean, shock, self.spread(price, stock)))
-        sale = Sale(period, price, sales, stock - sales)
-        reward = price * sales
+        left, reward = stock - sales, price * sales
         if self.has_holding_cost or not isinstance(period, int) or period == self.horizon - 1:
-            reward -= self.carrying_cost(period) * sale.left
+            reward -= self.carrying_cost(period) * left
         if counters:
             reward = reward - self.change_cost(period, last_price, price, stock)
-        return sale, reward if self._rewards_are_apart else self.total(reward), self.after(before, sale)
+        sale = Sale(period, price, sales, left, reward if self._rewards_are_apart else self.total(reward))
+        return sale, self.after(before, sale)
 
     def after(self, before: Snapshot, sale: Sale) -> Snapshot:
         """Return the state that follows a sale."""
@@ -230,7 +246,7 @@ class Market(ABC):
 
     def after_price(self, period: Periods, before: Snapshot, price: Values) -> Snapshot:
         """Return the state with those parts moved on that follow from the price alone."""
-        after, sale = dict(before), Sale(period, price, np.nan, np.nan)
+        after, sale = dict(before), Sale(period, price, np.nan, np.nan, np.nan)
         for part in self.parts:
             if part.follows_prices:
                 part.update(after, before, sale, self)
@@ -396,6 +412,7 @@ class MultiProductMarket(Market):
         """Return a copy whose transition gives each product's reward, and not their sum."""
         market = copy.copy(self)
         market._rewards_are_apart = True
+        market.declare_state(self.features, self.observes_sales, False)
         return market
 
     def price_limits(self, period: int, last_price: Array) -> tuple[Array, Array]:

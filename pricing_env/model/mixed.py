@@ -33,20 +33,21 @@ class MixedMarket(Market):
 
     def transition(
         self, period: Periods, before: Snapshot, price: Values, shock: Values, level: Values | None = None
-    ) -> tuple[Sale, Values, Snapshot]:
+    ) -> tuple[Sale, Snapshot]:
         after = {name: np.empty_like(values) for name, values in before.items()}
         reward = np.empty(len(self.features))
         for market, rows in self._groups():
-            _, reward[rows], own = market.transition(
+            sale, own = market.transition(
                 period if isinstance(period, int) else period[rows],
                 _taken(before, rows),
                 np.asarray(price)[rows],
                 np.asarray(shock)[rows],
                 None if level is None else np.asarray(level)[rows],
             )
+            reward[rows] = sale.reward
             for name, values in own.items():
                 after[name][rows] = values
-        return Sale(period, after["last_price"], after["last_sales"], after["stock"]), reward, dict(after)
+        return Sale(period, after["last_price"], after["last_sales"], after["stock"], reward), dict(after)
 
     def _gathered(self, values: Iterable[float]) -> Values:
         return self._terms._gathered(values)

@@ -13,7 +13,7 @@ from pricing_env.model.belief import LEAST_VARIANCE, Belief, HiddenLevel
 from pricing_env.model.feature import Feature
 from pricing_env.model.noise.family import Noise
 from pricing_env.model.prices import Counters, Prices
-from pricing_env.model.variables import Allowance, Price, Snapshot, Unbounded, Units, Variable
+from pricing_env.model.variables import Allowance, Clipped, Price, Snapshot, Unbounded, Units, Variable
 
 
 @dataclass(slots=True)
@@ -24,6 +24,7 @@ class Sale:
     price: Values
     sales: Values
     left: Values
+    reward: Values
 
 
 class Rules(Protocol):
@@ -68,14 +69,14 @@ class LastPrice(Part):
         after["last_price"] = sale.price
 
 
-class LastSales(Part):
-    def __init__(self, stock: Values, noise: Noise, is_observed: bool) -> None:
-        self.variables = (
-            Units("last_sales", 0 * stock, stock, is_whole=noise.whole, is_observed=is_observed),
-        )
+class Takings(Part):
+    """The last period's sales and the profit so far, on neither of which the rest of the season depends."""
+
+    def __init__(self, last_sales: Units, profit: Clipped) -> None:
+        self.variables = last_sales, profit
 
     def update(self, after: Snapshot, before: Snapshot, sale: Sale, market: Rules) -> None:
-        after["last_sales"] = sale.sales
+        after["last_sales"], after["profit"] = sale.sales, before["profit"] + sale.reward
 
 
 class ChangeCounters(Part):

@@ -79,10 +79,10 @@ class Seasons:
     def step(self, price: Values, shock: Values) -> tuple[Values, Values]:
         """Sell for one period at the nearest allowed price, and return the sales and the reward."""
         market, forecast = self.market, self._forecast
-        sale, reward, self.actual = market.transition(self.period, self.actual, price, shock, self.level)
+        sale, self.actual = market.transition(self.period, self.actual, price, shock, self.level)
         self.seen = self.actual if forecast is market else forecast.after(self.seen, sale)
         self.period = self.period + 1
-        return sale.sales, reward
+        return sale.sales, sale.reward
 
     def state(self) -> State:
         """Return the actual state without its history. All seasons must be in the same period."""

@@ -45,6 +45,9 @@ class State:
             has no `demand.reference`.
         waiting: The mean number of waiting customers who would pay each rung, shape (episodes, rungs) in the
             ladder's order, or `None` if the problem has no `demand.patience`.
+        profit: The sum of the season's rewards so far, shape (episodes,). In a state rebuilt from an
+            observation it is `None`, unless the problem has `observe_profit`. In a game it has a last axis
+            for the seller.
     """
 
     period: int
@@ -60,6 +63,7 @@ class State:
     features: Array | None = None
     reference_price: Array | None = None
     waiting: Array | None = None
+    profit: Array | None = None
 
 
 def state_of(period: int, values: Snapshot, prices: Array | None = None, sales: Array | None = None) -> State:
@@ -78,9 +82,9 @@ def snapshot_of(market: Market, state: State) -> Snapshot:
 
 
 def assumed_values(market: Market, episodes: int) -> Snapshot:
-    """Return what a state holds where nothing else is known: the opening values, and no last sales."""
+    """Return what a state holds where nothing else is known: the opening values, and no takings."""
     values = market.opening((episodes,)) | features_of(market, episodes)
-    del values["last_sales"]
+    del values["last_sales"], values["profit"]
     return values
 
 
@@ -96,7 +100,7 @@ def counters_of(state: State) -> Counters | None:
     return Counters(state.changes_made, state.hold_left)
 
 
-def some_of(state: State, episodes: Mask | slice) -> State:
+def some_of(state: State, episodes: Mask | Indices | slice) -> State:
     """Return the state of only these episodes."""
     arrays = {field.name: getattr(state, field.name) for field in fields(state)[1:]}
     return replace(state, **{name: array[episodes] for name, array in arrays.items() if array is not None})

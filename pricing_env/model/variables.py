@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from pricing_env.arrays import Array, Values
+from pricing_env.arrays import Array, Values, clip
 from pricing_env.errors import InputError
 
 Snapshot: TypeAlias = dict[str, Values]
@@ -124,6 +124,13 @@ class Allowance(Variable):
 
     def from_entry(self, entry: Array) -> Values:
         return super().from_entry(1 - entry)
+
+
+class Clipped(Variable):
+    """A number that can pass its bounds if the seller is wrong about the costs. Its entry stops at them."""
+
+    def entry(self, value: Values) -> Values:
+        return clip(super().entry(value), 0.0, 1.0)
 
 
 class Unbounded(Variable):

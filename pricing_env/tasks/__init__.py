@@ -21,10 +21,13 @@ TASKS = (
 MEMORY_TASKS = ("reference-price-v0", "patient-customers-v0")
 """Tasks whose customers remember, which the suite leaves out unless they are named."""
 
+TAIL_TASKS = ("late-peak-v0", "rare-buyers-v0")
+"""Tasks on which the best policy for the mean has a poor CVaR. The suite leaves them out too."""
+
 GAMES = ("duopoly-v0",)
 """Tasks for competing sellers, which the suite leaves out unless they are named."""
 
-SCENARIO_TASKS = (*TASKS, *MEMORY_TASKS, *GAMES)
+SCENARIO_TASKS = (*TASKS, *MEMORY_TASKS, *TAIL_TASKS, *GAMES)
 """Every task that is a scenario file."""
 
 OPEN_TASKS = {

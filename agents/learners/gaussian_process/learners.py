@@ -14,6 +14,7 @@ from agents.learners.gaussian_process.planning import planner
 from agents.learners.gaussian_process.posterior import Posterior
 from agents.learners.gaussian_process.record import Record
 from agents.learners.log import some_seasons
+from agents.learners.planner import final_policy
 from agents.learners.task import Task
 from agents.protocol import Controller
 from pricing_env.arrays import Array
@@ -56,7 +57,7 @@ def _learn(task: Task, generator: np.random.Generator | None) -> Controller:
     seasons = min(task.seasons, max(_MOST_PERIODS // task.horizon, 1))
     if task.log is not None:
         posterior.fit(Record.of_log(some_seasons(task.log, slice(seasons))))
-        return planner(task, posterior)
+        return final_policy(task, planner(task, posterior))
     record, played = None, 0
     while played < seasons:
         count = min(max(int(_GROWTH * played), 1), seasons - played)
@@ -69,7 +70,7 @@ def _learn(task: Task, generator: np.random.Generator | None) -> Controller:
         record = Record.of_log(task.play(seller, count)).after(record)
         posterior.fit(record)
         played += count
-    return planner(task, posterior)
+    return final_policy(task, planner(task, posterior))
 
 
 class _Seller:

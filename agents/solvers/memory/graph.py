@@ -28,6 +28,8 @@ _ROUNDING, _FLOAT32_ROUNDING = 1e-12, 3e-7
 _ON_A_GRID_LINE = 1e-9  # of a step
 _LEAST_WEIGHT = 1e-5  # a lighter corner comes from rounding, and would only add a node
 _MOST_COORDINATES = 60_000_000  # held at once for one period's moves: about 500 MB
+_ALWAYS_ZERO = Variable("", 0, 0, 1, is_whole=True)
+"""A last coordinate, so that a problem that remembers nothing still has a point, and one node a period."""
 
 
 class Corners(NamedTuple):
@@ -67,6 +69,7 @@ class MemoryGraph:
             if variable.is_observed  # the rest have no effect
         ]
         by_column = [variable for variable in self._variables for _ in range(math.prod(variable.shape))]
+        by_column.append(_ALWAYS_ZERO)
         self.dimensions = len(by_column)
         self._spans = np.array([variable.span for variable in by_column], float)
         self._lows = np.array([variable.low for variable in by_column], float)
@@ -75,7 +78,7 @@ class MemoryGraph:
         blocks = [
             np.eye(math.prod(v.shape)) if v.directions is None else v.directions for v in self._variables
         ]
-        self._from_grid = block_diag(*blocks)
+        self._from_grid = block_diag(*blocks, 1)
         self._to_grid = np.linalg.pinv(self._from_grid)
         self._nodes: list[KDTree | None] = [None] * market.horizon
 
@@ -92,9 +95,10 @@ class MemoryGraph:
     def points_of(self, snapshot: Snapshot) -> Array:
         if missing := [variable.name for variable in self._variables if variable.name not in snapshot]:
             raise InputError(f"The state has neither {missing[0]} nor the prices that it follows from.")
-        return np.column_stack([snapshot[variable.name] for variable in self._variables]).astype(float)
+        columns = [snapshot[variable.name] for variable in self._variables]
+        return np.column_stack([*columns, np.zeros(np.shape(snapshot["stock"]))])
 
-    def _snapshot_of(self, points: Array) -> Snapshot:
+    def snapshot_of(self, points: Array) -> Snapshot:
         snapshot, column = self.market.opening((len(points),)), 0
         for variable in self._variables:
             width = math.prod(variable.shape)
@@ -137,6 +141,10 @@ class MemoryGraph:
         nodes[is_new] += np.arange(np.count_nonzero(is_new))
         return nodes[inverse], points[is_new]
 
+    def explore_season(self, most_moves: float) -> list[Moves] | None:
+        """Return what `explore` does from the season's start."""
+        return self.explore(0, self.points_of(self.market.opening((1,))), most_moves)
+
     def explore(self, period: int, points: Array, most_moves: float) -> list[Moves] | None:
         """Return the moves from these new nodes, and from the new ones that they lead to, period by period.
 
@@ -157,7 +165,7 @@ class MemoryGraph:
 
     def _moves_from(self, period: int, nodes: Array) -> tuple[Moves, Array]:
         market, points = self.market, np.repeat(nodes, len(self.prices), axis=0)
-        past = self._snapshot_of(points)
+        past = self.snapshot_of(points)
         asked = np.tile(self.prices, len(nodes))
         prices = np.asarray(market.allowed(period, past["last_price"], asked, counters_in(past)))
         costs = np.asarray(market.change_cost(period, past["last_price"], prices, 1.0))

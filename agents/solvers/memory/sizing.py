@@ -59,12 +59,15 @@ def layout_of(
     market: OneProductMarket, usual_prices: Array, grid_steps: int | None, stock_steps: int, cells: float
 ) -> Layout | None:
     """Return the layout with these steps, or `None` if it has more than that many cells."""
-    prices = usual_prices
-    if grid_steps and not market.on_ladder:
-        prices = _range_prices(market, usual_prices, grid_steps)
-    graph = MemoryGraph(market, prices, grid_steps)
-    moves = graph.explore(0, graph.points_of(market.opening((1,))), moves_within(graph, stock_steps, cells))
+    graph = graph_of(market, usual_prices, grid_steps)
+    moves = graph.explore_season(moves_within(graph, stock_steps, cells))
     return Layout(graph, Grids(market, steps=stock_steps), moves) if moves else None
+
+
+def graph_of(market: OneProductMarket, usual_prices: Array, steps: int | None) -> MemoryGraph:
+    if steps and not market.on_ladder:
+        return MemoryGraph(market, _range_prices(market, usual_prices, steps), steps)
+    return MemoryGraph(market, usual_prices, steps)
 
 
 def moves_within(graph: MemoryGraph, stock_steps: int, cells: float) -> float:

@@ -10,7 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from agents.solvers.memory import sizing
-from agents.solvers.memory.graph import Corners, Moves
+from agents.solvers.memory.graph import Moves
+from agents.solvers.memory.induction import GraphSolver
 from agents.solvers.numerics.interpolation import at, lookup
 from agents.solvers.numerics.search import TIE, highest_of_best
 from agents.solvers.one_product.expectation import exact_expectation
@@ -18,7 +19,6 @@ from agents.solvers.one_product.grids import MAX_CELLS, Grids
 from agents.solvers.one_product.landing import landing
 from agents.solvers.solution import opening_value
 from pricing_env.arrays import Array, Indices
-from pricing_env.errors import UnsupportedError
 from pricing_env.model.feature import Feature, check_supported
 from pricing_env.model.market import OneProductMarket
 from pricing_env.model.state import State, allowed_in, snapshot_of, some_of, state_of
@@ -39,7 +39,7 @@ class _Table:
     """The value of each way to go on from each node, as (nodes, ways, stock levels)."""
 
 
-class MemorySolution:
+class MemorySolution(GraphSolver):
     """The optimal policy and its Q-values. `aversion` is per unit of money.
 
     The memories that the season can reach are solved on construction, and any other when it is asked about.
@@ -55,15 +55,15 @@ class MemorySolution:
     ) -> None:
         supported = {Feature.MEMORY, Feature.CHANGE_LIMITS, Feature.STATE_DEPENDENCE}
         check_supported(market.uses, supported, "the solver for customers who remember")
-        self.market, self._aversion, self._tolerance = market, aversion, tie * market.scale
-        self._graph, self.grids, moves = layout or sizing.choose_layout(market)
-        self._stock_steps = len(self.grids.stock) - 1
-        self._room = sizing.moves_within(self._graph, self._stock_steps, MAX_CELLS)
-        """How many more moves may be solved for memories that the season cannot reach."""
+        self._aversion, self._tolerance = aversion, tie * market.scale
+        graph, grids, moves = layout or sizing.choose_layout(market)
+        self._stock_steps = len(grids.stock) - 1
         self._tables: dict[int, _Table] = {}
         self._may_jump = not market.on_ladder and "last_price" in market.remembered
         """Whether demand may jump between two nodes, so that their Q-values cannot be interpolated."""
-        self._solve(moves)
+        super().__init__(
+            market, graph, grids, moves, sizing.moves_within(graph, self._stock_steps, MAX_CELLS)
+        )
 
     @cached_property
     def error(self) -> float | None:
@@ -83,17 +83,15 @@ class MemorySolution:
             errors.append(2 * max(moved(coarser, stock_steps) for coarser in {steps // 2, 3 * steps // 4}))
         return sum(errors) if errors else None
 
-    def _solve(self, explored: list[Moves]) -> None:
-        for moves in reversed(explored):
-            q = self._q_values(moves)
-            values = self._ways_on(moves, q) if moves.period else q[:0]  # nothing leads to period 0
-            table = _Table(moves.of_price, q.max(axis=1), values)
-            if old := self._tables.get(moves.period):
-                table.move_of = np.concatenate([old.move_of, table.move_of + len(old.q)])
-                table.q = np.concatenate([old.q, table.q])
-                table.values = np.concatenate([old.values, table.values])
-            self._tables[moves.period] = table
-            self._graph.add(moves)
+    def _solve_period(self, moves: Moves) -> None:
+        q = self._q_values(moves)
+        values = self._ways_on(moves, q) if moves.period else q[:0]  # nothing leads to period 0
+        table = _Table(moves.of_price, q.max(axis=1), values)
+        if old := self._tables.get(moves.period):
+            table.move_of = np.concatenate([old.move_of, table.move_of + len(old.q)])
+            table.q = np.concatenate([old.q, table.q])
+            table.values = np.concatenate([old.values, table.values])
+        self._tables[moves.period] = table
 
     def _ways_on(self, moves: Moves, q: Array) -> Array:
         """Return the nodes' values. The optimal policy has one way on: the best price at each stock level."""
@@ -114,26 +112,13 @@ class MemorySolution:
             later -= market.carrying_cost(moves.period) * stock
             past: Snapshot = {name: np.asarray(value)[rows, None] for name, value in moves.past.items()}
             mean = np.asarray(market.mean(moves.period, moves.prices[rows, None], stock, past))
-            expectation = exact_expectation(market, self.grids, moves.prices[rows], mean, self._aversion > 0)
+            expectation = exact_expectation(market, self.grids, moves.prices[rows], mean, self._aversion != 0)
             if self._aversion:
                 found = expectation.certainty_equivalents(later[0], self._aversion)[None]
             else:  # where the later value is linear in the stock, it has no axis for the ways
                 found = np.broadcast_to(expectation.q_values(later), later.shape)
             q[rows] = (found - moves.change_costs[rows, None] * stock).swapaxes(0, 1)
         return q
-
-    def _corners(self, state: State, price: Array | None = None) -> tuple[Corners, Indices]:
-        """Return the episodes' nodes and the places of their prices, once any new nodes are solved."""
-        points = self._graph.points_of(snapshot_of(self.market, state))
-        corners, price_places, new = self._graph.locate(state.period, points, price)
-        explored = self._graph.explore(state.period, new, self._room)
-        if explored is None:
-            raise UnsupportedError(
-                "too many memories that this problem cannot reach. Do they come from another demand?"
-            )
-        self._room -= sizing.move_count(explored)
-        self._solve(explored)
-        return corners, price_places
 
     def q_value(self, state: State, price: Array, *, precise: bool = False) -> Array:
         if self._may_jump:

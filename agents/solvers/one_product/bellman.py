@@ -44,7 +44,7 @@ class OneProductSolution:
             raise UnsupportedError("too many samples for a problem of this size. Use fewer, or none.")
         self._table = new_table(market, grids, tie)
         value: Array = np.zeros((1, len(grids.stock)))
-        for period, expectation in backwards(market, grids, tails=aversion > 0, shocks=shocks):
+        for period, expectation in backwards(market, grids, tails=aversion != 0, shocks=shocks):
             later = value - market.carrying_cost(period) * grids.stock
             if aversion:
                 assert isinstance(expectation, ExactExpectation)
