@@ -63,8 +63,7 @@ def q_function(problem, plan=None, mean=mean, theta=0.0):
     def q(path, stock, price):
         if not is_legal(problem.prices, (*path, price)):
             return -math.inf
-        dispersion = getattr(problem.noise, "dispersion", 0) / brute_force.spread(problem, price, stock) ** 2
-        chances = brute_force.sales_chances(mean(problem, path, price, stock), stock, dispersion)
+        chances = chances_of(problem, path, price, stock, mean)
         totals = [
             reward(problem, path, price, stock, sold) + value((*path, price), stock - sold)
             for sold in range(stock + 1)
@@ -91,3 +90,58 @@ def noise_free_value(problem, plan):
         sold = min(stock, mean(problem, plan[:t], price, stock))
         total, stock = total + reward(problem, plan[:t], price, stock, sold), stock - sold
     return total
+
+
+def distributions(problem):
+    """The distribution of profit under every deterministic policy of all past prices and sales."""
+
+    @cache
+    def onward(path, stock):
+        if len(path) == problem.horizon:
+            return {((0.0, 1.0),)}
+        found = set()
+        for price in problem.prices.ladder:
+            if not is_legal(problem.prices, (*path, price)):
+                continue
+            branches = []
+            for sold, chance in enumerate(chances_of(problem, path, price, stock)):
+                now = reward(problem, path, price, stock, sold)
+                sequels = onward((*path, price), stock - sold)
+                branches.append([[(now + x, chance * p) for x, p in sequel] for sequel in sequels])
+            found |= {merged(itertools.chain(*choice)) for choice in itertools.product(*branches)}
+        return found
+
+    return onward((), int(problem.stock))
+
+
+def chances_of(problem, path, price, stock, mean=mean):
+    dispersion = getattr(problem.noise, "dispersion", 0) / brute_force.spread(problem, price, stock) ** 2
+    return brute_force.sales_chances(mean(problem, path, price, stock), stock, dispersion)
+
+
+def merged(outcomes):
+    total = {}
+    for profit, chance in outcomes:
+        total[round(profit, 11)] = total.get(round(profit, 11), 0) + chance
+    return tuple(sorted(total.items()))
+
+
+def distribution_under(problem, policy):
+    """The distribution of profit under policy(prices, sales, profit so far)."""
+    seasons = [((), (), 0.0, 1.0)]
+    for _ in range(problem.horizon):
+        longer = []
+        for path, sales, profit, chance in seasons:
+            stock, price = int(problem.stock) - sum(sales), policy(path, sales, profit)
+            for sold, p in enumerate(chances_of(problem, path, price, stock)):
+                earned = profit + reward(problem, path, price, stock, sold)
+                longer.append(((*path, price), (*sales, sold), earned, chance * p))
+        seasons = longer
+    return merged((profit, chance) for _, _, profit, chance in seasons)
+
+
+def cvar(distribution, level):
+    left, total = level, 0.0
+    for profit, chance in distribution:
+        total, left = total + profit * min(chance, left), left - min(chance, left)
+    return total / level

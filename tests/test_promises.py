@@ -37,6 +37,8 @@ PINS = {
     "clearance-v0": ("6bad273bf0", 165445.40, 37216.77),
     "reference-price-v0": ("5e398f790a", 6751.1474, 1891.3055),
     "patient-customers-v0": ("28724ac267", 15118.296, 2321.740),
+    "late-peak-v0": ("f7269fe12d", 7476.8333, 1722.6198),
+    "rare-buyers-v0": ("e50a60db2e", 1940.2, 557.8882),
     "duopoly-v0": ("3519fdab1f", 708.77500, 80.25238),
 }
 # Where a bound has since given way to the optimum, or to a tighter bound.

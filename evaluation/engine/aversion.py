@@ -1,5 +1,7 @@
 """The attitude to risk that an agent's prices imply."""
 
+import math
+from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
@@ -15,7 +17,7 @@ from pricing_env.model.state import State, state_of
 
 # Aversions are searched evenly in arcsinh(aversion / unit): evenly near 0, and by ratios beyond.
 _UNIT, _FARTHEST = 3.0, 400.0
-_FIRST_TRIALS, _LATER_TRIALS, _ROUNDS = 17, 7, 4  # each later round narrows the search three times
+_FIRST_TRIALS, _LATER_TRIALS, _ROUNDS = 17, 7, 5  # each later round narrows the search three times
 _SAME_FIT = 1e-9  # of the top price
 
 
@@ -42,31 +44,32 @@ def implied_aversion(market: Market, run: Run) -> ImpliedAversion:
         raise UnsupportedError("without noise there is no risk, and so no attitude to it.")
     states = _states_met(market, run)
 
+    end = float(np.arcsinh(min(most_aversion(market), _FARTHEST) / _UNIT))
+    tolerance = _SAME_FIT * market.highest
+
     @cache
     def gap(place: float) -> float:
-        policy = solve_for_aversion(market, _UNIT * np.sinh(place))
+        policy = solve_for_aversion(market, _UNIT * np.sinh(place * end))
         gaps = [(policy.price(s) - run.prices[: len(s.stock), s.period])[s.stock > 0] for s in states]
         return float(np.sqrt(np.mean(np.concatenate(gaps) ** 2)))
 
-    end = float(np.arcsinh(min(most_aversion(market), _FARTHEST) / _UNIT))
-    places = end * np.linspace(-1, 1, _FIRST_TRIALS)
-    for _ in range(_ROUNDS + 1):
-        gaps = np.array([gap(round(place, 12)) for place in places.tolist()])
-        best = np.flatnonzero(gaps <= gaps.min() + _SAME_FIT * market.highest)
-        middle = round(float(places[best[len(best) // 2]]), 12)
-        if gap(0.0) <= gaps.min() + _SAME_FIT * market.highest and not gap(0.0):
-            break
-        places = np.linspace(
-            places[max(best[0] - 1, 0)], places[min(best[-1] + 1, len(places) - 1)], _LATER_TRIALS
-        )
-    if gap(0.0) <= gap(middle) + _SAME_FIT * market.highest:
-        middle = 0.0
-    return ImpliedAversion(
-        float(_UNIT * np.sinh(middle)),
-        gap(middle),
-        gap(0.0),
-        gap(middle) >= gap(round(np.sign(middle) * end, 12)) and middle != 0,
-    )
+    best = _least(gap, tolerance) if gap(0.0) > tolerance else 0.0
+    if gap(0.0) <= gap(best) + tolerance:
+        return ImpliedAversion(0.0, gap(0.0), gap(0.0), False)
+    is_at_limit = gap(math.copysign(1.0, best)) <= gap(best) + tolerance
+    return ImpliedAversion(float(_UNIT * np.sinh(best * end)), gap(best), gap(0.0), is_at_limit)
+
+
+def _least(function: Callable[[float], float], tolerance: float) -> float:
+    """Return where the function is least between -1 and 1, by ever narrower grids, since it may be flat."""
+    places = np.linspace(-1, 1, _FIRST_TRIALS).tolist()
+    for _ in range(_ROUNDS):
+        values = np.array([function(place) for place in places])
+        best = np.flatnonzero(values <= values.min() + tolerance)
+        middle = places[best[len(best) // 2]]
+        around = places[max(best[0] - 1, 0)], places[min(best[-1] + 1, len(places) - 1)]
+        places = sorted({middle, *np.linspace(*around, _LATER_TRIALS).round(12).tolist()})
+    return middle
 
 
 def _states_met(market: Market, run: Run) -> list[State]:

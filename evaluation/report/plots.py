@@ -197,7 +197,10 @@ def risk(axes: Axes, result: Comparison) -> None:
         axes.vlines(cvar, *(result[name].mean_ci or (mean, mean)), color=colour, linewidth=1)
     if frontier := risk_frontier(result):
         words = "frontier" if frontier.error is None else f"frontier, ±{amount(frontier.error, digits=1)}"
-        (handles[words],) = axes.plot(frontier.cvars, frontier.means, color=GREY, linewidth=1.2)
+        # It runs on level with the best mean, and straight down from the best CVaR, as far as the agents lie.
+        cvars = [min(frontier.cvars[0], *(tail.value for tail in tails.values())), *frontier.cvars]
+        means = [*frontier.means, min(frontier.means[-1], *(agent.mean for agent in result.agents.values()))]
+        (handles[words],) = axes.plot([*cvars, cvars[-1]], [means[0], *means], color=GREY, linewidth=1.2)
     axes.margins(0.08)
     worst = f"{100 * result.objective.name.level:g}%"
     axes.set(

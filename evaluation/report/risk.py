@@ -65,18 +65,21 @@ def riskiest(result: Comparison) -> list[str]:
         return [
             f"No agent is clearly the riskiest: the intervals for the mean of their {seasons} all overlap."
         ]
-    regrets = result[safest].regret, result[worst].regret
-    gain = (
-        result[worst].mean - result[safest].mean
-        if regrets[0] is None or regrets[1] is None
-        else regrets[0] - regrets[1]
-    )
     size = max(abs(low.value), abs(high.value))
-    price = "in return it earns {} more" if gain > 0 else "it gets nothing for that, and earns {} less"
-    lowest, highest, gap = (amount(each, size, 4) for each in (low.value, high.value, abs(gain)))
+    risk = (
+        f"{worst} is the riskiest: its {seasons} average {amount(low.value, size, 4)}, against "
+        f"{amount(high.value, size, 4)} for {safest}"
+    )
+    # Regret ranks the means with far less noise than they have themselves.
+    losses = {
+        name: -each.mean if each.regret is None else each.regret for name, each in result.agents.items()
+    }
+    richest = min(losses, key=lambda name: losses[name])
+    if losses[richest] < losses[worst]:
+        gap = amount(losses[worst] - losses[richest], digits=3)
+        return [f"{risk}, and it gains nothing by that, since {richest} earns {gap} more on average."]
     return [
-        f"{worst} is the riskiest: its {seasons} average {lowest}, against {highest} for {safest}, and "
-        f"{price.format(gap)} on average."
+        f"{risk}, and in return it earns {amount(losses[safest] - losses[worst], digits=3)} more on average."
     ]
 
 

@@ -22,13 +22,15 @@ from pricing_env import (
     UnsupportedError,
 )
 from pricing_env.envs.metered import Meter, MeteredEnv, MeteredVectorEnv
-from pricing_env.tasks import MEMORY_TASKS, gymnasium_id
+from pricing_env.tasks import MEMORY_TASKS, TAIL_TASKS, gymnasium_id
 
 ID = "pricing_env:MarkdownPricing-v0"
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("name", ["MarkdownPricing-v0", *map(gymnasium_id, (*TASKS, *MEMORY_TASKS))])
+@pytest.mark.parametrize(
+    "name", ["MarkdownPricing-v0", *map(gymnasium_id, (*TASKS, *MEMORY_TASKS, *TAIL_TASKS))]
+)
 def test_both_checkers_pass(name):
     from stable_baselines3.common.env_checker import check_env as sb3_check
 
