@@ -6,6 +6,7 @@ python benchmarks/self_check.py [first seed]
 import sys
 from collections import Counter
 from contextlib import suppress
+from itertools import product
 from unittest.mock import patch
 
 import numpy as np
@@ -88,6 +89,23 @@ def wrong_solvers() -> None:
             )
 
 
+def coin_tosses() -> None:
+    """The hardest case is one unit that sells or does not. A few seasons then often all end alike."""
+    runs = alarms = 0
+    for mean in np.geomspace(0.003, 6, 12):
+        demand = {"kind": "table", "means": [mean]}
+        problem = Problem(
+            stock=1, horizon=1, prices={"ladder": [1]}, demand=demand, noise={"kind": "poisson"}
+        )
+        agent = BellmanAgent(problem)
+        for episodes, seed in product((1, 2, 5, 10, 30, 100, 1000), range(300)):
+            evaluator = Evaluator(problem, episodes, seed)
+            evaluator.add("bellman", agent)
+            runs, alarms = runs + 1, alarms + bool(evaluator.comparison().failed_check)
+    report("False alarms on one unit", f"{alarms} in {runs:,}", alarms < 1e-3 * runs)
+
+
 if __name__ == "__main__":
     wrong_solvers()
+    coin_tosses()
     false_alarms(int(sys.argv[1]) if len(sys.argv) > 1 else 5000)

@@ -1,4 +1,4 @@
-"""The tail of profit: the solver's time and error, the intervals' coverage, the frontier and implied aversions.
+"""The tail of profit: the solver's time and error, the intervals' coverage, the frontier and aversions.
 
 python benchmarks/tail.py [first seed]
 """

@@ -36,11 +36,12 @@ def disagreement(name: str, run: Run, bound: UpperBound, market: Market) -> str 
     if excess < 0 and not isinstance(bound, StepwiseBound | NewProducts):
         return None
     least, most = market.profit_limits()
-    farthest_miss = max(bound.value - least if excess > 0 else most - bound.value, 0.0)
+    mean = float(run.profits.mean())
+    farthest_miss = max(mean, bound.value) - least if excess > 0 else most - min(mean, bound.value)
     by_chance = _STANDARD_ERRORS * std / count**0.5 + _SEASONS_MISSED * farthest_miss / count
     if abs(excess) <= by_chance + _SOLVER_ERROR * market.scale + (bound.error or 0.0):
         return None
-    by_profit = bound.value - float(run.profits.mean())
+    by_profit = bound.value - mean
     size = max(abs(by_profit), abs(excess))
     found = f"The {bound.name} less the mean profit of {name} is {amount(by_profit, size, 4)}, "
     if isinstance(bound, StepwiseBound | NewProducts):

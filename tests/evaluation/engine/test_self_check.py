@@ -79,3 +79,10 @@ def test_a_sample_that_misses_every_rare_sale_raises_no_alarm():
     results = [evaluate(rare, {"cec": CECAgent(rare)}, 200, seed) for seed in range(12)]
     assert any(result["cec"].std == 0 for result in results)
     assert not any(result.failed_check for result in results)
+
+
+@pytest.mark.parametrize(("mean", "episodes"), [(0.1, 1), (0.2, 2), (2.2, 1), (0.45, 5)])
+def test_a_few_seasons_that_all_had_the_same_luck_raise_no_alarm(mean, episodes):
+    coin = RAO.replace(stock=1, horizon=1, prices={"ladder": [1]}, demand={"kind": "table", "means": [mean]})
+    agents = {"it": BellmanAgent(coin)}
+    assert not any(evaluate(coin, agents, episodes, seed).failed_check for seed in range(150))
