@@ -37,6 +37,8 @@ class TailLayout(NamedTuple):
     moves: list[Moves]
     shortfalls: Shortfalls
     """They span every profit that the rest of a season can make, so the value is linear beyond them."""
+    thresholds: Array
+    """Those among which a CVaR's best one lies."""
     fineness: float | None
     """The size of the grids against the usual, or `None` if the layout is exact."""
 
@@ -74,9 +76,8 @@ def grid_layout(
     prices, stock_steps, count = _sizes(market, fineness, least)
     worst, best = market.profit_limits()
     found = _within(market, prices, stock_steps, count, cells)
-    return found and TailLayout(
-        *found, EvenShortfalls.spanning(worst, best, (best - worst) / count), fineness
-    )
+    axis = EvenShortfalls.spanning(worst, best, (best - worst) / count)
+    return found and TailLayout(*found, axis, axis.nodes, fineness)
 
 
 def _sizes(market: OneProductMarket, fineness: float, least: float = 1.0) -> tuple[int, int, int]:
@@ -117,12 +118,14 @@ def _exact(market: OneProductMarket, objective: Objective, cells: float) -> Tail
     step = _common_unit([*(market.prices.ladder or ()), *costs])
     count = (best - worst) / step + 3 if step else math.inf
     listed = _shortfalls_that_occur(market, objective) if count > _FEWEST_SHORTFALLS else None
-    if listed is not None and len(listed) * market.stock**0.5 < count:  # they cost more each
-        found = _within(market, None, int(market.stock), int(len(listed) * market.stock**0.5), cells)
-        return found and TailLayout(*found, Shortfalls(listed), None)
+    # Uneven shortfalls cost more each, since a sell-out leaves yet others.
+    if listed and (cost := len(listed[0].nodes) * market.stock**0.5) < count:
+        found = _within(market, None, int(market.stock), int(cost), cells)
+        return found and TailLayout(*found, *listed, None)
     if not step or not (found := _within(market, None, int(market.stock), int(count), cells)):
         return None
-    return TailLayout(*found, EvenShortfalls.spanning(worst, best, step), None)
+    axis = EvenShortfalls.spanning(worst, best, step)
+    return TailLayout(*found, axis, axis.nodes, None)
 
 
 def _common_unit(amounts: list[float]) -> float | None:
@@ -134,8 +137,8 @@ def _common_unit(amounts: list[float]) -> float | None:
     return top / math.lcm(*(ratio.denominator for ratio in ratios))
 
 
-def _shortfalls_that_occur(market: OneProductMarket, objective: Objective) -> Array | None:
-    """Return each threshold that could be best, less each profit so far, or `None` if they are too many."""
+def _shortfalls_that_occur(market: OneProductMarket, objective: Objective) -> tuple[Shortfalls, Array] | None:
+    """Return each threshold less each profit so far, and the thresholds, or `None` if they are too many."""
     ladder, rules = np.array(market.prices.ladder), market.prices
     by_stock: dict[int, Array] = {int(market.stock): np.zeros(1)}
     so_far: Array = np.zeros(1)
@@ -154,7 +157,10 @@ def _shortfalls_that_occur(market: OneProductMarket, objective: Objective) -> Ar
         so_far = distinct(np.concatenate([so_far, *by_stock.values()]))
     if len(so_far) > 2 * _MOST_SUMS:
         return None
-    thresholds = np.concatenate([*by_stock.values()]) if objective.kind == "cvar" else [objective.profit]
+    is_cvar = objective.kind == "cvar"
+    thresholds = distinct(np.concatenate([*by_stock.values()])) if is_cvar else np.array([objective.profit])
     worst, best = market.profit_limits()
     ends = worst - market.highest, best + market.highest
-    return distinct(np.append(np.subtract.outer(thresholds, so_far).clip(*ends), ends))
+    return Shortfalls(
+        distinct(np.append(np.subtract.outer(thresholds, so_far).clip(*ends), ends))
+    ), thresholds

@@ -73,19 +73,17 @@ class TailSolution(GraphSolver):
 
     def _best_threshold(self) -> tuple[float, float]:
         """Return the threshold to aim for, and the objective plus the weighted mean that it leads to."""
-        values = self._tables[0].values[0, -1]
-        thresholds = self._shortfalls
-        if self.objective.kind == "cvar":
-            totals = values + (1 + self._utility.mean_weight) * thresholds
-            return float(thresholds[totals.argmax()]), float(totals.max())
-        target, step = self.objective.profit, self._layout.shortfalls.step
-        if self._layout.fineness is None and step:  # no profit lies between the nodes
-            target = step * math.ceil((target - ROUNDING * self.market.scale) / step)
-        axis = Shortfalls(thresholds)
-        at_target = axis.shifted(
-            values[None], np.array([target]), Shortfalls(np.zeros(1)), self._utility.slopes
-        ).item()
-        return target, float(at_target + self._utility.mean_weight * target)
+        axis, thresholds = self._layout.shortfalls, self._layout.thresholds
+        if self.objective.kind == "target":
+            thresholds = np.array([self.objective.profit])
+            if self._layout.fineness is None and axis.step:  # no profit lies between the nodes
+                thresholds = axis.step * np.ceil((thresholds - ROUNDING * self.market.scale) / axis.step)
+        opening = self._tables[0].values[:1, -1]
+        values = Shortfalls(axis.nodes).shifted(
+            opening, np.zeros(1), Shortfalls(thresholds), self._utility.slopes
+        )[0]
+        totals = values + (self._utility.mean_weight + (self.objective.kind == "cvar")) * thresholds
+        return float(thresholds[totals.argmax()]), float(totals.max())
 
     def optimum(self, mean: float) -> tuple[float, float | None]:
         """Return the objective's best value, and its measured error or `None` if it is exact.
@@ -132,14 +130,12 @@ class TailSolution(GraphSolver):
         past: Snapshot = {name: np.asarray(values)[move] for name, values in moves.past.items()}
         prices, shortfalls, slopes = np.full(len(stock), price), self._layout.shortfalls, self._utility.slopes
         revenues = (price - moves.change_costs[move]) * stock
-        if self.objective.kind == "target" and self._has_closed_form(
-            moves.period, price
-        ):  # a grid would blur its step
+        is_target = self.objective.kind == "target"  # whose step a grid would blur
+        if is_target and self._has_closed_form(moves.period, price):
             excess = revenues[:, None] - shortfalls.nodes
             return self._utility.in_last_period(stock[:, None], prices[:, None], excess, past)
-        levels, chances = landing(
-            self.grids, stock, prices, np.zeros(len(stock)) + market.mean(moves.period, prices, stock, past)
-        )
+        mean = np.broadcast_to(market.mean(moves.period, prices, stock, past), stock.shape)
+        levels, chances = landing(self.grids, stock, prices, mean)
         matrix = np.zeros((len(stock), len(stock)))
         np.add.at(matrix, (np.arange(len(stock))[:, None], levels), chances)
 
@@ -214,25 +210,20 @@ class TailSolution(GraphSolver):
         revenue = price * state.stock - market.change_cost(period, state.last_price, price, state.stock)
         if self._has_closed_form(period, price.min()):
             return self._utility.in_last_period(state.stock, price, revenue - shortfall, past)
-        levels, chances = landing(
-            self.grids, state.stock, price, np.asarray(market.mean(period, price, state.stock, past))
-        )
-        left = (shortfall - revenue)[:, None] + (price + market.carrying_cost(period))[
-            :, None
-        ] * self.grids.stock[levels]
+        mean = np.asarray(market.mean(period, price, state.stock, past))
+        levels, chances = landing(self.grids, state.stock, price, mean)
+        margin = price + market.carrying_cost(period)
+        left = (shortfall - revenue)[:, None] + margin[:, None] * self.grids.stock[levels]
         later = self._utility(left)
         if period + 1 < market.horizon:
             (nodes, weights), _ = self._corners(state_of(period + 1, market.after_price(period, past, price)))
-            inside = left.clip(self._shortfalls[0], self._shortfalls[-1])
-            place = linear(
-                np.interp(inside, self._shortfalls, np.arange(len(self._shortfalls))), len(self._shortfalls)
-            )
-            values = self._tables[period + 1].values
-            found = sum(
-                w[:, None] * lookup(values, at(n[:, None]), at(levels), place)
-                for n, w in zip(nodes.T, weights.T)
-            )
-            later[:, 1:] = (found + later - self._utility(inside))[:, 1:]
+            axis, values = self._shortfalls, self._tables[period + 1].values
+            inside = left.clip(axis[0], axis[-1])  # beyond the axis, a value has the utility's own slope
+            place = linear(np.interp(inside, axis, np.arange(len(axis))), len(axis))
+            found = later - self._utility(inside)
+            for node, weight in zip(nodes.T, weights.T):
+                found += weight[:, None] * lookup(values, at(node[:, None]), at(levels), place)
+            later[:, 1:] = found[:, 1:]
         return np.einsum("nl,nl->n", chances, later)
 
 
