@@ -7,8 +7,9 @@ from agents.solvers.one_product.fixed import best_fixed_price
 from agents.solvers.several_products.planning import fixed_prices
 from pricing_env.arrays import Array, Values
 from pricing_env.model.feature import EVERY_FEATURE, Feature
-from pricing_env.model.market import Market, MultiProductMarket
+from pricing_env.model.market import Market
 from pricing_env.model.prices import Prices
+from pricing_env.model.several_products import MultiProductMarket
 from pricing_env.model.state import State, allowed_in
 from pricing_env.problem import Problem, one_product_market
 

@@ -8,7 +8,7 @@ from agents.solvers.several_products.independent import IndependentSolution
 from agents.solvers.solution import Solution
 from pricing_env.arrays import Array
 from pricing_env.model.feature import EVERY_FEATURE
-from pricing_env.model.market import MultiProductMarket
+from pricing_env.model.several_products import MultiProductMarket
 from pricing_env.model.state import State
 from pricing_env.problem import Problem
 

@@ -12,7 +12,8 @@ from agents.solvers.several_products.planning import olfc_prices
 from agents.solvers.solution import PriceFunction
 from pricing_env.arrays import Array
 from pricing_env.model.feature import Feature
-from pricing_env.model.market import MultiProductMarket, OneProductMarket
+from pricing_env.model.one_product import OneProductMarket
+from pricing_env.model.several_products import MultiProductMarket
 from pricing_env.model.state import State
 from pricing_env.problem import Problem, one_product_market
 

@@ -13,7 +13,7 @@ from agents.solvers.solution import Solution
 from pricing_env.arrays import Array
 from pricing_env.errors import InputError, UnsupportedError
 from pricing_env.model.feature import Feature
-from pricing_env.model.market import OneProductMarket
+from pricing_env.model.one_product import OneProductMarket
 from pricing_env.model.state import State
 from pricing_env.problem import Problem, one_product_market
 

@@ -20,7 +20,10 @@ class TailAgent(Controller):
 
     def __init__(self, problem: Problem, objective: Objective) -> None:
         super().__init__(problem)
-        self._solution = optimal.solve_tail(self._market, objective)
+        market = self._market  # without noise there is only one season, which the best mean makes the best
+        self._solution = (
+            optimal.solve(market) if market.deterministic else optimal.solve_tail(market, objective)
+        )
 
     def price(self, state: State) -> Array:
         return self._solution.price(with_own_memory(self._market, state))

@@ -48,6 +48,7 @@ def coverage(seed: int) -> None:
     generator, covered = np.random.default_rng(seed), {}
     for name in ("paper", "whole-units", "coats", "late-peak", "rare-buyers"):
         problem = Problem.load(name)
+        worst, _ = one_product_market(problem).profit_limits()
         agents = {"bellman": BellmanAgent(problem), "cec": CECAgent(problem), "cvar": CVaRAgent(problem)}
         for agent in evaluate(problem, agents, POPULATION, seed).agents.values():
             target = agent.quantiles["q75"]
@@ -55,7 +56,7 @@ def coverage(seed: int) -> None:
             for size in SIZES:
                 samples = np.sort(generator.choice(agent.profits, (SAMPLES, size)), axis=1)
                 for kind, truth, ends in (
-                    ("CVaR at 5%", agent.cvar, [statistics.cvar_interval(each) for each in samples]),
+                    ("CVaR at 5%", agent.cvar, [statistics.cvar_interval(each, worst) for each in samples]),
                     (
                         "A target",
                         chance,

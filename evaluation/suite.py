@@ -1,7 +1,8 @@
 """Score agents and learners on the benchmark tasks.
 
 An agent is given the problem. It scores 0 for the best fixed price, and 1 for the optimum or bound.
-With --objective, it scores 0 for bellman, and 1 for the best under that objective.
+With --objective, it scores 0 for bellman, and 1 for the best under that objective,
+and the default is 20,000 seasons.
 
 A learner is a function learn(task, seed), which gets a budget of seasons in place of the
 demand and returns an agent. --learners, --seasons, --split or --offline runs learners, and
@@ -30,6 +31,7 @@ T = TypeVar("T")
 _AGENTS = "bellman,cec,olfc,fixed,sell-through"
 _ONLINE_LEARNERS, _OFFLINE_LEARNERS = "model-based,ppo", "model-based,dqn"
 _SEASONS = "10,100,1000"
+_EPISODES, _TAIL_EPISODES = 2000, 20_000  # the tail has only a part of them, and no estimate by decisions
 _AGENT_SEEDS, _LEARNER_SEEDS = 3, 5
 
 
@@ -52,7 +54,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         "enough to publish with an open task)",
     )
     parser.add_objective()
-    parser.add_episodes(2000)
+    parser.add_episodes(_EPISODES)
+    parser.set_defaults(episodes=None)
     parser.add_argument("--json", metavar="FILE", help="write the results here")
     parser.add_argument(
         "--out", metavar="DIR", help="write suite.json, report.html, and learners' tables and pictures here"
@@ -103,6 +106,7 @@ def _suite(arguments: Namespace) -> int:
         vars(arguments)[flag] is not None for flag in ("learners", "seasons", "split", "export_logs")
     )
     objective = Objective(arguments.objective)
+    arguments.episodes = _given(arguments.episodes, _EPISODES if objective.kind == "mean" else _TAIL_EPISODES)
     sources = scores.find_tasks(arguments.tasks)
     tasks = {task: source.load() for task, source in sources.items()}
     families = [task for task, source in tasks.items() if isinstance(source, Family)]

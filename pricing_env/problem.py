@@ -16,11 +16,13 @@ from pricing_env.files import PathLike
 from pricing_env.model.belief import HiddenLevel
 from pricing_env.model.demand import ONE_PRODUCT_KEYS, Curve, Demand, Logit, as_demand
 from pricing_env.model.feature import Feature, check_supported
-from pricing_env.model.market import Market, MultiProductMarket, Offer, OneProductMarket
+from pricing_env.model.market import Market, Offer
 from pricing_env.model.noise.counts import NegativeBinomial, Poisson
 from pricing_env.model.noise.family import Noise
 from pricing_env.model.noise.multipliers import NO_NOISE, Beta, CustomNoise, Gamma, Lognormal
+from pricing_env.model.one_product import OneProductMarket
 from pricing_env.model.prices import MAX_HORIZON, Prices
+from pricing_env.model.several_products import MultiProductMarket
 from pricing_env.schema import (
     LARGEST,
     Name,

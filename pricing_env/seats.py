@@ -6,7 +6,8 @@ import numpy as np
 
 from pricing_env.arrays import Array
 from pricing_env.errors import InputError, UnsupportedError, suggest
-from pricing_env.model.market import MultiProductMarket, OneProductMarket
+from pricing_env.model.one_product import OneProductMarket
+from pricing_env.model.several_products import MultiProductMarket
 from pricing_env.model.state import State
 from pricing_env.problem import Problem, market_of, one_product_market
 

@@ -12,7 +12,9 @@ from agents.solvers.several_products.independent import IndependentSolution
 from agents.solvers.several_products.joint import joint_solution
 from agents.solvers.solution import Solution
 from agents.solvers.tail.solution import TailSolution
-from pricing_env.model.market import Market, MultiProductMarket, OneProductMarket
+from pricing_env.model.market import Market
+from pricing_env.model.one_product import OneProductMarket
+from pricing_env.model.several_products import MultiProductMarket
 
 _in_use: WeakValueDictionary[int, Solution] = WeakValueDictionary()
 _tails_in_use: WeakValueDictionary[tuple[int, Objective], TailSolution] = WeakValueDictionary()

@@ -39,6 +39,8 @@ class LearnerResult(Figures):
         objective_value: The returned agent's value under the objective. The figures above are about the mean.
         objective_ci: That value's 95% interval, or `None` if the seasons are too few.
         objective_regret: Its distance below the best value, or `None` if that is unknown.
+        relative_objective_regret: That distance as a share of `upper_bound`, or for a target as it is. The
+            suite ranks learners by it.
         result: The returned agent's evaluation, under the name `"learner"`. `result.actual` is the draw, or
             on `catalogue` the first of the new products.
     """

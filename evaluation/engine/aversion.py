@@ -11,7 +11,8 @@ from agents.risk_averse import most_aversion, solve_for_aversion
 from evaluation.engine.simulation import Run
 from pricing_env.errors import UnsupportedError
 from pricing_env.model.feature import Feature, check_supported
-from pricing_env.model.market import Market, OneProductMarket
+from pricing_env.model.market import Market
+from pricing_env.model.one_product import OneProductMarket
 from pricing_env.model.parts import Sale
 from pricing_env.model.state import State, state_of
 

@@ -13,7 +13,7 @@ from evaluation.engine.bounds import UpperBound
 from evaluation.engine.comparison import regret_of
 from evaluation.engine.evaluator import Evaluator
 from pricing_env.errors import InputError
-from pricing_env.model.market import OneProductMarket
+from pricing_env.model.one_product import OneProductMarket
 from pricing_env.problem import Problem, market_of
 
 _LEVEL_NODES = 241  # for a hidden level: fine enough for the corner where a season sells out

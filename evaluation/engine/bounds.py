@@ -20,8 +20,8 @@ from agents.solvers.solution import Solution, opening_value
 from pricing_env.arrays import Array, Values
 from pricing_env.errors import UnsupportedError
 from pricing_env.model.belief import HiddenLevel
-from pricing_env.model.market import MultiProductMarket
 from pricing_env.model.noise.tabulation import SHOCK_GRID
+from pricing_env.model.several_products import MultiProductMarket
 from pricing_env.model.state import State, state_at
 from pricing_env.problem import Problem, market_of
 

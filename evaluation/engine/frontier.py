@@ -11,7 +11,7 @@ from agents.solvers.tail.solution import SUPPORTS, TailSolution
 from evaluation.engine.comparison import Comparison
 from pricing_env.arrays import Array
 from pricing_env.errors import UnsupportedError
-from pricing_env.model.market import OneProductMarket
+from pricing_env.model.one_product import OneProductMarket
 from pricing_env.problem import market_of
 
 _LEAST_WEIGHT, _MOST_WEIGHT = 0.02, 50.0  # on the mean, against 1 on the CVaR
@@ -37,7 +37,12 @@ def risk_frontier(result: Comparison) -> Frontier | None:
     all those half-planes, so no policy lies beyond it.
     """
     market = market_of(result.actual)
-    if result.optimum is None or result.failed_check or not market.uses.keys() <= SUPPORTS:
+    if (
+        result.optimum is None
+        or result.failed_check
+        or market.deterministic
+        or not market.uses.keys() <= SUPPORTS
+    ):
         return None
     if result.actual.features and result.actual is not result.problem:
         return None  # the seasons may each have sold another product, of which `actual` is only the first

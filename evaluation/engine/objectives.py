@@ -16,6 +16,8 @@ from pricing_env.arrays import Array
 from pricing_env.errors import UnsupportedError
 from pricing_env.model.market import Market
 
+_NOISE_FREE_ERROR = 1e-4  # of stock × top price: how far the optimum without noise can be off
+
 
 @dataclass(frozen=True)
 class BestValue:
@@ -61,6 +63,8 @@ def goal_for(objective: Objective, market: Market, bound: UpperBound) -> Goal:
         return Goal(BestValue(objective, bound.optimum, bound.error))
     if isinstance(bound, NewProducts):
         return Goal(BestValue(objective, None, declined="every season sells another product."))
+    if market.deterministic and bound.optimum is not None:
+        return Goal(_without_noise(objective, bound.optimum, market.scale))
     try:
         solution = optimal.solve_tail(market, objective)
     except UnsupportedError as error:
@@ -68,15 +72,25 @@ def goal_for(objective: Objective, market: Market, bound: UpperBound) -> Goal:
     return Goal(BestValue(objective, *solution.optimum(bound.value)), solution)
 
 
-def tail_value(best: BestValue, ordered: Array, scale: float, tail: float = 0.025) -> AgentValue:
+def _without_noise(objective: Objective, optimum: float, scale: float) -> BestValue:
+    if objective.kind == "cvar":
+        return BestValue(objective, optimum)
+    if abs(objective.profit - optimum) < _NOISE_FREE_ERROR * scale:
+        return BestValue(
+            objective, None, declined="the target is within the solver's error of the best profit."
+        )
+    return BestValue(objective, float(objective.profit < optimum))
+
+
+def tail_value(best: BestValue, ordered: Array, market: Market, tail: float = 0.025) -> AgentValue:
     """Return the figures for a CVaR or a target, from profits in rising order. `tail` sets the interval."""
     objective = best.name
     if objective.kind == "cvar":
         value, ci = (
             statistics.cvar(ordered, objective.level),
-            statistics.cvar_interval(ordered, objective.level, tail),
+            statistics.cvar_interval(ordered, market.profit_limits()[0], objective.level, tail),
         )
     else:
-        reached = len(ordered) - int(np.searchsorted(ordered, objective.profit - ROUNDING * scale))
+        reached = len(ordered) - int(np.searchsorted(ordered, objective.profit - ROUNDING * market.scale))
         value, ci = reached / len(ordered), statistics.share_interval(reached, len(ordered), tail)
     return AgentValue(value, ci, None if best.optimum is None else best.optimum - value)

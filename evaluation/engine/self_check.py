@@ -59,7 +59,7 @@ def beyond_the_best(name: str, run: Run, best: BestValue, market: Market) -> str
     objective, count = best.name, len(run.profits)
     if objective.kind == "mean" or best.optimum is None:
         return None
-    found = tail_value(best, np.sort(run.profits), market.scale, float(special.ndtr(-_STANDARD_ERRORS)))
+    found = tail_value(best, np.sort(run.profits), market, float(special.ndtr(-_STANDARD_ERRORS)))
     if objective.kind == "target":
         allowance = _SEASONS_MISSED / count + _SOLVER_ERROR
     else:

@@ -43,13 +43,14 @@ def cvar(ordered: Array, level: float = USUAL_LEVEL) -> float:
 
 
 def cvar_interval(
-    ordered: Array, level: float = USUAL_LEVEL, tail: float = 0.025
+    ordered: Array, worst: float, level: float = USUAL_LEVEL, tail: float = 0.025
 ) -> tuple[float, float] | None:
     """Return an interval for the CVaR that misses on each side with about the chance `tail`.
 
     The CVaR is the level's quantile less the mean shortfall below it, over the level. Shortfalls are mostly
     zero, and a sample with too few large ones has too small a spread as well. So their mean gets a
-    gamma interval, whose far end allows for one more shortfall as large as the largest seen.
+    gamma interval, whose far end allows for one more shortfall as large as the largest seen. If none was
+    seen, that is one down to the `worst` possible profit.
     """
     share = level * len(ordered)
     if share < _FEWEST_IN_THE_TAIL:
@@ -57,6 +58,8 @@ def cvar_interval(
     whole = min(int(share), len(ordered) - 1)
     shortfalls = (ordered[whole] - ordered[:whole]) / share
     total, largest = float(shortfalls.sum()), float(shortfalls.max(initial=0.0))
+    if largest * share <= _FLOAT32_RESOLUTION * abs(ordered[whole]):
+        largest = max(float(ordered[whole]) - worst, 0.0) / share
     variance = float(shortfalls @ shortfalls) - total**2 / len(ordered)
 
     def quantile(mean: float, variance: float, chance: float) -> float:

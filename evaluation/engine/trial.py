@@ -18,7 +18,7 @@ from agents.protocol import AnyAgent, Controller
 from agents.randomness import MAX_SEED, global_generators
 from evaluation.engine import learner_checks
 from evaluation.engine.bounds import UpperBound, tightest_bound
-from evaluation.engine.comparison import Comparison, regret_of, with_error_noted
+from evaluation.engine.comparison import AgentResult, Comparison, regret_of, with_error_noted
 from evaluation.engine.evaluator import Evaluator
 from evaluation.engine.new_products import NewProducts, batch_generator
 from evaluation.engine.objectives import Goal
@@ -82,6 +82,18 @@ class Figures:
     objective_value: float
     objective_ci: tuple[float, float] | None
     objective_regret: float | None
+    relative_objective_regret: float | None
+
+
+def _objective_share(scored: Comparison, agent: AgentResult) -> float | None:
+    """Return the distance below the best CVaR as a share of the best mean, or else below the best chance.
+
+    The best CVaR would be no unit, since it can be near zero or below it.
+    """
+    regret, kind = agent.objective.regret, scored.objective.name.kind
+    if kind == "target" or regret is None:
+        return regret
+    return None if agent.relative_regret is None else regret / scored.upper_bound
 
 
 @dataclass(frozen=True)
@@ -220,6 +232,7 @@ class Trial:
             objective_value=agent.objective.value,
             objective_ci=agent.objective.ci,
             objective_regret=agent.objective.regret,
+            relative_objective_regret=_objective_share(scored, agent),
         )
 
     def learn(self, learner: Learner, seasons: int, offline: bool) -> tuple[AnyAgent, Paid]:

@@ -9,7 +9,7 @@ from evaluation.engine.objectives import AgentValue
 from evaluation.output.terminal import Table
 from evaluation.output.text import NOT_APPLICABLE, amount, percent
 from pricing_env.errors import UnsupportedError
-from pricing_env.model.market import OneProductMarket
+from pricing_env.model.one_product import OneProductMarket
 from pricing_env.problem import market_of
 
 _QUICK_CELLS = 400_000  # of the solver's grids, times the agents: the report's implied aversions take seconds
@@ -50,6 +50,16 @@ def objective_table(result: Comparison, size: float) -> list[Table]:
             [name, figure(objective, found.value, size), interval, figure(objective, found.regret, size)]
         )
     return [table]
+
+
+def nearest(result: Comparison) -> list[str]:
+    """Return a sentence on the agent with the highest CVaR or chance of a target, and what that costs."""
+    objective, name = result.objective.name, max(result.agents, key=lambda name: result[name].objective.value)
+    agent, target = result[name], "upper bound" if result.optimum is None else "optimum"
+    return [
+        f"{name} has the highest {objective.words} here, {figure(objective, agent.objective.value)}. Its mean "
+        f"profit is {amount(agent.regret, digits=3)} below the {target} of the mean."
+    ]
 
 
 def riskiest(result: Comparison) -> list[str]:

@@ -127,6 +127,8 @@ def findings(result: Comparison) -> list[str]:
             f"{name} beats {result.reference} in {percent(result[name].versus_reference['win_rate'])} of "
             "seasons, yet loses on average: its wins are small and its losses larger."
         )
+    if result.objective.name.kind != "mean":
+        return sentences + risk.nearest(result)
     candidates = others if others and reference_regret <= 1e-9 * size else result.agents
     name = min(candidates, key=lambda name: regret_of(result, name))
     target = "the upper bound" if result.optimum is None else "the optimum"

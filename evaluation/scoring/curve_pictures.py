@@ -41,9 +41,10 @@ def returned(curves: Curves, tasks: Sequence[str], palette: dict[str, str]) -> P
         is_gap = any(map(curves.has_bound, tasks))
         axes.set(xscale="log", xlabel="seasons in the log" if curves.offline else "seasons to learn from")
         axes.set_xticks(curves.budgets, [f"{seasons:,}" for seasons in curves.budgets])
+        words = "% below the optimum or bound" if is_gap else "regret, % of the optimum"
         axes.set(
             ylim=(bottom, top),
-            ylabel="% below the optimum or bound" if is_gap else "regret, % of the optimum",
+            ylabel=words if curves.objective.kind == "mean" else f"% below the best {curves.objective}",
         )
         axes.set_yscale("log")
         axes.minorticks_off()

@@ -8,6 +8,7 @@ import numpy as np
 
 from agents.learners.registry import BUILT_IN
 from evaluation.scoring.draws import CUMULATIVE, RETURNED, Mean, by_seed, mean_of, mean_regret
+from evaluation.scoring.tail import objective_of
 from pricing_env.arrays import Array
 from pricing_env.tasks import OPEN_TASKS
 
@@ -27,6 +28,7 @@ class Curves:
         self.budgets: list[int] = suite["learning"]["seasons"]
         self.offline: bool = suite["learning"]["offline"]
         self.split: str | None = suite["learning"]["split"]
+        self.objective = objective_of(suite)
         self.short = short_names(self.learners)
         self.active = [name for name, learner in self.learners.items() if learner["tasks_taken"]]
         self.shared = self.taken_by(self.active)
@@ -52,8 +54,21 @@ class Curves:
             if any(self.samples(name, [task], n) is not None for name in self.active for n in self.budgets)
         ]
 
+    def stored_as(self, figure: str) -> str:
+        """Return the figure's key. Under a CVaR or a target, the returned agent is judged by that."""
+        return "relative_objective_regret" if figure == RETURNED and self.objective.kind != "mean" else figure
+
+    @property
+    def loss_in_words(self) -> str:
+        if self.objective.kind == "mean":
+            return "% of the optimum lost"
+        unit = "in points" if self.objective.kind == "target" else "as % of the best mean"
+        return f"Distance below the best {self.objective.words}, {unit},"
+
     def _by_seed(self, name: str, tasks: Sequence[str], seasons: int, figure: str) -> Array | None:
-        return by_seed([self.learners[name]["tasks"][task][str(seasons)] for task in tasks], figure)
+        return by_seed(
+            [self.learners[name]["tasks"][task][str(seasons)] for task in tasks], self.stored_as(figure)
+        )
 
     def samples(self, name: str, tasks: Sequence[str], seasons: int, figure: str = RETURNED) -> Array | None:
         """Return a figure's mean over the tasks for each seed, or `None` if a run is missing.

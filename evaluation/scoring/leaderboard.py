@@ -19,6 +19,7 @@ from pricing_env.tasks import (
 
 GIVEN_THE_MODEL = "agents that are given the model, or a simulator with no limit on seasons"
 VERBS = {"declined": "skipped", "failures": "failed on", "cautions": "has a caution on"}
+_NO_TAIL_SCORE = "bellman is optimal, the best is unknown, or --episodes leaves under ten seasons in the tail"
 PER_TABLE = 4  # agents that fit in 80 columns
 
 
@@ -83,6 +84,8 @@ def summary(suite: dict[str, Any], per_table: int = PER_TABLE) -> list[str | Tab
         interval = " to ".join(map(_score, agent["iqm_ci"] or [None]))
         if agent["tasks_scored"] and len(_repeated(agent)) >= agent["tasks_scored"]:
             interval = "one run"
+        if not is_mean:  # it is over seeds alone, and in the tail the seasons' noise is the larger
+            interval = "see by task"
         overall.rows.append(
             [
                 name,
@@ -112,7 +115,7 @@ def summary(suite: dict[str, Any], per_table: int = PER_TABLE) -> list[str | Tab
     if any(agent["tasks_scored"] < len(tasks) for agent in agents.values()):
         parts.append(
             "A dash is a run that was skipped or failed, or a task where "
-            f"{'the fixed price is optimal' if is_mean else 'bellman is optimal or the best is unknown'}. An "
+            f"{'the fixed price is optimal' if is_mean else _NO_TAIL_SCORE}. An "
             "IQM over fewer tasks is not comparable."
         )
     for task, about in tasks.items():

@@ -44,7 +44,7 @@ def ranking(curves: Curves) -> Table:
     shared, deciding, budgets = curves.shared, curves.deciding_budget, curves.budgets
     over = _task_name(curves, shared[0]) if len(shared) == 1 else counted(len(shared), "task")
     source = "in a manager's log" if curves.offline else "to learn from"
-    title = f"% of the optimum lost on {over}{' *' if _has_star(curves) else ''}, with N seasons {source}"
+    title = f"{curves.loss_in_words} on {over}{' *' if _has_star(curves) else ''}, with N seasons {source}"
     header = [
         "learner",
         "rank",
@@ -93,6 +93,10 @@ def key(curves: Curves) -> list[str]:
         f"'While learning' is {payer} over N = {seasons}, for an average season. 'Used' is how many of those "
         "seasons were played; the rest are charged at the returned agent's regret."
     ]
+    if curves.objective.kind != "mean":
+        notes.append(
+            f"The returned agent's regret is under {curves.objective}, and 'while learning' is the mean's."
+        )
     if seeds >= FEWEST_SEEDS:
         notes.append(f"In brackets are 95% intervals over {seeds} draws of each task.")
     if seeds < ENOUGH_SEEDS:

@@ -177,12 +177,12 @@ class _Loss(NamedTuple):
     """Half the width of its 95% interval."""
 
 
-def _loss(run: dict[str, Any], objective: Objective) -> _Loss:
-    """Return one run's regret under the objective."""
+def _loss(run: dict[str, Any], objective: Objective) -> _Loss | None:
+    """Return one run's regret under the objective, or `None` if too few seasons were in its tail."""
     if objective == MEAN:
         return _Loss(run["regret"], run["regret_ci"] and run["regret_ci"][1] - run["regret"])
     ci = run["objective"]["ci"]
-    return _Loss(run["objective"]["regret"], ci and (ci[1] - ci[0]) / 2)
+    return ci and _Loss(run["objective"]["regret"], (ci[1] - ci[0]) / 2)
 
 
 def _interval(runs: list[_Loss], baseline: Baseline) -> list[float] | None:

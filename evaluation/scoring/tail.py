@@ -66,6 +66,6 @@ def learners_values(suite: dict[str, Any]) -> list[str | Table]:
     return [
         table,
         "The interval is over draws, and is for the distance below the best, or for the value if the best is "
-        "unknown. The learners' other tables and pictures are about mean profit.",
+        "unknown.",
         "",
     ]

@@ -148,7 +148,7 @@ def _comparisons(curves: Curves) -> list[dict[str, Any]]:
             "first": first,
             "second": second,
             "seasons": seasons,
-            "figure": figure,
+            "figure": curves.stored_as(figure),
             "tasks": curves.compared_on(first, second),
             "difference": found.value,
             "difference_ci": found.interval,

@@ -8,7 +8,8 @@ from pricing_env.arrays import Array, Values
 from pricing_env.errors import UnsupportedError
 from pricing_env.families.recipe import Demands, Recipe
 from pricing_env.model.demand import CustomDemand, Exponential, Linear, Logit, Power, TableForEach, Tabulated
-from pricing_env.model.market import Market, MultiProductMarket
+from pricing_env.model.market import Market
+from pricing_env.model.several_products import MultiProductMarket
 from pricing_env.problem import Problem, market_of
 
 FAMILY = "demand-v0"

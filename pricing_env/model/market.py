@@ -1,7 +1,7 @@
 """What happens in a period: the one transition function, and the rules that it is made of.
 
-`Market` has what all problems share. Its two subclasses hold everything that differs between one
-product and several, so that other code seldom has to ask which it has.
+`Market` has what all problems share. Its subclasses in `one_product.py` and `several_products.py` hold
+everything that differs between the two, so that other code seldom has to ask which it has.
 """
 
 import copy
@@ -11,12 +11,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from pricing_env.arrays import Array, Mask, Periods, Values, as_array, minimum
+from pricing_env.arrays import Array, Mask, Periods, Values, minimum
 from pricing_env.model.belief import Belief, HiddenLevel
-from pricing_env.model.demand import Curve, CustomDemand, Demand, Logit
-from pricing_env.model.demand_function import DemandFunction
+from pricing_env.model.demand import Demand
 from pricing_env.model.feature import Feature
-from pricing_env.model.memory import Memory, ReferencePrice, WaitingCustomers
+from pricing_env.model.memory import Memory
 from pricing_env.model.noise.family import Noise
 from pricing_env.model.parts import (
     ChangeCounters,
@@ -281,147 +280,3 @@ class Market(ABC):
             "prices": [(r.min, r.max, {*(r.ladder or ())}, r.markdown_only, r.opening) for r in self.rules],
             "limits on changes": [(r.max_changes, r.min_hold, r.limits_changes) for r in self.rules],
         }
-
-
-class OneProductMarket(Market):
-    """One product, whose demand may depend on its stock or on past prices, or have a hidden level."""
-
-    shape = ()
-    demand: Curve
-    stock: float
-    lowest: float
-    highest: float
-    price_span: float
-    leftover_cost: float
-    holding_cost: float
-
-    def __init__(
-        self, horizon: int, offer: Offer, demand: Curve, noise: Noise, level: HiddenLevel | None
-    ) -> None:
-        super().__init__(horizon, [offer], demand, noise, level)
-        self.prices = offer.prices
-        self._spread_varies = noise.varies
-        self.function = DemandFunction(demand.function) if isinstance(demand, CustomDemand) else None
-        arguments = self.function.arguments if self.function else ()
-        self.state_dependent = bool(demand.low_stock) or noise.varies or "stock" in arguments
-        self.memories = self._memories()
-        self.remembered = [variable.name for memory in self.memories for variable in memory.variables]
-        if "last_price" in arguments:
-            self.remembered.append("last_price")
-
-    def _memories(self) -> list[Memory]:
-        """Return what customers remember, in the order in which it acts on demand."""
-        demand, prices = self.demand, self.prices
-        memories: list[Memory] = []
-        if demand.patience is not None:
-            memories.append(WaitingCustomers(demand.patience, prices, self._curves_on_ladder()))
-        if demand.reference:
-            memories.append(ReferencePrice(demand.reference, prices))
-        return memories
-
-    def _curves_on_ladder(self) -> Array:
-        """Return the curve as (periods, any last prices that it depends on, rungs)."""
-        if not self.on_ladder:
-            raise ValueError("demand.patience needs a ladder, not a range.")
-        if self.function and "stock" in self.function.arguments:
-            raise ValueError("demand.patience with a demand function of the stock is not supported.")
-        rungs, periods = np.array(self.prices.ladder), np.arange(self.horizon)[:, None, None]
-        curves = self.curve(periods, rungs, self.stock, {"last_price": rungs[:, None]})
-        return curves + np.zeros(periods.shape)
-
-    def _gathered(self, values: Iterable[float]) -> float:
-        return next(iter(values))
-
-    def total(self, values: Values) -> Values:
-        return values
-
-    def for_each_product(self, flags: bool | Mask) -> bool | Mask:
-        return flags
-
-    def allowed(
-        self, period: Periods, last_price: Values, price: Values, counters: Counters | None = None
-    ) -> Values:
-        is_free = None if counters is None else self.prices.may_change(counters) | self._is_first(period)
-        return self.prices.allowed(period, last_price, price, is_free)
-
-    def curve(self, period: Periods, price: Values, stock: Values, past: Snapshot | None) -> Values:
-        if self.function:
-            in_stock = np.where(np.greater(stock, 0), stock, self.stock)[()]  # a function may divide by it
-            mean = self.function(period, price, in_stock, past.get("last_price", price) if past else price)
-        else:
-            mean = self.demand.curve(period, price, self.prices)
-        return mean * self._seasonal_factor(period) if self._is_seasonal else mean
-
-    def mean(self, period: Periods, price: Values, stock: Values, past: Snapshot | None = None) -> Values:
-        mean, low_stock = self.curve(period, price, stock, past), self.demand.low_stock
-        if self.memories and past:
-            for memory in self.memories:
-                mean = memory.applied(mean, past, price)
-        return mean * low_stock.factor(stock) if low_stock else mean
-
-    def spread(self, price: Values, stock: Values) -> Values | None:
-        if not self._spread_varies:
-            return None
-        return self.noise.spread(1 - stock / self.stock, (self.highest - price) / self.price_span)
-
-
-class MultiProductMarket(Market):
-    """Products that compete for customers under logit choice."""
-
-    demand: Logit
-    stock: Array
-    lowest: Array
-    highest: Array
-    price_span: Array
-    leftover_cost: Array
-    holding_cost: Array
-
-    def __init__(
-        self, horizon: int, offers: Sequence[Offer], appeal: Sequence[float], demand: Logit, noise: Noise
-    ) -> None:
-        super().__init__(horizon, offers, demand, noise, None)
-        self.shape = (len(offers),)
-        self._rules_are_alike = all(rules == self.rules[0] for rules in self.rules)
-        self.appeal: Array = np.array(appeal)
-
-    def _gathered(self, values: Iterable[float]) -> Array:
-        return np.array(list(values))
-
-    def total(self, values: Values) -> Values:
-        return np.sum(values, axis=-1)
-
-    def for_each_product(self, flags: bool | Mask) -> Mask:
-        return np.asarray(flags)[..., None]
-
-    def allowed(
-        self, period: Periods, last_price: Values, price: Values, counters: Counters | None = None
-    ) -> Array:
-        last_price, price = as_array(last_price), as_array(price)
-        if self._rules_are_alike:
-            return as_array(self.rules[0].allowed(np.asarray(period)[..., None], last_price, price))
-        columns = [
-            rules.allowed(period, last_price[..., i], price[..., i]) for i, rules in enumerate(self.rules)
-        ]
-        return np.stack(columns, axis=-1)
-
-    def mean(self, period: Periods, price: Values, stock: Values, past: Snapshot | None = None) -> Array:
-        attraction = self.demand.attraction(self.appeal, price) * (as_array(stock) > 0)
-        return self.demand.split(attraction) * self._seasonal_factor(period)[..., None]
-
-    def with_rewards_apart(self) -> Self:
-        """Return a copy whose transition gives each product's reward, and not their sum."""
-        market = copy.copy(self)
-        market._rewards_are_apart = True
-        market.declare_state(self.features, self.observes_sales, False)
-        return market
-
-    def price_limits(self, period: int, last_price: Array) -> tuple[Array, Array]:
-        """Return the least and the most that each price could be, in each period from `period` on.
-
-        The shapes are (periods, products) and (periods, episodes, products).
-        """
-        periods = np.arange(period, self.horizon)[:, None]
-        shape = (len(periods), *last_price.shape)
-        low = self.allowed(periods, last_price, np.full(shape, self.lowest))
-        high = self.allowed(periods, last_price, np.full(shape, self.highest))
-        return low[:, 0], self.allowed(periods, high[0], high)  # an opening price may cap the later ones

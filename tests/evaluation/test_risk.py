@@ -52,9 +52,11 @@ def test_agents_see_the_profit_so_far():
 )
 def test_the_interval_of_a_cvar_covers_it(law, truth):
     samples = np.sort(law.rvs(size=(1000, 2000), random_state=0), axis=1).astype(float)
-    ends = np.array([statistics.cvar_interval(sample) for sample in samples])
+    ends = np.array([statistics.cvar_interval(sample, -30) for sample in samples])
     assert 0.93 < np.mean((ends[:, 0] <= truth) & (truth <= ends[:, 1])) < 0.985
-    assert statistics.cvar_interval(samples[0, :199]) is None
+    assert statistics.cvar_interval(samples[0, :199], -30) is None
+    low, high = statistics.cvar_interval(np.full(4000, 40.0), 0)
+    assert low < 39.5 and high == 40
 
 
 def test_the_interval_of_a_chance_is_wilsons():
@@ -182,7 +184,11 @@ def test_the_suite_scores_from_bellman_to_the_best(command):
         "suite", "--learners", "ppo", "--seasons", 10, "--seeds", 1, "--tasks", "rare-buyers", *flags[2:]
     )
     runs = json.loads(Path("s.json").read_text())["learners"]["ppo"]["tasks"]["rare-buyers-v0"]["10"]
-    assert done.code == 0 and "below the best" in done.said and runs["objective_regret"][0] > 0
+    assert (
+        done.code == 0
+        and "Distance below the best CVaR at 5%" in done.said
+        and runs["objective_regret"][0] > 0
+    )
 
 
 def test_ppo_learns_the_tail_and_its_policy_is_scored_on_the_plain_scenario(command):

@@ -9,7 +9,7 @@ from agents.solvers.numerics.search import highest_of_best
 from agents.solvers.several_products.joint_backup import JointBackup
 from pricing_env.arrays import Array, Mask
 from pricing_env.errors import UnsupportedError, counted
-from pricing_env.model.market import MultiProductMarket
+from pricing_env.model.several_products import MultiProductMarket
 from pricing_env.model.state import State
 
 MAX_CELLS, MAX_PERIOD_CELLS = 150_000_000, 20_000_000

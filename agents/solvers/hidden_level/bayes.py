@@ -18,7 +18,7 @@ from agents.solvers.one_product.grids import Grids
 from pricing_env.arrays import Array, Indices
 from pricing_env.errors import UnsupportedError
 from pricing_env.model.feature import Feature, check_supported
-from pricing_env.model.market import OneProductMarket
+from pricing_env.model.one_product import OneProductMarket
 from pricing_env.model.state import State, allowed_in
 
 MAX_WORK = 40_000_000

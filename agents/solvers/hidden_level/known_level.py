@@ -1,6 +1,6 @@
 """The problem of a seller with perfect information about the level."""
 
-from pricing_env.model.market import OneProductMarket
+from pricing_env.model.one_product import OneProductMarket
 from pricing_env.problem import Problem, one_product_market
 
 

@@ -15,7 +15,7 @@ from scipy.linalg import block_diag
 
 from pricing_env.arrays import Array, Indices
 from pricing_env.errors import InputError
-from pricing_env.model.market import OneProductMarket
+from pricing_env.model.one_product import OneProductMarket
 from pricing_env.model.parts import counters_in
 from pricing_env.model.variables import Price, Snapshot, Variable
 

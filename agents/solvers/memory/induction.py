@@ -7,7 +7,7 @@ from agents.solvers.memory.graph import Corners, MemoryGraph, Moves
 from agents.solvers.one_product.grids import Grids
 from pricing_env.arrays import Array, Indices
 from pricing_env.errors import UnsupportedError
-from pricing_env.model.market import OneProductMarket
+from pricing_env.model.one_product import OneProductMarket
 from pricing_env.model.state import State, snapshot_of
 
 

@@ -12,7 +12,7 @@ from agents.solvers.memory.graph import Moves
 from agents.solvers.memory.solution import MemorySolution
 from agents.solvers.one_product.plans import MOST_FORECASTS, stock_forecasts
 from pricing_env.arrays import Array
-from pricing_env.model.market import OneProductMarket
+from pricing_env.model.one_product import OneProductMarket
 
 # Every plan needs a table, so the graph gets only a part of the optimal policy's budget.
 _SHARE_OF_BUDGET = 0.25

@@ -10,7 +10,7 @@ from agents.solvers.memory.graph import MemoryGraph, Moves
 from agents.solvers.one_product.grids import MAX_CELLS, Grids
 from pricing_env.arrays import Array
 from pricing_env.errors import UnsupportedError
-from pricing_env.model.market import OneProductMarket
+from pricing_env.model.one_product import OneProductMarket
 
 # In moves × stock levels, of which about five million take a second.
 EXACT_CELLS, GRID_CELLS = 30_000_000, 10_000_000

@@ -20,7 +20,7 @@ from agents.solvers.one_product.landing import landing
 from agents.solvers.solution import opening_value
 from pricing_env.arrays import Array, Indices
 from pricing_env.model.feature import Feature, check_supported
-from pricing_env.model.market import OneProductMarket
+from pricing_env.model.one_product import OneProductMarket
 from pricing_env.model.state import State, allowed_in, snapshot_of, some_of, state_of
 from pricing_env.model.variables import Snapshot
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from agents.solvers.numerics.search import highest_of_best
 from pricing_env.arrays import Array, Indices, Mask, Values
-from pricing_env.model.market import OneProductMarket
+from pricing_env.model.one_product import OneProductMarket
 from pricing_env.model.prices import Counters, Prices
 from pricing_env.model.state import State, allowed_in, counters_of
 

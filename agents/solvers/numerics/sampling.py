@@ -4,7 +4,8 @@ import numpy as np
 
 from pricing_env.arrays import Array
 from pricing_env.errors import UnsupportedError, check_count
-from pricing_env.model.market import Market, OneProductMarket
+from pricing_env.model.market import Market
+from pricing_env.model.one_product import OneProductMarket
 
 MAX_DRAWS = 20_000_000
 _STREAM = 1  # sets these draws apart from those of an environment with the same seed

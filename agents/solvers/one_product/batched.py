@@ -17,8 +17,8 @@ from agents.solvers.numerics.search import TIE
 from pricing_env.arrays import Array, Indices
 from pricing_env.errors import UnsupportedError
 from pricing_env.model.feature import Feature, check_supported
-from pricing_env.model.market import OneProductMarket
 from pricing_env.model.noise.counts import count_probabilities
+from pricing_env.model.one_product import OneProductMarket
 from pricing_env.model.state import State, state_at
 
 MAX_CELLS = 120_000_000

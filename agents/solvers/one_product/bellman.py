@@ -13,7 +13,7 @@ from agents.solvers.one_product.q_table import Ridge, new_table
 from pricing_env.arrays import Array
 from pricing_env.errors import UnsupportedError
 from pricing_env.model.feature import Feature, check_supported
-from pricing_env.model.market import OneProductMarket
+from pricing_env.model.one_product import OneProductMarket
 from pricing_env.model.state import State
 
 MAX_SAMPLED_WORK = 5e9

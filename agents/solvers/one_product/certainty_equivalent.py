@@ -8,7 +8,7 @@ from agents.solvers.one_product.grids import MAX_STEPS, Grids, rebuilds
 from agents.solvers.solution import PriceFunction
 from pricing_env.arrays import TINY, Array
 from pricing_env.model.demand import Exponential
-from pricing_env.model.market import OneProductMarket
+from pricing_env.model.one_product import OneProductMarket
 from pricing_env.model.state import State, allowed_in
 from pricing_env.problem import Problem, one_product_market
 

@@ -19,8 +19,8 @@ from agents.solvers.numerics.grid_variance import added_variance, second_differe
 from agents.solvers.numerics.interpolation import linear
 from agents.solvers.one_product.grids import Grids
 from pricing_env.arrays import Array, Values
-from pricing_env.model.market import OneProductMarket
 from pricing_env.model.noise.counts import probabilities_of
+from pricing_env.model.one_product import OneProductMarket
 from pricing_env.model.variables import Snapshot
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from agents.solvers.one_product.expectation import backwards
 from agents.solvers.one_product.grids import MAX_STEPS, Grids
 from agents.solvers.one_product.steady import between_neighbours
 from pricing_env.arrays import Array
-from pricing_env.model.market import OneProductMarket
+from pricing_env.model.one_product import OneProductMarket
 from pricing_env.model.variables import Snapshot
 
 _COARSENESS = 3.0  # the first grid only has to bracket the best price

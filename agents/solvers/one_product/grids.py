@@ -12,8 +12,8 @@ from agents.solvers.one_product.price_grid import price_grid, probe_prices
 from agents.solvers.one_product.steady import season_demand, steady_price
 from pricing_env.arrays import Array
 from pricing_env.errors import UnsupportedError
-from pricing_env.model.market import OneProductMarket
 from pricing_env.model.noise.multipliers import NO_NOISE
+from pricing_env.model.one_product import OneProductMarket
 
 MAX_CELLS = 120_000_000
 """Periods × prices × stock levels."""

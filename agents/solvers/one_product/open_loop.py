@@ -20,9 +20,9 @@ from agents.solvers.one_product.steady import steady_price
 from pricing_env.arrays import NEGLIGIBLE, Array
 from pricing_env.errors import UnsupportedError
 from pricing_env.model.feature import Feature, check_supported
-from pricing_env.model.market import OneProductMarket
 from pricing_env.model.noise.counts import Poisson
 from pricing_env.model.noise.multipliers import MAX_STD, Gamma
+from pricing_env.model.one_product import OneProductMarket
 from pricing_env.model.state import State, allowed_in
 
 MAX_WORK = 1e8

@@ -18,7 +18,7 @@ from agents.solvers.one_product.q_table import QTable, new_table
 from pricing_env.arrays import Array, Indices, Mask
 from pricing_env.errors import UnsupportedError
 from pricing_env.model.feature import Feature, check_supported
-from pricing_env.model.market import OneProductMarket
+from pricing_env.model.one_product import OneProductMarket
 
 # In plans × prices × hidden levels × stock levels. The first two decide how many plans survive pruning,
 # and keep a solve near a second.

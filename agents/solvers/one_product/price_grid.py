@@ -11,7 +11,7 @@ import numpy as np
 from agents.solvers.numerics.interpolation import even_steps
 from agents.solvers.one_product.steady import between_neighbours, season_demand, steady_price
 from pricing_env.arrays import TINY, Array
-from pricing_env.model.market import OneProductMarket
+from pricing_env.model.one_product import OneProductMarket
 
 # Shares of the range at which the curve is probed: even ones, and geometric ones for a steep start.
 _PROBE = np.unique(np.append(np.linspace(0, 1, 129), np.geomspace(1e-8, 1, 129)))

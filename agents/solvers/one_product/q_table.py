@@ -12,7 +12,7 @@ from agents.solvers.numerics.search import TIE, best_price, highest_of_best
 from agents.solvers.one_product.grids import Grids
 from agents.solvers.one_product.price_grid import SLOW_SALES
 from pricing_env.arrays import Array, Indices, Mask
-from pricing_env.model.market import OneProductMarket
+from pricing_env.model.one_product import OneProductMarket
 from pricing_env.model.state import State, allowed_in, some_of
 
 _SINGLE_PRECISION_FROM = 8_000_000  # cells: halves the memory. The recursion always runs in double precision.

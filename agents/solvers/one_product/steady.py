@@ -3,7 +3,7 @@
 import numpy as np
 
 from pricing_env.arrays import Array, Values
-from pricing_env.model.market import OneProductMarket
+from pricing_env.model.one_product import OneProductMarket
 
 
 def season_demand(market: OneProductMarket, prices: Array, start: int = 0) -> Array:

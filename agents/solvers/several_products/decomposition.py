@@ -21,7 +21,7 @@ from agents.solvers.several_products.independent import own_problem
 from pricing_env.arrays import NEGLIGIBLE, Array
 from pricing_env.errors import UnsupportedError
 from pricing_env.model.feature import Feature, check_supported
-from pricing_env.model.market import MultiProductMarket
+from pricing_env.model.several_products import MultiProductMarket
 from pricing_env.model.state import State
 from pricing_env.problem import one_product_market
 

@@ -17,7 +17,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from pricing_env.arrays import Array, Indices
-from pricing_env.model.market import MultiProductMarket
+from pricing_env.model.several_products import MultiProductMarket
 
 # The smoothing, in units of 1 / sensitivity, shrinks in stages that each start from the last one's answer.
 # The final one limits the accuracy: a bound is reported to many digits, and prices need few.

@@ -7,7 +7,7 @@ import numpy as np
 from agents.solvers.one_product.bellman import OneProductSolution
 from pricing_env.arrays import Array, Values
 from pricing_env.model.feature import Feature, check_supported
-from pricing_env.model.market import MultiProductMarket
+from pricing_env.model.several_products import MultiProductMarket
 from pricing_env.model.state import State
 from pricing_env.problem import Problem, one_product_market
 

@@ -13,7 +13,7 @@ from agents.solvers.several_products.joint_backup import JointBackup
 from agents.solvers.several_products.joint_grids import BUDGET_CELLS
 from pricing_env.arrays import Array
 from pricing_env.model.feature import Feature, check_supported
-from pricing_env.model.market import MultiProductMarket
+from pricing_env.model.several_products import MultiProductMarket
 from pricing_env.model.state import State, allowed_in
 
 _SWEEPS = 6  # of refining one price at a time; products interact weakly, so each gains about a digit

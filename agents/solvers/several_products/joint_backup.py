@@ -11,7 +11,7 @@ import numpy as np
 
 from agents.solvers.several_products.joint_grids import joint_grids
 from pricing_env.arrays import Array
-from pricing_env.model.market import MultiProductMarket
+from pricing_env.model.several_products import MultiProductMarket
 
 
 class JointBackup:

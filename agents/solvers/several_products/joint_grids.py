@@ -7,7 +7,7 @@ import numpy as np
 from agents.solvers.several_products.stock_axis import StockAxis
 from pricing_env.arrays import TINY, Array
 from pricing_env.errors import UnsupportedError, counted
-from pricing_env.model.market import MultiProductMarket
+from pricing_env.model.several_products import MultiProductMarket
 
 MAX_PRODUCTS = 3
 MAX_CELLS, MAX_PERIOD_CELLS = 150_000_000, 25_000_000

@@ -12,8 +12,8 @@ import numpy as np
 from agents.solvers.numerics import paths
 from agents.solvers.several_products.fluid import Fluid
 from pricing_env.arrays import TINY, Array, Mask, Values
-from pricing_env.model.market import MultiProductMarket
 from pricing_env.model.noise.multipliers import MAX_STD, Lognormal
+from pricing_env.model.several_products import MultiProductMarket
 
 _LEAST_SPREAD = 1e-3  # of summed demand, so that expected sales stay smooth without noise
 _DIFFERENCE_STEP = 1e-5  # relative, for the slopes in summed demand

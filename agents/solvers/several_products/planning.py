@@ -8,7 +8,7 @@ import numpy as np
 from agents.solvers.several_products.fluid import Fluid
 from agents.solvers.several_products.mean_field import MeanField
 from pricing_env.arrays import Array
-from pricing_env.model.market import MultiProductMarket
+from pricing_env.model.several_products import MultiProductMarket
 from pricing_env.model.state import State, allowed_in
 
 _BATCH_CELLS = 400_000  # solved at once: enough to hide Python's overhead, and few enough for the cache

@@ -13,7 +13,7 @@ from agents.solvers.one_product.grids import Grids
 from agents.solvers.tail.shortfalls import SAME_AMOUNT, EvenShortfalls, Shortfalls, distinct
 from pricing_env.arrays import Array
 from pricing_env.errors import UnsupportedError
-from pricing_env.model.market import OneProductMarket
+from pricing_env.model.one_product import OneProductMarket
 
 # In moves × stock levels × shortfalls, of which about 60 million take a second.
 EXACT_CELLS, GRID_CELLS, MAX_CELLS = 600_000_000, 150_000_000, 900_000_000
@@ -28,7 +28,8 @@ _MOST_SUMS = 4000  # of profit so far, whose differences are then listed
 # The grids at a fineness of 1, which suit the paper's example, and the least that are worth solving on.
 _PRICES, _STOCK_STEPS, _SHORTFALLS = 48, 160, 2400
 _FEWEST_PRICES, _STOCK_STEPS_A_PERIOD, _FEWEST_SHORTFALLS = 12, 8, 300
-_MOST_FINENESS, _FINENESS_STEP = 4.0, 0.9
+_MOST_FOR_A_LATTICE = 4  # times the usual number of shortfalls
+_MOST_FINENESS, _FINENESS_STEP = 2.5, 0.9
 
 
 class TailLayout(NamedTuple):
@@ -41,6 +42,8 @@ class TailLayout(NamedTuple):
     """Those among which a CVaR's best one lies."""
     fineness: float | None
     """The size of the grids against the usual, or `None` if the layout is exact."""
+    is_on_lattice: bool
+    """Whether every reward between two stock levels is a whole number of steps of the shortfall."""
 
     @property
     def cells(self) -> float:
@@ -75,9 +78,14 @@ def grid_layout(
     """Return grids of this fineness, or `None` if they have too many cells. `least` scales their floors."""
     prices, stock_steps, count = _sizes(market, fineness, least)
     worst, best = market.profit_limits()
-    found = _within(market, prices, stock_steps, count, cells)
-    axis = EvenShortfalls.spanning(worst, best, (best - worst) / count)
-    return found and TailLayout(*found, axis, axis.nodes, fineness)
+    step = (best - worst) / count
+    # The value jumps where holding a rung until a sell-out just meets the threshold. If every reward between
+    # two stock levels is a multiple of the step, those jumps are on nodes, and nothing is interpolated.
+    lattice = (_money_unit(market) or 0.0) * market.stock / stock_steps if market.on_ladder else 0.0
+    is_on_lattice = lattice * _MOST_FOR_A_LATTICE >= step
+    axis = EvenShortfalls.spanning(worst, best, lattice if is_on_lattice else step)
+    found = _within(market, prices, stock_steps, len(axis.nodes), cells)
+    return found and TailLayout(*found, axis, axis.nodes, fineness, is_on_lattice)
 
 
 def _sizes(market: OneProductMarket, fineness: float, least: float = 1.0) -> tuple[int, int, int]:
@@ -114,22 +122,23 @@ def _within(
 def _exact(market: OneProductMarket, objective: Objective, cells: float) -> TailLayout | None:
     """Return the layout on which every shortfall that can occur is a node, if there is one within `cells`."""
     worst, best = market.profit_limits()
-    costs = market.leftover_cost, market.holding_cost, market.prices.change_cost
-    step = _common_unit([*(market.prices.ladder or ()), *costs])
+    step = _money_unit(market)
     count = (best - worst) / step + 3 if step else math.inf
     listed = _shortfalls_that_occur(market, objective) if count > _FEWEST_SHORTFALLS else None
     # Uneven shortfalls cost more each, since a sell-out leaves yet others.
     if listed and (cost := len(listed[0].nodes) * market.stock**0.5) < count:
         found = _within(market, None, int(market.stock), int(cost), cells)
-        return found and TailLayout(*found, *listed, None)
+        return found and TailLayout(*found, *listed, None, False)
     if not step or not (found := _within(market, None, int(market.stock), int(count), cells)):
         return None
     axis = EvenShortfalls.spanning(worst, best, step)
-    return TailLayout(*found, axis, axis.nodes, None)
+    return TailLayout(*found, axis, axis.nodes, None, True)
 
 
-def _common_unit(amounts: list[float]) -> float | None:
-    """Return the largest amount of which all these are multiples, if their ratios are simple fractions."""
+def _money_unit(market: OneProductMarket) -> float | None:
+    """Return the largest amount of which every rung and cost is a multiple, if their ratios are simple."""
+    rules = market.prices
+    amounts = [*(rules.ladder or ()), market.leftover_cost, market.holding_cost, rules.change_cost]
     top = max(map(abs, amounts))
     ratios = [Fraction(amount / top).limit_denominator(_LARGEST_DENOMINATOR) for amount in amounts]
     if any(abs(ratio - amount / top) > SAME_AMOUNT for ratio, amount in zip(ratios, amounts)):

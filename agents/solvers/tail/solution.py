@@ -22,10 +22,10 @@ from agents.solvers.one_product.landing import landing
 from agents.solvers.tail.layout import TailLayout, choose_layout, grid_layout
 from agents.solvers.tail.shortfalls import Shortfalls
 from agents.solvers.tail.utility import ROUNDING, Utility
-from pricing_env.arrays import TINY, Array, Indices
+from pricing_env.arrays import Array, Indices
 from pricing_env.errors import InputError
 from pricing_env.model.feature import Feature, check_supported
-from pricing_env.model.market import OneProductMarket
+from pricing_env.model.one_product import OneProductMarket
 from pricing_env.model.state import State, allowed_in, snapshot_of, some_of, state_of
 from pricing_env.model.variables import Snapshot
 
@@ -37,6 +37,7 @@ _EXACT_TIE_WEIGHT, _GRID_TIE_WEIGHT = 1e-9, 1e-4
 _TIE = 1e-15  # of stock × top price
 _FLOAT32_ROUNDING = 3e-7  # of the span of profits, which an observation can lose
 _CELLS_AT_ONCE = 300_000
+_FIRST_PRICE_OFFSETS = np.linspace(-0.8, 0.8, 9)  # in gaps between the grid's prices
 _CLEARING = -1
 """In a policy, the price at which selling out would just make up the shortfall."""
 
@@ -76,14 +77,15 @@ class TailSolution(GraphSolver):
         axis, thresholds = self._layout.shortfalls, self._layout.thresholds
         if self.objective.kind == "target":
             thresholds = np.array([self.objective.profit])
-            if self._layout.fineness is None and axis.step:  # no profit lies between the nodes
+            if self._layout.is_on_lattice and axis.step:  # no profit lies between the nodes
                 thresholds = axis.step * np.ceil((thresholds - ROUNDING * self.market.scale) / axis.step)
-        opening = self._tables[0].values[:1, -1]
-        values = Shortfalls(axis.nodes).shifted(
-            opening, np.zeros(1), Shortfalls(thresholds), self._utility.slopes
-        )[0]
+        values = self._opening_values(thresholds)
         totals = values + (self._utility.mean_weight + (self.objective.kind == "cvar")) * thresholds
         return float(thresholds[totals.argmax()]), float(totals.max())
+
+    def _opening_values(self, thresholds: Array) -> Array:
+        axis, opening = Shortfalls(self._shortfalls), self._tables[0].values[:1, -1]
+        return axis.shifted(opening, np.zeros(1), Shortfalls(thresholds), self._utility.slopes)[0]
 
     def optimum(self, mean: float) -> tuple[float, float | None]:
         """Return the objective's best value, and its measured error or `None` if it is exact.
@@ -97,7 +99,27 @@ class TailSolution(GraphSolver):
         if self._layout.fineness is not None:
             moved = (self._total - self._coarser_total) / unit
             value, error = value + moved / 3, 2 * abs(moved) / 3
+            if self.objective.kind == "target":
+                error += float(self._error_at_a_jump()) / unit
         return float(np.clip(value, 0, 1)) if self.objective.kind == "target" else value, error
+
+    def _error_at_a_jump(self) -> float:
+        """Return the part of a target's error that a coarser grid, which blurs alike, cannot reveal.
+
+        On a lattice that is the effect of rounding the target up. Otherwise it is the size of any jump
+        nearby: the fall in value across the blur, less what the slope to either side would give.
+        """
+        step = self._layout.shortfalls.step or 0.0
+        if self._layout.is_on_lattice:
+            first, second, third = self._opening_values(self.threshold + step * np.arange(3))
+            return (
+                min(abs(first - second), abs(second - third))
+                * abs(self.threshold - self.objective.profit)
+                / step
+            )
+        blur = step * (1 + math.sqrt(self.market.horizon))
+        falls = np.diff(self._opening_values(self.threshold + blur * np.array([-3, -1, 1, 3])))
+        return float(abs(falls[1] - (falls[0] + falls[2]) / 2))
 
     @cached_property
     def _coarser_total(self) -> float:
@@ -163,7 +185,7 @@ class TailSolution(GraphSolver):
             past = {
                 name: np.asarray(values)[0] for name, values in self._graph.snapshot_of(point[None]).items()
             }
-            price = shortfalls / np.maximum(stock, TINY)
+            price = shortfalls / np.maximum(stock, ROUNDING * self.market.stock)
             is_allowed = (self.market.allowed(moves.period, past["last_price"], price) == price) & (stock > 0)
             is_allowed &= price + self.market.carrying_cost(moves.period) > 0
             q = self._utility.in_last_period(stock[is_allowed], price[is_allowed], np.zeros(1), past)
@@ -196,13 +218,16 @@ class TailSolution(GraphSolver):
     def _options(self, state: State, shortfall: Array) -> Iterator[Array]:
         """Yield the best price at each of the table's points around the episodes."""
         (nodes, _), _ = self._corners(state)
-        worst, best = self.market.profit_limits()
+        prices, (worst, best) = self._graph.prices, self.market.profit_limits()
         levels = _around(self.grids.stock, state.stock, _FLOAT32_ROUNDING * self.market.stock)
         places = _around(self._shortfalls, shortfall, _FLOAT32_ROUNDING * (best - worst))
-        clearing = shortfall * (1 + _FLOAT32_ROUNDING) / np.maximum(state.stock, TINY)
+        clearing = shortfall * (1 + _FLOAT32_ROUNDING) / np.maximum(state.stock, ROUNDING * self.market.stock)
         for node, level, place in itertools.product(nodes.T, levels, places):
             choice = self._tables[state.period].policy[node, level, place]
-            yield np.where(choice == _CLEARING, clearing, self._graph.prices[choice])
+            yield np.where(choice == _CLEARING, clearing, prices[choice])
+        if state.period == 0 and not self.market.on_ladder:  # the first price is reported, so it is refined
+            for offset in _FIRST_PRICE_OFFSETS:
+                yield np.interp(choice + offset, np.arange(len(prices)), prices)
 
     def _looking_ahead(self, state: State, shortfall: Array, price: Array) -> Array:
         """Return the Q-values from the episodes' own stock and shortfall, and the next period's table."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from agents.objective import Objective
 from pricing_env.arrays import Array
-from pricing_env.model.market import OneProductMarket
+from pricing_env.model.one_product import OneProductMarket
 from pricing_env.model.variables import Snapshot
 
 ROUNDING = 1e-9

@@ -189,3 +189,30 @@ def test_what_cannot_be_solved_is_declined_with_the_reason():
 def test_an_objective_that_makes_no_sense_is_refused(text):
     with pytest.raises(InputError, match=r"0\.05"):
         Objective(text)
+
+
+@pytest.mark.parametrize(
+    ("ladder", "target", "most_error"),
+    [([60, 50, 40], 5000, 0.004), ([60, 50, 40], 5000.01, 0.01), ([59.99, 49.99, 39.99], 4999, 0.2)],
+)
+def test_a_target_at_a_sell_out_on_one_rung_is_right_or_states_its_error(ladder, target, most_error):
+    problem = RAO.replace(
+        stock=100,
+        horizon=3,
+        prices={"ladder": ladder},
+        demand={"kind": "table", "means": [27, 40, 60]},
+        noise={"kind": "gamma", "std": 0.3},
+    )
+    result = evaluate(problem, {"it": TargetAgent(problem, target)}, 40_000, objective=f"target:{target}")
+    low, high = result["it"].objective.ci
+    assert abs(result["it"].objective.regret) < result.objective.optimum_error + high - low
+    assert result.objective.optimum_error < most_error
+
+
+def test_without_noise_the_best_mean_is_best_for_every_objective():
+    problem = Problem.paper(gamma=0)
+    agents = {"cvar": CVaRAgent(problem), "target": TargetAgent(problem, 0.6)}
+    for objective, optimum in (("cvar", 2 / 3), ("target:0.666", 1), ("target:0.667", 0)):
+        result = evaluate(problem, agents, 200, objective=objective)
+        assert result.objective.optimum == pytest.approx(optimum, abs=1e-4)
+        assert [agent.objective.regret for agent in result.agents.values()] == pytest.approx([0, 0], abs=1e-4)
