@@ -81,10 +81,13 @@ class AgentSpec:
         progress: training.Progress | None = None,
         objective: Objective = MEAN,
     ) -> AnyAgent:
-        """Make the agent. One that can aim for the run's `objective` does, unless it has a setting."""
+        """Make the agent. One that can aim for the run's `objective` does, unless it is given its own."""
         if self.plugin:
             with global_generators(seed, torch_too=self.plugin.uses_torch):
-                return self.plugin.build(problem, seed, objective=objective)
+                # A plug-in's own default for an argument of this name stands, unless the run asks for more.
+                return self.plugin.build(
+                    problem, seed, **({} if objective == MEAN else {"objective": objective})
+                )
         if self.kind in training.DEFAULT_STEPS:
             steps = int(self.settings["steps"]) if self.settings else None
             return PolicyAgent(problem, cache.trained(problem, self.kind, seed, steps, progress, objective))

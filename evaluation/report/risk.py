@@ -57,8 +57,8 @@ def nearest(result: Comparison) -> list[str]:
     objective, name = result.objective.name, max(result.agents, key=lambda name: result[name].objective.value)
     agent, target = result[name], "upper bound" if result.optimum is None else "optimum"
     return [
-        f"{name} has the highest {objective.words} here, {figure(objective, agent.objective.value)}. Its mean "
-        f"profit is {amount(agent.regret, digits=3)} below the {target} of the mean."
+        f"{name} has the highest {objective.words} here, {figure(objective, agent.objective.value)}. Its "
+        f"mean profit is {amount(agent.regret, digits=3)} below the {target} of the mean."
     ]
 
 

@@ -157,11 +157,8 @@ def _on_task(
     losses = [_loss(each, objective) if each and baseline else None for each in runs]
     scores = [1 - loss.regret / baseline.regret if loss and baseline else None for loss in losses]
     interval = _interval([loss for loss in losses if loss], baseline) if baseline and all(losses) else None
-    if (
-        spec.kind == ("fixed" if objective == MEAN else "bellman")
-        and not spec.settings
-        and None not in scores
-    ):  # it defines 0, however it fares in these seasons
+    is_the_baseline = spec.kind == ("fixed" if objective == MEAN else "bellman") and not spec.settings
+    if is_the_baseline and None not in scores:  # it defines 0, however it fares in these seasons
         scores, interval = [0.0], [0.0, 0.0]
     return {
         "scores": scores,

@@ -209,3 +209,12 @@ def test_ppo_learns_the_tail_and_its_policy_is_scored_on_the_plain_scenario(comm
     bellman, policy = json.loads(Path("r.json").read_text())["agents"].values()
     assert policy["cvar_ci"][0] > bellman["cvar_ci"][1]
     assert PPOAgent(RARE, steps=1, objective=Objective("target:600")).problem.observe_profit
+
+
+def test_a_plug_in_is_offered_the_objective_and_otherwise_keeps_its_default(command):
+    Path("mine.py").write_text(
+        "def make(problem, objective='own'):\n    raise ValueError(f'given {objective}')\n"
+    )
+    assert "given own" in command("compare", "--agents", "mine.py:make").said
+    flags = "--scenario", "rare-buyers", "--objective", "target:600"
+    assert "given target:600" in command("compare", "--agents", "mine.py:make", *flags).said
