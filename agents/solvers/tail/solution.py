@@ -36,6 +36,8 @@ SUBJECT = "the optimum of the tail"
 _EXACT_TIE_WEIGHT, _GRID_TIE_WEIGHT = 1e-9, 1e-4
 _TIE = 1e-15  # of stock × top price
 _FLOAT32_ROUNDING = 3e-7  # of the span of profits, which an observation can lose
+_IMPOSSIBLE = 1e-12  # a smaller probability is the rounding of its differences
+_ROWS_A_BLOCK = 24
 _CELLS_AT_ONCE = 300_000
 _FIRST_PRICE_OFFSETS = np.linspace(-0.8, 0.8, 9)  # in gaps between the grid's prices
 _CLEARING = -1
@@ -170,8 +172,10 @@ class TailSolution(GraphSolver):
         else:
             sheared = self._utility(at_sell_out.nodes + forgone[1:, None])
         # A sell-out ends the season's chances, and its step or corner is better computed than interpolated.
-        q = at_sell_out.shifted(matrix[:, 1:] @ sheared, -revenues, shortfalls, slopes)
-        return q + matrix[:, :1] * self._utility(shortfalls.nodes - revenues[:, None])
+        q = at_sell_out.shifted(_banded_product(matrix[:, 1:], sheared), -revenues, shortfalls, slopes)
+        rows = slice(np.flatnonzero(matrix[:, 0] > _IMPOSSIBLE).max() + 1)  # those that can sell out
+        q[rows] += matrix[rows, :1] * self._utility(shortfalls.nodes - revenues[rows, None])
+        return q
 
     def _has_closed_form(self, period: int, price: float) -> bool:
         market = self.market
@@ -250,6 +254,16 @@ class TailSolution(GraphSolver):
                 found += weight[:, None] * lookup(values, at(node[:, None]), at(levels), place)
             later[:, 1:] = found[:, 1:]
         return np.einsum("nl,nl->n", chances, later)
+
+
+def _banded_product(matrix: Array, table: Array) -> Array:
+    """Return `matrix @ table`, a block of rows at a time, without the columns in which a block is all 0."""
+    product = np.zeros((len(matrix), table.shape[1]))
+    for rows in (slice(start, start + _ROWS_A_BLOCK) for start in range(0, len(matrix), _ROWS_A_BLOCK)):
+        if len(used := np.flatnonzero(matrix[rows].max(axis=0) > _IMPOSSIBLE)):
+            columns = slice(used[0], used[-1] + 1)
+            np.matmul(matrix[rows, columns], table[columns], out=product[rows])
+    return product
 
 
 def _around(nodes: Array, values: Array, tolerance: float) -> tuple[Indices, Indices]:

@@ -25,11 +25,11 @@ class Utility(NamedTuple):
     market: OneProductMarket
 
     def __call__(self, shortfall: Array) -> Array:
+        below, above = self.slopes
         if self.objective.kind == "target":  # in money, so that the weight on the mean has no unit
-            own = self.market.scale * (shortfall <= ROUNDING * self.market.scale)
-        else:
-            own = -np.maximum(shortfall, 0.0) / self.objective.level
-        return own - self.mean_weight * shortfall
+            return self.market.scale * (shortfall <= ROUNDING * self.market.scale) + below * shortfall
+        worth = below * shortfall
+        return np.minimum(worth, above * shortfall, out=worth)
 
     @property
     def slopes(self) -> tuple[float, float]:
