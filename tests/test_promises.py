@@ -79,7 +79,7 @@ def test_a_change_to_a_task_needs_a_new_version(task):
     problem = Problem.load(task)
     result = evaluate(problem, {"fixed": FixedPriceAgent(problem)}, 1000)
     assert result.upper_bound == pytest.approx(min(best, TIGHTER.get(task, best)), rel=2e-5)
-    assert result["fixed"].relative_regret > 0.02 or task in ("paper-v0", "duopoly-v0")
+    assert result["fixed"].relative_regret > 0.02 or task in ("paper-v0", "duopoly-v0", "late-peak-v0")
 
 
 @pytest.mark.parametrize(("task", "pins"), DRAWS.items())

@@ -32,7 +32,7 @@ def trained(
 ) -> Policy:
     """Return the cached policy if there is a sound one. Otherwise train it, and store it."""
     if holds_code(problem):  # Python code has no reliable key
-        return training.train(problem, algorithm, seed, steps, progress, objective=objective)
+        return training.train(problem, algorithm, seed, steps, progress, None, objective)
     settings = training.settings(algorithm, market_of(problem), steps)
     recipe = [_RECIPE, algorithm, int(seed), settings, problem.to_dict() | {"name": ""}]
     if objective != MEAN:
@@ -42,7 +42,7 @@ def trained(
     with suppress(InputError):
         if (policy := Policy.load(path)).about.get("key") == key:
             return policy
-    policy = training.train(problem, algorithm, seed, steps, progress, objective=objective)
+    policy = training.train(problem, algorithm, seed, steps, progress, None, objective)
     policy.about["key"] = key
     try:
         policy.save(path)

@@ -1,9 +1,10 @@
 """Where one period's demand takes the stock, from any stock and price, as weights on a grid's levels."""
 
 import numpy as np
+from scipy.linalg import toeplitz
 
 from agents.solvers.one_product.grids import Grids
-from pricing_env.arrays import Array, Indices
+from pricing_env.arrays import Array, Indices, Values
 
 
 def landing(grids: Grids, stock: Array, price: Array, mean: Array) -> tuple[Indices, Array]:
@@ -25,3 +26,19 @@ def landing(grids: Grids, stock: Array, price: Array, mean: Array) -> tuple[Indi
     weights = np.maximum(np.diff(unsold, 2), 0.0) / step
     levels[:, 0] = 0
     return np.minimum(levels[:, :-1], top), np.column_stack([1 - weights.sum(axis=1), weights])
+
+
+def transition_matrix(grids: Grids, price: float, mean: Values) -> Array:
+    """Return the probability of going from each stock level to each, given each level's mean demand."""
+    count = len(grids.stock)
+    # Unless demand depends on the state, every level's row is the last one, shifted.
+    rows = np.arange(count) if grids.market.state_dependent else np.array([count - 1])
+    levels, chances = landing(
+        grids, grids.stock[rows], np.full(len(rows), price), np.broadcast_to(mean, count)[rows]
+    )
+    matrix = np.zeros((len(rows), count))
+    np.add.at(matrix, (np.arange(len(rows))[:, None], levels), chances)
+    if len(rows) < count:
+        matrix = np.tril(toeplitz(matrix[0, ::-1]))
+        matrix[:, 0] = 1 - matrix[:, 1:].sum(axis=1)
+    return matrix

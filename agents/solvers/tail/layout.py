@@ -21,6 +21,7 @@ MAX_KEPT = 60_000_000
 """Nodes × stock levels × shortfalls, which take ten bytes each."""
 MAX_STOCK_LEVELS = 2000  # each move has a matrix of their square
 _LEVELS_THAT_DOUBLE_THE_COST = 600  # through that matrix
+_CELLS_FOR_A_PROBABILITY = 6  # where demand depends on the state, and each entry of the matrix is its own
 _CELLS_FOR_A_MOVE = 15_000  # what Python's own overhead costs
 _LARGEST_DENOMINATOR = 10**6
 _MOST_SUMS = 4000  # of profit so far, whose differences are then listed
@@ -47,9 +48,7 @@ class TailLayout(NamedTuple):
 
     @property
     def cells(self) -> float:
-        return sizing.move_count(self.moves) * _cells_a_move(
-            len(self.grids.stock) - 1, len(self.shortfalls.nodes)
-        )
+        return sizing.move_count(self.moves) * _cells_a_move(self.grids, len(self.shortfalls.nodes))
 
 
 def choose_layout(market: OneProductMarket, objective: Objective, share: float = 1.0) -> TailLayout:
@@ -98,17 +97,17 @@ def _sizes(market: OneProductMarket, fineness: float, least: float = 1.0) -> tup
     )
 
 
-def _cells_a_move(stock_steps: int, shortfalls: int) -> float:
-    return (stock_steps + 1) * shortfalls * (
-        1 + stock_steps / _LEVELS_THAT_DOUBLE_THE_COST
-    ) + _CELLS_FOR_A_MOVE
+def _cells_a_move(grids: Grids, shortfalls: int) -> float:
+    levels = len(grids.stock)
+    matrix = _CELLS_FOR_A_PROBABILITY * levels**2 if grids.market.state_dependent else 0
+    return levels * shortfalls * (1 + levels / _LEVELS_THAT_DOUBLE_THE_COST) + matrix + _CELLS_FOR_A_MOVE
 
 
 def _within(
     market: OneProductMarket, grid_steps: int | None, stock_steps: int, shortfalls: int, cells: float
 ) -> tuple[MemoryGraph, Grids, list[Moves]] | None:
     grids, each = Grids(market, steps=stock_steps), (stock_steps + 1) * shortfalls
-    most_moves = cells / _cells_a_move(stock_steps, shortfalls)
+    most_moves = cells / _cells_a_move(grids, shortfalls)
     for steps in dict.fromkeys(
         [None if market.on_ladder else grid_steps, grid_steps]
     ):  # exact memories first

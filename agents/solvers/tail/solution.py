@@ -18,7 +18,7 @@ from agents.objective import Objective
 from agents.solvers.memory.graph import Moves
 from agents.solvers.memory.induction import GraphSolver
 from agents.solvers.numerics.interpolation import at, linear, lookup
-from agents.solvers.one_product.landing import landing
+from agents.solvers.one_product.landing import landing, transition_matrix
 from agents.solvers.tail.layout import TailLayout, choose_layout, grid_layout
 from agents.solvers.tail.shortfalls import Shortfalls
 from agents.solvers.tail.utility import ROUNDING, Utility
@@ -158,11 +158,7 @@ class TailSolution(GraphSolver):
         if is_target and self._has_closed_form(moves.period, price):
             excess = revenues[:, None] - shortfalls.nodes
             return self._utility.in_last_period(stock[:, None], prices[:, None], excess, past)
-        mean = np.broadcast_to(market.mean(moves.period, prices, stock, past), stock.shape)
-        levels, chances = landing(self.grids, stock, prices, mean)
-        matrix = np.zeros((len(stock), len(stock)))
-        np.add.at(matrix, (np.arange(len(stock))[:, None], levels), chances)
-
+        matrix = transition_matrix(self.grids, price, market.mean(moves.period, prices, stock, past))
         forgone = (price + market.carrying_cost(moves.period)) * stock
         at_sell_out = shortfalls.less(revenues)
         if following := self._tables.get(moves.period + 1):
