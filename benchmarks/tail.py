@@ -21,7 +21,7 @@ from pricing_env.problem import one_product_market
 
 CVAR = Objective("cvar:0.05")
 POPULATION, SAMPLES, SIZES = 1_000_000, 1000, (200, 2000, 10_000)
-SCENARIOS, SEASONS = 20, 100_000
+SCENARIOS, SEASONS = 20, 40_000
 
 
 def the_paper() -> None:

@@ -108,8 +108,9 @@ def _outlook(result: Comparison) -> str:
     sold = (
         f"{amount(agent.sell_through * units, units, 4)} of {units:,.10g} {'unit' if units == 1 else 'units'}"
     )
+    best = "best agent" if result.objective.name.kind == "mean" else "agent with the best mean"
     text = (
-        f"The best agent here, {name}, sells {sold} and earns {mean} on average. Nine seasons in ten earn "
+        f"The {best} here, {name}, sells {sold} and earns {mean} on average. Nine seasons in ten earn "
         f"between {low} and {high}."
     )
     if not result.problem.products:

@@ -7,7 +7,7 @@ import numpy as np
 from agents.objective import Objective
 from evaluation.output.terminal import Table
 from evaluation.report.risk import figure
-from evaluation.scoring.draws import by_seed, mean_of
+from evaluation.scoring.draws import by_seed, mean_of, mean_regret
 
 
 def objective_of(suite: dict[str, Any]) -> Objective:
@@ -57,7 +57,7 @@ def learners_values(suite: dict[str, Any]) -> list[str | Table]:
                 if (values := by_seed(runs, "objective_value")) is None:
                     continue
                 size, regrets = float(values.mean()), by_seed(runs, "objective_regret")
-                found = mean_of(values if regrets is None else regrets)
+                found = mean_of(values) if regrets is None else mean_regret(regrets)
                 interval = " to ".join(figure(objective, end, size) for end in found.interval or ())
                 below = figure(objective, None if regrets is None else found.value, size)
                 table.rows.append(

@@ -90,7 +90,10 @@ def test_compare_scores_the_objective_and_keeps_the_meaning_of_the_rest(command)
     assert own["ci"][0] < own["value"] == pytest.approx(tail["objective"]["optimum"] - own["regret"])
     assert max(tail["agents"], key=lambda name: tail["agents"][name].get("objective", own)["value"]) == "cvar"
     page = Path("out/report.html").read_text()
-    assert page.index("is the riskiest") < page.index("The best agent here") and "Implied aversion" in page
+    assert (
+        page.index("is the riskiest") < page.index("The agent with the best mean here")
+        and "Implied aversion" in page
+    )
     assert "compared on the scenario ‘rare-buyers’" in page
     assert "name the target" in command("compare", "--agents", "target").said
 

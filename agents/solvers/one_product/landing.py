@@ -13,6 +13,15 @@ def landing(grids: Grids, stock: Array, price: Array, mean: Array) -> tuple[Indi
     Stock between two levels is shared linearly between them, as in `expectation.py`. The first column is
     always the level of no stock.
     """
+    if not grids.market.noise.whole:
+        return _landing(grids, stock, price, mean)
+    # Probabilities of whole units are dear, and many episodes share them.
+    cases, of_episode = np.unique([stock, price, mean], axis=1, return_inverse=True)
+    levels, chances = _landing(grids, *cases)
+    return levels[of_episode.ravel()], chances[of_episode.ravel()]
+
+
+def _landing(grids: Grids, stock: Array, price: Array, mean: Array) -> tuple[Indices, Array]:
     market, step, top = grids.market, grids.step, len(grids.stock) - 1
     low, high = market.noise.support(mean)
     first = np.clip((stock - high) // step, 1, top).astype(np.intp)
