@@ -15,10 +15,11 @@ from importlib.machinery import PathFinder
 from importlib.util import find_spec, module_from_spec, spec_from_file_location
 from pathlib import Path
 from types import ModuleType
-from typing import Any, Self
+from typing import Self, cast
 
 from agents.protocol import AnyAgent
 from agents.rl.agent import load_policy
+from agents.settings import Settings, check_names
 from agents.trained.locations import names_policy, policy_file, statistics_files
 from pricing_env.errors import InputError, suggest
 from pricing_env.files import read_bytes, write_file
@@ -92,25 +93,10 @@ class Plugin:
             raise InputError(f"{self.entry} has no '{self.attribute}'. {suggest(self.attribute, names)}")
         return getattr(module, self.attribute)
 
-    def build(self, problem: Problem, seed: int, **offers: object) -> AnyAgent:
+    def build(self, problem: Problem, seed: int, settings: Settings, **offers: object) -> AnyAgent:
         if not self.attribute:
             return load_policy(self._home() / self.entry, problem)
-        maker: Any = self.load()  # an agent, or what makes one
-        if not isinstance(maker, type) and (
-            hasattr(maker, "price") or hasattr(maker, "predict") or not callable(maker)
-        ):
-            return maker
-        parameters = inspect.signature(maker).parameters
-        if next(iter(parameters), None) == "state":
-            wanted = {name: value for name, value in offers.items() if name in parameters}
-            return partial(maker, **wanted) if wanted else maker
-        agent = _made_by(maker, problem, {"seed": seed, **offers})
-        if agent is None or isinstance(agent, int | float):
-            raise InputError(
-                f"called with the problem, it gave {agent!r} and not an agent. If it is a function of the "
-                "state, name its argument 'state'."
-            )
-        return agent
+        return _agent_from(self.load(), problem, seed, settings, offers)
 
     def _home(self) -> Path:
         """Return the files' own folder if they are there unchanged, and otherwise a copy of them."""
@@ -151,19 +137,70 @@ class Plugin:
             sys.dont_write_bytecode = writing
 
 
-def _made_by(maker: Callable[..., AnyAgent], problem: Problem, offers: dict[str, object]) -> AnyAgent:
-    """Call the maker with each offer that it has an argument for, and the problem if it needs one more."""
+@dataclass(frozen=True)
+class InMemory:
+    """A user's agent, learner or task that Python handed over. It stands wherever a `Plugin` can."""
+
+    item: object = field(compare=False)
+    digest: str = field(default_factory=lambda: uuid.uuid4().hex)
+    """No two have the same, since an object in memory cannot be recognised in a later run."""
+
+    @property
+    def uses_torch(self) -> bool:
+        return "torch" in sys.modules
+
+    def renewed(self) -> Self:
+        return self
+
+    def load(self) -> object:
+        return self.item
+
+    def build(self, problem: Problem, seed: int, settings: Settings, **offers: object) -> AnyAgent:
+        return _agent_from(self.item, problem, seed, settings, offers)
+
+
+def _agent_from(
+    item: object, problem: Problem, seed: int, settings: Settings, offers: dict[str, object]
+) -> AnyAgent:
+    """Return the agent that a user's object is, or that it makes.
+
+    Every setting must have an argument of its name. An offer is passed on only if it has one.
+    """
+    is_agent = not isinstance(item, type) and (hasattr(item, "price") or hasattr(item, "predict"))
+    if is_agent or not callable(item):
+        if settings:
+            raise InputError("it is an agent already. Only a class or a function takes settings.")
+        return cast(AnyAgent, item)
+    check_names(item, settings, ("state", "problem"))
+    parameters = inspect.signature(item).parameters
+    if next(iter(parameters), None) == "state":
+        wanted = {name: value for name, value in offers.items() if name in parameters} | dict(settings)
+        return partial(item, **wanted) if wanted else item
+    agent = _made_by(item, problem, {"seed": seed, **offers}, settings)
+    if agent is None or isinstance(agent, int | float):
+        raise InputError(
+            f"called with the problem, it gave {agent!r} and not an agent. If it is a function of the "
+            "state, name its argument 'state'."
+        )
+    return agent
+
+
+def _made_by(
+    maker: Callable[..., AnyAgent], problem: Problem, offers: dict[str, object], settings: Settings
+) -> AnyAgent:
+    """Call the maker with its settings, the offers that it has arguments for, and the problem if wanted."""
     parameters = dict(inspect.signature(maker).parameters)
-    given = {name: value for name, value in offers.items() if parameters.pop(name, None)}
+    given = {name: value for name, value in {**offers, **settings}.items() if parameters.pop(name, None)}
+    others = {name: value for name, value in settings.items() if name not in given}  # for its **keywords
     first = next(iter(parameters.values()), None)
     needs_problem = first and first.kind is not first.VAR_KEYWORD and first.default is first.empty
     if first and first.kind is first.VAR_POSITIONAL:
-        return maker(problem, **given)
+        return maker(problem, **given, **others)
     if first and (needs_problem or first.name == "problem"):
         given[first.name] = problem
     call = inspect.signature(maker).bind_partial()
     call.arguments.update(given)
-    return maker(*call.args, **call.kwargs)
+    return maker(*call.args, **call.kwargs, **others)
 
 
 _imported: dict[str, str] = {}

@@ -63,3 +63,15 @@ def _number(name: str, value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"{name} must be a number, not {value!r}.")
     return float(value)
+
+
+def cvar_agent(problem: Problem, level: float | None = None, *, objective: Objective) -> TailAgent:
+    """Return the commands' agent `cvar`, whose level is by default that of the run's objective."""
+    return CVaRAgent(problem, objective.level if level is None else level)
+
+
+def target_agent(problem: Problem, profit: float | None = None, *, objective: Objective) -> TailAgent:
+    """Return the commands' agent `target`, whose profit is by default that of the run's objective."""
+    if profit is None and objective.kind != "target":
+        raise InputError("name the target, as target:profit=X or with --objective target:X.")
+    return TargetAgent(problem, objective.profit if profit is None else profit)

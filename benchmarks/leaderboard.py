@@ -14,8 +14,8 @@ from scipy import stats
 from timing import report
 
 from evaluation import evaluate_learner
+from evaluation.scoring.defaults import ENOUGH_SEEDS
 from evaluation.scoring.draws import mean_of
-from evaluation.scoring.track import ENOUGH_SEEDS
 from pricing_env import Family
 from pricing_env.tasks import OPEN_TASKS
 

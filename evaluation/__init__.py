@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from evaluation.api.game import GameResult, evaluate_game
     from evaluation.api.learner import LearnerResult, evaluate_learner
     from evaluation.api.result import Result
+    from evaluation.api.suite import SuiteResult, evaluate_suite
     from evaluation.engine.comparison import AgentResult
 
 __all__ = [
@@ -18,9 +19,11 @@ __all__ = [
     "GameResult",
     "LearnerResult",
     "Result",
+    "SuiteResult",
     "evaluate",
     "evaluate_game",
     "evaluate_learner",
+    "evaluate_suite",
 ]
 
 _HOMES = {
@@ -31,6 +34,8 @@ _HOMES = {
     "evaluate_game": "api.game",
     "LearnerResult": "api.learner",
     "evaluate_learner": "api.learner",
+    "SuiteResult": "api.suite",
+    "evaluate_suite": "api.suite",
 }
 
 

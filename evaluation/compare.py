@@ -1,8 +1,5 @@
 """Compare pricing agents on the same simulated seasons.
 
-Built-in agents: bellman, cec, olfc, fixed, random, sell-through, risk-averse, cvar,
-target, posterior-mean, thompson, independent, pathwise, ppo, a2c, sac, td3, dqn.
-A setting follows a colon: risk-averse:aversion=20, olfc:samples=100, ppo:steps=200000.
 With --objective, cvar, target and the RL agents aim for it, and its optimal agent joins
 the default ones.
 """
@@ -54,7 +51,7 @@ def _compare(arguments: Namespace) -> int:
     from evaluation.output.files import write_json
     from evaluation.report import summary
     from pricing_env import InputError, Problem
-    from pricing_env.files import check_writable
+    from pricing_env.files import check_writable, same_working_directory
 
     changes = {name: getattr(arguments, name) for name in _FLAGS if getattr(arguments, name) is not None}
     problem = parameters.changed(Problem.load(arguments.scenario), changes)
@@ -69,7 +66,8 @@ def _compare(arguments: Namespace) -> int:
         check_writable(arguments.out, folder=True)
     evaluator = Evaluator(problem, arguments.episodes, arguments.seed, actual, objective=objective)
     with terminal.progress() as report:
-        evaluator.build_and_add(specs, report)
+        with same_working_directory():
+            evaluator.build_and_add(specs, report)
         result = evaluator.comparison()
         if not result.agents and not result.failures:
             raise InputError(" ".join(f"{name}: {reason}" for name, reason in result.declined.items()))

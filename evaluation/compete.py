@@ -31,17 +31,18 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _compete(arguments: Namespace) -> int:
+    from agents.settings import split_outside_values
     from evaluation.api.game import evaluate_game
     from evaluation.games import summary
     from evaluation.output import terminal
     from evaluation.output.files import write_json
     from pricing_env import InputError, Problem
-    from pricing_env.files import check_writable
+    from pricing_env.files import check_writable, same_working_directory
     from pricing_env.seats import seats_of
 
     problem = Problem.load(arguments.scenario)
     names = list(seats_of(problem))
-    given = [each.strip() for each in arguments.sellers.split(",")]
+    given = [each.strip() for each in split_outside_values(arguments.sellers, ",")]
     if len(given) not in (1, len(names)) or not all(given):
         raise InputError(
             f"Give one seller for all, or one for each of the {len(names)} products: {', '.join(names)}."
@@ -51,9 +52,10 @@ def _compete(arguments: Namespace) -> int:
     if arguments.out:
         check_writable(arguments.out, folder=True)
     policies = dict(zip(names, given)) if len(given) > 1 else dict.fromkeys(names, given[0])
-    result = evaluate_game(
-        problem, policies, arguments.episodes, arguments.seed, exact=not arguments.simulate
-    )
+    with same_working_directory():
+        result = evaluate_game(
+            problem, policies, arguments.episodes, arguments.seed, exact=not arguments.simulate
+        )
     if arguments.json:
         write_json(arguments.json, result.to_dict())
     if arguments.out:

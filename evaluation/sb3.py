@@ -36,9 +36,9 @@ _DRAWS = 32  # from a family. Each needs a solve, and a call to the policy in ev
 class RegretCallback(BaseCallback):
     """A callback that measures the regret of the deterministic policy as it trains.
 
-    It measures at the start, at regular intervals and at the end, and records `eval/regret` in the model's
-    logger. Each measurement uses the same seasons. Neither training nor `evaluate` and the suite ever meet
-    them, so a checkpoint chosen by this curve still gets a fair score.
+    It measures at the start, at regular intervals and at the end, and writes `eval/regret` to the model's
+    logger at each of those steps. Each measurement uses the same seasons. Neither training nor `evaluate` and
+    the suite ever meet them, so a checkpoint chosen by this curve still gets a fair score.
 
     Args:
         problem: The problem or the family that the model trains on. On a family, the seasons are shared among
@@ -91,7 +91,7 @@ class RegretCallback(BaseCallback):
 
     def _measure(self) -> None:
         steps = self.model.num_timesteps
-        if self.curve and self.curve[-1]["steps"] == steps:  # the policy has been updated since
+        if self.curve and self.curve[-1]["steps"] == steps:  # training has been resumed, or was stopped
             self.curve.pop()
         agent, results = self._as_agent(self.model), []
         for evaluator in self._evaluators:
@@ -120,12 +120,16 @@ class RegretCallback(BaseCallback):
             self.logger.record("eval/objective", found[0])
         self.curve.append(point)
         self.logger.record("eval/regret", regret)
+        # The model itself writes its log only after a rollout, and never at the start or the end.
+        self.logger.record("time/total_timesteps", steps, exclude="tensorboard")
+        self.logger.dump(steps)
 
     def _on_training_start(self) -> None:
         self._measure()
 
     def _on_step(self) -> bool:
-        if self.num_timesteps // self._every > self.curve[-1]["steps"] // self._every:
+        is_due = self.num_timesteps // self._every > self.curve[-1]["steps"] // self._every
+        if is_due and self.num_timesteps < self.model._total_timesteps:  # the end has its own measurement
             self._measure()
         return True
 

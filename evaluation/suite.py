@@ -5,40 +5,31 @@ With --objective, it scores 0 for bellman, and 1 for the best under that objecti
 and the default is 20,000 seasons.
 
 A learner is a function learn(task, seed), which gets a budget of seasons in place of the
-demand and returns an agent. --learners, --seasons, --split or --offline runs learners, and
-then agents run only if --agents names them.
+demand and returns an agent. --learners, --against, --seasons, --split or --offline runs
+learners, and then agents run only if --agents names them.
 
 Each finished run, or cell, is saved, so the same command resumes after an interruption.
 """
 
 import sys
+import warnings
 from argparse import Namespace
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING
 
 from evaluation.cli.parser import FAILED, Parser
+from evaluation.scoring import defaults
 
 if TYPE_CHECKING:
-    from evaluation.batch.sources import Source
-    from evaluation.scoring.track import Track
-    from pricing_env import Family, Problem
-
-T = TypeVar("T")
-
-# The defaults of the flags.
-_AGENTS = "bellman,cec,olfc,fixed,sell-through"
-_ONLINE_LEARNERS, _OFFLINE_LEARNERS = "model-based,ppo", "model-based,dqn"
-_SEASONS = "10,100,1000"
-_EPISODES, _TAIL_EPISODES = 2000, 20_000  # the tail has only a part of them, and no estimate by decisions
-_AGENT_SEEDS, _LEARNER_SEEDS = 3, 5
+    from evaluation.scoring.request import Request
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     parser = Parser("suite", __doc__)
     parser.add_argument("--list", action="store_true", help="show the tasks and stop")
-    parser.add_agents(_AGENTS)
+    parser.add_agents(defaults.AGENTS)
     parser.set_defaults(agents=None)
     parser.add_argument(
         "--tasks",
@@ -50,15 +41,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         "--seeds",
         type=int,
         metavar="N",
-        help=f"runs of each trained or plugged-in agent ({_AGENT_SEEDS}), or learner ({_LEARNER_SEEDS}, or "
-        "enough to publish with an open task)",
+        help=f"runs of each trained or plugged-in agent ({defaults.AGENT_SEEDS}), or learner "
+        f"({defaults.LEARNER_SEEDS}, or enough to publish with an open task)",
     )
     parser.add_objective()
-    parser.add_episodes(_EPISODES)
+    parser.add_episodes(defaults.EPISODES)
     parser.set_defaults(episodes=None)
     parser.add_argument("--json", metavar="FILE", help="write the results here")
     parser.add_argument(
-        "--out", metavar="DIR", help="write suite.json, report.html, and learners' tables and pictures here"
+        "--out", metavar="DIR", help="write suite.json, report.html, tables and pictures here"
     )
     parser.add_resuming()
     learning = parser.add_argument_group("learners")
@@ -67,11 +58,17 @@ def main(argv: Sequence[str] | None = None) -> int:
         nargs="?",
         const=True,
         metavar="A,B",
-        help="thompson, greedy, model-based, ppo, dqn, file.py:function or module:function "
-        f"({_ONLINE_LEARNERS}; offline, {_OFFLINE_LEARNERS})",
+        help="built-in names, file.py:function or module:function "
+        f"({defaults.ONLINE_LEARNERS}; offline, {defaults.OFFLINE_LEARNERS})",
+    )
+    parser.list_built_in("learners")
+    learning.add_argument(
+        "--against",
+        metavar="A,B",
+        help="compare with these built-in learners' stored results, without running them",
     )
     learning.add_argument(
-        "--seasons", metavar="N,M", help=f"the budgets of seasons to learn from ({_SEASONS})"
+        "--seasons", metavar="N,M", help=f"the budgets of seasons to learn from ({defaults.SEASONS})"
     )
     learning.add_argument(
         "--split",
@@ -88,111 +85,62 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _suite(arguments: Namespace) -> int:
-    from agents.objective import Objective
-    from agents.registry import parse_agents, with_optimal_agent
-    from evaluation.batch.cells import run_cells
+    from evaluation.api.suite import FailedRunsWarning, evaluate_suite
     from evaluation.batch.workers import Workers
     from evaluation.output import terminal
     from evaluation.output.files import write_json
-    from evaluation.scoring import leaderboard, scores
-    from pricing_env.errors import InputError
-    from pricing_env.families.family import Family
+    from evaluation.scoring import leaderboard, presentation
+    from evaluation.scoring.request import Request
     from pricing_env.files import check_writable
 
     if arguments.list:
         terminal.show(*leaderboard.task_list())
         return 0
-    learning = arguments.offline or any(
-        vars(arguments)[flag] is not None for flag in ("learners", "seasons", "split", "export_logs")
-    )
-    objective = Objective(arguments.objective)
-    arguments.episodes = _given(arguments.episodes, _EPISODES if objective.kind == "mean" else _TAIL_EPISODES)
-    sources = scores.find_tasks(arguments.tasks)
-    tasks = {task: source.load() for task, source in sources.items()}
-    families = [task for task, source in tasks.items() if isinstance(source, Family)]
-    if families and (arguments.agents is not None or not learning):
-        raise InputError(
-            f"{families[0]} is for learners, since agents are given the demand. Use --learners, "
-            "without --agents."
-        )
-    track = _track(arguments, tasks, sources) if learning else None
-    if track and arguments.export_logs is not None:
-        return _export(arguments, track)
-    seeds = track.seeds if track else scores.seed_range(arguments.seed, _given(arguments.seeds, _AGENT_SEEDS))
-    named = _given(arguments.agents, with_optimal_agent(_AGENTS, objective))
-    agents = [] if learning and arguments.agents is None else parse_agents(named)
-    workers = Workers(arguments.workers, arguments.scheduler)
-    files = [path for path in (arguments.json, arguments.out and Path(arguments.out, "suite.json")) if path]
-    for path in files:
-        check_writable(path)
-    with terminal.progress() as report:
-        run = partial(run_cells, workers=workers, progress=partial(report, "Scoring"), fresh=arguments.fresh)
-        suite = scores.score(
-            tasks, sources, agents, len(seeds), arguments.episodes, seeds.start, run, track, objective
-        )
-    for path in files:
-        write_json(path, suite)
+    request = Request(*(getattr(arguments, name) for name in Request._fields))
+    if arguments.learners is True or (arguments.export_logs is not None and not arguments.learners):
+        usual = defaults.OFFLINE_LEARNERS if arguments.offline else defaults.ONLINE_LEARNERS
+        request = request._replace(learners=usual)
+    if arguments.export_logs is not None:
+        return _export(arguments, request)
+    Workers(arguments.workers, arguments.scheduler)  # which refuses both at once
+    if arguments.json:
+        check_writable(arguments.json)
     if arguments.out:
-        from evaluation.scoring import page  # Matplotlib is slow to import
-
-        page.save(suite, Path(arguments.out))
-    if track:
-        from evaluation.scoring import ranking
-
-        terminal.show(*ranking.everything(suite))
-    else:
-        terminal.show(*leaderboard.summary(suite))
-    return FAILED if suite["failures"] else 0
-
-
-def _track(
-    arguments: Namespace, tasks: "Mapping[str, Problem | Family]", sources: "Mapping[str, Source]"
-) -> "Track":
-    """Return the learners' settings. Their modules load pandas, so they are imported only if needed."""
-    from agents.learners.registry import parse_learners
-    from agents.objective import Objective
-    from evaluation.engine.trial import VALIDATION, check_split
-    from evaluation.scoring.scores import seed_range
-    from evaluation.scoring.track import ENOUGH_SEEDS, Track, parse_seasons
-    from pricing_env.families.family import as_family, is_open
-
-    families = {task: as_family(source) for task, source in tasks.items()}
-    usual_seeds = ENOUGH_SEEDS if any(map(is_open, families.values())) else _LEARNER_SEEDS
-    seeds = seed_range(arguments.seed, _given(arguments.seeds, usual_seeds))
-    usual_learners = _OFFLINE_LEARNERS if arguments.offline else _ONLINE_LEARNERS
-    learners = parse_learners(arguments.learners if isinstance(arguments.learners, str) else usual_learners)
-    split = _given(arguments.split, VALIDATION)
-    check_split(split, families.values())
-    budgets = parse_seasons(_given(arguments.seasons, _SEASONS), families)
-    return Track(
-        families,
-        sources,
-        learners,
-        budgets,
-        seeds,
-        arguments.offline,
-        arguments.episodes,
-        split,
-        Objective(arguments.objective),
-    )
+        check_writable(arguments.out, folder=True)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FailedRunsWarning)  # the tables name each failure
+        result = evaluate_suite(
+            **request._asdict(),
+            workers=arguments.workers,
+            scheduler=arguments.scheduler,
+            fresh=arguments.fresh,
+            progress=True,
+        )
+    if arguments.json:
+        write_json(arguments.json, result.to_dict())
+    if arguments.out:
+        result.save(arguments.out)
+    terminal.show(*presentation.everything(result._suite))
+    return FAILED if result._suite.remarks_of("failures") else 0
 
 
-def _given(value: T | None, default: T) -> T:
-    return default if value is None else value
-
-
-def _export(arguments: Namespace, track: "Track") -> int:
+def _export(arguments: Namespace, request: "Request") -> int:
     """Write the manager's logs as Minari datasets, for `--export-logs`."""
     from evaluation.output import terminal
     from evaluation.scoring import datasets
     from pricing_env.errors import InputError
-    from pricing_env.files import check_writable
+    from pricing_env.files import check_writable, same_working_directory
 
     if unused := [
-        name for name in ("agents", "learners", "json", "out", "scheduler") if vars(arguments)[name]
+        name
+        for name in ("agents", "learners", "against", "json", "out", "scheduler")
+        if vars(arguments)[name]
     ]:
         raise InputError(f"--export-logs scores nothing, so it does not go with --{unused[0]}.")
-    if track.objective.kind != "mean":
+    with same_working_directory():
+        _, _, track, settings = request.resolved()
+    assert track is not None
+    if settings.objective.kind != "mean":
         raise InputError("--export-logs scores nothing, so it does not go with --objective.")
     if not arguments.export_logs:
         raise InputError("--export-logs needs a folder.")

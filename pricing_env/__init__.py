@@ -12,6 +12,7 @@ from pricing_env.families.family import Family
 from pricing_env.model.state import State
 from pricing_env.problem import Problem
 from pricing_env.tasks import OPEN_TASKS, SCENARIO_TASKS, TASKS, gymnasium_id
+from pricing_env.version import __version__ as __version__
 
 __all__ = [
     "TASKS",

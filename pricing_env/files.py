@@ -128,3 +128,17 @@ def write_file(path: PathLike, content: str | bytes) -> None:
     """Write a file whole or not at all. Text is written as UTF-8."""
     with replacing(path) as file:
         file.write(content.encode() if isinstance(content, str) else content)
+
+
+@contextmanager
+def same_working_directory() -> Iterator[None]:
+    """Go back to the working directory after a user's code, so that relative paths keep their meaning."""
+    before = None
+    with suppress(OSError):  # a long-lived worker's folder may have been deleted
+        before = os.getcwd()
+    try:
+        yield
+    finally:
+        if before:
+            with suppress(OSError):
+                os.chdir(before)

@@ -32,7 +32,9 @@ _EXPLORING = 0.5  # the share of the rounds over which exploration falls
 _LEAST_EXPLORATION = 0.1
 
 
-def learn(task: Task, seed: int) -> "_Greedy":
+def learn(
+    task: Task, seed: int, learning_rate: float = _LEARNING_RATE, batch_size: int = _BATCH_SIZE
+) -> "_Greedy":
     """Train DQN on the task's budget or its log, and return the greedy policy."""
     if not isinstance(task.prices, Prices):
         raise UnsupportedError("it has an output for each price, so it takes one product.")
@@ -49,7 +51,7 @@ def learn(task: Task, seed: int) -> "_Greedy":
         model = library.DQN(
             "MlpPolicy",
             spaces_only,
-            learning_rate=lambda _: _LEARNING_RATE * (1 - done),
+            learning_rate=lambda _: learning_rate * (1 - done),
             buffer_size=task.seasons * task.horizon,
             gamma=1.0,
             seed=seed,
@@ -65,7 +67,7 @@ def learn(task: Task, seed: int) -> "_Greedy":
             if (due := task.seasons_left - left_after) > 0:
                 agent.exploration = max(1 - done / _EXPLORING, _LEAST_EXPLORATION)
                 agent.remember(task.play(agent, due))
-            model.train(_UPDATES_A_ROUND, _BATCH_SIZE)
+            model.train(_UPDATES_A_ROUND, batch_size)
             model.q_net_target.load_state_dict(model.q_net.state_dict())
     agent.exploration = 0.0
     return agent

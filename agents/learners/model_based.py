@@ -20,10 +20,11 @@ _SEASON_OFFSET, _PERIOD_JITTER = 0.2, 0.12
 _FULL_EXPLORATION, _EXPLORATION_DECAY = 10, 0.25
 
 
-def learn(task: Task, seed: int) -> Controller:
+def learn(task: Task, seed: int, exploration: float = 1.0) -> Controller:
     """Fit demand to the seasons, and return the policy that is optimal for that fit.
 
-    Online, it fits and plans again each time that its seasons have doubled.
+    Online, it fits and plans again each time that its seasons have doubled. `exploration` scales how far
+    it strays from the plan.
     """
     if isinstance(task.prices, tuple):
         raise UnsupportedError("it fits the demand of one product, not of several.")
@@ -31,7 +32,7 @@ def learn(task: Task, seed: int) -> Controller:
     if log is None:
         log = task.play(Manager(problem_to_play(task), seed=seed), min(_FIRST_SEASONS, task.seasons))
     while task.seasons_left:
-        boldness = min(_FULL_EXPLORATION / len(log), 1) ** _EXPLORATION_DECAY
+        boldness = exploration * min(_FULL_EXPLORATION / len(log), 1) ** _EXPLORATION_DECAY
         explorer = _Explorer(planner_for(fitted_problem(task, log)), boldness, seed + len(log))
         log = joined([log, task.play(explorer, min(len(log), task.seasons_left))])
     return final_policy(task, planner_for(fitted_problem(task, log)))

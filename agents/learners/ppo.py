@@ -34,7 +34,9 @@ _TUNINGS = {
 _LEARNING_RATE = 3e-3
 
 
-def learn(task: Task, seed: int) -> PolicyAgent:
+def learn(
+    task: Task, seed: int, learning_rate: float = _LEARNING_RATE, epochs: int | None = None
+) -> PolicyAgent:
     """Train PPO with the settings for the nearest size of budget, and return its policy."""
     if task.log is not None:
         raise UnsupportedError("it is on-policy, so it cannot learn from a log.")
@@ -43,11 +45,11 @@ def learn(task: Task, seed: int) -> PolicyAgent:
     batch_size = seasons_a_minibatch * task.horizon
     settings: Settings = {
         "gamma": 1.0,
-        "learning_rate": _LEARNING_RATE,
+        "learning_rate": learning_rate,
         "n_steps": task.horizon,
         "batch_size": batch_size,
         "normalize_advantage": batch_size > 1,
-        "n_epochs": tuning.epochs,
+        "n_epochs": epochs or tuning.epochs,
         "clip_range": tuning.clip_range,
         "gae_lambda": tuning.gae_lambda,
         "policy_kwargs": {"log_std_init": tuning.log_std},

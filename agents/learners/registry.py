@@ -1,47 +1,49 @@
-"""Learners by the names that commands use."""
+"""Learners by the names that commands use. The built-in ones are listed in `built_in.toml`."""
 
 import inspect
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from pkgutil import resolve_name
 from typing import Self, cast
 
-from agents.learners import dqn, model_based, ppo
-from agents.learners.gaussian_process.learners import greedy, thompson
 from agents.learners.task import Learner
-from agents.plugins import Plugin
+from agents.plugins import InMemory, Plugin
+from agents.protocol import AnyAgent
 from agents.randomness import global_generators
-from agents.registry import NAMES, listed
+from agents.registry import NAMES, built_in
+from agents.settings import Settings, check_names, converted, settings_of, split_settings
 from agents.trained.locations import names_policy
 from pricing_env.errors import InputError, suggest
 
 MODEL_BASED = "model-based"
-BUILT_IN: dict[str, Learner] = {
-    MODEL_BASED: model_based.learn,
-    "ppo": ppo.learn,
-    "dqn": dqn.learn,
-    "greedy": greedy,
-    "thompson": thompson,
-}
+BUILT_IN = built_in("learners")
 
 
 @dataclass(frozen=True)
 class LearnerSpec:
-    """How to find one learner on any machine. `name` is the text that asked for it."""
+    """How to find one learner on any machine. `name` is by default the text that asked for it."""
 
     name: str
-    plugin: Plugin | None = None
+    kind: str = ""
+    settings: Settings = field(default_factory=dict)
+    plugin: Plugin | InMemory | None = None
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        if text.lower() in BUILT_IN:
-            return cls(text.lower())
-        if names_policy(text) or text.lower() in NAMES:
-            raise InputError(f"{text} is an agent, and not a learner. Give it to --agents.")
-        source, _, function = text.rpartition(":")
+        name, settings = split_settings(text)
+        if (kind := name.lower()) in BUILT_IN:
+            known = settings_of(resolve_name(BUILT_IN[kind]), ["seed"])
+            return cls(kind + text[len(name) :], kind, converted(kind, settings, known))
+        if names_policy(name) or kind in NAMES:
+            raise InputError(f"{name} is an agent, and not a learner. Give it to --agents.")
+        source, _, function = name.rpartition(":")
         if not source or not function.isidentifier() or source.lower() in BUILT_IN:
             raise InputError(
-                f"Unknown learner '{text}'. {suggest(text, BUILT_IN)} Your own goes in as file.py:function."
+                f"Unknown learner '{name}'. {suggest(name, BUILT_IN)} Your own goes in as file.py:function, "
+                "and a setting as :name=value."
             )
-        return cls(text, Plugin.find(text))
+        return cls(text, settings=settings, plugin=Plugin.find(name))
 
     def load(self, seed: int) -> Learner:
         """Return the learner. `seed` is for any draws that a plug-in makes as it is imported.
@@ -49,21 +51,30 @@ class LearnerSpec:
         A plug-in is imported afresh, so that no module's variables carry what one run learnt into the next.
         """
         if not self.plugin:
-            return BUILT_IN[self.name]
+            return with_settings(resolve_name(BUILT_IN[self.kind]), self.settings)
         with global_generators(seed, torch_too=self.plugin.uses_torch):
-            return checked(self.plugin.renewed().load())
+            return with_settings(self.plugin.renewed().load(), self.settings)
 
 
-def checked(learner: object) -> Learner:
-    """Return the learner, or raise `InputError` if it cannot be called as `learn(task, seed)`."""
+def with_settings(learner: object, settings: Settings) -> Learner:
+    """Return the learner with its settings, or refuse it if it is no function `learn(task, seed)`."""
+    function = cast(Callable[..., AnyAgent], learner)
     try:
-        inspect.signature(cast(Learner, learner)).bind("task", "seed")
+        signature = inspect.signature(function)
+        signature.bind_partial("task", "seed")
     except (TypeError, ValueError):
         raise InputError("A learner must be a function of two arguments, learn(task, seed).") from None
-    return cast(Learner, learner)
+    check_names(function, settings, list(signature.parameters)[:2])
+    try:
+        signature.bind("task", "seed", **settings)
+    except TypeError as error:
+        raise InputError(
+            f"A learner is called with two arguments and its settings, as learn(task, seed): {error}."
+        ) from None
+    return partial(function, **settings) if settings else function
 
 
-def parse_learners(text: str) -> list[LearnerSpec]:
-    """Return the distinct learners that a comma-separated list names."""
-    names = listed(text, "learner", "model-based,mine.py:learn")
-    return list({spec.name: spec for spec in map(LearnerSpec.parse, names)}.values())
+def uses_recipe(learner: Learner) -> bool:
+    """Return whether the learner, or the function that it gives settings to, says that it uses the recipe."""
+    inner = isinstance(learner, partial) and uses_recipe(learner.func)
+    return inner or bool(getattr(learner, "uses_recipe", False))

@@ -103,32 +103,40 @@ class Task(Terms):
         self._meter.check_room(check_count("seasons", seasons, 1, MAX_ENVS))
         return play(MeteredVectorEnv(self._meter, seasons, AutoresetMode.DISABLED), agent, self._published)
 
-    def make_env(self) -> MarkdownPricingEnv:
+    def make_env(self, *, render_mode: str | None = None) -> MarkdownPricingEnv:
         """Return a Gymnasium environment whose seasons count against the budget.
 
         Every season has fresh demand, even if `reset` is given the same seed again.
 
+        Args:
+            render_mode: `"ansi"`, `"rgb_array"` or `None`, as in `MarkdownPricingEnv`.
+
         Raises:
             InputError: If the task is offline.
         """
-        env = MeteredEnv(self._meter)
+        env = MeteredEnv(self._meter, render_mode)
         env.np_random = self._generator.spawn(1)[0]
         self._seed_spaces(env.action_space, env.observation_space)
         return env
 
     def make_vec(
-        self, num_envs: int = 1, autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP
+        self,
+        num_envs: int = 1,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        *,
+        render_mode: str | None = None,
     ) -> MarkdownPricingVectorEnv:
         """Return a Gymnasium vector environment whose seasons count against the budget.
 
         Args:
             num_envs: The number of sub-environments, each of which uses seasons of its own.
             autoreset_mode: When a finished sub-environment is reset, as in `MarkdownPricingVectorEnv`.
+            render_mode: `"ansi"`, `"rgb_array"` or `None`, as in `MarkdownPricingEnv`.
 
         Raises:
             InputError: If the task is offline.
         """
-        env = MeteredVectorEnv(self._meter, num_envs, autoreset_mode)
+        env = MeteredVectorEnv(self._meter, num_envs, autoreset_mode, render_mode)
         env.np_random = self._generator.spawn(1)[0]
         self._seed_spaces(env.action_space, env.single_action_space)
         return env

@@ -1,6 +1,7 @@
 """Trained policies as agents."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from agents.objective import Objective
 from agents.protocol import Controller, Predictor
 from agents.rl import cache
 from agents.rl.policy import Policy
+from agents.rl.training import Progress
 from agents.trained.agent import SavedModel, Statistics, check_spaces
 from agents.trained.archive import load_archive
 from agents.trained.locations import is_sb3_model, policy_file
@@ -107,3 +109,19 @@ def load_policy(
     # A plain model is returned as it is, unless it would be asked again how it was trained.
     is_plain = not has_options and not archive.model.get_vec_normalize_env()
     return archive.model if is_plain and archive.model._last_obs is not None else agent
+
+
+def _agent(
+    algorithm: str,
+    problem: Problem,
+    steps: int | None = None,
+    *,
+    seed: int,
+    progress: Progress | None,
+    objective: Objective,
+) -> PolicyAgent:
+    return PolicyAgent(problem, cache.trained(problem, algorithm, seed, steps, progress, objective))
+
+
+# The makers of the commands' agents.
+ppo, a2c, sac, td3, dqn = (partial(_agent, name) for name in ("ppo", "a2c", "sac", "td3", "dqn"))

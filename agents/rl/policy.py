@@ -16,6 +16,7 @@ from gymnasium import spaces
 from pricing_env.arrays import Array, Indices
 from pricing_env.errors import InputError
 from pricing_env.files import PathLike, check_format, read_bytes, write_file
+from pricing_env.version import __version__
 
 if TYPE_CHECKING:
     from stable_baselines3.common.base_class import BaseAlgorithm
@@ -87,7 +88,9 @@ class Policy:
         return np.tanh(signal) if about["squash"] else np.clip(signal, -1, 1)
 
     def save(self, path: PathLike) -> None:
-        arrays: dict[str, Any] = {"about": json.dumps({"format": FORMAT, **self.about})}
+        arrays: dict[str, Any] = {
+            "about": json.dumps({"format": FORMAT, "version": __version__, **self.about})
+        }
         for i, (weight, bias) in enumerate(self.layers):
             arrays[f"weight{i}"], arrays[f"bias{i}"] = weight, bias
         buffer = io.BytesIO()

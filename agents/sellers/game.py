@@ -8,6 +8,7 @@ import numpy as np
 
 from agents.baselines import price_steps
 from agents.bellman import BellmanAgent
+from agents.plugins import Plugin
 from agents.protocol import AnyAgent, Controller
 from agents.randomness import global_generators
 from agents.registry import NAMES, AgentSpec
@@ -139,13 +140,13 @@ def _loaded(seat: Seat, text: str, seed: int) -> AnyAgent:
     if not spec.plugin:
         return spec.build(seat.problem, seed)
     with global_generators(seed, torch_too=spec.plugin.uses_torch):
-        if spec.plugin.attribute:
-            return spec.plugin.build(seat.problem, seed, seller=seat.index)
+        if isinstance(spec.plugin, Plugin) and spec.plugin.attribute:
+            return spec.plugin.build(seat.problem, seed, spec.settings, seller=seat.index)
         try:
-            saved = spec.plugin.build(seat.view, seed)
+            saved = spec.plugin.build(seat.view, seed, {})
         except OtherSpacesError as for_the_seat:
             try:
-                return spec.plugin.build(seat.problem, seed)
+                return spec.plugin.build(seat.problem, seed, {})
             except OtherSpacesError:
                 raise for_the_seat from None
     if isinstance(saved, Controller):

@@ -30,12 +30,13 @@ class GameResult(Outcome):
             seller, and `is_punished`.
         cautions: Reasons to doubt that a policy was played as it was meant.
         why_simulated: The reason that the profits are only simulated, or `None` if they are exact. When there
-            is a reason, `best_responses`, `nash_conv` and `collusion_index` are `None`.
+            is a reason, `best_responses` and `nash_conv` are `None`.
         best_responses: The most that each seller could expect, by changing its own policy alone.
         nash_conv: NashConv, the sum over the sellers of `best_responses` less `profits`. It is 0 at an
             equilibrium.
-        collusion_index: Total profit on a scale from 0, the equilibrium's, to 1, the cartel's. It is also
-            `None` if those two earn the same.
+        collusion_index: Total profit on a scale from 0, the equilibrium's, to 1, the cartel's. It is
+            `None` if those two are unknown, or earn the same.
+        collusion_index_ci: Its 95% interval if the profits are simulated, and otherwise `None`.
         equilibrium_profits: The sellers' profits under the built-in `equilibrium`, if the game has exact
             figures.
         equilibrium_nash_conv: That equilibrium's NashConv, which is 0 but for rounding.

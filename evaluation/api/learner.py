@@ -2,8 +2,9 @@
 
 import warnings
 from dataclasses import dataclass, field
+from typing import Any
 
-from agents.learners.registry import LearnerSpec, checked
+from agents.learners.registry import LearnerSpec, with_settings
 from agents.learners.task import Learner
 from agents.objective import Objective
 from evaluation.api.result import Result
@@ -11,7 +12,9 @@ from evaluation.engine.evaluator import check_size
 from evaluation.engine.trial import VALIDATION, Figures, Trial, check_split
 from pricing_env.families.family import Family
 from pricing_env.problem import Problem
+from pricing_env.version import __version__
 
+FORMAT = 1
 _NAME = "learner"
 
 
@@ -41,11 +44,16 @@ class LearnerResult(Figures):
         objective_regret: Its distance below the best value, or `None` if that is unknown.
         relative_objective_regret: That distance as a share of `upper_bound`, or for a target as it is. The
             suite ranks learners by it.
-        result: The returned agent's evaluation, under the name `"learner"`. `result.actual` is the draw, or
-            on `catalogue` the first of the new products.
+        result: The returned agent's evaluation, under the name `"learner"`. The world is `result.actual`: the
+            draw, or on `catalogue` the first of the new products. `result.problem` is not the world. It is
+            the agent's own estimate if it has one, and otherwise the published task.
     """
 
     result: Result = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the figures as plain data for JSON, with the agent's evaluation under `result`."""
+        return {"format": FORMAT, "version": __version__, **self._plain(), "result": self.result.to_dict()}
 
 
 def evaluate_learner(
@@ -70,7 +78,8 @@ def evaluate_learner(
 
     Args:
         problem: A `Family`, or the problem at the centre of one.
-        learner: A function `learn(task, seed)` that returns an agent, or the name of a built-in learner.
+        learner: A function `learn(task, seed)` that returns an agent, or the name of a built-in learner
+            with any settings, as in `"thompson:exploration=0.5"`.
         seasons: The learner's budget, which is the most seasons that it may play.
         seed: The seed that chooses the demand, its noise and the learner's own seed.
         offline: Whether the learner gets a manager's log in place of environments.
@@ -92,7 +101,7 @@ def evaluate_learner(
     def load() -> Learner:
         if isinstance(learner, str):
             return LearnerSpec.parse(learner).load(trial.learner_seed)
-        return checked(learner)
+        return with_settings(learner, {})
 
     figures, scored = trial.run(_NAME, load, seasons, offline, episodes, trajectories=None)
     for caution in scored.cautions.values():

@@ -21,8 +21,9 @@ class Result(Comparison):
     the last value of a notebook's cell.
 
     Attributes:
-        problem: The problem that the agents planned on.
-        actual: The problem that the world followed. It is `problem` unless the forecast was wrong.
+        problem: The forecast, which the agents planned on. It is not the world if `actual` differs.
+        actual: The world: the demand that the seasons followed, and that the optimum and every regret belong
+            to. It is `problem` itself unless the forecast was wrong, as a learner's always is.
         seed: The seed of the simulation.
         episodes: The number of seasons.
         optimum: The best expected profit, or `None` if only a bound is known.

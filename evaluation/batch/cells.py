@@ -84,7 +84,9 @@ class Cell:
 
     @property
     def key(self) -> str:
-        agents = [(spec.name, spec.plugin and spec.plugin.digest) for spec in self.agents]
+        agents = [
+            (spec.name, spec.kind, spec.settings, spec.plugin and spec.plugin.digest) for spec in self.agents
+        ]
         return digest_of(self.scenario, agents, self.episodes, self.seed, self.training_seed, self.objective)
 
     def run(self) -> CellResult:
@@ -136,6 +138,8 @@ def run_cells(
     A plug-in may read files that no key covers, such as its weights. So its cells are saved only to finish
     this very run if it is interrupted, and are dropped when it ends.
     """
+    if not cells:
+        return []
     keys = _storage_keys(cells)
     temporary = [key for key, cell in zip(keys, cells) if cell.has_plugin]
     with closing(Store(enabled=save)) as store:

@@ -36,7 +36,8 @@ class LearnerCell:
 
     @property
     def key(self) -> str:
-        learner = self.learner.name, self.learner.plugin and self.learner.plugin.digest
+        spec = self.learner
+        learner = spec.name, spec.kind, spec.settings, spec.plugin and spec.plugin.digest
         return digest_of(
             "learner",
             self.family,
@@ -61,8 +62,7 @@ class LearnerCell:
             return self._result({}, declined=str(error))
         except (Exception, SystemExit) as error:
             return self.failed(describe(error))
-        by_season = None if figures.regret_by_season is None else figures.regret_by_season.tolist()
-        found = vars(figures) | {"regret_by_season": by_season, "measured_against": scored.measured_against}
+        found = figures._plain() | {"measured_against": scored.measured_against}
         return self._result(found, cautions=scored.cautions.get(name))
 
     def _result(self, found: Mapping[str, object], **remarks: str | None) -> CellResult:

@@ -4,13 +4,13 @@ import json
 from dataclasses import dataclass, field
 from typing import Self, cast
 
-from agents.plugins import Plugin
+from agents.plugins import InMemory, Plugin
 from agents.randomness import global_generators
 from evaluation.engine.failures import describe
 from pricing_env.errors import InputError
 from pricing_env.families.family import Family
 from pricing_env.families.own import Drawer
-from pricing_env.problem import Problem
+from pricing_env.problem import Problem, holds_code
 from pricing_env.tasks import OPEN_TASKS
 
 
@@ -19,13 +19,16 @@ class Source:
     """An open task's name, a scenario as JSON, or the hash and the name of a user's code."""
 
     text: str
-    plugin: Plugin | None = field(default=None, compare=False, repr=False)
+    plugin: Plugin | InMemory | None = field(default=None, compare=False, repr=False)
     run: str = field(default="", repr=False)
     """Tells one command's plug-in from the next, between which the files that it reads may change."""
 
     @classmethod
-    def of(cls, problem: Problem) -> Self:
-        return cls(json.dumps(problem.to_dict()))
+    def of(cls, task: Problem | Family) -> Self:
+        if isinstance(task, Problem) and not holds_code(task):
+            return cls(json.dumps(task.to_dict()))
+        held = InMemory(task)
+        return cls(held.digest, held)
 
     @classmethod
     def of_code(cls, text: str) -> Self:
@@ -34,6 +37,8 @@ class Source:
         return cls(f"{plugin.digest}:{plugin.attribute}", plugin, plugin.run)
 
     def load(self) -> Problem | Family:
+        if isinstance(self.plugin, InMemory):
+            return cast(Problem | Family, self.plugin.item)
         if self.plugin:
             return _from_code(self.plugin)
         return Family.load(self.text) if self.text in OPEN_TASKS else Problem(**json.loads(self.text))

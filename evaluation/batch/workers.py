@@ -2,8 +2,10 @@
 
 import hashlib
 import os
+import platform
 import threading
 import time
+import uuid
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,18 +13,25 @@ from functools import cache, partial
 from importlib import import_module
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
+from pickle import PicklingError
 from typing import Any, NamedTuple
 
 from evaluation.batch.cluster import run_on_cluster
 from evaluation.engine.failures import describe
 from pricing_env.errors import InputError, check_count
+from pricing_env.files import same_working_directory
+from pricing_env.version import __version__
 
 MAX_WORKERS = 1024
 _MANY_JOBS = 500  # from here on jobs are sent in batches, which is quicker but makes progress jerky
 _WATCH_SECONDS = 0.5
-_LIBRARIES = ("markdown-pricing", "numpy", "scipy", "gymnasium", "stable-baselines3", "torch")
+_LIBRARIES = ("numpy", "scipy", "gymnasium", "stable-baselines3", "torch")
 
-_one_at_a_time = threading.Lock()  # a Dask worker's threads share the global generators
+# Threads share the global generators and the working directory, so jobs in one process take turns. Each local
+# map has a lock of its own, since a job may start another map and wait for it. All jobs on a cluster share
+# one.
+_turns: dict[str, threading.Lock] = {}
+_ON_A_CLUSTER = "cluster"
 
 
 class Failure(NamedTuple):
@@ -39,7 +48,9 @@ def versions() -> dict[str, str | None]:
         except PackageNotFoundError:
             return None
 
-    return {name: installed(name) for name in _LIBRARIES}
+    return {"python": platform.python_version(), "markdown-pricing": __version__} | {
+        name: installed(name) for name in _LIBRARIES
+    }
 
 
 @cache
@@ -60,12 +71,16 @@ def _thread_pools() -> Any:
     return ThreadpoolController()
 
 
-def _guarded(function: Callable[[Any], Any], key: int, job: Any, digest: str) -> tuple[int, Any]:
+def _guarded(function: Callable[[Any], Any], key: int, job: Any, digest: str, turn: str) -> tuple[int, Any]:
     """Run a job with one thread for linear algebra, so that rounding is the same wherever it runs."""
     if digest != source_digest():
         return key, Failure("the worker has another version of markdown-pricing. Install the same one there.")
     try:
-        with _one_at_a_time, _thread_pools().limit(limits=1):
+        with (
+            _turns.setdefault(turn, threading.Lock()),
+            same_working_directory(),
+            _thread_pools().limit(limits=1),
+        ):
             return key, function(job)
     except (Exception, SystemExit) as error:
         return key, Failure(describe(error))
@@ -120,12 +135,12 @@ class Workers:
         import warnings
 
         from joblib import Parallel, cpu_count, delayed
-        from joblib.externals.loky.process_executor import TerminatedWorkerError
+        from joblib.externals.loky.process_executor import BrokenProcessPool, TerminatedWorkerError
         from joblib.parallel import get_active_backend
 
         # The caller may have chosen joblib's `multiprocessing` backend, which cannot yield jobs as they end.
         backend = None if get_active_backend()[0].supports_return_generator else "loky"
-        count, pending = self.count or cpu_count(), dict(jobs)
+        count, pending, turn = self.count or cpu_count(), dict(jobs), uuid.uuid4().hex
         batch: str | int = "auto" if len(jobs) > _MANY_JOBS else 1
         alone = 0  # after a crash, this many jobs run singly to find the one to blame
         warnings.filterwarnings("ignore", ".*tasks which were still being processed")
@@ -133,7 +148,7 @@ class Workers:
         warnings.filterwarnings("ignore", "A worker stopped while some jobs")
         while pending:
             keys = list(pending)[:1] if alone else list(pending)
-            calls = (delayed(_guarded)(function, key, jobs[key], source_digest()) for key in keys)
+            calls = (delayed(_guarded)(function, key, jobs[key], source_digest(), turn) for key in keys)
             parallel = Parallel(
                 count,
                 backend=backend,
@@ -152,11 +167,19 @@ class Workers:
                     del pending[keys[0]]
                     yield keys[0], Failure("its process crashed, or was killed for lack of memory.")
                 alone, batch = 0 if len(keys) == 1 else count, 1
+            except (PicklingError, BrokenProcessPool) as error:
+                raise InputError(
+                    f"The work could not be sent to other processes ({error}). Use one worker, or define "
+                    "what it needs in a module that they can import."
+                ) from error
 
     def _on_cluster(
         self, function: Callable[[Any], Any], jobs: Mapping[int, Any]
     ) -> Iterator[tuple[int, Any]]:
-        calls = {key: partial(_guarded, function, key, job, source_digest()) for key, job in jobs.items()}
+        calls = {
+            key: partial(_guarded, function, key, job, source_digest(), _ON_A_CLUSTER)
+            for key, job in jobs.items()
+        }
         for key, outcome in run_on_cluster(str(self.scheduler), calls):
             if isinstance(outcome, BaseException):
                 outcome = key, Failure(f"the cluster could not finish it: {describe(outcome)}")

@@ -5,7 +5,10 @@ import os
 import shlex
 import signal
 import sys
+import tomllib
 from collections.abc import Callable, Sequence
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any, NoReturn
 
 from evaluation.output.text import printable
@@ -39,6 +42,19 @@ class Parser(argparse.ArgumentParser):
             metavar="A,B",
             help=f"built-in names, file.py:Name, module:name, or a saved policy ({default})",
         )
+        self.list_built_in("agents")
+
+    def list_built_in(self, kind: str) -> None:
+        """End the help with the built-in `agents` or `learners`."""
+        if _name_clash() or not (origin := _agents_origin()):
+            return
+        entries = tomllib.loads(origin.with_name("built_in.toml").read_text("utf-8"))[kind]
+        lines = "".join(f"  {name:<16}{entry['help']}\n" for name, entry in entries.items())
+        earlier = (
+            self.epilog
+            or "Settings follow a name, as in olfc:samples=100 or file.py:Name:rate=0.01:net=wide.\n"
+        )
+        self.epilog = f"{earlier}\nbuilt-in {kind} (what each is; its settings):\n{lines}"
 
     def add_episodes(self, default: int) -> None:
         self.add_argument(
@@ -138,13 +154,15 @@ def _refuse(message: str) -> int:
     return BAD_INPUT
 
 
+def _agents_origin() -> Path | None:
+    """Return the file that `import agents` would run, without running it."""
+    spec = find_spec("agents")
+    return Path(spec.origin) if spec and spec.origin else None
+
+
 def _name_clash() -> str | None:
     """Return an error message if `import agents` would find something other than this project's package."""
-    from importlib.util import find_spec
-    from pathlib import Path
-
-    spec = find_spec("agents")
-    origin = Path(spec.origin) if spec and spec.origin else None
+    origin = _agents_origin()
     if origin and b"agents.bellman" in origin.read_bytes():
         return None
     return (

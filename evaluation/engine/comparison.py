@@ -14,6 +14,7 @@ from evaluation.output.text import amount
 from pricing_env.arrays import Array
 from pricing_env.errors import InputError
 from pricing_env.problem import Problem, market_of
+from pricing_env.version import __version__
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -159,6 +160,7 @@ class Comparison:
         """Return the content of `result.json`."""
         return {
             "format": FORMAT,
+            "version": __version__,
             "failed_check": self.failed_check,
             "scenario": self.problem.to_dict(),
             "actual": None if self.actual is self.problem else self.actual.to_dict(),

@@ -1,9 +1,10 @@
 """One run of a learner: the demand that its seed draws, its budget, and what it loses."""
 
 import hashlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from agents.belief import borrowed_beliefs
 from agents.learners.log import Log
 from agents.learners.manager import Manager
 from agents.learners.propensities import propensities
+from agents.learners.registry import uses_recipe
 from agents.learners.task import Learner, Task
 from agents.objective import MEAN, Objective, as_observed_for
 from agents.protocol import AnyAgent, Controller
@@ -83,6 +85,21 @@ class Figures:
     objective_ci: tuple[float, float] | None
     objective_regret: float | None
     relative_objective_regret: float | None
+
+    def _plain(self) -> dict[str, Any]:
+        """Return the figures as JSON can hold them."""
+        by_season = None if self.regret_by_season is None else self.regret_by_season.tolist()
+        lists = {"regret_by_season": by_season, "objective_ci": self.objective_ci and list(self.objective_ci)}
+        return {name: getattr(self, name) for name in Figures.__annotations__} | lists
+
+    @staticmethod
+    def _from_plain(plain: Mapping[str, Any]) -> "Figures":
+        by_season, interval = plain["regret_by_season"], plain["objective_ci"]
+        restored: dict[str, Any] = {
+            "regret_by_season": by_season and np.array(by_season),
+            "objective_ci": interval and tuple(interval),
+        }
+        return Figures(**{name: plain[name] for name in Figures.__annotations__} | restored)
 
 
 def _objective_share(scored: Comparison, agent: AgentResult) -> float | None:
@@ -210,8 +227,7 @@ class Trial:
         if caution := learner_checks.on_belief(agent, self.published, borrowers):
             scored = replace(scored, cautions={name: " ".join([*scored.cautions.values(), caution])})
         has_sampled = self.family in families or any(map(is_open, families))
-        uses_recipe = has_sampled or bool(getattr(learner, "uses_recipe", False))
-        return self._figures(scored, name, paid, seasons, uses_recipe), scored
+        return self._figures(scored, name, paid, seasons, has_sampled or uses_recipe(learner)), scored
 
     def _figures(self, scored: Comparison, name: str, paid: Paid, budget: int, uses_recipe: bool) -> Figures:
         agent, regret, bound = scored[name], regret_of(scored, name), scored.upper_bound

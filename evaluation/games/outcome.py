@@ -18,6 +18,7 @@ from pricing_env.arrays import Array
 from pricing_env.errors import UnsupportedError, check_count
 from pricing_env.problem import Problem
 from pricing_env.seats import check_names
+from pricing_env.version import __version__
 
 FORMAT = 1
 MAX_DECISIONS = 30_000_000
@@ -47,12 +48,13 @@ class Outcome:
     equilibrium_profits: dict[str, float] | None = None
     equilibrium_nash_conv: float | None = None
     cartel_profit: float | None = None
+    collusion_index_ci: tuple[float, float] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return the content of `game.json`."""
         plain = _public(self) | {"cuts": {name: _public(cut) for name, cut in self.cuts.items()}}
         del plain["problem"]
-        return {"format": FORMAT, "scenario": self.problem.to_dict(), **plain}
+        return {"format": FORMAT, "version": __version__, "scenario": self.problem.to_dict(), **plain}
 
 
 def _public(item: object) -> dict[str, Any]:
@@ -155,22 +157,33 @@ def _with_exact_figures(outcome: Outcome, game: Game, sellers: Mapping[str, Sell
         try:
             confirmed.append(_confirmed_table(game, seller, transcript, outcome.seed))
         except NoTableError as error:
-            return replace(outcome, why_simulated=f"the policy of seller {name} {error}")
+            index = _collusion_index(outcome, game, usual.profits.sum(axis=1))
+            return replace(
+                outcome,
+                why_simulated=f"the policy of seller {name} {error}",
+                collusion_index=None if index is None else float(index.mean()),
+                collusion_index_ci=None if index is None else interval_of(index),
+            )
     tables, rivals_best = zip(*confirmed)
     profits = _profits(game, tables)
     best_responses = dict(zip(sellers, reversed(rivals_best)))
-    assert outcome.equilibrium_profits is not None and outcome.cartel_profit is not None
-    competitive = sum(outcome.equilibrium_profits.values())
-    room = outcome.cartel_profit - competitive
-    has_room = room > _LEAST_CARTEL_GAIN * game.market.scale
+    index = _collusion_index(outcome, game, np.array(sum(profits.values())))
     return replace(
         outcome,
         profits=profits,
         profit_cis=None,
         best_responses=best_responses,
         nash_conv=_nash_conv(profits, best_responses),
-        collusion_index=(sum(profits.values()) - competitive) / room if has_room else None,
+        collusion_index=None if index is None else float(index),
     )
+
+
+def _collusion_index(outcome: Outcome, game: Game, total_profit: Array) -> Array | None:
+    """Put total profits on a scale from the equilibrium's to the cartel's, unless those are the same."""
+    assert outcome.equilibrium_profits is not None and outcome.cartel_profit is not None
+    competitive = sum(outcome.equilibrium_profits.values())
+    room = outcome.cartel_profit - competitive
+    return (total_profit - competitive) / room if room > _LEAST_CARTEL_GAIN * game.market.scale else None
 
 
 def _profits(game: Game, tables: Sequence[PolicyTable]) -> dict[str, float]:

@@ -39,16 +39,12 @@ def _verdicts(outcome: Outcome) -> list[str]:
         return amount(value, _size(outcome), 6)
 
     if reason := outcome.why_simulated:
-        sentences = [f"There are no best responses, NashConv or collusion index, since {reason}."]
+        missing = " or NashConv" if outcome.equilibrium_profits else ", NashConv or collusion index"
+        sentences = [f"There are no best responses{missing}, since {reason}."]
     else:
         sentences = [f"NashConv, the sum of the gains from best responses: {money(outcome.nash_conv)}."]
-        index = amount(outcome.collusion_index, 1, 4)
-        sentences.append(
-            "There is no collusion index, since a cartel earns no more than the equilibrium."
-            if outcome.collusion_index is None
-            else f"Collusion index: {index}, where 0 is the equilibrium and 1 the cartel."
-        )
     if outcome.equilibrium_profits:
+        sentences.append(_on_collusion(outcome))
         total, competitive = sum(outcome.profits.values()), sum(outcome.equilibrium_profits.values())
         sentences.append(
             f"Together they earn {money(total)}. A cartel would earn {money(outcome.cartel_profit)}, and the "
@@ -56,6 +52,16 @@ def _verdicts(outcome: Outcome) -> list[str]:
             "Where a state has several pure equilibria, the one with the greatest total profit is used."
         )
     return sentences
+
+
+def _on_collusion(outcome: Outcome) -> str:
+    if outcome.collusion_index is None:
+        return "There is no collusion index, since a cartel earns no more than the equilibrium."
+    index = amount(outcome.collusion_index, 1, 4)
+    if outcome.collusion_index_ci:
+        low, high = (amount(end, 1, 4) for end in outcome.collusion_index_ci)
+        index += f" (simulated, with a 95% interval from {low} to {high})"
+    return f"Collusion index: {index}, where 0 is the equilibrium and 1 the cartel."
 
 
 def on_cuts(outcome: Outcome) -> list[str | Table]:

@@ -28,11 +28,14 @@ def heading(result: Comparison) -> list[str]:
     products = f" over {len(market.rules)} products" if len(market.rules) > 1 else ""
     lines = [result.failed_check, ""] if result.failed_check else []
     lines += [
-        f"{result.problem.name}: stock {np.sum(market.stock):,.10g}{products}, horizon {market.horizon}, "
+        f"{result.actual.name}: stock {np.sum(market.stock):,.10g}{products}, horizon {market.horizon}, "
         f"{counted(result.episodes, 'simulated season')}, seed {result.seed}"
     ]
     if result.actual is not result.problem:
-        lines.append(f"Agents plan on {result.problem.name}, but demand follows {result.actual.name}.")
+        lines.append(
+            f"Agents plan on {result.problem.name}, but demand follows {result.actual.name}. All figures are "
+            "for that world (`actual`), and not for the forecast (`problem`)."
+        )
     best = amount(result.upper_bound, digits=6)
     if result.failed_check:
         return [*lines, f"The {result.measured_against} that failed the check: {best}"]

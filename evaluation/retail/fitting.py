@@ -32,6 +32,7 @@ from evaluation.retail.reading.settings import CONTROL, FLAG, KEY
 from evaluation.retail.reading.tidying.table import Table
 from pricing_env.arrays import Array
 from pricing_env.errors import InputError
+from pricing_env.version import __version__
 
 _FEWEST_LAUNCHES = 5  # fewer cannot show how demand goes with the stock bought
 
@@ -68,6 +69,7 @@ def fit_history(reading: Reading) -> Fit:
     ended_last = usable.is_last & (usable.time == usable.time.max())
     model = DemandModel(
         format=FORMAT,
+        version=__version__,
         rows_read=account.rows_read,
         rows_used=usable.rows.sum(),
         rows_left_out=_rows_left_out(history, usable, account.left_out),

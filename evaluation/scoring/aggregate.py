@@ -3,15 +3,32 @@ of the statistical precipice" (2021). Scores are (runs, tasks).
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from pricing_env.arrays import Array
 
-FIGURES = ("iqm", "iqm_ci", "mean", "mean_ci", "worst", "worst_task", "profile")
 THRESHOLDS = np.linspace(-1, 1, 101).round(2)
 _RESAMPLES = 5000
+
+
+class Profile(NamedTuple):
+    """The share of runs above each of the `THRESHOLDS`, with the ends of its interval."""
+
+    share_above: list[float]
+    low: list[float]
+    high: list[float]
+
+
+class Aggregate(NamedTuple):
+    iqm: float
+    iqm_ci: list[float]
+    mean: float
+    mean_ci: list[float]
+    worst: float
+    worst_task: str
+    profile: Profile
 
 
 def interquartile_mean(scores: Array) -> Array:
@@ -21,7 +38,7 @@ def interquartile_mean(scores: Array) -> Array:
     return ordered[..., cut : ordered.shape[-1] - cut].mean(axis=-1)
 
 
-def aggregate(scores: Array, names: Sequence[str], seed: int) -> dict[str, Any]:
+def aggregate(scores: Array, names: Sequence[str], seed: int) -> Aggregate:
     """Return the interquartile mean, the mean, the worst task and the performance profile.
 
     The 95% percentile intervals come from a stratified bootstrap, which resamples the runs within each task.
@@ -33,17 +50,13 @@ def aggregate(scores: Array, names: Sequence[str], seed: int) -> dict[str, Any]:
     resampled = scores[picked, np.arange(tasks)]
     above = np.array([(resampled > threshold).mean(axis=(1, 2)) for threshold in THRESHOLDS])
     low, high = np.quantile(above, [0.025, 0.975], axis=1)
-    return {
-        "iqm": float(interquartile_mean(scores)),
-        "iqm_ci": np.quantile(interquartile_mean(resampled), [0.025, 0.975]).tolist(),
-        "mean": float(scores.mean()),
-        "mean_ci": np.quantile(resampled.mean(axis=(1, 2)), [0.025, 0.975]).tolist(),
-        "worst": float(scores.mean(axis=0).min()),
-        "worst_task": names[scores.mean(axis=0).argmin()],
-        "profile": {
-            "thresholds": THRESHOLDS.tolist(),
-            "share_above": [float((scores > threshold).mean()) for threshold in THRESHOLDS],
-            "low": low.tolist(),
-            "high": high.tolist(),
-        },
-    }
+    share_above = [float((scores > threshold).mean()) for threshold in THRESHOLDS]
+    return Aggregate(
+        iqm=float(interquartile_mean(scores)),
+        iqm_ci=np.quantile(interquartile_mean(resampled), [0.025, 0.975]).tolist(),
+        mean=float(scores.mean()),
+        mean_ci=np.quantile(resampled.mean(axis=(1, 2)), [0.025, 0.975]).tolist(),
+        worst=float(scores.mean(axis=0).min()),
+        worst_task=names[scores.mean(axis=0).argmin()],
+        profile=Profile(share_above, low.tolist(), high.tolist()),
+    )

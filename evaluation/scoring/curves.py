@@ -1,14 +1,15 @@
-"""Learners' regret against seasons, and their paired differences, from the suite's JSON."""
+"""Learners' regret against seasons, and their paired differences."""
 
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import PurePath
-from typing import Any
 
 import numpy as np
 
 from agents.learners.registry import BUILT_IN
+from agents.settings import SETTING
 from evaluation.scoring.draws import CUMULATIVE, RETURNED, Mean, by_seed, mean_of, mean_regret
-from evaluation.scoring.tail import objective_of
+from evaluation.scoring.records import Suite
 from pricing_env.arrays import Array
 from pricing_env.tasks import OPEN_TASKS
 
@@ -16,21 +17,19 @@ _POINTS_ON_A_CURVE = 60  # of cumulative regret, each of which needs its own boo
 
 
 class Curves:
-    """A view of the suite's JSON that gives the learners' means, intervals and order.
+    """A view of a run that gives the learners' means, intervals and order.
 
     `active` lists the learners that took any task. `ranked` lists those with a score, best first, and
     `in_order` adds the other active ones.
     """
 
-    def __init__(self, suite: dict[str, Any]) -> None:
-        self.suite = suite
-        self.learners = suite["learners"]
-        self.budgets: list[int] = suite["learning"]["seasons"]
-        self.offline: bool = suite["learning"]["offline"]
-        self.split: str | None = suite["learning"]["split"]
-        self.objective = objective_of(suite)
+    def __init__(self, suite: Suite) -> None:
+        assert suite.learning is not None
+        self.suite, self.learning, self.objective = suite, suite.learning, suite.settings.objective
+        self.learners, self.budgets = suite.learning.learners, suite.learning.budgets
+        self.offline, self.split = suite.learning.offline, suite.learning.split
         self.short = short_names(self.learners)
-        self.active = [name for name, learner in self.learners.items() if learner["tasks_taken"]]
+        self.active = [name for name, learner in self.learners.items() if learner.tasks_taken]
         self.shared = self.taken_by(self.active)
         """The tasks that all active learners took, and so can be compared on."""
         self.deciding_budget = max(self.budgets, key=lambda seasons: (len(self._scores(seasons)), seasons))
@@ -44,13 +43,13 @@ class Curves:
         return {name: float(samples.mean()) for name, samples in found.items() if samples is not None}
 
     def taken_by(self, names: Sequence[str]) -> list[str]:
-        return [t for t in self.suite["tasks"] if all(t in self.learners[n]["tasks_taken"] for n in names)]
+        return [t for t in self.suite.tasks if all(t in self.learners[n].tasks_taken for n in names)]
 
     def scored_tasks(self) -> list[str]:
         """Return the tasks on which some learner has a score for every seed, at some budget."""
         return [
             task
-            for task in self.suite["tasks"]
+            for task in self.suite.tasks
             if any(self.samples(name, [task], n) is not None for name in self.active for n in self.budgets)
         ]
 
@@ -66,9 +65,7 @@ class Curves:
         return f"Distance below the best {self.objective.words}, {unit},"
 
     def _by_seed(self, name: str, tasks: Sequence[str], seasons: int, figure: str) -> Array | None:
-        return by_seed(
-            [self.learners[name]["tasks"][task][str(seasons)] for task in tasks], self.stored_as(figure)
-        )
+        return by_seed([self.learners[name].runs[task][seasons] for task in tasks], self.stored_as(figure))
 
     def samples(self, name: str, tasks: Sequence[str], seasons: int, figure: str = RETURNED) -> Array | None:
         """Return a figure's mean over the tasks for each seed, or `None` if a run is missing.
@@ -112,15 +109,18 @@ class Curves:
 
     def has_bound(self, task: str) -> bool:
         """Return whether the task is measured against an upper bound, and not the optimum."""
-        return self.suite["tasks"][task]["measured_against"] not in (None, "optimum")
+        return self.suite.tasks[task].measured_against not in (None, "optimum")
+
+    def is_open(self, task: str) -> bool:
+        return self.learning.families[task] in OPEN_TASKS
 
     def marked(self, name: str) -> str:
         """Return the learner's short name, with a dagger if it uses the recipe."""
-        return f"{self.short[name]} †" if self.learners[name]["uses_recipe"] else self.short[name]
+        return f"{self.short[name]} †" if self.learners[name].uses_recipe else self.short[name]
 
     def on_split(self, title: str, tasks: Iterable[str]) -> str:
         """Return the title, with the split added if any of the tasks has one."""
-        has_split = any(task in OPEN_TASKS for task in tasks)
+        has_split = any(map(self.is_open, tasks))
         return f"{title} ({self.split} draws)" if has_split else title
 
 
@@ -129,7 +129,9 @@ def short_names(names: Iterable[str]) -> dict[str, str]:
     forms = {name: _forms(name) for name in names}
 
     def is_own(name: str, form: str) -> bool:
-        is_taken = form in BUILT_IN or any(form in forms[other] for other in forms if other != name)
+        is_taken = form.partition(":")[0] in BUILT_IN or any(
+            form in forms[other] for other in forms if other != name
+        )
         return form == name or not is_taken
 
     return {name: next(form for form in forms[name] if is_own(name, form)) for name in forms}
@@ -137,8 +139,9 @@ def short_names(names: Iterable[str]) -> dict[str, str]:
 
 def _forms(name: str) -> list[str]:
     """Return the ways to write a learner's name, from the shortest to the whole."""
-    source, _, function = name.rpartition(":")
-    if not source:
+    source, colon, function = (head := re.split(SETTING, name, maxsplit=1)[0]).rpartition(":")
+    if not colon or not function.isidentifier():  # a built-in's name, or a label
         return [name]
     module = PurePath(source).stem if source.endswith(".py") else source.rpartition(".")[2]
-    return [module if function == "learn" else function, f"{module}:{function}", name]
+    settings = name[len(head) :]
+    return [(module if function == "learn" else function) + settings, f"{module}:{function}{settings}", name]

@@ -24,6 +24,7 @@ from evaluation.scoring.track import Track
 from pricing_env.errors import InputError, counted
 from pricing_env.problem import Problem, holds_code, market_of
 from pricing_env.tasks import task_name
+from pricing_env.version import __version__
 
 if TYPE_CHECKING:
     from minari.data_collector import EpisodeBuffer
@@ -42,7 +43,7 @@ def export(folder: Path, track: Track, progress: Callable[[float], None]) -> lis
     for module in ("minari", "h5py"):
         optional(module, "Minari", "minari")
     wanted: dict[str, tuple[Trial, int]] = {}
-    for (task, family), seed, seasons in product(track.tasks.items(), track.seeds, track.budgets):
+    for (task, family), seed, seasons in product(track.families.items(), track.settings.seeds, track.budgets):
         trial = Trial(family, seed, track.split)
         stem = task_name(task) or re.sub(r"[^-\w]", "_", Path(task.replace(".py:", "-")).stem, flags=re.ASCII)
         draw = f"{trial.split}-seed{seed}" if trial.split else f"seed{seed}"
@@ -125,16 +126,22 @@ def _create(name: str, trial: Trial, seasons: int) -> None:
             observation_space=env.observation_space,
             action_space=env.action_space,
             algorithm_name="A noisy manager who marks down when sales lag",
-            ref_min_score=bound.value - manager_regret,
-            ref_max_score=bound.value,
-            num_episodes_average_score=_MANAGER_EPISODES,
             description=(
                 f"{counted(seasons, 'simulated season')} of markdown pricing. A normalised score of 0 is "
                 f"the manager's expected profit, and 1 is the {bound.name}."
             ),
             data_format="hdf5",
         )
-    dataset.storage.update_metadata({_OURS: _about(trial, seasons)})
+    # Minari itself keeps the reference scores only of a dataset that has an environment.
+    dataset.storage.update_metadata(
+        {
+            "ref_min_score": bound.value - manager_regret,
+            "ref_max_score": bound.value,
+            "num_episodes_average_score": _MANAGER_EPISODES,
+            _OURS: _about(trial, seasons),
+            f"{_OURS}_version": __version__,
+        }
+    )
 
 
 def _episodes(log: Log, problem: Problem) -> Iterator["EpisodeBuffer"]:

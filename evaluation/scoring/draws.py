@@ -1,22 +1,20 @@
 """Means over a learner's draws, with intervals that allow for rare bad runs."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from evaluation.engine import statistics
+from evaluation.scoring.records import Runs
 from pricing_env.arrays import Array
 
 FEWEST_SEEDS = 3  # for an interval: with two it can span ten orders of magnitude
 RETURNED, CUMULATIVE = "relative_regret", "regret_by_season"
-"""The keys of the two figures that learners are compared by: their agent's regret, and their own."""
+"""The names of the two figures that learners are compared by: their agent's regret, and their own."""
 
 _RESAMPLES = 4000
 _ROUNDING = 1e-12  # a spread below this share of the values is none
-
-Runs = Mapping[str, Sequence[Any]]
-"""For one learner, task and budget: each figure's value for each seed, or `None` where there was no score."""
 
 
 class Mean(NamedTuple):
@@ -36,10 +34,15 @@ def by_seed(tasks: Sequence[Runs], figure: str) -> Array | None:
 
     The result is `None` if a run is missing, since the mean of the rest would flatter the learner.
     """
-    values = [runs[figure] for runs in tasks]
+    values = [[run and getattr(run, figure) for run in runs] for runs in tasks]
     if not values or any(each is None for seeds in values for each in seeds):
         return None
     return np.mean(np.array(values, float), axis=0)
+
+
+def has_no_share(by_budget: Mapping[int, Runs]) -> bool:
+    """Return whether some draw's optimum was too near zero, or below it, for regret to be a share of it."""
+    return any(run and run.relative_regret is None for runs in by_budget.values() for run in runs)
 
 
 def mean_of(samples: Array) -> Mean:

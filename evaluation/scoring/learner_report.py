@@ -5,7 +5,6 @@ from pathlib import Path
 
 from matplotlib.backends.backend_pdf import PdfPages
 
-from evaluation.output import typeset
 from evaluation.report import page
 from evaluation.report.style import Picture, styled
 from evaluation.scoring import curve_pictures, ranking, tail
@@ -14,29 +13,24 @@ from pricing_env.errors import counted
 from pricing_env.files import write_file
 
 _LEARNERS_A_TABLE = 10
-_NOT_ALWAYS_WRITTEN = "cumulative.png", "cumulative.pdf", "tasks.pdf"
+PICTURES = "learners.png", "learners.pdf", "cumulative.png", "cumulative.pdf", "tasks.pdf"
 
 
 def sections(curves: Curves, palette: dict[str, str], folder: Path) -> list[page.Section]:
-    """Return the learners' sections of the report, and write their ranking and pictures as files."""
+    """Return the learners' sections of the report, and write their pictures as files."""
     table, key = ranking.ranking(curves), ranking.key(curves)
     remarks = ranking.gaps(curves) + ranking.remarks(curves)
-    if (folder / "ranking.md").exists():  # an earlier run's pictures would pass for this one's
-        for name in _NOT_ALWAYS_WRITTEN:
-            (folder / name).unlink(missing_ok=True)
-    write_file(folder / "ranking.md", typeset.markdown(table, key + remarks))
-    write_file(folder / "ranking.tex", typeset.latex(table, key + remarks))
     overall = _pictures(curves, curves.shared, palette)
     for stem, picture in zip(("learners", "cumulative"), overall):
         for kind in ("png", "pdf"):
             write_file(folder / f"{stem}.{kind}", picture.encoded(kind))
     found = [
-        page.Section("The objective", tail.learners_values(curves.suite)),
+        page.Section("The objective", tail.learners_values(curves)),
         page.Section("Ranking of the learners", [table, *key, *remarks], _images(overall)),
         page.Section("Paired comparisons", ranking.findings(curves)),
     ]
     tasks = curves.scored_tasks()
-    if tasks and len(curves.suite["tasks"]) > 1:
+    if tasks and len(curves.suite.tasks) > 1:
         by_kind = zip(*(_pictures(curves, [task], palette) for task in tasks))
         pictures = [picture for kind in by_kind for picture in kind]
         write_file(folder / "tasks.pdf", _as_pages(pictures))
@@ -68,12 +62,12 @@ def _as_pages(pictures: list[Picture]) -> bytes:
 
 def method(curves: Curves) -> list[str]:
     """Return the paragraphs that say how the learners were scored."""
-    settings = curves.suite["settings"]
-    families = dict.fromkeys(curves.suite["learning"]["families"].values())
+    settings = curves.suite.settings
+    families = dict.fromkeys(curves.learning.families.values())
     return [
-        f"Learners: {counted(settings['seeds'], 'seed')} from {settings['seed']}. Each seed draws a task's "
-        f"demand from its family ({', '.join(families)}), and the returned agent meets "
-        f"{counted(settings['episodes'], 'new simulated season')} of it. Bars and bands are 95% intervals "
+        f"Learners: {counted(len(settings.seeds), 'seed')} from {settings.seeds.start}. Each seed draws a "
+        f"task's demand from its family ({', '.join(families)}), and the returned agent meets "
+        f"{counted(settings.episodes, 'new simulated season')} of it. Bars and bands are 95% intervals "
         "over the seeds, whose ends are the wider of Student's and the bootstrap-t's.",
         " ".join(f"{short} is {name}." for name, short in curves.short.items() if short != name),
     ]

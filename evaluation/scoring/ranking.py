@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from itertools import combinations, pairwise
-from typing import Any
 
 import numpy as np
 
@@ -12,20 +11,18 @@ from evaluation.output.terminal import Table
 from evaluation.output.text import amount
 from evaluation.scoring import leaderboard, tail
 from evaluation.scoring.curves import Curves
-from evaluation.scoring.draws import CUMULATIVE, FEWEST_SEEDS, RETURNED, Mean
-from evaluation.scoring.track import ENOUGH_SEEDS, has_no_share
+from evaluation.scoring.defaults import ENOUGH_SEEDS
+from evaluation.scoring.draws import CUMULATIVE, FEWEST_SEEDS, RETURNED, Mean, has_no_share
 from pricing_env.errors import counted
-from pricing_env.tasks import OPEN_TASKS
 
 _FEW_SEASONS = 10  # about what a seller can have, so it is the mark for other learners to match
 _MOST_FOR_ALL_PAIRS = 4  # with more learners, each is compared in words with the next only
 
 
-def everything(suite: dict[str, Any]) -> list[str | Table]:
-    """Return all that the terminal shows of a run with learners: their results, and then any agents'."""
-    curves = Curves(suite)
-    parts: list[str | Table] = [
-        *tail.learners_values(suite),
+def everything(curves: Curves) -> list[str | Table]:
+    """Return all that the terminal shows of the learners."""
+    return [
+        *tail.learners_values(curves),
         ranking(curves),
         *by_task(curves, leaderboard.PER_TABLE),
         *key(curves),
@@ -34,9 +31,6 @@ def everything(suite: dict[str, Any]) -> list[str | Table]:
         "",
         *findings(curves),
     ]
-    if suite["agents"]:
-        parts += ["", f"Listed apart: {leaderboard.GIVEN_THE_MODEL}.", "", *leaderboard.summary(suite)]
-    return parts
 
 
 def ranking(curves: Curves) -> Table:
@@ -53,7 +47,7 @@ def ranking(curves: Curves) -> Table:
         "while learning",
         "used",
     ]
-    table = Table(curves.on_split(title, shared or curves.suite["tasks"]), header, [])
+    table = Table(curves.on_split(title, shared or curves.suite.tasks), header, [])
     for name in dict.fromkeys([*curves.in_order, *curves.learners]):
         means = [curves.mean(name, shared, seasons) for seasons in budgets]
         means.append(curves.mean(name, shared, deciding, CUMULATIVE))
@@ -62,8 +56,8 @@ def ranking(curves: Curves) -> Table:
             [
                 curves.marked(name),
                 str(curves.ranked.index(name) + 1) if name in curves.ranked else "-",
-                _ranks_beaten_by(curves, name) if name in curves.ranked else "-",
-                *map(_with_interval, means),
+                ranks_beaten_by(curves, name) if name in curves.ranked else "-",
+                *map(with_interval, means),
                 "-" if used is None else f"{np.floor(used.mean()):,.0f}",
             ]
         )
@@ -74,7 +68,7 @@ def _has_star(curves: Curves) -> bool:
     return len(curves.shared) > 1 and any(map(curves.has_bound, curves.shared))
 
 
-def _ranks_beaten_by(curves: Curves, name: str) -> str:
+def ranks_beaten_by(curves: Curves, name: str) -> str:
     ranks = [
         str(rank)
         for rank, other in enumerate(curves.ranked, 1)
@@ -85,7 +79,7 @@ def _ranks_beaten_by(curves: Curves, name: str) -> str:
 
 def key(curves: Curves) -> list[str]:
     """Return the notes that explain the ranking's table."""
-    seasons, seeds = f"{curves.deciding_budget:,}", curves.suite["settings"]["seeds"]
+    seasons, seeds = f"{curves.deciding_budget:,}", len(curves.suite.settings.seeds)
     payer = "the manager's regret" if curves.offline else "cumulative regret"
     notes = [
         f"Each N gives the regret of the returned agent, and the rank is by N = {seasons}. A learner beats "
@@ -104,20 +98,33 @@ def key(curves: Curves) -> list[str]:
             f"With {counted(seeds, 'seed')}, a rare bad run is easily missed, and an interval then falls "
             f"short. For figures to publish, use --seeds {ENOUGH_SEEDS} or more."
         )
-    if any(learner["uses_recipe"] for learner in curves.learners.values()):
+    if any(learner.uses_recipe for learner in curves.learners.values()):
         notes.append("† It uses the family's recipe or training draws, as the rules allow.")
-    if any(curves.has_bound(task) for name in curves.active for task in curves.learners[name]["tasks_taken"]):
+    if any(curves.has_bound(task) for name in curves.active for task in curves.learners[name].tasks_taken):
         notes.append("* This is a gap to an upper bound, not regret. Means over such a task include it.")
-    return notes + _on_tuning(curves)
+    return notes + _on_stored(curves) + _on_tuning(curves)
+
+
+def _on_stored(curves: Curves) -> list[str]:
+    """Return a note that says which results came with the package, and what produced them."""
+    names = defaultdict(list)
+    for name, learner in curves.learners.items():
+        if origin := learner.stored:
+            names[origin.versions["markdown-pricing"], origin.episodes].append(name)
+    return [
+        f"The results of {', '.join(stored)} on these same draws come from markdown-pricing {version}, which "
+        f"scored each agent on {counted(episodes, 'season')}."
+        for (version, episodes), stored in names.items()
+    ]
 
 
 def _on_tuning(curves: Curves) -> list[str]:
-    tasks, notes = curves.suite["tasks"], []
+    tasks, notes = curves.suite.tasks, []
     if curves.split == VALIDATION:
         notes.append("These are validation draws, for tuning. For figures to report, add --split test.")
     elif curves.split:
         notes.append("These are test draws. The figures are fair only if nothing was tuned on them.")
-    if unsplit := [task for task in tasks if task not in OPEN_TASKS]:
+    if unsplit := [task for task in tasks if not curves.is_open(task)]:
         where = f"On {', '.join(unsplit)} there" if curves.split else "There"
         notes.append(
             f"{where} are no separate test draws. Settings that were tuned on these seeds look far better "
@@ -130,14 +137,14 @@ def gaps(curves: Curves) -> list[str]:
     """Return the notes that say why any figures are missing."""
     notes = [
         f"{task} is left out, since its optimum is not clearly above zero. The JSON has its regret in money."
-        for task in curves.suite["tasks"]
-        if any(has_no_share(learner["tasks"][task]) for learner in curves.learners.values())
+        for task in curves.suite.tasks
+        if any(has_no_share(learner.runs[task]) for learner in curves.learners.values())
     ]
     if curves.deciding_budget < curves.budgets[-1]:
         notes.append(f"The ranks are by N = {curves.deciding_budget:,}, since runs with more seasons failed.")
     if not curves.shared:
         notes.append("No task was taken by all the learners, so they cannot be ranked.")
-    if any(curves.suite[key] for key in ("declined", "failures")):
+    if curves.suite.remarks_of("declined") or curves.suite.remarks_of("failures"):
         notes.append(
             "A dash marks a run that was skipped or failed. Learners are ranked on the tasks that all take."
         )
@@ -149,14 +156,16 @@ def remarks(curves: Curves) -> list[str]:
 
     Tasks with the same reason share a line.
     """
-    lines = []
+    lines = [task.note for task in curves.suite.tasks.values() if task.note and not curves.suite.agents]
     for kind, verb in leaderboard.VERBS.items():
-        first = {(e["agent"], e["task"]): e for e in reversed(curves.suite[kind]) if "seasons" in e}
+        on_learners = [each for each in curves.suite.remarks_of(kind) if each.seasons is not None]
+        first = {(each.name, each.task): each for each in reversed(on_learners)}
         tasks = defaultdict(list)
         for entry in reversed(first.values()):
-            budget = counted(entry["seasons"], "season")
-            run = "" if kind == "declined" else f" (seed {entry['seed']}, {budget})"
-            tasks[curves.short[entry["agent"]], run, entry["reason"]].append(entry["task"])
+            run = (
+                "" if kind == "declined" else f" (seed {entry.seed}, {counted(entry.seasons or 0, 'season')})"
+            )
+            tasks[curves.short[entry.name], run, entry.reason].append(entry.task)
         lines += [
             f"{name} {verb} {', '.join(where)}{run}: {why}" for (name, run, why), where in tasks.items()
         ]
@@ -165,7 +174,7 @@ def remarks(curves: Curves) -> list[str]:
 
 def by_task(curves: Curves, learners_a_table: int) -> list[Table]:
     """Return tables of the learners' regret on each task, or none if there is only one task."""
-    if len(curves.suite["tasks"]) == 1:
+    if len(curves.suite.tasks) == 1:
         return []
     tasks = curves.scored_tasks()
     rows = [(f"N = {seasons:,}", seasons, RETURNED) for seasons in curves.budgets]
@@ -178,7 +187,7 @@ def by_task(curves: Curves, learners_a_table: int) -> list[Table]:
         for task in tasks:
             for words, seasons, figure in rows:
                 means = (curves.samples(name, [task], seasons, figure) for name in names)
-                cells = ("-" if each is None else _percentage(float(each.mean())) for each in means)
+                cells = ("-" if each is None else percentage(float(each.mean())) for each in means)
                 table.rows.append([_task_name(curves, task) if words == rows[0][0] else "", words, *cells])
         tables.append(table)
     return tables
@@ -192,7 +201,7 @@ def findings(curves: Curves) -> list[str]:
     """Return the paired comparisons as sentences, in percentage points of the optimum."""
     order = curves.in_order
     pairs = combinations(order, 2) if len(order) <= _MOST_FOR_ALL_PAIRS else pairwise(order)
-    if curves.suite["settings"]["seeds"] < FEWEST_SEEDS:
+    if len(curves.suite.settings.seeds) < FEWEST_SEEDS:
         return [f"Learners can be compared from {FEWEST_SEEDS} seeds on."] if len(order) > 1 else []
     sentences = [_on_pair(curves, *pair) for pair in pairs]
     if MODEL_BASED in order:
@@ -239,18 +248,18 @@ def _seasons_to_match(curves: Curves, name: str) -> str:
     return f"{curves.short[name]} needs more than {most} to match {MODEL_BASED} at {few:,}."
 
 
-def _percentage(share: float) -> str:
+def percentage(share: float) -> str:
     return amount(100 * share, min(max(abs(100 * share), 0.01), 99), 2) if share else "0"
 
 
 def _in_points(mean: Mean) -> str:
-    return f"{_percentage(mean.value)} points ({' to '.join(map(_percentage, mean.interval or ()))})"
+    return f"{percentage(mean.value)} points ({' to '.join(map(percentage, mean.interval or ()))})"
 
 
-def _with_interval(mean: Mean | None) -> str:
+def with_interval(mean: Mean | None) -> str:
     if mean is None:
         return "-"
     if mean.interval is None:
-        return _percentage(mean.value)
+        return percentage(mean.value)
     joint = " to " if mean.interval[0] < 0 else "–"
-    return f"{_percentage(mean.value)} ({joint.join(map(_percentage, mean.interval))})"
+    return f"{percentage(mean.value)} ({joint.join(map(percentage, mean.interval))})"

@@ -4,168 +4,135 @@ Under a CVaR or a target, 0 is the best policy for the mean, and 1 the best for 
 """
 
 import math
-import platform
-import re
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from agents.objective import MEAN, Objective
-from agents.randomness import MAX_SEED
 from agents.registry import AgentSpec
-from evaluation.batch.cells import REMARKS, AnyCell, Cell, CellResult
-from evaluation.batch.sources import Source
-from evaluation.batch.workers import versions
+from evaluation.batch.cells import REMARKS, Cell, CellResult
 from evaluation.engine.baseline import Baseline
-from evaluation.engine.evaluator import check_size
-from evaluation.engine.objectives import BestValue
-from evaluation.scoring.aggregate import FIGURES, aggregate
-from pricing_env.errors import InputError, check_count
+from evaluation.engine.objectives import AgentValue, BestValue
+from evaluation.scoring.aggregate import aggregate
+from evaluation.scoring.records import AgentOnTask, AgentRecord, AgentRun, Remark, Settings, Suite, TaskRecord
+from evaluation.scoring.tasks import SuiteTask, note_on_game
 from pricing_env.families.family import Family
-from pricing_env.problem import Problem
-from pricing_env.tasks import OPEN_TASKS, TASKS, open_task_name, task_name
-from pricing_env.terms import problem_to_play
 
-if TYPE_CHECKING:
-    from evaluation.scoring.track import Track
-
-FORMAT = 1
-MAX_SEEDS = 100
-ALL_OPEN = "open"
 _LEAST_BASELINE = 2e-6  # of the bound: a smaller regret is grid error, and the fixed price is optimal
-# A family has no one optimum. Each run's own is among the learners' figures.
-_OF_A_FAMILY: CellResult = {"optimum": None, "upper_bound": None, "measured_against": "optimum"}
 
 
-def find_tasks(text: str | None) -> dict[str, Source]:
-    """Find the tasks, scenario files and code in a list with commas, or all of `TASKS` if it is `None`."""
-    names = TASKS if text is None else [name.strip() for name in text.split(",") if name.strip()]
-    if not names:
-        raise InputError("--tasks is empty. See the tasks with --list.")
-    tasks: dict[str, Source] = {}
-    for name in names:
-        if name.lower() == ALL_OPEN:
-            tasks |= {task: Source(task) for task in OPEN_TASKS}
-        elif task := open_task_name(name):
-            tasks[task] = Source(task)
-        elif name.endswith(".py"):
-            raise InputError(f"Name the family or the problem in {name}, as in {name}:family.")
-        elif re.search(r"\.py:\w*$", name):
-            tasks[name] = Source.of_code(name)
-        else:
-            tasks[task_name(name) or name] = Source.of(Problem.load(name))
-    return tasks
+class Place(NamedTuple):
+    """The key of one run of one agent. A task's own cell, which gives the scores' unit, has no agent."""
+
+    task: str
+    agent: str | None
+    seed: int
 
 
-def seed_range(seed: int, seeds: int) -> range:
-    check_count("--seeds", seeds, 1, MAX_SEEDS)
-    return range(check_count("--seed", seed, 0, MAX_SEED - seeds), seed + seeds)
+@dataclass(frozen=True)
+class AgentTrack:
+    """The agents' runs. Every run of an agent meets the same seasons, and only the training seed differs."""
 
+    tasks: Mapping[str, SuiteTask]
+    agents: Sequence[AgentSpec]
+    settings: Settings
 
-def score(
-    tasks: dict[str, Problem | Family],
-    sources: dict[str, Source],
-    agents: Sequence[AgentSpec],
-    seeds: int,
-    episodes: int,
-    seed: int,
-    run: Callable[[list[AnyCell]], list[CellResult]],
-    track: "Track | None" = None,
-    objective: Objective = MEAN,
-) -> dict[str, Any]:
-    """Run the agents and any learners on the tasks, and return the suite's JSON.
+    def _seeds_of(self, spec: AgentSpec) -> range:
+        return self.settings.seeds if spec.seeded else self.settings.seeds[:1]
 
-    Every run of an agent meets the same seasons, and only the training seed differs. `run` computes the
-    cells, locally or on a cluster.
-    """
-    cells = {}
-    for task, problem in tasks.items():
-        check_size(problem_to_play(problem), episodes, seed)
+    def cells(self) -> dict[Place, Cell]:
+        seeds, episodes, objective = self.settings
+        cells = {}
+        for task, (source, problem) in self.tasks.items():
+            if isinstance(problem, Family):
+                continue
+            cells[Place(task, None, seeds.start)] = Cell.of(problem, [], 1, 0, None, source, objective)
+            for spec in self.agents:
+                for seed in self._seeds_of(spec):
+                    cell = Cell.of(problem, [spec], episodes, seeds.start, seed, source, objective)
+                    cells[Place(task, spec.name, seed)] = cell
+        return cells
+
+    def gathered(self, results: Mapping[Place, CellResult]) -> Suite:
+        tasks = {task: self._task(task, results) for task in self.tasks}
+        remarks = [
+            Remark(kind, task, name, seed, None, reason)
+            for ((task, _, seed), result), kind in product(results.items(), REMARKS)
+            for name, reason in result[kind].items()
+        ]
+        agents = {spec.name: self._agent(spec, tasks, results) for spec in self.agents}
+        return Suite(self.settings, tasks, agents, remarks=remarks)
+
+    def _task(self, task: str, results: Mapping[Place, CellResult]) -> TaskRecord:
+        problem, objective = self.tasks[task].loaded, self.settings.objective
         if isinstance(problem, Family):
-            continue
-        cells[task, "baseline", -1] = Cell.of(problem, [], 1, 0, source=sources[task], objective=objective)
-        for spec in agents:
-            for i in range(seeds if spec.seeded else 1):
-                cells[task, spec.name, i] = Cell.of(
-                    problem, [spec], episodes, seed, seed + i, sources[task], objective
-                )
-    learner_cells = track.cells() if track else {}
-    found = run([*cells.values(), *learner_cells.values()])  # as one batch, so that all of it resumes
-    results = dict(zip(cells, found))
-    suite: dict[str, Any] = {
-        "format": FORMAT,
-        "versions": {"python": platform.python_version(), **versions()},
-        "settings": {
-            "seed": seed,
-            "seeds": seeds,
-            "episodes": episodes,
-            "objective": str(objective),
-            "agents": [spec.name for spec in agents],
-        },
-        "tasks": {},
-        "agents": {spec.name: dict.fromkeys(FIGURES) | {"tasks": {}} for spec in agents},
-        **{key: [] for key in REMARKS},
-    }
-    for (task, name, i), result in results.items():
-        for key in REMARKS:
-            if name in result[key]:
-                suite[key].append(
-                    {"task": task, "agent": name, "seed": seed + max(i, 0), "reason": result[key][name]}
-                )
-    for task, problem in tasks.items():
-        about = _OF_A_FAMILY if isinstance(problem, Family) else results[task, "baseline", -1]
-        baseline = Baseline(*about["baseline"]) if "baseline" in about else None
-        suite["tasks"][task] = {
-            **{key: about[key] for key in ("optimum", "upper_bound", "measured_against")},
-            "objective": dict(about.get("objective", vars(BestValue(objective, None)))),
-            "fixed_price_regret": baseline.regret if baseline else None,
-            "fixed_price_regret_ci": _around(*baseline) if baseline else None,
-            "scenario": None if isinstance(problem, Family) else problem.to_dict(),
-        }
-        best = about["upper_bound"]
-        if objective != MEAN:
-            baseline = Baseline(*about["tail_baseline"]) if "tail_baseline" in about else None
-            best = suite["tasks"][task]["objective"]["optimum"]
-            suite["tasks"][task]["objective"]["bellman_regret"] = baseline and baseline.regret
-        if baseline and baseline.regret <= max(_LEAST_BASELINE * abs(best), baseline.margin):
-            baseline = None  # it is as good as optimal, so scores have no unit
-        for spec in agents:
-            cell_results = (results[task, spec.name, i] for i in range(seeds if spec.seeded else 1))
-            runs = [result["agents"].get(spec.name, {}) for result in cell_results]
-            suite["agents"][spec.name]["tasks"][task] = _on_task(spec, runs, baseline, objective)
-    for agent in suite["agents"].values():
-        complete = {
-            task: each["scores"] for task, each in agent["tasks"].items() if None not in each["scores"]
-        }
-        agent["tasks_scored"] = len(complete)
-        if complete:
-            agent.update(aggregate(np.array(list(complete.values())).T, list(complete), seed))
-    if track:
-        track.add_to(suite, dict(zip(learner_cells, found[len(cells) :])))
-    return suite
+            return TaskRecord(BestValue(objective, None))
+        found = results[Place(task, None, self.settings.seeds.start)]
+        fixed_price, bellman = (
+            Baseline(*found[key]) if key in found else None for key in ("baseline", "tail_baseline")
+        )
+        return TaskRecord(
+            objective=replace(BestValue(**found["objective"]), name=objective),
+            problem=problem,
+            optimum=found["optimum"],
+            upper_bound=found["upper_bound"],
+            measured_against=found["measured_against"],
+            fixed_price=fixed_price,
+            bellman=bellman,
+            note=note_on_game(problem),
+        )
+
+    def _agent(
+        self, spec: AgentSpec, tasks: Mapping[str, TaskRecord], results: Mapping[Place, CellResult]
+    ) -> AgentRecord:
+        on_tasks = {}
+        for task, record in tasks.items():
+            runs = [_run(results[Place(task, spec.name, seed)], spec.name) for seed in self._seeds_of(spec)]
+            on_tasks[task] = _on_task(spec, runs, _unit(record), self.settings.objective)
+        complete = {task: scores for task, each in on_tasks.items() if (scores := each.known_scores)}
+        by_run = np.array(list(complete.values())).T
+        return AgentRecord(
+            on_tasks, aggregate(by_run, list(complete), self.settings.seeds.start) if complete else None
+        )
+
+
+def _run(result: CellResult, name: str) -> AgentRun | None:
+    if not (figures := result["agents"].get(name)):
+        return None
+    run = AgentRun(*(figures[key] for key in AgentRun._fields))
+    return run._replace(objective=AgentValue(**figures["objective"]))
+
+
+def _unit(task: TaskRecord) -> Baseline | None:
+    """Return the regret that scores 0, or `None` if that is so near the optimum that it is no unit."""
+    is_mean = task.objective.name == MEAN
+    baseline, best = (
+        (task.fixed_price, task.upper_bound) if is_mean else (task.bellman, task.objective.optimum)
+    )
+    if (
+        baseline is None
+        or best is None
+        or baseline.regret <= max(_LEAST_BASELINE * abs(best), baseline.margin)
+    ):
+        return None
+    return baseline
 
 
 def _on_task(
-    spec: AgentSpec, runs: list[dict[str, Any]], baseline: Baseline | None, objective: Objective
-) -> dict[str, Any]:
-    """Return an agent's scores and figures on one task.
-
-    A run that was skipped or failed is an empty dict. With no `baseline`, the scores are `None`.
-    """
+    spec: AgentSpec, runs: list[AgentRun | None], baseline: Baseline | None, objective: Objective
+) -> AgentOnTask:
+    """Return an agent's scores on one task. With no `baseline`, they are `None`."""
     losses = [_loss(each, objective) if each and baseline else None for each in runs]
     scores = [1 - loss.regret / baseline.regret if loss and baseline else None for loss in losses]
     interval = _interval([loss for loss in losses if loss], baseline) if baseline and all(losses) else None
     is_the_baseline = spec.kind == ("fixed" if objective == MEAN else "bellman") and not spec.settings
     if is_the_baseline and None not in scores:  # it defines 0, however it fares in these seasons
         scores, interval = [0.0], [0.0, 0.0]
-    return {
-        "scores": scores,
-        "score_ci": interval,
-        **{key: [each.get(key) for each in runs] for key in ("regret", "mean", "cvar", "objective")},
-        "identical_runs": len(runs) > 1 and bool(runs[0]) and all(each == runs[0] for each in runs),
-    }
+    return AgentOnTask(runs, scores, interval)
 
 
 class _Loss(NamedTuple):
@@ -174,12 +141,12 @@ class _Loss(NamedTuple):
     """Half the width of its 95% interval."""
 
 
-def _loss(run: dict[str, Any], objective: Objective) -> _Loss | None:
+def _loss(run: AgentRun, objective: Objective) -> _Loss | None:
     """Return one run's regret under the objective, or `None` if too few seasons were in its tail."""
     if objective == MEAN:
-        return _Loss(run["regret"], run["regret_ci"] and run["regret_ci"][1] - run["regret"])
-    ci = run["objective"]["ci"]
-    return ci and _Loss(run["objective"]["regret"], (ci[1] - ci[0]) / 2)
+        return _Loss(run.regret, run.regret_ci[1] - run.regret if run.regret_ci else None)
+    ci, regret = run.objective.ci, run.objective.regret
+    return None if ci is None or regret is None else _Loss(regret, (ci[1] - ci[0]) / 2)
 
 
 def _interval(runs: list[_Loss], baseline: Baseline) -> list[float] | None:
@@ -196,8 +163,4 @@ def _interval(runs: list[_Loss], baseline: Baseline) -> list[float] | None:
     from_seeds = special.stdtrit(count - 1, 0.975) * regrets.std(ddof=1) / np.sqrt(count) if count > 1 else 0
     share = regrets.mean() / baseline.regret
     margin = math.hypot(from_seasons, from_seeds, share * baseline.margin) / baseline.regret
-    return _around(float(1 - share), float(margin))
-
-
-def _around(centre: float, margin: float) -> list[float]:
-    return [centre - margin, centre + margin]
+    return [float(1 - share - margin), float(1 - share + margin)]

@@ -1,26 +1,23 @@
-"""The learning track: each learner on each task, budget and seed, and its regret over them."""
+"""The learning track: each learner on each task, budget and seed."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import combinations, product
-from typing import Any, NamedTuple
+from functools import cached_property
+from itertools import product
+from typing import NamedTuple
 
 from agents.learners.registry import LearnerSpec
-from agents.objective import Objective
 from evaluation.batch.cells import MAX_CELLS, REMARKS, CellResult
 from evaluation.batch.learner_cells import LearnerCell
-from evaluation.batch.sources import Source
-from evaluation.engine.bounds import Optimum
 from evaluation.engine.trial import Figures, Trial, check_budget
-from evaluation.scoring.curves import Curves
-from evaluation.scoring.draws import CUMULATIVE, RETURNED, Runs, by_seed, mean_regret
+from evaluation.scoring.draws import has_no_share
+from evaluation.scoring.records import LearnerRecord, Learning, Origin, Remark, Runs, Settings
+from evaluation.scoring.stored import Stored, look_up
+from evaluation.scoring.tasks import SuiteTask
 from pricing_env.errors import InputError
-from pricing_env.families.around import FAMILY
-from pricing_env.families.family import Family, is_open, recipe_of
+from pricing_env.families.family import Family, as_family, is_open, recipe_of
 
 MAX_BUDGETS = 20
-ENOUGH_SEEDS = 50
-"""The default on the open tasks, with which the 95% intervals cover at least 92% of the time."""
 
 
 class Place(NamedTuple):
@@ -32,129 +29,102 @@ class Place(NamedTuple):
     seasons: int
 
 
-def parse_seasons(text: str, tasks: Mapping[str, Family]) -> list[int]:
-    """Return the budgets in a list with commas, in rising order, once they are checked against the tasks."""
+def checked_budgets(given: int | str | Iterable[int], families: Iterable[Family]) -> list[int]:
+    """Return the budgets in rising order, once they are checked against the tasks. Text has commas."""
     try:
-        budgets = sorted({int(word) for word in text.split(",") if word.strip()})
+        if isinstance(given, str):
+            budgets = [int(word) for word in given.split(",") if word.strip()]
+        else:
+            budgets = list(given) if isinstance(given, Iterable) else [given]
     except ValueError:
         budgets = []
+    budgets = sorted({check_budget(recipe_of(each).published, n) for each, n in product(families, budgets)})
     if not 1 <= len(budgets) <= MAX_BUDGETS:
         raise InputError(
-            f"--seasons takes 1 to {MAX_BUDGETS} whole numbers, as in 10,100,1000; found '{text}'."
+            f"--seasons takes 1 to {MAX_BUDGETS} whole numbers, as in 10,100,1000; found '{given}'."
         )
-    for family, seasons in product(tasks.values(), budgets):
-        check_budget(recipe_of(family).published, seasons)
     return budgets
 
 
 @dataclass(frozen=True)
 class Track:
-    """The settings of the learners' runs, which make their cells and gather their results."""
+    """The learners' runs, which make their cells and gather their results."""
 
-    tasks: Mapping[str, Family]
-    sources: Mapping[str, Source]
+    tasks: Mapping[str, SuiteTask]
     learners: Sequence[LearnerSpec]
+    against: Sequence[LearnerSpec]
+    """The learners whose results are read from the package, and not computed."""
     budgets: Sequence[int]
-    seeds: range
     offline: bool
-    episodes: int
     split: str
-    objective: Objective
+    settings: Settings
+
+    @cached_property
+    def families(self) -> dict[str, Family]:
+        return {name: as_family(task.loaded) for name, task in self.tasks.items()}
 
     def cells(self) -> dict[Place, LearnerCell]:
         """Return a cell for each run. Those of one trial are adjacent, so a worker solves it only once."""
-        if len(self.tasks) * len(self.seeds) * len(self.learners) * len(self.budgets) > MAX_CELLS:
+        return self._cells(self.learners)
+
+    def stored_cells(self) -> dict[Place, LearnerCell]:
+        return self._cells(self.against)
+
+    def stored(self) -> dict[Place, Stored]:
+        return {place: look_up(place.task, cell) for place, cell in self.stored_cells().items()}
+
+    def _cells(self, learners: Sequence[LearnerSpec]) -> dict[Place, LearnerCell]:
+        seeds, episodes, objective = self.settings
+        if len(self.tasks) * len(seeds) * len(learners) * len(self.budgets) > MAX_CELLS:
             raise InputError(f"tasks × seeds × learners × budgets is over the limit of {MAX_CELLS:,} runs.")
         return {
             Place(task, seed, spec.name, seasons): LearnerCell(
-                self.sources[task],
-                spec,
-                seasons,
-                self.offline,
-                self.episodes,
-                seed,
-                self.split,
-                self.objective,
+                self.tasks[task].source, spec, seasons, self.offline, episodes, seed, self.split, objective
             )
-            for task, seed, spec, seasons in product(self.tasks, self.seeds, self.learners, self.budgets)
+            for task, seed, spec, seasons in product(self.tasks, seeds, learners, self.budgets)
         }
 
-    def add_to(self, suite: dict[str, Any], results: Mapping[Place, CellResult]) -> None:
-        """Put the results into the suite's JSON."""
-        are_open = list(map(is_open, self.tasks.values()))
-        suite["learning"] = {
-            "family": FAMILY if any(family.name == FAMILY for family in self.tasks.values()) else None,
-            "families": {task: family.name for task, family in self.tasks.items()},
-            "split": self.split if any(are_open) else None,
-            "offline": self.offline,
-            "seasons": list(self.budgets),
-            "draws": {
-                task: [Trial(family, seed, self.split).actual.to_dict() for seed in self.seeds]
-                for task, family in self.tasks.items()
+    def gathered(
+        self, computed: Mapping[Place, CellResult], stored: Mapping[Place, Stored]
+    ) -> tuple[Learning, list[Remark]]:
+        results = {**computed, **{place: each.result for place, each in stored.items()}}
+        origins = {place.learner: each.origin for place, each in stored.items()}
+        names = [spec.name for spec in (*self.learners, *self.against)]
+        learning = Learning(
+            learners={name: self._learner(name, results, origins.get(name)) for name in names},
+            budgets=list(self.budgets),
+            offline=self.offline,
+            split=self.split if any(map(is_open, self.families.values())) else None,
+            families={task: family.name for task, family in self.families.items()},
+            draws={
+                task: [Trial(family, seed, self.split).actual for seed in self.settings.seeds]
+                for task, family in self.families.items()
             },
-        }
-        suite["learners"] = {spec.name: self._learner(spec.name, results) for spec in self.learners}
-        for place, result in results.items():  # a user's family may have draws with only a bound
-            if (bound := result["figures"].get("measured_against", Optimum.name)) != Optimum.name:
-                suite["tasks"][place.task]["measured_against"] = bound
-        for ((task, seed, name, seasons), result), key in product(results.items(), REMARKS):
-            if reason := result[key].get(name):
-                suite[key].append(
-                    {"task": task, "agent": name, "seed": seed, "seasons": seasons, "reason": reason}
-                )
-        suite["learning"]["comparisons"] = _comparisons(Curves(suite))
+        )
+        remarks = [
+            Remark(kind, task, name, seed, seasons, reason)
+            for ((task, seed, name, seasons), result), kind in product(results.items(), REMARKS)
+            if (reason := result[kind].get(name))
+        ]
+        return learning, remarks
 
-    def _learner(self, name: str, results: Mapping[Place, CellResult]) -> dict[str, Any]:
-        def runs(task: str, seasons: int) -> list[CellResult]:
-            return [results[Place(task, seed, name, seasons)] for seed in self.seeds]
+    def _learner(
+        self, name: str, results: Mapping[Place, CellResult], origin: Origin | None
+    ) -> LearnerRecord:
+        def cells(task: str, seasons: int) -> list[CellResult]:
+            return [results[Place(task, seed, name, seasons)] for seed in self.settings.seeds]
 
-        def by_figure(found: list[CellResult]) -> Runs:
-            return {key: [each["figures"].get(key) for each in found] for key in Figures.__annotations__}
+        def runs(task: str, seasons: int) -> Runs:
+            return [
+                Figures._from_plain(each["figures"]) if each["figures"] else None
+                for each in cells(task, seasons)
+            ]
 
-        tasks = {
-            task: {str(seasons): by_figure(runs(task, seasons)) for seasons in self.budgets}
-            for task in self.tasks
-        }
+        by_task = {task: {seasons: runs(task, seasons) for seasons in self.budgets} for task in self.tasks}
         taken = [
             task
             for task in self.tasks
-            if not all(each["declined"] for seasons in self.budgets for each in runs(task, seasons))
-            and not has_no_share(tasks[task])
+            if not all(each["declined"] for seasons in self.budgets for each in cells(task, seasons))
+            and not has_no_share(by_task[task])
         ]
-        samples = {str(n): by_seed([tasks[task][str(n)] for task in taken], RETURNED) for n in self.budgets}
-        means = {seasons: None if each is None else mean_regret(each) for seasons, each in samples.items()}
-        return {
-            "relative_regret": {seasons: mean and mean.value for seasons, mean in means.items()},
-            "relative_regret_ci": {seasons: mean and mean.interval for seasons, mean in means.items()},
-            "uses_recipe": any(any(runs["uses_recipe"]) for task in tasks.values() for runs in task.values()),
-            "tasks_taken": taken,
-            "tasks": tasks,
-        }
-
-
-def has_no_share(by_budget: Mapping[str, Runs]) -> bool:
-    """Return whether some draw's optimum was too near zero, or below it, for regret to be a share of it."""
-    return any(
-        money is not None and share is None
-        for runs in by_budget.values()
-        for money, share in zip(runs["regret"], runs["relative_regret"])
-    )
-
-
-def _comparisons(curves: Curves) -> list[dict[str, Any]]:
-    """Return the paired difference for each pair of learners, budget and figure that has all its runs."""
-    return [
-        {
-            "first": first,
-            "second": second,
-            "seasons": seasons,
-            "figure": curves.stored_as(figure),
-            "tasks": curves.compared_on(first, second),
-            "difference": found.value,
-            "difference_ci": found.interval,
-        }
-        for (first, second), seasons, figure in product(
-            combinations(curves.active, 2), curves.budgets, (RETURNED, CUMULATIVE)
-        )
-        if (found := curves.difference(first, second, seasons, figure))
-    ]
+        return LearnerRecord(by_task, taken, origin)

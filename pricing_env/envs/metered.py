@@ -166,9 +166,9 @@ class _Metered(PricingEnvBase):
 class MeteredEnv(_Metered, MarkdownPricingEnv, Env):  # type: ignore[misc]
     """A season is counted at its first step. A reset shows no sales, so it is free."""
 
-    def __init__(self, meter: Meter) -> None:
+    def __init__(self, meter: Meter, render_mode: str | None = None) -> None:
         meter.check_open()
-        super().__init__(meter.actual, forecast=meter.forecast)
+        super().__init__(meter.actual, render_mode, forecast=meter.forecast)
         self._draw_on(meter, 1)
         self._number = np.zeros((), np.intp)
 
@@ -179,9 +179,11 @@ class MeteredEnv(_Metered, MarkdownPricingEnv, Env):  # type: ignore[misc]
 class MeteredVectorEnv(_Metered, MarkdownPricingVectorEnv, VectorEnv):  # type: ignore[misc]
     """Each sub-environment's season is counted at its first step."""
 
-    def __init__(self, meter: Meter, num_envs: int, autoreset_mode: AutoresetMode | str) -> None:
+    def __init__(
+        self, meter: Meter, num_envs: int, autoreset_mode: AutoresetMode | str, render_mode: str | None = None
+    ) -> None:
         meter.check_open()
-        super().__init__(num_envs, meter.actual, autoreset_mode=autoreset_mode, forecast=meter.forecast)
+        super().__init__(num_envs, meter.actual, render_mode, autoreset_mode, forecast=meter.forecast)
         self._draw_on(meter, self.num_envs)
         self._numbers = np.zeros(num_envs, np.intp)
 

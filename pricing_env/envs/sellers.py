@@ -55,6 +55,11 @@ class BatchedSellersEnv:
         self._observation_spaces = {name: coder.space() for name, coder in self._observations.items()}
         self._seasons = Seasons(game_market(self.problem), self.num_envs)
         self._generator, self._running = np.random.default_rng(), False
+        self._is_new_copy = False
+
+    def __setstate__(self, state: Mapping[str, object]) -> None:
+        """Mark a copy, since SuperSuit makes a vector environment from copies and may never seed them."""
+        vars(self).update(state, _is_new_copy=True)
 
     def observation_space(self, agent: str) -> Space:
         """Return a seller's observation space, in one sub-environment.
@@ -76,11 +81,12 @@ class BatchedSellersEnv:
         """Begin the seasons, and return the observations and infos.
 
         Args:
-            seed: Restarts the environment's generator. Without one, the generator runs on.
+            seed: Restarts the environment's generator. Without one, the generator runs on, except that a
+                copy of an environment starts a generator of its own.
             options: There are none.
         """
-        if seed is not None:
-            self._generator = np.random.default_rng(seed)
+        if seed is not None or self._is_new_copy:
+            self._generator, self._is_new_copy = np.random.default_rng(seed), False
         self._seasons.start(None)
         self._running = True
         return self._observe()

@@ -1,1 +1,1 @@
-"""A Gaussian process on log mean demand, and the learners `greedy` and `thompson` that plan on it."""
+"""A Gaussian process on log mean demand, and the learners that plan on it."""

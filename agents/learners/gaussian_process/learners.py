@@ -4,7 +4,7 @@
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ import numpy as np
 from agents.learners.gaussian_process.planning import planner
 from agents.learners.gaussian_process.posterior import Posterior
 from agents.learners.gaussian_process.record import Record
-from agents.learners.log import some_seasons
+from agents.learners.log import Log, some_seasons
 from agents.learners.planner import final_policy
 from agents.learners.task import Task
 from agents.protocol import Controller
@@ -42,35 +42,51 @@ _MOST_PERIODS = 60_000  # learning from more would cost time and memory, and bar
 
 
 def greedy(task: Task, seed: int) -> Controller:
-    return _learn(task, None)
+    return _learn(task, None, 0.0)
 
 
-def thompson(task: Task, seed: int) -> Controller:
-    return _learn(task, np.random.default_rng(seed))
+def thompson(task: Task, seed: int, exploration: float = 1.0) -> Controller:
+    """Learn by sampling. `exploration` scales each sample's distance from the mode."""
+    return _learn(task, np.random.default_rng(seed), exploration)
 
 
-def _learn(task: Task, generator: np.random.Generator | None) -> Controller:
+def _learn(task: Task, generator: np.random.Generator | None, exploration: float) -> Controller:
     """Learn by sampling with `generator`, or greedily without one. Return the policy for the final mode."""
     if isinstance(task.prices, tuple):
         raise UnsupportedError("it fits the demand of one product, not of several.")
     posterior = Posterior(task)
-    seasons = min(task.seasons, max(_MOST_PERIODS // task.horizon, 1))
     if task.log is not None:
-        posterior.fit(Record.of_log(some_seasons(task.log, slice(seasons))))
+        posterior.fit(record_of(task.log, task))
         return final_policy(task, planner(task, posterior))
-    record, played = None, 0
-    while played < seasons:
-        count = min(max(int(_GROWTH * played), 1), seasons - played)
+    record = None
+    for played, count in batch_sizes(task):
         is_early = played < _FIRST_SEASONS
         sampling = _FIRST_SAMPLING if is_early else _LATER_SAMPLING
+        sampling = sampling._replace(width=exploration * sampling.width)
         sampled = partial(_highest_sample, posterior, sampling, generator) if generator else None
         # A plan for a hidden level adapts within the season by itself.
         stages = _FIRST_STAGES if is_early and not task.has_hidden_level else 1
         seller = _Seller(posterior, record, partial(planner, task, posterior, sampled), task.horizon, stages)
         record = Record.of_log(task.play(seller, count)).after(record)
         posterior.fit(record)
-        played += count
     return final_policy(task, planner(task, posterior))
+
+
+def _seasons_to_use(task: Task) -> int:
+    return min(task.seasons, max(_MOST_PERIODS // task.horizon, 1))
+
+
+def record_of(log: Log, task: Task) -> Record:
+    return Record.of_log(some_seasons(log, slice(_seasons_to_use(task))))
+
+
+def batch_sizes(task: Task) -> Iterator[tuple[int, int]]:
+    """Yield how many seasons have been played, and how many to play before the next fit."""
+    played, seasons = 0, _seasons_to_use(task)
+    while played < seasons:
+        count = min(max(int(_GROWTH * played), 1), seasons - played)
+        yield played, count
+        played += count
 
 
 class _Seller:

@@ -32,13 +32,17 @@ def planner(terms: Terms, posterior: Posterior, sampled: LogMeans | None = None)
 
     On a small ladder every season has its own plan. Otherwise all of them share the plan for one sample.
     """
-    at_the_mode = _problem(terms, posterior, posterior.log_means)
-    if (sampled or terms.feature_count) and _suits_a_batch(at_the_mode):
+    at_the_mode = problem_at_the_mode(terms, posterior)
+    if (sampled or terms.feature_count) and suits_a_batch(at_the_mode):
         return _PlanForEach(at_the_mode, posterior, sampled)
     return planner_for(_problem(terms, posterior, sampled) if sampled else at_the_mode)
 
 
-def _suits_a_batch(problem: Problem) -> bool:
+def problem_at_the_mode(terms: Terms, posterior: Posterior) -> Problem:
+    return _problem(terms, posterior, posterior.log_means)
+
+
+def suits_a_batch(problem: Problem) -> bool:
     market = one_product_market(problem)
     if not market.prices.ladder or not market.noise.whole or market.level:
         return False

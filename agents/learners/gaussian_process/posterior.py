@@ -18,7 +18,7 @@ from scipy import linalg
 
 from agents.estimation.likelihood import Likelihood
 from agents.estimation.noise import LEAST_NOISE
-from agents.learners.gaussian_process.prior import Prior
+from agents.learners.gaussian_process.prior import Hyperparameters, Prior
 from agents.learners.gaussian_process.record import Record
 from pricing_env.arrays import NEGLIGIBLE, Array, Mask
 from pricing_env.model.demand import LowStock, low_stock_factor
@@ -27,7 +27,7 @@ from pricing_env.terms import Terms
 _MOST_ROUNDS = 40
 _SETTLED = 0.3  # a fit stops once no period's log demand moves by this many standard errors
 _LONGEST_STEP = 2.0  # in log demand, beyond which the likelihood is too far from a parabola
-_LOG_MEAN_LIMIT = 25  # on either side of the prior's mean, so that no exponential overflows
+LOG_MEAN_LIMIT = 25  # on either side of the prior's mean, so that no exponential overflows
 
 _THRESHOLDS = np.array([0.1, 0.2, 0.3, 0.45, 0.7, 1.0])  # of low stock that are tried, as shares of the stock
 _POWER = 0.7  # the prior standard deviation of its power
@@ -35,8 +35,8 @@ _CLEAR_EVIDENCE = 3.0  # the log Bayes factor that it needs: about twenty to one
 
 _USUAL_NOISE, _NOISE_DOUBT = 0.07, 1.0  # a lognormal prior on its standard deviation
 _NOISE_TRIALS = 1.3 ** np.arange(-2.0, 3.0)  # multiples of the present estimate
-# The first guess at the spread of a season's own part, and how many seasons that guess is worth.
-_OWN_LEVEL, _OWN_SHAPE, _OWN_WEIGHT = 0.5, 0.25, 2
+# The first guess at the spread of a hidden level, and how many seasons that guess is worth.
+_OWN_LEVEL, _OWN_WEIGHT = 0.5, 2
 
 
 class _Sales(NamedTuple):
@@ -60,8 +60,8 @@ class _Design(NamedTuple):
 class Posterior:
     """The posterior of log mean demand. It is the prior until `fit` is called."""
 
-    def __init__(self, terms: Terms) -> None:
-        self.prior = Prior(terms)
+    def __init__(self, terms: Terms, hyperparameters: Hyperparameters | None = None) -> None:
+        self.prior = Prior(terms, hyperparameters or Hyperparameters())
         self._stock = float(terms.stock)
         self._has_features, self._has_level = bool(terms.feature_count), terms.has_hidden_level
         # The weights are those of the prior's shapes, the powers of low stock, and the slopes on features.
@@ -76,7 +76,9 @@ class Posterior:
         self._always_free = np.delete(np.arange(len(self._weights)), self._powers)
         self._precision_root: Array = np.eye(len(self._always_free))
         """The lower Cholesky factor of the posterior precision, for the weights that are always free."""
-        self.own_std = _OWN_SHAPE if self._has_features else _OWN_LEVEL
+        self.own_std = self._own_guess = (
+            self.prior.hyperparameters.own_shape if self._has_features else _OWN_LEVEL
+        )
         self.noise_std = _USUAL_NOISE
         self.whole_units = self._stock % 1 == 0
 
@@ -93,6 +95,20 @@ class Posterior:
         """Return the mode of log mean demand at full stock, with shape (products, periods, knots)."""
         return self._log_means(self._weights[None], features)
 
+    def covariances(self, features: Array) -> Array:
+        """Return the covariance of each new product's weights on the shapes that differ between products."""
+        by_features, own = self.prior.by_features(features), self._own
+        covariance = linalg.cho_solve((self._precision_root, True), np.eye(len(self._always_free)))
+        # A product's weight on a shape is the shared weight, its slopes times its features, and its own part.
+        slopes = np.arange(self._shapes, len(covariance)).reshape(own, -1)
+        places = np.column_stack([np.arange(own), slopes])
+        factors = np.column_stack([np.ones(len(features)), by_features])
+        block = covariance[places[:, :, None, None], places]
+        explained = np.einsum(
+            "pf,afbg,pg->pab", factors, block, factors, optimize=["einsum_path", (0, 2), (0, 1)]
+        )
+        return explained + self.own_std**2 * np.eye(own)
+
     def sample(self, features: Array, width: float, generator: np.random.Generator) -> Array:
         """Return a draw for each product, like `log_means`. `width` scales its distance from the mode."""
         shocks = generator.standard_normal((len(self._always_free), len(features)))
@@ -105,7 +121,7 @@ class Posterior:
         by_shape = np.broadcast_to(weights[:, : self._shapes], (len(features), self._shapes)).copy()
         by_shape[:, : self._own] += self._explained(weights, self.prior.by_features(features))
         deviation = np.tensordot(by_shape, self.prior.shapes, (1, 2))
-        return self.prior.mean + deviation.clip(-_LOG_MEAN_LIMIT, _LOG_MEAN_LIMIT)
+        return self.prior.mean + deviation.clip(-LOG_MEAN_LIMIT, LOG_MEAN_LIMIT)
 
     def _explained(self, weights: Array, by_features: Array) -> Array:
         """Return the weights on each season's own shapes that its features account for.
@@ -126,7 +142,7 @@ class Posterior:
         effect = self._effect(design, self._weights, self._own_weights)
         score, information = np.zeros((2, *on_sale.shape))
         for _ in range(_MOST_ROUNDS):
-            means = np.exp(design.offset + effect.clip(-_LOG_MEAN_LIMIT, _LOG_MEAN_LIMIT))[on_sale]
+            means = np.exp(design.offset + effect.clip(-LOG_MEAN_LIMIT, LOG_MEAN_LIMIT))[on_sale]
             means *= likelihood.per_unit
             stds = np.full(len(means), self.noise_std)
             score[on_sale], information[on_sale] = likelihood.score_and_information(means, stds)
@@ -212,9 +228,8 @@ class Posterior:
 
     def _update_own_std(self, own_weights: Array, freedom: float) -> None:
         """Update `own_std` by MacKay's fixed point, counting the first guess as a few more seasons."""
-        guess = _OWN_SHAPE if self._has_features else _OWN_LEVEL
         self.own_std = float(
-            np.sqrt((np.sum(own_weights**2) + _OWN_WEIGHT * guess**2) / (freedom + _OWN_WEIGHT))
+            np.sqrt((np.sum(own_weights**2) + _OWN_WEIGHT * self._own_guess**2) / (freedom + _OWN_WEIGHT))
         )
 
     def _move_noise(self, likelihood: Likelihood, means: Array, freedom: float) -> bool:

@@ -33,9 +33,12 @@ class BatchSolution:
 
     `market` has all that the problems share: a ladder, whole units, the rules, the costs and any `low_stock`.
     `means` replaces its curve and its season, as (problems, periods, rungs in the ladder's order).
+    Periods before `first_period` are left unsolved.
     """
 
-    def __init__(self, market: OneProductMarket, means: Array, problem_of: Indices | None = None) -> None:
+    def __init__(
+        self, market: OneProductMarket, means: Array, problem_of: Indices | None = None, first_period: int = 0
+    ) -> None:
         if not market.prices.ladder or not market.noise.whole or market.noise.varies or market.level:
             raise UnsupportedError(
                 "the batched solver takes ladders with whole units, a fixed spread and no hidden level."
@@ -63,11 +66,11 @@ class BatchSolution:
         by_period = means[..., order].transpose(1, 2, 0)
         for start in range(0, len(means), at_once):
             some = slice(start, start + at_once)
-            self._solve(by_period[..., some], self._q[..., some, :])
+            self._solve(by_period[..., some], self._q[..., some, :], first_period)
 
-    def _solve(self, means: Array, table: Array) -> None:
+    def _solve(self, means: Array, table: Array, first_period: int) -> None:
         value: Array = np.zeros((1, means.shape[-1], len(self._stock)))
-        for period in reversed(range(self.market.horizon)):
+        for period in reversed(range(first_period, self.market.horizon)):
             later = value - self.market.carrying_cost(period) * self._stock
             table[period] = q = self._q_values(means[period], later)
             value = self._rule_states.value(q, self._stock, trailing=3)

@@ -39,6 +39,8 @@ class SteadyModel(Record):
     """A model of format 1, in which each product has a steady demand. Later formats add to its keys."""
 
     format: int
+    version: str | None = None
+    """The release that fitted it."""
     rows_read: Count
     rows_used: Count
     rows_left_out: dict[str, Count]

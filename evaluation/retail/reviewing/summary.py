@@ -18,6 +18,7 @@ from evaluation.retail.reading.settings import Settings
 from evaluation.retail.reviewing.comparison import compare
 from evaluation.retail.saved.decisions import read_decided
 from pricing_env.files import PathLike
+from pricing_env.version import __version__
 
 FORMAT = 1
 _SHOWN = 10
@@ -61,6 +62,7 @@ def review_of(
         notes.append(f"Some rows of the sales were left out ({by_reason(reading.account.left_out)}).")
     return {
         "format": FORMAT,
+        "version": __version__,
         **_totals(items),
         "categories": {name: _totals(own) for name, own in items.groupby("category") if items.category.any()},
         "products": items.astype(object).replace({np.nan: None}).to_dict("records"),

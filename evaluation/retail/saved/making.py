@@ -11,6 +11,7 @@ from evaluation.retail.advice.outlook import is_dated_by_end
 from evaluation.retail.model.records import DemandModel
 from evaluation.retail.saved.record import FORMAT, Curve, Lots, Rows, SavedList, Timing
 from pricing_env.arrays import Array
+from pricing_env.version import __version__
 
 _DECIMALS, _ID_LENGTH = 5, 12
 
@@ -63,6 +64,7 @@ def saved_list(prices: PriceList) -> SavedList:
     low_stock = lots[0].demand.curves.dynamics.low_stock if lots else None
     return SavedList.model_construct(
         format=FORMAT,
+        version=__version__,
         id="list-" + hashlib.sha256(repr((dict(timing), dict(rows))).encode()).hexdigest()[:_ID_LENGTH],
         timing=timing,
         whole_units=model.whole_units,

@@ -77,6 +77,8 @@ class Timing(Record):
 
 class SavedList(Record):
     format: int
+    version: str | None = None
+    """The release that made it."""
     id: str
     """A digest that ties a file of decisions to this list."""
     timing: Timing

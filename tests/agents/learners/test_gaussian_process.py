@@ -1,5 +1,7 @@
 """`greedy` and `thompson`, and the model that they share."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from cases import problems
@@ -8,12 +10,14 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 from agents import RandomAgent, Task
+from agents.learners.gaussian_process import adaptive
 from agents.learners.gaussian_process import posterior as laplace
 from agents.learners.gaussian_process.posterior import Posterior
 from agents.learners.gaussian_process.record import Record
 from evaluation import evaluate_learner
 from evaluation.engine.trial import Trial
 from pricing_env import TASKS, Family, Problem, UnsupportedError
+from pricing_env.model.state import state_at
 
 
 def fitted(source, seasons, seed=0):
@@ -120,3 +124,32 @@ def test_one_products_features_need_one_plan_however_many_seasons_are_scored(sto
 def test_several_products_are_declined():
     with pytest.raises(UnsupportedError, match="one product"):
         evaluate_learner(Problem.load("two-products"), "thompson", 1)
+
+
+def test_a_products_covariance_is_that_of_the_posteriors_samples():
+    posterior, log, _ = fitted(Family.load("catalogue"), 20)
+    features = np.repeat(log.features[:1], 4000, axis=0)
+    samples = posterior.sample(features, 1.0, np.random.default_rng(0)).reshape(len(features), -1)
+    shapes = posterior.prior.shapes.reshape(samples.shape[1], -1)[:, : posterior.prior.product_shapes]
+    weights = np.linalg.lstsq(shapes, samples.T)[0]  # the shapes are orthogonal, so the others drop out
+    explained = posterior.covariances(features[:1])[0] - posterior.own_std**2 * np.eye(len(weights))
+    assert np.cov(weights) == pytest.approx(explained, abs=0.08 * explained.max())
+
+
+def test_adaptive_answers_a_products_own_sales_and_no_other_products():
+    agents = []
+    found = evaluate_learner(
+        Family.load("catalogue"),
+        lambda task, seed: agents.append(adaptive.learn(task, seed)) or agents[0],
+        5,
+        episodes=20,
+    )
+    assert not found.result.cautions
+
+    def prices(sales):
+        sales, count = np.array(sales, float), len(sales)
+        history = {"sales": sales, "prices": np.full(sales.shape, 60.0), "features": np.full((count, 4), 0.5)}
+        return agents[0].price(replace(state_at(agents[0]._market, 3, np.full(count, 45.0)), **history))
+
+    weak, strong = prices([[0, 0, 0], [9, 11, 10]])
+    assert weak < strong == prices([[9, 11, 10]])[0]

@@ -239,3 +239,10 @@ def test_the_manager_marks_down_when_sales_lag_and_offline_there_is_only_the_log
         return hold
 
     assert run(learn, 1000, Problem.load("seasonal"), offline=True).seasons_used == 1000
+
+
+def test_a_tasks_environments_can_be_rendered():
+    task = Task(Trial(Problem.load("coats"), 0).meter(2))
+    env, envs = task.make_env(render_mode="ansi"), task.make_vec(2, render_mode="rgb_array")
+    env.reset(), envs.reset()
+    assert env.render().startswith("period 0") and len(envs.render()) == 2

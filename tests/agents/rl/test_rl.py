@@ -4,15 +4,19 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from cases import PAIR, RAO
+from stable_baselines3 import PPO
+from stable_baselines3.common.logger import configure
 
 from agents import PPOAgent, load_policy
 from agents.rl import training
 from agents.rl.policy import Policy
 from evaluation import evaluate
 from evaluation.engine.evaluator import Evaluator
-from pricing_env import InputError, Problem
+from evaluation.sb3 import RegretCallback
+from pricing_env import InputError, MarkdownPricingEnv, Problem
 
 
 def test_ppo_learns_and_its_cache_is_used_checked_and_keyed(monkeypatch):
@@ -111,3 +115,13 @@ def test_without_the_extra_the_rest_runs_and_one_line_says_how_to_add_it(command
     done = command("compare", "--episodes", 200)
     assert done.code == 0 and "olfc" in done.out and done.said.count("pip install") == 1
     assert "[rl]" in command("train", "--out", "run").err
+
+
+def test_each_point_of_the_curve_is_logged_at_its_own_step():
+    model = PPO("MlpPolicy", MarkdownPricingEnv(), n_steps=48, batch_size=48, n_epochs=1, seed=0)
+    model.set_logger(configure("log", ["csv"]))
+    callback = RegretCallback(Problem.paper(), every=48, episodes=20)
+    model.learn(96, callback)
+    logged = pd.read_csv("log/progress.csv").dropna(subset="eval/regret")
+    assert list(logged["time/total_timesteps"]) == [point["steps"] for point in callback.curve] == [0, 48, 96]
+    assert list(logged["eval/regret"]) == pytest.approx([point["regret"] for point in callback.curve])

@@ -204,7 +204,7 @@ def hides_its_failure(state):
 def test_a_policy_with_no_table_gets_no_exact_figure(policy, reason):
     found = play_without_cuts(PAIR, policy, hold(3), 60)
     assert reason in found.why_simulated and "seller a" in found.why_simulated
-    assert found.best_responses is found.nash_conv is found.collusion_index is None
+    assert found.best_responses is found.nash_conv is None
     assert found.profit_cis["b"][0] < found.profits["b"] and found.cartel_profit == pytest.approx(23.282703)
     with pytest.raises(InputError, match="no exact best response"):
         play(PAIR, policy, "best-response")
@@ -226,6 +226,19 @@ def test_a_memory_is_found_that_never_resets_or_that_only_this_rival_sets_off():
     assert "memory of its own" in play(PAIR, unforgiving, hold(2)).why_simulated
     longer = PAIR.replace(horizon=len(path))
     assert "memory of its own" in play(longer, particular, lambda state: path[state.period]).why_simulated
+
+
+def test_a_simulated_collusion_index_covers_the_exact_one():
+    ladder, coin = PAIR.products[0].prices.ladder, [0.5, 0, 0.5]
+    exact = play_without_cuts(PAIR, lambda state: np.tile(coin, (len(state.stock), 1)), hold(3), 20)
+    found = play_without_cuts(
+        PAIR, lambda state: np.random.choice(ladder, len(state.stock), p=coin), hold(3), 20_000
+    )
+    low, high = found.collusion_index_ci
+    assert exact.collusion_index_ci is exact.why_simulated is None and "95% interval" in " ".join(
+        repr(found).split()
+    )
+    assert low < exact.collusion_index < high < low + 0.5
 
 
 def test_intervals_allow_for_one_draw_that_serves_a_whole_batch():

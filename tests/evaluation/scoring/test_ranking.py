@@ -2,16 +2,20 @@
 
 import json
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy import stats
 
+from agents.objective import MEAN
+from evaluation.engine.objectives import BestValue
 from evaluation.output import typeset
 from evaluation.output.terminal import Table
 from evaluation.scoring import curve_pictures, ranking
 from evaluation.scoring.curves import Curves, short_names
 from evaluation.scoring.draws import by_seed, mean_of, mean_regret
+from evaluation.scoring.records import LearnerRecord, Learning, Settings, Suite, TaskRecord
 
 
 def test_the_interval_covers_a_skewed_mean_where_students_falls_short():
@@ -23,7 +27,7 @@ def test_the_interval_covers_a_skewed_mean_where_students_falls_short():
 
 
 def test_too_few_missing_or_equal_runs_give_no_false_verdict():
-    assert by_seed([{"figure": [0.1, None]}], "figure") is None
+    assert by_seed([[SimpleNamespace(figure=0.1), None]], "figure") is None
     assert mean_of(np.array([1.0, 1.1])).sign == mean_of(np.zeros(9)).sign == 0
     assert mean_of(np.full(5, -0.1)).sign == -1 and mean_regret(np.array([0, 0, 1.0])).interval[0] == 0
 
@@ -32,22 +36,21 @@ def curves_of(**regrets):
     """Each learner has these regrets at both budgets."""
     seeds = len(next(iter(regrets.values())))
 
-    def runs(values, n):
-        by_season = [[2 * value] * n for value in values]
-        figures = {"relative_regret": list(values), "regret": list(values), "regret_by_season": by_season}
-        return figures | {"seasons_used": [n - 1] * seeds}
+    def run(value, n):
+        return SimpleNamespace(
+            relative_regret=value, regret_by_season=[2 * value] * n, seasons_used=n - 1, uses_recipe=False
+        )
 
+    task = "segments-v0"
     learners = {
-        name.replace("_", "-"): {
-            "tasks": {"segments-v0": {str(n): runs(values, n) for n in (10, 100)}},
-            "tasks_taken": ["segments-v0"],
-            "uses_recipe": False,
-        }
+        name.replace("_", "-"): LearnerRecord(
+            {task: {n: [run(v, n) for v in values] for n in (10, 100)}}, [task]
+        )
         for name, values in regrets.items()
     }
-    learning = {"seasons": [10, 100], "offline": False, "split": "test"}
-    tasks = {"segments-v0": {"measured_against": "optimum"}}
-    return Curves({"learners": learners, "learning": learning, "tasks": tasks, "settings": {"seeds": seeds}})
+    learning = Learning(learners, [10, 100], False, "test", {task: task})
+    tasks = {task: TaskRecord(BestValue(MEAN, None))}
+    return Curves(Suite(Settings(range(seeds), 100, MEAN), tasks, learning=learning))
 
 
 def test_only_a_paired_interval_decides_who_beats_whom():
@@ -91,6 +94,8 @@ def test_names_are_as_short_as_keeps_them_apart():
         "b/y.py:learn",
     )
     assert list(short_names(names).values()) == ["ppo", "mine", "x:fast", "b:fast", "c:ppo", *names[-2:]]
+    tuned = "a/mine.py:learn:rate=0.1", "a/mine.py:learn:rate=1", "ppo:epochs=2", "my best: 2"
+    assert list(short_names(tuned).values()) == ["mine:rate=0.1", "mine:rate=1", *tuned[2:]]
 
 
 def test_a_name_stays_text_in_markdown_and_latex():

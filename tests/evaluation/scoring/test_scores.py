@@ -5,25 +5,14 @@ import numpy as np
 import pytest
 
 from agents import FixedPriceAgent, cec
-from agents.registry import parse_agents
-from evaluation import evaluate
+from evaluation import evaluate, evaluate_suite
 from evaluation.engine.baseline import fixed_price_regret
 from evaluation.engine.bounds import tightest_bound
-from evaluation.scoring import leaderboard, scores
 from pricing_env import Problem
 
 
 def suite(tasks, agents, episodes=200, seed=0):
-    sources = scores.find_tasks(tasks)
-    return scores.score(
-        {task: source.load() for task, source in sources.items()},
-        sources,
-        parse_agents(agents),
-        1,
-        episodes,
-        seed,
-        lambda cells: [cell.run() for cell in cells],
-    )
+    return evaluate_suite(agents=agents, tasks=tasks, seeds=1, episodes=episodes, seed=seed).to_dict()
 
 
 @pytest.mark.parametrize(
@@ -56,11 +45,14 @@ def test_a_disaster_on_one_task_shows_beside_the_iqm():
         "    def __init__(self, problem):\n"
         "        self.price = (lambda state: 0) if problem.name == 'paper' else BellmanAgent(problem).price\n"
     )
-    result = suite("paper,coats,whole-units,seasonal", "giveaway.py:Giveaway")
+    found = evaluate_suite(
+        agents="giveaway.py:Giveaway", tasks="paper,coats,whole-units,seasonal", seeds=1, episodes=200
+    )
+    result = found.to_dict()
     [agent] = result["agents"].values()
     assert (agent["iqm"], agent["worst_task"]) == (1, "paper-v0")
     assert agent["mean"] == pytest.approx((3 + agent["worst"]) / 4) and agent["worst"] < -50
-    assert "paper" in leaderboard.summary(result)[0].rows[0]
+    assert "| paper | 4 of 4 |" in found.to_markdown()
     assert {task["measured_against"] for task in result["tasks"].values()} == {"optimum"}
 
 

@@ -113,7 +113,7 @@ def test_scores_run_from_the_fixed_price_to_the_optimum(command):
 
 def test_the_aggregates():
     scores = np.random.default_rng(0).normal(np.linspace(0, 1, 7), 0.2, (5, 7))
-    found = aggregate(scores, "abcdefg", 0)
+    found = aggregate(scores, "abcdefg", 0)._asdict()
     assert found["iqm"] == pytest.approx(stats.trim_mean(scores, 0.25, axis=None))
     expected = stats.bootstrap(
         scores.T,
@@ -122,7 +122,7 @@ def test_the_aggregates():
         rng=0,
     )
     assert found["iqm_ci"] == pytest.approx(expected.confidence_interval, abs=0.01)
-    assert found["profile"]["share_above"][75] == np.mean(scores > 0.5)
+    assert found["profile"].share_above[75] == np.mean(scores > 0.5)
 
 
 def test_a_killed_run_resumes_and_a_changed_file_is_never_served_old_results(command, mine):

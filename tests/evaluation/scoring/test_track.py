@@ -197,3 +197,12 @@ def test_an_export_keeps_what_is_there_and_names_a_missing_extra(command, monkey
     assert before == {path: path.read_bytes() for path in Path("logs").rglob("*.*")} != {}
     monkeypatch.setitem(sys.modules, "minari", None)
     assert "minari extra" in command(*export).said
+
+
+def test_a_dataset_with_no_environment_has_reference_scores_too(command, monkeypatch):
+    monkeypatch.setattr("evaluation.scoring.datasets._MANAGER_EPISODES", 1000)
+    done = command("suite", "--export-logs", "logs", "--tasks", "catalogue", "--seasons", 300, "--seeds", 1)
+    monkeypatch.setenv("MINARI_DATASETS_PATH", "logs")
+    dataset = minari.load_dataset(done.out.split()[0])
+    scores = minari.get_normalized_score(dataset, np.array([each.rewards.sum() for each in dataset]))
+    assert abs(scores.mean()) < 4 * stats.sem(scores)

@@ -1,5 +1,7 @@
 """The three forms of a game's environment."""
 
+import pickle
+
 import numpy as np
 import pytest
 from cases import PAIR, assortments
@@ -114,3 +116,20 @@ def test_a_mistake_is_named(call, message):
 def test_one_sellers_environment_takes_its_arguments_as_one_dict():
     env = SellerEnv({"problem": "duopoly", "seller": "b", "rivals": {"a": "match"}})
     assert env.reset(seed=0)[0].shape == (5,)
+
+
+@pytest.mark.parametrize("is_seeded", [False, True])
+def test_pickled_copies_share_their_noise_only_if_given_one_seed(is_seeded):
+    def sales(env, seed=None):
+        found = []
+        for season in range(5):
+            env.reset(seed=None if season else seed)
+            while env.agents:
+                found.append(env.step(dict.fromkeys(env.agents, 1))[1])
+        return found
+
+    original = parallel_env("duopoly")
+    if is_seeded:
+        original.reset(seed=0)
+    first, second = (pickle.loads(pickle.dumps(original)) for _ in range(2))  # as SuperSuit copies it
+    assert sales(first) != sales(second) and sales(first, 3) == sales(second, 3) == sales(original, 3)
