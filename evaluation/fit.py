@@ -51,7 +51,7 @@ def _fit(arguments: Namespace) -> int:
     from evaluation.retail.reading.sales import read_sales
     from evaluation.retail.reading.settings import Settings
     from pricing_env.errors import InputError
-    from pricing_env.files import check_writable
+    from pricing_env.files import check_writable, together
 
     out = Path(arguments.out or "")
     model_files = [arguments.json] if arguments.json else []
@@ -71,7 +71,7 @@ def _fit(arguments: Namespace) -> int:
     answers = Answers(
         given_columns(arguments), controls=controls, every=arguments.every, **given_choices(arguments)
     )
-    with terminal.progress() as report:
+    with terminal.progress() as report, together():
         report("Reading", 0.0)
         reading = read_sales(arguments.sales, answers, joins, pinned)
         report("Fitting", 0.0)

@@ -5,8 +5,9 @@ import stat
 import sys
 import tempfile
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import partial
 from pathlib import Path
 from typing import BinaryIO
@@ -19,6 +20,9 @@ PathLike = str | os.PathLike[str]
 _READ_AT_ONCE = 1 << 16
 _MOST_LINKS = 40  # symbolic links to follow, as in Linux
 _OWNER_ONLY, _ANYONE = 0o600, 0o666  # before the umask
+
+_waiting: ContextVar[dict[Path, Path | None] | None] = ContextVar("_waiting", default=None)
+"""Inside `together`: the draft that will replace each file, or None for a file that will be removed."""
 
 
 def read_bytes(path: PathLike, limit: int) -> bytes:
@@ -98,7 +102,14 @@ def replacing(path: PathLike) -> Iterator[BinaryIO]:
         with _open_stream(Path(path)) if _is_stream(Path(path)) else _draft_of(Path(path).resolve()) as file:
             yield file
     except OSError as error:
-        raise InputError(f"Cannot write to {path}: {error.strerror}.") from None
+        raise _cannot_write(path, error) from None
+
+
+def _cannot_write(path: PathLike, error: OSError) -> InputError:
+    """Word a failed write. Windows denies access to a file that another program has open."""
+    may_be_open = isinstance(error, PermissionError) and os.path.isfile(path)
+    hint = " If it is open in another program, such as Excel, close it there." if may_be_open else ""
+    return InputError(f"Cannot write to {path}: {error.strerror}.{hint}")
 
 
 @contextmanager
@@ -119,9 +130,70 @@ def _draft_of(target: Path) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        os.replace(draft, target)
+        if (waiting := _waiting.get()) is None:
+            os.replace(draft, target)
+        else:
+            _discard(waiting.get(target))
+            waiting[target] = draft
+    except BaseException:
+        _discard(draft)
+        raise
+
+
+def _discard(path: Path | None) -> None:
+    if path:
+        with suppress(OSError):
+            path.unlink()
+
+
+@contextmanager
+def together(stale: Iterable[PathLike] = ()) -> Iterator[None]:
+    """Hold back the files that the block writes, and then put all of them in place, or none.
+
+    `stale` names files of an earlier run, which are removed in the same step unless the block writes them.
+    """
+    outer = _waiting.get()
+    waiting = {} if outer is None else outer
+    for path in filter(os.path.isfile, stale):
+        waiting.setdefault(Path(path).parent.resolve() / Path(path).name, None)
+    if outer is not None:
+        yield
+        return
+    token = _waiting.set(waiting)
+    try:
+        yield
+        _exchange(waiting)
     finally:
-        draft.unlink(missing_ok=True)
+        _waiting.reset(token)
+        for draft in waiting.values():
+            _discard(draft)
+
+
+def _exchange(drafts: dict[Path, Path | None]) -> None:
+    """Move every old file aside, and then every draft into place. After any fault, put the old ones back.
+
+    In that order, even a power cut cannot leave new files beside old ones.
+    """
+    mark = uuid.uuid4().hex[:8]
+    aside = {target: target.with_name(f".{target.name}.{mark}.old") for target in drafts if target.is_file()}
+    try:
+        for target, old in aside.items():
+            os.replace(target, old)
+        for target, draft in drafts.items():
+            if draft:
+                os.replace(draft, target)
+    except BaseException as error:
+        for placed, draft in drafts.items():
+            if draft and not draft.exists():
+                _discard(placed)
+        for name, old in aside.items():
+            with suppress(OSError):
+                os.replace(old, name)
+        if isinstance(error, OSError):
+            raise _cannot_write(target, error) from None
+        raise
+    for old in aside.values():
+        _discard(old)
 
 
 def write_file(path: PathLike, content: str | bytes) -> None:

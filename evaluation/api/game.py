@@ -9,7 +9,7 @@ from evaluation.games import summary
 from evaluation.games.outcome import Outcome, outcome_of
 from evaluation.output import terminal
 from pricing_env.envs.base import ProblemSource, as_problem
-from pricing_env.files import PathLike
+from pricing_env.files import PathLike, together
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,7 +51,9 @@ class GameResult(Outcome):
         """
         from evaluation.games import report  # Matplotlib is slow to import
 
-        report.save(self, Path(folder))
+        has_earlier_run = Path(folder, "game.json").exists()
+        with together(stale=[Path(folder, "cuts.png")] if has_earlier_run else []):
+            report.save(self, Path(folder))
 
     def __repr__(self) -> str:
         return terminal.as_text(*summary.everything(self))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from evaluation.engine.comparison import Comparison
 from evaluation.output import terminal
 from evaluation.report import summary
-from pricing_env.files import PathLike
+from pricing_env.files import PathLike, together
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -64,7 +64,8 @@ class Result(Comparison):
         """
         from evaluation.report import comparison
 
-        comparison.save(self, Path(folder))
+        with together():
+            comparison.save(self, Path(folder))
 
     def __repr__(self) -> str:
         return terminal.as_text(*summary.everything(self))

@@ -16,7 +16,7 @@ from evaluation.scoring.records import Suite
 from evaluation.scoring.request import Entrants, Request, Tasks
 from evaluation.scoring.run import run_suite
 from pricing_env.errors import counted
-from pricing_env.files import PathLike, same_working_directory
+from pricing_env.files import PathLike, same_working_directory, together
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -80,10 +80,12 @@ class SuiteResult:
         Args:
             folder: Where to write. The folder is made if need be, and an earlier run's files are replaced.
         """
-        from evaluation.scoring import page
+        from evaluation.scoring import learner_report, page
 
-        write_json(Path(folder, "suite.json"), self.to_dict())
-        page.save(self._suite, Path(folder))
+        has_earlier_run = Path(folder, "suite.json").exists()  # whose pictures would pass for this one's
+        with together(stale=[Path(folder, name) for name in learner_report.PICTURES if has_earlier_run]):
+            write_json(Path(folder, "suite.json"), self.to_dict())
+            page.save(self._suite, Path(folder))
 
     def __repr__(self) -> str:
         return terminal.as_text(*presentation.everything(self._suite))

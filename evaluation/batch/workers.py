@@ -3,6 +3,7 @@
 import hashlib
 import os
 import platform
+import signal
 import threading
 import time
 import uuid
@@ -98,6 +99,7 @@ def _end_with(command: int) -> None:
             time.sleep(_WATCH_SECONDS)
         os._exit(1)
 
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the workers too, and the command stops them
     if os.name == "posix":  # elsewhere an orphan's parent does not change
         threading.Thread(target=watch, daemon=True).start()
 

@@ -2,16 +2,15 @@
 
 import argparse
 import os
-import shlex
 import signal
 import sys
 import tomllib
 from collections.abc import Callable, Sequence
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
-from evaluation.output.text import printable
+from evaluation.output.text import printable, shell_word
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -117,6 +116,23 @@ class Parser(argparse.ArgumentParser):
         An error that the user can put right is printed as one line, with no traceback.
         """
         arguments = self.parse_intermixed_args(argv)
+        signals = _Interruption()
+        before = {number: signal.signal(number, signals) for number in (signal.SIGINT, signal.SIGTERM)}
+        try:
+            return self._reporting(job, arguments, sys.argv[1:] if argv is None else argv)
+        except BaseException as error:
+            # A library that is interrupted as it loads or draws may raise an error of its own instead.
+            if not (signals.has_come or isinstance(error, KeyboardInterrupt)):
+                raise
+            print("Interrupted.", file=sys.stderr)
+            return INTERRUPTED
+        finally:
+            for number, handler in before.items():
+                signal.signal(number, handler)
+
+    def _reporting(
+        self, job: Callable[[argparse.Namespace], int], arguments: argparse.Namespace, argv: Sequence[str]
+    ) -> int:
         if clash := _name_clash():
             return _refuse(clash)
         from pricing_env.errors import FlagsNeededError, InputError
@@ -124,29 +140,29 @@ class Parser(argparse.ArgumentParser):
         for stream in (sys.stdout, sys.stderr):
             if hasattr(stream, "reconfigure"):
                 stream.reconfigure(errors="replace")
-        before = signal.signal(signal.SIGTERM, _interrupt)
         try:
             return job(arguments)
         except FlagsNeededError as error:
-            given = shlex.join(sys.argv[1:] if argv is None else argv)
+            given = " ".join(map(shell_word, argv))
             status = _refuse(str(error))
             command = printable(f"{self.prog} {given} {error.flags}")
             print(f"Check these choices, and run:\n  {command}", file=sys.stderr)
             return status
         except InputError as error:
             return _refuse(str(error))
-        except KeyboardInterrupt:
-            print("Interrupted.", file=sys.stderr)
-            return INTERRUPTED
         except BrokenPipeError:  # as in `... | head`
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return FAILED
-        finally:
-            signal.signal(signal.SIGTERM, before)
 
 
-def _interrupt(*_: Any) -> None:
-    raise KeyboardInterrupt
+class _Interruption:
+    """A signal handler that raises `KeyboardInterrupt`, and remembers that it did."""
+
+    has_come = False
+
+    def __call__(self, *_: object) -> None:
+        self.has_come = True
+        raise KeyboardInterrupt
 
 
 def _refuse(message: str) -> int:

@@ -2,6 +2,8 @@
 
 import math
 import re
+import shlex
+import sys
 import unicodedata
 
 NOT_APPLICABLE = "n/a"
@@ -27,6 +29,16 @@ def cell(text: str) -> str:
     """
     text = re.sub(r"(?<=[;\t\r\n])(?=[ \"]*[=+@-])", "'", text)
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) or text[:1] in ("\t", "\r") else text
+
+
+def shell_word(word: str) -> str:
+    """Quote a word for a command that the user may paste. Windows' `cmd` knows only double quotes."""
+    if sys.platform != "win32":
+        return shlex.quote(word)
+    if re.fullmatch(r"[\w.:/\\=+-]+", word):
+        return word
+    # Backslashes are doubled only before a quote, which they would otherwise escape.
+    return '"' + re.sub(r'(\\*)("|\Z)', r"\1\1\2\2", word) + '"'
 
 
 def amount(value: float | None, size: float | None = None, digits: int = 5) -> str:

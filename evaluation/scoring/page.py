@@ -36,9 +36,6 @@ def save(suite: Suite, folder: Path) -> None:
     palette = _palette(suite)
     sections = []
     method: list[str | Table] = []
-    if (folder / "ranking.md").exists():  # an earlier run's pictures would pass for this one's
-        for name in learner_report.PICTURES:
-            (folder / name).unlink(missing_ok=True)
     table, notes = presentation.main_table(suite)
     write_file(folder / "ranking.md", typeset.markdown(table, notes))
     write_file(folder / "ranking.tex", typeset.latex(table, notes))
