@@ -16,9 +16,31 @@ _SNIFFED_BYTES = 4096
 _LEAST_PLAUSIBLE = 0.8  # the share of non-ASCII bytes that a Western code page must turn into usual letters
 _COMMON = 0.95  # the share of a Korean or Chinese text that its common characters make up
 _WESTERN = ("cp1252", "mac_roman", "cp850")
-_USUAL = set("àáâãäåæçèéêëìíîïñòóôõöøùúûüßÀÁÂÃÄÅÇÈÉÊÍÑÓÔÕÖØÚÜ€£¥°®™’“”–—\xa0\xb4‘…•·×½¼¾²³©§«»¿¡ºª")
+_USUAL = set("àáâãäåæçèéêëìíîïñòóôõöøœùúûüßÀÁÂÃÄÅÆÇÈÉÊÍÑÓÔÕÖØÚÜ€£¥°®™’“”–—\xa0\xb4‘…•·×½¼¾²³©§«»¿¡ºª")
 # What a wrong code page makes of a word: a capital or a symbol in its middle.
-_MISPLACED = re.compile(r"[a-z][À-Þ]|[A-Za-z][€£¥°“”…•·×½¼¾²³©§«»¿¡ºª][a-z]|[a-z]‘(?!s\b)[a-z]")
+_MISPLACED = re.compile(r"[a-z][À-ÞŠŽŚŹŤ]|[A-Za-z][ŠŽŚŹŤ€£¥°“”…•·×½¼¾²³©§«»¿¡ºª][a-z]|[a-z]‘(?!s\b)[a-z]")
+_WHOLE_WORDS = re.compile(rb"[\x80-\xff]{4}")  # of non-ASCII bytes, as in Cyrillic or Japanese
+
+_CENTRAL = "cp1250"
+_CENTRAL_ALPHABETS = (
+    "čćđšž",  # Croatian, Slovene and their neighbours
+    "áéíóöőúüű",  # Hungarian
+    "ăâîşţ",  # Romanian
+    "ąćęłńóśźż",  # Polish
+    "áäčďéěíĺľňóôŕřšťúůýž",  # Czech and Slovak
+)
+# Many of those letters have the bytes of Western ones. These are places in which no Western language has its
+# letter, each with the Central European letter that would explain it.
+_NOT_WESTERN = re.compile(
+    r"(?i:è(?![^aeiou\W]{1,3}e|s\b|\b)|\bè\w{2}(?<!ère))"  # č
+    r"|(?i:æ[aiou]|iæ\b)"  # ć
+    r"|(?i:ã(?![oe]|s\b|z|\b)|(?<![çlmhif])ã\b)"  # ă
+    r"|(?i:õ(?!e))"  # ő
+    r"|(?i:(?<![oa])(?<!br)(?<!fl)û(?!r|ch|t))"  # ű
+    r"|[a-mp-z]º|(?<!\w)[ºª£³¹»–][a-z]{2}|(?<=[a-z])[³¹]\w"  # ş, ł and ą
+    r"|œ(?!u|il)|ê[bdgk]|êc(?!h)|ø[aeiou]"  # ś, ę and ř
+    r"|(?<=[aeiou])ö|ö[aeou]|\b[äéå][aeio]"  # š and ž, as an old Mac would read them
+)
 
 
 def decode(
@@ -53,6 +75,8 @@ def decode(
     if usual:
         return decode(data, source, usual, detect=detect)[0], usual
     guess = _western_code_page(sample)
+    if detect and _is_central_european(sample, guess):
+        guess = _CENTRAL
     if guess is None and detect:
         guess = _korean_or_chinese(sample)
     if guess is None and detect:
@@ -94,12 +118,27 @@ def _western_code_page(sample: bytes) -> str | None:
 
     Statistical detectors go astray on a text with only a few accents.
     """
-    high = bytes(byte for byte in sample if byte > 127)
+    best = max(_WESTERN, key=lambda page: _plausible_share(sample, page, _USUAL))
+    is_plausible = _plausible_share(sample, best, _USUAL) >= _LEAST_PLAUSIBLE
+    return best if is_plausible and not _WHOLE_WORDS.search(sample) else None
 
-    def plausible(page: str) -> int:
-        misplaced = len(_MISPLACED.findall(sample.decode(page, errors="replace")))
-        return sum(letter in _USUAL for letter in high.decode(page, errors="replace")) - misplaced
 
-    best = max(_WESTERN, key=plausible)
-    whole_words = re.search(rb"[\x80-\xff]{4}", sample)  # of non-ASCII bytes, as in Cyrillic or Japanese
-    return best if plausible(best) >= _LEAST_PLAUSIBLE * len(high) and not whole_words else None
+def _is_central_european(sample: bytes, western: str | None) -> bool:
+    """Return whether one Central European language explains the text better than the Western code page."""
+    symbols = {each for each in _USUAL if not each.isalpha()} | {"„"}
+    best = max(
+        _plausible_share(sample, _CENTRAL, {*letters, *letters.upper(), *symbols})
+        for letters in _CENTRAL_ALPHABETS
+    )
+    if best < _LEAST_PLAUSIBLE or western is None:
+        return best >= _LEAST_PLAUSIBLE
+    text = sample.decode(western, errors="replace")
+    odd_share = len(_NOT_WESTERN.findall(text)) / sum(not letter.isascii() for letter in text)
+    return best > _plausible_share(sample, western, _USUAL) - odd_share
+
+
+def _plausible_share(sample: bytes, page: str, usual: set[str]) -> float:
+    """Return the share of the non-ASCII bytes that this code page turns into usual, well placed letters."""
+    text = sample.decode(page, errors="replace")
+    others = [letter for letter in text if not letter.isascii()]
+    return (sum(letter in usual for letter in others) - len(_MISPLACED.findall(text))) / len(others)

@@ -1,9 +1,9 @@
 """What a file leaves open, gathered so that the user is asked only once."""
 
 import contextlib
-import shlex
 from collections.abc import Iterator
 
+from evaluation.output.text import shell_word
 from pricing_env.errors import FlagsNeededError, InputError
 
 ANY_COLUMN = "COLUMN"
@@ -40,7 +40,7 @@ class Questions:
         """Raise `FlagsNeededError` with every question so far, if there is one."""
         if self.asked:
             flags = " ".join(
-                f"{flag(option)} {shlex.quote(guess)}" for option, (_, guess) in self.asked.items()
+                f"{flag(option)} {shell_word(guess)}" for option, (_, guess) in self.asked.items()
             )
             texts = [*(text for text, _ in self.asked.values()), self.context]
             raise FlagsNeededError(" ".join(texts).strip(), flags) from None

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
@@ -233,7 +233,7 @@ def _items(
                 f"'{headings['units']}' is merged over several rows, so this row's share is not known."
             )
     steps = each(headings.get("steps"), _steps_or_fault)
-    names = [each(headings.get(role), values.name_of) for role in _NAMES]
+    names = [_in_one_case(each(headings.get(role), values.name_of), role, notes) for role in _NAMES]
     is_total = np.any(
         [each(headings.get(role), values.is_total) for role in ("product", "store", "size")], axis=0
     )
@@ -253,6 +253,27 @@ def _items(
         price_group = group if all(group) and not is_total[row] else ()
         items.append(Item._make((*named, price_group, *figures, own_steps, fault, bool(is_total[row]))))
     return items
+
+
+def _in_one_case(names: list[str], role: str, notes: list[str]) -> list[str]:
+    """Give names that differ only by case one spelling, as in the sales, and note any that are nearly alike.
+
+    Otherwise a size whose store is spelt `city` would not share the price of those in `City`.
+    """
+    if role == "description":
+        return names
+    commonest = values.commonest_spellings(Counter(names))
+    if respelt := [name for name, usual in commonest.items() if name != usual]:
+        notes.append(f"Names that differ only by case count as one {role}: {quoted(respelt)}.")
+    alike = defaultdict(set)
+    for name in commonest.values() if role in ("product", "store") else ():
+        alike[values.plain_spelling(name).lstrip("0")].add(name)
+    if suspects := [name for spellings in alike.values() if len(spellings) > 1 for name in sorted(spellings)]:
+        notes.append(
+            f"Caution: some names are nearly the same, but each is priced as a {role} of its own: "
+            f"{quoted(suspects)}. If they mean one {role}, give it one spelling."
+        )
+    return [commonest[name] for name in names]
 
 
 def _steps_or_fault(cell: object) -> tuple[float, ...] | str | None:

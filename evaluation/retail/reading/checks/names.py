@@ -1,15 +1,11 @@
 """Names that look like two spellings of one product or store."""
 
-import re
-import unicodedata
-
 import pandas as pd
 
 from evaluation.retail.reading.account import Account, quoted
 from evaluation.retail.reading.tidying.table import Table
+from evaluation.retail.reading.tidying.values import plain_spelling
 
-_ACCENTS = re.compile("[\u0300-\u036f]")
-_SEPARATORS = re.compile(r"[\s.,;:_/'\u2019\u2013-]+")
 _SIDE_BY_SIDE = 0.5  # names that sell together in over this share of their periods are different things
 
 
@@ -20,7 +16,7 @@ def spelt_alike(table: Table, account: Account) -> None:
     """
     for role, other_role in (("product", "store"), ("store", "product")):
         names = table.rows[role].cat.categories
-        plain = pd.Series([_plain(name) for name in names], names)
+        plain = pd.Series([plain_spelling(name) for name in names], names)
         plain = plain[plain.duplicated(keep=False)]
         if plain.empty:
             continue
@@ -43,9 +39,3 @@ def spelt_alike(table: Table, account: Account) -> None:
             f"{role}, give it one spelling.",
             suspects["product"].unique(),
         )
-
-
-def _plain(name: str) -> str:
-    """Return a name without accents or case, and with one space for each run of punctuation."""
-    letters = _ACCENTS.sub("", unicodedata.normalize("NFKD", name)).casefold()
-    return _SEPARATORS.sub(" ", letters).strip()

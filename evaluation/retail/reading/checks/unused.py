@@ -1,11 +1,11 @@
 """Unused columns that move with price and with sales, so that their effect is credited to price."""
 
-import shlex
 from dataclasses import replace
 
 import numpy as np
 
 from agents.estimation.estimate import estimate
+from evaluation.output.text import shell_word
 from evaluation.retail.reading.account import Account, quoted
 from evaluation.retail.reading.checks.finding import log_sales
 from evaluation.retail.reading.settings import UNUSED
@@ -70,7 +70,7 @@ def moving_with_price(table: Table, account: Account) -> None:
         account.caution(
             f"The fit does not use {quoted(headings)}, which moved with both price and sales. Allowing for "
             f"that, the elasticity is about {with_them:.1f}, and not {without:.1f}. If {subject} sales, as a "
-            f"promotion does, say --controls {shlex.quote(','.join(controls + headings))}."
+            f"promotion does, say --controls {shell_word(','.join(controls + headings))}."
         )
 
 

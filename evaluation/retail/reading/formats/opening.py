@@ -9,6 +9,8 @@ from pricing_env.errors import InputError
 from pricing_env.files import PathLike, read_bytes
 
 _ZIP, _PARQUET, _OLD_WORKBOOK, _GZIP = b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0", b"\x1f\x8b"
+NOT_TEXT = (_ZIP, _PARQUET, _OLD_WORKBOOK, _GZIP)
+"""The bytes with which the formats that are not text begin."""
 
 
 class Frame(Protocol):

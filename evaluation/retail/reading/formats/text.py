@@ -7,6 +7,7 @@ import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,19 +21,41 @@ from pricing_env.errors import InputError
 _DELIMITERS = ",;\t|"
 
 
-def from_text(data: bytes, source: str, likeness: Likeness, encoding: str | None, usual: str | None) -> Cells:
-    """Read delimited text. The delimiter is the one that gives the best header."""
-    text, code_page = decode(data, source, encoding, detect=True, usual=usual)
+class Top(NamedTuple):
+    """The first rows of a delimited text, among which is its header."""
+
+    delimiter: str
+    rows: list[list[str]]
+    last_lines: list[int]
+    """The line on which each of those rows ends."""
+    header: int
+    """The header's place among them."""
+
+
+def as_lines(text: str) -> bytes:
+    """Return the text as UTF-8, with one kind of line end and no NUL."""
     content = text.rstrip("\x1a\0\r\n").encode(errors="replace").replace(b"\0", b"")
-    del text
-    content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
+def top_of(content: bytes, source: str, likeness: Likeness) -> Top:
+    """Find the header of a text from `as_lines`. The delimiter is the one that gives the best header."""
     heads = {each: dict(itertools.islice(_rows(content, each), cells.HEAD)) for each in _DELIMITERS}
     delimiter = max(heads, key=lambda each: cells.find_header([*heads[each].values()], likeness)[0])
-    ends, head = list(heads[delimiter]), list(heads[delimiter].values())
-    score, at = cells.find_header(head, likeness)
+    rows = list(heads[delimiter].values())
+    score, header = cells.find_header(rows, likeness)
     if not any(score):
         raise InputError(f"{source} holds no table.")
-    header_line, width = ends[at], len(head[at])
+    return Top(delimiter, rows, list(heads[delimiter]), header)
+
+
+def from_text(data: bytes, source: str, likeness: Likeness, encoding: str | None, usual: str | None) -> Cells:
+    """Read delimited text."""
+    text, code_page = decode(data, source, encoding, detect=True, usual=usual)
+    content = as_lines(text)
+    del text
+    delimiter, head, last_lines, at = top_of(content, source, likeness)
+    header_line, width = last_lines[at], len(head[at])
     body = b"".join(content.split(b"\n", header_line)[header_line:])
     cells.check_size(source, body.count(b"\n") + 1, width)
     columns = _columns(body, delimiter, width, source, header_line)

@@ -112,6 +112,9 @@ def _date_form(
     even = [form for form in forms if gaps[form].max(initial=0) <= 4 * usual[form] < 400]
     named = days_in(heading)
     likely = [form for form in even if named and abs(usual[form] / named - 1) < 0.1] or even or forms
+    example = cells.columns[heading].cells[int(matters.argmax())]
+    if "dmy" in likely and periods.names_a_month(values.name_of(example)):
+        return "dmy"  # `01-Jan-24` is far commoner than `24-Jan-01`
     if len(likely) > 1:
         orders = list(dict.fromkeys(form if form in ORDERS else form[::2] for form in likely))
         differs = (matters & (valid[likely[0]] != valid[likely[1]]))[cells.columns[heading].codes]

@@ -31,6 +31,7 @@ _YEAR_AFTER_TIME = re.compile(r"\s((?:19|20)\d\d)(?:\s+[A-Z+-]\S*)?$")
 _UNIX_TIME = re.compile(r"(1\d{9})(\d{3}|\.\d+)?")
 _SECONDS_A_DAY = 86_400
 _FULL_MONTH = re.compile(r"march|april|august|\w+(uary?|ber|bre|bro)")
+_MONTH_BETWEEN = re.compile(r"\D*\d\d\W*[^\W\d]+\W*\d\d?")  # in `24-Jan-01`, either number can be the year
 _SERIAL_ORIGIN = datetime.date(1899, 12, 30)  # spreadsheets store a date as the days since this one
 _SERIALS = (30_000, 60_000)  # the range of those that is taken for dates: 1982 to 2064
 
@@ -186,7 +187,7 @@ def _day(text: str, order: str) -> float:
         fields, order = ["1", *sorted(fields, key=len)], "dmy"
     elif fields and len(fields[0]) == 4:
         order = "ymd"
-    elif month:
+    elif month and not (order == "ymd" and _MONTH_BETWEEN.fullmatch(text)):
         order = "dmy"
     if len(fields) != needed or (order == "ymd" and len(fields[-1]) == 4):
         return np.nan

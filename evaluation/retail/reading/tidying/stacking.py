@@ -88,13 +88,12 @@ def in_one_case(rows: pd.DataFrame, account: Account) -> pd.DataFrame:
             continue
         names = list(rows[role].cat.categories)
         codes = rows[role].cat.codes.to_numpy()
-        rarest_first = np.bincount(codes, minlength=len(names)).argsort(kind="stable")
-        commonest = {names[i].casefold(): names[i] for i in rarest_first}
-        respelt = np.array([commonest[name.casefold()] != name for name in names])[codes]
+        commonest = values.commonest_spellings(dict(zip(names, np.bincount(codes, minlength=len(names)))))
+        respelt = np.array([commonest[name] != name for name in names])[codes]
         if respelt.any():
             account.notes.append(
                 f"Names that differ only by case count as one {role}: {quoted(rows[role][respelt].unique())} "
                 f"({account.lines(rows[respelt])})."
             )
-            rows = rows.assign(**{role: values.labels([commonest[name.casefold()] for name in names], codes)})
+            rows = rows.assign(**{role: values.labels([commonest[name] for name in names], codes)})
     return rows

@@ -14,6 +14,7 @@ from evaluation.output.files import write_csv
 from evaluation.retail.reading.settings import CONTROL, FLAG
 from evaluation.retail.reading.tidying.calendar import Calendar, as_dates
 from pricing_env.arrays import Indices
+from pricing_env.errors import InputError
 
 FORMAT = 1
 MAX_CATEGORIES = 200
@@ -73,19 +74,17 @@ class Table:
     def _categories(self, product: Indices) -> tuple[list[str], Indices]:
         """Return the categories' names, and each product's index among them.
 
-        A product's category is the last that its rows name. Past the limit, the smallest categories are
-        dropped.
+        A product's category is the last that its rows name.
         """
         if "category" not in self.rows:
             return [""], np.zeros(product.max() + 1, int)
         named = self.rows.category.where(self.rows.category != "").groupby(product).last().astype(object)
-        largest = (
-            named.value_counts()
-            .sort_index()
-            .sort_values(ascending=False, kind="stable")
-            .index[:MAX_CATEGORIES]
-        )
-        places, names = pd.factorize(named.where(named.isin(largest), ""), sort=True)
+        if (count := named.nunique()) > MAX_CATEGORIES:
+            raise InputError(
+                f"The sales have {count:,} categories, and the limit is {MAX_CATEGORIES}. Name a broader "
+                "column with --category, or say --category none."
+            )
+        places, names = pd.factorize(named.fillna(""), sort=True)
         return list(names), places
 
     def save(self, path: Path, roles: list[str]) -> None:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -33,6 +33,8 @@ _FORMS = {
     )
     for point, group in (".,", ",.")
 }
+_ACCENTS = re.compile("[\u0300-\u036f]")
+_SEPARATORS = re.compile(r"[\s.,;:_/'\u2019\u2013-]+")
 _ROLES_WITH_SHARES = ("control", "flag", "target", "discount", "sold out")
 _WHY_UNKNOWN = {
     UNCALCULATED: "is a formula with no saved value (open the workbook and save it)",
@@ -105,6 +107,18 @@ def matched(names: Iterable[str], known: Iterable[str]) -> list[str]:
         loose = _loose(name)
         alike[loose] = None if loose in alike else name
     return [name if name in exact else alike.get(_loose(name)) or name for name in names]
+
+
+def commonest_spellings(counts: Mapping[str, int]) -> dict[str, str]:
+    """Map each name to the commonest of those that differ from it only by case. The last wins a tie."""
+    commonest = {name.casefold(): name for name in sorted(counts, key=counts.__getitem__)}
+    return {name: commonest[name.casefold()] for name in counts}
+
+
+def plain_spelling(name: str) -> str:
+    """Return a name without accents or case, and with one space for each run of punctuation."""
+    letters = _ACCENTS.sub("", unicodedata.normalize("NFKD", name)).casefold()
+    return _SEPARATORS.sub(" ", letters).strip()
 
 
 class Number(NamedTuple):
