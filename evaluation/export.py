@@ -1,7 +1,7 @@
 """Put the decided prices into the shop's own product export, as a file to upload and a file that undoes it.
 
 Shopify's and WooCommerce's exports are recognised. Any other CSV file needs a column of products and one of
-prices. Nothing is written if the shop's prices are not those that the list was planned from.
+prices. A row is held back if it is doubtful, or if its price is not the one that the list was planned from.
 """
 
 import sys
@@ -19,6 +19,17 @@ def main(argv: Sequence[str] | None = None) -> int:
         "--out", default="upload", metavar="DIR", help="write import.csv and undo.csv here (upload)"
     )
     parser.add_argument("--store", metavar="NAME", help="take only this store's prices")
+    parser.add_argument(
+        "--only-prices",
+        action="store_true",
+        help="write just the keys and prices of the changed rows, for a shop other than Shopify or "
+        "WooCommerce",
+    )
+    parser.add_argument(
+        "--lowest-was",
+        action="store_true",
+        help='on a further markdown, show the price just before it as the "was" price, and not the first',
+    )
     group = parser.add_argument_group("how to read the shop's file, if its headings are not usual ones")
     group.add_argument("--key", metavar="COL", help="the products, as the price list names them")
     group.add_argument("--price", metavar="COL", help="the price that is charged")
@@ -29,27 +40,21 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _export(arguments: Namespace) -> int:
     from evaluation.output import terminal
-    from evaluation.retail.exporting.patching import export_prices
-    from evaluation.retail.exporting.shops import Columns
+    from evaluation.retail.exporting.shop import Options
+    from evaluation.retail.exporting.upload import export_prices
 
-    named = Columns(arguments.key, arguments.price, arguments.was)
-    done, _ = export_prices(
+    done = export_prices(
         arguments.prices,
         arguments.shop_file,
         arguments.out,
         arguments.decisions,
-        named,
+        Options(*(getattr(arguments, name) for name in Options._fields)),
         arguments.store,
         arguments.encoding,
     )
-    if not done.unmatched:
-        terminal.show(*done.notes)
-        return 0
-    count = len(done.unmatched)
-    terminal.show(
-        terminal.Points(f"Not matched, and so not exported ({count:,})", done.unmatched), *done.notes
-    )
-    terminal.show(f"Caution: {count:,} of the list's prices could not be matched. See the list above.")
+    if done.unmatched:
+        terminal.show(terminal.Points(f"Not exported ({len(done.unmatched):,})", done.unmatched))
+    terminal.show(*done.notes)
     return 0
 
 

@@ -15,7 +15,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from evaluation.cli.parser import FAILED, Parser
+from evaluation.cli.parser import BAD_INPUT, FAILED, Parser
 
 if TYPE_CHECKING:
     from evaluation.batch.workers import Workers
@@ -153,7 +153,7 @@ def _price(arguments: Namespace, workers: "Workers") -> int:
     with terminal.progress() as report:
         prices = price_stock(model, stock, rules, outlook, arguments.seed, workers, report)
     entries = entries_of(prices)
-    save_folder(prices, entries, out)
+    is_saved = save_folder(prices, entries, out)
     terminal.show(
         *price_list.table(prices, entries, _PRODUCTS_SHOWN),
         *price_list.how_read(prices),
@@ -162,9 +162,16 @@ def _price(arguments: Namespace, workers: "Workers") -> int:
         *price_list.warnings(prices),
         *price_list.budget_cautions(prices),
         *fit_summary.cautions(prices.cautions),
-        f"Wrote {out / 'prices.csv'} and {out / 'forecast.csv'}. Open {out / 'prices.html'} to decide.",
     )
-    return FAILED if prices.failed else 0
+    if not prices.has_prices:
+        terminal.note(f"error: {price_list.nothing_priced(out, is_saved)}")
+    else:
+        terminal.show(
+            f"Wrote {out / 'prices.csv'} and {out / 'forecast.csv'}. Open {out / 'prices.html'} to decide."
+        )
+    if prices.failed:
+        return FAILED
+    return 0 if prices.has_prices else BAD_INPUT
 
 
 if __name__ == "__main__":

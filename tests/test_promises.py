@@ -126,9 +126,14 @@ def test_a_stored_model_opens_whole_and_gives_the_prices_that_it_gave(command, n
     pd.testing.assert_frame_equal(new[columns], old[columns], rtol=1e-6)
 
 
-def test_a_stored_price_list_and_its_decisions_open_whole():
-    folder = STORED / "price-list-1"
+@pytest.mark.parametrize("number", [1, 2])
+def test_a_stored_price_list_opens_whole(number):
+    folder = STORED / f"price-list-{number}"
     assert load_list(folder).model_dump(mode="json") == json.loads((folder / "price-list.json").read_text())
+
+
+def test_a_stored_price_list_is_reviewed_with_its_decisions():
+    folder = STORED / "price-list-1"
     sales = pd.DataFrame(
         {"date": "2025-11-24", "product": ["scarf", "belt"], "price": [14.5, 21], "units": 12}
     )

@@ -41,12 +41,13 @@ def _templates() -> Environment:
         loader=loader, autoescape=True, undefined=StrictUndefined, finalize=_visible, trim_blocks=True
     )
 
-    def script(name: str) -> Markup:
-        return Markup(loader.get_source(templates, name)[0])
+    def script(names: Sequence[str]) -> Markup:
+        """Return these files as one script."""
+        return Markup("\n".join(loader.get_source(templates, name)[0] for name in names))
 
-    def script_hash(name: str) -> Markup:
+    def script_hash(names: Sequence[str]) -> Markup:
         """Return the hash by which a page's Content-Security-Policy lets this script run, and no other."""
-        return Markup("sha256-" + base64.b64encode(hashlib.sha256(script(name).encode()).digest()).decode())
+        return Markup("sha256-" + base64.b64encode(hashlib.sha256(script(names).encode()).digest()).decode())
 
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     templates.globals.update(script=script, script_hash=script_hash)

@@ -12,8 +12,8 @@ from evaluation.batch.workers import Workers
 from evaluation.retail.advice.listing import price_stock
 from evaluation.retail.advice.outlook import outlook_of
 from evaluation.retail.advice.rules import ShopRules, parse_endings
-from evaluation.retail.exporting.patching import Exported, export_prices
-from evaluation.retail.exporting.shops import Columns
+from evaluation.retail.exporting.shop import Options
+from evaluation.retail.exporting.upload import CAUTION, Exported, export_prices
 from evaluation.retail.fitting import fit_history
 from evaluation.retail.model.records import DemandModel, SteadyModel, load_model
 from evaluation.retail.pages import price_list, price_table
@@ -144,7 +144,8 @@ def recommend(
         min_hold: The fewest periods for which a price stays, counting its `weeks at price`.
         change_cost: The cost of a price change, for each unit that is then in stock.
         target_sell_through: The percentage of each product's present stock that should be expected to sell.
-        out: A folder in which to write the command's files, which `export` and `review` read.
+        out: A folder in which to write the command's files, which `export` and `review` read. If no row
+            can be priced, an earlier list there is kept, with a warning.
         one_price_for: The columns whose rows share a price, such as `"product"` or `["product", "zone"]`.
             By default only the sizes of a product in one store do.
         budget: The most expected markdown spend, over the whole list. A warning is issued if it cannot be
@@ -184,8 +185,8 @@ def recommend(
     outlook = outlook_of(model, start, coming, listed)
     prices = price_stock(model, listed, rules, outlook, seed, Workers(workers))
     entries = entries_of(prices)
-    if out is not None:
-        save_folder(prices, entries, out)
+    if out is not None and not save_folder(prices, entries, out):
+        _warn([price_list.nothing_priced(out, is_saved=False)])
     _warn(price_list.budget_cautions(prices))
     return price_table.as_frame(prices, entries)
 
@@ -201,10 +202,13 @@ def export(
     price: str | None = None,
     was: str | None = None,
     encoding: str | None = None,
+    only_prices: bool = False,
+    lowest_was: bool = False,
 ) -> Exported:
     """Put the decided prices into the shop's own product file.
 
-    This writes `import.csv`, which sets the new prices, and `undo.csv`, which puts the old ones back.
+    This writes `import.csv`, which sets the new prices, and `undo.csv`, which puts the old ones back. An
+    earlier `undo.csv` in the folder is kept under a numbered name.
 
     Args:
         prices: The folder that `recommend` wrote.
@@ -217,19 +221,23 @@ def export(
         price: The shop's column of the price that is charged.
         was: The shop's column of the price that is shown struck out.
         encoding: The encoding of the shop's file, such as `"cp1252"`.
+        only_prices: Whether to write just the keys and prices of the changed rows, for a shop that is neither
+            Shopify nor WooCommerce.
+        lowest_was: Whether a further markdown shows the price just before it as the "was" price, in place of
+            the first. Rules such as the EU's on the lowest price of the last 30 days may ask for that.
 
     Returns:
-        An `Exported`, with the number of rows that `changed`, the list's rows that were `unmatched`, and
-        `notes`. Each caution among the notes is also issued as a warning.
+        An `Exported`, with the number of rows that `changed`, the list's rows that were `unmatched` or held
+        back, and `notes`. Each caution among the notes is also issued as a warning.
 
     Raises:
-        InputError: If a file cannot be read, if the shop's prices are not those that the list was planned
-            from, or if one row would get two prices. Nothing is then written.
+        InputError: If a file cannot be read, if half of the products that would change have another price in
+            the shop than the list was planned from, or if stores that are priced apart share a row. Nothing
+            is then written.
     """
-    done, cautions = export_prices(
-        prices, shop_file, out, decisions, Columns(key, price, was), store, encoding
-    )
-    _warn(cautions)
+    options = Options(key, price, was, only_prices, lowest_was)
+    done = export_prices(prices, shop_file, out, decisions, options, store, encoding)
+    _warn([note for note in done.notes if note.startswith(CAUTION)])
     return done
 
 

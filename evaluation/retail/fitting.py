@@ -237,7 +237,7 @@ def _products(
         else:
             refusal = verdicts.NO_SALES
         products[name] = ProductFit(
-            periods=len(prices),
+            periods=len(np.unique(np.rint(history.time[rows]))),
             elasticity=fitted.elasticity[i],
             elasticity_se=fitted.elasticity_se[i],
             own_elasticity=fitted.own_elasticity[i] if fitted.price_moved[i] else None,

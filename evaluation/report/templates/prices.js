@@ -1,6 +1,4 @@
-"use strict";
-const byId = (id) => document.getElementById(id);
-const data = JSON.parse(byId("data").textContent);
+// The table, the totals and the controls.
 const [table, filter, show, sort, grouped] = ["prices", "filter", "show", "sort", "grouped"].map(byId);
 const headings = [...table.querySelectorAll("th[data-key]")];
 const labels = Object.fromEntries(headings.map((heading) => [heading.dataset.key, heading.textContent]));
@@ -9,78 +7,26 @@ const byName = new Intl.Collator(undefined, { numeric: true });
 // Only this many rows are drawn at first, so that the page stays quick. Totals and filters cover them all.
 const ROWS_AT_ONCE = 200;
 const FEWEST_IN_A_CATEGORY = 5;
-const [WIDTH, HEIGHT] = [120, 32];
-
-const formats = [0, 1, 2].map(
-  (digits) => new Intl.NumberFormat("en", { minimumFractionDigits: digits, maximumFractionDigits: digits }),
-);
-const whole = (value) => formats[0].format(Math.round(value) || 0);
-const amount = (value) => (value !== 0 && Math.abs(value) < 10 ? formats[2].format(value) : whole(value));
-const priceText = (price) => (price >= 1 ? formats[2].format(price) : String(price ?? ""));
-const percent = (share) => `${whole(100 * share)}%`;
-const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
-// Drops case and accents, so that "creme" finds "Crème".
-const folded = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
-
-function element(tag, properties = {}, ...children) {
-  const made = Object.assign(document.createElement(tag), properties);
-  made.append(...children);
-  return made;
-}
-
-// Sets a row's price, and the figures that depend on it.
-function choose(row, price) {
-  row.price = price;
-  row.off = price && row.full ? 1 - price / row.full : undefined;
-  if (!row.options) return;
-  const [, money, spend, sold] = row.options.find(([each]) => each === price);
-  const [, recommendedMoney] = row.options.find(([each]) => each === row.recommended);
-  Object.assign(row, { money, spend, sold: sold / row.units, change: money - recommendedMoney });
-  row.gain = row.recommendedGain + row.change;
-}
-
-const rows = data.rows;
-for (const row of rows) {
-  row.recommendedGain = row.gain;
-  row.cover *= data.weeksAPeriod;
-  row.words = folded([row.name, row.description, row.category, row.notes, row.reason ?? ""].join(" "));
-  choose(row, row.recommended);
-}
 // The categories are in the order of their most urgent rows.
 const categories = [...new Set([...rows.map((row) => row.category), ...data.rest.map(([name]) => name)])];
 
-const KINDS = {
-  cut: (row) => row.price !== null && row.price < row.current,
-  hold: (row) => row.price !== null && row.price === row.current,
-  changed: (row) => row.price !== row.recommended,
-  flagged: (row) => row.notes !== "",
-  refused: (row) => row.price === null,
-};
-
-// Returns the totals of one category, or of the whole list if none is given.
-function totalsOf(category) {
-  const sums = { count: 0, units: 0, money: 0, spend: 0, cuts: 0, margin: 0, changed: 0, change: 0 };
-  const add = (figures) => Object.entries(figures).forEach(([key, value]) => (sums[key] += value ?? 0));
-  for (const [name, count, units, money, spend, cuts, margin] of data.rest) {
-    if (category === undefined || name === category) add({ count, units, money, spend, cuts, margin });
-  }
-  for (const row of rows) {
-    if (category !== undefined && row.category !== category) continue;
-    const { units, money, spend, change } = row;
-    const margin = typeof row.margin === "number" ? row.margin + change : 0;
-    const cuts = KINDS.cut(row) ? 1 : 0;
-    const changed = KINDS.changed(row) ? 1 : 0;
-    add({ count: 1, units, money, spend, change, margin, cuts, changed });
-  }
-  return sums;
-}
-
 function totalsText(sums) {
-  const parts = [`${counted(sums.cuts, "markdown")} now`, `${byId("totals").dataset.money} ${amount(sums.money)}`];
+  const parts = [`${counted(sums.cuts, "markdown")} now`, `${moneyName} ${amount(sums.money)}`];
   if (data.hasMargin) parts.push(`margin ${amount(sums.margin)}`);
   return [...parts, `markdown spend ${amount(sums.spend)}`];
 }
 
+function headlineText(sums) {
+  const against = data.budget === null ? "" : `, against a budget of ${amount(data.budget)}`;
+  return [
+    `With your ${counted(sums.changed, "change")}: mark down ${whole(sums.cuts)} now, and hold ${whole(sums.holds)}.`,
+    `Expected ${moneyName} is ${amount(sums.money)}, a modelled gain of ${amount(sums.gain)} over holding the current prices.`,
+    `Expected markdown spend is ${amount(sums.spend)}${against}.`,
+    data.hasMargin ? `After what the stock cost, the expected margin is ${amount(sums.margin)}.` : "",
+  ].join(" ");
+}
+
+// Shows all that follows from the chosen prices, outside the table.
 function showTotals() {
   const sums = totalsOf();
   const parts = totalsText(sums);
@@ -90,11 +36,18 @@ function showTotals() {
     const rest = amount(Math.abs(data.budget - sums.spend));
     parts.push(isOver ? `OVER the budget by ${rest}` : `${rest} of the budget left`);
   }
-  if (sums.changed) {
-    parts.push(`${whole(sums.changed)} changed here (${sums.change > 0 ? "+" : ""}${amount(sums.change)})`);
-  }
+  if (sums.changed) parts.push(`${whole(sums.changed)} changed here (${signed(sums.effect)})`);
   byId("totals").value = parts.join(" · ");
   byId("bar").classList.toggle("over", isOver);
+  byId("headline").hidden = sums.changed > 0;
+  Object.assign(byId("changed-headline"), { hidden: !sums.changed, textContent: headlineText(sums) });
+  byId("status").value = keepingText();
+  byId("keeping").classList.toggle("unsaved", isUnsaved());
+  if (data.budgetCurve) {
+    const caption = "What a budget would earn. The dot is these prices, and the dashed line is the budget.";
+    byId("budget").replaceChildren(budgetPicture(sums), element("figcaption", {}, caption));
+    byId("budget").hidden = false;
+  }
 }
 
 const categoryTotals = new Map();
@@ -105,30 +58,10 @@ function showCategoryTotals(category) {
   categoryTotals.get(category)?.replaceChildren(parts.join(" · "));
 }
 
-function picture(row) {
-  const step = WIDTH / row.stockLeft.length;
-  const top = Math.max(row.current, row.path[0]);
-  const corners = row.stockLeft.map((left, k) => `L${(k + 1) * step} ${HEIGHT * (1 - left / 100)}`);
-  const steps = row.path.map((price) => `V${HEIGHT * (1 - price / top)}h${step}`);
-  const shapes = {
-    stock: `M0 ${HEIGHT}V0${corners.join("")}V${HEIGHT}Z`,
-    price: `M0 ${HEIGHT * (1 - row.current / top)}${steps.join("")}`,
-  };
-  const svg = document.createElementNS("http://www.w3.org/2000/svg", "svg");
-  svg.setAttribute("viewBox", `-1 -2 ${WIDTH + 2} ${HEIGHT + 3}`);
-  svg.setAttribute("aria-hidden", "true");
-  for (const [kind, outline] of Object.entries(shapes)) {
-    const path = svg.appendChild(document.createElementNS(svg.namespaceURI, "path"));
-    path.setAttribute("class", kind);
-    path.setAttribute("d", outline);
-  }
-  return svg;
-}
-
 // A row with no plan has no cover.
-function coverText(cover) {
-  if (Number.isNaN(cover)) return "";
-  return cover > 999 ? "over 999" : formats[cover < 10 ? 1 : 0].format(cover);
+function timeText(periods) {
+  if (Number.isNaN(periods)) return "";
+  return periods > 999 ? "over 999" : formats[periods < 10 ? 1 : 0].format(periods);
 }
 
 // Writes a path of prices as runs, as in "40.00 ×3 → 30.00 ×2".
@@ -137,20 +70,27 @@ function pathText(path) {
   return starts.map((k, run) => `${priceText(path[k])}\xa0×${(starts[run + 1] ?? path.length) - k}`).join(" → ");
 }
 
-let hasUnsavedChanges = false;
+function optionText(row, { price, effect, spend, losesTarget }) {
+  if (price === row.recommended) return `${priceText(price)} (planned)`;
+  const extraSpend = spend - row.planned.spend;
+  const parts = [
+    `${effect > 0 ? "gains" : "loses"} ${amount(Math.abs(effect))}`,
+    data.budget === null ? "" : `${extraSpend > 0 ? "takes" : "frees"} ${amount(Math.abs(extraSpend))} of the budget`,
+    losesTarget ? "misses the target" : "",
+  ];
+  return `${priceText(price)} (${parts.filter(Boolean).join("; ")})`;
+}
 
 function picker(row, onChange) {
-  const [, recommendedMoney] = row.options.find(([price]) => price === row.recommended);
-  const choices = row.options.map(([price, money, , , losesTarget]) => {
-    const change = money - recommendedMoney;
-    const effect = price === row.recommended ? "planned" : `${change > 0 ? "+" : ""}${amount(change)}`;
-    const text = `${priceText(price)} (${effect}${losesTarget ? ", misses target" : ""})`;
-    return new Option(text, price, false, price === row.price);
-  });
-  const select = element("select", { ariaLabel: `new price for ${row.name}` }, ...choices);
+  const choices = row.options.map((option) => new Option(optionText(row, option), option.price));
+  if (!row.options.some((option) => option.price === row.price)) {
+    choices.push(new Option(`${priceText(row.price)} (typed; the figures are the nearest price's)`, row.price));
+  }
+  const select = element("select", { ariaLabel: `new price for ${row.name}`, autocomplete: "off" }, ...choices);
+  select.value = row.price;
   select.addEventListener("change", () => {
     choose(row, Number(select.value));
-    hasUnsavedChanges = true;
+    remember();
     onChange();
     showTotals();
     showCategoryTotals(row.category);
@@ -163,6 +103,7 @@ function drawn(row) {
   if (row.common.length) name.append(element("sup", { title: "see the numbered notes above" }, row.common.join(",")));
   const about = [row.description, isGrouped() ? "" : row.category].filter(Boolean).join(" · ");
   if (about) name.append(element("small", {}, about));
+  if (row.why) name.append(element("small", { className: "why" }, row.why));
   if (row.notes) name.append(element("small", { className: "notes" }, row.notes));
   const line = element("tr", {}, name);
   const cell = (key, ...content) => {
@@ -171,7 +112,9 @@ function drawn(row) {
     return made;
   };
   cell("units", row.units % 1 ? amount(row.units) : whole(row.units));
-  cell("cover", coverText(row.cover));
+  cell("left", row.left % 1 ? timeText(row.left) : whole(row.left));
+  cell("cover", timeText(row.cover));
+  cell("full", priceText(row.full || null));
   cell("current", priceText(row.current));
   if (!row.options) {
     cell("price", priceText(row.price));
@@ -187,14 +130,16 @@ function drawn(row) {
   function update() {
     const isPlanned = !KINDS.changed(row);
     line.className = Object.keys(KINDS).filter((kind) => KINDS[kind](row)).join(" ");
+    name.querySelector(".why")?.toggleAttribute("hidden", !isPlanned);
     off.textContent = percent(row.off);
-    money.replaceChildren(amount(row.money), element("small", {}, isPlanned ? row.range.map(amount).join(" to ") : ""));
+    const range = isPlanned ? `90% range ${row.range.map(amount).join("\xa0to\xa0")}` : "";
+    money.replaceChildren(amount(row.money), element("small", {}, range));
     spend.textContent = amount(row.spend);
     sold.textContent = percent(row.sold);
     gain.textContent = amount(row.gain);
     waiting.textContent = isPlanned ? amount(row.waiting) : "";
-    const text = isPlanned ? pathText(row.path) : `changed from ${priceText(row.recommended)}`;
-    plan.replaceChildren(isPlanned ? picture(row) : "", element("small", {}, text));
+    const text = isPlanned ? `likely ${pathText(row.path)}` : `changed from ${priceText(row.recommended)}`;
+    plan.replaceChildren(isPlanned ? planPicture(row) : "", element("small", {}, text));
   }
   update();
   return line;
@@ -231,7 +176,11 @@ function compare(a, b) {
   return Number.isNaN(x) || Number.isNaN(y) ? Number.isNaN(x) - Number.isNaN(y) : sign * (x - y);
 }
 
+const controlsText = () => JSON.stringify([filter.value, show.value, sort.value, grouped.checked]);
+let drawnWith = "";
+
 function draw() {
+  drawnWith = controlsText();
   const wanted = folded(filter.value).split(/\s+/);
   const isOfKind = KINDS[show.value] ?? (() => true);
   const shown = rows.filter((row) => isOfKind(row) && wanted.every((word) => row.words.includes(word)));
@@ -260,18 +209,23 @@ function sortBy(key, ascending) {
   draw();
 }
 
-// An apostrophe stops a spreadsheet from running a name as a formula, even one that splits at semicolons.
-const asText = (text) => `"${text.replace(/(^|;)(?=[ "]*[=+@-])/g, "$1'").replaceAll('"', '""')}"`;
+function showAll() {
+  sortBy(sort.value, sort.value === order.key ? order.ascending : sort.value === "name");
+  showTotals();
+}
 
-function save() {
-  const lines = rows
-    .filter((row) => row.price !== null)
-    .map((row) => [asText(row.name), row.current, row.recommended, row.price, row.group, data.list, data.format]);
-  const header = ["product", "current_price", "recommended_price", "new_price", "group", "list", "format"];
-  const text = `\ufeff${[header, ...lines].map((cells) => cells.join(",")).join("\r\n")}\r\n`;
-  const link = element("a", { href: URL.createObjectURL(new Blob([text], { type: "text/csv" })), download: data.file });
-  link.click();
-  hasUnsavedChanges = false;
+async function loadChosenFile() {
+  const [file] = byId("file").files;
+  if (!file) return;
+  try {
+    load(await file.text());
+    remember();
+    showAll();
+  } catch (error) {
+    byId("status").value = `${file.name} was NOT loaded, since ${error.message}.`;
+    byId("keeping").classList.add("unsaved");
+  }
+  byId("file").value = "";
 }
 
 for (const heading of headings) {
@@ -283,8 +237,22 @@ sort.addEventListener("change", () => sortBy(sort.value, sort.value === "name"))
 filter.addEventListener("input", draw);
 show.addEventListener("change", draw);
 grouped.addEventListener("change", draw);
-byId("save").addEventListener("click", save);
-addEventListener("beforeunload", (event) => hasUnsavedChanges && event.preventDefault());
+byId("save").addEventListener("click", () => {
+  download();
+  remember();
+  showTotals();
+});
+byId("load").addEventListener("click", () => byId("file").click());
+byId("file").addEventListener("change", loadChosenFile);
+addEventListener("beforeunload", (event) => isUnsaved() && event.preventDefault());
+// Going back to the page restores its controls with no event of theirs.
+addEventListener("pageshow", () => setTimeout(() => controlsText() !== drawnWith && showAll()));
+// The same list may be open in another tab.
+addEventListener("storage", (event) => {
+  if (event.key !== STORAGE_KEY) return;
+  recall();
+  showAll();
+});
 byId("grouping").hidden = !categories.some(Boolean);
-showTotals();
-draw();
+recall();
+showAll();

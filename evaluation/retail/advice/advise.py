@@ -31,6 +31,11 @@ class Option(NamedTuple):
     spend: float
     sold: float
     loses_target: bool
+    effect: float
+    """What choosing it adds to the whole list's profit.
+
+    For the current price, that is the cost of waiting.
+    """
 
 
 class Decision(NamedTuple):
@@ -49,6 +54,8 @@ class Decision(NamedTuple):
     cost_of_override: float | None
     cover: float
     """The number of periods that the stock would last at the current price and the next period's demand."""
+    sold_if_held: float | None
+    """The units that the current price would sell to the end, or None if salvage is worth as much."""
     is_urgent: bool
     """Whether waiting one period would put the sell-through target out of reach."""
     flags: list[str]
@@ -140,8 +147,16 @@ def _decision(
     profits, _, spends, left = (each[:, k].tolist() for each in choice.outcomes)
     # The solver has one salvage value for the group, whose rows may each have their own.
     shift, loses_target = profit - profits[first], choice.loses_target[:, k].tolist()
+    effects = choice.effects[:, k].tolist()
     options = [
-        Option(ladder[rung], profits[rung] + shift, spends[rung], line.stock - left[rung], loses_target[rung])
+        Option(
+            ladder[rung],
+            profits[rung] + shift,
+            spends[rung],
+            line.stock - left[rung],
+            loses_target[rung],
+            effects[rung],
+        )
         for rung, is_allowed in enumerate(menu.is_allowed[:, k].tolist())
         if is_allowed or rung == first
     ]
@@ -157,6 +172,7 @@ def _decision(
     if line.target and not loses_target[first]:
         most = None if menu.is_reachable[k] else 1 - menu.least_left[k] / line.stock
         flags += _target_flags(line.target, most, cost_of_target, is_urgent)
+    over_salvage = line.price - line.salvage
     return Decision(
         price_now=ladder[first],
         likely_path=path,
@@ -168,6 +184,9 @@ def _decision(
         cost_of_target=cost_of_target,
         cost_of_override=cost_of_override,
         cover=line.stock / float(expected.rate[k]),
+        sold_if_held=(expected.holding[k] - line.salvage * line.stock) / over_salvage
+        if over_salvage > 0
+        else None,
         is_urgent=is_urgent,
         flags=flags,
         basis=expected.bases[k],

@@ -58,12 +58,18 @@ class Menu(NamedTuple):
 class Choice(NamedTuple):
     """The first price that was chosen for each problem, and what the alternatives would cost.
 
-    `outcomes` and `loses_target` have shape (rungs, problems). The rest have an entry for each problem.
+    `outcomes`, `effects` and `loses_target` have shape (rungs, problems). The rest have an entry for each
+    problem.
     """
 
     first: Indices
     penalty: Array
     outcomes: Outcomes
+    effects: Array
+    """What each first price would add to the whole list's profit, in place of the chosen one.
+
+    It counts what the price takes from other products, and what its spend would have earned elsewhere.
+    """
     loses_target: Mask
     """Whether that first price would lose a target which is being aimed for."""
     keeps_target: Mask
@@ -122,12 +128,21 @@ def choose(menu: Menu, steers: list[Steer], current: Indices, tolerance: Array) 
     )
     now, held = (first, problems), (current, problems)
     penalty = np.where(aims, menu.penalties[now], 0)
-    # If waiting would lose the target, the units that it leaves count at their penalty.
-    extra_left = np.where(loses_target[held], outcomes.left[held] - outcomes.left[now], 0)
-    waiting = worth[now] - worth[held] + penalty * extra_left
+    # If a price would lose the target, the further units that it leaves count at their penalty.
+    extra_left = np.where(loses_target, outcomes.left - outcomes.left[now], 0)
+    effects = worth - worth[now] - penalty * extra_left
+    waiting = -effects[held]
     forgone = np.max(free_worth, axis=0, where=menu.is_allowed, initial=-np.inf) - best
     waiting, forgone = (np.where(cost > tolerance, cost, 0) for cost in (waiting, forgone))
     overruled = np.where(np.abs(best - worth[now]) > tolerance, best - worth[now], 0)
     return Choice(
-        first, penalty, outcomes, loses_target, aims & ~loses_target[now], waiting, forgone, overruled
+        first,
+        penalty,
+        outcomes,
+        effects,
+        loses_target,
+        aims & ~loses_target[now],
+        waiting,
+        forgone,
+        overruled,
     )

@@ -57,6 +57,10 @@ class PriceList(NamedTuple):
         return [text for text in self.cautions if text not in own]
 
     @property
+    def has_prices(self) -> bool:
+        return any(each.price_now for each in self.advice)
+
+    @property
     def failed(self) -> bool:
         """Whether any row lost its price to a fault in the program, and not in the input."""
         return any((each.reason or "").startswith(FAILED) for each in self.advice)

@@ -7,15 +7,16 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from evaluation.retail.reading.formats.cells import MAX_BYTES, check_size
+from evaluation.retail.reading.formats.cells import MAX_BYTES, Likeness, check_size
+from evaluation.retail.reading.formats.opening import NOT_TEXT
+from evaluation.retail.reading.formats.text import as_lines, top_of
 from evaluation.retail.reading.headings import words
 from evaluation.retail.reading.layout.roles import listing
 from pricing_env.decoding import decode
 from pricing_env.errors import InputError, suggest
 from pricing_env.files import PathLike, read_bytes
 
-_DELIMITERS = ",;\t|"
-_NOT_TEXT = (b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")
+_LINE_END = re.compile(r"\r\n|\r|\n")
 
 
 @dataclass(frozen=True)
@@ -75,26 +76,28 @@ class ShopFile:
             ) from None
 
 
-def read_shop_file(path: PathLike, encoding: str | None) -> ShopFile:
+def read_shop_file(path: PathLike, encoding: str | None, likeness: Likeness) -> ShopFile:
+    """Read the shop's file from its header on.
+
+    Any title above that is dropped, since no importer wants it.
+    """
     data = read_bytes(path, MAX_BYTES)
-    if data.startswith(_NOT_TEXT):
+    if data.startswith(NOT_TEXT):
         raise InputError(f"{path} is a workbook, or is compressed. Give the shop's own CSV export.")
     text, code_page = decode(data, path, encoding, detect=True)
-    first_line = re.split(r"[\r\n]", text[:100_000].lstrip("\r\n"), maxsplit=1)[0]
-    if re.fullmatch(r'"?sep=."?', first_line):
-        raise InputError(
-            f"{path} starts with the line {first_line}, which only Excel reads. Delete that line."
-        )
-    delimiter = max(_DELIMITERS, key=re.sub(r'"[^"]*"', "", first_line).count)
     check_size(str(path), text.count("\n"), 1)
     csv.field_size_limit(MAX_BYTES)  # a description can hold a whole web page
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, strict=True)
+    top = top_of(as_lines(text), str(path), likeness)
+    title_lines = [0, *top.last_lines][top.header]
+    if title_lines:
+        text = _LINE_END.split(text, maxsplit=title_lines)[-1]
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=top.delimiter, strict=True)
     rows = []
-    lines = [0]
+    lines = [title_lines]
     try:
         for row in reader:
             rows.append(row)
-            lines.append(reader.line_num)
+            lines.append(title_lines + reader.line_num)
     except csv.Error as error:
         raise InputError(f"{path}, line {lines[-1] + 1}: {error}. Is a quote left open?") from None
     filled = [(before + 1, row) for before, row in zip(lines, rows) if any(cell.strip() for cell in row)]
@@ -109,7 +112,13 @@ def read_shop_file(path: PathLike, encoding: str | None) -> ShopFile:
     own = next(
         (name for mark, name in marks.items() if data.startswith(mark)), encoding or code_page or "utf-8"
     )
-    line_end = "\r\n" if f"{first_line}\r\n" in text[:100_100] else "\n"
+    first_end = _LINE_END.search(text)
     return ShopFile(
-        str(path), header, [row for _, row in filled], [line for line, _ in filled], delimiter, line_end, own
+        source=str(path),
+        header=header,
+        rows=[row for _, row in filled],
+        lines=[line for line, _ in filled],
+        delimiter=top.delimiter,
+        line_end="\r\n" if first_end and first_end[0] == "\r\n" else "\n",
+        encoding=own,
     )

@@ -10,14 +10,19 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.ticker import PercentFormatter
 
-from agents.estimation.category import Category
-from agents.estimation.time_effects import DAYS_IN_A_WEEK, WEEKS_IN_A_YEAR
+from agents.estimation.time_effects import DAYS_IN_A_WEEK
 from evaluation.report import page
 from evaluation.report.style import GREY, draw, label, plain_numbers, whole_numbers
 from evaluation.retail.advice.demand import Clock, Forecast
 from evaluation.retail.advice.products import whole_demand
 from evaluation.retail.fitting import Fit
-from evaluation.retail.pages.fit_summary import category_table, product_table, sections
+from evaluation.retail.pages.fit_summary import (
+    category_table,
+    pictured_categories,
+    pictured_year,
+    product_table,
+    sections,
+)
 from pricing_env.arrays import Array, Mask
 from pricing_env.files import write_file
 from pricing_env.model.demand import low_stock_factor
@@ -175,16 +180,6 @@ def _product(axes: Axes, fit: Fit, i: int) -> None:
     axes.set_title(f"{label(name)}: elasticity {product.elasticity:.2f}")
 
 
-def _lines(fit: Fit) -> dict[str, Category]:
-    """Return the categories that get a line: the largest, or the whole shop under a blank name."""
-    history, categories = fit.history, fit.estimate.categories
-    if len(categories) <= 1:
-        return {"": fit.estimate.shop}
-    units = np.bincount(history.category, history.units, len(categories))
-    largest = np.argsort(-units)[: len(_CATEGORY_COLOURS)]
-    return {label(history.categories[k] or "(none)"): categories[k] for k in largest}
-
-
 def _bands(axes: Axes, x: Array, curves: Mapping[str, tuple[Array, Array]]) -> None:
     """Draw curves with their 95% bands. Each is given as an effect on log demand, and its variance."""
     top = 1.0
@@ -192,7 +187,7 @@ def _bands(axes: Axes, x: Array, curves: Mapping[str, tuple[Array, Array]]) -> N
         half_width = 1.96 * np.sqrt(variance.clip(0))
         low, high = np.exp(np.clip([effect - half_width, effect + half_width], -20, 20))
         axes.fill_between(x, low, high, color=colour, alpha=0.2 / len(curves) ** 0.5, linewidth=0)
-        axes.plot(x, np.exp(effect.clip(-20, 20)), color=colour, label=name and f" {name}")
+        axes.plot(x, np.exp(effect.clip(-20, 20)), color=colour, label=name and f" {label(name)}")
         top = max(top, np.exp((effect + np.minimum(half_width, 0.5)).clip(-20, 20)).max())
     axes.axhline(1, color=GREY, linewidth=0.6)
     axes.set(ylabel="factor on demand", ylim=(0, 1.1 * top))
@@ -204,7 +199,7 @@ def _curve(axes: Axes, fit: Fit, x: Array, design: Array, part: slice) -> None:
     """Draw each category's effect of time, from the `part` of the coefficients and of `design`."""
     design = design[:, part]
     curves = {}
-    for name, category in _lines(fit).items():
+    for name, category in pictured_categories(fit).items():
         coefficients = category.dynamics.coefficients[part]
         covariance = category.dynamics.covariance[part, part]
         curves[name] = design @ coefficients, ((design @ covariance) * design).sum(axis=1)
@@ -217,7 +212,7 @@ def _discount(axes: Axes, fit: Fit) -> None:
     cuts = np.linspace(0, min(seen + 0.1, 0.95), 50)
     depths = -np.log1p(-cuts)
     curves = {}
-    for name, (elasticity, error, curve, *_) in _lines(fit).items():
+    for name, (elasticity, error, curve, *_) in pictured_categories(fit).items():
         curves[name] = (
             curve.log_lift(elasticity, depths),
             np.diag(curve.doubt(np.array([elasticity]), depths[None], np.zeros(1))[0])
@@ -238,8 +233,7 @@ def _age(axes: Axes, fit: Fit) -> None:
 
 
 def _season(axes: Axes, fit: Fit) -> None:
-    effects, movement = fit.estimate.shop.dynamics.time_effects, fit.model.movement
-    time = movement.next_time + np.linspace(-effects.year, 0, WEEKS_IN_A_YEAR + 1)
+    effects, time = fit.estimate.shop.dynamics.time_effects, pictured_year(fit)
     _curve(axes, fit, _placed(axes, fit, time), effects.design(time, np.zeros(len(time))), effects.calendar)
     axes.set_title("Time of year, over the last twelve months")
 

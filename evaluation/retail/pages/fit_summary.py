@@ -5,6 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from agents.estimation.backtest import PERIODS_AHEAD, RECENT_PERIODS
+from agents.estimation.category import Category
+from agents.estimation.time_effects import DAYS_IN_A_WEEK, WEEKS_IN_A_YEAR
 from evaluation.output.terminal import Table
 from evaluation.output.text import amount, percent
 from evaluation.retail.fitting import Fit
@@ -12,11 +14,13 @@ from evaluation.retail.model.parts import ProductFit
 from evaluation.retail.model.records import DemandModel
 from evaluation.retail.reading.account import listed, quoted
 from evaluation.retail.verdicts import fails_clearly, miss, price_never_moved
+from pricing_env.arrays import Array
 from pricing_env.errors import counted
 
 CAUTION = "Past prices were not an experiment, so these slopes may not be causal."
 _NOTICEABLE = 0.1  # an effect that moves log demand by less is not mentioned
 _NAMES_LISTED = 5
+_MOST_PICTURED = 6  # categories, since more colours cannot be told apart
 _USUAL_CUT = 0.2  # the discount by which the elasticity is put into words
 _TYPICAL_AGE = 0.9  # the quantile of ages up to which the fade is quoted
 
@@ -87,8 +91,8 @@ def _reading(model: DemandModel) -> list[str]:
     lines = [columns_taken(model.columns), used, *model.notes]
     if model.sold_out_periods:
         lines.append(
-            f"Stock ran out in {counted(model.sold_out_periods, 'period')}, where demand is taken to be at "
-            "least what was sold."
+            f"A product ran out {counted(model.sold_out_periods, 'time')}. Its demand in that period is "
+            "taken to be at least what was sold."
         )
     elif "stock" not in model.columns:
         lines.append("With no stock column, a period that sold out is taken to have met all its demand.")
@@ -166,24 +170,46 @@ def category_table(model: DemandModel) -> list[Table]:
     return [table] if table.rows else []
 
 
+def pictured_categories(fit: Fit) -> dict[str, Category]:
+    """Return the categories that the report draws: the largest, or the whole shop under a blank name."""
+    history, categories = fit.history, fit.estimate.categories
+    if len(categories) <= 1:
+        return {"": fit.estimate.shop}
+    units = np.bincount(history.category, history.units, len(categories))
+    return {history.categories[k] or "(none)": categories[k] for k in np.argsort(-units)[:_MOST_PICTURED]}
+
+
+def pictured_year(fit: Fit) -> Array:
+    """Return the times at which the report draws the last twelve months."""
+    movement = fit.model.movement
+    return movement.next_time + np.linspace(-movement.year, 0, WEEKS_IN_A_YEAR + 1)
+
+
 def _movement(fit: Fit) -> list[str]:
-    """Return sentences on the effects of age, season, low stock and chance."""
+    """Return sentences on the effects of age, season, low stock and chance, as the report draws them."""
     dynamics, history = fit.estimate.shop.dynamics, fit.history
     effects = dynamics.time_effects
     lines = []
+    curves = {
+        name and f", most marked in '{name}'": each.dynamics.coefficients
+        for name, each in pictured_categories(fit).items()
+    }
     age = max(round(float(np.quantile(history.age, _TYPICAL_AGE))), 1)
-    by_age = float(effects.by_age(dynamics.coefficients, np.array([float(age)]))[0])
-    if abs(by_age) > _NOTICEABLE:
+    by_age = {where: effects.by_age(each, np.array([float(age)]))[0] for where, each in curves.items()}
+    if abs(by_age[where := max(by_age, key=lambda each: abs(by_age[each]))]) > _NOTICEABLE:
         lines.append(
-            f"Age: {counted(age, 'period')} after its launch, a product sells {percent(np.exp(by_age), 0)} "
-            "as much at the same price."
+            f"Age{where}: {counted(age, 'period')} after its launch, a product sells "
+            f"{percent(np.exp(by_age[where]), 0)} as much at the same price."
         )
-    for name, part, span in (
-        ("Season", effects.calendar, "time of year"),
-        ("Weekday", effects.weekday, "day"),
+    for name, part, times in (
+        ("Season", effects.calendar, pictured_year(fit)),
+        ("Weekday", effects.weekday, fit.model.movement.next_time + np.arange(DAYS_IN_A_WEEK)),
     ):
-        if (swing := np.ptp(np.append(dynamics.coefficients[part], 0))) > _NOTICEABLE:
-            lines.append(f"{name}: the best {span} sells {np.exp(swing):.1f} times as much as the worst.")
+        design = effects.design(times, np.zeros(len(times)))[:, part]
+        by_time = {where: design @ each[part] for where, each in curves.items()}
+        if np.ptp(by_time[where := max(by_time, key=lambda each: np.ptp(by_time[each]))]) > _NOTICEABLE:
+            low, high = np.exp([by_time[where].min(), by_time[where].max()])
+            lines.append(f"{name}{where}: the factor on demand runs from {low:.2f} to a peak of {high:.2f}.")
     if dynamics.low_stock:
         threshold, power = dynamics.low_stock
         lines.append(

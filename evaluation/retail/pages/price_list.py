@@ -1,6 +1,7 @@
 """Recommendations as sentences, and as a table for the terminal."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from evaluation.retail.pages.entries import Entry, common_flags
 from evaluation.retail.pages.fit_summary import columns_taken
 from evaluation.retail.reading.account import quoted
 from pricing_env.errors import counted
+from pricing_env.files import PathLike
 
 _HEADROOM = 1.0001  # a budget that a message calls enough must be enough in spite of rounding
 _OLD_MODEL = (
@@ -58,7 +60,11 @@ def _sharing(prices: PriceList) -> list[str]:
 
 
 def findings(prices: PriceList, entries: list[Entry]) -> list[str]:
-    """Return the headline sentences: what to do now, and what is expected of the whole list."""
+    return [*headline(prices, entries), *cost_of_rules(prices, entries)]
+
+
+def headline(prices: PriceList, entries: list[Entry]) -> list[str]:
+    """Return what to do now, and what is expected of the whole list."""
     decisions = [entry.decision for entry in entries if entry.decision]
     shared = common_flags(entries)
     moves = np.array(
@@ -69,23 +75,39 @@ def findings(prices: PriceList, entries: list[Entry]) -> list[str]:
     actions = f"mark down {cuts:,} now{raising} and hold {holds:,}"
     flagged = sum(any(flag not in shared for flag in entry.flags) for entry in entries)
     profit, spend = (sum(getattr(each.chosen, key) for each in decisions) for key in ("profit", "spend"))
-    gain, waiting, targets = (
-        sum(getattr(each, key) or 0 for each in decisions)
-        for key in ("gain_over_holding", "cost_of_waiting", "cost_of_target")
+    gain, waiting = (
+        sum(getattr(each, key) for each in decisions) for key in ("gain_over_holding", "cost_of_waiting")
     )
+    budget = prices.rules.budget
+    against = "" if budget is None else f", against a budget of {amount(budget, profit, 4)}"
     priced = sum(not each.reason for each in prices.advice)
     scope = counted(len(prices.advice), "product")
     if len(entries) != len(prices.advice):
         scope = f"{counted(len(prices.advice), 'row')}, with {counted(len(decisions), 'price')}"
-    lines = [
+    return [
         f"Priced {priced:,} of {scope}: {actions}. "
         f"In all, {flagged:,} {'is' if flagged == 1 else 'are'} flagged.",
         f"Expected {money_name(prices)} is {amount(profit, digits=4)}, a modelled gain of "
         f"{amount(gain, profit, 4)} over holding the current prices. Waiting one period would cost "
         f"{amount(waiting, profit, 4)}.",
-        *_spend(prices, spend, profit),
+        f"Expected markdown spend is {amount(spend, profit, 4)}{against}.",
         *_margin(prices, profit),
     ]
+
+
+def cost_of_rules(prices: PriceList, entries: list[Entry]) -> list[str]:
+    """Return what the budget, the targets and the overrides cost the recommended plans."""
+    decisions = [entry.decision for entry in entries if entry.decision]
+    profit = sum(each.chosen.profit for each in decisions)
+    targets = sum(each.cost_of_target or 0 for each in decisions)
+    lines = []
+    if allocation := prices.allocation:
+        free_spend, cost = allocation.curve[:, allocation.curve[1].argmax()]
+        if cost > 0:
+            lines.append(
+                f"The budget costs {amount(cost, profit, 4)}. With no budget, spend would be "
+                f"{amount(free_spend, profit, 4)}."
+            )
     if aimed := [each for each in decisions if each.target_sell_through]:
         met = sum(each.cost_of_target is not None for each in aimed)
         lines.append(
@@ -117,20 +139,6 @@ def money_name(prices: PriceList) -> str:
     if any(group.line.change_cost or group.line.salvage < 0 for group in prices.planned):
         return "net revenue"
     return "revenue with salvage" if any(group.line.salvage for group in prices.planned) else "revenue"
-
-
-def _spend(prices: PriceList, spend: float, profit: float) -> list[str]:
-    def money(value: float) -> str:
-        return amount(value, profit, 4)
-
-    budget, allocation = prices.rules.budget, prices.allocation
-    if budget is None or allocation is None:
-        return [f"Expected markdown spend is {money(spend)}."]
-    lines = [f"Expected markdown spend is {money(spend)}, against a budget of {money(budget)}."]
-    free_spend, cost = allocation.curve[:, allocation.curve[1].argmax()]
-    if cost > 0:
-        lines.append(f"The budget costs {money(cost)}. With no budget, spend would be {money(free_spend)}.")
-    return lines
 
 
 def budget_cautions(prices: PriceList) -> list[str]:
@@ -196,6 +204,12 @@ def warnings(prices: PriceList) -> list[str]:
             f"Since {rows(count)} no 'weeks at price', current prices are taken to be free to change."
         )
     return lines
+
+
+def nothing_priced(out: PathLike, is_saved: bool) -> str:
+    if is_saved:
+        return f"No row could be priced. {Path(out, 'prices.csv')} has each row's reason."
+    return f"No row could be priced, so nothing was written, and {out} still has the earlier list."
 
 
 def table(prices: PriceList, entries: list[Entry], most: int) -> list[str | Table]:

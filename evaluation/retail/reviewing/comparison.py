@@ -13,7 +13,8 @@ from evaluation.retail.reading.sales import Reading
 from evaluation.retail.reading.tidying.values import matched
 from evaluation.retail.reviewing.periods import Spans, spans_of
 from evaluation.retail.reviewing.replay import replayed
-from evaluation.retail.saved.decisions import SAME_PRICE, Decided
+from evaluation.retail.saved.decisions import Decided
+from evaluation.retail.saved.record import HALF_A_CENT
 from pricing_env.errors import InputError, counted
 
 _FAR_SHORT = 0.4  # sales under this share of the whole list's forecast may be for only part of a period
@@ -59,7 +60,7 @@ def compare(decided: Decided, reading: Reading) -> Comparison:
             f"{quoted(items['product'])}, and the sales have {quoted(spans.rows['product'].unique())}."
         )
     first = np.where(spans.starts[0] < 1, shelf[0], np.nan)
-    is_followed = np.abs(first - items.price_decided) <= np.maximum(_NEAR * items.price_decided, SAME_PRICE)
+    is_followed = np.abs(first - items.price_decided) <= np.maximum(_NEAR * items.price_decided, HALF_A_CENT)
     items = items.assign(
         price_charged=first,
         followed=is_followed.astype(object).where(~np.isnan(first), None),

@@ -66,7 +66,7 @@ def review_of(
         **_totals(items),
         "categories": {name: _totals(own) for name, own in items.groupby("category") if items.category.any()},
         "products": items.astype(object).replace({np.nan: None}).to_dict("records"),
-        "cautions": cautions,
+        "cautions": [*decided.cautions, *cautions],
         "notes": [*notes, _NO_GAIN],
     }
 

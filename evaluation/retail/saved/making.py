@@ -9,7 +9,7 @@ from agents.estimation.price_curve import PriceCurve
 from evaluation.retail.advice.listing import PriceList
 from evaluation.retail.advice.outlook import is_dated_by_end
 from evaluation.retail.model.records import DemandModel
-from evaluation.retail.saved.record import FORMAT, Curve, Lots, Rows, SavedList, Timing
+from evaluation.retail.saved.record import FORMAT, Budget, Curve, GroupOptions, Lots, Rows, SavedList, Timing
 from pricing_env.arrays import Array
 from pricing_env.version import __version__
 
@@ -32,6 +32,21 @@ def _timing_of(prices: PriceList) -> Timing:
     return Timing(first_day=day, first_number=number, period_days=days, stretch=stretch)
 
 
+def _budget_of(prices: PriceList) -> Budget | None:
+    """Return any budget, with what `export` needs to check other decisions against it."""
+    if prices.rules.budget is None:
+        return None
+    decisions = {number: prices.advice[rows[0]].decision for number, rows in enumerate(prices.groups)}
+    menus = {number: decision.options for number, decision in decisions.items() if decision}
+    options = GroupOptions.model_construct(
+        group=list(menus),
+        prices=[[each.price for each in menu] for menu in menus.values()],
+        spends=[[round(each.spend, _DECIMALS) for each in menu] for menu in menus.values()],
+        sold=[[round(each.sold, _DECIMALS) for each in menu] for menu in menus.values()],
+    )
+    return Budget.model_construct(amount=float(prices.rules.budget), options=options)
+
+
 def saved_list(prices: PriceList) -> SavedList:
     """Return the record of the price list. It is not validated here, since it can have a million rows."""
     items, model = prices.stock.items, prices.model
@@ -49,6 +64,10 @@ def saved_list(prices: PriceList) -> SavedList:
         current_price=[item.price for item in items],
         price_now=[advice.price_now for advice in prices.advice],
     )
+    timing = _timing_of(prices)
+    identity = repr((dict(timing), {name: column for name, column in rows if column is not None}))
+    if "description" in prices.stock.columns:
+        rows = rows.model_copy(update={"description": [item.description for item in items]})
     lots = [lot for each in prices.planned for lot in each.lots]
     decisions = (prices.advice[each.lots[0].row].decision for each in prices.planned)
     bases = [decision.basis for decision in decisions if decision]
@@ -60,12 +79,11 @@ def saved_list(prices: PriceList) -> SavedList:
     def by_lot(arrays: list[Array]) -> list[list[float]]:
         return [each for array in arrays for each in np.round(array.T, _DECIMALS).tolist()]
 
-    timing = _timing_of(prices)
     low_stock = lots[0].demand.curves.dynamics.low_stock if lots else None
     return SavedList.model_construct(
         format=FORMAT,
         version=__version__,
-        id="list-" + hashlib.sha256(repr((dict(timing), dict(rows))).encode()).hexdigest()[:_ID_LENGTH],
+        id="list-" + hashlib.sha256(identity.encode()).hexdigest()[:_ID_LENGTH],
         timing=timing,
         whole_units=model.whole_units,
         low_stock_power=low_stock[1] if low_stock else 1.0,
@@ -88,4 +106,5 @@ def saved_list(prices: PriceList) -> SavedList:
             Curve.model_construct(ends=list(curve.ends), extra_slopes=curve.extra_slopes.tolist())
             for _, curve in curves.values()
         ],
+        budget=_budget_of(prices),
     )

@@ -1,4 +1,7 @@
-"""The file `price-list.json`. Its tables are kept column by column, since they can have a million rows."""
+"""The file `price-list.json`. Its tables are kept column by column, since they can have a million rows.
+
+Format 2 has all the keys of format 1, and adds the budget and the rows' descriptions.
+"""
 
 import datetime
 from pathlib import Path
@@ -11,8 +14,9 @@ from evaluation.retail.model.records import stored_json
 from pricing_env.errors import InputError
 from pricing_env.files import PathLike
 
-FORMAT, NAME = 1, "price-list.json"
+FORMAT, NAME = 2, "price-list.json"
 _MAX_BYTES = 2_000_000_000
+HALF_A_CENT = 0.0051  # with room for floating-point error
 
 
 class Columns(Record):
@@ -20,7 +24,7 @@ class Columns(Record):
 
     @model_validator(mode="after")
     def _is_a_table(self) -> Self:
-        if len({len(column) for _, column in self}) > 1:
+        if len({len(column) for _, column in self if column is not None}) > 1:
             raise ValueError("its columns differ in length.")
         return self
 
@@ -36,6 +40,7 @@ class Rows(Columns):
     """Rows with the same group share a price."""
     current_price: list[Signed | None]
     price_now: list[Positive | None]
+    description: list[str] | None = None
 
 
 class Lots(Columns):
@@ -66,6 +71,20 @@ class Curve(Columns):
     extra_slopes: list[Logarithm]
 
 
+class GroupOptions(Columns):
+    """The prices that each planned group could set now, from the highest down, and what each leads to."""
+
+    group: list[Count]
+    prices: list[Annotated[list[Positive], Field(min_length=1)]]
+    spends: list[list[Signed]]
+    sold: list[list[Signed]]
+
+
+class Budget(Record):
+    amount: Amount
+    options: GroupOptions
+
+
 class Timing(Record):
     first_day: datetime.date | None
     first_number: Signed | None
@@ -88,6 +107,7 @@ class SavedList(Record):
     rows: Rows
     lots: Lots
     curves: list[Curve]
+    budget: Budget | None = None
 
     @model_validator(mode="after")
     def _parts_agree(self) -> Self:
@@ -97,7 +117,16 @@ class SavedList(Record):
         has_all_doubts = list(map(len, lots.means)) == list(map(len, lots.doubt))
         if max(lots.curve, default=-1) >= len(self.curves) or not has_all_doubts:
             raise ValueError("a lot's forecast is incomplete.")
+        if options := self.budget and self.budget.options:
+            lengths = {tuple(map(len, column)) for column in (options.prices, options.spends, options.sold)}
+            if len(lengths) > 1 or not set(options.group) <= set(self.rows.group):
+                raise ValueError("its budget is incomplete.")
         return self
+
+
+def is_same_price(price: float | None, other: float) -> bool:
+    """Return whether two prices differ by no more than rounding to the cent."""
+    return price is not None and abs(price - other) <= HALF_A_CENT * min(other, 1)
 
 
 def load_list(folder: PathLike) -> SavedList:

@@ -67,20 +67,18 @@ def table(path):
 
 
 @pytest.mark.parametrize("headings", [{}, NEW_HEADINGS])
-def test_shopify_gets_whole_products_with_only_prices_changed_and_no_stock(headings):
+def test_shopify_gets_every_variant_of_a_changed_product_and_little_else(headings):
     planned()
     shop = table(io.StringIO(SHOPIFY))
     done = exported(shop.rename(columns=headings).to_csv(index=False))
-    new, undo = (
-        table(f"upload/{name}.csv").set_axis(shop.columns.drop("Variant Inventory Qty"), axis=1)
-        for name in ("import", "undo")
-    )
+    kept = ["Handle", "Title", "Option1 Name", "Option1 Value", "Variant Price", "Variant Compare At Price"]
+    new, undo = (table(f"upload/{name}.csv").set_axis(kept, axis=1) for name in ("import", "undo"))
     prices = ["Variant Price", "Variant Compare At Price"]
-    assert undo.equals(shop[undo.columns][:5]) and new.drop(columns=prices).equals(undo.drop(columns=prices))
+    assert undo.equals(shop[kept].iloc[[0, 1, 2, 4]].reset_index(drop=True))
+    assert new.drop(columns=prices).equals(undo.drop(columns=prices))
     assert new[prices].to_numpy().tolist() == [
         *[["14.50", "25.00"]] * 2,
         ["20.00", "25.00"],
-        ["", ""],
         ["24.00", "30.00"],
     ]
     assert (
@@ -92,12 +90,18 @@ def test_woocommerce_gets_sale_prices_with_its_own_decimal_mark_and_no_stale_dat
     planned()
     exported(WOOCOMMERCE)
     new, undo = table("upload/import.csv"), table("upload/undo.csv")
-    assert new[["ID", "Date sale price ends", "Sale price", "Regular price"]].to_numpy().tolist() == [
-        ["2", "", "14,50", "25"],
-        ["3", "", "14,50", "25"],
-        ["4", "", "24,00", "30,00"],
+    no_date = "0000-00-00 00:00:00"
+    assert list(new) == list(undo) == ["ID", "Date sale price ends", "Sale price", "Regular price"]
+    assert new.to_numpy().tolist() == [
+        ["2", no_date, "14,50", "25"],
+        ["3", no_date, "14,50", "25"],
+        ["4", no_date, "24,00", "30,00"],
     ]
-    assert undo.equals(table("shop.csv").drop(columns=["In stock?", "Stock"])[1:4].reset_index(drop=True))
+    assert undo.to_numpy().tolist() == [
+        ["2", "2999-01-01", "20", "25"],
+        ["3", no_date, "20", "25"],
+        ["4", no_date, "", "30,00"],
+    ]
 
 
 def test_any_other_file_keeps_its_form_and_what_is_not_matched_is_listed(command):
@@ -183,7 +187,7 @@ def test_a_loose_match_a_rise_and_another_price_are_cautions_and_no_code_is_take
 def test_an_override_with_fractions_of_a_cent_is_exported_in_cents():
     planned(**{"override price": [14.499, 14.501, 23.3333, 95]})
     exported(SHOPIFY)
-    assert table("upload/import.csv")["Variant Price"].tolist() == ["14.50", "14.50", "20.00", "", "23.33"]
+    assert table("upload/import.csv")["Variant Price"].tolist() == ["14.50", "14.50", "20.00", "23.33"]
     assert "23.3333 is rounded to 23.33" in table("prices/prices.csv")["flags"][2]
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from cases import ROOT
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 from evaluation.retail import export, recommend, review
 
@@ -39,7 +39,8 @@ def opened(browser, width=1280):
         page.on("request", lambda request: requests.append(request.url))
         page.goto(Path("prices/prices.html").absolute().as_uri())
         yield page
-        assert page.title() == "Recommended prices" and not faults and len(requests) == 1
+        assert page.title() == "Recommended prices" and not faults
+        assert all(url.startswith("file:") and url.endswith(".html") for url in requests)
 
 
 def priced(count=60, **options):
@@ -123,3 +124,72 @@ def test_a_long_list_draws_some_rows_but_filters_and_totals_them_all(browser, mo
         assert len(shown(page)) == 200 and page.inner_text("#count") == "230 of 230 rows"
         page.get_by_role("button", name="Show more").first.click()
         assert 200 < len(shown(page)) < 230
+
+
+def saved_as(page, path):
+    with page.expect_download() as download:
+        page.click("#save")
+    download.value.save_as(path)
+
+
+def load(page, path, status):
+    page.set_input_files("#file", path)
+    expect(page.locator("#status")).to_contain_text(status)
+
+
+def test_no_decision_is_lost_on_reopening_in_this_browser_or_another(browser):
+    priced(8)
+    with opened(browser) as page:
+        asked = []
+        page.on("dialog", lambda dialog: (asked.append(dialog.type), dialog.accept()))
+        for name in ("style 3", "style 4"):
+            page.get_by_label(f"new price for {name}").select_option("1000")
+        assert "2 changed prices, NOT yet saved" in page.inner_text("#status")
+        saved_as(page, "first.csv")
+        page.reload()  # a download is no proof, so the page still asks
+        assert asked == ["beforeunload"] and "cannot see whether" in page.inner_text("#status")
+        assert page.get_by_label("new price for style 4").input_value() == "1000"
+        load(page, "first.csv", "as in the file")
+        page.reload()
+        assert asked == ["beforeunload"] and "2 changed here" in page.inner_text("#totals")
+    first = pd.read_csv("first.csv")
+    typed = first.assign(new_price=first.new_price.astype(str).mask(first["product"] == "style 3", "1.111"))
+    typed.to_csv("typed.csv", sep=";", index=False)
+    with opened(browser) as page:
+        assert "load them first" in page.inner_text("#status")
+        load(page, ROOT / "tests" / "stored" / "price-list-1" / "decisions.csv", "another price list")
+        load(page, "typed.csv", "2 changed prices")
+        saved_as(page, "second.csv")
+    assert (
+        pd.read_csv("second.csv").new_price.tolist()
+        == typed.new_price.replace("1.111", "1111").astype(float).tolist()
+    )
+
+
+def test_under_a_budget_holding_costs_what_waiting_does_and_the_headline_follows(browser):
+    prices = priced(40, budget=600_000)
+    name = prices.cost_of_waiting.idxmax()
+    with opened(browser) as page:
+        row = page.locator("tr", has=page.get_by_label(f"new price for {name}", exact=True))
+        waiting = row.locator(".waiting").inner_text()
+        assert f"(loses {waiting}; frees " in row.locator("option").first.inner_text()
+        assert "Held, it would sell" in row.inner_text() and "This list was made on" in page.inner_text(
+            "body"
+        )
+        dot = page.locator("#budget circle").get_attribute("cx")
+        row.locator("select").select_option(index=0)
+        assert page.locator("#budget circle").get_attribute("cx") != dot and page.is_hidden("#headline")
+        cuts = (prices.price_now < 1250).sum() - 1
+        assert f"mark down {cuts} now" in page.inner_text("#changed-headline")
+
+
+def test_going_back_applies_the_filters_that_it_restores(browser):
+    priced(8)
+    Path("other.html").write_text("<p>Elsewhere</p>")
+    with opened(browser) as page:
+        page.fill("#filter", "style")
+        page.select_option("#show", label="no price")
+        page.goto(Path("other.html").absolute().as_uri())
+        page.go_back()
+        expect(page.locator("#filter")).to_have_value("style")
+        expect(page.locator("#count")).to_have_text("1 of 8 rows")

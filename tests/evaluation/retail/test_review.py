@@ -161,7 +161,7 @@ def test_sales_of_other_weeks_or_products_and_a_damaged_list_are_refused():
             review("prices", sales)
     text = Path("prices/price-list.json").read_text()
     for old, new, cause in (
-        ('"format":1', '"format":2', "Upgrade"),
+        ('"format":2', '"format":3', "Upgrade"),
         ('"row":[0,', '"row":[', "differ in length"),
     ):
         Path("prices/price-list.json").write_text(text.replace(old, new))

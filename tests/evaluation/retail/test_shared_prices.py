@@ -266,7 +266,7 @@ def test_a_budget_works_with_targets_and_says_when_both_cannot_be_met():
 def test_the_command_shows_profit_against_spend(command):
     files = ROOT / "tests" / "stored" / "model-2.json", EXAMPLES / "simulated_stock.csv"
     assert "The budget costs" in command("recommend", *files, "--budget", 20_000).said
-    assert "each markdown budget allows" in Path("prices/prices.html").read_text()
+    assert '"budgetCurve":[[' in Path("prices/prices.html").read_text()
     assert pd.read_csv("prices/prices.csv").markdown_spend.sum() <= 20_000
     assert "--budget must be" in command("recommend", *files, "--budget", "-1").err
 
