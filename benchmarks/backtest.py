@@ -26,7 +26,10 @@ def fitted(arguments: list[str]) -> fitting.Fit:
         found.append(fit_history(reading))
         return found[-1]
 
-    with mock.patch.object(fitting, "fit_history", keep), mock.patch("evaluation.output.terminal.show"):
+    with (
+        mock.patch("evaluation.retail.api.fit.fit_history", keep),
+        mock.patch("evaluation.output.terminal.show"),
+    ):
         if code := main(arguments):
             sys.exit(code)
     return found[0]

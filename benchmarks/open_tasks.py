@@ -132,7 +132,7 @@ def told_the_map(task, seed, use_features=True):
     For each product it takes others with the same features, or else with any. It weighs their Q-values by how
     well each explains the season's sales so far.
     """
-    draw, plans = task._meter.catalogue, []
+    draw, plans = task._budget.catalogue, []
 
     def plan(features):
         others = draw.recipe.products(np.random.default_rng(seed), ALIKE if use_features else PARTICLES)

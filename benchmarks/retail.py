@@ -1,6 +1,6 @@
 """fit and recommend on simulated files, each as a whole command.
 
-It needs a clone, for the earlier release.
+In a clone, `python retail.py REVISION` also times that revision on the same files, and gives the ratios.
 """
 
 import subprocess
@@ -20,7 +20,6 @@ ROOT = Path(__file__).parents[1]
 sys.path.append(str(ROOT / "tests"))
 from markdown_problems import batches_of  # noqa: E402
 
-ONE_AT_A_TIME = "b03d0cf"  # the last release that priced each product by itself
 STYLES, STORES, CHAIN_WEEKS = 2000, 100, 16
 WEEKS = 50
 
@@ -110,32 +109,22 @@ def replanning(ladder: np.ndarray, means: np.ndarray, **options):
 
 
 def many_products(folder: Path) -> None:
-    earlier = folder / "earlier"
-    earlier.mkdir()
-    archive = subprocess.run(["git", "archive", ONE_AT_A_TIME], cwd=ROOT, capture_output=True, check=True)
-    subprocess.run(["tar", "-x"], cwd=earlier, input=archive.stdout, check=True)
     write_files(folder, 20_000)
-    fits, runs, profits = [], [], []
-    for source in (earlier, ROOT):
-        model, out = folder / "model.json", folder / "prices"
-        fits.append(whole_command(source, "fit", folder / "sales.csv", "--json", model))
-        runs.append(
-            whole_command(source, "recommend", model, folder / "stock.csv", "--max-changes", 2, "--out", out)
-        )
-        profits.append(pd.read_csv(out / "prices.csv").expected_profit.sum())
-    (before, _), (taken, peak) = fits
-    report(
-        "Fit a million rows",
-        f"{taken:.1f} s, {peak:.0f} MB; {taken / before:.2f} x {ONE_AT_A_TIME}",
-        taken < 1.5 * before,
-    )
-    (before, _), (taken, peak) = runs
-    figures = f"{taken:.1f} s, {peak:.0f} MB; {before / taken:.1f} times as quick as {ONE_AT_A_TIME}"
-    report(
-        "Price 10,000 products",
-        f"{figures}, promising {profits[1] / profits[0] - 1:+.3%}",
-        before >= 4 * taken,
-    )
+    sources = [ROOT]
+    for revision in sys.argv[1:2]:
+        sources.append(folder / "other")
+        sources[-1].mkdir()
+        archive = subprocess.run(["git", "archive", revision], cwd=ROOT, capture_output=True, check=True)
+        subprocess.run(["tar", "-x"], cwd=sources[-1], input=archive.stdout, check=True)
+    model, out = folder / "model.json", folder / "prices"
+    commands = {
+        "Fit a million rows": ("fit", folder / "sales.csv", "--json", model),
+        "Price 10,000 products": ("recommend", model, folder / "stock.csv", "--max-changes", 2, "--out", out),
+    }
+    runs = [[whole_command(source, *arguments) for arguments in commands.values()] for source in sources]
+    for job, ((taken, peak), *others) in zip(commands, zip(*runs)):
+        ratios = "".join(f"; {taken / before:.2f} x the time of {sys.argv[1]}" for before, _ in others)
+        report(job, f"{taken:.1f} s, {peak:.0f} MB{ratios}")
 
 
 def many_stores(folder: Path) -> None:

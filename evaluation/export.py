@@ -5,6 +5,7 @@ prices. A row is held back if it is doubtful, or if its price is not the one tha
 """
 
 import sys
+import warnings
 from argparse import Namespace
 from collections.abc import Sequence
 
@@ -40,18 +41,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _export(arguments: Namespace) -> int:
     from evaluation.output import terminal
-    from evaluation.retail.exporting.shop import Options
-    from evaluation.retail.exporting.upload import export_prices
+    from evaluation.retail import export
 
-    done = export_prices(
-        arguments.prices,
-        arguments.shop_file,
-        arguments.out,
-        arguments.decisions,
-        Options(*(getattr(arguments, name) for name in Options._fields)),
-        arguments.store,
-        arguments.encoding,
-    )
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # the notes have each caution
+        done = export(**vars(arguments))
     if done.unmatched:
         terminal.show(terminal.Points(f"Not exported ({len(done.unmatched):,})", done.unmatched))
     terminal.show(*done.notes)

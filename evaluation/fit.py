@@ -9,9 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from evaluation.cli.parser import Parser
-from evaluation.cli.sales import add_sales, given_choices, given_columns
-
-_PRODUCTS_SHOWN = 15
+from evaluation.cli.sales import add_sales, check_output, reading_arguments
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -44,63 +42,41 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _fit(arguments: Namespace) -> int:
     from evaluation.output import terminal
-    from evaluation.retail.advice.scenario import scenario_of
-    from evaluation.retail.fitting import fit_history
-    from evaluation.retail.pages import fit_summary
-    from evaluation.retail.reading.layout.answers import Answers
-    from evaluation.retail.reading.sales import read_sales
-    from evaluation.retail.reading.settings import Settings
+    from evaluation.retail import fit
+    from evaluation.retail.scenario import scenario_of
     from pricing_env.errors import InputError
-    from pricing_env.files import check_writable, together
+    from pricing_env.files import together
 
-    out = Path(arguments.out or "")
-    model_files = [arguments.json] if arguments.json else []
-    other_files = [arguments.scenario] if arguments.scenario else []
-    if arguments.out:
-        model_files.append(out / "model.json")
-        other_files += [out / "history.csv", out / "settings.toml"]
-    pinned = Settings.load(arguments.settings) if arguments.settings else None
-    joins = arguments.join
-    if pinned and not joins:
-        joins = [file.path for file in pinned.joins if file.path]
-    for path in (*model_files, *other_files):
-        check_writable(path, inputs=[*arguments.sales, *joins])
+    for path in filter(None, (arguments.json, arguments.scenario)):
+        check_output(path, arguments)
     if not arguments.scenario and (arguments.scenario_product or arguments.scenario_stock is not None):
         raise InputError("Add --scenario FILE to say where the scenario goes.")
+    out = Path(arguments.out) if arguments.out else None
     controls = [name.strip() for name in arguments.controls.split(",") if name.strip()]
-    answers = Answers(
-        given_columns(arguments), controls=controls, every=arguments.every, **given_choices(arguments)
-    )
-    with terminal.progress() as report, together():
-        report("Reading", 0.0)
-        reading = read_sales(arguments.sales, answers, joins, pinned)
-        report("Fitting", 0.0)
-        fit = fit_history(reading)
-        model = fit.model
+    with together():
+        model = fit(
+            arguments.sales,
+            every=arguments.every,
+            controls=controls,
+            out=out,
+            verbose=True,
+            **reading_arguments(arguments),
+        )
         if arguments.scenario:
             chosen = arguments.scenario_product, arguments.scenario_horizon, arguments.scenario_stock
             scenario_of(model, *chosen).save(arguments.scenario)
-        for path in model_files:
-            model.save(path)
-        if arguments.out:
-            from evaluation.retail.pages import fit_report
-
-            reading.table.save(out / "history.csv", list(reading.settings.columns))
-            reading.settings.save(out / "settings.toml")
-            fit_report.save(fit, out)
-    saved = [f"The model is in {model_files[0]}."] if model_files else []
-    if arguments.out:
+        if arguments.json:
+            model.save(arguments.json)
+    saved = [f"The model is in {arguments.json}."] if arguments.json else []
+    if out:
+        saved = saved or [f"The model is in {out / 'model.json'}."]
         saved.append(
             f"{out / 'history.csv'} is the table that was fitted. Next time, --settings "
             f"{out / 'settings.toml'} reads the sales in the same way."
         )
     else:
         saved.append("Add --out DIR to save the model, the table that was fitted and the pictures.")
-    sections = fit_summary.sections(fit)
-    tables = [*fit_summary.category_table(model), fit_summary.product_table(model, _PRODUCTS_SHOWN)]
-    terminal.show(
-        *(terminal.Points(title, lines) for title, lines in sections.items()), *tables, " ".join(saved)
-    )
+    terminal.show(" ".join(saved))
     return 0
 
 

@@ -8,7 +8,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 
 from evaluation.cli.parser import Parser
-from evaluation.cli.sales import add_sales, given_choices, given_columns
+from evaluation.cli.sales import add_sales, check_output, reading_arguments
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -22,24 +22,18 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _review(arguments: Namespace) -> int:
     from evaluation.output import terminal
     from evaluation.output.files import write_json
-    from evaluation.retail.reading.layout.answers import Answers
-    from evaluation.retail.reading.settings import Settings
-    from evaluation.retail.reviewing.summary import review_of, shown
+    from evaluation.retail import review
+    from evaluation.retail.reviewing.summary import shown
     from evaluation.retail.saved.decisions import inputs_of
-    from pricing_env.files import check_writable
 
-    pinned = Settings.load(arguments.settings) if arguments.settings else None
     if arguments.json:
-        joins = [file.path for file in pinned.joins] if pinned else []
-        others = filter(None, [*arguments.sales, *arguments.join, *joins, arguments.settings])
-        check_writable(arguments.json, inputs=[*others, *inputs_of(arguments.prices, arguments.decisions)])
-    answers = Answers(given_columns(arguments), **given_choices(arguments))
-    review = review_of(
-        arguments.prices, arguments.decisions, arguments.sales, answers, arguments.join, pinned
+        check_output(arguments.json, arguments, *inputs_of(arguments.prices, arguments.decisions))
+    found = review(
+        arguments.prices, arguments.sales, decisions=arguments.decisions, **reading_arguments(arguments)
     )
     if arguments.json:
-        write_json(arguments.json, review)
-    terminal.show(*shown(review))
+        write_json(arguments.json, found)
+    terminal.show(*shown(found))
     return 0
 
 

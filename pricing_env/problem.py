@@ -29,8 +29,8 @@ from pricing_env.schema import (
     NonNegative,
     Number,
     Positive,
+    ScenarioTable,
     Share,
-    Table,
     Whole,
     explain,
     of_kind,
@@ -41,7 +41,7 @@ MAX_FEATURES = 1000
 MAX_LEVEL_STD = 2  # beyond this most seasons sell next to nothing, and the quadrature over levels fails
 MAX_APPEAL = 500  # exp(appeal) must fit in a double, summed over products
 
-NOISE_KINDS: dict[str, type[Table]] = {
+NOISE_KINDS: dict[str, type[ScenarioTable]] = {
     "beta": Beta,
     "gamma": Gamma,
     "lognormal": Lognormal,
@@ -50,13 +50,13 @@ NOISE_KINDS: dict[str, type[Table]] = {
 }
 
 
-def _as_noise(given: object) -> Table:
+def _as_noise(given: object) -> ScenarioTable:
     if isinstance(given, Noise):
         return given
     return CustomNoise(distribution=given) if hasattr(given, "ppf") else of_kind(NOISE_KINDS, given)
 
 
-def _as_level(given: object) -> Table | None:
+def _as_level(given: object) -> ScenarioTable | None:
     level = given if given is None or isinstance(given, Gamma) else of_kind({"gamma": Gamma}, given)
     if isinstance(level, Gamma) and level.varies:
         raise ValueError("takes only kind and std.")
@@ -65,7 +65,7 @@ def _as_level(given: object) -> Table | None:
     return level
 
 
-class Product(Table):
+class Product(ScenarioTable):
     """One of several competing products.
 
     Attributes:
@@ -85,7 +85,7 @@ class Product(Table):
     holding_cost: NonNegative | None = None
 
 
-class Problem(Table):
+class Problem(ScenarioTable):
     """An immutable pricing problem, in the user's own units.
 
     The keyword arguments are the keys of a scenario file, with dicts for its tables. Each is also an

@@ -33,7 +33,7 @@ def spelling(word: object) -> str:
     return "_".join(str(word).lower().replace("-", " ").split())
 
 
-class Table(BaseModel):
+class ScenarioTable(BaseModel):
     """An immutable table of a scenario."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True, defer_build=True)
@@ -60,7 +60,9 @@ class Table(BaseModel):
         return {key: getattr(self, key) for key in type(self).model_fields}
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Table) and type(other) is type(self) and self._keys() == other._keys()
+        return (
+            isinstance(other, ScenarioTable) and type(other) is type(self) and self._keys() == other._keys()
+        )
 
     def __hash__(self) -> int:
         return hash(tuple(self._keys().values()))
@@ -72,7 +74,7 @@ class Table(BaseModel):
         return type(self)(**self._keys() | dict(update or {}))
 
 
-def of_kind(kinds: Mapping[str, type[Table]], data: object) -> Table:
+def of_kind(kinds: Mapping[str, type[ScenarioTable]], data: object) -> ScenarioTable:
     """Return the table that `data` describes, as an instance of the class that its `kind` names."""
     if not isinstance(data, Mapping):
         raise ValueError(f"must be a table with a kind: {', '.join(kinds)}.")

@@ -13,13 +13,13 @@ def batches_of(
     salvage=0,
     noise=0,
     whole=True,
-    doubt=0,
+    variance=0,
     low_stock=None,
     limits=None,
     change_cost=0,
     apart=False,
 ):
-    """`means` is (periods, rungs, lots), and `doubt` the variance of a level that the lots share.
+    """`means` is (periods, rungs, lots), and `variance` the variance of a level that the lots share.
 
     The lots share one price, unless they are `apart`.
     """
@@ -35,13 +35,13 @@ def batches_of(
         stock=np.array(stocks, float),
         means=means,
         noise=noise**2 * lots,
-        own_doubt=0 * lots,
+        own_variance=0 * lots,
         threshold=threshold * lots,
         power=power,
         whole=whole,
-        doubt=np.full((len(each), horizon, horizon), np.log1p(doubt)),
+        covariance=np.full((len(each), horizon, horizon), np.log1p(variance)),
         shared_noise=noise**2 * np.bincount(problem, by_lot**2) / np.bincount(problem, by_lot) ** 2,
-        rung_doubt=np.zeros(prices.shape),
+        rung_variance=np.zeros(prices.shape),
     )
     return batches(terms, demand)
 

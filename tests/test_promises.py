@@ -85,7 +85,7 @@ def test_a_change_to_a_task_needs_a_new_version(task):
 @pytest.mark.parametrize(("task", "pins"), DRAWS.items())
 def test_a_change_to_the_family_or_its_manager_needs_a_new_version(task, pins):
     trial = Trial(Problem.load(task), 0)
-    found = trial.learner_seed, trial.bound.value, trial.log(trial.meter(5)).rewards.sum()
+    found = trial.learner_seed, trial.bound.value, trial.log(trial.budget(5)).rewards.sum()
     assert (FAMILY, found[0], found[1:]) == ("demand-v0", pins[0], pytest.approx(pins[1:], rel=2e-5))
 
 
@@ -94,7 +94,7 @@ def test_a_change_to_an_open_task_or_its_splits_needs_a_new_version(task, pins):
     family = Family.load(task)
     validation, test = (Trial(family, 0, split) for split in ("validation", "test"))
     found = [BellmanAgent(family.sample(0, 1)).value(0, 60), validation.bound_over(10).value]
-    found += [test.bound_over(10).value, test.log(test.meter(5)).rewards.sum()]
+    found += [test.bound_over(10).value, test.log(test.budget(5)).rewards.sum()]
     assert found == pytest.approx(pins, rel=2e-5)
 
 
@@ -104,7 +104,7 @@ def test_a_stored_log_opens_is_kept_and_is_still_the_log_that_learners_get(comma
     assert done.code == 0 and "lacks the manager's probabilities" in done.said
     monkeypatch.setenv("MINARI_DATASETS_PATH", "logs")
     dataset, trial = minari.load_dataset("coats-v0-manager-2-seed0-v0"), Trial(Problem.load("coats"), 0)
-    assert np.array([each.rewards for each in dataset]) == pytest.approx(trial.log(trial.meter(2)).rewards)
+    assert np.array([each.rewards for each in dataset]) == pytest.approx(trial.log(trial.budget(2)).rewards)
     assert dataset.recover_environment().unwrapped.problem.demand.means == pytest.approx(
         trial.actual.demand.means
     )
@@ -116,14 +116,25 @@ def test_files_of_format_1_open_whole():
     assert action == pytest.approx([-0.1 * 2 + 0.2 * 2 + 0.1])
 
 
+def holds_all_of(whole, part):
+    if isinstance(part, dict):
+        return all(holds_all_of(whole[key], value) for key, value in part.items())
+    return whole == part
+
+
 @pytest.mark.parametrize("number", [1, 2, 3])
 def test_a_stored_model_opens_whole_and_gives_the_prices_that_it_gave(command, number):
     model = STORED / f"model-{number}.json"
-    assert load_model(model).model_dump(mode="json") == json.loads(model.read_text())
+    stored, loaded = json.loads(model.read_text()), load_model(model).model_dump(mode="json")
+    assert loaded == stored if number > 1 else holds_all_of(loaded | {"format": 1}, stored)
     assert command("recommend", model, STORED / f"stock-{number}.csv", "--workers", 1).code == 0
     old, new = pd.read_csv(STORED / f"prices-{number}.csv"), pd.read_csv("prices/prices.csv")
-    columns = [column for column in old if column != "flags"] if number == 1 else ["product", "price_now"]
-    pd.testing.assert_frame_equal(new[columns], old[columns], rtol=1e-6)
+    pd.testing.assert_frame_equal(new[["product", "price_now"]], old[["product", "price_now"]], rtol=1e-6)
+    if number == 1:  # it is upgraded, and its plans are solved on coarser grids than they were
+        figures = ["expected_profit", "sell_through"]
+        pd.testing.assert_frame_equal(new[figures], old[figures], rtol=3e-3)
+        load_model(model).save("again.json")
+        assert load_model("again.json") == load_model(model)
 
 
 @pytest.mark.parametrize("number", [1, 2])

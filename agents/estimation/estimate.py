@@ -97,7 +97,7 @@ def estimate_under(priors: Priors, history: History, with_rivals: History | None
     fit = pilot if len(pilot.history) == len(history) else Posterior(history, formula, pilot)
     regression = fit.regression
     usual = fit.solved.by_category[history.category_of, 0]
-    extra_variance, confounded = _doubt_from_time_effects(pilot, fit is not pilot)
+    extra_variance, confounded = _variance_from_time_effects(pilot, fit is not pilot)
     elasticity_se = np.sqrt(regression.elasticity_variance() + extra_variance)
     shares = np.bincount(history.category_of, minlength=len(history.categories)) / len(history.products)
     variances = np.append(regression.covariance[:, 0, 0], regression.mean_elasticity_variance(shares))
@@ -163,10 +163,10 @@ def _check_identified(history: History, controls: list[str]) -> None:
             )
 
 
-def _doubt_from_time_effects(pilot: Posterior, curves_held: bool) -> tuple[float, bool]:
+def _variance_from_time_effects(pilot: Posterior, curves_held: bool) -> tuple[float, bool]:
     """Return a variance to add to the elasticity's, and whether the elasticity is confounded with time.
 
-    `curves_held` says that the final fit held the pilot's curves fixed, and so left out the doubt about them.
+    `curves_held` says that the final fit held the pilot's curves fixed, and so left out their uncertainty.
     """
     formula, information = pilot.formula, pilot.regression.information.sum(axis=0)
 

@@ -1,4 +1,4 @@
-"""Future demand from an estimate: its mean, and the doubt about that mean."""
+"""Future demand from an estimate: its mean, and the uncertainty of that mean."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -82,11 +82,13 @@ class Dynamics:
         log_mean += by_time.reshape(age.shape)
         return np.exp(np.minimum(log_mean + self._own_peaks(times), LARGEST_LOG_MEAN))
 
-    def level_doubt(self, levels: Levels, time: float) -> Array:
+    def level_variance(self, levels: Levels, time: float) -> Array:
         """Return the variance that remains at `time` from the error in measuring each log level."""
         return np.clip(_error_variance(levels, self.persistence ** (time - levels.time)), 0, _WIDEST_VARIANCE)
 
-    def doubt(self, levels: Levels, sums: Indices, shares: Array, squares: Array, times: Array) -> Array:
+    def error_covariance(
+        self, levels: Levels, sums: Indices, shares: Array, squares: Array, times: Array
+    ) -> Array:
         """Return the covariance over `times` of the errors in the log demand of some sums of series.
 
         The levels in one sum were measured independently, but are taken to drift together.
@@ -120,7 +122,8 @@ class Dynamics:
         shared = accumulated(self.persistence, np.minimum.outer(times, times) - last[..., None])
         total += self.drift_variance * shared * self.persistence ** np.abs(np.subtract.outer(times, times))
 
-        # The level is pinned by recent sales, so only the change in the shared curves since then is in doubt.
+        # The level is pinned by recent sales, so only the change in the shared curves since then is
+        # uncertain.
         with_last = np.hstack([np.tile(times, (len(last), 1)), last])
         design = self.time_effects.design(with_last.ravel(), (with_last - launch).ravel())
         design = design.reshape(*with_last.shape, -1)

@@ -39,7 +39,7 @@ class PriceCurve:
         beyond = np.minimum(slopes[..., -1:], np.maximum(plain, 0))
         return np.sum(slopes * spans[..., :-1], axis=-1) + beyond[..., 0] * spans[..., -1]
 
-    def doubt(self, elasticity: Array, depths: Array, known_depth: Array) -> Array:
+    def lift_covariance(self, elasticity: Array, depths: Array, known_depth: Array) -> Array:
         """Return, for each product, the covariance of the errors in log demand at its row of `depths`.
 
         That leaves out any error in the elasticity itself. Demand is taken as known at `known_depth`, where

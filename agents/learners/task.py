@@ -12,7 +12,7 @@ from agents.learners.playing import play
 from agents.objective import MEAN, Objective
 from agents.protocol import AnyAgent
 from agents.randomness import MAX_SEED
-from pricing_env.envs.metered import Meter, MeteredEnv, MeteredVectorEnv
+from pricing_env.envs.budgeted import BudgetedEnv, BudgetedVectorEnv, SeasonBudget
 from pricing_env.envs.single import MarkdownPricingEnv
 from pricing_env.envs.vector import MAX_ENVS, MarkdownPricingVectorEnv
 from pricing_env.errors import InputError, check_count, counted
@@ -58,16 +58,16 @@ class Task(Terms):
 
     def __init__(
         self,
-        _meter: Meter,
+        _budget: SeasonBudget,
         _log: Log | None = None,
         _seed: int = 0,
         _family: Family | None = None,
         _objective: Objective = MEAN,
     ) -> None:
-        super().__init__(_meter.forecast)
-        self.family = _family or Family.around(_meter.forecast)
-        self._meter = _meter
-        self.seasons = _meter.budget
+        super().__init__(_budget.forecast)
+        self.family = _family or Family.around(_budget.forecast)
+        self._budget = _budget
+        self.seasons = _budget.size
         self.log = _log
         self.objective = _objective
         # Spawned, so that it is not the stream that the learner would make from the same seed.
@@ -82,7 +82,7 @@ class Task(Terms):
     @property
     def seasons_left(self) -> int:
         """The number of seasons that may still begin. Those that are running can always be finished."""
-        return self._meter.budget - self._meter.used
+        return self._budget.size - self._budget.used
 
     def play(self, agent: AnyAgent, seasons: int) -> Log:
         """Spend some of the budget on seasons that an agent prices.
@@ -99,9 +99,9 @@ class Task(Terms):
         Raises:
             InputError: If the task is offline, or `seasons` is more than `seasons_left`.
         """
-        self._meter.check_open()
-        self._meter.check_room(check_count("seasons", seasons, 1, MAX_ENVS))
-        return play(MeteredVectorEnv(self._meter, seasons, AutoresetMode.DISABLED), agent, self._published)
+        self._budget.check_open()
+        self._budget.check_room(check_count("seasons", seasons, 1, MAX_ENVS))
+        return play(BudgetedVectorEnv(self._budget, seasons, AutoresetMode.DISABLED), agent, self._published)
 
     def make_env(self, *, render_mode: str | None = None) -> MarkdownPricingEnv:
         """Return a Gymnasium environment whose seasons count against the budget.
@@ -114,7 +114,7 @@ class Task(Terms):
         Raises:
             InputError: If the task is offline.
         """
-        env = MeteredEnv(self._meter, render_mode)
+        env = BudgetedEnv(self._budget, render_mode)
         env.np_random = self._generator.spawn(1)[0]
         self._seed_spaces(env.action_space, env.observation_space)
         return env
@@ -136,7 +136,7 @@ class Task(Terms):
         Raises:
             InputError: If the task is offline.
         """
-        env = MeteredVectorEnv(self._meter, num_envs, autoreset_mode, render_mode)
+        env = BudgetedVectorEnv(self._budget, num_envs, autoreset_mode, render_mode)
         env.np_random = self._generator.spawn(1)[0]
         self._seed_spaces(env.action_space, env.single_action_space)
         return env
@@ -169,7 +169,7 @@ class Task(Terms):
             InputError: If the seasons that are left do not cover one rollout, or the model has neither
                 `n_steps` nor `train_freq`.
         """
-        self._meter.check_open()
+        self._budget.check_open()
         frequency = getattr(model, "train_freq", None)
         if frequency is None and not hasattr(model, "n_steps"):
             raise InputError(

@@ -53,6 +53,7 @@ class SellerEnv(gym.Env[Array, ArrayLike]):
     ) -> None:
         self.render_mode = rendering.checked_mode(render_mode)
         self._env = BatchedSellersEnv(1, problem)
+        self._seasons = self._env._seasons = self._env._seasons.recorded()
         names = self._env.possible_agents
         if seller not in names:
             raise InputError(f"There is no seller {seller!r}. {suggest(str(seller), names)}")
@@ -79,7 +80,6 @@ class SellerEnv(gym.Env[Array, ArrayLike]):
                 rival.reseed(int(self._choices.integers(MAX_SEED)))
         self._env._generator = self.np_random
         self._env.reset()
-        self._prices, self._sales = np.zeros((2, 1, self.problem.horizon, len(self.problem.products)))
         return self._observe()
 
     def step(self, action: ArrayLike) -> tuple[Array, float, bool, bool, Info]:
@@ -89,25 +89,22 @@ class SellerEnv(gym.Env[Array, ArrayLike]):
             action: A member of `action_space`.
         """
         self._env._check_running()
-        seasons = self._env._seasons
         prices = {self._seller: self._env._prices(self._seller, action)}
-        state = seasons.shown(self._prices[:, : seasons.period], self._sales[:, : seasons.period])
+        state = self._seasons.agents_state()
         for name, rival in self._rivals.items():
             prices[name] = rival.price(state, rival.answer(state), self._choices.random(1))
         reward = self._env._sell(prices)[self._seller]
-        self._prices[:, state.period] = seasons.last_price
-        self._sales[:, state.period] = seasons.actual["last_sales"]
         observation, info = self._observe()
         return observation, float(reward[0]), not self._env._running, False, info
 
     def action_masks(self) -> Mask:
         """Return a mask that is true for each of the seller's rungs that the rules allow now."""
-        own = self._env._seats[self._seller].own_state(self._env._seasons.state())
+        own = self._env._seats[self._seller].own_state(self._seasons.state())
         return self._env._actions[self._seller].masks(own.period, own.last_price, None)[0]
 
     def render(self) -> rendering.Frame | None:  # type: ignore[override]
         """Return the period and every seller's stock and last price, as text or as an RGB picture."""
-        return rendering.render(self.render_mode, self._env._seasons) if self.render_mode else None
+        return rendering.render(self.render_mode, self._seasons) if self.render_mode else None
 
     def _observe(self) -> tuple[Array, Info]:
         observations, infos = self._env._observe()

@@ -26,7 +26,7 @@ from agents.trained.wrappers import (
 )
 from pricing_env.arrays import Array
 from pricing_env.envs.base import PricingEnvBase
-from pricing_env.envs.metered import MeteredEnv, MeteredVectorEnv
+from pricing_env.envs.budgeted import BudgetedEnv, BudgetedVectorEnv
 from pricing_env.envs.scripted import ChosenStartError, Script, ScriptedEnv
 from pricing_env.envs.single import MarkdownPricingEnv
 from pricing_env.model.seasons import Seasons
@@ -87,7 +87,7 @@ def check_training_env(
     cautions: list[str] = []
     base = env.unwrapped
     chains = [chain_of(each) for each in vars(base).get("envs", ())] or [[base]]
-    if isinstance(vars(base).get("_env", chains[0][0]), MeteredEnv | MeteredVectorEnv):
+    if isinstance(vars(base).get("_env", chains[0][0]), BudgetedEnv | BudgetedVectorEnv):
         return []  # a learner's score is its task's profit, whatever it did to learn
     while env is not base:
         if not _is_from(env, _LIBRARIES) and not isinstance(env, tuple(training_only)):

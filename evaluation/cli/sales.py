@@ -4,9 +4,12 @@ This module imports nothing heavy, so that `--help` stays quick.
 """
 
 from argparse import Namespace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from evaluation.cli.parser import Parser
+
+if TYPE_CHECKING:
+    from pricing_env.files import PathLike
 
 _COLUMNS = {
     "product": "the product's code or name",
@@ -59,11 +62,18 @@ def add_sales(parser: Parser) -> None:
     parser.add_reading(_COLUMNS)
 
 
-def given_columns(arguments: Namespace) -> dict[str, str | None]:
-    """Return the heading that the flags give for each role, or None."""
-    return {name: getattr(arguments, name) for name in _COLUMNS}
+def reading_arguments(arguments: Namespace) -> dict[str, Any]:
+    """Return these flags as the keyword arguments that `fit` and `review` share."""
+    columns = {name: getattr(arguments, name) for name in _COLUMNS}
+    return {"columns": columns} | {name: getattr(arguments, name) for name in ("join", "settings", *_CHOICES)}
 
 
-def given_choices(arguments: Namespace) -> dict[str, Any]:
-    """Return the other flags about reading, as keyword arguments for `Answers`."""
-    return {name: getattr(arguments, name) for name in _CHOICES}
+def check_output(path: str, arguments: Namespace, *more_inputs: "PathLike") -> None:
+    """Refuse an output that could not be written, or would replace a file that these flags read."""
+    from evaluation.retail.reading.sales import files_read
+    from evaluation.retail.reading.settings import Settings
+    from pricing_env.files import check_writable
+
+    pinned = Settings.load(arguments.settings) if arguments.settings else None
+    inputs = files_read(arguments.sales, arguments.join, pinned)
+    check_writable(path, inputs=[*inputs, *filter(None, [arguments.settings]), *more_inputs])

@@ -26,7 +26,7 @@ from evaluation.engine.new_products import NewProducts, batch_generator
 from evaluation.engine.objectives import Goal
 from evaluation.engine.paid import Paid, paid_for
 from pricing_env.arrays import Array
-from pricing_env.envs.metered import Meter
+from pricing_env.envs.budgeted import SeasonBudget
 from pricing_env.errors import InputError, check_count, suggest
 from pricing_env.families.family import Family, as_family, is_open, recipe_of, trained_on
 from pricing_env.families.recipe import Draw
@@ -197,14 +197,14 @@ class Trial:
     def manager(self) -> Manager:
         return Manager(self.published, seed=self._secret("manager"))
 
-    def meter(self, seasons: int) -> Meter:
+    def budget(self, seasons: int) -> SeasonBudget:
         seasons = check_budget(self.published, seasons)
         terms = self.published if self.catalogue else self.actual
-        return Meter(terms, self.forecast, seasons, self._secret("seasons"), self.catalogue)
+        return SeasonBudget(terms, self.forecast, seasons, self._secret("seasons"), self.catalogue)
 
-    def log(self, meter: Meter) -> Log:
-        """Let the manager play the meter's whole budget, and return the log for an offline learner."""
-        log = Task(meter, _family=self.family).play(self.manager(), meter.budget)
+    def log(self, budget: SeasonBudget) -> Log:
+        """Let the manager play the whole budget, and return the log for an offline learner."""
+        log = Task(budget, _family=self.family).play(self.manager(), budget.size)
         return replace(log, probabilities=propensities(market_of(self.published), log))
 
     def run(
@@ -257,27 +257,27 @@ class Trial:
         Whatever the learner raises is passed on. Going over budget raises even if the learner caught the
         error.
         """
-        meter = self.meter(seasons)
+        budget = self.budget(seasons)
         log = None
         if offline:
-            log = self.log(meter)
-            meter.closed_because = _OFFLINE
+            log = self.log(budget)
+            budget.closed_because = _OFFLINE
         try:
             with global_generators(self.learner_seed):
                 agent = learner(
-                    Task(meter, log, self.learner_seed, self.family, self.objective), self.learner_seed
+                    Task(budget, log, self.learner_seed, self.family, self.objective), self.learner_seed
                 )
         except Exception as error:
-            if meter.overdraft and error is not meter.overdraft:
-                raise meter.overdraft from error
+            if budget.overdraft and error is not budget.overdraft:
+                raise budget.overdraft from error
             raise
         finally:
-            meter.closed_because = _OVER
-        if meter.overdraft:
-            raise meter.overdraft
+            budget.closed_because = _OVER
+        if budget.overdraft:
+            raise budget.overdraft
         if agent is None:
             raise InputError("The learner returned None. It must return its agent.")
-        return agent, paid_for(meter, None if self.catalogue else self.bound)
+        return agent, paid_for(budget, None if self.catalogue else self.bound)
 
     def _forecast_of(self, agent: AnyAgent) -> Problem:
         """Return the problem that a built-in agent or its method was built for, or the published one."""

@@ -29,7 +29,7 @@ from evaluation.retail.model.parts import (
 from evaluation.retail.model.records import FORMAT, DemandModel, interval
 from evaluation.retail.reading.sales import Reading
 from evaluation.retail.reading.settings import CONTROL, FLAG, KEY
-from evaluation.retail.reading.tidying.table import Table
+from evaluation.retail.reading.tidying.table import SalesTable
 from pricing_env.arrays import Array
 from pricing_env.errors import InputError
 from pricing_env.version import __version__
@@ -122,7 +122,7 @@ def _columns(by_role: dict[str, str]) -> dict[str, str]:
     return others | {f"control {i}": heading for i, heading in enumerate(controls, 1)}
 
 
-def _next_date(table: Table) -> datetime.date | None:
+def _next_date(table: SalesTable) -> datetime.date | None:
     if table.calendar.kind != "dates" or table.calendar.days is None:
         return None
     day = table.calendar.after(np.array([table.rows.period.max()]), 1)[0]
@@ -141,7 +141,7 @@ def _holdout(check: Backtest) -> dict[str, float]:
     return {"periods": len(check.units), "origins": check.origins} | errors
 
 
-def _movement(fitted: Estimate, table: Table, next_time: float) -> Movement:
+def _movement(fitted: Estimate, table: SalesTable, next_time: float) -> Movement:
     dynamics = fitted.shop.dynamics
     knots = np.arange(dynamics.time_effects.calendar_knots)
     seen = dynamics.time_effects.nearest_knot(np.unique(table.history.time)) % max(len(knots), 1)
@@ -214,7 +214,7 @@ def _next_demand(history: History, fitted: Estimate, paths: list[ControlPath], n
 
 
 def _products(
-    table: Table, fitted: Estimate, paths: list[ControlPath], next_time: float, silent: Array
+    table: SalesTable, fitted: Estimate, paths: list[ControlPath], next_time: float, silent: Array
 ) -> dict[str, ProductFit]:
     history = table.history
     demand = _next_demand(history, fitted, paths, next_time)

@@ -120,7 +120,7 @@ def _create(name: str, trial: Trial, seasons: int) -> None:
         warnings.filterwarnings("ignore", r"`?(eval_env|env_spec)`? is (set to )?None")
         dataset = minari.create_dataset_from_buffers(
             name,
-            list(_episodes(trial.log(trial.meter(seasons)), trial.published)),
+            list(_episodes(trial.log(trial.budget(seasons)), trial.published)),
             env=recoverable,
             eval_env=recoverable,
             observation_space=env.observation_space,

@@ -12,14 +12,14 @@ from pricing_env.arrays import Array, Mask, Periods, Values, exp
 from pricing_env.errors import counted
 from pricing_env.model.memory import Reference
 from pricing_env.model.prices import Prices
-from pricing_env.schema import NonNegative, Positive, Share, Table, of_kind
+from pricing_env.schema import NonNegative, Positive, ScenarioTable, Share, of_kind
 
 
 def low_stock_factor(stock: Values, threshold: Values, power: float) -> Values:
     return np.minimum(stock / threshold, 1.0) ** power
 
 
-class LowStock(Table):
+class LowStock(ScenarioTable):
     """Below `threshold` units, mean demand is multiplied by `(stock / threshold) ** power`."""
 
     threshold: Positive
@@ -29,7 +29,7 @@ class LowStock(Table):
         return low_stock_factor(stock, self.threshold, self.power)
 
 
-class Demand(Table):
+class Demand(ScenarioTable):
     """The `[demand]` table of a scenario. Each kind adds its own keys.
 
     Attributes:
@@ -207,7 +207,7 @@ class CustomDemand(Curve):
         return getattr(function, "__qualname__", type(function).__name__)
 
 
-KINDS: dict[str, type[Table]] = {
+KINDS: dict[str, type[ScenarioTable]] = {
     "exponential": Exponential,
     "linear": Linear,
     "power": Power,
@@ -216,7 +216,7 @@ KINDS: dict[str, type[Table]] = {
 }
 
 
-def as_demand(given: object) -> Table:
+def as_demand(given: object) -> ScenarioTable:
     """Return the `Demand` that a table of keys or a Python function describes."""
     if isinstance(given, Demand):
         return given

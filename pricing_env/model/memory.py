@@ -13,7 +13,7 @@ from pricing_env.model.feature import Feature
 from pricing_env.model.parts import Part, Rules, Sale
 from pricing_env.model.prices import Prices
 from pricing_env.model.variables import Price, Snapshot, Variable
-from pricing_env.schema import LARGEST, NonNegative, Share, Table
+from pricing_env.schema import LARGEST, NonNegative, ScenarioTable, Share
 
 
 class Memory(Part):
@@ -24,7 +24,7 @@ class Memory(Part):
         """Return mean demand at `price` with this memory, given the mean without it."""
 
 
-class Reference(Table):
+class Reference(ScenarioTable):
     """The `demand.reference` table of a scenario.
 
     Attributes:

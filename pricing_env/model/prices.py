@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from pricing_env.arrays import Array, Indices, Mask, Periods, Values, clip, minimum
-from pricing_env.schema import NonNegative, Table, Whole
+from pricing_env.schema import NonNegative, ScenarioTable, Whole
 
 MAX_RUNGS = 1000
 MAX_HORIZON = 10_000
@@ -22,7 +22,7 @@ class Counters(NamedTuple):
     """Periods for which the last price must still stay."""
 
 
-class Prices(Table):
+class Prices(ScenarioTable):
     """The `[prices]` table of a scenario: a range or a ladder, and the rules on it.
 
     Attributes:

@@ -84,34 +84,27 @@ class Seasons:
         self.period = self.period + 1
         return sale.sales, sale.reward
 
+    def recorded(self) -> "RecordedSeasons":
+        """Return a new batch like this one, which keeps its history."""
+        return RecordedSeasons(self.market, self.shape[0], self._forecast)
+
     def state(self) -> State:
         """Return the actual state without its history. All seasons must be in the same period."""
         assert isinstance(self.period, int)
         return state_of(self.period, self.actual)
 
-    def shown(self, prices: Array, sales: Array) -> State:
-        """Return the state to show an agent, with the history of `prices` and `sales` that the caller kept.
-
-        All seasons must be in the same period. The arrays that drive the season are copied, since torch
-        ignores NumPy's read-only flag.
-        """
-        assert isinstance(self.period, int)
-        values = self.seen | features_of(self.market, self.shape[0])
-        copies: Snapshot = {name: read_only(np.copy(value)) for name, value in values.items()}
-        return state_of(self.period, copies, read_only(prices), read_only(sales))
-
 
 class RecordedSeasons(Seasons):
-    """A batch of seasons that is played once by `step`, and keeps its `prices` and `sales`.
+    """A batch of seasons that begin together, and keep their `prices` and `sales`.
 
     Both are (episodes, periods, products if several), and are 0 in the periods still to come.
     """
 
     period: int
 
-    def __init__(self, market: Market, count: int, forecast: Market | None = None) -> None:
-        super().__init__(market, count, forecast)
-        by_period = (market.horizon, *self.shape)  # so that one period's entries are contiguous
+    def start(self, level_shock: Values | None, start: Start | None = None) -> None:
+        super().start(level_shock, start)
+        by_period = (self.market.horizon, *self.shape)  # so that one period's entries are contiguous
         self.prices = np.zeros(by_period).swapaxes(0, 1)
         self.sales = np.zeros(by_period).swapaxes(0, 1)
 
@@ -126,8 +119,13 @@ class RecordedSeasons(Seasons):
         return state_of(self.period, self.actual, *self._history())
 
     def agents_state(self) -> State:
-        """Return the state that is safe to show an agent, with its history."""
-        return self.shown(*self._history())
+        """Return the state that is safe to show an agent, with its history.
+
+        The arrays that drive the season are copied, since torch ignores NumPy's read-only flag.
+        """
+        values = self.seen | features_of(self.market, self.shape[0])
+        copies: Snapshot = {name: read_only(np.copy(value)) for name, value in values.items()}
+        return state_of(self.period, copies, *map(read_only, self._history()))
 
     def _history(self) -> tuple[Array, Array]:
         return self.prices[:, : self.period], self.sales[:, : self.period]

@@ -33,7 +33,7 @@ _THRESHOLDS = np.array([0.1, 0.2, 0.3, 0.45, 0.7, 1.0])  # of low stock that are
 _POWER = 0.7  # the prior standard deviation of its power
 _CLEAR_EVIDENCE = 3.0  # the log Bayes factor that it needs: about twenty to one
 
-_USUAL_NOISE, _NOISE_DOUBT = 0.07, 1.0  # a lognormal prior on its standard deviation
+_USUAL_NOISE, _NOISE_LOG_STD = 0.07, 1.0  # a lognormal prior on its standard deviation
 _NOISE_TRIALS = 1.3 ** np.arange(-2.0, 3.0)  # multiples of the present estimate
 # The first guess at the spread of a hidden level, and how many seasons that guess is worth.
 _OWN_LEVEL, _OWN_WEIGHT = 0.5, 2
@@ -241,7 +241,7 @@ class Posterior:
         fit = np.array([likelihood.log_likelihood(means, np.full(len(means), std)).sum() for std in trials])
         # Noise lowers each period's information by this factor, and so widens the posterior.
         widening = np.log1p(trials[:, None] ** 2 * means) @ means / means.sum()
-        prior = np.log(trials / _USUAL_NOISE) ** 2 / _NOISE_DOUBT**2
+        prior = np.log(trials / _USUAL_NOISE) ** 2 / _NOISE_LOG_STD**2
         best = int(np.argmax(fit + (freedom * widening - prior) / 2))
         is_unsettled = best in (0, len(trials) - 1) and trials[best] > LEAST_NOISE
         self.noise_std = float(trials[best])

@@ -28,7 +28,7 @@ _MAX_CELLS = 1e8  # periods × prices × evidence nodes × stock levels: 800 MB
 # The evidence gets as many nodes as fit these budgets, of a few seconds and 160 MB.
 _BUDGET_WORK, _BUDGET_CELLS = 3e8, 1e7
 _FEWEST_NODES, _MOST_NODES = 96, 600
-_COARSENESS = 2.0  # of a range's price grid: doubt about the level smooths the Q-value
+_COARSENESS = 2.0  # of a range's price grid: an uncertain level smooths the Q-value
 _LEAST_ODDS = 1e-30
 # Nearby odds share one matrix of probabilities, tilted by factors whose logarithms stay within the first of
 # these. Below the second a probability adds nothing even then, and subnormal numbers would be slow.

@@ -35,7 +35,7 @@ _SUMMARIES, _OUTCOMES, _FIRST_OUTCOMES = 56, 25, 201
 _ORDINARY_STD = 0.5  # a wider level gets more summaries in proportion, and a wider noise more outcomes
 _SHARP = 0.1  # less noise than this leaves corners in the value, which need twice the summaries
 _STEPS_A_DEVIATION, _NARROWEST, _FEWEST_STEPS, _MOST_STEPS = 3, 0.15, 96, 640
-_FEWEST_STEPS_A_PERIOD = 6  # whatever the budget; and more for a doubtful level, since a flop sells little
+_FEWEST_STEPS_A_PERIOD = 6  # whatever the budget; and more for an uncertain level, since a flop sells little
 # About a second and a half of work. Stock levels give way to it, down to half of those wanted.
 _BUDGET_CELLS = 3_000_000
 _REACH = 4.8  # in standard deviations, of the summaries and the outcomes

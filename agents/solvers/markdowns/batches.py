@@ -10,7 +10,7 @@ from agents.solvers.markdowns import several_lots
 from agents.solvers.markdowns.induction import Induction
 from agents.solvers.markdowns.learning import learning_of
 from agents.solvers.markdowns.one_lot import Grid, OneLot, grids_of
-from agents.solvers.markdowns.places import rule_states
+from agents.solvers.markdowns.price_states import rule_states
 from agents.solvers.markdowns.problems import Demand, Terms
 from agents.solvers.markdowns.several_lots import SeveralLots
 from pricing_env.arrays import Array, Indices
@@ -31,7 +31,7 @@ class Batch(NamedTuple):
     induction: Induction
 
 
-def batches(terms: Terms, demand: Demand, tolls: Array | None = None) -> Iterator[Batch]:
+def batches(terms: Terms, demand: Demand, externalities: Array | None = None) -> Iterator[Batch]:
     """Yield the problems in batches. A problem's result does not depend on which others share its batch."""
     horizon = terms.limits.horizon
     sizes = np.bincount(demand.problem)
@@ -58,7 +58,9 @@ def batches(terms: Terms, demand: Demand, tolls: Array | None = None) -> Iterato
             own_terms, own = _terms_of(terms, problems), demand.only(problems)
             learning = learning_of(own_terms, own)
             transitions = OneLot(own, learning, grid) if grid else SeveralLots(own, learning)
-            induction = Induction(own_terms, transitions, None if tolls is None else tolls[..., problems])
+            induction = Induction(
+                own_terms, transitions, None if externalities is None else externalities[..., problems]
+            )
             yield Batch(problems, demand.lots_of(problems), own, induction)
 
 

@@ -40,11 +40,11 @@ def learning_of(terms: Terms, demand: Demand) -> Learning:
     sold = demand.total(np.minimum(demand.means.sum(axis=0), demand.stock))
     steady = np.argmax((terms.prices - terms.salvage) * sold, axis=0)
     means = np.maximum(demand.total(demand.means)[:, steady, np.arange(len(steady))].T, NO_NOISE)
-    doubt = np.expm1(demand.doubt)
-    own = np.diagonal(doubt, axis1=1, axis2=2)
+    covariance = np.expm1(demand.covariance)
+    own = np.diagonal(covariance, axis1=1, axis2=2)
     counting = 1 / means if demand.whole else 0.0
     noise = np.maximum(demand.shared_noise, NO_NOISE)[:, None] * (1 + own) + counting
-    factor = np.linalg.cholesky(doubt + noise[..., None] * np.eye(terms.limits.horizon))
+    factor = np.linalg.cholesky(covariance + noise[..., None] * np.eye(terms.limits.horizon))
     to_come = np.maximum(means.sum(axis=1, keepdims=True) - np.cumsum(means, axis=1), NO_NOISE)
     revision = (means[:, None] @ np.tril(factor, -1))[:, 0] / to_come
     variance = np.maximum(np.diagonal(factor, axis1=1, axis2=2) ** 2 - counting, NO_NOISE**2)

@@ -32,7 +32,7 @@ _WEIGHTS /= _WEIGHTS.sum()
 _MOST_COUNTS = 40  # whole units are counted one by one if demand or stock stays below this
 _COUNTED_DEVIATIONS = 6
 _ROUNDED_UP_TO = 8  # levels and counts, so that problems of about one size share a batch
-_MOST_RUNG_DOUBT = 0.5  # beyond this variance, a few shocks no longer stand for the noise
+_MOST_RUNG_VARIANCE = 0.5  # beyond this variance, a few shocks no longer stand for the noise
 _LEAST_MEAN, _FAR = 1e-12, 1e6  # in units, and in levels: both keep single precision finite
 _GLUT = 2.0  # a stock is a glut if it is this many times all the demand that any prices could bring
 _LOGNORMAL = Lognormal(std=1.0)
@@ -61,7 +61,7 @@ def _steps(demand: Demand) -> Indices:
 
 def _variances(demand: Demand, learning: Learning) -> Array:
     """Return the variance of demand over its mean, with shape (periods, rungs, problems)."""
-    return learning.variance[:, None] + np.minimum(demand.rung_doubt, _MOST_RUNG_DOUBT)
+    return learning.variance[:, None] + np.minimum(demand.rung_variance, _MOST_RUNG_VARIANCE)
 
 
 def grids_of(demand: Demand, learning: Learning) -> list[Grid]:

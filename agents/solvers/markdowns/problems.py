@@ -45,21 +45,21 @@ class Demand(NamedTuple):
     """Mean demand with a full range of sizes, with shape (periods, rungs, lots)."""
     noise: Array
     """For each lot, the variance of one period's demand, apart from that of counting whole units."""
-    own_doubt: Array
+    own_variance: Array
     """For each lot, the variance of a lasting error that it does not share with the others."""
     threshold: Array
     """For each lot, the stock below which demand falls, or 0."""
     power: float
     """The power by which demand falls below the threshold."""
     whole: bool
-    doubt: Array
+    covariance: Array
     """The covariance over periods of the errors in log demand that a problem's lots share.
 
     Its shape is (problems, periods, periods).
     """
     shared_noise: Array
     """For each problem, the variance of one period's total demand, apart from that of counting."""
-    rung_doubt: Array
+    rung_variance: Array
     """A further variance at each (rung, problem). It counts as noise, though it really lasts."""
 
     @property
@@ -80,10 +80,10 @@ class Demand(NamedTuple):
         return self._replace(
             problem=problems.searchsorted(self.problem[lots]),
             **{name: getattr(self, name)[..., lots] for name in _BY_LOT},
-            doubt=self.doubt[problems],
+            covariance=self.covariance[problems],
             shared_noise=self.shared_noise[problems],
-            rung_doubt=self.rung_doubt[:, problems],
+            rung_variance=self.rung_variance[:, problems],
         )
 
 
-_BY_LOT = ("stock", "means", "noise", "own_doubt", "threshold")
+_BY_LOT = ("stock", "means", "noise", "own_variance", "threshold")

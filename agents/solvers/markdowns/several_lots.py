@@ -118,12 +118,12 @@ class SeveralLots(Transitions):
 def _lasting_variance(demand: Demand, learning: Learning, revision: Array) -> Array:
     """Return the variance of each lot's demand over the season, less the part that the lattice carries."""
     weights = learning.means / learning.means.sum(axis=0)
-    shared = np.einsum("sn,nst,tn->n", weights, np.expm1(demand.doubt), weights)
+    shared = np.einsum("sn,nst,tn->n", weights, np.expm1(demand.covariance), weights)
     on_lattice = np.sum((revision * np.cumsum(weights[::-1], axis=0)[::-1]) ** 2, axis=0)
     rest = np.maximum(shared - on_lattice, 0)
     evenness = np.sum(weights**2, axis=0)
     return np.maximum(
-        rest[demand.problem] + demand.own_doubt + demand.noise * evenness[demand.problem], NO_NOISE
+        rest[demand.problem] + demand.own_variance + demand.noise * evenness[demand.problem], NO_NOISE
     )
 
 

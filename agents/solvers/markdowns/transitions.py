@@ -13,7 +13,8 @@ from pricing_env.arrays import Array, Indices
 class Transitions(ABC):
     """How the state of each problem in a batch moves from one period to the next.
 
-    A table has shape (any leading axes, places, problems, states), and `rungs` gives each place's price.
+    A table has shape (any leading axes, price states, problems, states). `rungs` gives each price state's
+    rung.
     """
 
     learning: Learning

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from evaluation.output.text import amount
-from evaluation.retail.advice.rules import decimals_in, shelf_decimals
 from evaluation.retail.exporting.matching import Matches, label
 from evaluation.retail.exporting.patching import Patch
 from evaluation.retail.exporting.shop import Shop
 from evaluation.retail.reading.account import listed, quoted
 from evaluation.retail.reading.headings import holds
 from evaluation.retail.saved.decisions import Decided
+from evaluation.retail.shelf_prices import decimals_in, shelf_decimals
 from pricing_env.errors import counted
 
 _DEEPEST_USUAL = 0.25  # a new price below this share of the old one may have lost a digit

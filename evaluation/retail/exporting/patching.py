@@ -5,13 +5,13 @@ import re
 from functools import partial
 from typing import NamedTuple
 
-from evaluation.retail.advice.rules import decimals_in
 from evaluation.retail.exporting.matching import Matches, label
 from evaluation.retail.exporting.shop import Reader, Shop
 from evaluation.retail.reading.account import listed
 from evaluation.retail.reading.tidying.values import number_of
 from evaluation.retail.saved.decisions import Decided
 from evaluation.retail.saved.record import is_same_price
+from evaluation.retail.shelf_prices import decimals_in
 from pricing_env.errors import InputError
 
 

@@ -1,9 +1,10 @@
 """The fitted demand model, and its file.
 
-Format 1 has a steady demand for each product. Format 2 has all its keys, and adds how demand moves. Format 3
-has all of those, and adds categories, a price curve, products' own peaks and the weeks that were not seen.
+Format 1 has a steady demand for each product, and is upgraded as it is loaded. Format 2 has all its keys, and
+adds how demand moves. Format 3 has all of those, and adds categories, a price curve, products' own peaks and
+the weeks that were not seen.
 """
 
-from evaluation.retail.model.records import DemandModel, SteadyModel, load_model
+from evaluation.retail.model.records import DemandModel, load_model
 
-__all__ = ["DemandModel", "SteadyModel", "load_model"]
+__all__ = ["DemandModel", "load_model"]

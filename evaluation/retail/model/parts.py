@@ -60,30 +60,6 @@ class Record(BaseModel):
         return {key: value for key, value in serialise(self).items() if key in given}
 
 
-class SteadyProductFit(Record):
-    """One product, as in format 1.
-
-    Its mean demand in the next period is `demand * (price / reference_price) ** -elasticity`.
-    """
-
-    periods: Count
-    elasticity: Logarithm
-    elasticity_se: Spread
-    own_elasticity: float | None
-    """Roughly the elasticity that its own sales show, before it is shrunk toward the others'."""
-    price_moved: bool
-    """Whether its price ever moved. If not, it takes its category's elasticity, or the pooled one."""
-    reference_price: Positive
-    demand: Annotated[float, Field(ge=0, le=_LARGEST**2)]
-    """The next period's mean demand at the reference price, summed over the stores."""
-    stores: dict[str, Annotated[float, Field(ge=0, le=_LARGEST**2)]]
-    noise_std: Annotated[float, Field(ge=0, le=10)]
-    price_range: tuple[Positive, Positive]
-    last_price: Positive
-    refusal: str | None
-    """Why the product cannot be priced, if it cannot."""
-
-
 class SeriesFit(Record):
     """One product in one store, at its last observation: an entry of `Levels`, and of each `ControlPath`."""
 
@@ -108,9 +84,28 @@ def as_levels(series: list[SeriesFit]) -> Levels:
     return Levels(*(np.array([getattr(each, name) for each in series]) for name in Levels._fields))
 
 
-class ProductFit(SteadyProductFit):
-    """One product, with what is needed to carry its demand forward."""
+class ProductFit(Record):
+    """One product, with what is needed to carry its demand forward.
 
+    On a straight price curve, its next mean demand is `demand * (price / reference_price) ** -elasticity`.
+    """
+
+    periods: Count
+    elasticity: Logarithm
+    elasticity_se: Spread
+    own_elasticity: float | None
+    """Roughly the elasticity that its own sales show, before it is shrunk toward the others'."""
+    price_moved: bool
+    """Whether its price ever moved. If not, it takes its category's elasticity, or the pooled one."""
+    reference_price: Positive
+    demand: Annotated[float, Field(ge=0, le=_LARGEST**2)]
+    """The next period's mean demand at the reference price, summed over the stores."""
+    stores: dict[str, Annotated[float, Field(ge=0, le=_LARGEST**2)]]
+    noise_std: Annotated[float, Field(ge=0, le=10)]
+    price_range: tuple[Positive, Positive]
+    last_price: Positive
+    refusal: str | None
+    """Why the product cannot be priced, if it cannot."""
     series: dict[str, SeriesFit]
     """Its series in each store."""
     silent_periods: Count = 0

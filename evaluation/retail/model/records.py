@@ -23,8 +23,8 @@ from evaluation.retail.model.parts import (
     Record,
     Signed,
     Spread,
-    SteadyProductFit,
 )
+from evaluation.retail.model.upgrade import upgraded
 from pricing_env.errors import InputError, counted
 from pricing_env.files import PathLike, check_format, read_bytes, write_file
 from pricing_env.schema import explain
@@ -35,45 +35,7 @@ _STANDARD_ERRORS = 1.959964
 _CONTROL_KEYS = {"effect", "se", "baseline", "trend", "persistence"}
 
 
-class SteadyModel(Record):
-    """A model of format 1, in which each product has a steady demand. Later formats add to its keys."""
-
-    format: int
-    version: str | None = None
-    """The release that fitted it."""
-    rows_read: Count
-    rows_used: Count
-    rows_left_out: dict[str, Count]
-    sold_out_periods: Count
-    columns: dict[str, str]
-    notes: list[str]
-    period_days: Annotated[Positive, Field(le=10_000)] | None
-    pooled_elasticity: Logarithm
-    pooled_elasticity_se: Spread
-    pooled_elasticity_ci: tuple[float, float]
-    elasticity_spread: Spread
-    whole_units: bool
-    noise_std: Annotated[float, Field(ge=0, le=10)]
-    controls: dict[str, dict[str, Signed]]
-    holdout: dict[str, float] | None
-    products: Mapping[str, SteadyProductFit]
-
-    @model_validator(mode="after")
-    def _has_products(self) -> Self:
-        if not self.products:
-            raise ValueError("it has no products.")
-        return self
-
-    def save(self, path: PathLike) -> None:
-        """Write the model as JSON, which `recommend` reads.
-
-        Args:
-            path: The file to write. An existing file is replaced whole or not at all.
-        """
-        write_file(path, self.model_dump_json(indent=2) + "\n")
-
-
-class DemandModel(SteadyModel):
+class DemandModel(Record):
     """The demand that `fit` estimated from a sales history. Pass it to `recommend`, or `save` it.
 
     Its attributes are the keys of the model file. Printing it gives a summary and any cautions.
@@ -94,6 +56,24 @@ class DemandModel(SteadyModel):
         convergence: Whether the fit `converged`, and in how many `rounds`.
     """
 
+    format: int
+    version: str | None = None
+    """The release that fitted it."""
+    rows_read: Count
+    rows_used: Count
+    rows_left_out: dict[str, Count]
+    sold_out_periods: Count
+    columns: dict[str, str]
+    notes: list[str]
+    period_days: Annotated[Positive, Field(le=10_000)] | None
+    pooled_elasticity: Logarithm
+    pooled_elasticity_se: Spread
+    pooled_elasticity_ci: tuple[float, float]
+    elasticity_spread: Spread
+    whole_units: bool
+    noise_std: Annotated[float, Field(ge=0, le=10)]
+    controls: dict[str, dict[str, Signed]]
+    holdout: dict[str, float] | None
     products: Mapping[str, ProductFit]
     cautions: list[str]
     movement: Movement
@@ -109,6 +89,8 @@ class DemandModel(SteadyModel):
 
     @model_validator(mode="after")
     def _parts_agree(self) -> Self:
+        if not self.products:
+            raise ValueError("it has no products.")
         movement, fits = self.movement, self.products.values()
         series = [each for fit in fits for each in fit.series.values()]
         sizes = {
@@ -138,6 +120,14 @@ class DemandModel(SteadyModel):
         expected = interval(self.pooled_elasticity, self.pooled_elasticity_se)
         return all(math.isclose(*ends, abs_tol=1e-3) for ends in zip(self.pooled_elasticity_ci, expected))
 
+    def save(self, path: PathLike) -> None:
+        """Write the model as JSON, which `recommend` reads.
+
+        Args:
+            path: The file to write. An existing file is replaced whole or not at all.
+        """
+        write_file(path, self.model_dump_json(indent=2) + "\n")
+
     def __repr__(self) -> str:
         low, high = self.pooled_elasticity_ci
         products, rows = counted(len(self.products), "product"), counted(self.rows_used, "row")
@@ -155,11 +145,11 @@ def interval(estimate: float, error: float) -> tuple[float, float]:
     return estimate - _STANDARD_ERRORS * error, estimate + _STANDARD_ERRORS * error
 
 
-def load_model(path: PathLike) -> SteadyModel:
+def load_model(path: PathLike) -> DemandModel:
     """Load a model of any format from its file, or from the folder that holds `model.json`."""
     path = Path(path, "model.json") if Path(path).is_dir() else path
     with stored_json(path, MAX_BYTES, FORMAT, "is not a model saved by fit") as content:
-        return (SteadyModel if content["format"] == 1 else DemandModel).model_validate(content)
+        return DemandModel.model_validate(upgraded(content) if content["format"] == 1 else content)
 
 
 @contextmanager

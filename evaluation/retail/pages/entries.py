@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evaluation.retail.advice.advise import Decision
-from evaluation.retail.advice.listing import PriceList
+from evaluation.retail.advice.outcomes.decisions import Decision
+from evaluation.retail.advice.price_list import PriceList
 from evaluation.retail.reading.stock_list import Item
 from pricing_env.arrays import Array
 from pricing_env.errors import counted

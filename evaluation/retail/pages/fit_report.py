@@ -13,8 +13,8 @@ from matplotlib.ticker import PercentFormatter
 from agents.estimation.time_effects import DAYS_IN_A_WEEK
 from evaluation.report import page
 from evaluation.report.style import GREY, draw, label, plain_numbers, whole_numbers
-from evaluation.retail.advice.demand import Clock, Forecast
-from evaluation.retail.advice.products import whole_demand
+from evaluation.retail.advice.demand.forecast import Clock, Forecast
+from evaluation.retail.advice.demand.products import whole_demand
 from evaluation.retail.fitting import Fit
 from evaluation.retail.pages.fit_summary import (
     category_table,
@@ -215,7 +215,7 @@ def _discount(axes: Axes, fit: Fit) -> None:
     for name, (elasticity, error, curve, *_) in pictured_categories(fit).items():
         curves[name] = (
             curve.log_lift(elasticity, depths),
-            np.diag(curve.doubt(np.array([elasticity]), depths[None], np.zeros(1))[0])
+            np.diag(curve.lift_covariance(np.array([elasticity]), depths[None], np.zeros(1))[0])
             + (error * depths) ** 2,
         )
     _bands(axes, cuts, curves)

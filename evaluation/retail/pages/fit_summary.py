@@ -7,7 +7,7 @@ import numpy as np
 from agents.estimation.backtest import PERIODS_AHEAD, RECENT_PERIODS
 from agents.estimation.category import Category
 from agents.estimation.time_effects import DAYS_IN_A_WEEK, WEEKS_IN_A_YEAR
-from evaluation.output.terminal import Table
+from evaluation.output.terminal import Points, Table
 from evaluation.output.text import amount, percent
 from evaluation.retail.fitting import Fit
 from evaluation.retail.model.parts import ProductFit
@@ -19,7 +19,7 @@ from pricing_env.errors import counted
 
 CAUTION = "Past prices were not an experiment, so these slopes may not be causal."
 _NOTICEABLE = 0.1  # an effect that moves log demand by less is not mentioned
-_NAMES_LISTED = 5
+_NAMES_LISTED, _PRODUCTS_SHOWN = 5, 15
 _MOST_PICTURED = 6  # categories, since more colours cannot be told apart
 _USUAL_CUT = 0.2  # the discount by which the elasticity is put into words
 _TYPICAL_AGE = 0.9  # the quantile of ages up to which the fade is quoted
@@ -51,6 +51,11 @@ def sections(fit: Fit) -> dict[str, list[str]]:
         "What was read": _reading(model),
         "Findings": findings,
     }
+
+
+def for_the_terminal(fit: Fit) -> list[Points | Table]:
+    points = (Points(title, lines) for title, lines in sections(fit).items())
+    return [*points, *category_table(fit.model), product_table(fit.model, _PRODUCTS_SHOWN)]
 
 
 def cautions(found: list[str]) -> list[str]:
@@ -141,7 +146,7 @@ def _price_curves(model: DemandModel) -> list[str]:
     return [
         *lines,
         *bent[:_NAMES_LISTED],
-        f"The history has next to no cuts beyond {deepest} off. Plans allow for more doubt there.",
+        f"The history has next to no cuts beyond {deepest} off. Plans allow for more uncertainty there.",
     ]
 
 
@@ -244,11 +249,11 @@ def _controls(fit: Fit) -> list[str]:
             future = f"carry on its trend of {control['trend']:+.3g} a period"
         else:
             future = "assume none" if is_flag else "move it from its last value toward its mean"
-        effect, doubt = (float(np.clip(step * control[key], -10, 10)) for key in ("effect", "se"))
+        effect, error = (float(np.clip(step * control[key], -10, 10)) for key in ("effect", "se"))
         subject = f"With '{name}', a product" if is_flag else f"When '{name}' is {step:g} higher, a product"
         lines.append(
-            f"{subject} sells {_lift(np.exp(effect))} (between {_lift(np.exp(effect - 2 * doubt))} and "
-            f"{_lift(np.exp(effect + 2 * doubt))}). Forecasts {future}."
+            f"{subject} sells {_lift(np.exp(effect))} (between {_lift(np.exp(effect - 2 * error))} and "
+            f"{_lift(np.exp(effect + 2 * error))}). Forecasts {future}."
         )
     return lines
 

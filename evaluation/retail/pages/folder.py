@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from evaluation.retail.advice.listing import PriceList
+from evaluation.retail.advice.price_list import PriceList
 from evaluation.retail.pages import price_page, price_table
 from evaluation.retail.pages.entries import Entry
 from evaluation.retail.pages.forecast_table import save_forecast

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from evaluation.output.text import cell
-from evaluation.retail.advice.listing import PriceList
+from evaluation.retail.advice.price_list import PriceList
 from evaluation.retail.reading.tidying.calendar import Calendar
 from evaluation.retail.saved.record import Timing
 from pricing_env.files import replacing
@@ -16,7 +16,7 @@ from pricing_env.files import replacing
 
 def _period_names(prices: PriceList, timing: Timing) -> list[str]:
     """Return the names of the plans' periods: dates or numbers as in the sales, or else 1, 2 and so on."""
-    steps = np.arange(max((group.line.limits.horizon for group in prices.planned), default=0))
+    steps = np.arange(max((group.terms.limits.horizon for group in prices.planned), default=0))
     first = prices.outlook.date if timing.stretch == 1 else timing.first_day
     if first:
         calendar = Calendar("dates", timing.period_days)

@@ -7,30 +7,38 @@ import numpy as np
 
 from evaluation.output.terminal import Table
 from evaluation.output.text import amount, percent
-from evaluation.retail.advice.listing import PriceList, margin_of
-from evaluation.retail.model.records import DemandModel
+from evaluation.retail.advice.outcomes.rows import margin_of
+from evaluation.retail.advice.price_list import PriceList
 from evaluation.retail.pages.entries import Entry, common_flags
-from evaluation.retail.pages.fit_summary import columns_taken
+from evaluation.retail.pages.fit_summary import cautions, columns_taken
 from evaluation.retail.reading.account import quoted
+from evaluation.retail.rules import RULES
 from pricing_env.errors import counted
 from pricing_env.files import PathLike
 
+_PRODUCTS_SHOWN = 15
 _HEADROOM = 1.0001  # a budget that a message calls enough must be enough in spite of rounding
-_OLD_MODEL = (
-    "This model is of format 1. It takes demand to be steady, and its ranges leave out doubt about the fit. "
-    "Run fit again to allow for age, season and low stock."
-)
 
 
 def price_text(price: float | None) -> str:
     return "" if price is None else f"{price:,.2f}" if price >= 1 else f"{price:g}"
 
 
+def for_the_terminal(prices: PriceList, entries: list[Entry]) -> list[str | Table]:
+    return [
+        *table(prices, entries, _PRODUCTS_SHOWN),
+        *how_read(prices),
+        *findings(prices, entries),
+        *flags_said_once(entries),
+        *warnings(prices),
+        *budget_cautions(prices),
+        *cautions(prices.model.cautions),
+    ]
+
+
 def how_read(prices: PriceList) -> list[str]:
     """Return sentences on how the stock list and any plan were read, and when the plans begin."""
-    if not isinstance(prices.model, DemandModel):
-        timing = _OLD_MODEL
-    elif prices.outlook.date:
+    if prices.outlook.date:
         timing = f"The plans begin on {prices.outlook.date} (--start)."
     else:
         timing = "The plans begin right after the sales history."
@@ -115,7 +123,7 @@ def cost_of_rules(prices: PriceList, entries: list[Entry]) -> list[str]:
             f"{amount(targets, profit, 4)}."
         )
     if overruled := [each.cost_of_override for each in decisions if each.cost_of_override is not None]:
-        broken = sum(bool(group.line.broken_rules) for group in prices.planned)
+        broken = sum(bool(group.terms.broken_rules) for group in prices.planned)
         lines.append(
             f"The plans keep {counted(len(overruled), 'override')}, at a cost of "
             f"{amount(sum(overruled), profit, 4)}."
@@ -136,9 +144,9 @@ def flags_said_once(entries: list[Entry]) -> list[str]:
 
 def money_name(prices: PriceList) -> str:
     """Return the analyst's name for what the plans maximise, which is profit before the cost of the stock."""
-    if any(group.line.change_cost or group.line.salvage < 0 for group in prices.planned):
+    if any(group.terms.change_cost or group.terms.salvage < 0 for group in prices.planned):
         return "net revenue"
-    return "revenue with salvage" if any(group.line.salvage for group in prices.planned) else "revenue"
+    return "revenue with salvage" if any(group.terms.salvage for group in prices.planned) else "revenue"
 
 
 def budget_cautions(prices: PriceList) -> list[str]:
@@ -189,20 +197,12 @@ def warnings(prices: PriceList) -> list[str]:
             f"Discounts come off the current price, since {rows(count)} no 'full price'. A rerun would "
             "compound them."
         )
-    if count := sum(
-        item.changes_made is None and (item.max_changes is not None or rules.max_changes is not None)
-        for item in items
-    ):
-        lines.append(
-            f"Since {rows(count)} no 'changes made', that is taken to be 0, or 1 for a price below its "
-            "full price."
-        )
-    if count := sum(
-        item.periods_at_price is None and (item.min_hold or rules.min_hold or 1) > 1 for item in items
-    ):
-        lines.append(
-            f"Since {rows(count)} no 'weeks at price', current prices are taken to be free to change."
-        )
+    for rule in RULES:
+        if rule.relies_on:
+            field, assumption = rule.relies_on
+            values = (rules.value_for(rule, item) for item in items if getattr(item, field) is None)
+            if count := sum(value is not None and rule.binds(value) for value in values):
+                lines.append(f"Since {rows(count)} {assumption}.")
     return lines
 
 

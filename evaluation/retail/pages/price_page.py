@@ -10,8 +10,9 @@ from pathlib import Path
 from agents.estimation.time_effects import DAYS_IN_A_WEEK
 from evaluation.output.text import amount, printable
 from evaluation.report import page
-from evaluation.retail.advice.advise import Decision
-from evaluation.retail.advice.listing import PriceList, margin_of
+from evaluation.retail.advice.outcomes.decisions import Decision
+from evaluation.retail.advice.outcomes.rows import margin_of
+from evaluation.retail.advice.price_list import PriceList
 from evaluation.retail.pages import price_list
 from evaluation.retail.pages.entries import Entry, common_flags, expected_units
 from evaluation.retail.pages.fit_summary import CAUTION, cautions
@@ -37,7 +38,8 @@ _TERMS = (
     "spend is the full price less the price, over the units sold.",
     "Cost of waiting is what is lost by holding the current price for one more period, and pricing as well "
     "as possible after that. Gain is against holding it to the end.",
-    "The 5% to 95% range covers random demand, and doubt about its level, its drift and the elasticity.",
+    "The 5% to 95% range covers random demand, and the uncertainty of its level, its drift and the "
+    "elasticity.",
     "Each picture runs to the end of the season. The line is the likely price, from the highest at the top "
     "to zero. The shading is the expected stock. “×3” means for three periods.",
 )
@@ -55,7 +57,7 @@ def save(prices: PriceList, entries: list[Entry], saved: SavedList, path: Path) 
         "prices.html",
         path,
         title="Recommended prices",
-        cautions=[*cautions(prices.cautions), *price_list.budget_cautions(prices)],
+        cautions=[*cautions(prices.model.cautions), *price_list.budget_cautions(prices)],
         scripts=_SCRIPTS,
         dates=f"This list was made on {datetime.date.today()}.{begins}",
         headline=price_list.headline(prices, entries),

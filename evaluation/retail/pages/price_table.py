@@ -6,7 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from evaluation.output.files import write_csv
-from evaluation.retail.advice.listing import PriceList, margin_of
+from evaluation.retail.advice.outcomes.rows import margin_of
+from evaluation.retail.advice.price_list import PriceList
 from evaluation.retail.pages import price_list
 from evaluation.retail.pages.entries import Entry
 

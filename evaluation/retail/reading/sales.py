@@ -14,9 +14,10 @@ from evaluation.retail.reading.layout.pinned import as_pinned
 from evaluation.retail.reading.layout.roles import SALES, Likeness
 from evaluation.retail.reading.layout.settle import settle
 from evaluation.retail.reading.settings import FileSettings, Settings
-from evaluation.retail.reading.tidying.table import Table
+from evaluation.retail.reading.tidying.table import SalesTable
 from evaluation.retail.reading.tidying.tidy import tidy
 from pricing_env.errors import InputError
+from pricing_env.files import PathLike
 
 MAX_FILES, MAX_JOINS = 2000, 20
 
@@ -24,9 +25,18 @@ MAX_FILES, MAX_JOINS = 2000, 20
 class Reading(NamedTuple):
     """The table of sales, the settings by which it was read, and the account of what became of each row."""
 
-    table: Table
+    table: SalesTable
     settings: Settings
     account: Account
+
+
+def files_read(sales: Sequence[Source], joins: Sequence[Source], pinned: Settings | None) -> list[PathLike]:
+    """Return the files that a reading opens, which no output may replace."""
+    return [each for each in (*sales, *_to_join(joins, pinned)) if isinstance(each, str | os.PathLike)]
+
+
+def _to_join(joins: Sequence[Source], pinned: Settings | None) -> Sequence[Source]:
+    return joins or [file.path for file in (pinned.joins if pinned else []) if file.path]
 
 
 def read_sales(
@@ -48,7 +58,7 @@ def read_unchecked(
     if not 0 < len(sales) <= MAX_FILES or len(joins) > MAX_JOINS:
         raise InputError(f"Give from 1 to {MAX_FILES:,} sales files, and at most {MAX_JOINS} to join.")
     pinned_joins = pinned.joins if pinned else []
-    joins = joins or [file.path for file in pinned_joins if file.path]
+    joins = _to_join(joins, pinned)
     named = [*filter(None, answers.columns.values()), *answers.controls]
 
     def opened(source: Source, before: FileSettings | None, sheet: str | None, encoding: str | None) -> Cells:

@@ -1,11 +1,13 @@
 """Reading the list of what is in stock. A fault in one row stays in that row."""
 
 import math
-import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from functools import partial
+from itertools import repeat
+from types import MappingProxyType
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -18,19 +20,31 @@ from evaluation.retail.reading.layout import content, roles
 from evaluation.retail.reading.layout.answers import Answers
 from evaluation.retail.reading.layout.roles import STOCK_LIST
 from evaluation.retail.reading.tidying import values
+from evaluation.retail.rules import RULES, Rule
 from pricing_env.errors import InputError, counted
 
-MAX_ITEMS, MAX_STEPS = 1_000_000, 30
-_NUMBERS = (
-    *("units", "periods", "price", "floor", "salvage", "weekly sales", "full price", "unit cost"),
-    *("changes made", "periods at price", "max changes", "min hold", "change cost", "target sell through"),
-    *("override price", "elasticity"),
-)
-"""The roles whose cells are numbers, in the order of an `Item`'s fields."""
+MAX_ITEMS = 1_000_000
 _NAMES = ("product", "store", "category", "size", "description")
-_AMOUNTS = ("floor", "salvage", "change cost", "full price", "unit cost", "override price")
+_NUMBERS = {
+    "units": "number",
+    "periods": "number",
+    "price": "number",
+    "salvage": "money",
+    "weekly sales": "number",
+    "full price": "money",
+    "unit cost": "money",
+    "changes made": "number",
+    "periods at price": "time",
+    "override price": "money",
+    "elasticity": "number",
+}
+"""The roles of an `Item`'s numbers, each with its unit as a rule's `Column` has it.
+
+`time` may be a fraction.
+"""
+_RULE_OF = {rule.column.role: rule for rule in RULES if rule.column}
+_UNITS = _NUMBERS | {rule.column.role: rule.column.unit for rule in RULES if rule.column}
 _RULE_WORDS = "floor min minimum lowest max maximum deepest limit cap"
-USUAL_DISCOUNTS = "10,20,30,40"
 Value = TypeVar("Value")
 
 
@@ -38,32 +52,28 @@ class Item(NamedTuple):
     """One row of a stock list. A number is `None` if its cell is blank or faulty."""
 
     product: str
-    store: str
-    category: str
-    size: str
-    description: str
-    price_group: tuple[str, ...]
+    store: str = ""
+    category: str = ""
+    size: str = ""
+    description: str = ""
+    price_group: tuple[str, ...] = ()
     """The row's cells in the columns that --one-price-for names. It is empty if any of them is blank."""
-    units: float | None
-    periods: float | None
-    price: float | None
-    floor: float | None
-    salvage: float | None
-    weekly_sales: float | None
-    full_price: float | None
-    unit_cost: float | None
-    changes_made: float | None
-    periods_at_price: float | None
-    """This and `min_hold` are in the same unit as `periods`, whatever unit their headings name."""
-    max_changes: float | None
-    min_hold: float | None
-    change_cost: float | None
-    target_sell_through: float | None
-    override_price: float | None
-    elasticity: float | None
-    steps: tuple[float, ...] | None
-    fault: str | None
-    is_total: bool
+    units: float | None = None
+    periods: float | None = None
+    price: float | None = None
+    salvage: float | None = None
+    weekly_sales: float | None = None
+    full_price: float | None = None
+    unit_cost: float | None = None
+    changes_made: float | None = None
+    periods_at_price: float | None = None
+    """This is in the same unit as `periods`, whatever unit its heading names."""
+    override_price: float | None = None
+    elasticity: float | None = None
+    rules: Mapping[str, object] = MappingProxyType({})
+    """The row's own value for each rule that it has one for, by the rule's name."""
+    fault: str | None = None
+    is_total: bool = False
 
 
 @dataclass(frozen=True)
@@ -75,33 +85,6 @@ class StockList:
     """The days in a period, if a heading such as `weeks left` says so."""
     one_price_for: list[str]
     """The headings of the columns whose rows share a price."""
-
-
-def as_share(target: float) -> float:
-    """Return a target as a share, so that 80 and 0.8 both give 0.8."""
-    return target / 100 if target > 1 else target
-
-
-def discounts(cell: object) -> tuple[float, ...]:
-    """Read discount steps such as `10;20;30`, `10% 20%` or `0.1|0.2` as sorted shares of the price."""
-    text = str(cell).strip(" []()")
-    if re.fullmatch(r"[1-9]\d,\d", text):
-        raise InputError(f"The discount steps {text!r} could be one or two. Separate steps with semicolons.")
-    has_other_separators = re.search(r"[;|/]|[\d%] +\d", text)
-    if has_other_separators or re.fullmatch(r"0,\d+%?|\d+,\d%?", text):  # then commas are decimal marks
-        text = re.sub(r"(?<=\d),(?=\d)", ".", text)
-    try:
-        steps = [abs(float(part)) for part in re.split(r"[\s;|/,%]+", text) if part]
-    except ValueError:
-        steps = []
-    if "%" in text or any(step >= 1 for step in steps):
-        steps = [step / 100 for step in steps]
-    if not 0 < len(steps) <= MAX_STEPS or not all(step < 1 for step in steps):
-        raise InputError(
-            f"Discount steps must be percentages below 100, such as 10;20;30, and there can be at most "
-            f"{MAX_STEPS} of them. Found {text[:40]!r}."
-        )
-    return tuple(sorted(set(steps)))
 
 
 def read_stock_list(
@@ -137,10 +120,12 @@ def read_stock_list(
             questions.context = " ".join(
                 [f"The columns of {cells.source} are: {roles.listing(cells.columns)}.", *cells.notes]
             )
-        numbers = {role: headings[role] for role in _NUMBERS if role in headings}
+        numbers = {
+            role: headings[role] for role, unit in _UNITS.items() if role in headings and unit != "text"
+        }
         marks = content.decimal_marks(cells, numbers, answers.decimal, questions)
     for role, heading in numbers.items():
-        if role in _AMOUNTS and names_a_share(heading):
+        if _UNITS[role] == "money" and names_a_share(heading):
             raise InputError(
                 f"{cells.source}: '{heading}' is a percentage. Give the {role} as an amount of money."
             )
@@ -153,7 +138,8 @@ def read_stock_list(
         notes.append(
             f"Caution: {quoted(keys)} is blank in {counted(blank, 'row')}, so {outcome} priced apart."
         )
-    if any(item.floor and item.floor < 1 <= (item.price or 0) / 10 for item in items):
+    floors = ((cast(float, item.rules.get("floor", 0)), item.price or 0) for item in items)
+    if any(0 < floor < 1 <= price / 10 for floor, price in floors):
         notes.append("Floors below 1 are taken as amounts of money, NOT as shares of the price.")
     unused = [name for name in cells.columns if name not in (*headings.values(), *keys)]
     if rules := [name for name in unused if holds(name, _RULE_WORDS)]:
@@ -191,12 +177,9 @@ def _items(
 ) -> list[Item]:
     """Build an `Item` from each row, with its faults. A caution about the unit costs is added to `notes`."""
     faults: dict[int, list[str]] = defaultdict(list)
-    blank = [None] * len(cells)
 
-    def each(heading: str | None, convert: Callable[[object], Value]) -> list[Value]:
-        """Convert every row's cell under this heading. With no such column, every cell is blank."""
-        if heading is None:
-            return [convert("")] * len(cells)
+    def each(heading: str, convert: Callable[[object], Value]) -> list[Value]:
+        """Convert every row's cell under this heading."""
         converted = cells.columns[heading].converted(convert)
         return [converted[code] for code in cells.columns[heading].codes.tolist()]
 
@@ -205,9 +188,9 @@ def _items(
         heading = headings[role]
         column = cells.columns[heading]
         figures, faulty = values.numbers(cells, heading, role, marks[heading])
-        if role in ("periods at price", "min hold") and period_days and (days := days_in(heading)):
+        if _UNITS[role] in ("time", "periods") and period_days and (days := days_in(heading)):
             figures = figures * days / period_days  # as with `days held` beside `weeks left`
-            if role == "min hold":
+            if _UNITS[role] == "periods":
                 figures = np.ceil(figures.round(6))
         is_faulty = np.isin(column.codes, list(faulty))
         if role == "unit cost":  # it moves no price, so a fault in it costs only the margin
@@ -226,33 +209,48 @@ def _items(
         figures = np.where(is_faulty, np.nan, figures)
         return [None if math.isnan(figure) else figure for figure in figures.tolist()]
 
-    by_role = [numbers(role) if role in headings else blank for role in _NUMBERS]
+    def parsed(role: str, rule: Rule) -> Sequence[object]:
+        """Return every row's value for a rule whose cells are text, and record why any is unusable."""
+        found = each(headings[role], partial(_value_or_error, rule))
+        for row, value in enumerate(found):
+            if isinstance(value, ValueError):
+                faults[row].append(str(value))
+        return [None if isinstance(value, ValueError) else value for value in found]
+
+    fields: dict[str, Sequence[object]] = {}
+    own_rules: dict[str, Sequence[object]] = {}
+    for role in (role for role in _UNITS if role in headings):
+        if rule := _RULE_OF.get(role):
+            own_rules[rule.name] = parsed(role, rule) if _UNITS[role] == "text" else numbers(role)
+        else:
+            fields[role.replace(" ", "_")] = numbers(role)
     if (merged := cells.columns[headings["units"]].merged) is not None:
         for row in np.flatnonzero(merged).tolist():
             faults[row].append(
                 f"'{headings['units']}' is merged over several rows, so this row's share is not known."
             )
-    steps = each(headings.get("steps"), _steps_or_fault)
-    names = [_in_one_case(each(headings.get(role), values.name_of), role, notes) for role in _NAMES]
-    is_total = np.any(
-        [each(headings.get(role), values.is_total) for role in ("product", "store", "size")], axis=0
+    for role in (role for role in _NAMES if role in headings):
+        fields[role] = _in_one_case(each(headings[role], values.name_of), role, notes)
+    named = (headings[role] for role in ("product", "store", "size") if role in headings)
+    is_total = np.any([each(heading, values.is_total) for heading in named], axis=0)
+    for row in np.flatnonzero(is_total).tolist():
+        faults[row].append("This is a row of totals.")
+    fields["is_total"] = is_total.tolist()
+    fields["fault"] = [" ".join(faults.get(row, ())) or None for row in range(len(cells))]
+    if keys:
+        groups = zip(*(each(key, lambda cell: values.name_of(cell).casefold()) for key in keys))
+        fields["price_group"] = [
+            group if all(group) and not total else () for group, total in zip(groups, is_total)
+        ]
+    if own_rules:
+        fields["rules"] = [
+            {name: value for name, value in zip(own_rules, row) if value is not None}
+            for row in zip(*own_rules.values())
+        ]
+    in_order = (
+        fields[name] if name in fields else repeat(Item._field_defaults[name]) for name in Item._fields
     )
-    groups = (
-        zip(*(each(key, lambda cell: values.name_of(cell).casefold()) for key in keys))
-        if keys
-        else [()] * len(cells)
-    )
-    items = []
-    for row, (named, group, figures, own_steps) in enumerate(zip(zip(*names), groups, zip(*by_role), steps)):
-        if isinstance(own_steps, str):
-            faults[row].append(own_steps)
-            own_steps = None
-        if is_total[row]:
-            faults[row].append("This is a row of totals.")
-        fault = " ".join(faults.get(row, ())) or None
-        price_group = group if all(group) and not is_total[row] else ()
-        items.append(Item._make((*named, price_group, *figures, own_steps, fault, bool(is_total[row]))))
-    return items
+    return list(map(Item._make, zip(*in_order)))
 
 
 def _in_one_case(names: list[str], role: str, notes: list[str]) -> list[str]:
@@ -276,9 +274,9 @@ def _in_one_case(names: list[str], role: str, notes: list[str]) -> list[str]:
     return [commonest[name] for name in names]
 
 
-def _steps_or_fault(cell: object) -> tuple[float, ...] | str | None:
-    """Return the discount steps in a cell, `None` if it is blank, or a message if they cannot be read."""
+def _value_or_error(rule: Rule, cell: object) -> object:
+    """Return the rule's value in a cell, `None` if it is blank, or the error if it cannot be read."""
     try:
-        return None if values.is_blank(cell) else discounts(cell)
-    except InputError as error:
-        return str(error)
+        return None if values.is_blank(cell) else rule.parse(cell)
+    except ValueError as error:
+        return error

@@ -9,9 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.estimation.price_curve import PriceCurve
-from evaluation.retail.advice.demand import overlaps, stock_effect
-from evaluation.retail.advice.ranges import outer_ends
-from evaluation.retail.advice.shocks import SEASONS, gamma_factors, orders_of, poisson_counts, shocks_of
+from evaluation.retail.advice.demand.forecast import overlaps, stock_effect
+from evaluation.retail.advice.outcomes.ranges import outer_ends
+from evaluation.retail.advice.outcomes.shocks import (
+    SEASONS,
+    gamma_factors,
+    orders_of,
+    poisson_counts,
+    shocks_of,
+)
 from evaluation.retail.saved.record import SavedList
 from pricing_env.arrays import Array, Indices
 
@@ -60,7 +66,7 @@ def _played(
         return np.array([values[k] + [0.0] * (horizon - len(values[k])) for k in part.tolist()]).T
 
     lots = saved.lots
-    means, doubt = by_period(lots.means), by_period(lots.doubt)
+    means, variance = by_period(lots.means), by_period(lots.doubt)
     noise = column(lots.noise)[:, None]
     thresholds = column(lots.threshold)[:, None]
     shocks = shocks_of(0, len(gaps_and_spans), 1)
@@ -72,7 +78,7 @@ def _played(
     found = []
     for span, (gap, overlap) in enumerate(gaps_and_spans):
         stock = np.maximum(stock - (gap @ means * lifts[span])[:, None], 0)
-        spread = np.sqrt(overlap @ doubt / overlap.sum() + by_price[span] ** 2)[:, None]
+        spread = np.sqrt(overlap @ variance / overlap.sum() + by_price[span] ** 2)[:, None]
         factors = np.exp(np.minimum(spread, 3) * shocks.by_period[-1])
         factors = factors * gamma_factors(noise / overlap.sum(), shocks.noise[span, order])
         mean = (overlap @ means * lifts[span])[:, None] * stock_effect(

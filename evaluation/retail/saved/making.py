@@ -6,9 +6,8 @@ import hashlib
 import numpy as np
 
 from agents.estimation.price_curve import PriceCurve
-from evaluation.retail.advice.listing import PriceList
-from evaluation.retail.advice.outlook import is_dated_by_end
-from evaluation.retail.model.records import DemandModel
+from evaluation.retail.advice.demand.outlook import is_dated_by_end
+from evaluation.retail.advice.price_list import PriceList
 from evaluation.retail.saved.record import FORMAT, Budget, Curve, GroupOptions, Lots, Rows, SavedList, Timing
 from pricing_env.arrays import Array
 from pricing_env.version import __version__
@@ -21,14 +20,12 @@ def _timing_of(prices: PriceList) -> Timing:
     model, stretch = prices.model, prices.clock.stretch
     days = prices.stock.period_days if stretch != 1 else model.period_days or prices.stock.period_days
     day = prices.outlook.date
-    number = None
-    if isinstance(model, DemandModel):
-        movement = model.movement
-        number = movement.next_number if "period" in model.columns else None
-        if day and day == movement.next_date and is_dated_by_end(model):
-            day -= datetime.timedelta(round(model.period_days or 1) - 1)
-            if (model.period_days or 0) % 1 and day.day <= 3:  # months and quarters differ in length
-                day = day.replace(day=1)
+    movement = model.movement
+    number = movement.next_number if "period" in model.columns else None
+    if day and day == movement.next_date and is_dated_by_end(model):
+        day -= datetime.timedelta(round(model.period_days or 1) - 1)
+        if (model.period_days or 0) % 1 and day.day <= 3:  # months and quarters differ in length
+            day = day.replace(day=1)
     return Timing(first_day=day, first_number=number, period_days=days, stretch=stretch)
 
 
@@ -54,7 +51,7 @@ def saved_list(prices: PriceList) -> SavedList:
     for number, members in enumerate(prices.groups):
         for row in members:
             group[row] = number
-    fitted = {name: getattr(fit, "category", "") for name, fit in model.products.items()}
+    fitted = {name: fit.category for name, fit in model.products.items()}
     rows = Rows.model_construct(
         product=[item.product for item in items],
         store=[item.store for item in items],
@@ -87,13 +84,13 @@ def saved_list(prices: PriceList) -> SavedList:
         timing=timing,
         whole_units=model.whole_units,
         low_stock_power=low_stock[1] if low_stock else 1.0,
-        cautions=prices.cautions,
+        cautions=prices.model.cautions,
         rows=rows,
         lots=Lots.model_construct(
             row=[lot.row for lot in lots],
             stock=[lot.stock for lot in lots],
             means=by_lot([basis.means for basis in bases]),
-            doubt=by_lot([basis.doubt.clip(0) for basis in bases]),
+            doubt=by_lot([basis.variance.clip(0) for basis in bases]),
             noise=[each for basis in bases for each in basis.noise.tolist()],
             threshold=[each for basis in bases for each in basis.threshold.tolist()],
             curve=[curves[id(lot.demand.curves.price_curve)][0] for lot in lots],

@@ -51,7 +51,7 @@ class Lots(Columns):
     means: list[Annotated[list[Amount], Field(min_length=1)]]
     """The mean demand in each period."""
     doubt: list[list[Spread]]
-    """The variance of the error in the log of each mean."""
+    """The variance of the error in the log of each mean. The key keeps the name that format 1 gave it."""
     noise: list[Amount]
     """The relative variance of one period's demand."""
     threshold: list[Amount]
@@ -114,8 +114,8 @@ class SavedList(Record):
         lots, prices = self.lots, self.rows.price_now
         if any(row >= len(prices) or prices[row] is None for row in lots.row):
             raise ValueError("a lot belongs to no row with a price.")
-        has_all_doubts = list(map(len, lots.means)) == list(map(len, lots.doubt))
-        if max(lots.curve, default=-1) >= len(self.curves) or not has_all_doubts:
+        has_all_variances = list(map(len, lots.means)) == list(map(len, lots.doubt))
+        if max(lots.curve, default=-1) >= len(self.curves) or not has_all_variances:
             raise ValueError("a lot's forecast is incomplete.")
         if options := self.budget and self.budget.options:
             lengths = {tuple(map(len, column)) for column in (options.prices, options.spends, options.sold)}

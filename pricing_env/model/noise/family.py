@@ -5,10 +5,10 @@ from typing import ClassVar
 import numpy as np
 
 from pricing_env.arrays import Array, Values
-from pricing_env.schema import Positive, Table
+from pricing_env.schema import Positive, ScenarioTable
 
 
-class Noise(Table):
+class Noise(ScenarioTable):
     """A family of demand distributions, one for each `mean`: the `[noise]` table of a scenario.
 
     In the methods, `spread` multiplies the noise's own standard deviation, and `None` leaves it as it is.

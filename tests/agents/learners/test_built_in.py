@@ -28,9 +28,9 @@ def test_model_based_meets_its_targets(seasons, seeds, target):
 @pytest.mark.parametrize("task", ["paper", "coats", "unknown-demand", "broken-sizes"])
 def test_the_fit_recovers_the_drawn_demand_from_a_long_log(task):
     trial = Trial(Problem.load(task), 0)
-    meter = trial.meter(1000)
-    log = trial.log(meter)
-    fitted, actual = fitted_problem(Task(meter), log), trial.actual
+    budget = trial.budget(1000)
+    log = trial.log(budget)
+    fitted, actual = fitted_problem(Task(budget), log), trial.actual
     seen = np.arange(actual.horizon), log.prices, log.stock[:, :-1]
     in_stock = log.stock[:, :-1] > 0.02 * actual.stock
     errors = np.log(fitted.mean_demand(*seen)[in_stock] / actual.mean_demand(*seen)[in_stock])

@@ -22,7 +22,7 @@ from pricing_env.model.state import state_at
 
 def fitted(source, seasons, seed=0):
     trial = Trial(source, seed)
-    task = Task(trial.meter(seasons))
+    task = Task(trial.budget(seasons))
     log, posterior = task.play(RandomAgent(trial.published), seasons), Posterior(task)
     posterior.fit(Record.of_log(log))
     return posterior, log, trial.actual

@@ -17,7 +17,7 @@ RULES = {"ladder": [0.5, 1, 0.3, 0.7], "markdown_only": True, "max_changes": 1, 
 
 def log_of(problem, seasons):
     trial = Trial(problem, 0)
-    return trial.log(trial.meter(seasons)), trial.actual
+    return trial.log(trial.budget(seasons)), trial.actual
 
 
 @pytest.mark.parametrize(

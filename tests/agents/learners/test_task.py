@@ -26,7 +26,7 @@ COATS = Problem.load("coats")
 
 
 def task_for(name, seasons, seed=0):
-    return Task(Trial(Problem.load(name), seed).meter(seasons))
+    return Task(Trial(Problem.load(name), seed).budget(seasons))
 
 
 def season(env, action, seed=None):
@@ -74,7 +74,7 @@ def test_no_seed_of_the_learners_moves_or_repeats_demand():
     one, two = season(first, 0, seed=1), season(first, 0, seed=1)
     assert one != two and [one, two] == [season(second, 0, seed=7), season(second, 0)]
     trial = Trial(COATS, 0)
-    shocks = trial.meter(1).script.shocks.ravel()
+    shocks = trial.budget(1).script.shocks.ravel()
     for seed in (0, trial.learner_seed):
         assert not np.isin(shocks, np.random.default_rng(seed).standard_normal(1000)).any()
         assert Trial(COATS, seed + 1).actual != trial.actual
@@ -99,8 +99,8 @@ def test_all_forms_meet_the_same_seasons(name, mode):
 
 @given(st.integers(1, 3), st.lists(st.sampled_from(["step", "reset", "reset first"]), max_size=25))
 def test_a_season_counts_from_its_first_step_whatever_the_order_of_calls(horizon, calls):
-    meter = Trial(Problem.paper(T=horizon), 0).meter(100)
-    vector, periods, begun, steps = Task(meter).make_vec(2), np.zeros(2, int), 0, 0
+    budget = Trial(Problem.paper(T=horizon), 0).budget(100)
+    vector, periods, begun, steps = Task(budget).make_vec(2), np.zeros(2, int), 0, 0
     vector.reset()
     for call in calls:
         if call == "step":
@@ -111,7 +111,7 @@ def test_a_season_counts_from_its_first_step_whatever_the_order_of_calls(horizon
             mask = np.array([True, call == "reset"])
             vector.reset(options={"reset_mask": mask})
             periods[mask] = 0
-    assert (meter.used, meter.periods_played.sum()) == (begun, steps)
+    assert (budget.used, budget.periods_played.sum()) == (begun, steps)
 
 
 def test_going_over_budget_fails_even_if_it_is_caught():
@@ -214,7 +214,7 @@ def test_a_task_stands_in_for_the_problem_of_a_wrapped_or_saved_policy():
 @pytest.mark.parametrize("name", [*TASKS, *MEMORY_TASKS])
 def test_the_offline_log_is_what_the_environment_would_give(name):
     trial = Trial(Problem.load(name), 0)
-    log, env = trial.log(trial.meter(3)), Task(trial.meter(3)).make_env()
+    log, env = trial.log(trial.budget(3)), Task(trial.budget(3)).make_env()
     assert len(log) == 3
     for i in range(3):
         observation, info = env.reset()
@@ -242,7 +242,7 @@ def test_the_manager_marks_down_when_sales_lag_and_offline_there_is_only_the_log
 
 
 def test_a_tasks_environments_can_be_rendered():
-    task = Task(Trial(Problem.load("coats"), 0).meter(2))
+    task = Task(Trial(Problem.load("coats"), 0).budget(2))
     env, envs = task.make_env(render_mode="ansi"), task.make_vec(2, render_mode="rgb_array")
     env.reset(), envs.reset()
     assert env.render().startswith("period 0") and len(envs.render()) == 2

@@ -18,7 +18,7 @@ from pricing_env import Problem
 LADDER = np.array([10.0, 8, 6])
 
 
-def from_scenario(problem, doubt=0.0, **options):
+def from_scenario(problem, variance=0.0, **options):
     """Return the solver for a problem whose season stands at the top price, and can only go down."""
     ladder, low_stock = sorted(problem.prices.ladder, reverse=True), problem.demand.low_stock
     means = [[brute_force.means(problem, t, [p], [np.inf]) for p in ladder] for t in range(problem.horizon)]
@@ -26,7 +26,9 @@ def from_scenario(problem, doubt=0.0, **options):
     noise = getattr(problem.noise, "dispersion", np.inf) ** -0.5 if is_whole else problem.noise.std
     low_stock = low_stock and (low_stock.threshold, low_stock.power)
     salvage = -problem.leftover_cost
-    return induction_of(ladder, means, [problem.stock], salvage, noise, is_whole, doubt, low_stock, **options)
+    return induction_of(
+        ladder, means, [problem.stock], salvage, noise, is_whole, variance, low_stock, **options
+    )
 
 
 @given(
@@ -50,14 +52,14 @@ def test_with_no_doubt_whole_units_have_the_exact_optimum_under_the_rules(proble
 
 
 @pytest.mark.parametrize(
-    ("problem", "doubt", "optimum", "tolerance"),
+    ("problem", "variance", "optimum", "tolerance"),
     [
         (Problem.load("coats"), 0, 100051.9, 5e-4),
         (Problem.load("unknown-fashion").replace(level=None), 0.25, 52330, 0.005),
     ],
 )
-def test_it_is_near_the_bayes_optimum(problem, doubt, optimum, tolerance):
-    outcomes = from_scenario(problem, doubt).solve().outcomes
+def test_it_is_near_the_bayes_optimum(problem, variance, optimum, tolerance):
+    outcomes = from_scenario(problem, variance).solve().outcomes
     assert outcomes.profit[: 1 if problem.prices.opening else None].max() == pytest.approx(
         optimum, rel=tolerance
     )
@@ -73,8 +75,10 @@ def test_with_a_few_units_and_much_doubt_it_is_still_near():
 
 def test_a_seller_in_doubt_waits_before_a_markdown():
     problem = Problem.load("unknown-fashion").replace(level=None)
-    in_doubt, sure = (from_scenario(problem, doubt).solve().outcomes.profit.argmax() for doubt in (0.25, 0))
-    assert in_doubt < sure
+    unsure, sure = (
+        from_scenario(problem, variance).solve().outcomes.profit.argmax() for variance in (0.25, 0)
+    )
+    assert unsure < sure
 
 
 def poisson_sales(mean, stock):
@@ -129,7 +133,7 @@ def test_the_forward_pass_and_the_backward_one_agree(seed, lots, on_spend, on_le
     generator = np.random.default_rng(seed)
     means = (LADDER[:, None] / 10) ** -2.5 * generator.uniform(1, 30, (5, 1, lots))
     stocks = generator.integers(5, 300, lots)
-    options = {"doubt": 0.1, "low_stock": (40, 0.6), "limits": Limits(5, 2), "change_cost": 0.1}
+    options = {"variance": 0.1, "low_stock": (40, 0.6), "limits": Limits(5, 2), "change_cost": 0.1}
     induction = induction_of(LADDER, means, stocks, 1, 0.3, **options)
     policy = induction.solve(on_spend, on_leftovers)
     for first in range(3):
@@ -142,7 +146,7 @@ def test_the_forward_pass_and_the_backward_one_agree(seed, lots, on_spend, on_le
 
 def test_like_stores_with_much_stock_are_nearly_one_heap():
     means = np.tile((LADDER[:, None] / 10) ** -2.5 * 500, (10, 1, 1))
-    apart = induction_of(LADDER, np.tile(means, 4), [9000] * 4, doubt=0.1).solve().outcomes.profit
+    apart = induction_of(LADDER, np.tile(means, 4), [9000] * 4, variance=0.1).solve().outcomes.profit
     assert apart == pytest.approx(
-        induction_of(LADDER, 4 * means, [36000], doubt=0.1).solve().outcomes.profit, rel=0.015
+        induction_of(LADDER, 4 * means, [36000], variance=0.1).solve().outcomes.profit, rel=0.015
     )

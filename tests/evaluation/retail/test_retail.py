@@ -10,8 +10,8 @@ import pytest
 from cases import EXAMPLES
 
 from evaluation.retail import recommend
-from evaluation.retail.advice.scenario import scenario_of
 from evaluation.retail.model import DemandModel
+from evaluation.retail.scenario import scenario_of
 from pricing_env import Problem
 
 SALES = (EXAMPLES / "simulated_sales.csv").read_text()

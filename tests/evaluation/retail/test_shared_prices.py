@@ -14,7 +14,7 @@ from sales_reading import shop
 from simulated_range import quick_fit, range_sales, stock_rows
 
 from evaluation.retail import recommend
-from evaluation.retail.advice.budget import Offers, allocate
+from evaluation.retail.advice.plan.budget import Offers, allocate
 from evaluation.retail.model import load_model
 from pricing_env import InputError
 
@@ -188,7 +188,7 @@ def test_the_budget_s_choice_equals_enumeration(seed, share):
     net = generator.uniform(0, 3, spend.shape) + spend**0.5
     budget = share * 30
     offers = [Offers(*pair, np.zeros(4), np.arange(4), np.ones(4, bool)) for pair in zip(net, spend)]
-    picks, rows = [steer.first for steer in allocate(offers, budget).steers], np.arange(5)
+    picks, rows = [decision.first for decision in allocate(offers, budget).decisions], np.arange(5)
     plans = np.array(list(itertools.product(range(4), repeat=5)))
     best = net[rows, plans].sum(axis=1)[spend[rows, plans].sum(axis=1) <= budget].max()
     assert spend[rows, picks].sum() <= budget and net[rows, picks].sum() == pytest.approx(best)
@@ -284,7 +284,7 @@ def test_a_row_s_advice_does_not_depend_on_the_rest_of_the_list_or_the_workers(m
         *["item 0", "item 1"] * 15, units=np.arange(1, 31) ** 2, weeks=[3, 4, 5] * 10, floor=0
     )
     whole = recommend(plain(), listed).select_dtypes("number")
-    monkeypatch.setattr("evaluation.retail.advice.passes._JOB_SIZE", 1)
+    monkeypatch.setattr("evaluation.retail.advice.plan.jobs._JOB_SIZE", 1)
     pd.testing.assert_frame_equal(
         recommend(plain(), listed, workers=2).select_dtypes("number"), whole, rtol=1e-6
     )

@@ -15,7 +15,9 @@ from hypothesis import strategies as st
 from simulated_range import quick_fit
 
 from evaluation.retail import recommend
-from evaluation.retail.advice.rules import _ladder, parse_endings
+from evaluation.retail.advice.listing.shop_rules import ShopRules
+from evaluation.retail.advice.listing.terms import terms_of
+from evaluation.retail.reading.stock_list import Item
 from pricing_env import InputError, Problem
 
 STEADY = ROOT / "tests" / "stored" / "model-1.json"
@@ -27,6 +29,11 @@ def fitted():
 
 
 both_formats = pytest.mark.parametrize("model", [lambda: STEADY, fitted], ids=["format 1", "fresh fit"])
+
+
+def ladder_of(price, full_price, floor, discounts, endings):
+    item = Item("jumper", units=1, periods=1, price=price, full_price=full_price, rules={"floor": floor})
+    return terms_of([item], [], ShopRules.of({"discounts": discounts, "endings": endings})).ladder
 
 
 def advice(model, units=500, weeks=8, price=55, columns=None, **options):
@@ -50,7 +57,7 @@ def test_a_rerun_does_not_compound_the_discount_if_the_full_price_is_given(model
 def test_every_new_price_is_a_shelf_price_at_or_above_the_floor(cents, floor_percent, endings):
     price = cents / 100
     floor = price * floor_percent / 100
-    current, *rungs = _ladder(price, None, floor, (0.1, 0.25, 0.5), parse_endings(endings))
+    current, *rungs = ladder_of(price, None, floor, (0.1, 0.25, 0.5), endings)
     # The ending .99 must end a price as ".99", and the ending 4 as "4.00".
     wanted = tuple(e if "." in e else f"{e}.00" for e in endings.replace(",", " ").split())
     assert current == price and all(
@@ -59,8 +66,8 @@ def test_every_new_price_is_a_shelf_price_at_or_above_the_floor(cents, floor_per
 
 
 def test_endings_round_to_the_nearest_before_optimising():
-    assert _ladder(80, 80, 50.5, (0.1, 0.25, 0.4), parse_endings(".99")) == [80, 71.99, 59.99, 50.99]
-    assert _ladder(47.99, 80, 0, (0.4, 0.5), parse_endings("9.99")) == [47.99, 39.99]
+    assert ladder_of(80, 80, 50.5, (0.1, 0.25, 0.4), ".99") == [80, 71.99, 59.99, 50.99]
+    assert ladder_of(47.99, 80, 0, (0.4, 0.5), "9.99") == [47.99, 39.99]
     with_endings = advice(STEADY, endings=0.99, discounts=[20])
     by_hand = advice(STEADY, columns={"floor": 43.99}, discounts=[90])
     assert with_endings.expected_profit == by_hand.expected_profit
@@ -107,26 +114,27 @@ def test_reruns_keep_to_the_plan_when_sales_are_as_expected():
 
 
 def small_problem():
+    """It has so few units that the solver counts each, and is exact."""
     product = json.loads(STEADY.read_text())["products"]["boots"]
     scale = product["demand"] * product["reference_price"] ** product["elasticity"]
     return Problem(
-        stock=30,
+        stock=20,
         horizon=2,
         leftover_cost=-10,
-        prices={"ladder": [130, 104, 91, 65], "markdown_only": True},
+        prices={"ladder": [150, 120, 105, 75], "markdown_only": True},
         demand={"kind": "power", "scale": scale, "elasticity": product["elasticity"]},
         noise={"kind": "negative_binomial", "dispersion": product["noise_std"] ** -2},
     )
 
 
 def small_advice(**options):
-    return advice(STEADY, 30, 2, 130, {"product": "boots", "salvage": 10}, discounts=[20, 30, 50], **options)
+    return advice(STEADY, 20, 2, 150, {"product": "boots", "salvage": 10}, discounts=[20, 30, 50], **options)
 
 
 def test_the_cost_of_waiting_equals_brute_force():
     problem, row = small_problem(), small_advice()
-    waiting = problem.replace(prices=problem.to_dict()["prices"] | {"opening": 130})
-    assert row.price_now < 130
+    waiting = problem.replace(prices=problem.to_dict()["prices"] | {"opening": 150})
+    assert row.price_now < 150
     assert row.cost_of_waiting == pytest.approx(
         brute_force.whole_value(problem) - brute_force.whole_value(waiting), abs=1e-3
     )
@@ -137,15 +145,15 @@ def threshold_policies():
     """Return the expected profit and stock left of each policy whose last price falls as stock rises."""
     problem = small_problem()
     ladder = problem.prices.ladder
-    last_period = np.zeros((31, len(ladder), 2))
-    for stock, (rung, price) in itertools.product(range(31), enumerate(ladder)):
+    last_period = np.zeros((21, len(ladder), 2))
+    for stock, (rung, price) in itertools.product(range(21), enumerate(ladder)):
         for chance, reward, (left,) in brute_force.outcomes(problem, 1, (stock,), (price,)):
             last_period[stock, rung] += chance * reward, chance * left
     found = []
     for first, price in enumerate(ladder):
-        chances, rewards, stocks = map(np.array, zip(*brute_force.outcomes(problem, 0, (30,), (price,))))
+        chances, rewards, stocks = map(np.array, zip(*brute_force.outcomes(problem, 0, (20,), (price,))))
         left = stocks[:, 0]
-        for cuts in itertools.combinations_with_replacement(range(32), 3 - first):
+        for cuts in itertools.combinations_with_replacement(range(22), 3 - first):
             rungs = first + np.searchsorted(cuts, left, "right")
             profit, unsold = chances @ last_period[left, rungs]
             found.append((chances @ rewards + profit, unsold))
@@ -156,7 +164,7 @@ def threshold_policies():
 def test_a_target_is_met_at_the_least_cost_of_any_threshold_policy(target):
     problem = small_problem()
     row = small_advice(target_sell_through=target)
-    best = max(profit for profit, unsold in threshold_policies() if 1 - unsold / 30 >= target / 100)
+    best = max(profit for profit, unsold in threshold_policies() if 1 - unsold / 20 >= target / 100)
     assert row.sell_through >= target / 100 and row.expected_profit == pytest.approx(best, rel=2e-3)
     assert row.cost_of_target == pytest.approx(
         brute_force.whole_value(problem) - row.expected_profit, abs=1e-3

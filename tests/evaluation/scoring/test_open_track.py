@@ -100,7 +100,7 @@ def test_models_from_a_learners_or_the_public_environments_are_accepted(name):
 
 
 def test_all_forms_meet_the_same_products_and_a_reset_cannot_skip_one():
-    single, vector = (Task(Trial(CATALOGUE, 0).meter(3)) for _ in range(2))
+    single, vector = (Task(Trial(CATALOGUE, 0).budget(3)) for _ in range(2))
     env, envs, seasons = single.make_env(), vector.make_vec(3), []
     for _ in range(3):
         assert np.array_equal(env.reset()[0], env.reset(seed=5)[0])
@@ -203,4 +203,4 @@ def test_an_open_tasks_log_exports_under_its_split(command, monkeypatch, name):
         minari.load_dataset(f"{name}-manager-4-test-seed0-v0"),
         Trial(Family.load(name), 0, "test"),
     )
-    assert np.array_equal([each.observations for each in dataset], trial.log(trial.meter(4)).observations)
+    assert np.array_equal([each.observations for each in dataset], trial.log(trial.budget(4)).observations)

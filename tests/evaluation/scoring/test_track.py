@@ -178,7 +178,7 @@ def test_a_minari_dataset_has_the_learners_log_and_exact_reference_scores(comman
     assert np.array_equal([each.infos["probability"][1:] for each in episodes], logs[0].probabilities)
     assert episodes[0].terminations.nonzero()[0].tolist() == [len(episodes[0]) - 1]
     trial = Trial(Problem.load(task), 2)
-    scores = minari.get_normalized_score(dataset, trial.log(trial.meter(200)).rewards.sum(axis=1))
+    scores = minari.get_normalized_score(dataset, trial.log(trial.budget(200)).rewards.sum(axis=1))
     assert abs(scores.mean()) < 4 * stats.sem(scores)
     assert minari.get_normalized_score(dataset, found.result.optimum) == pytest.approx(1)
     env = dataset.recover_environment()

@@ -21,7 +21,7 @@ from pricing_env import (
     Problem,
     UnsupportedError,
 )
-from pricing_env.envs.metered import Meter, MeteredEnv, MeteredVectorEnv
+from pricing_env.envs.budgeted import BudgetedEnv, BudgetedVectorEnv, SeasonBudget
 from pricing_env.tasks import MEMORY_TASKS, TAIL_TASKS, gymnasium_id
 
 ID = "pricing_env:MarkdownPricing-v0"
@@ -282,6 +282,6 @@ def test_the_arguments_may_come_as_one_dict_as_rllib_passes_them():
 
 
 def test_a_learners_environments_name_gymnasium_among_their_direct_bases_as_skrl_needs():
-    meter = Meter(RAO, RAO, 2, 0)
-    assert gym.Env in type(MeteredEnv(meter)).__bases__
-    assert gym.vector.VectorEnv in type(MeteredVectorEnv(meter, 2, "NextStep")).__bases__
+    budget = SeasonBudget(RAO, RAO, 2, 0)
+    assert gym.Env in type(BudgetedEnv(budget)).__bases__
+    assert gym.vector.VectorEnv in type(BudgetedVectorEnv(budget, 2, "NextStep")).__bases__

@@ -3,13 +3,13 @@
 import pandas as pd
 
 from evaluation.retail.reading.account import Account, quoted
-from evaluation.retail.reading.tidying.table import Table
+from evaluation.retail.reading.tidying.table import SalesTable
 from evaluation.retail.reading.tidying.values import plain_spelling
 
 _SIDE_BY_SIDE = 0.5  # names that sell together in over this share of their periods are different things
 
 
-def spelt_alike(table: Table, account: Account) -> None:
+def spelt_alike(table: SalesTable, account: Account) -> None:
     """Add a caution for names that differ only by punctuation, accents or the width of their letters.
 
     They are not merged, since `A.1` and `A-1` can be two products.

@@ -11,7 +11,7 @@ from agents.estimation.time_effects import DAYS_IN_A_WEEK, DAYS_IN_A_YEAR
 from evaluation.output.text import percent
 from evaluation.retail.reading.account import listed
 from evaluation.retail.reading.checks.finding import MAD_TO_STD, Finding, log_sales, nearby, rough_elasticity
-from evaluation.retail.reading.tidying.table import Table
+from evaluation.retail.reading.tidying.table import SalesTable
 from pricing_env.arrays import Array, Mask
 
 _FEW_ROWS = 0.002  # stray dates are at most this share of the rows
@@ -28,7 +28,7 @@ _WORTH_A_LOOK = 0.9  # of the expected units, below which the end is compared wi
 _OTHER_PRICE = np.log(2)  # a rough elasticity cannot predict a row this far from its neighbours' price
 
 
-def stray_dates(table: Table) -> Iterator[Finding]:
+def stray_dates(table: SalesTable) -> Iterator[Finding]:
     """Find a few rows dated long before or after all the rest. A new season's new products do not count."""
     listed_rows = table.rows[table.rows["rows"] > 0]
     dates, place = np.unique(listed_rows.period, return_inverse=True)
@@ -51,7 +51,7 @@ def stray_dates(table: Table) -> Iterator[Finding]:
         yield Finding(is_stray.to_numpy(), text)
 
 
-def lost(table: Table) -> Iterator[Finding]:
+def lost(table: SalesTable) -> Iterator[Finding]:
     """Find periods with no row for any product, in a shop that sells too much for that to be chance."""
     if not table.lists_every_sale:
         return
@@ -74,7 +74,7 @@ def lost(table: Table) -> Iterator[Finding]:
         yield Finding(table.rows.period.isin(empty).to_numpy(), text)
 
 
-def incomplete(table: Table) -> Iterator[Finding]:
+def incomplete(table: SalesTable) -> Iterator[Finding]:
     """Find a first or last period that sold far less than its neighbours suggest, in all stores or in one."""
     history, rows = table.history, table.rows
     times = np.sort(pd.unique(history.time))

@@ -6,7 +6,7 @@ import numpy as np
 
 from evaluation.retail.reading.account import Account, quoted
 from evaluation.retail.reading.checks.finding import Finding
-from evaluation.retail.reading.tidying.table import Table
+from evaluation.retail.reading.tidying.table import SalesTable
 from pricing_env.arrays import Array, Mask
 
 _CARRIED_OVER = 3  # a stock of this many periods' sales does not run out and get refilled every period
@@ -17,7 +17,7 @@ _SURE_TO_SELL = 10  # a silence is reported if the product would have sold this 
 _RECENT = 8  # the periods before a silence that give the rate at which it would have sold
 
 
-def contradicted_stock(table: Table) -> Iterator[Finding]:
+def contradicted_stock(table: SalesTable) -> Iterator[Finding]:
     """Find rows in which sales go on while the stock record stays at zero, or at one other figure."""
     rows, history = table.rows, table.history
     known = np.isfinite(history.available)
@@ -61,7 +61,7 @@ def contradicted_stock(table: Table) -> Iterator[Finding]:
             yield Finding(marked, text, is_by_product=True)
 
 
-def with_silences(table: Table, account: Account) -> Table:
+def with_silences(table: SalesTable, account: Account) -> SalesTable:
     """Add the column `silent`, which counts the periods after a series' last row in which it sold nothing.
 
     Those periods stay out of the fit, since the product may have sold out. They lower only its own forecast,

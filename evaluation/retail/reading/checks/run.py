@@ -10,11 +10,11 @@ from evaluation.retail.reading.checks import names, periods, products, strays, u
 from evaluation.retail.reading.checks.finding import Finding
 from evaluation.retail.reading.settings import Repair, Settings
 from evaluation.retail.reading.tidying.summing import summed
-from evaluation.retail.reading.tidying.table import Table
+from evaluation.retail.reading.tidying.table import SalesTable
 from evaluation.retail.reading.tidying.tidy import check_any
 from pricing_env.errors import counted
 
-_REPAIRS: dict[Repair, Callable[[Table], Iterator[Finding]]] = {
+_REPAIRS: dict[Repair, Callable[[SalesTable], Iterator[Finding]]] = {
     "stray dates": periods.stray_dates,
     "lost periods": periods.lost,
     "stock": products.contradicted_stock,
@@ -31,7 +31,7 @@ _MUCH_LOST = {
 }
 
 
-def checked(table: Table, settings: Settings, account: Account) -> Table:
+def checked(table: SalesTable, settings: Settings, account: Account) -> SalesTable:
     """Run every check, make its repairs, and return the table that is to be fitted.
 
     Daily rows are checked before they are summed, while a slip in one of them still stands out.
@@ -56,8 +56,8 @@ def checked(table: Table, settings: Settings, account: Account) -> Table:
 
 
 def _repaired(
-    table: Table, name: Repair, findings: list[Finding], settings: Settings, account: Account
-) -> Table:
+    table: SalesTable, name: Repair, findings: list[Finding], settings: Settings, account: Account
+) -> SalesTable:
     """Report one check's findings, and return the table with their repair, unless the settings skip it."""
     rows = table.rows
     texts = [finding.text.replace("{lines}", account.lines(rows[finding.rows])) for finding in findings]

@@ -8,7 +8,7 @@ import pandas as pd
 from agents.estimation.history import History
 from evaluation.retail.reading.account import listed
 from evaluation.retail.reading.checks.finding import MAD_TO_STD, Finding, log_sales, nearby, rough_elasticity
-from evaluation.retail.reading.tidying.table import Table
+from evaluation.retail.reading.tidying.table import SalesTable
 from pricing_env.arrays import Array, Mask
 
 _NEIGHBOURS = (-3, -2, -1, 1, 2, 3)
@@ -29,7 +29,7 @@ _FEWEST_REPEATS = 3  # a price that a series has this often is a real one
 _MOST_STRAYS = 0.02  # a series with more strays than this share of its rows, and than two, is just erratic
 
 
-def stray_rows(table: Table) -> Iterator[Finding]:
+def stray_rows(table: SalesTable) -> Iterator[Finding]:
     """Find rows whose price or quantity looks like a slip."""
     history = table.history
     log_price, sales = np.log(history.price), log_sales(history)

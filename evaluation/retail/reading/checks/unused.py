@@ -10,7 +10,7 @@ from evaluation.retail.reading.account import Account, quoted
 from evaluation.retail.reading.checks.finding import log_sales
 from evaluation.retail.reading.settings import UNUSED
 from evaluation.retail.reading.tidying.combining import within_series
-from evaluation.retail.reading.tidying.table import Table
+from evaluation.retail.reading.tidying.table import SalesTable
 from pricing_env.arrays import NEGLIGIBLE, Array
 from pricing_env.errors import InputError
 
@@ -22,7 +22,7 @@ _MATTERS = 0.1  # the least change in the elasticity, as a share of it, that get
 _SAMPLE_SIZE = 8000  # observations: enough to compare two fits, and quick
 
 
-def moving_with_price(table: Table, account: Account) -> None:
+def moving_with_price(table: SalesTable, account: Account) -> None:
     """Add a caution if the elasticity would be noticeably different with some unused columns as controls."""
     history = table.history
     names = [name for name in table.rows if name.startswith(UNUSED)]

@@ -10,6 +10,7 @@ from evaluation.retail.reading.headings import holds, key, names_money, words
 from evaluation.retail.reading.layout.content import TESTS
 from evaluation.retail.reading.questions import ANY_COLUMN, Questions, flag
 from evaluation.retail.reading.settings import CONTROL
+from evaluation.retail.rules import RULES
 from pricing_env.errors import InputError, suggest
 
 NONE = "none"
@@ -53,6 +54,11 @@ SALES, STOCK_LIST = (
     {role: Role(**_VOCABULARY["sales"].get(role, {}) | keys) for role, keys in _VOCABULARY[kind].items()}
     for kind in ("sales", "stock_list")
 )
+STOCK_LIST |= {
+    column.role: Role([column.names], column.hints, column.decoys)
+    for rule in RULES
+    if (column := rule.column)
+}
 
 
 def by_role(given: Mapping[str, str | None], roles: Mapping[str, Role]) -> dict[str, str]:

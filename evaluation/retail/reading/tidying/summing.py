@@ -10,13 +10,13 @@ from evaluation.retail.reading.settings import Settings
 from evaluation.retail.reading.tidying.calendar import Calendar, as_dates, as_days
 from evaluation.retail.reading.tidying.combining import Groups
 from evaluation.retail.reading.tidying.price import DIGITS
-from evaluation.retail.reading.tidying.table import Table
+from evaluation.retail.reading.tidying.table import SalesTable
 
 _OPEN = 0.25  # a weekday with fewer rows than this share of the busiest one's is a day of rest
 _MISSED_UNITS = 7  # if a product would have sold this many on the days that it lacks, it was not on sale
 
 
-def summed(table: Table, settings: Settings, account: Account) -> Table:
+def summed(table: SalesTable, settings: Settings, account: Account) -> SalesTable:
     """Sum daily rows into the weeks or months that `settings.every` asks for.
 
     A period that the file or a product's life covers only in part is left out. Any other period with days

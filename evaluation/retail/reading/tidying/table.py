@@ -21,7 +21,7 @@ MAX_CATEGORIES = 200
 
 
 @dataclass(frozen=True)
-class Table:
+class SalesTable:
     """The sales once they are tidy, from which a `History` is made for the fit."""
 
     rows: pd.DataFrame

@@ -15,7 +15,7 @@ from evaluation.retail.reading.tidying.exports import HISTORY, Export, export_na
 from evaluation.retail.reading.tidying.joining import joined
 from evaluation.retail.reading.tidying.price import priced
 from evaluation.retail.reading.tidying.rows import typed
-from evaluation.retail.reading.tidying.table import Table
+from evaluation.retail.reading.tidying.table import SalesTable
 from pricing_env.errors import InputError
 
 FEWEST_IN_A_TOTAL = 5
@@ -34,7 +34,7 @@ class Files(NamedTuple):
         return list(zip((self.sales, *self.joins), (settings.sales, *settings.joins)))
 
 
-def tidy(files: Files, settings: Settings, account: Account) -> Table:
+def tidy(files: Files, settings: Settings, account: Account) -> SalesTable:
     """Turn the files into one row for each product, store, period and price, as the settings say."""
     rows = gaps.while_on_sale(all_rows(files, settings, account), account)
     rows = priced(rows, settings, account)
@@ -52,7 +52,7 @@ def tidy(files: Files, settings: Settings, account: Account) -> Table:
     if "size" in settings.sales.columns:
         mixes = sizes.mixes(rows, calendar)
         rows = sizes.by_style(rows)
-    return Table(rows.reset_index(drop=True), calendar, settings.gaps == "zero", mixes)
+    return SalesTable(rows.reset_index(drop=True), calendar, settings.gaps == "zero", mixes)
 
 
 def _report_merges(rows: pd.DataFrame, settings: Settings, account: Account) -> None:

@@ -17,7 +17,8 @@ from sales_reading import read_file
 
 from evaluation.retail.reading.formats import cells as limits
 from evaluation.retail.reading.layout.answers import Answers
-from evaluation.retail.reading.stock_list import discounts, read_stock_list
+from evaluation.retail.reading.stock_list import read_stock_list
+from evaluation.retail.rules import DiscountSteps
 from pricing_env import InputError
 
 MONTH = 365.25 / 12
@@ -235,7 +236,7 @@ def test_a_mangled_file_is_refused_or_every_row_is_counted(start, length, filler
 
 @pytest.mark.parametrize("cell", ["10;25", "10%, 25%", "0.1|0.25", "0,1 0,25", "10,25", "[25, 10]"])
 def test_discount_steps_have_many_spellings(cell):
-    assert discounts(cell) == (0.1, 0.25)
+    assert DiscountSteps().parse(cell) == (0.1, 0.25)
 
 
 def test_a_fault_in_a_stock_list_stays_in_its_row():
@@ -244,7 +245,8 @@ def test_a_fault_in_a_stock_list_stays_in_its_row():
     )
     first, _, jumper, *_ = read_stock_list("stock.csv", Answers()).items
     assert "'units' is not a number" in first.fault
-    assert (jumper.units, jumper.floor, jumper.steps, jumper.fault) == (526, 30, (0.15, 0.3, 0.45), None)
+    assert (jumper.units, jumper.fault) == (526, None)
+    assert jumper.rules == {"floor": 30, "discounts": (0.15, 0.3, 0.45)}
 
 
 @pytest.mark.parametrize(("old", "new"), [("units", "Qty Sold"), ("weeks left", "Weeks of cover")])

@@ -102,7 +102,9 @@ def test_a_floor_under_a_percent_heading_is_refused():
 
 
 def test_merged_cells_hold_for_their_rows_but_are_not_counted_twice():
-    assert [item.floor for item in items(xlsx(STOCK, lambda sheet: sheet.merge_cells("E2:E3")))] == [110, 110]
+    assert [
+        item.rules.get("floor") for item in items(xlsx(STOCK, lambda sheet: sheet.merge_cells("E2:E3")))
+    ] == [110, 110]
     assert "merged" in items(xlsx(STOCK, lambda sheet: sheet.merge_cells("D3:E3")))[1].fault
     assert all(
         "merged" in item.fault for item in items(xlsx(STOCK, lambda sheet: sheet.merge_cells("B2:B3")))
@@ -136,13 +138,13 @@ def test_sales_that_were_never_calculated_are_not_blanks():
 )
 def test_ods_cells_are_guarded_too(cell):
     coat, boot = items(ods(with_last(STOCK, cell)))
-    assert coat.floor == 110 and "'floor'" in boot.fault
+    assert coat.rules.get("floor") == 110 and "'floor'" in boot.fault
 
 
 def test_ods_merges_are_filled():
     merged = ods_cell(110).replace("office:", 'table:number-rows-spanned="2" office:', 1)
     rows = [STOCK[0], [*STOCK[1][:-1], merged], [*STOCK[2][:-1], "<table:covered-table-cell/>"]]
-    assert [item.floor for item in items(ods(rows))] == [110, 110]
+    assert [item.rules.get("floor") for item in items(ods(rows))] == [110, 110]
 
 
 @pytest.mark.parametrize("state", ["hidden", "veryHidden"])
@@ -240,4 +242,4 @@ def test_a_comment_on_an_empty_cell_is_no_value():
         "<table:table-cell><office:annotation><text:p>90</text:p></office:annotation></table:table-cell>"
     )
     boot = items(ods(with_last(STOCK, comment)))[1]
-    assert (boot.floor, boot.fault) == (None, None)
+    assert (boot.rules.get("floor"), boot.fault) == (None, None)

@@ -1,0 +1,1 @@
+"""Each group's pricing problem, and what ties the groups together: a budget, and substitution."""

@@ -1,0 +1,1 @@
+"""The four retail steps as functions, which the commands call."""
