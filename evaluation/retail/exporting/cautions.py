@@ -21,12 +21,13 @@ _ROUNDING = 1e-6  # the share by which rounding alone can take the spend over th
 def cautions(decided: Decided, shop: Shop, found: Matches, patch: Patch) -> Iterator[str]:
     yield from decided.cautions
     yield from _on_the_budget(decided)
+    yield from shop.cautions(patch.rows)
     if found.but_for_zeros:
         yield f"{quoted(found.but_for_zeros)} matched only once leading zeros were ignored."
     if found.told_apart:
         yield (
-            f"Several of the shop's products are called {quoted(found.told_apart)}. The one with the list's "
-            "price, size and description was taken, but the sales that were fitted may have mixed them."
+            f"Several of the shop's products are called {quoted(found.told_apart)}. The only one that "
+            "fits the list's row was taken, but the sales that were fitted may have mixed them."
         )
     yield from _on_the_prices(decided, [found.listed_row[place] for place in patch.rows])
     others = [

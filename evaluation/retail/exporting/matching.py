@@ -152,7 +152,10 @@ class _Finder:
             return set()
 
         def has_its_price(place: int) -> bool:
-            readings = (each for cell in shop.current(shop.file.rows[place]) for each in number_of(cell)[:2])
+            # A product whose "was" price is the list's may have been marked down since the list was made.
+            cells = shop.file.rows[place]
+            prices = [*shop.current(cells), *([] if shop.was is None else [cells[shop.was]])]
+            readings = (each for cell in prices for each in number_of(cell)[:2])
             return any(is_same_price(each, rows.current_price[row] or 0) for each in readings)
 
         description = rows.description[row].casefold() if rows.description else ""

@@ -1,6 +1,6 @@
 """A shop whose importer is not known. Subclasses know particular ones."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import NamedTuple, TypeAlias
 
 from evaluation.retail.exporting.shop_file import ShopFile
@@ -161,6 +161,10 @@ class Shop:
                 "--only-prices."
             )
         return notes
+
+    def cautions(self, changed: Collection[int]) -> Iterator[str]:
+        """Yield what this kind of shop's user must check, if these rows change."""
+        yield from ()
 
 
 def _is_stock(heading: str) -> bool:

@@ -3,7 +3,7 @@
 import datetime
 import re
 import tomllib
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from functools import cached_property
 from importlib.resources import files
 
@@ -41,8 +41,12 @@ class WooCommerce(Shop):
     def wrote(file: ShopFile) -> bool:
         has_key = file.find("ID", *_NAMES["sku"]) is not None
         is_known = [column is not None for column in _usual_prices(file)]
-        has_a_sign = any(is_known) or _tax_status(file) is not None
-        return (has_key and all(is_known)) or (has_a_sign and _has_its_types(file))
+        if has_key and all(is_known):
+            return True
+        # Magento has some of the same types, but under an English heading and with neither other sign.
+        return _has_its_types(file) and (
+            any(is_known) or _tax_status(file) is not None or not holds(file.header[1], "type")
+        )
 
     def __init__(self, file: ShopFile, options: Options) -> None:
         self._id = 0 if _has_its_types(file) else file.find("ID")
@@ -64,6 +68,11 @@ class WooCommerce(Shop):
                 f"{file.source} seems to be WooCommerce's. Export it with both its prices. If it has them, "
                 f"name the sale price with --price, and the regular price with --was. {file.describe()}"
             )
+        if any(row[price].strip() and not row[was].strip() for row in file.rows):
+            raise InputError(
+                f"'{file.header[was]}' is blank where '{file.header[price]}' is not, so it is not the "
+                "regular price. For WooCommerce, --price names the sale price and --was the regular one."
+            )
         return price, was
 
     @cached_property
@@ -75,14 +84,15 @@ class WooCommerce(Shop):
     @cached_property
     def _parents(self) -> list[int]:
         """Each row's parent, which a variation names by SKU or as `id:12`, or else the row itself."""
-        ids, skus, parents = map(self.file.column, (self._id, self._sku, self.file.find(*_NAMES["parent"])))
-        places = {
-            name: row
-            for row, pair in enumerate(zip(ids, skus))
-            for name in (f"id:{pair[0]}", pair[1])
-            if name
-        }
-        return [places.get(parent, row) for row, parent in enumerate(parents)]
+        file = self.file
+        pairs = enumerate(zip(file.column(self._id), file.column(self._sku)))
+        places = {name: row for row, (number, sku) in pairs for name in (f"id:{number}", sku) if name}
+        column = file.find(*_NAMES["parent"])
+        variations = [row for row in file.rows if "variation" in words(row[1])]
+        if column is None and variations:  # in another language, it is known by what it holds
+            others = (k for k in range(len(file.header)) if k != self._sku)
+            column = next((k for k in others if all(row[k] in places for row in variations)), None)
+        return [places.get(parent, row) for row, parent in enumerate(file.column(column))]
 
     def _of_parents(self, names: list[str]) -> list[str]:
         return [names[row] for row in self._parents]
@@ -116,7 +126,7 @@ class WooCommerce(Shop):
 
         A row with no ID or SKU would be imported as a new product, so it counts as having no price.
         """
-        if not any(row[k].strip() for k in (self._id, self._sku) if k is not None):
+        if not self._has_a_key(row):
             return []
         if not self._is_sale_price:
             return super().current(row)
@@ -126,6 +136,9 @@ class WooCommerce(Shop):
             return cells  # a spreadsheet has respelt the dates, so the sale may or may not be on
         today = datetime.date.today().isoformat()
         return cells[:1] if first <= today <= (last or today) else cells[-1:]
+
+    def _has_a_key(self, row: list[str]) -> bool:
+        return any(row[k].strip() for k in (self._id, self._sku) if k is not None)
 
     def _days(self, row: list[str]) -> list[str]:
         """Return the first and the last day of the row's sale, or blanks."""
@@ -169,7 +182,8 @@ class WooCommerce(Shop):
         scheduled = [
             str(file.lines[row])
             for row in sorted(changed)
-            if file.rows[row][self.price].strip() and any(day > today for day in self._days(file.rows[row]))
+            if file.rows[row][self.price].strip()
+            and any(_DAY.match(day) and day > today for day in self._days(file.rows[row]))
         ]
         if scheduled:
             notes.append(
@@ -177,6 +191,24 @@ class WooCommerce(Shop):
                 f"(in the shop's file, see line {listed(scheduled)}). The undo schedules those again."
             )
         return notes
+
+    def cautions(self, changed: Collection[int]) -> Iterator[str]:
+        file, products = self.file, {self._parents[row] for row in changed}
+        if keyless := [
+            str(file.lines[row])
+            for row, parent in enumerate(self._parents)
+            if parent in products and parent != row and not self._has_a_key(file.rows[row])
+        ]:
+            yield (
+                "A variation with no ID or SKU cannot be updated, and keeps its price (in the shop's file, "
+                f"see line {listed(keyless)}). Export the products with their IDs."
+            )
+        days = (day for row in changed for day in self._days(file.rows[row]))
+        if respelt := next((day for day in days if day and not _DAY.match(day)), None):
+            yield (
+                f"A spreadsheet seems to have respelt the dates of sales, as in '{respelt}'. The undo writes "
+                "them back so, and the shop may misread them. Give the export as WooCommerce wrote it."
+            )
 
 
 def _usual_prices(file: ShopFile) -> tuple[int | None, int | None]:
@@ -186,9 +218,14 @@ def _usual_prices(file: ShopFile) -> tuple[int | None, int | None]:
 
 
 def _has_its_types(file: ShopFile) -> bool:
-    """Return whether the file begins as WooCommerce's does in any language: with IDs, and then types."""
-    return len(file.header) > 2 and all(
-        row[0].strip().isdigit() and words(row[1]) and _TYPES.issuperset(words(row[1])) for row in file.rows
+    """Return whether the file begins as WooCommerce's does in any language: with IDs, and then types.
+
+    Plug-ins add types of their own, such as `subscription`, so one of WooCommerce's own is enough.
+    """
+    return (
+        len(file.header) > 2
+        and all(row[0].strip().isdigit() and words(row[1]) for row in file.rows)
+        and any(_TYPES.issuperset(words(row[1])) for row in file.rows)
     )
 
 

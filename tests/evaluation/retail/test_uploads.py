@@ -254,3 +254,41 @@ def test_an_edit_to_the_list_is_found_even_among_deleted_rows():
         edited.to_csv("prices/prices.csv", index=False)
         with pytest.raises(InputError, match=r"line 2 of .* edits there are not read"):
             exported(shop)
+
+
+POLISH = """ID,Rodzaj,SKU,Nazwa,Opublikowano,Cena promocyjna,Cena,Nadrzędny
+1,variable,pot,Dzbanek,-1,,,
+2,variation,,Dzbanek - S,1,,46,pot
+3,subscription,box,Pudełko,1,,20,
+"""
+
+
+def test_woocommerce_is_known_in_any_language_and_beside_a_plug_ins_products():
+    planned()
+    with pytest.raises(InputError, match="seems to be WooCommerce's"):
+        exported(POLISH, price="Cena")
+    with pytest.raises(InputError, match="not the regular price"):
+        exported(POLISH, price="Cena", was="Cena promocyjna")
+    exported(POLISH, price="Cena promocyjna", was="Cena")
+    assert Path("upload/import.csv").read_text() == "ID,Cena promocyjna,Cena\n2,32.20,46\n"
+
+
+@pytest.mark.parametrize(
+    ("rows", "caution"),
+    [
+        ("variable,pot,,,,,\nvariation,,,,,46,pot\nvariation,pot-m,,,,46,pot", "no ID or SKU"),
+        ("simple,pot,02/01/2024,31/01/2024,40,46,", "respelt the dates"),
+    ],
+)
+def test_what_woocommerce_may_not_take_as_meant_gets_a_caution(rows, caution):
+    planned()
+    header = "Type,SKU,Date sale price starts,Date sale price ends,Sale price,Regular price,Parent"
+    notes = " ".join(exported(f"{header}\n{rows}\n").notes)
+    assert caution in notes and "scheduled to start" not in notes
+
+
+def test_a_twin_is_not_taken_for_a_product_that_has_been_marked_down_since():
+    planned()
+    shop = with_a_twin(46)
+    shop.products[0] |= {"Variant Price": "40", "Variant Compare At Price": "46"}
+    assert "all are held back" in exported(shop).unmatched[0]
