@@ -35,6 +35,8 @@ class TiedSeason(Season):
         taste = shop.generator.lognormal(-(TASTE**2) / 2, TASTE, shape) if stores > 1 else 1
         self.mean, self.sent = self.mean[..., None] * size * taste, np.ceil(self.bought[:, None] * size)
         self.bought, self.quantiles = self.sent.sum(axis=1), shop.generator.random(self.mean.shape)
+        self.luck = np.ones(self.mean.shape[:2])
+        """A factor on each week's demand for a style in all its stores, which no seller foresees."""
 
     def rows(self, **columns: np.ndarray) -> pd.DataFrame:
         """One for each style and store, with the style as the index."""
@@ -57,6 +59,7 @@ class TiedSeason(Season):
             rung = np.where(live.any(axis=1), np.maximum(choose(week, stock, rung, rows), rung), rung)
             lift = self.lifts[np.arange(self.count), rung]
             lift = lift * self.by_rivals((self.mean[week] * live).sum(axis=1), lift) ** -self.substitution
+            lift = lift * self.luck[week]
             sold = np.minimum(self._law(self.mean[week] * lift[:, None]).ppf(self.quantiles[week]), stock)
             stock, price = stock - sold, (self.full_price * SHARES[rung]).round(2)[:, None]
             sales = self.rows(price=price, units=sold, **{"closing stock": stock})

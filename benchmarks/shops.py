@@ -25,6 +25,9 @@ class Features(NamedTuple):
     s_shaped: bool = False
     has_last_year: bool = True
     styles: int = 100
+    elasticity: float = ELASTICITY
+    log_sales: float = 2.8
+    """The log of a usual style's weekly sales."""
 
 
 ROWS = {
@@ -97,15 +100,16 @@ class Season:
         self.shop, self.year, self.count = shop, year, shop.features.styles
         generator, shape = shop.generator, (shop.weeks, self.count)
         self.category = np.arange(self.count) % len(shop.by_category)
-        usual_elasticity = (
-            np.array([*CATEGORIES.values()])[self.category] if shop.features.categories else ELASTICITY
-        )
+        usual_elasticity = shop.features.elasticity
+        if shop.features.categories:
+            usual_elasticity *= np.array([*CATEGORIES.values()])[self.category] / ELASTICITY
         self.full_price = generator.choice([20, 40, 60, 80, 120], self.count).astype(float)
-        self.lifts = shop.lifts(generator.normal(usual_elasticity, 0.2, self.count))
+        self.elasticity = generator.normal(usual_elasticity, 0.2, self.count)
+        self.lifts = shop.lifts(self.elasticity)
         self.launch = generator.integers(0, shop.last_launch + 1, self.count)
         age = np.arange(shop.weeks)[:, None] - self.launch
         usual = (
-            generator.lognormal(2.8, 0.6, self.count)
+            generator.lognormal(shop.features.log_sales, 0.6, self.count)
             * shop.by_age[age.clip(0)]
             * shop.by_category[self.category].T
             * (age >= 0)

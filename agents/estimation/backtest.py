@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
 
 from agents.estimation.estimate import Estimate, estimate
 from agents.estimation.history import History
@@ -26,10 +27,33 @@ class Backtest(NamedTuple):
     units: Array
     forecast: Array
     recent_mean: Array
+    origin: Array
+    """The time of the first period that was forecast with it."""
 
     def error(self, forecast: Array) -> float:
         """Return a forecast's total absolute error, as a share of the units sold."""
         return float(np.abs(forecast - self.units).sum() / self.units.sum())
+
+    @property
+    def total_error(self) -> float:
+        """The usual miss, in logs, of the units of all the series together over one origin's periods."""
+        origin = np.unique(self.origin, return_inverse=True)[1]
+        sold, forecast = (np.bincount(origin, each) + 0.5 for each in (self.units, self.forecast))
+        return float(np.sqrt(np.mean(np.log(sold / forecast) ** 2)))
+
+    @property
+    def lag(self) -> float:
+        """How far the forecasts did worse than the recent mean, as a z-score.
+
+        The misses of one series go together, and so do those of one period. The lower of the two scores is
+        taken.
+        """
+        worse = np.abs(self.forecast - self.units) - np.abs(self.recent_mean - self.units)
+        sums = [
+            np.bincount(np.unique(each, return_inverse=True)[1], worse) for each in (self.series, self.time)
+        ]
+        scores = [each.mean() / (stats.sem(each) + NEGLIGIBLE) for each in sums if len(each) >= PERIODS_AHEAD]
+        return float(min(scores, default=0))
 
 
 def backtest(whole_history: History, controls: list[str]) -> Backtest | None:
@@ -73,7 +97,8 @@ def _from_origin(
     forecast = _forecast(fitted, future, history.stock_share[rows])
     seen = ~future.sold_out
     recent = _recent_mean(past)[future.series] * future.exposure
-    return future.series[seen], future.time[seen], future.units[seen], forecast[seen], recent[seen]
+    columns = future.series, future.time, future.units, forecast, recent, np.full(len(future), start)
+    return tuple(each[seen] for each in columns)
 
 
 def _forecast(fitted: Estimate, future: History, stock_share: Array) -> Array:

@@ -18,18 +18,16 @@ class Category(NamedTuple):
     dynamics: Dynamics
     launch: Launch | None
     substitution: float
-    """The coefficient of `Substitution`. It is 0 unless the sales of some category show it clearly."""
+    """The coefficient of `Substitution`. It is shrunk toward 0 by the chance that there is none."""
     substitution_se: float | None
 
 
-def category_of(fit: Posterior, mix: Array, elasticity_se: float) -> Category:
+def category_of(fit: Posterior, mix: Array, elasticity_se: float, substitution_se: Array | None) -> Category:
     """Return the `Category` of a product that is in each category with the probabilities `mix`."""
     formula, low_stock = fit.formula, fit.formula.low_stock
     found = {name: coefficients.mixed(mix) for name, coefficients in fit.coefficients.items()}
     time = found[formula.time.name]
     rivals = found.get(Substitution.name)
-    dropped = fit.dropped.get(Substitution.name)
-    tried = dropped.mixed(mix) if dropped else rivals
     has_low_stock = low_stock in formula.terms and low_stock.power > 0
     elasticity = found[formula.elasticity.name].mean.item()
     return Category(
@@ -46,7 +44,7 @@ def category_of(fit: Posterior, mix: Array, elasticity_se: float) -> Category:
         ),
         launch=_launch(fit, mix, found),
         substitution=rivals.mean.item() if rivals else 0.0,
-        substitution_se=tried.std.item() if tried else None,
+        substitution_se=None if substitution_se is None else float(mix @ substitution_se),
     )
 
 
@@ -60,7 +58,7 @@ def _launch(fit: Posterior, mix: Array, found: dict[str, Coefficients]) -> Launc
     usual_controls = found[formula.controls.name].mean[0] @ formula.controls.means
     intercept -= slope * formula.stock_bought.usual + usual_controls
     log_rivals = 0.0
-    if formula.substitution and (rivals := found.get(Substitution.name)):
+    if formula.substitution and (rivals := found[Substitution.name]).mean.any():
         log_rivals = -formula.substitution.at_launch
         intercept -= rivals.mean.item() * log_rivals
     variance = bases.mean * (1 + 1 / len(bases.each)) + between_categories

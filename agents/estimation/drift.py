@@ -1,5 +1,8 @@
 """The prior on the series' levels: how far apart they start, how they drift, and whether they return."""
 
+import copy
+from typing import Self
+
 import numpy as np
 
 from agents.estimation.history import History
@@ -14,6 +17,7 @@ from pricing_env.arrays import Array
 _HALF_LIVES, _COST_OF_REVERTING = (np.inf, 48, 24, 12, 6, 3, 1.5), 1.0
 _RESCALE = 1.15  # a factor on the drift's variance that is tried with each halving of the half-life
 _PERIODS_BEFORE = 4.0  # a level is taken to have drifted for this long before its first observation
+_FREE = 1e4  # a factor on the bases' variance, at which they are no longer shrunk
 _SHORTEST_GAP = 0.01  # in periods, as between two prices that ran side by side
 
 
@@ -33,6 +37,12 @@ class Drift:
         self.bases.rescale(other.bases.pooled / self.bases.pooled)
         self._steps.rescale(other._steps.pooled / self._steps.pooled)
         self._half_life = other._half_life
+
+    def with_free_bases(self) -> Self:
+        other = copy.copy(self)
+        other.bases = copy.copy(self.bases)
+        other.bases.rescale(_FREE)
+        return other
 
     @property
     def persistence(self) -> float:

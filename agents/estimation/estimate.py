@@ -10,8 +10,10 @@ from agents.estimation.forecast import Levels
 from agents.estimation.history import History
 from agents.estimation.posterior import Convergence, Posterior
 from agents.estimation.priors import SHOP, Priors
+from agents.estimation.second_opinion import Dispute, Opinion, second_opinion
 from agents.estimation.terms.formula import Formula
 from agents.estimation.terms.others import Substitution
+from agents.estimation.terms.price import Elasticity
 from agents.estimation.terms.stock import Intercept, StockBought
 from pricing_env.arrays import NEGLIGIBLE, Array, Mask
 from pricing_env.errors import InputError
@@ -38,6 +40,9 @@ class Estimate:
     categories: list[Category]
     confounded: bool
     """Whether prices moved so closely with age or season that the standard errors had to be widened."""
+    plain: tuple[float, float] | None
+    """The elasticity of a plain Poisson regression, and its standard error."""
+    dispute: Dispute | None
     elasticity_spread: float
     """The standard deviation of true elasticities between the products of a category."""
     elasticity: Array
@@ -61,6 +66,8 @@ class Estimate:
     """Each series at its last observation, with NaN for one that has no measurable sales."""
     fitted: Array
     """The posterior estimate of mean demand at each measurable observation."""
+    log_levels: Array
+    """The part of its log that is the series' own level."""
 
     @property
     def pooled_elasticity(self) -> float:
@@ -95,17 +102,23 @@ def estimate_under(priors: Priors, history: History, with_rivals: History | None
     formula = Formula(history, priors, with_rivals or history)
     pilot = Posterior(history.sample(PILOT_SIZE), formula)
     fit = pilot if len(pilot.history) == len(history) else Posterior(history, formula, pilot)
+    shares = np.bincount(history.category_of, minlength=len(history.categories)) / len(history.products)
+    extra_variance, confounded = _variance_from_time_effects(pilot, fit is not pilot)
+    opinion = None
+    if priors.is_a_shop:
+        opinion = second_opinion(pilot, shares, extra_variance)
+        extra_variance = opinion.extra_variance
+        _correct(pilot, fit, opinion)
     regression = fit.regression
     usual = fit.solved.by_category[history.category_of, 0]
-    extra_variance, confounded = _variance_from_time_effects(pilot, fit is not pilot)
     elasticity_se = np.sqrt(regression.elasticity_variance() + extra_variance)
-    shares = np.bincount(history.category_of, minlength=len(history.categories)) / len(history.products)
-    variances = np.append(regression.covariance[:, 0, 0], regression.mean_elasticity_variance(shares))
+    variances = np.append(regression.covariance[:, 0, 0], regression.mean_variance(0, shares))
     errors = np.sqrt(variances + extra_variance)
     if len(history.products) == 1:  # the pooled elasticity is then its own
         errors[:] = elasticity_se
     *categories, shop = (
-        category_of(fit, mix, float(error)) for mix, error in zip([*np.eye(len(shares)), shares], errors)
+        category_of(fit, mix, float(error), opinion.substitution_se if opinion else None)
+        for mix, error in zip([*np.eye(len(shares)), shares], errors)
     )
     information = np.maximum(regression.slope_information, NEGLIGIBLE)
     own = fit.solved.slopes * regression.slope_precision / information
@@ -113,7 +126,7 @@ def estimate_under(priors: Priors, history: History, with_rivals: History | None
     price_moved = _price_moved(history)
     highest_price = formula.elasticity.reference_price
     rivals = None
-    if formula.substitution and formula.substitution in formula.terms:
+    if formula.substitution and any(category.substitution for category in categories):
         rivals = path_of(history, -formula.substitution.columns(history, slice(None))[:, 0])
     only_the_pilot_converged = pilot.convergence.converged and not fit.convergence.converged
     return Estimate(
@@ -121,6 +134,8 @@ def estimate_under(priors: Priors, history: History, with_rivals: History | None
         shop=shop,
         categories=categories,
         confounded=confounded,
+        plain=opinion.plain if opinion else None,
+        dispute=opinion.dispute if opinion else None,
         elasticity_spread=float(np.sqrt(fit.own_slopes.mean)),
         elasticity=usual + fit.solved.slopes * price_moved,
         elasticity_se=elasticity_se,
@@ -137,7 +152,16 @@ def estimate_under(priors: Priors, history: History, with_rivals: History | None
         rivals=rivals,
         levels=_levels(fit),
         fitted=np.exp(fit.log_mean) * history.exposure,
+        log_levels=fit.solved.levels,
     )
+
+
+def _correct(pilot: Posterior, fit: Posterior, opinion: Opinion) -> None:
+    """Give the pilot, and then any fit that takes its curves, the price effects that were settled on."""
+    rivals = {} if opinion.substitution is None else {Substitution.name: opinion.substitution}
+    pilot.hold({Elasticity.name: pilot.solved.by_category[:, 0] + opinion.shift} | rivals)
+    if fit is not pilot:
+        fit.hold({Elasticity.name: fit.solved.by_category[:, 0] + opinion.shift})
 
 
 def _price_moved(history: History) -> Mask:

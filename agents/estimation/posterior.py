@@ -3,14 +3,17 @@
     log mean demand = the formula's terms + product's own slope * depth + its own peaks + series' level
 
 The level drifts, and is integrated out and not fitted. The objective is then the likelihood of each period's
-sales given the earlier ones, so a manager who reacts to those does not bias it.
+sales given the earlier ones, so a manager who reacts to those does not bias it. One who knows more of the
+levels than the file shows does, and `second_opinion` allows for that.
 
 The posterior is approximated by a normal one. It differs from Laplace's approximation in that the score and
 the information are averaged over each fitted value's uncertainty, and not taken at the mode. Between rounds,
 the priors' variances are learnt by empirical Bayes.
 """
 
-from typing import NamedTuple
+import copy
+from collections.abc import Mapping
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -19,7 +22,7 @@ from agents.estimation.drift import Drift
 from agents.estimation.forecast import LARGEST_LOG_MEAN
 from agents.estimation.history import History
 from agents.estimation.likelihood import Likelihood
-from agents.estimation.regression import CoefficientPrior, Regression
+from agents.estimation.regression import CoefficientPrior, Regression, Solved
 from agents.estimation.shrinkage import Prior, Variances
 from agents.estimation.terms.formula import Formula
 from agents.estimation.terms.peaks import OwnPeaks
@@ -36,6 +39,7 @@ _MOST_LATER_ROUNDS = 10  # after a pilot fit
 _TOLERANCE = 1e-3  # on the root mean square change in log mean demand
 _LATER_TOLERANCE = 5e-3  # after a pilot fit, whose curves have errors of their own that are larger
 _LONGEST_MOVE = 3.0  # in log mean demand, that one observation may ask for in one round
+_ROUNDS_TO_REFIT = 3  # from a settled fit, under other assumptions
 _WIDEST_VARIANCE = 1.0  # beyond this, two points no longer stand for a fitted value's posterior
 
 
@@ -53,6 +57,8 @@ class Posterior:
     and each product's own terms.
     """
 
+    solved: Solved
+
     def __init__(self, history: History, formula: Formula, pilot: "Posterior | None" = None) -> None:
         self.history, self.formula, self._pilot = history, formula, pilot
         self.likelihood = Likelihood(history)
@@ -60,8 +66,6 @@ class Posterior:
         self.drift = Drift(history, formula.priors, formula.time.effects.weeks_a_period)
         self.own_slopes = Variances(_OWN_SLOPE, np.ones(len(history.products)))
         self.peaks = OwnPeaks(history, formula.time.effects)
-        self.dropped: dict[str, Coefficients] = pilot.dropped if pilot else {}
-        """The terms that the sales did not show, as they were when they were dropped."""
         if pilot:
             self.drift.start_from(pilot.drift)
             self.own_slopes.rescale(pilot.own_slopes.pooled / self.own_slopes.pooled)
@@ -82,6 +86,36 @@ class Posterior:
             name: Coefficients(mean[:, place], covariance[:, place, place]) for name, place in places.items()
         }
         return self._pilot.coefficients | own if self._pilot else own
+
+    def with_free_levels(self) -> Self:
+        """Return the fit as it would be if the series' levels were not shrunk toward each other."""
+        other = copy.copy(self)
+        other.drift = self.drift.with_free_bases()
+        other._refit()
+        return other
+
+    def hold(self, values: Mapping[str, Array]) -> None:
+        """Set the elasticity and any other single coefficients, and fit the rest again.
+
+        `values` has each term's value in each category. Products keep their own deviations, and the
+        variances stay as they were.
+        """
+        history, places = self.history, [self.formula.places[name].start for name in values]
+        held = np.column_stack(list(values.values()))
+        if self._pilot:  # whose curves may have moved
+            self._lay_out()
+        other = copy.copy(self)
+        other._offset = self._offset + np.sum(self._design[:, places] * held[history.category], axis=1)
+        other._offset += self._design[:, 0] * self.solved.slopes[history.product]
+        other._design = self._design.copy(order="F")
+        other._design[:, places] = 0
+        other._refit()
+        other.solved.by_category[:, places] = held
+        self.solved, self.log_mean = other.solved._replace(slopes=self.solved.slopes), other.log_mean
+
+    def _refit(self) -> None:
+        for _ in range(_ROUNDS_TO_REFIT):
+            self._step()
 
     def _lay_out(self) -> None:
         """Build the design and the offset. After a pilot fit, all but the elasticity go into the offset."""
@@ -138,9 +172,9 @@ class Posterior:
         score, information = np.mean(
             [self.likelihood.score_and_information(mean, std) for mean in self._plausible_means()], axis=0
         )
-        self._weight = np.maximum(information, np.abs(score) / _LONGEST_MOVE)
+        self.weight = np.maximum(information, np.abs(score) / _LONGEST_MOVE)
         self.regression = Regression(
-            history, self._design, self._weight, self.drift.prior(), self.own_slopes.each
+            history, self._design, self.weight, self.drift.prior(), self.own_slopes.each
         )
         deviating, precision = formula.category_prior()
         count = np.sum(deviating < size)
@@ -151,9 +185,10 @@ class Posterior:
             precision[:, :count, :count],
         )
         offset = self._offset + self.peaks.offset
-        response = self.log_mean + score / self._weight - offset
+        response = self.log_mean + score / self.weight - offset
         self.solved = solved = self.regression.solve(response, prior)
-        self._unexplained = response - solved.explained
+        self.unexplained = response - solved.explained
+        """What the terms leave of each working response: its level, and noise of variance `1 / weight`."""
         self.log_mean = np.clip(
             offset + solved.explained + solved.levels, -LARGEST_LOG_MEAN, LARGEST_LOG_MEAN
         )
@@ -169,9 +204,9 @@ class Posterior:
             self.formula.learn(
                 solved.shop, regression.shop_covariance, deviations, regression.deviation_covariance
             )
-            self.drift.learn_half_life(self._unexplained, self._weight)
+            self.drift.learn_half_life(self.unexplained, self.weight)
         if self.formula.priors.is_a_shop:
-            self.peaks.learn(self._unexplained + self.peaks.offset, self._weight, regression.smoother)
+            self.peaks.learn(self.unexplained + self.peaks.offset, self.weight, regression.smoother)
         if with_noise:
             self.noise.learn(self._plausible_means())
 
@@ -192,11 +227,7 @@ class Posterior:
         if self._pilot:
             return
         fitted = self.coefficients
-        self.dropped = {
-            term.name: fitted[term.name]
-            for term in self.formula.terms
-            if not term.is_shown(fitted[term.name])
-        }
-        if self.dropped:
-            self.formula.keep_only(fitted.keys() - self.dropped.keys())
+        shown = {term.name for term in self.formula.terms if term.is_shown(fitted[term.name])}
+        if len(shown) < len(self.formula.terms):
+            self.formula.keep_only(shown)
             self._lay_out()

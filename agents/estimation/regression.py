@@ -134,9 +134,24 @@ class Regression:
         shop = self.shop_covariance @ (np.einsum("cij,ci->j", kept, totals) + prior.precision @ prior.mean)
         return shop, kept @ shop + np.einsum("cij,cj->ci", given_shop, totals)
 
-    def mean_elasticity_variance(self, shares: Array) -> float:
-        """Return the posterior variance of the categories' mean elasticity, weighted by `shares`."""
-        return float(np.sum((shares @ self._shared_roots[:, 0]) ** 2) + shares**2 @ self._given_shop[:, 0, 0])
+    def _with_mean(self, place: int, shares: Array) -> Array:
+        """Return the covariance of each category's coefficients with the weighted mean of one of them."""
+        shared = self._shared_roots @ (shares @ self._shared_roots[:, place])
+        return shared + shares[:, None] * self._given_shop[:, place]
+
+    def mean_variance(self, place: int, shares: Array) -> float:
+        """Return the posterior variance of a coefficient's mean over categories with these `shares`."""
+        return float(shares @ self._with_mean(place, shares)[:, place])
+
+    def levers(self, place: int, shares: Array) -> tuple[Array, Array]:
+        """Return how far that mean moves with each observation's response, and their leverages."""
+        product, sensitivity = self._history.product, self._with_mean(place, shares)[:, self._used]
+        through_slope = np.sum(self.pull * sensitivity[self._history.category_of], axis=1)
+        levers = -self._within[:, 0] * through_slope[product]
+        for rows, each in zip(self._rows, sensitivity):
+            levers[rows] += self._within[rows] @ each
+        information = self._weight * levers**2
+        return self._weight * levers, information / max(information.sum(), np.finfo(float).tiny)
 
     def fitted_variance(self) -> Array:
         """Return the posterior variance of each observation's log mean demand."""

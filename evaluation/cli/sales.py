@@ -47,7 +47,7 @@ def add_sales(parser: Parser) -> None:
     )
     parser.add_argument(
         "--discount-as",
-        choices=["included", "percent", "fraction", "multiplier", "per-unit", "total"],
+        choices=["included", "percent", "fraction", "multiplier", "per-unit", "total", "order"],
         help="how to read the discount column; say included if it is already off the price",
     )
     parser.add_argument(

@@ -14,6 +14,7 @@ from agents.estimation.controls import ControlPath, control_path, control_value
 from agents.estimation.estimate import Estimate, estimate
 from agents.estimation.forecast import Levels, after_silence
 from agents.estimation.history import History
+from agents.estimation.past_sales import beside_recent_sales, with_last_years_peaks
 from agents.estimation.prediction import predicted
 from agents.estimation.price_curve import PriceCurve
 from evaluation.retail import verdicts
@@ -30,10 +31,12 @@ from evaluation.retail.model.records import FORMAT, DemandModel, interval
 from evaluation.retail.reading.sales import Reading
 from evaluation.retail.reading.settings import CONTROL, FLAG, KEY
 from evaluation.retail.reading.tidying.table import SalesTable
+from evaluation.retail.trust import Doubt, Trust, trust_after
 from pricing_env.arrays import Array
 from pricing_env.errors import InputError
 from pricing_env.version import __version__
 
+_MUCH_AT_STAKE = 1 / 3  # of the revenue: a caution about fewer products lowers trust in those alone
 _FEWEST_LAUNCHES = 5  # fewer cannot show how demand goes with the stock bought
 
 
@@ -50,7 +53,7 @@ class Fit(NamedTuple):
 def fit_history(reading: Reading) -> Fit:
     """Estimate demand from the sales that were read, run the backtest, and assemble the model."""
     table, settings, account = reading
-    history, names = table.history, list(table.controls)
+    history, names = table.history.with_last_sellouts(), list(table.controls)
     usable = history.measurable()
     if len(usable) < usable.is_first.sum() + len(names) + 2:
         stock = settings.columns.get("stock")
@@ -63,9 +66,14 @@ def fit_history(reading: Reading) -> Fit:
         raise InputError(" ".join([str(error), *account.cautions])) from None
     paths = [control_path(usable, k, role.startswith(FLAG)) for k, role in enumerate(table.controls.values())]
     silent = np.nan_to_num(history.at_series(history.is_last, table.rows.silent.to_numpy(float)))
-    last_means = np.nan_to_num(usable.at_series(usable.is_last, fitted.fitted / usable.exposure))
-    fitted = replace(fitted, levels=after_silence(fitted.levels, silent * last_means))
     next_time = float(history.time.max() + 1)
+    fitted, by_product = _beside_past_sales(fitted, usable, paths, next_time, silent)
+    products = _products(table, fitted, paths, next_time, silent)
+    found: dict[str, list[str]] = {text: [] for text in verdicts.cautions(fitted, check)} | by_product
+    found |= {
+        text if text in account.mended else Doubt(text): named for text, named in account.cautions.items()
+    }
+    cautions, trust = _ranked(found, usable)
     ended_last = usable.is_last & (usable.time == usable.time.max())
     model = DemandModel(
         format=FORMAT,
@@ -98,9 +106,13 @@ def fit_history(reading: Reading) -> Fit:
             )
         },
         holdout=check and _holdout(check),
-        products=_products(table, fitted, paths, next_time, silent),
-        cautions=[*verdicts.cautions(fitted, check), *account.cautions],
-        cautioned_products={text: products for text, products in account.cautions.items() if products},
+        products=products,
+        cautions=cautions,
+        cautioned_products={text: named for text, named in found.items() if named},
+        mended=account.mended,
+        trust="none" if all(each.refusal for each in products.values()) else trust,
+        plain_elasticity=fitted.plain and fitted.plain[0],
+        plain_elasticity_se=fitted.plain and fitted.plain[1],
         movement=_movement(fitted, table, next_time),
         launch=_launch(fitted.shop, usable),
         convergence=ConvergenceFit(**fitted.convergence._asdict()),
@@ -113,6 +125,34 @@ def fit_history(reading: Reading) -> Fit:
         usual_age=float(np.median(usable.age[ended_last])),
     )
     return Fit(model, usable, fitted, check)
+
+
+def _beside_past_sales(
+    fitted: Estimate, usable: History, paths: list[ControlPath], next_time: float, silent: Array
+) -> tuple[Estimate, dict[str, list[str]]]:
+    """Return the estimate after any silence and the checks on its forecasts, and each caution's products."""
+    last_means = np.nan_to_num(usable.at_series(usable.is_last, fitted.fitted / usable.exposure))
+    quieter = replace(fitted, levels=after_silence(fitted.levels, silent * last_means))
+    demand = _next_demand(usable, quieter, paths, next_time)
+    checked, factors = beside_recent_sales(quieter, usable, fitted, silent, demand)
+    checked, has_peak = with_last_years_peaks(checked, usable)
+    is_overruled = np.isin(np.arange(len(has_peak)), usable.product_of[factors != 1])
+    cautions: dict[str, list[str]] = {}
+    for caution, marked in ((verdicts.overruled, is_overruled), (verdicts.peak_due, has_peak)):
+        if names := [usable.products[i] for i in np.flatnonzero(marked)]:
+            cautions[caution(names)] = names
+    return checked, cautions
+
+
+def _ranked(cautions: dict[str, list[str]], usable: History) -> tuple[list[str], Trust]:
+    """Return the cautions by the revenue at stake, with repairs last, and the trust that they leave."""
+    revenue = usable.by_product(usable.price * usable.units)
+    shares = dict(zip(usable.products, revenue / revenue.sum()))
+    at_stake = {
+        text: sum(shares.get(name, 0) for name in names) if names else 1 for text, names in cautions.items()
+    }
+    ranked = sorted(cautions, key=lambda text: (not isinstance(text, Doubt), -at_stake[text]))
+    return [*map(str, ranked)], trust_after(text for text in ranked if at_stake[text] > _MUCH_AT_STAKE)
 
 
 def _columns(by_role: dict[str, str]) -> dict[str, str]:
@@ -138,7 +178,7 @@ def _rows_left_out(history: History, usable: History, unread: Mapping[str, int])
 
 def _holdout(check: Backtest) -> dict[str, float]:
     errors = {"error": check.error(check.forecast), "error_ignoring_price": check.error(check.recent_mean)}
-    return {"periods": len(check.units), "origins": check.origins} | errors
+    return {"periods": len(check.units), "origins": check.origins, "total_error": check.total_error} | errors
 
 
 def _movement(fitted: Estimate, table: SalesTable, next_time: float) -> Movement:

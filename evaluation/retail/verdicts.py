@@ -1,10 +1,16 @@
 """When a fit should not be trusted, and the words for it."""
 
+from collections.abc import Iterator
+
 from scipy import special
 
 from agents.estimation.backtest import RECENT_PERIODS, Backtest
 from agents.estimation.estimate import Estimate
+from agents.estimation.past_sales import WEEKS_AHEAD
 from evaluation.output.text import percent
+from evaluation.retail.model.records import interval
+from evaluation.retail.reading.account import quoted
+from evaluation.retail.trust import Doubt, Failure
 from pricing_env.errors import counted
 
 STEEPEST = 8.0
@@ -16,7 +22,11 @@ _SHALLOW = 0.5  # an elasticity below this must be significantly above 0
 _ONE_SIDED_95 = 1.645
 _BY_CHANCE = 0.01  # the chance that any product of a shop seems to contradict its category when none does
 _UNSETTLED = 0.01  # a smaller last change in log mean demand is too little to move a price
-_NARROW_LOSS = 1.1  # chance alone often makes one error this many times another
+# The backtest casts doubt on a fit whose error is this many times the recent mean's, and condemns one beyond
+# that.
+_WORSE, _FAR_WORSE = 1.1, 1.5
+_CLEAR_LAG = 2.5  # as a z-score, so that a loss which chance explains is no alarm
+_VAGUE = 0.25  # a standard error of this share of the elasticity leaves the best price open
 _HOPELESS = 10  # an error of this many times the units sold is not worth printing in full
 
 NO_SALES = "It has no sales to fit."
@@ -24,6 +34,22 @@ _QUANTITY_DISCOUNTS = (
     "A quantity discount looks like this: the price is low because the order is large, and the shelf price "
     "never moved."
 )
+_DISPUTES = {
+    "plain": (
+        "The model finds an elasticity of {own:.1f}, and a plain Poisson regression finds {other:.1f}. The "
+        "manager may have priced by something that the file does not show. The middle is used, and the "
+        "interval and the plans cover both."
+    ),
+    "few periods": (
+        "The model's elasticity of {own:.1f} rests on one or two periods, in which the whole shop's sales "
+        "moved too, as on Black Friday. Comparing products within each period gives {other:.1f}, which is "
+        "used."
+    ),
+    "dip": (
+        "Sales dip after promotions. The elasticity is {own:.1f} while one runs, but about {other:.1f} once "
+        "the dip is counted. The middle is used, and the interval and the plans cover both."
+    ),
+}
 
 
 def slope_refusal(elasticity: float, error: float) -> str | None:
@@ -64,37 +90,60 @@ def miss(error: float) -> str:
     return percent(error) if error < _HOPELESS else f"over {_HOPELESS * 100:,}%"
 
 
-def fails_clearly(error: float, simple_error: float) -> bool:
-    """Return whether the fit missed by more than the mean of recent periods did, and not by chance."""
-    return error >= _NARROW_LOSS * simple_error
-
-
-def cautions(fitted: Estimate, check: Backtest | None) -> list[str]:
-    """Return the reasons to doubt a fit, as sentences."""
-    found = []
-    if fitted.convergence.last_change > _UNSETTLED:
-        found.append(
-            f"The fit did not converge: after {counted(fitted.convergence.rounds, 'round')} its demand still "
-            f"moved by {percent(fitted.convergence.last_change)} a round. Look for wild rows in the table "
-            "that was fitted."
+def cautions(fitted: Estimate, check: Backtest | None) -> Iterator[Doubt]:
+    """Yield the reasons to doubt a fit, as sentences, the gravest first."""
+    elasticity, error = fitted.pooled_elasticity, fitted.pooled_se
+    low, high = interval(elasticity, error)
+    if elasticity > STEEPEST:
+        yield Failure(
+            f"An elasticity of {elasticity:.1f} is implausible. {_QUANTITY_DISCOUNTS} If so, fit on shelf "
+            "prices."
         )
-    if check and (error := check.error(check.forecast)) > (simple := check.error(check.recent_mean)):
-        verdict = "The fit fails its check, so do not rely on its prices or profits."
-        if not fails_clearly(error, simple):
-            verdict = "The fit narrowly fails its check, so treat its prices and profits with care."
-        found.append(
-            f"{verdict} On periods that it had not seen it missed by {miss(error)} of the units sold, and "
-            f"the mean of the last {RECENT_PERIODS} periods by {miss(simple)}."
+    if check and check.lag > _CLEAR_LAG:
+        missed, simple = check.error(check.forecast), check.error(check.recent_mean)
+        if missed > _WORSE * simple:
+            yield (Failure if missed > _FAR_WORSE * simple else Doubt)(
+                f"The fit fails its check. On periods that it had not seen it missed by {miss(missed)} of "
+                f"the units sold, and the mean of the last {RECENT_PERIODS} periods by {miss(simple)}."
+            )
+    if dispute := fitted.dispute:
+        yield Doubt(_DISPUTES[dispute.kind].format(own=dispute.own, other=dispute.other))
+    elif low <= 0:
+        yield Failure(
+            f"Demand does not clearly fall with price: the elasticity may be from {low:.1f} to {high:.1f}."
         )
-    if fitted.pooled_elasticity > STEEPEST:
-        found.append(
-            f"An elasticity of {fitted.pooled_elasticity:.1f} is implausible. {_QUANTITY_DISCOUNTS} If so, "
-            "fit on shelf prices."
-        )
-    if fitted.confounded:
-        found.append(
+    elif fitted.confounded:
+        yield Doubt(
             "Prices moved so closely with the products' age or the season that the effect of price cannot be "
             "told from theirs. The intervals and ranges are widened for that. Markdowns at different times "
             "would settle it."
         )
-    return found
+    elif error > _VAGUE * elasticity:
+        yield Doubt(f"The sales say little of the elasticity, which may be from {low:.1f} to {high:.1f}.")
+    if not check:
+        yield Doubt(
+            "The fit is unchecked: a backtest needs more periods, or a change in price before the last few."
+        )
+    if fitted.convergence.last_change > _UNSETTLED:
+        yield Doubt(
+            f"The fit did not converge: after {counted(fitted.convergence.rounds, 'round')} its demand still "
+            f"moved by {percent(fitted.convergence.last_change)} a round. Look for wild rows in the table "
+            "that was fitted."
+        )
+
+
+def overruled(names: list[str]) -> Doubt:
+    """Return the caution for products whose forecasts were far from their recent sales."""
+    return Doubt(
+        f"The model's forecast for {quoted(names)} was far from the sales of most of the last "
+        f"{RECENT_PERIODS} periods, after allowing for price and season. The level of those sales is used in "
+        "its place. Check the latest period."
+    )
+
+
+def peak_due(names: list[str]) -> Doubt:
+    """Return the caution for products that had a peak in the coming weeks of last year."""
+    return Doubt(
+        f"Sales of {quoted(names)} had a peak a year before the next {WEEKS_AHEAD} weeks. It was seen only "
+        "once, and the forecast takes it to come again."
+    )

@@ -7,14 +7,15 @@ from agents.estimation.history import History
 from agents.estimation.priors import WIDE
 from agents.estimation.shrinkage import Penalty, Prior
 from agents.estimation.terms.price import USUAL_ELASTICITY, Elasticity
-from agents.estimation.terms.term import Coefficients, Term
+from agents.estimation.terms.term import Term
 from agents.estimation.time_effects import TimeEffects
 from pricing_env.arrays import NEGLIGIBLE, Array
 
 _CATEGORY_SHARE = 0.7  # a category's curves depart from the shop's by about this share of a curve's own size
 _SUBSTITUTION = Prior(std=0.3, confidence=np.inf, tail=4)
 _CATEGORY_SUBSTITUTION = Prior(std=0.15, confidence=1, tail=4)
-_CLEAR = 2.5  # standard errors that substitution must reach in some category, or it is dropped
+SUBSTITUTION_VARIANCE = _SUBSTITUTION.std**2 + _CATEGORY_SUBSTITUTION.std**2
+"""The prior variance of one category's substitution."""
 _STEEPEST, _DEEPEST = 5.0, 1.5  # an elasticity and a depth, beyond which a rival's lift is not believed
 
 
@@ -110,6 +111,3 @@ class Substitution(Term):
 
     def category_priors(self) -> dict[str, Penalty]:
         return {self.name: self.each(_CATEGORY_SUBSTITUTION)}
-
-    def is_shown(self, fitted: Coefficients) -> bool:
-        return bool(np.any(fitted.mean > _CLEAR * fitted.std))

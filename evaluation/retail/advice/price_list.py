@@ -13,12 +13,14 @@ from evaluation.retail.advice.listing.groups import listing_of
 from evaluation.retail.advice.listing.shop_rules import ShopRules
 from evaluation.retail.advice.outcomes.decisions import Advice
 from evaluation.retail.advice.outcomes.rows import outcomes_of
+from evaluation.retail.advice.outcomes.totals import Totals, totals_of
 from evaluation.retail.advice.plan.budget import Allocation
 from evaluation.retail.advice.plan.coordination import plans_of
 from evaluation.retail.advice.plan.groups import Group, groups_of
 from evaluation.retail.advice.plan.jobs import PricingError, Runner
 from evaluation.retail.model.records import DemandModel
 from evaluation.retail.reading.stock_list import StockList
+from evaluation.retail.trust import Trust, lowest, trust_after
 from pricing_env.errors import check_count
 
 
@@ -41,11 +43,26 @@ class PriceList(NamedTuple):
     """How the budget was shared out, if there is one."""
     rivals: int | None
     """If the plans allow for substitution, the number of other products on sale that they count."""
+    totals: Totals
 
     @property
     def general_cautions(self) -> list[str]:
-        """The fit's cautions that concern every row. The others are among their own rows' flags."""
-        return [text for text in self.model.cautions if text not in self.model.cautioned_products]
+        """The fit's doubts that concern every row. The others are among their own rows' flags."""
+        model = self.model
+        return [text for text in model.cautions if text not in {*model.cautioned_products, *model.mended}]
+
+    def trust(self, row: int) -> Trust:
+        """Return the verdict on one row's price, which is no better than that on the fit.
+
+        A row that has its own elasticity takes only its level from the fit.
+        """
+        each = self.advice[row]
+        if each.decision is None:
+            return "none"
+        of_fit = (
+            "weak" if self.model.trust == "none" and self.stock.items[row].elasticity else self.model.trust
+        )
+        return lowest([of_fit, trust_after([*each.flags, *each.decision.flags])])
 
     @property
     def has_prices(self) -> bool:
@@ -71,8 +88,11 @@ def price_stock(
     others = others_on_sale(model, stock, demands.clock, rivalling) if rivalling else []
     runner = Runner(demands.clock, workers, progress)
     plans = plans_of(groups, others, rules.budget, runner)
+    outcomes = outcomes_of(listing, demands, plans, runner, seed)
+    decisions = [each for rows in outcomes.groups if (each := outcomes.advice[rows[0]].decision)]
     return PriceList(
-        *outcomes_of(listing, demands, plans, runner, seed),
+        *outcomes,
+        totals=totals_of(outcomes.planned, decisions, model, demands.clock),
         stock=listing.stock,
         clock=demands.clock,
         model=model,

@@ -62,8 +62,8 @@ def fit(
         gaps: What was sold in a period that has no row: `"zero"` or `"unknown"`.
         period_days: The length of a period in days, if the sales do not show it.
         discount_as: How to read a discount column: as a `"percent"` (20), a `"fraction"` (0.2), a
-            `"multiplier"` (0.8), an amount `"per-unit"` or in `"total"` for the row, or as already
-            `"included"` in the price.
+            `"multiplier"` (0.8), an amount `"per-unit"` or in `"total"` for the row or for the whole
+            `"order"`, or as already `"included"` in the price.
         sheet: The sheet to read, if the file is a workbook.
         encoding: The encoding of a text file, such as `"cp1252"`.
         decimal: The decimal mark, `"."` or `","`.

@@ -97,8 +97,9 @@ def recommend(
     Returns:
         A pandas data frame with a row for each row of the stock list, and the columns of the command's
         `prices.csv`, such as `price_now`, `likely_path`, `expected_profit` and `flags`. A row that cannot
-        be planned has a `reason`. The frame's `attrs["notes"]` gives the totals, and says how the list was
-        read.
+        be planned has a `reason`. Each has a `trust` of `"good"`, `"weak"` or `"none"`. The frame's
+        `attrs["totals"]` has the whole list's `expected_profit` and `units`, with their 5% and 95% points,
+        and its `units_left`. `attrs["notes"]` gives those in words, and says how the list was read.
 
     Raises:
         InputError: If the model, the stock list or the plan cannot be read, or an argument is out of range.

@@ -11,7 +11,9 @@ from evaluation.retail.exporting.shop import Shop
 from evaluation.retail.reading.account import listed, quoted
 from evaluation.retail.reading.headings import holds
 from evaluation.retail.saved.decisions import Decided
+from evaluation.retail.saved.record import is_same_price
 from evaluation.retail.shelf_prices import decimals_in, shelf_decimals
+from evaluation.retail.trust import MEANINGS
 from pricing_env.errors import counted
 
 _DEEPEST_USUAL = 0.25  # a new price below this share of the old one may have lost a digit
@@ -19,6 +21,7 @@ _ROUNDING = 1e-6  # the share by which rounding alone can take the spend over th
 
 
 def cautions(decided: Decided, shop: Shop, found: Matches, patch: Patch) -> Iterator[str]:
+    yield from _on_trust(decided, [found.listed_row[place] for place in patch.rows])
     yield from decided.cautions
     yield from _on_the_budget(decided)
     yield from shop.cautions(patch.rows)
@@ -40,6 +43,22 @@ def cautions(decided: Decided, shop: Shop, found: Matches, patch: Patch) -> Iter
     ]
     if others:
         yield f"The changed rows keep their {quoted(others)}. Check which price customers will see."
+
+
+def _on_trust(decided: Decided, changed: list[int]) -> Iterator[str]:
+    """Repeat a verdict below good, for the changes that follow the advice."""
+    saved, rows = decided.saved, decided.saved.rows
+    if not (trust := rows.trust):
+        return
+    advised = [row for row in changed if is_same_price(rows.price_now[row], decided.prices[row])]
+    planned = set(saved.lots.row)
+    if not (doubted := [row for row in advised if trust[row] != "good" and row in planned]):
+        return
+    if saved.trust and saved.trust != "good":
+        yield " ".join([MEANINGS[saved.trust], *saved.cautions[:1]])
+    else:
+        names = listed([label(decided, row) for row in doubted])
+        yield f"Trust is weak in the new price of {names}. The flags in prices.csv say why."
 
 
 def _on_the_prices(decided: Decided, changed: list[int]) -> Iterator[str]:

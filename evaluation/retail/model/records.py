@@ -25,14 +25,23 @@ from evaluation.retail.model.parts import (
     Spread,
 )
 from evaluation.retail.model.upgrade import upgraded
+from evaluation.retail.trust import Trust
 from pricing_env.errors import InputError, counted
 from pricing_env.files import PathLike, check_format, read_bytes, write_file
 from pricing_env.schema import explain
 
-FORMAT = 3
+FORMAT = 4
+_FIRST_WITH_A_CURVE = 3
 MAX_BYTES = 1_000_000_000
 _STANDARD_ERRORS = 1.959964
 _CONTROL_KEYS = {"effect", "se", "baseline", "trend", "persistence"}
+
+
+def _trust_in_an_older_model(keys: dict[str, Any]) -> Trust:
+    """Return the verdict on a model that was saved without one, from its interval and its cautions."""
+    if keys.get("pooled_elasticity_ci", (0,))[0] <= 0:
+        return "none"
+    return "weak" if keys.get("cautions") else "good"
 
 
 class DemandModel(Record):
@@ -44,11 +53,14 @@ class DemandModel(Record):
         pooled_elasticity: The price elasticity of the products taken together. It is positive when demand
             falls with price: at 2.4, a 1% cut sells about 2.4% more.
         pooled_elasticity_ci: The 95% confidence interval of the pooled elasticity.
-        cautions: Reasons to doubt the fit, in plain words.
+        plain_elasticity: The elasticity by a plain Poisson regression with a level for each series and
+            period, as a second opinion. `plain_elasticity_se` is its standard error.
+        trust: The verdict on the fit: `"good"`, `"weak"` or `"none"`.
+        cautions: Reasons to doubt the fit, in plain words, by the revenue that they concern.
         notes: Sentences that say how the sales were read.
         holdout: The result of the backtest, or `None` if the history did not allow one. `error` is the
             fit's absolute miss as a share of the units sold, and `error_ignoring_price` is that of the
-            mean of recent periods.
+            mean of recent periods. `total_error` is the usual miss of the whole shop's units, in logs.
         products: Each product's fit, by name. It has an `elasticity`, its standard error `elasticity_se`,
             and a `refusal` that says why the product cannot be priced, or is `None`.
         categories: Each category's fit, by name. It has an `elasticity`, an `elasticity_se`, and a
@@ -86,6 +98,11 @@ class DemandModel(Record):
     price_curve: CurveFit | None = None
     """The price curve of a product with no category."""
     categories: dict[str, CategoryFit] = {}  # noqa: RUF012
+    mended: list[str] = []  # noqa: RUF012
+    """The cautions that only tell of a repair."""
+    trust: Trust = Field(default_factory=_trust_in_an_older_model)
+    plain_elasticity: Logarithm | None = None
+    plain_elasticity_se: Amount | None = None
 
     @model_validator(mode="after")
     def _parts_agree(self) -> Self:
@@ -107,9 +124,9 @@ class DemandModel(Record):
         peak_counts = {len(fit.peaks) for fit in fits}
         if sizes - {len(movement.coefficients)} or peak_counts - {0, movement.calendar_knots}:
             raise ValueError("its curves have the wrong number of coefficients.")
-        if self.format >= FORMAT and self.price_curve is None:
-            raise ValueError("format 3 needs a price_curve.")
-        if self.format >= FORMAT and not self._has_its_interval():
+        if self.format >= _FIRST_WITH_A_CURVE and self.price_curve is None:
+            raise ValueError(f"format {self.format} needs a price_curve.")
+        if self.format >= _FIRST_WITH_A_CURVE and not self._has_its_interval():
             raise ValueError(
                 "pooled_elasticity is a summary, and no longer lies in the middle of its interval. To change "
                 "a price, edit that product's elasticity."
@@ -133,7 +150,7 @@ class DemandModel(Record):
         products, rows = counted(len(self.products), "product"), counted(self.rows_used, "row")
         summary = (
             f"Demand for {products}, fitted to {rows}. The pooled elasticity is {self.pooled_elasticity:.2f} "
-            f"(95% interval {low:.2f} to {high:.2f})."
+            f"(95% interval {low:.2f} to {high:.2f}). Trust is {self.trust}."
         )
         return "\n".join([summary, *self.cautions])
 

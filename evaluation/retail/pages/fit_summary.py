@@ -13,7 +13,8 @@ from evaluation.retail.fitting import Fit
 from evaluation.retail.model.parts import ProductFit
 from evaluation.retail.model.records import DemandModel
 from evaluation.retail.reading.account import listed, quoted
-from evaluation.retail.verdicts import fails_clearly, miss, price_never_moved
+from evaluation.retail.trust import CAUTIONS_SHOWN, MEANINGS
+from evaluation.retail.verdicts import miss, price_never_moved
 from pricing_env.arrays import Array
 from pricing_env.errors import counted
 
@@ -36,7 +37,7 @@ def by_reason(left_out: Mapping[str, int]) -> str:
 
 def sections(fit: Fit) -> dict[str, list[str]]:
     """Return the summary's sentences under their titles, the most important first."""
-    model = fit.model
+    model, found = fit.model, cautions(fit.model.cautions)
     findings = [
         _elasticity(model),
         *_price_curves(model),
@@ -47,10 +48,10 @@ def sections(fit: Fit) -> dict[str, list[str]]:
         CAUTION,
     ]
     return {
-        "Verdict": [_verdict(model), f"{_convergence(fit)} {_backtest(model)}", *cautions(model.cautions)],
+        "Verdict": [_verdict(model), f"{_convergence(fit)} {_backtest(model)}", *found[:CAUTIONS_SHOWN]],
         "What was read": _reading(model),
         "Findings": findings,
-    }
+    } | ({"Lesser cautions": found[CAUTIONS_SHOWN:]} if found[CAUTIONS_SHOWN:] else {})
 
 
 def for_the_terminal(fit: Fit) -> list[Points | Table]:
@@ -64,19 +65,7 @@ def cautions(found: list[str]) -> list[str]:
 
 def _verdict(model: DemandModel) -> str:
     priced = sum(not fit.refusal for fit in model.products.values())
-    check = model.holdout
-    scope = f"{priced:,} of {counted(len(model.products), 'product')} can be priced"
-    if not priced:
-        return "Do not use this fit: none of its products can be priced."
-    if check and fails_clearly(check["error"], check["error_ignoring_price"]):
-        return f"Do not rely on this fit, since it fails its backtest. {scope}."
-    if model.pooled_elasticity_ci[0] <= 0:
-        return f"Do not rely on this fit, since demand does not clearly fall with price. {scope}."
-    if model.cautions:
-        return f"Use this fit with care: it has {counted(len(model.cautions), 'caution')}. {scope}."
-    if not check:
-        return f"Use this fit with care, since it is unchecked. {scope}."
-    return f"This fit is ready to use. {scope}."
+    return f"{MEANINGS[model.trust]} {priced:,} of {counted(len(model.products), 'product')} can be priced."
 
 
 def _convergence(fit: Fit) -> str:
@@ -113,9 +102,15 @@ def _lift(factor: float) -> str:
 def _elasticity(model: DemandModel) -> str:
     low, high = model.pooled_elasticity_ci
     lift = _lift((1 - _USUAL_CUT) ** -np.clip(model.pooled_elasticity, -50, 50))
+    plain = ""
+    if model.plain_elasticity is not None:
+        plain = (
+            f" A plain Poisson regression gives {model.plain_elasticity:.2f}, with a standard error of "
+            f"{model.plain_elasticity_se:.2f}."
+        )
     return (
         f"Price: {percent(_USUAL_CUT, 0)} off sells {lift}. That is a pooled elasticity of "
-        f"{model.pooled_elasticity:.2f}, with a 95% interval of {low:.2f} to {high:.2f}."
+        f"{model.pooled_elasticity:.2f}, with a 95% interval of {low:.2f} to {high:.2f}.{plain}"
     )
 
 
@@ -152,9 +147,7 @@ def _price_curves(model: DemandModel) -> list[str]:
 
 def _substitution(model: DemandModel) -> list[str]:
     tried = {name: each for name, each in model.categories.items() if name and each.substitution_se}
-    clear = {
-        name: each for name, each in tried.items() if each.substitution > 2 * (each.substitution_se or 0)
-    }
+    clear = {name: each for name, each in tried.items() if each.substitution > 0}
     lines = [
         f"Substitution in '{name}': when markdowns on the others lift the category by half, a product at an "
         f"unchanged price sells {_lift(1.5**-each.substitution)} (a coefficient of {each.substitution:.2f}, "
@@ -260,9 +253,7 @@ def _controls(fit: Fit) -> list[str]:
 
 def _backtest(model: DemandModel) -> str:
     if not (check := model.holdout):
-        return (
-            "The fit is unchecked: a backtest needs more periods, or a change in price before the last few."
-        )
+        return "No backtest could be run."
     return (
         f"In a backtest on periods that it had not seen, up to {PERIODS_AHEAD} ahead, it missed by "
         f"{miss(check['error'])} of the units sold. The mean of the last {RECENT_PERIODS} periods missed by "

@@ -1,6 +1,8 @@
 """Recommendations as sentences, and as a table for the terminal."""
 
 import math
+from collections import defaultdict
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +15,7 @@ from evaluation.retail.pages.entries import Entry, common_flags
 from evaluation.retail.pages.fit_summary import cautions, columns_taken
 from evaluation.retail.reading.account import quoted
 from evaluation.retail.rules import RULES
+from evaluation.retail.trust import CAUTIONS_SHOWN, MEANINGS
 from pricing_env.errors import counted
 from pricing_env.files import PathLike
 
@@ -25,6 +28,7 @@ def price_text(price: float | None) -> str:
 
 
 def for_the_terminal(prices: PriceList, entries: list[Entry]) -> list[str | Table]:
+    ranked = ranked_cautions(prices)
     return [
         *table(prices, entries, _PRODUCTS_SHOWN),
         *how_read(prices),
@@ -32,8 +36,44 @@ def for_the_terminal(prices: PriceList, entries: list[Entry]) -> list[str | Tabl
         *flags_said_once(entries),
         *warnings(prices),
         *budget_cautions(prices),
-        *cautions(prices.model.cautions),
+        verdict(prices),
+        *cautions(ranked[:CAUTIONS_SHOWN]),
+        *(
+            [f"The page has {counted(len(ranked) - CAUTIONS_SHOWN, 'lesser caution')}."]
+            if ranked[CAUTIONS_SHOWN:]
+            else []
+        ),
     ]
+
+
+def verdict(prices: PriceList) -> str:
+    """Return the trust in the fit, and the number of rows that deserve less."""
+    trust = prices.model.trust
+    doubted = [row for row, each in enumerate(prices.advice) if each.decision and prices.trust(row) != "good"]
+    if trust != "good" or not doubted:
+        return MEANINGS[trust]
+    share = _profit_of(prices, doubted) / (_profit_of(prices, range(len(prices.advice))) or 1)
+    return (
+        f"Trust in the fit is good. It is weak in {counted(len(doubted), 'row')}, with {percent(share, 0)} "
+        f"of the expected {money_name(prices)}, whose flags say why."
+    )
+
+
+def _profit_of(prices: PriceList, rows: Iterable[int]) -> float:
+    return sum(abs(prices.advice[row].expected_profit) for row in rows)
+
+
+def ranked_cautions(prices: PriceList) -> list[str]:
+    """Return the fit's cautions by the money at stake in this list, with repairs last."""
+    model, rows = prices.model, defaultdict(list)
+    for row, each in enumerate(prices.advice):
+        for flag in each.flags:
+            rows[flag].append(row)
+    at_stake = {
+        text: _profit_of(prices, rows[text]) if text in model.cautioned_products else math.inf
+        for text in model.cautions
+    }
+    return sorted(at_stake, key=lambda text: (text in model.mended, -at_stake[text]))
 
 
 def how_read(prices: PriceList) -> list[str]:
@@ -68,7 +108,19 @@ def _sharing(prices: PriceList) -> list[str]:
 
 
 def findings(prices: PriceList, entries: list[Entry]) -> list[str]:
-    return [*headline(prices, entries), *cost_of_rules(prices, entries)]
+    return [*headline(prices, entries), *ranges(prices), *cost_of_rules(prices, entries)]
+
+
+def ranges(prices: PriceList) -> list[str]:
+    """Return a sentence on how far the recommended plans' totals may be off, if there are any."""
+    totals = prices.totals
+    low, high = (amount(each, totals.expected_profit, 3) for each in (totals.profit_q05, totals.profit_q95))
+    sold, fewest, most, left = (amount(each, totals.units, 2) for each in totals[3:])
+    sentence = (
+        f"In nine seasons of ten, the recommended plans' {money_name(prices)} would be from {low} to {high}. "
+        f"They are expected to sell {sold} units ({fewest} to {most}), and to leave {left}."
+    )
+    return [sentence] if prices.planned else []
 
 
 def headline(prices: PriceList, entries: list[Entry]) -> list[str]:

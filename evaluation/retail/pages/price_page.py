@@ -18,6 +18,7 @@ from evaluation.retail.pages.entries import Entry, common_flags, expected_units
 from evaluation.retail.pages.fit_summary import CAUTION, cautions
 from evaluation.retail.saved import decisions
 from evaluation.retail.saved.record import SavedList
+from evaluation.retail.trust import CAUTIONS_SHOWN
 
 MOST_ROWS = 5000
 """The most entries that the page lists. The rest are only in the CSV file, and in the page's totals."""
@@ -53,15 +54,19 @@ def save(prices: PriceList, entries: list[Entry], saved: SavedList, path: Path) 
     if prices.rivals is not None or prices.allocation:
         hints.append(_ACROSS_ROWS)
     begins = f" The plans begin on {saved.timing.first_day}." if saved.timing.first_day else ""
+    ranked = cautions(price_list.ranked_cautions(prices))
     page.render(
         "prices.html",
         path,
         title="Recommended prices",
-        cautions=[*cautions(prices.model.cautions), *price_list.budget_cautions(prices)],
+        trust=prices.model.trust,
+        verdict=price_list.verdict(prices),
+        cautions=[*ranked[:CAUTIONS_SHOWN], *price_list.budget_cautions(prices)],
+        lesser_cautions=ranked[CAUTIONS_SHOWN:],
         scripts=_SCRIPTS,
         dates=f"This list was made on {datetime.date.today()}.{begins}",
         headline=price_list.headline(prices, entries),
-        findings=price_list.cost_of_rules(prices, entries),
+        findings=[*price_list.ranges(prices), *price_list.cost_of_rules(prices, entries)],
         common=[f"{number}. {text}" for number, text in enumerate(price_list.flags_said_once(entries), 1)],
         money=price_list.money_name(prices),
         periods="weeks" if days else "periods",
@@ -128,6 +133,7 @@ def _why_cut(entry: Entry, decision: Decision) -> str:
 def _row(prices: PriceList, entry: Entry, saved: SavedList, common: list[str]) -> dict[str, object]:
     """Return an entry as the script reads it. Flags that are in `common` are given by their numbers."""
     item, decision, first = entry.first, entry.decision, entry.rows[0]
+    is_weaker = prices.model.trust == "good" and any(prices.trust(row) == "weak" for row in entry.rows)
     row: dict[str, object] = {
         "group": saved.rows.group[first],
         "name": printable(entry.name),
@@ -138,7 +144,9 @@ def _row(prices: PriceList, entry: Entry, saved: SavedList, common: list[str]) -
         "current": item.price,
         "full": max(item.full_price or 0, item.price or 0),
         "recommended": saved.rows.price_now[first],
-        "notes": printable(" ".join(flag for flag in entry.flags if flag not in common)),
+        "notes": printable(
+            " ".join([*["Trust is weak."] * is_weaker, *(flag for flag in entry.flags if flag not in common)])
+        ),
         "common": [number for number, flag in enumerate(common, 1) if flag in entry.flags],
     }
     if decision is None:

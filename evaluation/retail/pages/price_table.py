@@ -16,10 +16,10 @@ _HEADER = (
     *("product", "store", "units", "periods_left", "current_price", "price_now", "likely_path"),
     *("expected_profit", "profit_q05", "profit_q95", "sell_through", "gain_over_holding", "flags", "reason"),
     *("cost_of_waiting", "target_sell_through", "cost_of_target", "size", "markdown_spend"),
-    *("expected_margin", "cost_of_override"),
+    *("expected_margin", "cost_of_override", "trust", "units_left"),
 )
 """New columns go last, so that none moves."""
-_NOT_NUMBERS = {"product", "store", "size", "likely_path", "flags", "reason"}
+_NOT_NUMBERS = {"product", "store", "size", "likely_path", "flags", "reason", "trust"}
 
 
 def _records(prices: PriceList) -> Iterator[list[object]]:
@@ -28,7 +28,7 @@ def _records(prices: PriceList) -> Iterator[list[object]]:
     A caution about the fit is repeated in every row's flags, since rows get copied on their own.
     """
     general = prices.general_cautions
-    for item, each in zip(prices.stock.items, prices.advice):
+    for row, (item, each) in enumerate(zip(prices.stock.items, prices.advice)):
         record: dict[str, object] = {
             "product": item.product,
             "store": item.store,
@@ -40,6 +40,7 @@ def _records(prices: PriceList) -> Iterator[list[object]]:
             "price_now": each.price_now,
             "flags": " ".join([*general, *each.flags]),
             "reason": each.reason,
+            "trust": prices.trust(row),
         }
         if decision := each.decision:
             cost_of_target, cost_of_override = decision.cost_of_target, decision.cost_of_override
@@ -54,6 +55,7 @@ def _records(prices: PriceList) -> Iterator[list[object]]:
                 "cost_of_target": None if cost_of_target is None else each.share * cost_of_target,
                 "cost_of_override": None if cost_of_override is None else each.share * cost_of_override,
                 "markdown_spend": each.markdown_spend,
+                "units_left": max(item.units or 0, 0) * (1 - (each.sell_through or 0)),
                 "expected_margin": margin_of(item, each),
             }
             record |= {key: round(figure, _DIGITS) for key, figure in figures.items() if figure is not None}
@@ -63,11 +65,12 @@ def _records(prices: PriceList) -> Iterator[list[object]]:
 
 
 def as_frame(prices: PriceList, entries: list[Entry]) -> pd.DataFrame:
-    """Return the table that `recommend` returns, with the command's sentences in `attrs["notes"]`."""
+    """Return the table that `recommend` returns, with the sentences and the totals in its `attrs`."""
     numbers = {name: float for name in _HEADER if name not in _NOT_NUMBERS}
     frame = pd.DataFrame(_records(prices), columns=_HEADER).astype(numbers)
     findings = [*price_list.findings(prices, entries), *price_list.budget_cautions(prices)]
     frame.attrs["notes"] = [*price_list.warnings(prices), *price_list.how_read(prices), *findings]
+    frame.attrs["totals"] = prices.totals._asdict()
     return frame
 
 

@@ -25,6 +25,8 @@ class Account:
     notes: list[str] = field(default_factory=list)
     cautions: dict[str, list[str]] = field(default_factory=dict)
     """Each finding that could change a price, with the products that it concerns. No names means all."""
+    mended: list[str] = field(default_factory=list)
+    """The cautions that tell of a repair. They give no reason to distrust the fit."""
 
     def caution(self, text: str, products: Iterable[str] = ()) -> None:
         self.cautions[text] = list(products)

@@ -90,7 +90,9 @@ class Settings(_Choices):
     week_starts: Literal["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"] = "Mon"
     gaps: Literal["zero", "unknown"] = "unknown"
     """Whether a period with no row sold nothing, or is unknown."""
-    discount_as: Literal["included", "percent", "fraction", "multiplier", "per-unit", "total"] | None = None
+    discount_as: (
+        Literal["included", "percent", "fraction", "multiplier", "per-unit", "total", "order"] | None
+    ) = None
     stock_at: Literal["start", "end"] | None = None
     stock_rows: Literal["running", "separate"] = "running"
     """Whether the rows of one period show one running stock, or separate stocks that add up."""

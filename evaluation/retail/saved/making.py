@@ -63,6 +63,7 @@ def saved_list(prices: PriceList) -> SavedList:
     )
     timing = _timing_of(prices)
     identity = repr((dict(timing), {name: column for name, column in rows if column is not None}))
+    rows = rows.model_copy(update={"trust": [prices.trust(row) for row in range(len(items))]})
     if "description" in prices.stock.columns:
         rows = rows.model_copy(update={"description": [item.description for item in items]})
     lots = [lot for each in prices.planned for lot in each.lots]
@@ -104,4 +105,6 @@ def saved_list(prices: PriceList) -> SavedList:
             for _, curve in curves.values()
         ],
         budget=_budget_of(prices),
+        trust=model.trust,
+        totals=prices.totals._asdict(),
     )

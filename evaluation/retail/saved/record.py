@@ -1,6 +1,6 @@
 """The file `price-list.json`. Its tables are kept column by column, since they can have a million rows.
 
-Format 2 has all the keys of format 1, and adds the budget and the rows' descriptions.
+Format 2 has all the keys of format 1, and adds the budget, the totals, trust and the rows' descriptions.
 """
 
 import datetime
@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 
 from evaluation.retail.model.parts import Amount, Count, Logarithm, Positive, Record, Signed, Spread
 from evaluation.retail.model.records import stored_json
+from evaluation.retail.trust import Trust
 from pricing_env.errors import InputError
 from pricing_env.files import PathLike
 
@@ -41,6 +42,7 @@ class Rows(Columns):
     current_price: list[Signed | None]
     price_now: list[Positive | None]
     description: list[str] | None = None
+    trust: list[Trust] | None = None
 
 
 class Lots(Columns):
@@ -108,6 +110,9 @@ class SavedList(Record):
     lots: Lots
     curves: list[Curve]
     budget: Budget | None = None
+    trust: Trust | None = None
+    """The verdict on the fit."""
+    totals: dict[str, Signed] | None = None
 
     @model_validator(mode="after")
     def _parts_agree(self) -> Self:

@@ -19,6 +19,7 @@ from evaluation.retail.advice.listing.groups import Listing
 from evaluation.retail.model.parts import ProductFit
 from evaluation.retail.model.records import DemandModel
 from evaluation.retail.reading.stock_list import Item, StockList
+from evaluation.retail.trust import Doubt
 from pricing_env.errors import InputError
 
 _SAME_LENGTH = 0.1  # periods that differ by less, as months do, are alike
@@ -71,7 +72,7 @@ class _Matcher:
         self._cautions: dict[str, list[str]] = defaultdict(list)
         for text, names in model.cautioned_products.items():
             for name in names:
-                self._cautions[name].append(text)
+                self._cautions[name].append(text if text in model.mended else Doubt(text))
 
     def match(self, row: int, is_alone: bool) -> RowDemand:
         """Return the demand of a row that has stock and a price.
@@ -132,10 +133,13 @@ class _Matcher:
         latest = max(each.time for _, demand in parts for each in demand.series)
         if fit.silent_periods > STALE:
             flags.append(
-                f"It has sold nothing for {fit.silent_periods:,} periods, and is taken to have been on sale."
+                Doubt(
+                    f"It has sold nothing for {fit.silent_periods:,} periods, and is taken to have been on "
+                    "sale."
+                )
             )
         elif (unseen := self.clock.start - 1 - latest) > STALE:
-            flags.append(f"The history has nothing on it for the last {unseen:.0f} periods.")
+            flags.append(Doubt(f"The history has nothing on it for the last {unseen:.0f} periods."))
         shares, demands = zip(*parts)
         own_demands = self._shared.parts(item, list(demands), flags)
         return [(share * item.units, demand) for share, demand in zip(shares, own_demands)]
@@ -188,8 +192,10 @@ class _Matcher:
             flags.append(f"No history: {unknown} It is priced from {basis} and its weekly sales.")
             return self._from_weekly_sales(demand, item)
         flags.append(
-            f"No history: {unknown} It is priced from {basis} and its stock, as a new line bought like the "
-            "others."
+            Doubt(
+                f"No history: {unknown} It is priced from {basis} and its stock, as a new line bought like "
+                "the others."
+            )
         )
         demand = products.from_stock_bought(model, demand, item, self._shared.units(item), self.clock.start)
         return self._shared.parts(item, [demand], flags)[0]
@@ -221,8 +227,7 @@ def _days(count: float) -> str:
 
 
 def _slope_flags(fit: ProductFit) -> list[str]:
-    if not fit.price_moved:
-        return [verdicts.price_never_moved(fit.category)]
-    if (fit.own_elasticity or 0) <= 0:
-        return ["Its own sales do not fall with price, so its elasticity rests on other products."]
-    return ["Its elasticity is very uncertain."] if fit.elasticity < 2 * fit.elasticity_se else []
+    if fit.elasticity < 2 * fit.elasticity_se:
+        borrowed = [] if fit.price_moved else [verdicts.price_never_moved(fit.category)]
+        return [*borrowed, Doubt("Its elasticity is very uncertain.")]
+    return [] if fit.price_moved else [verdicts.price_never_moved(fit.category)]

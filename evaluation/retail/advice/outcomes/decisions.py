@@ -13,10 +13,12 @@ from evaluation.retail.advice.outcomes.ranges import Ranges
 from evaluation.retail.advice.plan.first_price import Choice, Menu
 from evaluation.retail.advice.plan.groups import Group
 from evaluation.retail.advice.plan.solver_input import Basis
-from pricing_env.arrays import Array, Indices, Mask
+from evaluation.retail.trust import Doubt
+from pricing_env.arrays import Array, Indices
 from pricing_env.errors import counted
 
 _FAR = 0.15  # a price that lies this share beyond those in the history is flagged
+_NO_VARIANCE = 1e-12
 _UNSEEN_WEEKS = (
     "The history has not seen some of the coming weeks of the year, so the range allows for an unknown "
     "calendar, and the expected profit may be far off. A seasonal index in --plan would help."
@@ -60,6 +62,10 @@ class Decision(NamedTuple):
     """Whether waiting one period would put the sell-through target out of reach."""
     flags: list[str]
     basis: Basis
+    sensitivity: Array
+    """The group's entry of `Ranges.sensitivity`."""
+    unseen_variance: float
+    """The variance of its log demand over the plan, from weeks of the year that the history has not seen."""
 
     @property
     def chosen(self) -> Option:
@@ -110,7 +116,7 @@ class Expected(NamedTuple):
     """The expected sales, with shape (periods, rows)."""
     holding: list[float]
     """The profit of keeping today's price to the end."""
-    meets_unseen_weeks: Mask
+    unseen_variance: list[float]
     rate: Array
     """The first period's demand at today's price."""
     bases: list[Basis]
@@ -166,7 +172,7 @@ def _decision(
     cost_of_override = float(choice.cost_of_override[k]) if terms.override else None
     is_urgent = loses_target[ladder.index(terms.price)] and not terms.override
     flags = [] if cost_of_override is None else _override_flags(terms, cost_of_override, loses_target[first])
-    if expected.meets_unseen_weeks[k]:
+    if expected.unseen_variance[k] > _NO_VARIANCE:
         flags.append(_UNSEEN_WEEKS)
     flags += _plan_flags(group, path)
     if terms.target and not loses_target[first]:
@@ -190,6 +196,8 @@ def _decision(
         is_urgent=is_urgent,
         flags=flags,
         basis=expected.bases[k],
+        sensitivity=ranges.sensitivity[k],
+        unseen_variance=expected.unseen_variance[k],
     )
 
 
@@ -206,9 +214,11 @@ def _override_flags(terms: GroupTerms, cost: float, loses_target: bool) -> list[
 
 def _plan_flags(group: Group, path: list[float]) -> list[str]:
     terms, fitted = group.terms, group.price_range
-    flags = []
+    flags: list[str] = []
     if fitted and (path[-1] < (1 - _FAR) * fitted[0] or path[0] > (1 + _FAR) * fitted[1]):
-        flags.append(f"Prices go far outside the fitted range of {fitted[0]:,.6g} to {fitted[1]:,.6g}.")
+        flags.append(
+            Doubt(f"Prices go far outside the fitted range of {fitted[0]:,.6g} to {fitted[1]:,.6g}.")
+        )
     if terms.salvage >= terms.price:
         flags.append("Salvage is worth at least as much as a sale.")
     if terms.limits.changes_left == 0:

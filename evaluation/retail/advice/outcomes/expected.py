@@ -11,8 +11,6 @@ from evaluation.retail.advice.plan.first_price import Choice
 from evaluation.retail.advice.plan.solver_input import bases_of
 from pricing_env.arrays import Array, Indices
 
-_NO_VARIANCE = 1e-9
-
 
 def _profit_and_spend(
     solver: SolverBatch, choice: Choice, flows: Flows, salvage: Array
@@ -60,8 +58,7 @@ def advice(solver: SolverBatch, seed: int) -> list[dict[int, Advice]]:
             own if subproblem.holding is None else subproblem.holding
             for own, subproblem in zip(alone, solver.subproblems)
         ],
-        meets_unseen_weeks=solver.inputs.unseen_covariance[solver.batch.problems].max(axis=(1, 2))
-        > _NO_VARIANCE,
+        unseen_variance=solver.inputs.unseen_covariance[solver.batch.problems].mean(axis=(1, 2)).tolist(),
         rate=demand.total(demand.means[0, terms.current[demand.problem], np.arange(len(rows))] * by_stock),
         bases=bases_of(solver.inputs, solver.batch.problems, choice.first),
     )

@@ -22,7 +22,7 @@ from evaluation.retail.advice.outcomes.shocks import (
 from evaluation.retail.advice.plan.solver_input import SolverInput
 from pricing_env.arrays import NEGLIGIBLE, Array, Indices, Mask
 
-_ENDS = (0.05, 0.95)
+ENDS = (0.05, 0.95)
 _STILL_SELLING = 0.25  # the share of seasons with stock left, below which the likely path ends
 _ROUNDING = 1e-9
 
@@ -38,16 +38,21 @@ class Ranges(NamedTuple):
     """Each row's sales, with shape (2, periods, rows)."""
     likely_rungs: list[Indices]
     """Each problem's likely path of prices, as rungs."""
+    sensitivity: Array
+    """What moves each problem's profit and units, with shape (problems, 3, 2).
+
+    `_sensitivity` describes it.
+    """
 
 
 def ends(samples: Array) -> Array:
     """Return the 5% and 95% points of the last axis, on a new first axis."""
-    return np.quantile(samples, _ENDS, axis=-1, method="hazen")
+    return np.quantile(samples, ENDS, axis=-1, method="hazen")
 
 
 def outer_ends(samples: Array) -> Array:
     """Return the nearest samples outside the 5% and 95% points, so that whole units stay whole."""
-    low, high = (share * samples.shape[-1] - 0.5 for share in _ENDS)
+    low, high = (share * samples.shape[-1] - 0.5 for share in ENDS)
     return np.moveaxis(np.sort(samples)[..., [math.floor(low), math.ceil(high)]], -1, 0)
 
 
@@ -95,6 +100,7 @@ def simulated(
     rung = terms.current[:, None]
     first_cells = problems * by_rung[0].size + np.arange(SEASONS)
     rungs, is_selling, units = [], [], []
+    all_wanted, all_expected = np.zeros((2, *price_state.shape))
     for period, means in enumerate(demand.means):  # tables are read by flat index, which is much quicker
         left, before = by_problem(stock), rung
         if period:
@@ -116,12 +122,28 @@ def simulated(
         stock -= sold
         units.append(outer_ends(by_row(sold).astype(np.float32)))
         expected = np.maximum(by_problem(mean), NEGLIGIBLE)
+        all_wanted, all_expected = all_wanted + by_problem(wanted), all_expected + expected
         revision += transitions.learning.gain(period, expected) * (by_problem(wanted) / expected - revision)
     has_limits = terms.limits.changes_left is not None or terms.limits.min_hold > 1
     is_limited = (terms.change_cost > 0) | has_limits
     likely = likely_rungs(np.array(rungs), np.array(is_selling), is_limited)
     profit += salvage[:, None] * stock
-    return Ranges(ends(by_row(profit)), ends(by_problem(profit)), np.stack(units, axis=1), likely)
+    outcomes = np.stack([by_problem(profit), by_problem(demand.stock[:, None] - stock)], axis=1)
+    sensitivity = _sensitivity(outcomes, all_wanted / all_expected, shocks.by_rung[-1])
+    return Ranges(
+        ends(by_row(profit)), ends(by_problem(profit)), np.stack(units, axis=1), likely, sensitivity
+    )
+
+
+def _sensitivity(outcomes: Array, demand: Array, elasticity_shock: Array) -> Array:
+    """Return each outcome's variance, its slope in log demand, and its move with the elasticity's error.
+
+    `outcomes` has shape (problems, outcomes, seasons). `demand` is each season's demand over its forecast.
+    """
+    outcomes = outcomes - outcomes.mean(axis=-1, keepdims=True)
+    surprise = (demand - demand.mean(axis=-1, keepdims=True))[:, None]
+    slope = np.mean(outcomes * surprise, axis=-1) / (np.mean(surprise**2, axis=-1) + NEGLIGIBLE)
+    return np.stack([outcomes.var(axis=-1), slope, outcomes @ elasticity_shock / SEASONS], axis=1)
 
 
 def likely_rungs(rungs: Indices, is_selling: Mask, is_limited: Mask) -> list[Indices]:

@@ -1,5 +1,6 @@
 """Periods that are not what they seem: mistyped dates, days missing from an export, and part of a week."""
 
+import datetime
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -25,6 +26,9 @@ _LEAST_SWING = 0.03  # the least standard deviation of a whole period's log unit
 _MOST_OF_USUAL = {"last": 0.8, "first": 0.5}
 _FEWEST_PERIODS = 5
 _WORTH_A_LOOK = 0.9  # of the expected units, below which the end is compared with the whole history
+_NEARLY_EMPTY = 0.1  # of the units of any recent period: no season explains such a fall
+_RECENT = 8  # periods, so that daily sales have each weekday among them
+_LULL_DAYS = 14  # from Christmas Day, in which sales may truly fall a long way
 _OTHER_PRICE = np.log(2)  # a rough elasticity cannot predict a row this far from its neighbours' price
 
 
@@ -80,11 +84,15 @@ def incomplete(table: SalesTable) -> Iterator[Finding]:
     times = np.sort(pd.unique(history.time))
     if table.calendar.kind == "steps" or len(times) < _FEWEST_PERIODS:
         return
+    if finding := _nearly_empty(table):
+        yield finding
     elasticity = rough_elasticity(history)
     for end, way, period, near_end in (
         ("last", 1, rows.period.max(), history.time >= times[-_FEWEST_PERIODS]),
         ("first", -1, rows.period.min(), history.time <= times[_FEWEST_PERIODS - 1]),
     ):
+        if end == "last" and (finding or _is_after_christmas(table, period)):
+            continue
         end_time = np.max(way * times)
         # A look at the nearest few periods clears most files, and is much quicker than the whole history.
         recent = _against_neighbours(history.only(near_end), elasticity, way)
@@ -107,6 +115,31 @@ def incomplete(table: SalesTable) -> Iterator[Finding]:
             yield Finding(own & (rows.period == period).to_numpy(), text)
             if store is None:
                 break
+
+
+def _nearly_empty(table: SalesTable) -> Finding | None:
+    """Find a last period that sold next to nothing in all, whichever products it has rows for."""
+    rows = table.rows
+    totals = rows.groupby("period").units.sum()
+    last, earlier = totals.index[-1], totals.iloc[-_RECENT - 1 : -1]
+    is_ending = rows.sold_out[rows.period == earlier.index[-1]].mean() > 0.5
+    if is_ending or earlier.min() < _SURE_TO_SELL or totals.iloc[-1] >= _NEARLY_EMPTY * earlier.min():
+        return None
+    text = (
+        f"The last period, {table.calendar.name(last)}, looks incomplete ({{lines}}): it sold "
+        f"{percent(totals.iloc[-1] / earlier.median(), 0)} of what the periods beside it suggest."
+    )
+    return Finding((rows.period == last).to_numpy(), text)
+
+
+def _is_after_christmas(table: SalesTable, period: float) -> bool:
+    """Return whether this is a week or month whose date lies in the lull that follows Christmas."""
+    if table.calendar.kind != "dates" or (table.calendar.days or 1) < DAYS_IN_A_WEEK:
+        return False
+    # A week that is dated by its first day may begin a few days before Christmas.
+    day = datetime.date.fromordinal(int(period))
+    christmas = datetime.date(day.year - (day.month < 12), 12, 25)
+    return -DAYS_IN_A_WEEK / 2 < (day - christmas).days < _LULL_DAYS
 
 
 class _Sales(NamedTuple):

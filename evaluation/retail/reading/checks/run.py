@@ -51,6 +51,7 @@ def checked(table: SalesTable, settings: Settings, account: Account) -> SalesTab
             )
         elif reason not in _REPAIRS:
             account.notes.append(text)
+    unused.controls_that_are_results(table, account)
     unused.moving_with_price(table, account)
     return products.with_silences(table, account)
 
@@ -73,8 +74,8 @@ def _repaired(
         repaired = account.without(rows, marked, name)
     for finding, text in zip(findings, texts):
         affected = rows["product"][finding.rows].unique() if finding.is_by_product else ()
-        account.caution(
-            f'{text} {done} To keep it, add "{name}" to skipped_repairs in the settings.', affected
-        )
+        caution = f'{text} {done} To keep it, add "{name}" to skipped_repairs in the settings.'
+        account.caution(caution, affected)
+        account.mended.append(caution)
     check_any(repaired, account)
     return table.with_rows(repaired)

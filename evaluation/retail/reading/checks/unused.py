@@ -1,4 +1,4 @@
-"""Unused columns that move with price and with sales, so that their effect is credited to price."""
+"""Columns that would mislead the fit: unused causes of sales, and controls that are results of them."""
 
 from dataclasses import replace
 
@@ -43,8 +43,8 @@ def moving_with_price(table: SalesTable, account: Account) -> None:
     for name in names:
         column = within(table.rows[name])
         with_sales = _correlation(unexplained(column), sales)
-        is_flag = table.rows[name].between(0, 1).all()
-        is_cause = _CLEAR / np.sqrt(len(history)) < with_sales < (np.inf if is_flag else _A_RESULT)
+        is_result = _is_a_result(table.rows[name].to_numpy(), history.units, with_sales)
+        is_cause = with_sales > _CLEAR / np.sqrt(len(history)) and not is_result
         is_own = np.linalg.norm(unexplained(column)) > (1 - _A_COPY) * np.linalg.norm(column) > 1e-6
         if (
             is_cause
@@ -72,6 +72,33 @@ def moving_with_price(table: SalesTable, account: Account) -> None:
             f"that, the elasticity is about {with_them:.1f}, and not {without:.1f}. If {subject} sales, as a "
             f"promotion does, say --controls {shell_word(','.join(controls + headings))}."
         )
+
+
+def controls_that_are_results(table: SalesTable, account: Account) -> None:
+    """Add a caution for each control that follows sales too closely to be a cause of them."""
+    history = table.history
+    price, sales = (
+        within_series(each, history.series) for each in (np.log(history.price), log_sales(history))
+    )
+    price /= np.linalg.norm(price) + NEGLIGIBLE
+    for name, figures in zip(table.controls, history.controls.T):
+        column = within_series(figures, history.series)
+        with_sales = _correlation(*(each - price * (price @ each) for each in (column, sales)))
+        if _is_a_result(figures, history.units, with_sales) and _correlation(column, price) > _WITH_PRICE:
+            account.caution(
+                f"The control '{name}' follows sales so closely that it may be a result of them, as a count "
+                "of baskets is. It would then take the credit for what a cut sells, so fit without it."
+            )
+
+
+def _is_a_result(figures: Array, units: Array, with_sales: float) -> bool:
+    """Return whether a column that is no flag follows sales very closely, or counts a part of the units."""
+    if figures.min() >= 0 and figures.max() <= 1:
+        return False
+    is_a_count = (
+        not np.any(figures % 1) and np.mean((figures <= units) & ((figures > 0) == (units > 0))) > _A_COPY
+    )
+    return with_sales > (_A_RESULT / 2 if is_a_count else _A_RESULT)
 
 
 def _correlation(one: Array, other: Array) -> float:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from evaluation.retail.reading.formats.cells import Cells
+from evaluation.retail.reading.formats.cells import Cells, Column
 from evaluation.retail.reading.headings import RETURN_WORDS, holds, key
 from evaluation.retail.reading.layout import content, roles
 from evaluation.retail.reading.layout.roles import NONE, SALES
@@ -20,7 +20,17 @@ from pricing_env.errors import InputError
 _FEWEST_PERIODS = 3  # it takes this many headings to show that periods run across the columns
 _FEWEST_PRODUCTS = 5  # with fewer, one row for each product may be chance
 _MOSTLY = 0.8  # of the rows must name a product, for the file to count as having one row for each
-_NEVER_ASKED = ("status", "order", "month", "returned", "release", "category")  # the first of several will do
+_OFTEN_THE_SAME = 0.25  # the chance that two of a product's rows have one price, if it has a few
+_NEVER_ASKED = (
+    "status",
+    "order",
+    "month",
+    "returned",
+    "release",
+    "category",
+    "in stock",
+    "sold out",
+)  # the first of several will do
 
 
 def runs_across(cells: Cells, measure_words: str = UNIT_WORDS) -> bool:
@@ -169,10 +179,11 @@ def ask_for_product(
     if not candidates or ("product" in columns and not periods_repeat):
         return None
 
-    def merit(name: str) -> tuple[float, bool, int]:
-        """Rank a column by how many rows it tells apart, then by being text, then by having few values."""
+    def merit(name: str) -> tuple[bool, float, bool, int]:
+        """Rank a column by setting the price, telling rows apart, being text, and having few values."""
         column = cells.columns[name]
-        return round(told_apart(slots, column.codes[rows.index]), 1), name in texts, -len(column.cells)
+        apart = round(told_apart(slots, column.codes[rows.index]), 1)
+        return sets_the_price(cells, columns, name), apart, name in texts, -len(column.cells)
 
     groupings = [
         name
@@ -184,6 +195,15 @@ def ask_for_product(
         "product", guess or ANY_COLUMN, ", or say --product none if all rows are one product"
     )
     return guess
+
+
+def sets_the_price(cells: Cells, columns: Mapping[str, str], heading: str) -> bool:
+    """Return whether rows with one name in this column often agree in price, and far more than others."""
+    if "price" not in columns or not content.holds_text(column := cells.columns[heading]):
+        return False
+    prices = cells.columns[columns["price"]]
+    by_chance = content.sameness(Column([""], np.zeros(len(cells), int)), prices)
+    return content.sameness(column, prices) > max(_OFTEN_THE_SAME, 2 * by_chance)
 
 
 def told_apart(slots: pd.Series, codes: np.ndarray) -> float:

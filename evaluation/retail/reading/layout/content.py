@@ -69,6 +69,16 @@ def is_grouping(column: Column) -> bool:
     return len(column.cells) * _ROWS_A_LABEL <= len(column.codes) and not has_decimals
 
 
+def sameness(labels: Column, figures: Column) -> float:
+    """Return the chance that two rows with the same label have the same figure."""
+
+    def pairs(keys: np.ndarray) -> float:
+        counts = np.unique(keys, return_counts=True)[1].astype(float)
+        return float(counts @ (counts - 1))
+
+    return pairs(labels.codes.astype(int) * len(figures.cells) + figures.codes) / max(pairs(labels.codes), 1)
+
+
 def is_written_once(column: Column) -> bool:
     """Return whether each label heads a block of rows that are left blank, as in a pivot table."""
     blank = column.where(values.is_empty)
@@ -81,6 +91,7 @@ TESTS: dict[str, Callable[[Column], bool]] = {
     "anything": lambda column: not all(map(values.is_blank, column.cells)),
     "numbers": lambda column: _share(column, values.looks_numeric) != 0,
     "periods": lambda column: _share(column, periods.is_period) != 0,  # a time of day or a weekday is not one
+    "flags": lambda column: _share(column, lambda cell: values.number_of(cell).point in (0, 1)) == 1,
     "dates": holds_dates,
     "text": holds_text,
     "amounts": has_amounts,

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from evaluation.retail.reading.headings import holds, names_a_share, names_money
 from evaluation.retail.reading.questions import Questions
@@ -15,6 +16,7 @@ _CENT = 0.011  # a cent and a little over, which is the most by which rounding m
 _MOSTLY = 0.9  # of the discounted rows
 _NEAR = 0.3  # a slope counts as 0 or 1 within this distance, if twice its standard error is no more
 _CLEARLY_FEWER = 0.6  # the right reading has at most this share of the next best one's distinct percentages
+_FEWEST_ORDERS = 10  # with several lines and a discount, to show where the discount stands
 _SAME_SHARE = 0.02  # shares whose logarithms are this close differ only by rounding
 
 
@@ -59,6 +61,17 @@ def meaning(rows: Discounted, questions: Questions) -> tuple[str, bool]:
         )
         return questions.ask(text, "discount_as", kind or next(iter(feasible), INCLUDED)), True
     return kind, not (kind == "percent" and "per-unit" in feasible)  # 10 and 20 could be money off too
+
+
+def stands_once_an_order(rows: pd.DataFrame) -> bool:
+    """Return whether orders of several lines have their discount only on the first, or only on the last."""
+    if "order" not in rows:
+        return False
+    lines = rows.sort_values(["file", "line"])
+    orders = (lines.discount.fillna(0) != 0).groupby(lines.order).agg(["size", "sum", "first", "last"])
+    orders = orders[(orders["size"] > 1) & (orders["sum"] > 0)]
+    shares = (((orders["sum"] == 1) & orders[end]).mean() for end in ("first", "last"))
+    return len(orders) >= _FEWEST_ORDERS and max(shares) > _MOSTLY
 
 
 def _possible_kinds(rows: Discounted) -> list[str]:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from evaluation.retail.reading.formats.cells import Column
-from evaluation.retail.reading.headings import holds, key
+from evaluation.retail.reading.headings import holds, key, names_a_share
 from evaluation.retail.reading.layout import discount
 from evaluation.retail.reading.questions import Questions
 from evaluation.retail.reading.settings import PRICE_SOURCES, Settings
@@ -67,6 +67,14 @@ def _settle_discount(
     has_percent_signs = any(str(cell).strip().endswith("%") for cell in column.cells)
     if settings.discount_as is None and source == "revenue" and holds(names[source], "net"):
         settings.discount_as = "included"
+    if settings.discount_as is None and discount.stands_once_an_order(sold):
+        if has_percent_signs or names_a_share(names["discount"]):
+            settings.cautions.append(
+                f"'{names['discount']}' stands on only one line of each order, and is taken off that line "
+                "alone. If it is for the whole order, copy it to the other lines."
+            )
+        elif source != "revenue":  # which may have it taken off already
+            settings.discount_as = "order"
     if settings.discount_as is None:
         evidence = discount.Discounted(
             heading=names["discount"],

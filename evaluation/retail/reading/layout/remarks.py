@@ -8,11 +8,11 @@ from evaluation.retail.reading.account import Account, quoted
 from evaluation.retail.reading.formats.cells import Cells, Column
 from evaluation.retail.reading.headings import DAYS_IN, RETURN_WORDS, holds
 from evaluation.retail.reading.layout import columns, content, roles
-from evaluation.retail.reading.settings import PRICE_SOURCES, SERIES, UNUSED, FileSettings, Settings
+from evaluation.retail.reading.settings import CONTROL, PRICE_SOURCES, SERIES, UNUSED, FileSettings, Settings
 from evaluation.retail.reading.tidying.exports import HISTORY, Export
 from evaluation.retail.reading.tidying.periods import ORDERS
 from evaluation.retail.reading.tidying.price import DISCOUNTS, TOTALS
-from evaluation.retail.reading.tidying.rows import typed
+from evaluation.retail.reading.tidying.rows import holds_codes, plain_code, typed
 from evaluation.retail.reading.tidying.tidy import Files
 
 _DISCOUNT_WORDS = (
@@ -23,11 +23,11 @@ _TAX_WORDS = "tax taxes vat gst mwst shipping"
 _SCALE_WORDS = "000 000s k thousand thousands million millions cents pence"
 _RESULT_WORDS = (
     f"{RETURN_WORDS} {_TAX_WORDS} units qty quantity sold sales revenue spend amount total value price cost "
-    "profit margin visits hhs households customers orders transactions baskets stock inventory id code date "
-    "year month week day"
+    "profit margin visits hhs households customers customer buyers shoppers orders order transactions "
+    "transaction baskets basket receipts stock inventory date year month week day"
 )
 _CAUSE_WORDS = (
-    "promo promotion ad ads advert advertising marketing feature display competitor holiday campaign"
+    "promo promotion ad ads advert advertising marketing feature display competitor holiday campaign event"
 )
 _MANY_SHARED = 0.2  # if this share of the rows repeat a product and period, a column may tell them apart
 _FEW_SHARED = 0.02  # it does, if it leaves fewer than this share
@@ -78,6 +78,15 @@ def describe(files: Files, settings: Settings) -> Iterator[str]:
             f"'{names['returned']}' is added back to '{names['units']}', since a return says nothing of that "
             "period's demand."
         )
+    for role, name in settings.sales.columns.items():
+        if role.startswith(CONTROL) and holds_codes(column := files.sales.columns[name]):
+            plain = str(column.cells[column.codes[plain_code(column).argmax()]] or "")
+            plain = quoted([plain]) if plain.strip() else "blank"
+            yield f"'{name}' counts as 0 where it is {plain}, and as 1 for any other code."
+    if flags := [
+        names[role] for role in ("in stock", "sold out") if role in names and settings.export != HISTORY
+    ]:
+        yield f"A period that is out of stock by {quoted(flags)} counts as sold out."
     if "size" in names:
         yield f"The sizes in '{settings.sales.columns['size']}' are summed into their product (--size)."
     if "stock" in names and settings.stock_at:
@@ -121,7 +130,10 @@ def _may_be_a_cause(heading: str, column: Column) -> bool:
     """Return whether a column varies, could be read as numbers, and is not named like a result of sales."""
     if holds(heading, f"{_RESULT_WORDS} {_DISCOUNT_WORDS}") and not holds(heading, _CAUSE_WORDS):
         return False
-    return len(column.cells) > 1 and (len(column.cells) <= _MOST_WORDS or not content.holds_text(column))
+    is_code = content.holds_text(column) or holds(heading, "id code")
+    return len(column.cells) > 1 and (
+        len(column.cells) <= _MOST_WORDS or holds(heading, _CAUSE_WORDS) or not is_code
+    )
 
 
 def doubts(files: Files, settings: Settings) -> Iterator[str]:
@@ -182,8 +194,22 @@ def doubts(files: Files, settings: Settings) -> Iterator[str]:
     ]:
         yield f"The figures in {quoted(scaled)} are taken as written, and not scaled as the heading suggests."
     groupings = [name for name in filled if content.is_grouping(cells.columns[name])][:_MOST_TRIED]
+    yield from _setting_the_price(cells, groupings, settings.sales.columns)
     if groupings and "period" in names and "store" not in named and not settings.export:
         yield from _telling_apart(cells, groupings, settings)
+
+
+def _setting_the_price(cells: Cells, groupings: list[str], by_role: dict[str, str]) -> Iterator[str]:
+    """Yield a caution if prices go with one of these columns, and not with the names of the products."""
+    product = by_role.get("product")
+    if not product or not content.holds_text(cells.columns[product]):
+        return
+    better = [name for name in groupings if columns.sets_the_price(cells, by_role, name)]
+    if better and not columns.sets_the_price(cells, by_role, product):
+        yield (
+            f"Prices go with {quoted(better)}, and not with '{product}', which is taken as the product. If "
+            f"'{product}' names the buyers, choose the products with --product."
+        )
 
 
 def _restates(cells: Cells, heading: str, settings: Settings) -> bool:

@@ -11,7 +11,7 @@ from evaluation.retail.reading.layout import columns, content, joins, merging, p
 from evaluation.retail.reading.layout.answers import Answers
 from evaluation.retail.reading.layout.money import settle_money
 from evaluation.retail.reading.layout.roles import NONE, SALES
-from evaluation.retail.reading.layout.stock import settle_stock
+from evaluation.retail.reading.layout.stock import settle_flags, settle_stock
 from evaluation.retail.reading.questions import ANY_COLUMN, Questions
 from evaluation.retail.reading.settings import PRICE_SOURCES, FileSettings, Settings
 from evaluation.retail.reading.tidying import rows as typing
@@ -272,7 +272,8 @@ class _Layout:
             rows = rows.drop_duplicates(["series", "period", "price", "units"])
         groups = Groups(rows, ["series", "period"])
         merging.settle_several_prices(groups, settings, account)
-        if "stock" in rows:
+        settle_flags(groups, settings)
+        if "stock" in groups.rows:
             settle_stock(groups, settings, questions)
 
 

@@ -8,6 +8,7 @@ from evaluation.retail.reading.questions import Questions
 from evaluation.retail.reading.settings import Settings
 from evaluation.retail.reading.tidying.combining import (
     Groups,
+    flagged_out,
     is_sold_out,
     opening_stock,
     stock_counts,
@@ -18,6 +19,7 @@ from pricing_env.arrays import Array, Indices
 _WORDS = {"start": "opening start starting beginning", "end": "closing end ending"}
 _FEWEST_STEPS = 8  # it takes this many steps between periods to doubt that a column is stock
 _SHRINKAGE = 0.25  # how far a fall in stock may be from the sales, as a share of them
+_MOST_WHILE_OUT = 0.5  # of their usual sales, that periods which are flagged as out of stock may have
 _CLEAR = 3  # standard errors by which closing stock must be lower when more is sold
 
 Counts = dict[str, Array]
@@ -59,6 +61,29 @@ def settle_stock(periods: Groups, settings: Settings, questions: Questions) -> N
             "end",
         )
     settings.choose(stock_at=at or "end")
+
+
+def settle_flags(periods: Groups, settings: Settings) -> None:
+    """Take a column of stock that is only ever 0 or 1 as a flag. Drop a flag that the sales contradict."""
+    rows = periods.rows
+    is_open = "stock" in settings.sales.columns and not settings.stock_at
+    if is_open and rows.stock.dropna().isin((0, 1)).all() and rows.units.quantile(0.75) > 1:
+        settings.sales.columns["in stock"] = settings.sales.columns.pop("stock")
+        periods.rows = rows.drop(columns="stock").assign(**{"in stock": rows.stock})
+    flags = [role for role in ("in stock", "sold out") if role in periods.rows]
+    if not flags or not (is_out := flagged_out(periods)).any():
+        return
+    units, series = periods.each(np.add, "units"), periods.each(np.minimum, "series").astype(int)
+    usual = np.bincount(series, units * ~is_out) / np.maximum(np.bincount(series, ~is_out), 1)
+    is_comparable = is_out & (usual[series] > 0)
+    if is_comparable.sum() < is_out.sum() / 2 or ("stock" in periods.rows and "stock" in settings.columns):
+        settings.drop(flags)  # it is today's status of each product, or the stock itself says more
+    elif "in stock" in flags and units[is_out].sum() > _MOST_WHILE_OUT * usual[series][is_out].sum():
+        settings.cautions.append(
+            f"Products sell as usual while '{settings.columns['in stock']}' says that they are out of stock, "
+            "so it is not used."
+        )
+        settings.drop(flags)
 
 
 def _is_stock(series: Indices, units: Array, counts: Counts, name: str) -> bool:

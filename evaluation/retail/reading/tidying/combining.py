@@ -108,6 +108,13 @@ def opening_stock(series: Indices, units: Array, count: Array, at: str | None) -
     return np.select([delivered & emptied, delivered | np.isnan(count)], [units, np.inf], count)
 
 
+def flagged_out(periods: Groups) -> Mask:
+    """Mark the periods in which a yes/no column says that the product was out of stock."""
+    rows = periods.rows
+    is_out = np.zeros(len(rows), bool) | (rows.get("sold out", 0) > 0) | (rows.get("in stock", 1) == 0)
+    return periods.each(np.maximum, is_out) > 0
+
+
 def side_by_side(periods: Groups) -> Mask:
     """Mark the periods that could be a price test: several in a row, each with more than one price."""
     has_several = periods.each(np.maximum, "price") > periods.each(np.minimum, "price")
@@ -140,9 +147,8 @@ def by_period(rows: pd.DataFrame, settings: Settings) -> pd.DataFrame:
         left = pd.Series(available - table.units).mask(is_added).groupby(table.series).ffill()
         ahead = pd.Series(available).mask(is_added).groupby(table.series).bfill()
         available = np.where(is_added, np.fmin(left, ahead).fillna(np.inf), available)
-    table = table.assign(
-        stock=available, sold_out=is_sold_out(table.units.to_numpy(), available), share=1.0, arm=0.0
-    )
+    sold_out = is_sold_out(table.units.to_numpy(), available) | flagged_out(periods)
+    table = table.assign(stock=available, sold_out=sold_out, share=1.0, arm=0.0)
     if settings.several_prices == "averaged":
         return table
     arm = np.where(side_by_side(periods)[periods.group], periods.rows.price, 0.0)

@@ -40,7 +40,9 @@ def with_zeros(rows: pd.DataFrame, calendar: Calendar, whole_span: bool) -> pd.D
     later = np.arange(len(filled)) - np.repeat(np.cumsum(copies) - 1 - after, copies)
     filled["period"] = calendar.after(filled.period.to_numpy(), later)
     filled.loc[later != 0, filled.columns.intersection(["units", "returned", "rows", "line"])] = 0
-    filled.loc[later != 0, filled.columns.intersection([*PRICE_SOURCES, "discount", "stock"])] = np.nan
+    filled.loc[
+        later != 0, filled.columns.intersection([*PRICE_SOURCES, "discount", "stock", "in stock", "sold out"])
+    ] = np.nan
     return filled
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from evaluation.retail.reading.account import Account
 from evaluation.retail.reading.settings import PRICE_SOURCES, Settings
 from pricing_env.arrays import Array, Values
-from pricing_env.errors import counted
+from pricing_env.errors import InputError, counted
 
 TOTALS = ("revenue", "gross")
 DIGITS = 8
@@ -36,7 +36,9 @@ DISCOUNTS = {
     "multiplier": Discount("the share that is paid", lambda off, _: (np.where(off, off, 1), 0.0)),
     "per-unit": Discount("an amount for each unit", lambda off, _: (1.0, off)),
     "total": Discount("an amount for the whole row", lambda off, units: (1.0, off / units)),
+    "order": Discount("an amount for the whole order", lambda share, _: (1 - share, 0.0)),
 }
+_MISSED_UNITS = 10  # a product that would have sold this many in a run of blank prices was not on sale
 
 
 def per_unit(rows: pd.DataFrame, role: str) -> Array:
@@ -52,6 +54,29 @@ def discounts(rows: pd.DataFrame) -> Array:
     return rows.discount.fillna(0).abs().to_numpy()
 
 
+def _share_of_order(rows: pd.DataFrame, price: Array) -> Array:
+    """Return each order's discount as a share of its worth. The discount stands on one line, or on each."""
+    if "order" not in rows:
+        raise InputError("--discount-as order needs a column of orders, with a heading such as 'order id'.")
+    lines = pd.DataFrame({"off": discounts(rows), "worth": price * rows.units.to_numpy()})
+    orders = lines.groupby(rows.order.to_numpy())
+    return (orders.off.transform("max") / orders.worth.transform("sum")).fillna(0).to_numpy()
+
+
+def _priced_by_a_sale(rows: pd.DataFrame) -> pd.Series:
+    """Mark the periods that have no price only because nothing sold, and so are real periods of no sales.
+
+    That is not so if other such periods do have a price, or if the product sells too fast to miss by chance.
+    """
+    is_zero = (rows.units == 0) & (rows["rows"] > 0)
+    is_blank = is_zero & (rows.price.isna() | (rows.price == 0))
+    if is_blank.sum() <= is_zero.sum() / 2:
+        return is_blank & False
+    run = ((is_blank != is_blank.shift()) | (rows.series != rows.series.shift())).cumsum()
+    missed = rows.units.groupby(rows.series).transform("mean") * is_blank.groupby(run).transform("size")
+    return is_blank & (missed < _MISSED_UNITS)
+
+
 def priced(rows: pd.DataFrame, settings: Settings, account: Account) -> pd.DataFrame:
     """Work out the `price` that was paid in each row, and leave out the rows where it is not known."""
     source = next(role for role in PRICE_SOURCES if role in rows)
@@ -61,19 +86,26 @@ def priced(rows: pd.DataFrame, settings: Settings, account: Account) -> pd.DataF
         price = np.where(price > 0, price, rows["list price"])
     if "discount" in rows and settings.discount_as in DISCOUNTS:
         discount = DISCOUNTS[settings.discount_as]
-        price = discount.taken_off(price, discounts(rows), rows.units.to_numpy()).round(DIGITS)
+        off = _share_of_order(rows, price) if settings.discount_as == "order" else discounts(rows)
+        price = discount.taken_off(price, off, rows.units.to_numpy()).round(DIGITS)
         is_derived = True
-    rows = rows.drop(columns=[*PRICE_SOURCES, "discount"], errors="ignore").assign(price=price)
+    rows = rows.drop(columns=[*PRICE_SOURCES, "discount", "order"], errors="ignore").assign(price=price)
     sold_nothing = rows.units <= rows.get("returned", 0)
     unknown = rows.price.isna() & sold_nothing & (is_derived | (rows["rows"] == 0))
+    unknown |= (is_blank := _priced_by_a_sale(rows))
     if unknown.any() and source in settings.sales.columns:
         known = rows.price.where(np.isfinite(rows.price) & (rows.price > 0)).groupby(rows.series)
-        rows["price"] = rows.price.mask(unknown, known.ffill().fillna(known.bfill()))
+        before, after = known.ffill(), known.bfill()
+        # Blanks between two prices may have had either. Always one would bias the slope, so runs take turns.
+        is_between = is_blank & (before != after) & after.notna()
+        takes_the_later = is_between & ((is_between & ~is_between.shift(fill_value=False)).cumsum() % 2 == 0)
+        rows["price"] = rows.price.mask(unknown, before.fillna(after).mask(takes_the_later, after))
         count = int(unknown.sum())
         verb = "takes" if count == 1 else "take"
-        account.notes.append(
-            f"{counted(count, 'period')} sold nothing, and {verb} the last price that was paid."
+        taken = (
+            "a price from the periods on either side" if is_blank.any() else "the last price that was paid"
         )
+        account.notes.append(f"{counted(count, 'period')} sold nothing, and {verb} {taken}.")
         if np.sum(rows["rows"] == 0) > len(rows) / 2:
             account.caution(
                 "Most periods have no sale, so their prices are not known. A markdown is seen only at its "

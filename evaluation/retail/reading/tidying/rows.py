@@ -7,10 +7,11 @@ import pandas as pd
 
 from evaluation.retail.reading.account import Account
 from evaluation.retail.reading.formats.cells import UNCALCULATED, Cells, Column
+from evaluation.retail.reading.headings import holds
 from evaluation.retail.reading.settings import CONTROL, FLAG, KEY, PRICE_SOURCES, SERIES, UNUSED, FileSettings
 from evaluation.retail.reading.tidying import periods, values
 from evaluation.retail.reading.tidying.exports import Export
-from pricing_env.arrays import Array
+from pricing_env.arrays import Array, Mask
 from pricing_env.errors import InputError
 
 NUMBER_ROLES = (
@@ -20,6 +21,7 @@ NUMBER_ROLES = (
     "discount",
     "stock",
     "sold out",
+    "in stock",
     "share",
     "silent",
     CONTROL,
@@ -27,6 +29,11 @@ NUMBER_ROLES = (
 )
 """The roles whose cells are numbers, and the prefixes of such roles."""
 _NOT_SALES = {"refund", "refunded", "return", "returned", "cancelled", "canceled", "void", "voided", "failed"}
+# In a ledger or a log of events, the words for a sale, and for the other things that happen to a product.
+_SALE_WORDS = "sale sales sold sell verkauf vente venta venda"
+_EVENT_WORDS = """transfer transfers receipt receipts received receive adjustment adjust adjustments restock
+    replenishment inbound shrinkage shrink waste damage damaged writeoff stocktake count correction purchase
+    view click cart umlagerung wareneingang inventur"""
 
 
 def columns_of(cells: Cells, file: FileSettings) -> dict[str, Column]:
@@ -66,6 +73,8 @@ def labelled(cells: Cells, file: FileSettings, export: Export, account: Account)
     tests.append(
         ("refunds and cancellations", "status", lambda cell: str(cell).strip().casefold() in _NOT_SALES)
     )
+    if "status" in columns and (others := _other_events(columns["status"])):
+        tests.append(("events that are no sales", "status", lambda cell: cell in others))
     for reason, role, test in tests:
         if role in columns:
             rows = account.without(rows, columns[role].where(test)[rows.index], reason)
@@ -78,6 +87,17 @@ def labelled(cells: Cells, file: FileSettings, export: Export, account: Account)
         if unwanted:
             rows = account.without(rows, rows["product"].isin(unwanted), reason)
     return rows
+
+
+def _other_events(status: Column) -> set[object]:
+    """Return the statuses that are no sales, if some are.
+
+    Where none is a sale, a purchase is the customer's.
+    """
+    for sale_words in (_SALE_WORDS, "purchase"):
+        if sales := {cell for cell in status.cells if holds(str(cell), sale_words)}:
+            return {cell for cell in status.cells if holds(str(cell), _EVENT_WORDS)} - sales
+    return set()
 
 
 def _or_name(codes: pd.Series, columns: dict[str, Column]) -> pd.Categorical:
@@ -121,7 +141,9 @@ def typed(cells: Cells, file: FileSettings, export: Export, account: Account) ->
                 f"{cells.source}, line {cells.lines[column.merged & is_kept][0]}: '{heading}' is merged over "
                 "several rows, so each row's share is not known. Give each row its own figure."
             )
-        if role.startswith(NUMBER_ROLES):
+        if role.startswith(CONTROL) and holds_codes(column):
+            found[role] = _roughly(column)
+        elif role.startswith(NUMBER_ROLES):
             found[role], faults = values.numbers(cells, heading, role, file.decimal_marks.get(heading, "."))
             slips = np.isin(
                 column.codes, [code for code in faults if not values.is_error(column.cells[code])]
@@ -135,6 +157,9 @@ def typed(cells: Cells, file: FileSettings, export: Export, account: Account) ->
                 found[role] = np.nan_to_num(found[role])  # a flag that is either set or blank
         elif role.startswith(UNUSED):
             found[role] = _roughly(column)
+    if columns.keys() >= {"order", "discount"}:
+        orders = values.filled_down(columns["order"]).codes
+        found["order"] = orders + len(columns["order"].cells) * cells.files.astype(float)
     if "period" in columns:
         found |= periods_of(columns, file.period_form)
         is_written = ~columns["period"].where(values.is_blank) & ~columns["period"].where(values.is_error)
@@ -158,12 +183,25 @@ def _is_all(cell: object) -> bool:
     return str(cell).strip().casefold() in ("all", "(all)", "all sizes")
 
 
+def holds_codes(column: Column) -> bool:
+    """Return whether a column has names of things, such as promotions, and no number, yes or no."""
+    return not all(map(values.is_blank, column.cells)) and bool(
+        np.isnan(values.both_readings(column, CONTROL)).all()
+    )
+
+
+def plain_code(column: Column) -> Mask:
+    """Mark the rows of a column of codes that count as 0: the blank ones, or else the commonest."""
+    is_blank = column.where(values.is_blank)
+    return is_blank if is_blank.any() else column.codes == np.bincount(column.codes).argmax()
+
+
 def _roughly(column: Column) -> Array:
-    """Read an unused column as numbers. In text, the commonest value counts as 0 and any other as 1."""
+    """Read a column as numbers, whatever it holds. Codes count as 1, but for the plain one."""
     figures = np.fmax(*values.both_readings(column, CONTROL))
     if np.isfinite(figures).any():
         return np.nan_to_num(figures, posinf=0, neginf=0)[column.codes]
-    return (column.codes != np.bincount(column.codes).argmax()).astype(float)
+    return (~plain_code(column)).astype(float)
 
 
 def periods_of(columns: dict[str, Column], form: str) -> dict[str, Array]:

@@ -35,7 +35,7 @@ _FORMS = {
 }
 _ACCENTS = re.compile("[\u0300-\u036f]")
 _SEPARATORS = re.compile(r"[\s.,;:_/'\u2019\u2013-]+")
-_ROLES_WITH_SHARES = ("control", "flag", "target", "discount", "sold out")
+_ROLES_WITH_SHARES = ("control", "flag", "target", "discount", "sold out", "in stock")
 _WHY_UNKNOWN = {
     UNCALCULATED: "is a formula with no saved value (open the workbook and save it)",
     MERGED: "is merged with another column's cell",

@@ -1,0 +1,131 @@
+"""Set each series' forecast beside its own past sales, and take the plainer figure where they disagree.
+
+A level may jump, so one odd last period can carry a forecast far from all the sales before it. And a peak
+that was seen only once is taken for chance, though it may be due again.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from agents.estimation.backtest import RECENT_PERIODS
+from agents.estimation.estimate import Estimate
+from agents.estimation.history import History
+from pricing_env.arrays import Array, Mask
+
+_FEWEST_AGAINST = 3  # of the recent periods, that must each contradict the forecast
+_FAR, _CLEAR = np.log(2), 3.0  # a period contradicts it by this much in log sales, and in standard deviations
+_MOST_SEASONAL_FALL = np.log(
+    20
+)  # no calendar is believed to cut sales by more than this within those periods
+_WIDEST_VARIANCE = 0.25  # that is added to a level which was overruled
+
+WEEKS_AHEAD = 13
+"""Last year's peaks are looked for this far ahead."""
+_PEAK, _CLEAR_PEAK = np.log(1.7), 5.0  # a run of periods is a peak by this much, and in standard deviations
+_FEWEST_AROUND = 8  # periods, to show what a product sells outside a peak
+
+
+def _log_ratio(units: Array, expected: Array, noise: Array) -> tuple[Array, Array]:
+    """Return the log of sales over their expectation, and its variance. Half a unit keeps zeros finite."""
+    return np.log((units + 0.5) / (expected + 0.5)), noise**2 + 1 / (np.maximum(units, expected) + 0.5)
+
+
+def beside_recent_sales(
+    fitted: Estimate, history: History, before: Estimate, silent: Array, demand: Array
+) -> tuple[Estimate, Array]:
+    """Return the estimate with the levels that recent sales overrule, and the factor on each series' demand.
+
+    Args:
+        fitted: The estimate, after any periods of silence.
+        history: The measurable observations.
+        before: The estimate before those periods.
+        silent: Each series' periods without a sale since its last observation.
+        demand: Each series' mean in the next period, at its reference price.
+    """
+    series, product = history.series, history.product
+    to_go = history.at_series(history.is_last, history.time)[series] - history.time + silent[series]
+    last_level = history.at_series(history.is_last, fitted.log_levels)
+    now = last_level + fitted.levels.log_level - before.levels.log_level
+    expected = fitted.fitted * np.exp(now[series] - fitted.log_levels)
+    by_price = (fitted.reference_price[product] / history.price) ** fitted.elasticity[product].clip(0, 8)
+    expected = np.minimum(
+        expected, np.exp(_MOST_SEASONAL_FALL) * demand[series] * by_price * history.exposure
+    )
+    ratio, variance = _log_ratio(history.units, expected, fitted.noise[product])
+    is_recent = (to_go < RECENT_PERIODS - 0.5) & (history.time > history.time.max() - 2 * RECENT_PERIODS)
+    is_far = is_recent & (np.abs(ratio) > np.maximum(_FAR, _CLEAR * np.sqrt(variance)))
+    above, below = is_far & (ratio > 0), is_far & (ratio < 0) & ~history.sold_out
+    is_overruled = (
+        np.maximum(*(history.by_series(each * history.exposure) for each in (above, below)))
+        > _FEWEST_AGAINST - 0.5
+    )
+    rows = is_recent & is_overruled[series]
+    plain = (
+        pd.Series(np.log((history.units + 0.5) / np.maximum(expected, 1e-9))[rows])
+        .groupby(series[rows])
+        .median()
+    )
+    shift = plain.reindex(range(len(silent)), fill_value=0.0).to_numpy()
+    levels, wider = fitted.levels, np.minimum(shift**2, _WIDEST_VARIANCE)
+    levels = levels._replace(
+        log_level=levels.log_level + shift - wider / 2,
+        excess=np.where(is_overruled, 0.0, levels.excess),
+        variance=levels.variance + wider,
+        base_variance=levels.base_variance + wider,
+        covariance=levels.covariance + wider,
+    )
+    return replace(fitted, levels=levels), np.exp(shift)
+
+
+def with_last_years_peaks(fitted: Estimate, history: History) -> tuple[Estimate, Mask]:
+    """Return the estimate with the peaks that were seen once and are due again, and whose they are."""
+    effects, has_peak = fitted.shop.dynamics.time_effects, np.zeros(len(history.products), bool)
+    ahead = WEEKS_AHEAD / effects.weeks_a_period
+    since = history.time - (history.time.max() - effects.year)  # periods since a year before the last
+    # With an earlier year, the fit has judged for itself whether a peak comes again.
+    is_once = history.by_product(since < ahead - effects.year) == 0
+    is_on_sale = history.by_product(history.time > history.time.max() - RECENT_PERIODS) > 0
+    rows = (
+        (is_once & is_on_sale)[history.product]
+        & (np.abs(since - ahead / 2) < 1.5 * ahead)
+        & ~history.sold_out
+    )
+    if not effects.calendar_knots or not rows.any():
+        return fitted, has_peak
+    cells = pd.DataFrame(
+        {"series": history.series, "product": history.product, "units": history.units, "since": since}
+    )
+    cells = cells.assign(week=effects.nearest_knot(history.time), level=fitted.log_levels)[rows]
+    usual_level = cells.groupby("series")["level"].transform("median")
+    cells["expected"] = fitted.fitted[rows] * np.exp(usual_level - cells.level)
+    weeks = (
+        cells.groupby(["product", "week"])
+        .agg(units=("units", "sum"), expected=("expected", "sum"), since=("since", "max"))
+        .reset_index()
+    )
+    product = weeks["product"].to_numpy()
+    noise = np.minimum(fitted.noise[product], fitted.pooled_noise)  # since a peak inflates its product's own
+    weeks["ratio"], weeks["variance"] = _log_ratio(weeks.units.to_numpy(), weeks.expected.to_numpy(), noise)
+    by_product = weeks.groupby("product")
+    # A product whose weeks often stray from the fit needs a clearer peak.
+    weeks["variance"] = np.maximum(
+        weeks.variance, 2.2 * (weeks.ratio**2).groupby(product).transform("median")
+    )
+    is_high = weeks.ratio > _PEAK
+    runs = weeks.groupby(((is_high != is_high.shift()) | (np.diff(product, prepend=-1) != 0)).cumsum())
+    is_peak = is_high & (runs.ratio.transform("sum") > _CLEAR_PEAK * np.sqrt(runs.variance.transform("sum")))
+    # A run that begins the product's history is its launch, and one that never ends is a new level.
+    is_peak &= (runs.week.transform("min") > by_product.week.transform("min")) & (
+        runs.week.transform("max") < by_product.week.transform("max")
+    )
+    is_peak &= (
+        (runs.week.transform("size") > 1)
+        & (by_product.week.transform("size") >= _FEWEST_AROUND)
+        & weeks.since.between(0.5, ahead)
+    )
+    peaks = fitted.peaks.copy()
+    peaks[product[is_peak], weeks.week[is_peak] % effects.calendar_knots] += weeks.ratio[is_peak]
+    has_peak[product[is_peak]] = True
+    return replace(fitted, peaks=peaks), has_peak

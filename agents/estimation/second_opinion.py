@@ -1,0 +1,198 @@
+"""Check a fit's price effects against estimates that assume other things, and settle on one figure.
+
+The fit shrinks the series' levels toward each other. That is right if the manager knew no more than the file
+shows, and too low if weak products were cut early. Free levels are right then, and too high if the manager
+reacted to chance dips. So the elasticity is taken between the two, by how far cuts followed dips. It then
+stands beside a plain Poisson regression. Where those disagree, its interval covers both.
+"""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from agents.estimation.history import History
+from agents.estimation.plain import Slopes, clustered, poisson_slopes
+from agents.estimation.posterior import Posterior
+from agents.estimation.terms.others import SUBSTITUTION_VARIANCE, Substitution
+from pricing_env.arrays import NEGLIGIBLE, Array
+
+_TWO_SIDED_95 = 1.96
+_LEAST_CUT = 0.02  # in log price: a smaller move is rounding, or a mix of prices
+_FEWEST_MOVES = 10  # of price, to show what comes before or after one
+_MOST_FREE = 0.85  # the weight of free levels if no cut followed a dip, since some reaction can go unseen
+_CLEAR_DIP = (
+    0.3  # in standard deviations of a period's sales: cuts that follow such dips leave no such weight
+)
+
+# Two elasticities disagree if they differ by this many standard errors, and by this much.
+_CLEAR, _MATERIAL = 2.5, 0.3
+_FEW_PERIODS, _MOST_OF_THE_EVIDENCE = 2, 0.5
+_WEEKS_OF_DIP = 4  # after a promotion, in which customers may use up what they bought
+
+# Most categories have no substitution to speak of. Where there is some, it is of about this size.
+_SUBSTITUTION_ODDS, _USUAL_SUBSTITUTION, _SUBSTITUTION_SPREAD = 1 / 5, 0.35, 0.2
+_SUBSTITUTION_BIAS = 0.08  # what a manager's reactions add to it in simulated chains that have none
+_LEAST_SUBSTITUTION = 0.05  # less moves no price, and would make the plans of a category depend on each other
+
+
+class Dispute(NamedTuple):
+    """An elasticity that contradicts the model's own."""
+
+    kind: Literal["plain", "few periods", "dip"]
+    """Whether the other is a plain one, is that and the model's rests on few periods, or counts a dip."""
+    own: float
+    other: float
+
+
+class Opinion(NamedTuple):
+    """How to correct a fit."""
+
+    shift: Array
+    """What to add to each category's elasticity."""
+    extra_variance: float
+    substitution: Array | None
+    substitution_se: Array | None
+    plain: tuple[float, float] | None
+    """The plain regression's elasticity, and its standard error."""
+    dispute: Dispute | None
+
+
+def second_opinion(fit: Posterior, shares: Array, added_variance: float) -> Opinion:
+    """Return the corrections to a fit whose categories have these `shares` of the products.
+
+    `added_variance` is what the elasticity's variance gains elsewhere.
+    """
+    free, weight = fit.with_free_levels(), _weight_of_free_levels(fit)
+    gap = free.solved.by_category - fit.solved.by_category
+    shift, own_variance = weight * gap[:, 0], fit.regression.mean_variance(0, shares)
+    by_chance = max(free.regression.mean_variance(0, shares) - own_variance, 0)
+    variance = _inflation(free, 0, shares) * own_variance + added_variance + weight**2 * by_chance
+    variance += weight * (1 - weight) * max(float(shares @ gap[:, 0]) ** 2 - by_chance, 0)
+
+    substitution = errors = None
+    if place := fit.formula.places.get(Substitution.name):
+        k, covariance = place.start, fit.regression.covariance
+        found = fit.solved.by_category[:, k] + weight * gap[:, k]
+        substitution, errors = _shrunk(found, covariance[:, k, k], _inflation(free, k, shares))
+        shift += covariance[:, 0, k] / covariance[:, k, k] * (substitution - found)
+
+    by_category = fit.solved.by_category[:, 0] + shift
+    by_product = by_category[fit.history.category_of] + fit.solved.slopes
+    own = float(shares @ by_category)
+    history, columns = _plain_columns(fit, substitution is not None and bool(substitution.any()))
+    plain = poisson_slopes(history, columns) or poisson_slopes(history, columns, by_period=False)
+    dispute = plain and _dispute(fit, shares, plain, own, float(plain.weights @ by_product), variance)
+    dispute = dispute or _dip(history, columns, own)
+    if dispute and plain:
+        distance = dispute.other - dispute.own
+        if dispute.kind == "few periods":  # the plain one alone has a level for each of those
+            shift, variance = shift + distance, max(variance, plain.std[0] ** 2)
+        else:
+            shift, variance = shift + distance / 2, variance + (distance / 2 / _TWO_SIDED_95) ** 2
+    return Opinion(
+        shift=shift,
+        extra_variance=variance - own_variance,
+        substitution=substitution,
+        substitution_se=errors,
+        plain=plain and (float(plain.mean[0]), float(plain.std[0])),
+        dispute=dispute,
+    )
+
+
+def _inflation(fit: Posterior, place: int, shares: Array) -> float:
+    """Return the factor, of 1 or more, by which clustering raises the variance of a coefficient's mean.
+
+    A product's stores share its price and some of its luck, and so may a category's products in one period.
+    """
+    history, (levers, leverage) = fit.history, fit.regression.levers(place, shares)
+    influence = (levers * (fit.unexplained - fit.solved.levels))[:, None]
+    period = pd.factorize(history.time)[0]
+    clusters = (history.product, pd.factorize(period * len(shares) + history.category)[0])
+    sandwich = max(float(clustered(influence, leverage, each)[0, 0]) for each in clusters)
+    return max(sandwich / fit.regression.mean_variance(place, shares), 1)
+
+
+def _weight_of_free_levels(fit: Posterior) -> float:
+    """Return how far to go toward free levels: little if cuts followed dips, unless stores share prices.
+
+    A dip is a period's sales against those of its series so far. One store's luck moves a shared price
+    little.
+    """
+    history, weight = fit.history, fit.weight
+
+    def so_far(values: Array) -> Array:
+        before = np.cumsum(values) - values
+        return before - before[history.first]
+
+    earlier = np.maximum(so_far(weight), NEGLIGIBLE)
+    surprise = (fit.unexplained - so_far(weight * fit.unexplained) / earlier) / np.sqrt(
+        1 / weight + 1 / earlier
+    )
+    counts = ~history.is_first & ~history.is_last
+    is_cut = np.diff(np.log(history.price), append=0) < -_LEAST_CUT
+    before_cuts, others = surprise[counts & is_cut], surprise[counts & ~is_cut]
+    dip = 0.0
+    if min(len(before_cuts), len(others)) >= _FEWEST_MOVES:
+        dip = min(before_cuts.mean() - others.mean() + stats.sem(before_cuts), 0)
+    cuts = pd.DataFrame({"product": history.product, "time": history.time})[is_cut & ~history.is_last]
+    stores = len(cuts) / len(cuts.drop_duplicates()) if len(cuts) else 1
+    return 1 - (1 - _MOST_FREE * max(1 + dip / _CLEAR_DIP, 0)) / stores
+
+
+def _shrunk(found: Array, variance: Array, inflation: float) -> tuple[Array, Array]:
+    """Return each category's substitution, times the chance that it has any, and its standard error."""
+    seen = np.maximum(1 - variance / SUBSTITUTION_VARIANCE, NEGLIGIBLE)  # to take the fit's prior out again
+    unshrunk, noise = found / seen, inflation * variance / seen + _SUBSTITUTION_BIAS**2
+    if_some = stats.norm.logpdf(unshrunk, _USUAL_SUBSTITUTION, np.sqrt(noise + _SUBSTITUTION_SPREAD**2))
+    chance = special.expit(
+        if_some - stats.norm.logpdf(unshrunk, 0, np.sqrt(noise)) + np.log(_SUBSTITUTION_ODDS)
+    )
+    shrunk = chance * found
+    errors = np.sqrt(inflation * variance + _SUBSTITUTION_BIAS**2)
+    return np.where(shrunk < np.maximum(_LEAST_SUBSTITUTION, errors / 2), 0.0, shrunk), errors
+
+
+def _plain_columns(fit: Posterior, has_substitution: bool) -> tuple[History, Array]:
+    """Return the observations with enough stock, and their depth of discount, age and controls."""
+    history, formula = fit.history, fit.formula
+    columns = [formula.elasticity.depth(history), np.log1p(history.age), history.controls]
+    if formula.substitution and has_substitution:
+        columns.append(formula.substitution.columns(history, slice(None)))
+    is_low = formula.low_stock in formula.terms and formula.low_stock.power > 0
+    rows = history.stock_share >= (formula.low_stock.threshold if is_low else 0)
+    return history.only(rows), np.column_stack(columns)[rows]
+
+
+def _dispute(
+    fit: Posterior, shares: Array, plain: Slopes, own: float, alike: float, variance: float
+) -> Dispute | None:
+    """Compare the plain elasticity with `alike`: the model's, with the same weights on the products."""
+    distance = plain.mean[0] - alike
+    if abs(distance) < max(_CLEAR * np.sqrt(variance + plain.std[0] ** 2), _MATERIAL):
+        return None
+    by_period = np.bincount(pd.factorize(fit.history.time)[0], fit.regression.levers(0, shares)[1])
+    rests_on_few = np.sort(by_period)[-_FEW_PERIODS:].sum() > _MOST_OF_THE_EVIDENCE
+    is_many = len(by_period) > 4 * _FEW_PERIODS
+    return Dispute("few periods" if rests_on_few and is_many else "plain", own, own + float(distance))
+
+
+def _dip(history: History, columns: Array, own: float) -> Dispute | None:
+    """Return the lasting elasticity, if much of a promotion's lift is taken from the weeks after it."""
+    depth = columns[:, 0]
+    if np.sum((np.diff(depth, prepend=0) < -_LEAST_CUT) & ~history.is_first) < _FEWEST_MOVES:
+        return None
+    periods = max(round(_WEEKS_OF_DIP * 7 / (history.period_days or 7)), 1)
+    lags = np.maximum(np.arange(len(history))[:, None] - np.arange(1, periods + 1), history.first[:, None])
+    earlier = np.column_stack(
+        [each.mean(axis=1) for each in np.array_split(depth[lags], min(periods, _WEEKS_OF_DIP), axis=1)]
+    )
+    if not (found := poisson_slopes(history, np.column_stack([columns, earlier]))):
+        return None
+    later = slice(columns.shape[1], None)
+    lost, error = -found.mean[later].sum(), np.sqrt(found.covariance[later, later].sum())
+    lasting = float(found.mean[0] - lost)
+    if min(lost, own - lasting) < max((_CLEAR + 1) * error, _MATERIAL, own / 4):
+        return None
+    return Dispute("dip", own, lasting)
