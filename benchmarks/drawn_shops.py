@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from chains import TiedSeason
+from chains import CATEGORIES, TiedSeason
 from shops import SHARES, Features, Season, Shop
 
 MANAGERS = ("plans ahead", "reacts to lagging stock", "reacts to dips", "knows the weak styles")
@@ -111,7 +111,7 @@ class DrawnShop:
             columns=["category", "closing stock"][: 1 if traits.has_stock_column else 2], errors="ignore"
         )
         if traits.has_category_column:
-            sales["category"] = [f"category {style % 4}" for style in sales.index]
+            sales["category"] = [f"category {style % CATEGORIES}" for style in sales.index]
         if self.controls:
             weeks = [(day - season.monday(0)).days // 7 for day in sales.date]
             sales["promotion"] = self.is_promoted[season.year][weeks, sales.index].astype(int)
@@ -120,7 +120,7 @@ class DrawnShop:
     def stock_list(self, week: int, stock: np.ndarray, rung: np.ndarray) -> pd.DataFrame:
         listed = self.season.stock_list(week, stock, rung).drop(columns="category", errors="ignore")
         if self.traits.has_category_column:
-            listed["category"] = [f"category {style % 4}" for style in listed.index]
+            listed["category"] = [f"category {style % CATEGORIES}" for style in listed.index]
         return listed
 
     @property
@@ -128,18 +128,27 @@ class DrawnShop:
         return ["promotion"] if self.traits.promotions and self.traits.has_promotion_column else []
 
     def true_elasticity(self, sales: pd.DataFrame) -> float:
-        """Return the mean slope of log demand in log price.
+        """Return the mean slope of a style's log demand in its own log price.
 
-        On an S shape, that depends on the prices used.
+        On an S shape that depends on the prices used. With substitution, a style's cut also lifts its
+        category, which takes back a part of its own lift.
         """
         seasons = [self.last_year, self.season][not self.traits.features.has_last_year :]
-        if not self.traits.features.s_shaped:
+        if not self.traits.features.s_shaped and not self.traits.substitution:
             return float(np.mean([season.elasticity for season in seasons]))
-        lifts = {name: row for season in seasons for name, row in zip(season.names, np.log(season.lifts))}
-        full = {name: price for season in seasons for name, price in zip(season.names, season.full_price)}
-        rungs = np.abs((sales.price / sales["product"].map(full)).to_numpy()[:, None] - SHARES).argmin(axis=1)
-        figures = pd.DataFrame(
-            {"depth": -np.log(SHARES[rungs]), "lift": [lifts[n][r] for n, r in zip(sales["product"], rungs)]}
-        )
-        within = figures - figures.groupby(sales["product"].to_numpy()).transform("mean")
+        sales, parts = sales.drop_duplicates(["date", "product"]), []
+        for season in seasons:
+            own = sales[sales["product"].isin(season.names)]
+            style, week = own.index.to_numpy(), [(day - season.monday(0)).days // 7 for day in own.date]
+            share = own.price.to_numpy() / season.full_price[style]
+            lift = season.lifts[style, np.abs(share[:, None] - SHARES).argmin(axis=1)]
+            weight = season.mean.reshape(*season.mean.shape[:2], -1).sum(axis=2)[week, style]
+            shelf = (
+                pd.Series(weight * lift).groupby([np.array(week, int), style % CATEGORIES]).transform("sum")
+            )
+            by_own_cut = shelf / (shelf - weight * (lift - 1))
+            log_lift = np.log(lift) - self.traits.substitution * np.log(by_own_cut)
+            figures = pd.DataFrame({"depth": -np.log(share), "lift": log_lift})
+            parts.append(figures - figures.groupby(style).transform("mean"))
+        within = pd.concat(parts)
         return float(within.depth @ within.lift / (within.depth @ within.depth))

@@ -20,26 +20,26 @@ _RIDGE = 1e-9
 
 
 class Slopes(NamedTuple):
-    """The coefficients of some columns, and their covariance."""
+    """The coefficients of some columns, with their covariance under each of several assumptions."""
 
     mean: Array
-    covariance: Array
+    covariances: list[Array]
     weights: Array
     """Each product's share of the evidence on the first coefficient."""
 
-    @property
-    def std(self) -> Array:
-        return np.sqrt(np.diagonal(self.covariance))
+    def error(self, places: slice = slice(1)) -> float:
+        """Return the largest standard error of the sum of these coefficients, or else of the first."""
+        return float(np.sqrt(max(0, *(each[places, places].sum() for each in self.covariances))))
 
 
 def poisson_slopes(history: History, columns: Array, by_period: bool = True) -> Slopes | None:
     """Regress sales on these columns, or return `None` if the levels leave the first one nothing to show.
 
-    Periods that sold out are left out. The errors are clustered by product, or by period if that gives wider
-    ones. Without `by_period`, only the series have levels.
+    Units count as demand, even if they sold out. Errors are quasi-Poisson, or clustered by product or by
+    period, whichever are widest. Without `by_period`, only the series have levels.
     """
     times = np.unique(history.time)
-    rows = ~history.sold_out & (history.time >= times[-_MOST_PERIODS:][0])
+    rows = history.time >= times[-_MOST_PERIODS:][0]
     period = times.searchsorted(history.time)
     for level in (history.series, period):
         rows &= np.bincount(level, history.units * rows)[level] > 0
@@ -69,8 +69,10 @@ def poisson_slopes(history: History, columns: Array, by_period: bool = True) -> 
             break
     influence = (design @ inverse) * (units - np.exp(log_mean))[:, None]
     leverage = mean * design[:, 0] ** 2 / information[0, 0]
+    freedom = max(len(units) - sum(each.max() + 1 for each in levels) - len(slopes), 1)
+    dispersion = np.sum((units - mean) ** 2 / mean) / freedom
     covariances = [clustered(influence, leverage, each) for each in (history.product, period)]
-    return Slopes(slopes, max(covariances, key=lambda each: each[0, 0]), history.by_product(leverage))
+    return Slopes(slopes, [dispersion * inverse, *covariances], history.by_product(leverage))
 
 
 def clustered(influence: Array, leverage: Array, cluster: Indices) -> Array:

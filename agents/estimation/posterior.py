@@ -87,6 +87,19 @@ class Posterior:
         }
         return self._pilot.coefficients | own if self._pilot else own
 
+    def expected_demand(self) -> Array:
+        """Return each observation's sales, or its expected demand if it sold out."""
+        history = self.history
+        mean, std = np.exp(self.log_mean) * history.exposure, self.noise.each[history.product]
+        counted = mean * self.likelihood.per_unit
+        # The score of a period that sold out is the mean of the scores of all the demands that it allows.
+        score = self.likelihood.score_and_information(counted, std)[0]
+        return np.where(
+            history.sold_out,
+            np.maximum(mean * (1 + score * (1 / counted + std**2)), history.units),
+            history.units,
+        )
+
     def with_free_levels(self) -> Self:
         """Return the fit as it would be if the series' levels were not shrunk toward each other."""
         other = copy.copy(self)

@@ -6,6 +6,7 @@ reacted to chance dips. So the elasticity is taken between the two, by how far c
 stands beside a plain Poisson regression. Where those disagree, its interval covers both.
 """
 
+from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -21,7 +22,9 @@ from pricing_env.arrays import NEGLIGIBLE, Array
 _TWO_SIDED_95 = 1.96
 _LEAST_CUT = 0.02  # in log price: a smaller move is rounding, or a mix of prices
 _FEWEST_MOVES = 10  # of price, to show what comes before or after one
-_MOST_FREE = 0.85  # the weight of free levels if no cut followed a dip, since some reaction can go unseen
+# The weight of free levels, if no cut followed a dip. It is most if products are first cut within a few
+# weeks, when their sales have shown too little for the manager to be going by those.
+_LEAST_FREE, _MOST_FREE, _EARLY_WEEKS = 0.3, 0.95, 3
 _CLEAR_DIP = (
     0.3  # in standard deviations of a period's sales: cuts that follow such dips leave no such weight
 )
@@ -88,7 +91,7 @@ def second_opinion(fit: Posterior, shares: Array, added_variance: float) -> Opin
     if dispute and plain:
         distance = dispute.other - dispute.own
         if dispute.kind == "few periods":  # the plain one alone has a level for each of those
-            shift, variance = shift + distance, max(variance, plain.std[0] ** 2)
+            shift, variance = shift + distance, max(variance, plain.error() ** 2)
         else:
             shift, variance = shift + distance / 2, variance + (distance / 2 / _TWO_SIDED_95) ** 2
     return Opinion(
@@ -96,7 +99,7 @@ def second_opinion(fit: Posterior, shares: Array, added_variance: float) -> Opin
         extra_variance=variance - own_variance,
         substitution=substitution,
         substitution_se=errors,
-        plain=plain and (float(plain.mean[0]), float(plain.std[0])),
+        plain=plain and (float(plain.mean[0]), plain.error()),
         dispute=dispute,
     )
 
@@ -136,9 +139,18 @@ def _weight_of_free_levels(fit: Posterior) -> float:
     dip = 0.0
     if min(len(before_cuts), len(others)) >= _FEWEST_MOVES:
         dip = min(before_cuts.mean() - others.mean() + stats.sem(before_cuts), 0)
-    cuts = pd.DataFrame({"product": history.product, "time": history.time})[is_cut & ~history.is_last]
-    stores = len(cuts) / len(cuts.drop_duplicates()) if len(cuts) else 1
-    return 1 - (1 - _MOST_FREE * max(1 + dip / _CLEAR_DIP, 0)) / stores
+    cuts = pd.DataFrame({"product": history.product, "time": history.time, "age": history.age})[
+        is_cut & ~history.is_last
+    ]
+    if cuts.empty:
+        return _LEAST_FREE
+    stores = len(cuts) / len(cuts.drop_duplicates(["product", "time"]))
+    weeks = (cuts.groupby("product").age.min() + 1) * fit.formula.time.effects.weeks_a_period
+    is_early = weeks <= _EARLY_WEEKS
+    in_one_store = (_LEAST_FREE + (_MOST_FREE - _LEAST_FREE) * min(2 * is_early.mean(), 1)) * max(
+        1 + dip / _CLEAR_DIP, 0
+    )
+    return float(1 - (1 - in_one_store) / stores)
 
 
 def _shrunk(found: Array, variance: Array, inflation: float) -> tuple[Array, Array]:
@@ -155,8 +167,12 @@ def _shrunk(found: Array, variance: Array, inflation: float) -> tuple[Array, Arr
 
 
 def _plain_columns(fit: Posterior, has_substitution: bool) -> tuple[History, Array]:
-    """Return the observations with enough stock, and their depth of discount, age and controls."""
-    history, formula = fit.history, fit.formula
+    """Return the observations with enough stock, and their depth of discount, age and controls.
+
+    A period that sold out has its expected demand in place of its sales. Leaving it out would flatten the
+    slope.
+    """
+    history, formula = replace(fit.history, units=fit.expected_demand()), fit.formula
     columns = [formula.elasticity.depth(history), np.log1p(history.age), history.controls]
     if formula.substitution and has_substitution:
         columns.append(formula.substitution.columns(history, slice(None)))
@@ -170,7 +186,7 @@ def _dispute(
 ) -> Dispute | None:
     """Compare the plain elasticity with `alike`: the model's, with the same weights on the products."""
     distance = plain.mean[0] - alike
-    if abs(distance) < max(_CLEAR * np.sqrt(variance + plain.std[0] ** 2), _MATERIAL):
+    if abs(distance) < max(_CLEAR * np.sqrt(variance + plain.error() ** 2), _MATERIAL):
         return None
     by_period = np.bincount(pd.factorize(fit.history.time)[0], fit.regression.levers(0, shares)[1])
     rests_on_few = np.sort(by_period)[-_FEW_PERIODS:].sum() > _MOST_OF_THE_EVIDENCE
@@ -191,7 +207,7 @@ def _dip(history: History, columns: Array, own: float) -> Dispute | None:
     if not (found := poisson_slopes(history, np.column_stack([columns, earlier]))):
         return None
     later = slice(columns.shape[1], None)
-    lost, error = -found.mean[later].sum(), np.sqrt(found.covariance[later, later].sum())
+    lost, error = -found.mean[later].sum(), found.error(later)
     lasting = float(found.mean[0] - lost)
     if min(lost, own - lasting) < max((_CLEAR + 1) * error, _MATERIAL, own / 4):
         return None

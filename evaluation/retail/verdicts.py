@@ -26,6 +26,7 @@ _UNSETTLED = 0.01  # a smaller last change in log mean demand is too little to m
 # that.
 _WORSE, _FAR_WORSE = 1.1, 1.5
 _CLEAR_LAG = 2.5  # as a z-score, so that a loss which chance explains is no alarm
+_BEYOND_CHANCE = 3.0  # an error of this many times the other needs no such test
 _VAGUE = 0.25  # a standard error of this share of the elasticity leaves the best price open
 _HOPELESS = 10  # an error of this many times the units sold is not worth printing in full
 
@@ -99,9 +100,9 @@ def cautions(fitted: Estimate, check: Backtest | None) -> Iterator[Doubt]:
             f"An elasticity of {elasticity:.1f} is implausible. {_QUANTITY_DISCOUNTS} If so, fit on shelf "
             "prices."
         )
-    if check and check.lag > _CLEAR_LAG:
+    if check:
         missed, simple = check.error(check.forecast), check.error(check.recent_mean)
-        if missed > _WORSE * simple:
+        if missed > simple * (_WORSE if check.lag > _CLEAR_LAG else _BEYOND_CHANCE):
             yield (Failure if missed > _FAR_WORSE * simple else Doubt)(
                 f"The fit fails its check. On periods that it had not seen it missed by {miss(missed)} of "
                 f"the units sold, and the mean of the last {RECENT_PERIODS} periods by {miss(simple)}."

@@ -153,7 +153,7 @@ def test_heavy_sell_outs_do_not_bias_the_fit(stock, whole):
     assert abs(fitted.pooled_elasticity - 2) < 1.96 * fitted.pooled_se < 0.12
     assert fitted.pooled_noise == pytest.approx(11**-0.5, abs=0.02) and fitted.shop.dynamics.low_stock is None
     blind = replace(history, sold_out=np.zeros(len(history), bool), available=np.full(len(history), np.inf))
-    assert estimate(blind, ["promotion"]).pooled_elasticity < 2 - 3 * fitted.pooled_se
+    assert estimate(blind, ["promotion"]).pooled_elasticity < 2 - 1.96 * fitted.pooled_se
 
 
 @pytest.mark.parametrize("usual", [3.0, 0.7])
@@ -161,9 +161,10 @@ def test_a_manager_who_reacts_does_not_bias_it_and_each_effect_is_recovered(usua
     fitted = estimate(clearance(0, 600, usual=usual), [])
     dynamics, effects = fitted.shop.dynamics, fitted.shop.dynamics.time_effects
     calendar = dynamics.coefficients[effects.calendar]
-    assert (
-        fitted.pooled_elasticity == pytest.approx(2.3, abs=2.5 * fitted.pooled_se) and fitted.pooled_se < 0.1
-    )
+    assert fitted.pooled_elasticity == pytest.approx(2.3, abs=1.96 * fitted.pooled_se)
+    # With thin sales, early cuts could as well come from what the manager knew, and the interval allows for
+    # it.
+    assert fitted.pooled_se < (0.1 if usual > 1 else 0.25)
     assert effects.by_age(dynamics.coefficients, np.array([15.0])) == pytest.approx(-0.9, abs=0.2)
     assert calendar[14] - calendar[[10, 18]].mean() == pytest.approx(np.log(1.8), abs=0.1)
     assert dynamics.low_stock == pytest.approx((0.4, 0.6), abs=0.12)

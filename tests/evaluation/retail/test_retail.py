@@ -129,7 +129,7 @@ def test_a_bad_model_or_an_output_over_an_input_is_refused(command):
     assert "replace an input" in command("fit", "sales.csv", "--json", "sales.csv").err
     for content, cause in (
         ("[1]", "not a model"),
-        ('{"format": 4}', "Upgrade"),
+        ('{"format": 5}', "Upgrade"),
         ('{"format": 1}', "missing"),
     ):
         Path("model.json").write_text(content)

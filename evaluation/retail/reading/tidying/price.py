@@ -92,7 +92,7 @@ def priced(rows: pd.DataFrame, settings: Settings, account: Account) -> pd.DataF
     rows = rows.drop(columns=[*PRICE_SOURCES, "discount", "order"], errors="ignore").assign(price=price)
     sold_nothing = rows.units <= rows.get("returned", 0)
     unknown = rows.price.isna() & sold_nothing & (is_derived | (rows["rows"] == 0))
-    unknown |= (is_blank := _priced_by_a_sale(rows))
+    unknown |= (is_blank := _priced_by_a_sale(rows) & ~unknown)
     if unknown.any() and source in settings.sales.columns:
         known = rows.price.where(np.isfinite(rows.price) & (rows.price > 0)).groupby(rows.series)
         before, after = known.ffill(), known.bfill()

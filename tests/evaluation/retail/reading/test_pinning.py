@@ -17,6 +17,8 @@ from evaluation.retail.reading.settings import Settings
 from pricing_env import InputError
 
 ABOUT_READING = {
+    "mended",
+    "trust",
     "rows_read",
     "rows_used",
     "rows_left_out",
