@@ -36,6 +36,8 @@ _WEEKS_OF_DIP = 4  # after a promotion, in which customers may use up what they 
 
 # Most categories have no substitution to speak of. Where there is some, it is of about this size.
 _SUBSTITUTION_ODDS, _USUAL_SUBSTITUTION, _SUBSTITUTION_SPREAD = 1 / 5, 0.35, 0.2
+_ODDS_IN_SUCH_A_SHOP = 2.0  # that a category has some, once another of the shop all but surely has
+_SURE = 6.0  # the log Bayes factor that it takes for that: nearly four standard errors
 _SUBSTITUTION_BIAS = 0.08  # what a manager's reactions add to it in simulated chains that have none
 _LEAST_SUBSTITUTION = 0.05  # less moves no price, and would make the plans of a category depend on each other
 
@@ -69,23 +71,32 @@ def second_opinion(fit: Posterior, shares: Array, added_variance: float) -> Opin
     """
     free, weight = fit.with_free_levels(), _weight_of_free_levels(fit)
     gap = free.solved.by_category - fit.solved.by_category
-    shift, own_variance = weight * gap[:, 0], fit.regression.mean_variance(0, shares)
-    by_chance = max(free.regression.mean_variance(0, shares) - own_variance, 0)
-    variance = _inflation(free, 0, shares) * own_variance + added_variance + weight**2 * by_chance
-    variance += weight * (1 - weight) * max(float(shares @ gap[:, 0]) ** 2 - by_chance, 0)
-
-    substitution = errors = None
+    shift, substitution, errors = np.zeros(len(shares)), None, None
     if place := fit.formula.places.get(Substitution.name):
         k, covariance = place.start, fit.regression.covariance
         found = fit.solved.by_category[:, k] + weight * gap[:, k]
         substitution, errors = _shrunk(found, covariance[:, k, k], _inflation(free, k, shares))
         shift += covariance[:, 0, k] / covariance[:, k, k] * (substitution - found)
+    history, columns = _plain_columns(fit, substitution is not None and bool(substitution.any()))
+    plain = poisson_slopes(history, columns) or poisson_slopes(history, columns, by_period=False)
+
+    mean_gap, own_variance = float(shares @ gap[:, 0]), fit.regression.mean_variance(0, shares)
+    taken = weight
+    if plain and mean_gap:  # it has free levels too, so the elasticity moves no further than it bears out
+        room = (
+            plain.mean[0]
+            - shares @ (fit.solved.by_category[:, 0] + shift)
+            + np.sign(mean_gap) * plain.error() / 2
+        )
+        taken = float(np.clip(room / mean_gap, 0, weight))
+    shift += taken * gap[:, 0]
+    by_chance = max(free.regression.mean_variance(0, shares) - own_variance, 0)
+    variance = _inflation(free, 0, shares) * own_variance + added_variance + weight**2 * by_chance
+    variance += (weight * (1 - weight) + (weight - taken) ** 2 / 4) * max(mean_gap**2 - by_chance, 0)
 
     by_category = fit.solved.by_category[:, 0] + shift
     by_product = by_category[fit.history.category_of] + fit.solved.slopes
     own = float(shares @ by_category)
-    history, columns = _plain_columns(fit, substitution is not None and bool(substitution.any()))
-    plain = poisson_slopes(history, columns) or poisson_slopes(history, columns, by_period=False)
     dispute = plain and _dispute(fit, shares, plain, own, float(plain.weights @ by_product), variance)
     dispute = dispute or _dip(history, columns, own)
     if dispute and plain:
@@ -158,9 +169,9 @@ def _shrunk(found: Array, variance: Array, inflation: float) -> tuple[Array, Arr
     seen = np.maximum(1 - variance / SUBSTITUTION_VARIANCE, NEGLIGIBLE)  # to take the fit's prior out again
     unshrunk, noise = found / seen, inflation * variance / seen + _SUBSTITUTION_BIAS**2
     if_some = stats.norm.logpdf(unshrunk, _USUAL_SUBSTITUTION, np.sqrt(noise + _SUBSTITUTION_SPREAD**2))
-    chance = special.expit(
-        if_some - stats.norm.logpdf(unshrunk, 0, np.sqrt(noise)) + np.log(_SUBSTITUTION_ODDS)
-    )
+    evidence = if_some - stats.norm.logpdf(unshrunk, 0, np.sqrt(noise))
+    in_the_shop = special.expit(evidence.max() - _SURE)
+    chance = special.expit(evidence + np.log(_SUBSTITUTION_ODDS + _ODDS_IN_SUCH_A_SHOP * in_the_shop))
     shrunk = chance * found
     errors = np.sqrt(inflation * variance + _SUBSTITUTION_BIAS**2)
     return np.where(shrunk < np.maximum(_LEAST_SUBSTITUTION, errors / 2), 0.0, shrunk), errors
