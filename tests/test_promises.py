@@ -122,7 +122,7 @@ def holds_all_of(whole, part):
     return whole == part
 
 
-@pytest.mark.parametrize("number", [1, 2, 3])
+@pytest.mark.parametrize("number", [1, 2, 3, 4])
 def test_a_stored_model_opens_whole_and_gives_the_prices_that_it_gave(command, number):
     model = STORED / f"model-{number}.json"
     stored, loaded = json.loads(model.read_text()), load_model(model).model_dump(mode="json")

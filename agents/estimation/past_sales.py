@@ -11,6 +11,7 @@ import pandas as pd
 
 from agents.estimation.backtest import RECENT_PERIODS
 from agents.estimation.estimate import Estimate
+from agents.estimation.forecast import Levels
 from agents.estimation.history import History
 from pricing_env.arrays import Array, Mask
 
@@ -24,6 +25,7 @@ _WIDEST_VARIANCE = 0.25  # that is added to a level which was overruled
 WEEKS_AHEAD = 13
 """Last year's peaks are looked for this far ahead."""
 _PEAK, _CLEAR_PEAK = np.log(1.7), 5.0  # a run of periods is a peak by this much, and in standard deviations
+_MEDIAN_SQUARE = 0.455  # of a standard normal variable
 _FEWEST_AROUND = 8  # periods, to show what a product sells outside a peak
 
 
@@ -34,8 +36,8 @@ def _log_ratio(units: Array, expected: Array, noise: Array) -> tuple[Array, Arra
 
 def beside_recent_sales(
     fitted: Estimate, history: History, before: Estimate, silent: Array, demand: Array
-) -> tuple[Estimate, Array]:
-    """Return the estimate with the levels that recent sales overrule, and the factor on each series' demand.
+) -> tuple[Estimate, Mask]:
+    """Return the estimate with the levels that recent sales overrule, and which series have those.
 
     Args:
         fitted: The estimate, after any periods of silence.
@@ -47,7 +49,12 @@ def beside_recent_sales(
     series, product = history.series, history.product
     to_go = history.at_series(history.is_last, history.time)[series] - history.time + silent[series]
     last_level = history.at_series(history.is_last, fitted.log_levels)
-    now = last_level + fitted.levels.log_level - before.levels.log_level
+    by_silence = (
+        fitted.levels.log_level
+        - before.levels.log_level
+        + (fitted.levels.variance - before.levels.variance) / 2
+    )
+    now = last_level + by_silence
     expected = fitted.fitted * np.exp(now[series] - fitted.log_levels)
     by_price = (fitted.reference_price[product] / history.price) ** fitted.elasticity[product].clip(0, 8)
     expected = np.minimum(
@@ -68,15 +75,16 @@ def beside_recent_sales(
         .median()
     )
     shift = plain.reindex(range(len(silent)), fill_value=0.0).to_numpy()
-    levels, wider = fitted.levels, np.minimum(shift**2, _WIDEST_VARIANCE)
-    levels = levels._replace(
-        log_level=levels.log_level + shift - wider / 2,
-        excess=np.where(is_overruled, 0.0, levels.excess),
+    levels, wider = before.levels, np.minimum(shift**2, _WIDEST_VARIANCE)
+    plainer = levels._replace(
+        log_level=levels.log_level + by_silence + shift - wider / 2,
+        excess=np.zeros(len(shift)),
         variance=levels.variance + wider,
-        base_variance=levels.base_variance + wider,
-        covariance=levels.covariance + wider,
+        base_variance=levels.variance + wider,
+        covariance=levels.variance + wider,
     )
-    return replace(fitted, levels=levels), np.exp(shift)
+    chosen = Levels(*(np.where(is_overruled, *pair) for pair in zip(plainer, fitted.levels)))
+    return replace(fitted, levels=chosen), is_overruled
 
 
 def with_last_years_peaks(fitted: Estimate, history: History) -> tuple[Estimate, Mask]:
@@ -108,10 +116,11 @@ def with_last_years_peaks(fitted: Estimate, history: History) -> tuple[Estimate,
     product = weeks["product"].to_numpy()
     noise = np.minimum(fitted.noise[product], fitted.pooled_noise)  # since a peak inflates its product's own
     weeks["ratio"], weeks["variance"] = _log_ratio(weeks.units.to_numpy(), weeks.expected.to_numpy(), noise)
+    weeks["ratio"] -= weeks.groupby("product").ratio.transform("median")  # a peak has raised the level too
     by_product = weeks.groupby("product")
     # A product whose weeks often stray from the fit needs a clearer peak.
     weeks["variance"] = np.maximum(
-        weeks.variance, 2.2 * (weeks.ratio**2).groupby(product).transform("median")
+        weeks.variance, (weeks.ratio**2).groupby(product).transform("median") / _MEDIAN_SQUARE
     )
     is_high = weeks.ratio > _PEAK
     runs = weeks.groupby(((is_high != is_high.shift()) | (np.diff(product, prepend=-1) != 0)).cumsum())

@@ -49,6 +49,8 @@ class Dispute(NamedTuple):
     """Whether the other is a plain one, is that and the model's rests on few periods, or counts a dip."""
     own: float
     other: float
+    error: float
+    """The standard error of the other."""
 
 
 class Opinion(NamedTuple):
@@ -99,12 +101,12 @@ def second_opinion(fit: Posterior, shares: Array, added_variance: float) -> Opin
     own = float(shares @ by_category)
     dispute = plain and _dispute(fit, shares, plain, own, float(plain.weights @ by_product), variance)
     dispute = dispute or _dip(history, columns, own)
-    if dispute and plain:
-        distance = dispute.other - dispute.own
+    if dispute:
+        distance, error = dispute.other - dispute.own, max(np.sqrt(variance), dispute.error)
         if dispute.kind == "few periods":  # the plain one alone has a level for each of those
-            shift, variance = shift + distance, max(variance, plain.error() ** 2)
+            shift, variance = shift + distance, error**2
         else:
-            shift, variance = shift + distance / 2, variance + (distance / 2 / _TWO_SIDED_95) ** 2
+            shift, variance = shift + distance / 2, (error + abs(distance) / 2 / _TWO_SIDED_95) ** 2
     return Opinion(
         shift=shift,
         extra_variance=variance - own_variance,
@@ -202,7 +204,9 @@ def _dispute(
     by_period = np.bincount(pd.factorize(fit.history.time)[0], fit.regression.levers(0, shares)[1])
     rests_on_few = np.sort(by_period)[-_FEW_PERIODS:].sum() > _MOST_OF_THE_EVIDENCE
     is_many = len(by_period) > 4 * _FEW_PERIODS
-    return Dispute("few periods" if rests_on_few and is_many else "plain", own, own + float(distance))
+    return Dispute(
+        "few periods" if rests_on_few and is_many else "plain", own, own + float(distance), plain.error()
+    )
 
 
 def _dip(history: History, columns: Array, own: float) -> Dispute | None:
@@ -222,4 +226,4 @@ def _dip(history: History, columns: Array, own: float) -> Dispute | None:
     lasting = float(found.mean[0] - lost)
     if min(lost, own - lasting) < max((_CLEAR + 1) * error, _MATERIAL, own / 4):
         return None
-    return Dispute("dip", own, lasting)
+    return Dispute("dip", own, lasting, error)

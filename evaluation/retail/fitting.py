@@ -134,9 +134,9 @@ def _beside_past_sales(
     last_means = np.nan_to_num(usable.at_series(usable.is_last, fitted.fitted / usable.exposure))
     quieter = replace(fitted, levels=after_silence(fitted.levels, silent * last_means))
     demand = _next_demand(usable, quieter, paths, next_time)
-    checked, factors = beside_recent_sales(quieter, usable, fitted, silent, demand)
+    checked, by_series = beside_recent_sales(quieter, usable, fitted, silent, demand)
     checked, has_peak = with_last_years_peaks(checked, usable)
-    is_overruled = np.isin(np.arange(len(has_peak)), usable.product_of[factors != 1])
+    is_overruled = np.isin(np.arange(len(has_peak)), usable.product_of[by_series])
     cautions: dict[str, list[str]] = {}
     for caution, marked in ((verdicts.overruled, is_overruled), (verdicts.peak_due, has_peak)):
         if names := [usable.products[i] for i in np.flatnonzero(marked)]:

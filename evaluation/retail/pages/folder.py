@@ -27,7 +27,7 @@ def save_folder(prices: PriceList, entries: list[Entry], out: PathLike) -> bool:
         return False
     saved = saved_list(prices)
     with together():
-        price_table.save_csv(prices, table)
+        price_table.save_csv(prices, entries, table)
         price_page.save(prices, entries, saved, page)
         save_forecast(prices, saved.timing, forecast)
         write_file(list_file, saved.model_dump_json() + "\n")

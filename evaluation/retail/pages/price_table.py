@@ -9,9 +9,11 @@ from evaluation.output.files import write_csv
 from evaluation.retail.advice.outcomes.rows import margin_of
 from evaluation.retail.advice.price_list import PriceList
 from evaluation.retail.pages import price_list
-from evaluation.retail.pages.entries import Entry
+from evaluation.retail.pages.entries import Entry, common_flags
+from evaluation.retail.trust import Doubt
 
 _DIGITS = 4
+_MOST_REPEATS = 100  # of one note, in the rows' flags
 _HEADER = (
     *("product", "store", "units", "periods_left", "current_price", "price_now", "likely_path"),
     *("expected_profit", "profit_q05", "profit_q95", "sell_through", "gain_over_holding", "flags", "reason"),
@@ -22,12 +24,18 @@ _HEADER = (
 _NOT_NUMBERS = {"product", "store", "size", "likely_path", "flags", "reason", "trust"}
 
 
-def _records(prices: PriceList) -> Iterator[list[object]]:
+def _records(prices: PriceList, entries: list[Entry]) -> Iterator[list[object]]:
     """Yield the cells of each row, in the order of `_HEADER`.
 
-    A caution about the fit is repeated in every row's flags, since rows get copied on their own.
+    A doubt about the fit is repeated in every row's flags, since rows get copied on their own. A mere note
+    that is on very many rows is said once elsewhere, since it would hide the rows that need a look.
     """
     general = prices.general_cautions
+    said_once = {
+        flag
+        for flag, count in common_flags(entries).items()
+        if count > _MOST_REPEATS and not isinstance(flag, Doubt)
+    }
     for row, (item, each) in enumerate(zip(prices.stock.items, prices.advice)):
         record: dict[str, object] = {
             "product": item.product,
@@ -59,7 +67,9 @@ def _records(prices: PriceList) -> Iterator[list[object]]:
                 "expected_margin": margin_of(item, each),
             }
             record |= {key: round(figure, _DIGITS) for key, figure in figures.items() if figure is not None}
-            flags = " ".join([*general, *each.flags, *decision.flags])
+            flags = " ".join(
+                flag for flag in (*general, *each.flags, *decision.flags) if flag not in said_once
+            )
             record |= {"likely_path": decision.likely_path, "flags": flags}
         yield [record.get(key) for key in _HEADER]
 
@@ -67,15 +77,19 @@ def _records(prices: PriceList) -> Iterator[list[object]]:
 def as_frame(prices: PriceList, entries: list[Entry]) -> pd.DataFrame:
     """Return the table that `recommend` returns, with the sentences and the totals in its `attrs`."""
     numbers = {name: float for name in _HEADER if name not in _NOT_NUMBERS}
-    frame = pd.DataFrame(_records(prices), columns=_HEADER).astype(numbers)
-    findings = [*price_list.findings(prices, entries), *price_list.budget_cautions(prices)]
+    frame = pd.DataFrame(_records(prices, entries), columns=_HEADER).astype(numbers)
+    findings = [
+        *price_list.findings(prices, entries),
+        *price_list.flags_said_once(entries),
+        *price_list.budget_cautions(prices),
+    ]
     frame.attrs["notes"] = [*price_list.warnings(prices), *price_list.how_read(prices), *findings]
     frame.attrs["totals"] = prices.totals._asdict()
     return frame
 
 
-def save_csv(prices: PriceList, path: Path) -> None:
-    rows = list(_records(prices))
+def save_csv(prices: PriceList, entries: list[Entry], path: Path) -> None:
+    rows = list(_records(prices, entries))
     place = _HEADER.index("likely_path")
     for row, each in zip(rows, prices.advice):
         row[place] = " ".join(f"{price:.10g}" for price in each.decision.likely_path) if each.decision else ""

@@ -26,7 +26,7 @@ _SAME_LENGTH = 0.1  # periods that differ by less, as months do, are alike
 STALE = 4
 """The periods with no row after which a forecast is flagged, and a product no longer counts as on sale."""
 _MOST_NAMES_SEARCHED = 2000  # for a name that may be mistyped, since the search is slow
-_DEEP = 0.25  # a depth of discount is common if this share of the products have reached it
+_DEEP = 0.25  # a depth of discount is common if this share of the repriced products have reached it
 _NEAR_NAME = 0.85
 _GIVE_ELASTICITY = "To price it, give its 'elasticity' in the stock list."
 _GIVE_SALES = "To price it, give its 'weekly sales' in the stock list."
@@ -66,7 +66,9 @@ class _Matcher:
             if item.category and (fit := self._names.fit(item.product)) and fit.price_moved:
                 self._peers[item.category][item.product] = fit.elasticity
         shares = [
-            fit.price_range[0] / fit.price_range[1] for fit in model.products.values() if not fit.refusal
+            fit.price_range[0] / fit.price_range[1]
+            for fit in model.products.values()
+            if fit.price_moved and not fit.refusal
         ]
         self._usual_depth = float(np.quantile(shares, _DEEP)) if shares else 1.0
         self._cautions: dict[str, list[str]] = defaultdict(list)
