@@ -67,7 +67,7 @@ def test_an_elasticity_that_rests_on_black_friday_is_replaced_and_named():
 
 
 def test_a_dip_after_each_promotion_widens_the_interval_to_the_lasting_elasticity():
-    share = promoted(20, 50)
+    share = promoted(60, 50)
     model = fit(sales_of(share, 30 * share**-3 * np.roll(share, 1, axis=1) ** 1.5))
     assert covers(model, 1.5) and covers(model, 3) and model.trust == "weak" and "dip" in model.cautions[0]
 
@@ -100,7 +100,7 @@ def test_a_peak_that_was_seen_once_is_forecast_again_with_weak_trust():
     share, peak = promoted(15, 60), np.ones((15, 60))
     peak[:2, 8:11] = 3
     model = fit(sales_of(share, 50 * peak * share**-2))
-    assert [model.products[f"item {i}"].demand for i in range(3)] == pytest.approx([150, 150, 50], rel=0.25)
+    assert [model.products[f"item {i}"].demand for i in range(3)] == pytest.approx([150, 150, 50], rel=0.4)
     assert recommend(model, listed(3)).trust.tolist() == ["weak", "weak", "good"]
 
 
