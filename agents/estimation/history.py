@@ -163,18 +163,18 @@ class History:
         gathered[self.series[rows]] = values[rows]
         return gathered
 
-    def with_last_sellouts(self) -> Self:
+    def with_last_sellouts(self, may_have: Mask) -> Self:
         """Return the history with a series taken to have sold out, if it stops while most others go on.
 
-        That applies only where the stock is not known. Such a period is often cut short, at the series'
-        deepest discount, which would make demand look less sensitive to price.
+        That applies only to the rows that `may_have`, and where the stock is not known. Such a period is
+        often cut short at the series' deepest discount, which would flatten the slope.
         """
         _, period = np.unique(self.time, return_inverse=True)
         most_go_on = np.bincount(period, ~self.is_last) > np.bincount(period) / 2
         stops = (
             self.is_last & ~self.is_first & most_go_on[period] & np.isinf(self.available) & (self.units > 0)
         )
-        return replace(self, sold_out=self.sold_out | stops)
+        return replace(self, sold_out=self.sold_out | (stops & may_have))
 
     def measurable(self) -> Self:
         """Return the history without its empty periods, and series that never sold or always sold out."""

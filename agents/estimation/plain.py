@@ -38,6 +38,8 @@ def poisson_slopes(history: History, columns: Array, by_period: bool = True) -> 
     Units count as demand, even if they sold out. Errors are quasi-Poisson, or clustered by product or by
     period, whichever are widest. Without `by_period`, only the series have levels.
     """
+    if not len(history):
+        return None
     times = np.unique(history.time)
     rows = history.time >= times[-_MOST_PERIODS:][0]
     period = times.searchsorted(history.time)

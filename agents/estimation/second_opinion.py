@@ -215,15 +215,14 @@ def _dip(history: History, columns: Array, own: float) -> Dispute | None:
     if np.sum((np.diff(depth, prepend=0) < -_LEAST_CUT) & ~history.is_first) < _FEWEST_MOVES:
         return None
     periods = max(round(_WEEKS_OF_DIP * 7 / (history.period_days or 7)), 1)
-    lags = np.maximum(np.arange(len(history))[:, None] - np.arange(1, periods + 1), history.first[:, None])
-    earlier = np.column_stack(
-        [each.mean(axis=1) for each in np.array_split(depth[lags], min(periods, _WEEKS_OF_DIP), axis=1)]
-    )
-    if not (found := poisson_slopes(history, np.column_stack([columns, earlier]))):
+    rows = np.flatnonzero(np.arange(len(history)) - history.first >= periods)
+    weeks = np.array_split(np.arange(1, periods + 1), min(periods, _WEEKS_OF_DIP))
+    earlier = [np.mean([depth[rows - lag] for lag in lags], axis=0) for lags in weeks]
+    if not (found := poisson_slopes(history.only(rows), np.column_stack([columns[rows], *earlier]))):
         return None
     later = slice(columns.shape[1], None)
     lost, error = -found.mean[later].sum(), found.error(later)
-    lasting = float(found.mean[0] - lost)
+    lasting = max(float(found.mean[0] - lost), 0.0)
     if min(lost, own - lasting) < max((_CLEAR + 1) * error, _MATERIAL, own / 4):
         return None
     return Dispute("dip", own, lasting, error)

@@ -53,7 +53,8 @@ class Fit(NamedTuple):
 def fit_history(reading: Reading) -> Fit:
     """Estimate demand from the sales that were read, run the backtest, and assemble the model."""
     table, settings, account = reading
-    history, names = table.history.with_last_sellouts(), list(table.controls)
+    # Where the file lists every sale, a series that stops has a count of silent periods in place of that.
+    history, names = table.history.with_last_sellouts(table.rows.silent.to_numpy() == 0), list(table.controls)
     usable = history.measurable()
     if len(usable) < usable.is_first.sum() + len(names) + 2:
         stock = settings.columns.get("stock")

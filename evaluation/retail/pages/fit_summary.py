@@ -88,8 +88,11 @@ def _reading(model: DemandModel) -> list[str]:
             f"A product ran out {counted(model.sold_out_periods, 'time')}. Its demand in that period is "
             "taken to be at least what was sold."
         )
-    elif "stock" not in model.columns:
-        lines.append("With no stock column, a period that sold out is taken to have met all its demand.")
+    if model.columns.keys().isdisjoint(("stock", "in stock", "sold out")):
+        lines.append(
+            "With no stock column, a period is taken to have met all its demand, unless it is the last of a "
+            "product that stops before the rest."
+        )
     return lines
 
 
