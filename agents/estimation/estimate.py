@@ -43,6 +43,7 @@ class Estimate:
     plain: tuple[float, float] | None
     """The elasticity of a plain Poisson regression, and its standard error."""
     dispute: Dispute | None
+    rests_on_one_event: bool
     elasticity_spread: float
     """The standard deviation of true elasticities between the products of a category."""
     elasticity: Array
@@ -136,6 +137,7 @@ def estimate_under(priors: Priors, history: History, with_rivals: History | None
         confounded=confounded,
         plain=opinion.plain if opinion else None,
         dispute=opinion.dispute if opinion else None,
+        rests_on_one_event=bool(opinion and opinion.rests_on_one_event),
         elasticity_spread=float(np.sqrt(fit.own_slopes.mean)),
         elasticity=usual + fit.solved.slopes * price_moved,
         elasticity_se=elasticity_se,

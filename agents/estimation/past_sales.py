@@ -11,15 +11,15 @@ import pandas as pd
 
 from agents.estimation.backtest import RECENT_PERIODS
 from agents.estimation.estimate import Estimate
-from agents.estimation.forecast import Levels
+from agents.estimation.forecast import LARGEST_LOG_MEAN, Levels
 from agents.estimation.history import History
 from pricing_env.arrays import Array, Mask
 
 _FEWEST_AGAINST = 3  # of the recent periods, that must each contradict the forecast
 _FAR, _CLEAR = np.log(2), 3.0  # a period contradicts it by this much in log sales, and in standard deviations
-_MOST_SEASONAL_FALL = np.log(
-    20
-)  # no calendar is believed to cut sales by more than this within those periods
+# The calendar can take up a fault in all the products at once. So a move beyond this factor within the recent
+# periods is not put down to the season, or beyond the larger one if an earlier year has seen those weeks.
+_MOST_UNSEEN_MOVE, _MOST_SEEN_MOVE = 8.0, 20.0
 _WIDEST_VARIANCE = 0.25  # that is added to a level which was overruled
 
 WEEKS_AHEAD = 13
@@ -56,10 +56,7 @@ def beside_recent_sales(
     )
     now = last_level + by_silence
     expected = fitted.fitted * np.exp(now[series] - fitted.log_levels)
-    by_price = (fitted.reference_price[product] / history.price) ** fitted.elasticity[product].clip(0, 8)
-    expected = np.minimum(
-        expected, np.exp(_MOST_SEASONAL_FALL) * demand[series] * by_price * history.exposure
-    )
+    expected = _within_reason(expected, fitted, history, demand)
     ratio, variance = _log_ratio(history.units, expected, fitted.noise[product])
     is_recent = (to_go < RECENT_PERIODS - 0.5) & (history.time > history.time.max() - 2 * RECENT_PERIODS)
     is_far = is_recent & (np.abs(ratio) > np.maximum(_FAR, _CLEAR * np.sqrt(variance)))
@@ -85,6 +82,27 @@ def beside_recent_sales(
     )
     chosen = Levels(*(np.where(is_overruled, *pair) for pair in zip(plainer, fitted.levels)))
     return replace(fitted, levels=chosen), is_overruled
+
+
+def _within_reason(expected: Array, fitted: Estimate, history: History, demand: Array) -> Array:
+    """Return the expected sales, moved for price and weekday alone where the rest moves them too far."""
+    dynamics, product, end = fitted.shop.dynamics, history.product, history.time.max()
+    effects = dynamics.time_effects
+    times, place = np.unique(np.append(history.time, end + 1), return_inverse=True)
+    by_weekday = (
+        effects.design(times, np.zeros(len(times)))[:, effects.weekday]
+        @ dynamics.coefficients[effects.weekday]
+    )
+    depth = np.log(fitted.reference_price[product] / history.price)
+    log_move = (
+        fitted.shop.curve.log_lift(fitted.elasticity[product], depth)
+        + by_weekday[place[:-1]]
+        - by_weekday[-1]
+    )
+    plain = demand[history.series] * np.exp(log_move.clip(max=LARGEST_LOG_MEAN)) * history.exposure
+    most = _MOST_SEEN_MOVE if end - history.time.min() > effects.year else _MOST_UNSEEN_MOVE
+    has_enough = history.stock_share >= (dynamics.low_stock[0] if dynamics.low_stock else 0)
+    return np.where((expected > most * plain) | ((most * expected < plain) & has_enough), plain, expected)
 
 
 def with_last_years_peaks(fitted: Estimate, history: History) -> tuple[Estimate, Mask]:

@@ -31,7 +31,7 @@ _CLEAR_DIP = (
 
 # Two elasticities disagree if they differ by this many standard errors, and by this much.
 _CLEAR, _MATERIAL = 2.5, 0.3
-_FEW_PERIODS, _MOST_OF_THE_EVIDENCE = 2, 0.5
+_FEW_PERIODS, _MANY_PERIODS, _MOST_OF_THE_EVIDENCE = 2, 9, 0.5
 _WEEKS_OF_DIP = 4  # after a promotion, in which customers may use up what they bought
 
 # Most categories have no substitution to speak of. Where there is some, it is of about this size.
@@ -64,6 +64,8 @@ class Opinion(NamedTuple):
     plain: tuple[float, float] | None
     """The plain regression's elasticity, and its standard error."""
     dispute: Dispute | None
+    rests_on_one_event: bool
+    """Whether the evidence is from a few periods in which all prices moved together, so that nothing checks it."""
 
 
 def second_opinion(fit: Posterior, shares: Array, added_variance: float) -> Opinion:
@@ -80,7 +82,8 @@ def second_opinion(fit: Posterior, shares: Array, added_variance: float) -> Opin
         substitution, errors = _shrunk(found, covariance[:, k, k], _inflation(free, k, shares))
         shift += covariance[:, 0, k] / covariance[:, k, k] * (substitution - found)
     history, columns = _plain_columns(fit, substitution is not None and bool(substitution.any()))
-    plain = poisson_slopes(history, columns) or poisson_slopes(history, columns, by_period=False)
+    within_periods = poisson_slopes(history, columns)
+    plain = within_periods or poisson_slopes(history, columns, by_period=False)
 
     mean_gap, own_variance = float(shares @ gap[:, 0]), fit.regression.mean_variance(0, shares)
     taken = weight
@@ -99,7 +102,8 @@ def second_opinion(fit: Posterior, shares: Array, added_variance: float) -> Opin
     by_category = fit.solved.by_category[:, 0] + shift
     by_product = by_category[fit.history.category_of] + fit.solved.slopes
     own = float(shares @ by_category)
-    dispute = plain and _dispute(fit, shares, plain, own, float(plain.weights @ by_product), variance)
+    rests_on_few = _rests_on_few_periods(fit, shares)
+    dispute = plain and _dispute(plain, rests_on_few, own, float(plain.weights @ by_product), variance)
     dispute = dispute or _dip(history, columns, own)
     if dispute:
         distance, error = dispute.other - dispute.own, max(np.sqrt(variance), dispute.error)
@@ -114,6 +118,7 @@ def second_opinion(fit: Posterior, shares: Array, added_variance: float) -> Opin
         substitution_se=errors,
         plain=plain and (float(plain.mean[0]), plain.error()),
         dispute=dispute,
+        rests_on_one_event=rests_on_few and not within_periods,
     )
 
 
@@ -194,19 +199,19 @@ def _plain_columns(fit: Posterior, has_substitution: bool) -> tuple[History, Arr
     return history.only(rows), np.column_stack(columns)[rows]
 
 
-def _dispute(
-    fit: Posterior, shares: Array, plain: Slopes, own: float, alike: float, variance: float
-) -> Dispute | None:
+def _dispute(plain: Slopes, rests_on_few: bool, own: float, alike: float, variance: float) -> Dispute | None:
     """Compare the plain elasticity with `alike`: the model's, with the same weights on the products."""
     distance = plain.mean[0] - alike
     if abs(distance) < max(_CLEAR * np.sqrt(variance + plain.error() ** 2), _MATERIAL):
         return None
+    return Dispute("few periods" if rests_on_few else "plain", own, own + float(distance), plain.error())
+
+
+def _rests_on_few_periods(fit: Posterior, shares: Array) -> bool:
+    """Return whether a few of many periods hold most of the evidence on the elasticity."""
     by_period = np.bincount(pd.factorize(fit.history.time)[0], fit.regression.levers(0, shares)[1])
-    rests_on_few = np.sort(by_period)[-_FEW_PERIODS:].sum() > _MOST_OF_THE_EVIDENCE
-    is_many = len(by_period) > 4 * _FEW_PERIODS
-    return Dispute(
-        "few periods" if rests_on_few and is_many else "plain", own, own + float(distance), plain.error()
-    )
+    is_most = np.sort(by_period)[-_FEW_PERIODS:].sum() > _MOST_OF_THE_EVIDENCE
+    return bool(is_most) and len(by_period) >= _MANY_PERIODS
 
 
 def _dip(history: History, columns: Array, own: float) -> Dispute | None:

@@ -119,6 +119,11 @@ def cautions(fitted: Estimate, check: Backtest | None) -> Iterator[Doubt]:
             "told from theirs. The intervals and ranges are widened for that. Markdowns at different times "
             "would settle it."
         )
+    elif fitted.rests_on_one_event:
+        yield Doubt(
+            "The elasticity rests on one or two periods, in which all prices moved together. Whatever else "
+            "moved sales then, such as Black Friday's crowds, is credited to price."
+        )
     elif error > _VAGUE * elasticity:
         yield Doubt(f"The sales say little of the elasticity, which may be from {low:.1f} to {high:.1f}.")
     if not check:

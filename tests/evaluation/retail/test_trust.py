@@ -148,3 +148,12 @@ def test_the_totals_add_up_and_their_range_allows_for_swings_of_the_whole_shop()
     # Chance alone leaves 1.9% in the sum of 160 weeks. A random walk's mean over four steps has 1.37 steps'
     # spread.
     assert 0.019 < widths[0] < 0.06 and 0.7 * 1.37 * 0.12 < widths[1] < 2 * 1.37 * 0.12
+
+
+@pytest.mark.parametrize(("periods", "factor"), [(1, 12), (2, 0.02), (4, 0)])
+def test_a_fault_in_all_the_products_last_periods_is_not_taken_for_the_season(periods, factor):
+    share = promoted(15, 40)
+    mean = 40 * share**-2
+    mean[:, -periods:] *= factor
+    model = fit(sales_of(share, mean))
+    assert model.products["item 0"].demand == pytest.approx(40, rel=0.3) and model.cautions

@@ -28,6 +28,7 @@ _FEWEST_PERIODS = 5
 _WORTH_A_LOOK = 0.9  # of the expected units, below which the end is compared with the whole history
 _NEARLY_EMPTY = 0.1  # of the units of any recent period: no season explains such a fall
 _RECENT = 8  # periods, so that daily sales have each weekday among them
+_LONGEST_END = 1 / 3  # of the periods: a longer stretch of low sales is how the shop now is
 _LULL_DAYS = 14  # from Christmas Day, in which sales may truly fall a long way
 _OTHER_PRICE = np.log(2)  # a rough elasticity cannot predict a row this far from its neighbours' price
 
@@ -118,18 +119,21 @@ def incomplete(table: SalesTable) -> Iterator[Finding]:
 
 
 def _nearly_empty(table: SalesTable) -> Finding | None:
-    """Find a last period that sold next to nothing in all, whichever products it has rows for."""
+    """Find the last periods, if they sold next to nothing in all, whichever products they have rows for."""
     rows = table.rows
     totals = rows.groupby("period").units.sum()
-    last, earlier = totals.index[-1], totals.iloc[-_RECENT - 1 : -1]
-    is_ending = rows.sold_out[rows.period == earlier.index[-1]].mean() > 0.5
-    if is_ending or earlier.min() < _SURE_TO_SELL or totals.iloc[-1] >= _NEARLY_EMPTY * earlier.min():
+    usual = totals.rolling(_RECENT, min_periods=_FEWEST_PERIODS - 1).min().shift()
+    most_from_then = totals[::-1].cummax()[::-1]
+    has_ended = rows.groupby("period").sold_out.mean().shift() > 0.5
+    starts = totals.index[(usual >= _SURE_TO_SELL) & (most_from_then < _NEARLY_EMPTY * usual) & ~has_ended]
+    if starts.empty or (count := int(np.sum(totals.index >= starts[0]))) > _LONGEST_END * len(totals):
         return None
-    text = (
-        f"The last period, {table.calendar.name(last)}, looks incomplete ({{lines}}): it sold "
-        f"{percent(totals.iloc[-1] / earlier.median(), 0)} of what the periods beside it suggest."
+    name = table.calendar.name(starts[0])
+    subject = (
+        f"The last period, {name}, looks" if count == 1 else f"The last {count:,} periods, from {name}, look"
     )
-    return Finding((rows.period == last).to_numpy(), text)
+    text = f"{subject} incomplete ({{lines}}): next to nothing was sold, though much was just before."
+    return Finding((rows.period >= starts[0]).to_numpy(), text)
 
 
 def _is_after_christmas(table: SalesTable, period: float) -> bool:
