@@ -21,6 +21,7 @@ _FAR, _CLEAR = np.log(2), 3.0  # a period contradicts it by this much in log sal
 # periods is not put down to the season, or beyond the larger one if an earlier year has seen those weeks.
 _MOST_UNSEEN_MOVE, _MOST_SEEN_MOVE = 8.0, 20.0
 _WIDEST_VARIANCE = 0.25  # that is added to a level which was overruled
+_LEAST_EXPECTED = 1e-9
 
 WEEKS_AHEAD = 13
 """Last year's peaks are looked for this far ahead."""
@@ -61,17 +62,11 @@ def beside_recent_sales(
     is_recent = (to_go < RECENT_PERIODS - 0.5) & (history.time > history.time.max() - 2 * RECENT_PERIODS)
     is_far = is_recent & (np.abs(ratio) > np.maximum(_FAR, _CLEAR * np.sqrt(variance)))
     above, below = is_far & (ratio > 0), is_far & (ratio < 0) & ~history.sold_out
-    is_overruled = (
-        np.maximum(*(history.by_series(each * history.exposure) for each in (above, below)))
-        > _FEWEST_AGAINST - 0.5
-    )
+    against = np.maximum(*(history.by_series(each * history.exposure) for each in (above, below)))
+    is_overruled = against.round() >= _FEWEST_AGAINST
     rows = is_recent & is_overruled[series]
-    plain = (
-        pd.Series(np.log((history.units + 0.5) / np.maximum(expected, 1e-9))[rows])
-        .groupby(series[rows])
-        .median()
-    )
-    shift = plain.reindex(range(len(silent)), fill_value=0.0).to_numpy()
+    misses = pd.Series(np.log((history.units + 0.5) / np.maximum(expected, _LEAST_EXPECTED))[rows])
+    shift = misses.groupby(series[rows]).median().reindex(range(len(silent)), fill_value=0.0).to_numpy()
     levels, wider = before.levels, np.minimum(shift**2, _WIDEST_VARIANCE)
     plainer = levels._replace(
         log_level=levels.log_level + by_silence + shift - wider / 2,
@@ -120,39 +115,48 @@ def with_last_years_peaks(fitted: Estimate, history: History) -> tuple[Estimate,
     )
     if not effects.calendar_knots or not rows.any():
         return fitted, has_peak
-    cells = pd.DataFrame(
-        {"series": history.series, "product": history.product, "units": history.units, "since": since}
-    )
-    cells = cells.assign(week=effects.nearest_knot(history.time), level=fitted.log_levels)[rows]
-    usual_level = cells.groupby("series")["level"].transform("median")
-    cells["expected"] = fitted.fitted[rows] * np.exp(usual_level - cells.level)
-    weeks = (
-        cells.groupby(["product", "week"])
-        .agg(units=("units", "sum"), expected=("expected", "sum"), since=("since", "max"))
-        .reset_index()
-    )
+    weeks = _by_week(fitted, history, rows, since)
+    due = weeks[_is_a_peak(weeks) & weeks.since.between(0.5, ahead)]
+    peaks = fitted.peaks.copy()
+    peaks[due["product"], due.week % effects.calendar_knots] += due.ratio
+    has_peak[due["product"]] = True
+    return replace(fitted, peaks=peaks), has_peak
+
+
+def _by_week(fitted: Estimate, history: History, rows: Mask, since: Array) -> pd.DataFrame:
+    """Return each product's weeks in these rows, with the log `ratio` of sales to a steady level's."""
+    levels = pd.Series(fitted.log_levels[rows])
+    to_steady = np.exp(levels.groupby(history.series[rows]).transform("median") - levels)
+    cells = {
+        "product": history.product[rows],
+        "week": fitted.shop.dynamics.time_effects.nearest_knot(history.time[rows]),
+        "since": since[rows],
+        "units": history.units[rows],
+        "expected": fitted.fitted[rows] * to_steady,
+    }
+    sums = {"since": "max", "units": "sum", "expected": "sum"}
+    weeks = pd.DataFrame(cells).groupby(["product", "week"], as_index=False).agg(sums)
     product = weeks["product"].to_numpy()
     noise = np.minimum(fitted.noise[product], fitted.pooled_noise)  # since a peak inflates its product's own
-    weeks["ratio"], weeks["variance"] = _log_ratio(weeks.units.to_numpy(), weeks.expected.to_numpy(), noise)
-    weeks["ratio"] -= weeks.groupby("product").ratio.transform("median")  # a peak has raised the level too
-    by_product = weeks.groupby("product")
+    ratio, variance = _log_ratio(weeks.units.to_numpy(), weeks.expected.to_numpy(), noise)
+
+    def usual(figures: Array) -> Array:
+        return np.asarray(pd.Series(figures).groupby(product).transform("median"))
+
+    ratio -= usual(ratio)  # a peak has raised the level too
     # A product whose weeks often stray from the fit needs a clearer peak.
-    weeks["variance"] = np.maximum(
-        weeks.variance, (weeks.ratio**2).groupby(product).transform("median") / _MEDIAN_SQUARE
-    )
-    is_high = weeks.ratio > _PEAK
-    runs = weeks.groupby(((is_high != is_high.shift()) | (np.diff(product, prepend=-1) != 0)).cumsum())
-    is_peak = is_high & (runs.ratio.transform("sum") > _CLEAR_PEAK * np.sqrt(runs.variance.transform("sum")))
-    # A run that begins the product's history is its launch, and one that never ends is a new level.
-    is_peak &= (runs.week.transform("min") > by_product.week.transform("min")) & (
-        runs.week.transform("max") < by_product.week.transform("max")
-    )
-    is_peak &= (
-        (runs.week.transform("size") > 1)
-        & (by_product.week.transform("size") >= _FEWEST_AROUND)
-        & weeks.since.between(0.5, ahead)
-    )
-    peaks = fitted.peaks.copy()
-    peaks[product[is_peak], weeks.week[is_peak] % effects.calendar_knots] += weeks.ratio[is_peak]
-    has_peak[product[is_peak]] = True
-    return replace(fitted, peaks=peaks), has_peak
+    return weeks.assign(ratio=ratio, variance=np.maximum(variance, usual(ratio**2) / _MEDIAN_SQUARE))
+
+
+def _is_a_peak(weeks: pd.DataFrame) -> pd.Series:
+    """Mark the runs of two weeks or more that are clearly high, and have other weeks on both sides.
+
+    A run at the start is the product's launch, and one that never ends is a new level.
+    """
+    is_high, of_product = weeks.ratio > _PEAK, weeks.groupby("product").week
+    runs = weeks.groupby(((is_high != is_high.shift()) | (weeks["product"].diff() != 0)).cumsum())
+    is_clear = runs.ratio.transform("sum") > _CLEAR_PEAK * np.sqrt(runs.variance.transform("sum"))
+    has_before = runs.week.transform("min") > of_product.transform("min")
+    has_after = runs.week.transform("max") < of_product.transform("max")
+    is_long = (runs.week.transform("size") > 1) & (of_product.transform("size") >= _FEWEST_AROUND)
+    return is_high & is_clear & has_before & has_after & is_long

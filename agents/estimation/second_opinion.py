@@ -17,7 +17,8 @@ from agents.estimation.history import History
 from agents.estimation.plain import Slopes, clustered, poisson_slopes
 from agents.estimation.posterior import Posterior
 from agents.estimation.terms.others import SUBSTITUTION_VARIANCE, Substitution
-from pricing_env.arrays import NEGLIGIBLE, Array
+from agents.estimation.time_effects import DAYS_IN_A_WEEK
+from pricing_env.arrays import NEGLIGIBLE, Array, Mask
 
 _TWO_SIDED_95 = 1.96
 _LEAST_CUT = 0.02  # in log price: a smaller move is rounding, or a mix of prices
@@ -25,14 +26,13 @@ _FEWEST_MOVES = 10  # of price, to show what comes before or after one
 # The weight of free levels, if no cut followed a dip. It is most if products are first cut within a few
 # weeks, when their sales have shown too little for the manager to be going by those.
 _LEAST_FREE, _MOST_FREE, _EARLY_WEEKS = 0.3, 0.95, 3
-_CLEAR_DIP = (
-    0.3  # in standard deviations of a period's sales: cuts that follow such dips leave no such weight
-)
+_CLEAR_DIP = 0.3  # in standard deviations of sales: cuts that follow such dips leave them no weight
 
 # Two elasticities disagree if they differ by this many standard errors, and by this much.
 _CLEAR, _MATERIAL = 2.5, 0.3
 _FEW_PERIODS, _MANY_PERIODS, _MOST_OF_THE_EVIDENCE = 2, 9, 0.5
 _WEEKS_OF_DIP = 4  # after a promotion, in which customers may use up what they bought
+_CLEAR_LOSS, _MUCH_LOST = 3.5, 0.25  # a dip counts at these standard errors, and this share of the elasticity
 
 # Most categories have no substitution to speak of. Where there is some, it is of about this size.
 _SUBSTITUTION_ODDS, _USUAL_SUBSTITUTION, _SUBSTITUTION_SPREAD = 1 / 5, 0.35, 0.2
@@ -65,7 +65,7 @@ class Opinion(NamedTuple):
     """The plain regression's elasticity, and its standard error."""
     dispute: Dispute | None
     rests_on_one_event: bool
-    """Whether the evidence is from a few periods in which all prices moved together, so that nothing checks it."""
+    """Whether the evidence is from a few periods in which all prices moved together."""
 
 
 def second_opinion(fit: Posterior, shares: Array, added_variance: float) -> Opinion:
@@ -86,15 +86,9 @@ def second_opinion(fit: Posterior, shares: Array, added_variance: float) -> Opin
     plain = within_periods or poisson_slopes(history, columns, by_period=False)
 
     mean_gap, own_variance = float(shares @ gap[:, 0]), fit.regression.mean_variance(0, shares)
-    taken = weight
-    if plain and mean_gap:  # it has free levels too, so the elasticity moves no further than it bears out
-        room = (
-            plain.mean[0]
-            - shares @ (fit.solved.by_category[:, 0] + shift)
-            + np.sign(mean_gap) * plain.error() / 2
-        )
-        taken = float(np.clip(room / mean_gap, 0, weight))
+    taken = _borne_out(weight, mean_gap, float(shares @ (fit.solved.by_category[:, 0] + shift)), plain)
     shift += taken * gap[:, 0]
+    # The two fits differ by chance, and beyond that by a bias of unknown size in one or the other.
     by_chance = max(free.regression.mean_variance(0, shares) - own_variance, 0)
     variance = _inflation(free, 0, shares) * own_variance + added_variance + weight**2 * by_chance
     variance += (weight * (1 - weight) + (weight - taken) ** 2 / 4) * max(mean_gap**2 - by_chance, 0)
@@ -104,7 +98,7 @@ def second_opinion(fit: Posterior, shares: Array, added_variance: float) -> Opin
     own = float(shares @ by_category)
     rests_on_few = _rests_on_few_periods(fit, shares)
     dispute = plain and _dispute(plain, rests_on_few, own, float(plain.weights @ by_product), variance)
-    dispute = dispute or _dip(history, columns, own)
+    dispute = dispute or _dip_after_promotions(history, columns, own)
     if dispute:
         distance, error = dispute.other - dispute.own, max(np.sqrt(variance), dispute.error)
         if dispute.kind == "few periods":  # the plain one alone has a level for each of those
@@ -122,6 +116,14 @@ def second_opinion(fit: Posterior, shares: Array, added_variance: float) -> Opin
     )
 
 
+def _borne_out(weight: float, gap: float, own: float, plain: Slopes | None) -> float:
+    """Return as much of `weight` as the plain regression, whose levels are free too, bears out."""
+    if not plain or not gap:
+        return weight
+    room = plain.mean[0] - own + np.sign(gap) * plain.error() / 2
+    return float(np.clip(room / gap, 0, weight))
+
+
 def _inflation(fit: Posterior, place: int, shares: Array) -> float:
     """Return the factor, of 1 or more, by which clustering raises the variance of a coefficient's mean.
 
@@ -136,11 +138,27 @@ def _inflation(fit: Posterior, place: int, shares: Array) -> float:
 
 
 def _weight_of_free_levels(fit: Posterior) -> float:
-    """Return how far to go toward free levels: little if cuts followed dips, unless stores share prices.
+    """Return how far to go toward free levels, which err only if the manager reacted to chance.
 
-    A dip is a period's sales against those of its series so far. One store's luck moves a shared price
-    little.
+    One store's luck does little to a price that many stores share.
     """
+    history = fit.history
+    precedes_a_cut = (np.diff(np.log(history.price), append=0) < -_LEAST_CUT) & ~history.is_last
+    if not precedes_a_cut.any():
+        return _LEAST_FREE
+    cuts = pd.DataFrame({"product": history.product, "time": history.time, "age": history.age})[
+        precedes_a_cut
+    ]
+    stores = len(cuts) / len(cuts.drop_duplicates(["product", "time"]))
+    first_weeks = (cuts.groupby("product").age.min() + 1) * fit.formula.time.effects.weeks_a_period
+    early = min(2 * np.mean(first_weeks <= _EARLY_WEEKS), 1)  # half of the products are enough to show it
+    unless_dips = _LEAST_FREE + (_MOST_FREE - _LEAST_FREE) * early
+    in_one_store = unless_dips * max(1 - _dip_before(fit, precedes_a_cut) / _CLEAR_DIP, 0)
+    return float(1 - (1 - in_one_store) / stores)
+
+
+def _dip_before(fit: Posterior, precedes_a_cut: Mask) -> float:
+    """Return how far sales surely fell before cuts, against their series' so far, in standard deviations."""
     history, weight = fit.history, fit.weight
 
     def so_far(values: Array) -> Array:
@@ -148,27 +166,13 @@ def _weight_of_free_levels(fit: Posterior) -> float:
         return before - before[history.first]
 
     earlier = np.maximum(so_far(weight), NEGLIGIBLE)
-    surprise = (fit.unexplained - so_far(weight * fit.unexplained) / earlier) / np.sqrt(
-        1 / weight + 1 / earlier
-    )
+    surprise = fit.unexplained - so_far(weight * fit.unexplained) / earlier
+    surprise /= np.sqrt(1 / weight + 1 / earlier)
     counts = ~history.is_first & ~history.is_last
-    is_cut = np.diff(np.log(history.price), append=0) < -_LEAST_CUT
-    before_cuts, others = surprise[counts & is_cut], surprise[counts & ~is_cut]
-    dip = 0.0
-    if min(len(before_cuts), len(others)) >= _FEWEST_MOVES:
-        dip = min(before_cuts.mean() - others.mean() + stats.sem(before_cuts), 0)
-    cuts = pd.DataFrame({"product": history.product, "time": history.time, "age": history.age})[
-        is_cut & ~history.is_last
-    ]
-    if cuts.empty:
-        return _LEAST_FREE
-    stores = len(cuts) / len(cuts.drop_duplicates(["product", "time"]))
-    weeks = (cuts.groupby("product").age.min() + 1) * fit.formula.time.effects.weeks_a_period
-    is_early = weeks <= _EARLY_WEEKS
-    in_one_store = (_LEAST_FREE + (_MOST_FREE - _LEAST_FREE) * min(2 * is_early.mean(), 1)) * max(
-        1 + dip / _CLEAR_DIP, 0
-    )
-    return float(1 - (1 - in_one_store) / stores)
+    before_cuts, others = surprise[counts & precedes_a_cut], surprise[counts & ~precedes_a_cut]
+    if min(len(before_cuts), len(others)) < _FEWEST_MOVES:
+        return 0.0
+    return max(float(others.mean() - before_cuts.mean() - stats.sem(before_cuts)), 0.0)
 
 
 def _shrunk(found: Array, variance: Array, inflation: float) -> tuple[Array, Array]:
@@ -214,12 +218,12 @@ def _rests_on_few_periods(fit: Posterior, shares: Array) -> bool:
     return bool(is_most) and len(by_period) >= _MANY_PERIODS
 
 
-def _dip(history: History, columns: Array, own: float) -> Dispute | None:
+def _dip_after_promotions(history: History, columns: Array, own: float) -> Dispute | None:
     """Return the lasting elasticity, if much of a promotion's lift is taken from the weeks after it."""
     depth = columns[:, 0]
     if np.sum((np.diff(depth, prepend=0) < -_LEAST_CUT) & ~history.is_first) < _FEWEST_MOVES:
         return None
-    periods = max(round(_WEEKS_OF_DIP * 7 / (history.period_days or 7)), 1)
+    periods = max(round(_WEEKS_OF_DIP * DAYS_IN_A_WEEK / (history.period_days or DAYS_IN_A_WEEK)), 1)
     rows = np.flatnonzero(np.arange(len(history)) - history.first >= periods)
     weeks = np.array_split(np.arange(1, periods + 1), min(periods, _WEEKS_OF_DIP))
     earlier = [np.mean([depth[rows - lag] for lag in lags], axis=0) for lags in weeks]
@@ -228,6 +232,6 @@ def _dip(history: History, columns: Array, own: float) -> Dispute | None:
     later = slice(columns.shape[1], None)
     lost, error = -found.mean[later].sum(), found.error(later)
     lasting = max(float(found.mean[0] - lost), 0.0)
-    if min(lost, own - lasting) < max((_CLEAR + 1) * error, _MATERIAL, own / 4):
+    if min(lost, own - lasting) < max(_CLEAR_LOSS * error, _MATERIAL, _MUCH_LOST * own):
         return None
     return Dispute("dip", own, lasting, error)

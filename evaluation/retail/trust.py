@@ -7,7 +7,7 @@ Trust: TypeAlias = Literal["good", "weak", "none"]
 _ORDER: tuple[Trust, ...] = ("good", "weak", "none")
 
 MEANINGS: dict[Trust, str] = {
-    "good": "Trust is good: no check found a reason to doubt the fit.",
+    "good": "Trust is good: no check found a reason to doubt the fit as a whole.",
     "weak": "Trust is weak: read the cautions before you use these prices.",
     "none": "Trust is none: do not rely on this fit, or on its prices.",
 }

@@ -22,8 +22,7 @@ _SHALLOW = 0.5  # an elasticity below this must be significantly above 0
 _ONE_SIDED_95 = 1.645
 _BY_CHANCE = 0.01  # the chance that any product of a shop seems to contradict its category when none does
 _UNSETTLED = 0.01  # a smaller last change in log mean demand is too little to move a price
-# The backtest casts doubt on a fit whose error is this many times the recent mean's, and condemns one beyond
-# that.
+# A backtest's error over the recent mean's, at which trust is weak, and at which there is none.
 _WORSE, _FAR_WORSE = 1.1, 1.5
 _CLEAR_LAG = 2.5  # as a z-score, so that a loss which chance explains is no alarm
 _BEYOND_CHANCE = 3.0  # an error of this many times the other needs no such test

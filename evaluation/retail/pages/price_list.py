@@ -29,6 +29,7 @@ def price_text(price: float | None) -> str:
 
 def for_the_terminal(prices: PriceList, entries: list[Entry]) -> list[str | Table]:
     ranked = ranked_cautions(prices)
+    lesser = len(ranked[CAUTIONS_SHOWN:])
     return [
         *table(prices, entries, _PRODUCTS_SHOWN),
         *how_read(prices),
@@ -38,11 +39,7 @@ def for_the_terminal(prices: PriceList, entries: list[Entry]) -> list[str | Tabl
         *budget_cautions(prices),
         verdict(prices),
         *cautions(ranked[:CAUTIONS_SHOWN]),
-        *(
-            [f"The page has {counted(len(ranked) - CAUTIONS_SHOWN, 'lesser caution')}."]
-            if ranked[CAUTIONS_SHOWN:]
-            else []
-        ),
+        *([f"The page has {counted(lesser, 'lesser caution')}."] if lesser else []),
     ]
 
 

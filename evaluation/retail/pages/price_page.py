@@ -133,7 +133,9 @@ def _why_cut(entry: Entry, decision: Decision) -> str:
 def _row(prices: PriceList, entry: Entry, saved: SavedList, common: list[str]) -> dict[str, object]:
     """Return an entry as the script reads it. Flags that are in `common` are given by their numbers."""
     item, decision, first = entry.first, entry.decision, entry.rows[0]
-    is_weaker = prices.model.trust == "good" and any(prices.trust(row) == "weak" for row in entry.rows)
+    notes = [flag for flag in entry.flags if flag not in common]
+    if prices.model.trust == "good" and any(prices.trust(row) == "weak" for row in entry.rows):
+        notes.insert(0, "Trust is weak.")
     row: dict[str, object] = {
         "group": saved.rows.group[first],
         "name": printable(entry.name),
@@ -144,9 +146,7 @@ def _row(prices: PriceList, entry: Entry, saved: SavedList, common: list[str]) -
         "current": item.price,
         "full": max(item.full_price or 0, item.price or 0),
         "recommended": saved.rows.price_now[first],
-        "notes": printable(
-            " ".join([*["Trust is weak."] * is_weaker, *(flag for flag in entry.flags if flag not in common)])
-        ),
+        "notes": printable(" ".join(notes)),
         "common": [number for number, flag in enumerate(common, 1) if flag in entry.flags],
     }
     if decision is None:

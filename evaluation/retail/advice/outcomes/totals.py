@@ -47,12 +47,12 @@ def totals_of(
     if_unsold = np.array([(sum(lot.stock * lot.salvage for lot in group.lots), 0) for group in groups]).T
     variance, by_demand, by_elasticity = np.array([each.sensitivity for each in decisions]).transpose(1, 2, 0)
     errors = np.array([group.lots[0].demand.elasticity_se for group in groups])
+    # Only the part of the error that is the shop's moves all the groups together.
     by_elasticity *= np.minimum(model.pooled_elasticity_se / np.maximum(errors, NEGLIGIBLE), 1)
     shared = _shared_variance(decisions, model, clock)
-    own = np.maximum(
-        variance - by_elasticity**2 - by_demand**2 * np.array([each.unseen_variance for each in decisions]), 0
-    )
-    rest = own.sum(axis=1) + by_elasticity.sum(axis=1) ** 2
+    unseen = np.array([each.unseen_variance for each in decisions])
+    unshared = np.maximum(variance - by_elasticity**2 - by_demand**2 * unseen, 0)
+    other_variance = unshared.sum(axis=1) + by_elasticity.sum(axis=1) ** 2
 
     # A group's sales fall to nothing with demand, and level off as it sells out.
     above_floor = np.maximum(means - if_unsold, NEGLIGIBLE)
@@ -61,19 +61,13 @@ def totals_of(
     for z in special.ndtri(ENDS):
         factor = np.exp(z * np.sqrt(shared))
         moved = (above_floor * (factor / (1 + saturation * (factor - 1)) - 1)).sum(axis=1)
-        ends.append(total + np.sign(z) * np.sqrt(moved**2 + z**2 * rest))
-    most = np.array(
-        [
-            sum(group.terms.stock * max(*group.terms.ladder, group.terms.salvage) for group in groups),
-            stock.sum(),
-        ]
-    )
+        ends.append(total + np.sign(z) * np.sqrt(moved**2 + z**2 * other_variance))
+    full_worth = stock @ [max(*group.terms.ladder, group.terms.salvage) for group in groups]
+    most = np.array([full_worth, stock.sum()])
     low, high = np.clip(ends, np.minimum(if_unsold.sum(axis=1), total), np.maximum(most, total))
     if len(groups) == 1:  # whose own simulation gives the range of its profit
-        low[0], high[0] = (
-            min(low[0], decisions[0].profit_range[0]),
-            max(high[0], decisions[0].profit_range[1]),
-        )
+        lowest, highest = decisions[0].profit_range
+        low[0], high[0] = min(low[0], lowest), max(high[0], highest)
     figures = *np.array([total, low, high]).T.ravel(), max(stock.sum() - total[1], 0)
     return Totals(*(round(float(each), 4) for each in figures))
 
