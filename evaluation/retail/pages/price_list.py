@@ -15,7 +15,7 @@ from evaluation.retail.pages.entries import Entry, common_flags
 from evaluation.retail.pages.fit_summary import cautions, columns_taken
 from evaluation.retail.reading.account import quoted
 from evaluation.retail.rules import RULES
-from evaluation.retail.trust import CAUTIONS_SHOWN, MEANINGS
+from evaluation.retail.trust import CAUTIONS_SHOWN, MEANINGS, Doubt
 from pricing_env.errors import counted
 from pricing_env.files import PathLike
 
@@ -130,7 +130,9 @@ def headline(prices: PriceList, entries: list[Entry]) -> list[str]:
     cuts, holds, rises = (int(np.sum(np.sign(moves[:, 0] - moves[:, 1]) == sign)) for sign in (-1, 0, 1))
     raising = f", raise {rises:,}," if rises else ","
     actions = f"mark down {cuts:,} now{raising} and hold {holds:,}"
-    flagged = sum(any(flag not in shared for flag in entry.flags) for entry in entries)
+    flagged = sum(
+        any(flag not in shared or isinstance(flag, Doubt) for flag in entry.flags) for entry in entries
+    )
     profit, spend = (sum(getattr(each.chosen, key) for each in decisions) for key in ("profit", "spend"))
     gain, waiting = (
         sum(getattr(each, key) for each in decisions) for key in ("gain_over_holding", "cost_of_waiting")

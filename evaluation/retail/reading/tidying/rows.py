@@ -90,14 +90,15 @@ def labelled(cells: Cells, file: FileSettings, export: Export, account: Account)
 
 
 def _other_events(status: Column) -> set[object]:
-    """Return the statuses that are no sales, if some are.
+    """Return the statuses that are no sales, if the column shows that it lists other events too.
 
-    Where none is a sale, a purchase is the customer's.
+    Where none is called a sale, a purchase is the customer's.
     """
+    events = {cell for cell in status.cells if holds(str(cell), _EVENT_WORDS)}
     for sale_words in (_SALE_WORDS, "purchase"):
         if sales := {cell for cell in status.cells if holds(str(cell), sale_words)}:
-            return {cell for cell in status.cells if holds(str(cell), _EVENT_WORDS)} - sales
-    return set()
+            return events - sales
+    return events if 1 < len(events) < len(status.cells) else set()
 
 
 def _or_name(codes: pd.Series, columns: dict[str, Column]) -> pd.Categorical:
