@@ -1,7 +1,7 @@
 """Computes the built-in learners' results that come with the package, and then the leaderboard's tables.
 
 Name learners to compute only theirs, as in `python benchmarks/baselines.py thompson greedy`. All six take
-about two hours on two cores. An interrupted run resumes.
+two to three hours on two cores. An interrupted run resumes.
 """
 
 import runpy
