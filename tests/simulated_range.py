@@ -1,5 +1,6 @@
 """A simulated range of products in categories, whose demand is a formula that each test can vary."""
 
+import warnings
 from unittest import mock
 
 import numpy as np
@@ -44,5 +45,6 @@ def stock_rows(*products, units=1e6, weeks=1, price=50, **columns):
 
 def quick_fit(sales, **options):
     """With no backtest, which takes five sixths of the time and changes no forecast."""
-    with mock.patch("agents.estimation.backtest.MOST_ORIGINS", 0):
+    with mock.patch("agents.estimation.backtest.MOST_ORIGINS", 0), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The fit is unchecked")
         return fit(sales, **options)

@@ -32,9 +32,8 @@ def heading(result: Comparison) -> list[str]:
         f"{counted(result.episodes, 'simulated season')}, seed {result.seed}"
     ]
     if result.actual is not result.problem:
-        world = "another scenario" if result.actual.name == result.problem.name else result.actual.name
         lines.append(
-            f"Agents plan on {result.problem.name}, but demand follows {world}. All figures are "
+            f"Agents plan on {result.problem.name}, but demand follows {result.actual.name}. All figures are "
             "for that world (`actual`), and not for the forecast (`problem`)."
         )
     best = amount(result.upper_bound, digits=6)
@@ -69,7 +68,7 @@ def tables(result: Comparison) -> list[Table]:
     word = "gap to bound" if result.optimum is None else "regret"
     regret = Table(word.capitalize(), ["agent", word, "±95%", "share", "first price", "per decision"], [])
     paired = Table(
-        f"Season by season: how far each agent is behind {result.reference}, and how often ahead",
+        f"Season by season against {result.reference}: how far each agent is behind it, and how often ahead",
         ["agent", "mean behind", "ahead", "ties", "5%", "median", "95%", "L²"],
         [],
     )

@@ -21,7 +21,8 @@ _ROUNDING = 1e-6  # the share by which rounding alone can take the spend over th
 
 
 def cautions(decided: Decided, shop: Shop, found: Matches, patch: Patch) -> Iterator[str]:
-    yield from _on_trust(decided, [found.listed_row[place] for place in patch.rows])
+    if (trust := decided.saved.trust) and trust != "good" and _doubted(decided, found, patch):
+        yield " ".join([MEANINGS[trust], *decided.saved.cautions[:1]])
     yield from decided.cautions
     yield from _on_the_budget(decided)
     yield from shop.cautions(patch.rows)
@@ -45,20 +46,21 @@ def cautions(decided: Decided, shop: Shop, found: Matches, patch: Patch) -> Iter
         yield f"The changed rows keep their {quoted(others)}. Check which price customers will see."
 
 
-def _on_trust(decided: Decided, changed: list[int]) -> Iterator[str]:
-    """Repeat a verdict below good, for the changes that follow the advice."""
-    saved, rows = decided.saved, decided.saved.rows
-    if not (trust := rows.trust):
-        return
-    advised = [row for row in changed if is_same_price(rows.price_now[row], decided.prices[row])]
-    planned = set(saved.lots.row)
-    if not (doubted := [row for row in advised if trust[row] != "good" and row in planned]):
-        return
-    if saved.trust and saved.trust != "good":
-        yield " ".join([MEANINGS[saved.trust], *saved.cautions[:1]])
-    else:
+def weak_rows(decided: Decided, found: Matches, patch: Patch) -> Iterator[str]:
+    """Name the new prices that deserve less trust than their good fit. Most lists have a few."""
+    if decided.saved.trust == "good" and (doubted := _doubted(decided, found, patch)):
         names = listed([label(decided, row) for row in doubted])
         yield f"Trust is weak in the new price of {names}. The flags in prices.csv say why."
+
+
+def _doubted(decided: Decided, found: Matches, patch: Patch) -> list[int]:
+    """Return the list's rows whose exported price is the plan's, and has a trust below good."""
+    rows, planned = decided.saved.rows, set(decided.saved.lots.row)
+    changed = (found.listed_row[place] for place in patch.rows)
+    advised = [
+        row for row in changed if row in planned and is_same_price(rows.price_now[row], decided.prices[row])
+    ]
+    return [row for row in advised if rows.trust and rows.trust[row] != "good"]
 
 
 def _on_the_prices(decided: Decided, changed: list[int]) -> Iterator[str]:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from evaluation.retail.exporting import shopify, woocommerce
-from evaluation.retail.exporting.cautions import cautions
+from evaluation.retail.exporting.cautions import cautions, weak_rows
 from evaluation.retail.exporting.matching import Matches, label, match
 from evaluation.retail.exporting.patching import Patch, patch_of
 from evaluation.retail.exporting.shop import Options, Shop
@@ -76,6 +76,7 @@ def export_prices(
         *_account(shop, found, patch),
         *shop.notes(patch.rows, columns, found.columns),
         *kept,
+        *weak_rows(decided, found, patch),
         *(CAUTION + text for text in to_check),
         f"Wrote {upload}, and {undo}, which puts the old prices back. {shop.how}",
     ]

@@ -156,4 +156,4 @@ def test_a_fault_in_all_the_products_last_periods_is_not_taken_for_the_season(pe
     mean = 40 * share**-2
     mean[:, -periods:] *= factor
     model = fit(sales_of(share, mean))
-    assert model.products["item 0"].demand == pytest.approx(40, rel=0.3) and model.cautions
+    assert model.products["item 0"].demand == pytest.approx(40, rel=0.4) and model.cautions

@@ -124,7 +124,8 @@ def _nearly_empty(table: SalesTable) -> Finding | None:
     totals = rows.groupby("period").units.sum()
     usual = totals.rolling(_RECENT, min_periods=_FEWEST_PERIODS - 1).min().shift()
     most_from_then = totals[::-1].cummax()[::-1]
-    has_ended = rows.groupby("period").sold_out.mean().shift() > 0.5
+    is_out = rows.groupby("period").sold_out.mean() > 0.5
+    has_ended = is_out | is_out.shift(fill_value=False)
     starts = totals.index[(usual >= _SURE_TO_SELL) & (most_from_then < _NEARLY_EMPTY * usual) & ~has_ended]
     if starts.empty or (count := int(np.sum(totals.index >= starts[0]))) > _LONGEST_END * len(totals):
         return None

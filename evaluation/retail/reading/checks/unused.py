@@ -84,7 +84,9 @@ def controls_that_are_results(table: SalesTable, account: Account) -> None:
     for name, figures in zip(table.controls, history.controls.T):
         column = within_series(figures, history.series)
         with_sales = _correlation(*(each - price * (price @ each) for each in (column, sales)))
-        if _is_a_result(figures, history.units, with_sales) and _correlation(column, price) > _WITH_PRICE:
+        is_a_trend = _correlation(column, within_series(history.time, history.series)) > _A_COPY
+        moves_with_price = _correlation(column, price) > _WITH_PRICE
+        if _is_a_result(figures, history.units, with_sales) and moves_with_price and not is_a_trend:
             account.caution(
                 f"The control '{name}' follows sales so closely that it may be a result of them, as a count "
                 "of baskets is. It would then take the credit for what a cut sells, so fit without it."
