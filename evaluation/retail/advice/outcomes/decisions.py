@@ -215,10 +215,13 @@ def _override_flags(terms: GroupTerms, cost: float, loses_target: bool) -> list[
 def _plan_flags(group: Group, path: list[float]) -> list[str]:
     terms, fitted = group.terms, group.price_range
     flags: list[str] = []
-    if fitted and (path[-1] < (1 - _FAR) * fitted[0] or path[0] > (1 + _FAR) * fitted[1]):
-        flags.append(
-            Doubt(f"Prices go far outside the fitted range of {fitted[0]:,.6g} to {fitted[1]:,.6g}.")
-        )
+    if fitted:
+        low, high = (1 - _FAR) * fitted[0], (1 + _FAR) * fitted[1]
+        far = f"Prices go far outside the fitted range of {fitted[0]:,.6g} to {fitted[1]:,.6g}."
+        if not low <= path[0] <= high:
+            flags.append(Doubt(far))
+        elif path[-1] < low:  # later prices will be planned again, on more sales
+            flags.append(far)
     if terms.salvage >= terms.price:
         flags.append("Salvage is worth at least as much as a sale.")
     if terms.limits.changes_left == 0:
