@@ -76,15 +76,18 @@ def moving_with_price(table: SalesTable, account: Account) -> None:
 
 def controls_that_are_results(table: SalesTable, account: Account) -> None:
     """Add a caution for each control that follows sales too closely to be a cause of them."""
+    if not table.controls:
+        return
     history = table.history
-    price, sales = (
-        within_series(each, history.series) for each in (np.log(history.price), log_sales(history))
+    price, sales, time = (
+        within_series(each, history.series)
+        for each in (np.log(history.price), log_sales(history), history.time)
     )
     price /= np.linalg.norm(price) + NEGLIGIBLE
     for name, figures in zip(table.controls, history.controls.T):
         column = within_series(figures, history.series)
         with_sales = _correlation(*(each - price * (price @ each) for each in (column, sales)))
-        is_a_trend = _correlation(column, within_series(history.time, history.series)) > _A_COPY
+        is_a_trend = _correlation(column, time) > _A_COPY
         moves_with_price = _correlation(column, price) > _WITH_PRICE
         if _is_a_result(figures, history.units, with_sales) and moves_with_price and not is_a_trend:
             account.caution(
